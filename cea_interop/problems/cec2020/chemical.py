@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+
 from cea_interop.core.arrays import Floats
 from cea_interop.core.kernel import kernel
 from cea_interop.problems.cec2020.definition import (
@@ -32,10 +33,7 @@ def _two_heat_exchangers(x: Floats) -> Values:
         duty1 - 1e4 * (600.0 - t_hot1),
         duty2 - 1e4 * (900.0 - t_hot2),
         # Oddity: the log-mean relation would subtract hot_end - cold_end here.
-        mean_gap1 * (_log_gap(hot_end) - _log_gap(cold_end))
-        - t_hot1
-        + t_between
-        + 500.0,
+        mean_gap1 * (_log_gap(hot_end) - _log_gap(cold_end)) - t_hot1 + t_between + 500.0,
         mean_gap2 * (_log_gap(second_end) - np.log(600.0)) - second_end + 600.0,
     )
     return cost, None, h
@@ -73,17 +71,8 @@ def _alkylation_unit(x: Floats, f: Floats, g: Floats, h: Floats) -> None:
         olefin, acid, alkylate, strength, octane, ratio, performance = x[i]
         recycle = olefin * ratio  # of isobutane
         # Oddity: the suite minimises what the source calls profit.
-        f[i] = (
-            (0.063 * octane - 4.0565) * alkylate
-            - 1.715 * olefin
-            - 0.035 * recycle
-            - 10.0 * acid
-        )
-        g[i, 0] = (
-            (0.0059553571 * ratio - 0.1175625) * recycle
-            + 0.88392857 * alkylate
-            - olefin
-        )
+        f[i] = (0.063 * octane - 4.0565) * alkylate - 1.715 * olefin - 0.035 * recycle - 10.0 * acid
+        g[i, 0] = (0.0059553571 * ratio - 0.1175625) * recycle + 0.88392857 * alkylate - olefin
         g[i, 1] = (0.1303533 - 0.0066033 * ratio) * recycle + 1.1088 * olefin - alkylate
         g[i, 2] = (
             (6.66173269 * ratio - 191.20592) * ratio
@@ -91,16 +80,10 @@ def _alkylation_unit(x: Floats, f: Floats, g: Floats, h: Floats) -> None:
             - 56.596669 * strength
             - 1e4
         )
-        g[i, 3] = (
-            (1.08702 - 0.03762 * ratio) * ratio + 0.32175 * strength - octane + 56.85075
-        )
+        g[i, 3] = (1.08702 - 0.03762 * ratio) * ratio + 0.32175 * strength - octane + 56.85075
         product = alkylate * strength
-        g[i, 4] = (0.006198 * performance - 1) * product + (
-            2462.3121 - 25.125634 * strength
-        ) * acid
-        g[i, 5] = (161.18996 - performance) * product + (
-            5000.0 * strength - 489510.0
-        ) * acid
+        g[i, 4] = (0.006198 * performance - 1) * product + (2462.3121 - 25.125634 * strength) * acid
+        g[i, 5] = (161.18996 - performance) * product + (5000.0 * strength - 489510.0) * acid
         g[i, 6] = 0.33 * performance - octane + 44.333333
         g[i, 7] = 0.022556 * octane - 0.007595 * performance - 1.0
         g[i, 8] = 0.00061 * alkylate - 0.0005 * olefin - 1.0
@@ -176,13 +159,9 @@ def _balance_splitters(flow: Floats, h: Floats) -> None:
 
 
 @kernel
-def _delivered(
-    flow: Floats, top1: float, bottom1: float, top2: float, bottom2: float
-) -> float:
+def _delivered(flow: Floats, top1: float, bottom1: float, top2: float, bottom2: float) -> float:
     """One component's flow into the first product, from its fraction in each column outlet."""
-    separated = (
-        flow[6] * top1 + flow[10] * bottom1 + flow[15] * top2 + flow[18] * bottom2
-    )
+    separated = flow[6] * top1 + flow[10] * bottom1 + flow[15] * top2 + flow[18] * bottom2
     return float(flow[_BYPASS] / 3.0 + separated)
 
 
@@ -204,9 +183,7 @@ def _sharp_separation(x: Floats, f: Floats, g: Floats, h: Floats) -> None:
         for stream in range(3):
             h[i, 20 + stream] = v[20 + stream] + v[23 + stream] + v[26 + stream] - 1.0
             h[i, 23 + stream] = v[29 + stream] + v[32 + stream] + v[35 + stream] - 1.0
-        for k, absent in enumerate(
-            (24, 27, 22, 36, 31, 34)
-        ):  # fractions that a sharp cut removes
+        for k, absent in enumerate((24, 27, 22, 36, 31, 34)):  # fractions that a sharp cut removes
             h[i, 26 + k] = v[absent]
 
 
@@ -239,12 +216,8 @@ def _nonsharp_separation(x: Floats, f: Floats, g: Floats, h: Floats) -> None:
             h[i, 15 + c] = load1[c] - v[_TOP1] * top1[c] - v[_BOTTOM1] * bottom1[c]
             h[i, 18 + c] = load2[c] - v[_TOP2] * top2[c] - v[_BOTTOM2] * bottom2[c]
             h[i, 21 + c] = v[_FEED1] / 3.0 + v[_TOP2_TO_COLUMN1] * top2[c] - load1[c]
-            h[i, 24 + c] = (
-                v[_FEED2] / 3.0 + v[_BOTTOM1_TO_COLUMN2] * bottom1[c] - load2[c]
-            )
-            h[i, 35 + c] = (
-                _delivered(v, top1[c], bottom1[c], top2[c], bottom2[c]) - _DEMAND[c]
-            )
+            h[i, 24 + c] = v[_FEED2] / 3.0 + v[_BOTTOM1_TO_COLUMN2] * bottom1[c] - load2[c]
+            h[i, 35 + c] = _delivered(v, top1[c], bottom1[c], top2[c], bottom2[c]) - _DEMAND[c]
         for k, stream in enumerate((inlet1, top1, bottom1, inlet2, top2, bottom2)):
             h[i, 27 + k] = stream[0] + stream[1] + stream[2] - 1.0
         h[i, 33] = top1[2]
@@ -269,8 +242,16 @@ PROBLEMS = catalogue(
         "RC01",
         "Heat exchanger network (case 1)",
         _two_heat_exchangers,
-        [(0, 10), (0, 200), (0, 100), (0, 200), (1e3, 2e6), (0, 600)]
-        + [(100, 600), (100, 600), (100, 900)],
+        [
+            (0, 10),
+            (0, 200),
+            (0, 100),
+            (0, 200),
+            (1e3, 2e6),
+            (0, 600),
+            *[(100, 600)] * 2,
+            (100, 900),
+        ],
         n_eq=8,
         best_known=189.31162966,
     ),
@@ -328,10 +309,7 @@ PROBLEMS = catalogue(
         "RC07",
         "Nonsharp separation of propane, isobutane and n-butane",
         _nonsharp_separation,
-        [
-            (0.849999 if k in _RECOVERIES else 0, high)
-            for k, high in enumerate(_NONSHARP_UPPER)
-        ],
+        [(0.849999 if k in _RECOVERIES else 0, high) for k, high in enumerate(_NONSHARP_UPPER)],
         n_eq=38,
         best_known=1.5670451,
     ),

@@ -5,10 +5,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+
 from cea_interop.core.arrays import Floats
 from cea_interop.core.problem import Problem
 from cea_interop.core.space import Integer
-from numpy.typing import NDArray
 
 Variables = Sequence[tuple[float, float] | Integer]
 Values = tuple[Floats, Floats | None, Floats | None]
@@ -45,9 +46,7 @@ def define(
         name=f"cec2020/{code}",
         title=title,
         best_known=best_known,
-        budget=next(
-            (evals for limit, evals in _BUDGETS if len(space) <= limit), _LARGEST_BUDGET
-        ),
+        budget=next((evals for limit, evals in _BUDGETS if len(space) <= limit), _LARGEST_BUDGET),
     )
 
 
@@ -63,9 +62,7 @@ def define_compiled(
 ) -> Problem:
     """Like `define`, from a kernel `fill(x, f, g, h)` that writes every entry of f, g and h."""
     fn = partial(_allocate_and_fill, fill, n_ineq, n_eq)
-    return define(
-        code, title, fn, space, n_ineq=n_ineq, n_eq=n_eq, best_known=best_known
-    )
+    return define(code, title, fn, space, n_ineq=n_ineq, n_eq=n_eq, best_known=best_known)
 
 
 def catalogue(*definitions: partial[Problem]) -> dict[str, Callable[[], Problem]]:

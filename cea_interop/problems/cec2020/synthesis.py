@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+
 from cea_interop.core.arrays import Floats
 from cea_interop.core.space import Integer
 from cea_interop.problems.cec2020.definition import Values, catalogue, columns, define
@@ -92,16 +93,8 @@ def _process_design(x: Floats) -> Values:
     cost = 40792.141 - 5.357854 * x1_squared - 0.835689 * y1_x3 - 37.29329 * y1
     g = columns(
         # Oddity: the last product is y1² x3, so this limit never binds.
-        85.334407
-        - 92.0
-        + 0.0056858 * y2_x3
-        + 0.0006262 * y1_x2
-        - 0.0022053 * y1 * y1_x3,
-        80.51249
-        - 110.0
-        + 0.0071317 * y2_x3
-        + 0.0029955 * y1_x2
-        + 0.0021813 * x1_squared,
+        85.334407 - 92.0 + 0.0056858 * y2_x3 + 0.0006262 * y1_x2 - 0.0022053 * y1 * y1_x3,
+        80.51249 - 110.0 + 0.0071317 * y2_x3 + 0.0029955 * y1_x2 + 0.0021813 * x1_squared,
         9.300961 - 25.0 + 0.0047026 * y1_x2 + (0.0012547 * y1 + 0.0019085 * x2) * x1,
     )
     return cost, g, None
@@ -121,9 +114,7 @@ def _batch_plant(x: Floats) -> Values:
         batch_a,
         batch_b,
     ) = x.T
-    cost = 250.0 * (
-        units1 * volume1**0.6 + units2 * volume2**0.6 + units3 * volume3**0.6
-    )
+    cost = 250.0 * (units1 * volume1**0.6 + units2 * volume2**0.6 + units3 * volume3**0.6)
     g = columns(
         40_000.0 * cycle_a / batch_a + 20_000.0 * cycle_b / batch_b - 6000.0,
         # Oddity: a unit must hold both products' batches at once.

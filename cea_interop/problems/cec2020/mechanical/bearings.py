@@ -4,6 +4,7 @@ import math
 from functools import partial
 
 import numpy as np
+
 from cea_interop.core.arrays import Floats
 from cea_interop.core.kernel import kernel
 from cea_interop.core.space import Integer
@@ -39,8 +40,7 @@ def _thrust_bearing(x: Floats) -> Values:
         0.001 - film,
         recess - radius,
         # Oddity: the exit velocity is not squared.
-        oil_density / (2 * math.pi * gravity) * flow / (pressure * radius * film)
-        - 0.001,
+        oil_density / (2 * math.pi * gravity) * flow / (pressure * radius * film) - 0.001,
         load / (land + 1e-5) - 5000.0,
     )
     return (flow * pressure / 0.7 + friction_loss) / 12.0, g, None
@@ -56,23 +56,17 @@ def _ball_bearing(x: Floats, f: Floats, g: Floats, h: Floats) -> None:
         gamma = ball / pitch
         inner_fit = 2.0 * inner_groove / (2.0 * inner_groove - 1.0)
         outer_fit = 2.0 * outer_groove / (2.0 * outer_groove - 1.0)
-        races = (
-            1.04
-            * ((1.0 - gamma) / (1.0 + gamma)) ** 1.72
-            * (inner_fit / outer_fit) ** 0.41
-        )
+        races = 1.04 * ((1.0 - gamma) / (1.0 + gamma)) ** 1.72 * (inner_fit / outer_fit) ** 0.41
         geometry = gamma**0.3 * (1.0 - gamma) ** 1.39 / (1.0 + gamma) ** (1 / 3)
         factor = 37.91 * (1.0 + races ** (10 / 3)) ** -0.3 * geometry * inner_fit**0.41
         size = 3.647 * ball**1.4 if ball > 25.4 else ball**1.8
-        f[i] = (
-            factor * balls ** (2 / 3) * size
-        )  # Oddity: the load capacity is minimised.
+        f[i] = factor * balls ** (2 / 3) * size  # Oddity: the load capacity is minimised.
 
-        # The arc that is open to balls while the inner ring is pushed aside, by the cosine rule
+        # The arc that is open to balls while the inner ring is pushed aside. Its triangle is
+        # isosceles, which spares the cosine rule its 0/0 where the shift vanishes.
         ring = (section - 2.0 * ball) / 4.0
         shift = section / 2.0 - 3.0 * ring
-        reach, inner_race = outside / 2.0 - ring - ball, bore / 2.0 + ring
-        cos_closed = (shift**2 + reach**2 - inner_race**2) / (2.0 * shift * reach)
+        cos_closed = shift / (bore + 2.0 * ring)
         g[i, 0] = balls - 1.0 - (math.pi - math.acos(cos_closed)) / math.asin(gamma)
         g[i, 1] = least_ball * section - 2.0 * ball
         g[i, 2] = 2.0 * ball - most_ball * section
@@ -100,7 +94,10 @@ PROBLEMS = catalogue(
         "Rolling-element bearing",
         _ball_bearing,
         [
-            *[(125, 150), (10.5, 31.5), Integer(5, 50), (0.515, 0.6), (0.515, 0.6)],
+            (125, 150),
+            (10.5, 31.5),
+            Integer(5, 50),
+            *[(0.515, 0.6)] * 2,
             *[(0.4, 0.5), (0.6, 0.7), (0.3, 0.4), (0.02, 0.1), (0.6, 0.85)],
         ],
         n_ineq=9,

@@ -58,9 +58,7 @@ def _step_cone_pulley(x: Floats, f: Floats, g: Floats, h: Floats) -> None:
             pull = belt_strength * width * (1.0 - 1.0 / tension_ratio)
             g[i, step] = 2.0 - tension_ratio
             g[i, 4 + step] = least_power - pull * math.pi * diameter * speed / 60.0
-            belt = math.pi / 2.0 * diameter * (1.0 + ratio) + centre_distance * (
-                2.0 + slope**2
-            )
+            belt = math.pi / 2.0 * diameter * (1.0 + ratio) + centre_distance * (2.0 + slope**2)
             if step == 0:
                 first_belt = belt
             else:

@@ -4,6 +4,7 @@ import math
 from functools import partial
 
 import numpy as np
+
 from cea_interop.core.arrays import Floats
 from cea_interop.core.kernel import kernel
 from cea_interop.core.space import Integer
@@ -49,9 +50,8 @@ def _speed_reducer(x: Floats) -> Values:
     return weight, g, None
 
 
-_UNDEFINED = (
-    1e6  # what the suite reports for a constraint that has no finite real value
-)
+_UNDEFINED = 1e6  # what the suite reports for a constraint that has no finite real value
+_PLANETARY_TEETH = ((17, 96), (14, 54), (14, 51), (17, 46), (14, 51), (48, 124))
 _PLANET_COUNTS = np.array([3.0, 4.0, 5.0])
 _MODULES = np.array([1.75, 2.0, 2.25, 2.5, 2.75, 3.0])
 
@@ -66,9 +66,7 @@ def _planetary_train(x: Floats, f: Floats, g: Floats, h: Floats) -> None:
         module1, module2 = stock_size(_MODULES, x[i, 7]), stock_size(_MODULES, x[i, 8])
 
         first = ring / sun4
-        second = (
-            ring * (sun1 * planet3 + planet2 * sun4) / (sun1 * planet3 * (ring - sun4))
-        )
+        second = ring * (sun1 * planet3 + planet2 * sun4) / (sun1 * planet3 * (ring - sun4))
         reverse = -planet2 * ring / (sun1 * planet3)
         f[i] = max(first - 3.11, second - 1.84, reverse + 3.11)  # Oddity: signed errors
 
@@ -87,11 +85,7 @@ def _planetary_train(x: Floats, f: Floats, g: Floats, h: Floats) -> None:
         cos_meshing = (squares - (planet3 + planet5) ** 2) / cross
         if abs(cos_meshing) <= 1.0:
             to_next = 2.0 * math.pi / planets - math.acos(cos_meshing)
-            g[i, 7] = (
-                (planet3 + planet5 + clearance) ** 2
-                - squares
-                + cross * math.cos(to_next)
-            )
+            g[i, 7] = (planet3 + planet5 + clearance) ** 2 - squares + cross * math.cos(to_next)
         else:  # The competition's program applied this to the whole batch; we keep it to the row.
             g[i, 7] = _UNDEFINED
         g[i, 8] = 2.0 * planet3 + sun4 + 5.0 - ring
@@ -109,9 +103,7 @@ _INPUT_SPEED = 5000.0
 _SIN_PRESSURE, _COS_PRESSURE = math.sin(math.radians(20)), math.cos(math.radians(20))
 _SERVICE_LOAD = 55.9 * 1.5 * 1.6  # power, overload factor, mounting factor
 _BENDING_LIMIT = 2090 * 0.2 / (0.0167 * _SERVICE_LOAD)
-_CONTACT_LIMIT = (
-    (3290 / 464) ** 2 * _SIN_PRESSURE * _COS_PRESSURE / (0.0334 * _SERVICE_LOAD)
-)
+_CONTACT_LIMIT = (3290 / 464) ** 2 * _SIN_PRESSURE * _COS_PRESSURE / (0.0334 * _SERVICE_LOAD)
 
 
 @kernel
@@ -169,12 +161,8 @@ def _four_stage_gearbox(x: Floats, f: Floats, g: Floats, h: Floats) -> None:
                         selector *= abs(width - _FACE_WIDTHS[other])
                 # Oddity: for the third width, stages 3 and 4 count the previous stage's pinion.
                 counted = x[i, 2 * stage - 2] if k == 2 and stage >= 2 else pinion
-                g[i, 52 + 4 * k + stage] = (
-                    _FEWEST_TEETH[k] * distance - teeth
-                ) * selector
-                g[i, 68 + 4 * k + stage] = (
-                    counted + gear - _MOST_TEETH[k] * distance
-                ) * selector
+                g[i, 52 + 4 * k + stage] = (_FEWEST_TEETH[k] * distance - teeth) * selector
+                g[i, 68 + 4 * k + stage] = (counted + gear - _MOST_TEETH[k] * distance) * selector
         f[i] = math.pi / 1000.0 * volume
         output_speed = _INPUT_SPEED * pinion_product / gear_product
         g[i, 84] = 245.0 - output_speed
@@ -211,14 +199,7 @@ PROBLEMS = catalogue(
         "RC22",
         "Planetary gear train",
         _planetary_train,
-        [
-            Integer(17, 96),
-            Integer(14, 54),
-            Integer(14, 51),
-            Integer(17, 46),
-            Integer(14, 51),
-        ]
-        + [Integer(48, 124), Integer(1, 3), Integer(1, 6), Integer(1, 6)],
+        [*(Integer(*teeth) for teeth in _PLANETARY_TEETH), Integer(1, 3), *[Integer(1, 6)] * 2],
         n_ineq=10,
         n_eq=1,
         best_known=0.52576870748,

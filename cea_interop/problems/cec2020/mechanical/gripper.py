@@ -4,6 +4,7 @@ import math
 from functools import partial
 
 import numpy as np
+
 from cea_interop.core.arrays import Floats
 from cea_interop.core.kernel import kernel
 from cea_interop.problems.cec2020.definition import catalogue, define_compiled
@@ -102,9 +103,7 @@ def _gripper(x: Floats, f: Floats, g: Floats, h: Floats) -> None:
             f[i] = _UNDEFINED
         else:
             f[i] = -_least_force(linkage, -1.0) - _least_force(linkage, 1.0)
-        for k, excess in enumerate(
-            (closed - 50.0, -closed, 100.0 - opened, opened - 150.0)
-        ):
+        for k, excess in enumerate((closed - 50.0, -closed, 100.0 - opened, opened - 150.0)):
             g[i, k] = _UNDEFINED if math.isnan(excess) else excess
         g[i, 4] = rest * rest + offset * offset - (a + b) ** 2
         g[i, 5] = b * b - (a - offset) ** 2 - (rest - _STROKE) ** 2

@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+
 from cea_interop.core.arrays import Floats
 from cea_interop.core.kernel import kernel
 from cea_interop.problems.cec2020.definition import (
@@ -72,9 +73,7 @@ def _himmelblau(x: Floats) -> Values:
     first = 85.334407 + 0.0056858 * x2_x5 + 0.0006262 * x1 * x4 - 0.0022053 * x3_x5
     second = 80.51249 + 0.0071317 * x2_x5 + 0.0029955 * x1 * x2 + 0.0021813 * x3_squared
     third = 9.300961 + 0.0047026 * x3_x5 + (0.0012547 * x1 + 0.0019085 * x4) * x3
-    g = columns(
-        first - 92.0, -first, second - 110.0, 90.0 - second, third - 25.0, 20.0 - third
-    )
+    g = columns(first - 92.0, -first, second - 110.0, 90.0 - second, third - 25.0, 20.0 - third)
     return cost, g, None
 
 

@@ -4,6 +4,7 @@ import math
 from functools import partial
 
 import numpy as np
+
 from cea_interop.core.arrays import Floats
 from cea_interop.core.kernel import kernel
 from cea_interop.core.space import Integer
@@ -52,13 +53,9 @@ def _welded_beam(x: Floats) -> Values:
     shear = direct_shear * np.sqrt(1.0 + twist * (seam + twist * radius_squared))
 
     bending = 6 * load * overhang / (section * height)
-    deflection = (
-        overhang**2 / young * bending
-    )  # Oddity: it falls with height², not height³.
+    deflection = overhang**2 / young * bending  # Oddity: it falls with height², not height³.
     # Oddity: 30 stands under the root where the buckling formula has 36.
-    buckling = (
-        4.013 * young / (math.sqrt(30) * overhang**2) * section * thickness * thickness
-    )
+    buckling = 4.013 * young / (math.sqrt(30) * overhang**2) * section * thickness * thickness
     buckling *= 1.0 - math.sqrt(young / (4 * shear_modulus)) / (2 * overhang) * height
     g = columns(
         shear - 13_600.0,
@@ -85,9 +82,7 @@ def _three_bar_truss(x: Floats) -> Values:
 
 # RC27: a cantilever of two square bays. Joints 0 to 3 are free; 4 and 5 are pinned to the wall.
 _JOINTS = 9.144 * np.array([(2, 1), (2, 0), (1, 1), (1, 0), (0, 1), (0, 0)])
-_BARS = np.array(
-    [(2, 4), (0, 2), (3, 5), (1, 3), (2, 3), (0, 1), (3, 4), (2, 5), (1, 2), (0, 3)]
-)
+_BARS = np.array([(2, 4), (0, 2), (3, 5), (1, 3), (2, 3), (0, 1), (3, 4), (2, 5), (1, 2), (0, 3)])
 _SPANS = _JOINTS[_BARS[:, 1]] - _JOINTS[_BARS[:, 0]]
 _LENGTHS = np.hypot(_SPANS[:, 0], _SPANS[:, 1])
 _FREE_JOINTS = 4
@@ -120,9 +115,7 @@ def _reduce_truss(areas: Floats, weight: Floats, dynamic: Floats) -> None:
         factorise(mass)
         for bar in range(len(_BARS)):  # K is a sum of one rank-one term per bar.
             for joint in range(_FREE_JOINTS):
-                stretch[joint] = int(joint == _BARS[bar, 1]) - int(
-                    joint == _BARS[bar, 0]
-                )
+                stretch[joint] = int(joint == _BARS[bar, 1]) - int(joint == _BARS[bar, 0])
             solve_lower(mass, stretch)
             for dof in range(2 * _FREE_JOINTS):
                 mode[dof] = stretch[dof // 2] * _SPANS[bar, dof % 2]

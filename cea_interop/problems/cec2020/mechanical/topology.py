@@ -4,6 +4,8 @@ import math
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
+
 from cea_interop.core.arrays import Floats
 from cea_interop.core.kernel import kernel
 from cea_interop.problems.cec2020.definition import catalogue, define_compiled
@@ -11,7 +13,6 @@ from cea_interop.problems.cec2020.mechanical.cholesky import (
     factorise,
     solve_upper,
 )
-from numpy.typing import NDArray
 
 _ACROSS, _ALONG = 3, 10
 _ELEMENTS = _ACROSS * _ALONG
@@ -40,10 +41,8 @@ def _element_dofs() -> NDArray[np.intp]:
     """Each element's eight unknowns, negative where clamped. Short rows keep the band narrow."""
     node = np.full((_ACROSS + 1, _ALONG + 1), -1)
     node[1:] = np.arange(_DOFS // 2).reshape(_ALONG + 1, _ACROSS).T
-    corners = np.stack(
-        [node[:-1, :-1], node[1:, :-1], node[1:, 1:], node[:-1, 1:]], axis=-1
-    )
-    return (2 * corners[..., None] + np.arange(2)).reshape(_ELEMENTS, 8)
+    corners = np.stack([node[:-1, :-1], node[1:, :-1], node[1:, 1:], node[:-1, 1:]], axis=-1)
+    return np.asarray(2 * corners[..., None] + np.arange(2)).reshape(_ELEMENTS, 8)
 
 
 def _filter_weights() -> Floats:
@@ -74,9 +73,7 @@ def _displace(density: Floats, band: Floats, displacement: Floats) -> None:
                     band[column, row - column] += share * _STIFFNESS[a, b]
     factorise(band)
     displacement[:] = 0.0
-    displacement[_DOFS - 1] = (
-        _LOAD * band[_DOFS - 1, 0]
-    )  # L⁻¹ load: only the last is loaded.
+    displacement[_DOFS - 1] = _LOAD * band[_DOFS - 1, 0]  # L⁻¹ load: only the last is loaded.
     solve_upper(band, displacement)
 
 
@@ -87,9 +84,7 @@ def _plate(x: Floats, f: Floats, g: Floats, h: Floats) -> None:
     Nothing limits the volume, so the solid plate is the optimum.
     """
     band = np.empty((_DOFS, _BAND))
-    displacement = np.empty(
-        _DOFS + 2
-    )  # The clamped unknowns, -2 and -1, read the spare zeros.
+    displacement = np.empty(_DOFS + 2)  # The clamped unknowns, -2 and -1, read the spare zeros.
     for i in range(len(x)):
         _displace(x[i], band, displacement)
         f[i] = 0.0
@@ -106,9 +101,7 @@ def _plate(x: Floats, f: Floats, g: Floats, h: Floats) -> None:
             for receiver in range(_ELEMENTS):
                 g[i, receiver] += _FILTER[element, receiver] * compliance
         for element in range(_ELEMENTS):
-            g[i, element] *= (
-                -3.0 / x[i, element]
-            )  # density times sensitivity is -3 compliance
+            g[i, element] *= -3.0 / x[i, element]  # density times sensitivity is -3 compliance
 
 
 PROBLEMS = catalogue(
