@@ -1,0 +1,1 @@
+"""The strategies: the mathematics of each algorithm."""

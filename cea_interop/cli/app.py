@@ -1,0 +1,38 @@
+"""The entry point. It gathers the commands and turns mistakes into short messages."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from cea_interop.core.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"cea-interop {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Constrained black-box optimisation."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="cea-interop")
+    except (ValueError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""Constraint and bound handling that algorithms share."""

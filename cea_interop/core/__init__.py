@@ -1,0 +1,1 @@
+"""Spaces, problems, evaluations, results and the strategy protocol."""

@@ -1,0 +1,48 @@
+"""Numba kernels that cost nothing until they are first called."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _LazyKernel:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        functools.update_wrapper(self, function)
+        self._function = function
+        self._compiled: Callable[..., Any] | None = None
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return (self._compiled or self._dispatcher())(*arguments, **keywords)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _find, (self._function.__module__, self._function.__name__)
+
+    def _dispatcher(self) -> Callable[..., Any]:
+        if self._compiled is None:
+            import numba
+
+            # Numba can only call its own dispatchers, so swap them in for the kernels used here.
+            names = self._function.__globals__
+            for name in self._function.__code__.co_names:
+                if isinstance(names.get(name), _LazyKernel):
+                    names[name] = names[name]._dispatcher()
+            try:
+                self._compiled = numba.njit(cache=True, error_model="numpy")(self._function)
+            except RuntimeError:  # neither the package nor the user's cache is writable
+                self._compiled = numba.njit(error_model="numpy")(self._function)
+        return self._compiled
+
+
+def _find(module: str, name: str) -> Any:
+    return getattr(__import__(module, fromlist=[name]), name)
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use and cache it on disk. Kernels may call kernels.
+
+    Numba checks only the caller's file for changes: after editing a kernel that another module's
+    kernel calls, delete that module's `__pycache__`.
+    """
+    return cast(Function, _LazyKernel(function))

@@ -1,0 +1,51 @@
+"""Options of an algorithm: frozen dataclasses, checked against their annotations."""
+
+import dataclasses
+import types
+import typing
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from cea_interop.core.checks import finite_number, unknown_name, whole_number
+from cea_interop.core.plain_data import PlainData
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Options(PlainData):
+    """Fields are int, float, bool or a Literal of strings, each optionally `| None`."""
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any]) -> Self:
+        hints = typing.get_type_hints(cls)
+        names = [field.name for field in dataclasses.fields(cls)]
+        for name in given:
+            if name not in names:
+                raise unknown_name("option", name, names)
+        return cls(**{name: _convert(name, value, hints[name]) for name, value in given.items()})
+
+    def require(self, name: str, holds: bool, expected: str) -> None:
+        """For `__post_init__`: refuse the option `name` unless `holds`."""
+        if not holds:
+            raise ValueError(f"option {name} must be {expected}, got {getattr(self, name)!r}")
+
+
+def _convert(name: str, value: Any, hint: Any) -> Any:
+    if typing.get_origin(hint) in (typing.Union, types.UnionType):
+        if value is None:
+            return None
+        (hint,) = (kind for kind in typing.get_args(hint) if kind is not types.NoneType)
+    if typing.get_origin(hint) is Literal:
+        if not isinstance(value, str) or value not in typing.get_args(hint):
+            raise unknown_name(f"value for option {name}:", value, typing.get_args(hint))
+        return str(value)
+    if hint is bool:
+        if not isinstance(value, bool | np.bool_):
+            raise ValueError(f"option {name} must be true or false, got {value!r}")
+        return bool(value)
+    if hint is int:
+        return whole_number(value, f"option {name}", None)
+    if hint is float:
+        return finite_number(value, f"option {name}")
+    raise TypeError(f"option {name} is declared as {hint}, which options cannot hold")

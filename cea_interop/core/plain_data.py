@@ -1,0 +1,25 @@
+"""The mark of objects that a checkpoint may hold."""
+
+_CLASSES: dict[str, type["PlainData"]] = {}
+
+
+class PlainData:
+    """An object whose attributes are all that it is.
+
+    They may be numbers, strings, None, numeric arrays, a `numpy.random.Generator`, other
+    `PlainData`, and lists, tuples and dicts of these. An object that is held twice is restored as
+    one; a view of an array is restored as a separate array, so do not keep views.
+    """
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        _CLASSES[class_key(cls)] = cls
+
+
+def class_key(cls: type) -> str:
+    return f"{cls.__module__}.{cls.__qualname__}"
+
+
+def find_class(key: str) -> type[PlainData]:
+    """Only classes that are already defined: a file cannot cause an import."""
+    return _CLASSES[key]

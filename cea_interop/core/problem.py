@@ -1,0 +1,83 @@
+"""A function to optimise, with its space and constraint counts."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cea_interop.core.arrays import Floats, as_floats
+from cea_interop.core.checks import finite_number, whole_number
+from cea_interop.core.evaluations import EQ_TOL, checked_values
+from cea_interop.core.space import Space, SpaceLike
+
+
+class Problem:
+    """Minimise (or maximise) f subject to g <= 0 and |h| <= eq_tol.
+
+    `fn` returns f, (f, g) or (f, g, h). It gets one row, as a dict when the variables have names,
+    or with `vectorized=True` an (n, d) array. NaN marks a failed evaluation.
+
+    `name`, `title` and `best_known` label logs and reports, and `budget` is the default number of
+    evaluations. No algorithm sees the first three.
+    """
+
+    def __init__(
+        self,
+        fn: Callable[[Any], Any],
+        space: SpaceLike,
+        *,
+        n_ineq: int = 0,
+        n_eq: int = 0,
+        vectorized: bool = False,
+        maximize: bool = False,
+        eq_tol: float = EQ_TOL,
+        name: str = "problem",
+        title: str = "",
+        best_known: float | None = None,
+        budget: int | None = None,
+    ) -> None:
+        if not callable(fn):
+            raise ValueError(f"fn must be a function, got {fn!r}")
+        self.fn = fn
+        self.space = Space(space)
+        self.n_ineq = whole_number(n_ineq, "n_ineq")
+        self.n_eq = whole_number(n_eq, "n_eq")
+        self.vectorized = bool(vectorized)
+        self.maximize = bool(maximize)
+        self.eq_tol = finite_number(eq_tol, "eq_tol", 0.0)
+        self.name = str(name)
+        self.title = str(title)
+        self.best_known = None if best_known is None else finite_number(best_known, "best_known")
+        self.budget = None if budget is None else whole_number(budget, "budget", 1)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Problem {self.name!r}: {len(self.space)} variables, "
+            f"{self.n_ineq} inequalities, {self.n_eq} equalities>"
+        )
+
+    def evaluate(self, x: Any) -> tuple[Floats, Floats, Floats]:
+        """f (n,), g (n, n_ineq) and h (n, n_eq) at the rows x (n, d), or at one row."""
+        rows = np.atleast_2d(as_floats(x, "x"))
+        if rows.ndim != 2 or rows.shape[1] != len(self.space):
+            raise ValueError(f"x must have shape (n, {len(self.space)}), got {np.shape(x)}")
+        count = len(rows)
+        if self.vectorized and count:
+            return self._checked(self.fn(rows), count)
+        f, g, h = np.empty(count), np.empty((count, self.n_ineq)), np.empty((count, self.n_eq))
+        for at, row in enumerate(rows):
+            output = self.fn(self.space.decode(row) if self.space.named else row)
+            f[at : at + 1], g[at : at + 1], h[at : at + 1] = self._checked(output, 1)
+        return f, g, h
+
+    def _checked(self, output: Any, count: int) -> tuple[Floats, Floats, Floats]:
+        # Without constraints, the list that a vectorised function returns is f itself.
+        plain_list = self.vectorized and not (self.n_ineq or self.n_eq)
+        several = isinstance(output, tuple) or (isinstance(output, list) and not plain_list)
+        parts = output if several else (output,)
+        try:
+            if not 1 <= len(parts) <= 3 or parts[0] is None:
+                raise ValueError(f"got {output!r:.80}")
+            return checked_values(count, self.n_ineq, self.n_eq, *parts)
+        except ValueError as error:
+            raise ValueError(f"the function must return f, (f, g) or (f, g, h): {error}") from None

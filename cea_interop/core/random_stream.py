@@ -1,0 +1,46 @@
+"""Random numbers inside kernels.
+
+Handing a NumPy generator to a kernel costs more than most kernels do. So a strategy draws one seed
+from its generator with `new_stream`, and the kernel expands it with SplitMix64.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cea_interop.core.kernel import kernel
+
+Stream = NDArray[np.uint64]
+
+
+def new_stream(rng: np.random.Generator) -> Stream:
+    return rng.bit_generator.random_raw(1)
+
+
+@kernel
+def random_bits(stream: Stream) -> np.uint64:
+    stream[0] += np.uint64(0x9E3779B97F4A7C15)
+    bits: np.uint64 = stream[0]
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def uniform(stream: Stream) -> float:
+    """In [0, 1)."""
+    return float(np.int64(random_bits(stream) >> np.uint64(11))) * 2.0**-53
+
+
+@kernel
+def below(stream: Stream, count: int) -> int:
+    """In 0..count-1."""
+    return int(uniform(stream) * count)
+
+
+@kernel
+def normal(stream: Stream) -> float:
+    """Standard normal, by Box and Muller."""
+    radius = math.sqrt(-2.0 * math.log(1.0 - uniform(stream)))
+    return radius * math.cos(2.0 * math.pi * uniform(stream))

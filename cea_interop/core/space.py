@@ -1,0 +1,223 @@
+"""Variables, and the space that they span."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cea_interop.core.arrays import Floats, as_floats
+from cea_interop.core.checks import finite_number, unknown_name, whole_number
+
+_LARGEST_BOUND = 1e150  # squares of coordinates stay finite
+_LARGEST_INTEGER = 2**52  # halves between whole numbers stay exact
+
+
+def _set_bounds(variable: object, lower: float, upper: float, limit: float) -> None:
+    if lower > upper:
+        raise ValueError(f"bounds are reversed: lower {lower!r} is above upper {upper!r}")
+    if max(-lower, upper) > limit:
+        raise ValueError(f"bounds must lie within ±{limit:g}, got ({lower!r}, {upper!r})")
+    object.__setattr__(variable, "lower", lower)
+    object.__setattr__(variable, "upper", upper)
+
+
+@dataclass(frozen=True)
+class Real:
+    """Any number from `lower` to `upper`."""
+
+    lower: float
+    upper: float
+
+    def __post_init__(self) -> None:
+        lower = finite_number(self.lower, "the lower bound")
+        _set_bounds(self, lower, finite_number(self.upper, "the upper bound"), _LARGEST_BOUND)
+
+
+@dataclass(frozen=True)
+class Integer:
+    """A whole number from `lower` to `upper`, both included."""
+
+    lower: int
+    upper: int
+
+    def __post_init__(self) -> None:
+        lower = whole_number(self.lower, "the lower bound", None)
+        upper = whole_number(self.upper, "the upper bound", None)
+        _set_bounds(self, lower, upper, _LARGEST_INTEGER)
+
+
+@dataclass(frozen=True, init=False)
+class Ordinal:
+    """One of the listed numbers. Rows hold the number itself."""
+
+    values: tuple[float, ...]
+
+    def __init__(self, values: Iterable[float]) -> None:
+        listed = [_native(value) for value in values]
+        for value in listed:
+            finite_number(value, "each value of an Ordinal")
+        if not listed or len(set(listed)) < len(listed):
+            raise ValueError(f"an Ordinal needs one or more different values, got {listed}")
+        object.__setattr__(self, "values", tuple(sorted(listed)))
+
+    @property
+    def lower(self) -> float:
+        return self.values[0]
+
+    @property
+    def upper(self) -> float:
+        return self.values[-1]
+
+
+@dataclass(frozen=True, init=False)
+class Categorical:
+    """One of the listed options, which have no order. Rows hold the option's index."""
+
+    options: tuple[Any, ...]
+
+    def __init__(self, options: Iterable[Any]) -> None:
+        if isinstance(options, str | set | frozenset):
+            raise ValueError(f"a Categorical needs its options as a list, got {options!r}")
+        listed = [_native(option) for option in options]
+        if not listed or any(listed.index(option) < at for at, option in enumerate(listed)):
+            raise ValueError(f"a Categorical needs one or more different options, got {listed}")
+        object.__setattr__(self, "options", tuple(listed))
+
+    @property
+    def lower(self) -> int:
+        return 0
+
+    @property
+    def upper(self) -> int:
+        return len(self.options) - 1
+
+
+Variable = Real | Integer | Ordinal | Categorical
+
+
+def _native(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _as_variable(name: str, given: Any) -> Variable:
+    if isinstance(given, Variable):
+        return given
+    if not isinstance(given, Sequence | np.ndarray) or isinstance(given, str) or len(given) != 2:
+        raise ValueError(
+            f"variable {name!r} must be a (lower, upper) pair, Real, Integer, Ordinal or "
+            f"Categorical, got {given!r}"
+        )
+    try:
+        return Real(*map(_native, given))
+    except ValueError as error:
+        raise ValueError(f"variable {name!r}: {error}") from None
+
+
+class Space:
+    """The variables of a problem: a list of pairs and variables, or a dict that names them."""
+
+    def __init__(self, variables: "SpaceLike") -> None:
+        if isinstance(variables, Space):
+            self.named: bool = variables.named
+            given: dict[str, Any] = dict(zip(variables.names, variables.variables, strict=True))
+        elif isinstance(variables, Mapping):
+            self.named, given = True, dict(variables)
+        elif isinstance(variables, Iterable):
+            self.named, given = False, {f"x{at}": item for at, item in enumerate(variables)}
+        else:
+            raise ValueError(f"a space is a list or a dict of variables, got {variables!r}")
+        if not given:
+            raise ValueError("a space needs at least one variable")
+        for name in given:
+            if not isinstance(name, str) or not name:
+                raise ValueError(f"a variable's name must be a non-empty string, got {name!r}")
+        self.names: tuple[str, ...] = tuple(given)
+        self.variables: tuple[Variable, ...] = tuple(map(_as_variable, given, given.values()))
+
+    @property
+    def lower(self) -> Floats:
+        return np.array([variable.lower for variable in self.variables], dtype=float)
+
+    @property
+    def upper(self) -> Floats:
+        return np.array([variable.upper for variable in self.variables], dtype=float)
+
+    def __len__(self) -> int:
+        return len(self.variables)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Space) and vars(self) == vars(other)
+
+    def __repr__(self) -> str:
+        by_name = dict(zip(self.names, self.variables, strict=True))
+        return f"Space({by_name if self.named else list(self.variables)})"
+
+    def decode(self, row: Any) -> dict[str, Any]:
+        """The values of one row by name: floats, ints and the options themselves."""
+        values = as_floats(row, "the row")
+        if values.shape != (len(self),):
+            raise ValueError(f"a row must have shape ({len(self)},), got {values.shape}")
+        return {
+            name: _decode(name, variable, value)
+            for name, variable, value in zip(
+                self.names, self.variables, values.tolist(), strict=True
+            )
+        }
+
+    def encode(self, params: Mapping[str, Any]) -> Floats:
+        """The row for values given by name: the inverse of `decode`."""
+        if unknown := [name for name in params if name not in self.names]:
+            raise unknown_name("variable", unknown[0], self.names)
+        row = np.empty(len(self))
+        for column, (name, variable) in enumerate(zip(self.names, self.variables, strict=True)):
+            if name not in params:
+                raise ValueError(f"no value is given for variable {name!r}")
+            value = params[name]
+            if isinstance(variable, Categorical):
+                if value not in variable.options:
+                    raise ValueError(f"{name} must be one of {variable.options}, got {value!r}")
+                value = variable.options.index(value)
+            row[column] = finite_number(value, name)
+        return row
+
+
+SpaceLike = Space | Mapping[str, Any] | Iterable[Any]
+
+
+def _decode(name: str, variable: Variable, value: float) -> Any:
+    match variable:
+        case Real():
+            return value
+        case Integer() if value.is_integer():
+            return int(value)
+        case Ordinal() if value in variable.values:
+            return variable.values[variable.values.index(value)]
+        case Categorical() if value.is_integer() and 0 <= value <= variable.upper:
+            return variable.options[int(value)]
+    raise ValueError(f"{name} = {value!r} is not a value of {variable}")
+
+
+def checked_rows(space: Space, points: Any, name: str) -> Floats:
+    """One point or several, as rows or dicts, as an (n, d) array of points of the space."""
+    if isinstance(points, Mapping):
+        points = [points]
+    if isinstance(points, list | tuple):
+        points = [space.encode(point) if isinstance(point, Mapping) else point for point in points]
+    rows = as_floats(points, name)
+    rows = np.atleast_2d(rows) if rows.size else rows.reshape(0, len(space))
+    if rows.ndim != 2 or rows.shape[1] != len(space):
+        raise ValueError(f"{name} must have shape (n, {len(space)}), got {np.shape(points)}")
+    for label, variable, column in zip(space.names, space.variables, rows.T, strict=True):
+        valid = (column >= variable.lower) & (column <= variable.upper)
+        if isinstance(variable, Ordinal):
+            valid &= np.isin(column, variable.values)
+        elif not isinstance(variable, Real):
+            valid &= column == np.rint(column)
+        if not valid.all():
+            row = int(valid.argmin())
+            raise ValueError(
+                f"{name}, point {row}: {label} = {column[row]} is out of the bounds or off the "
+                f"grid of {variable}"
+            )
+    return rows

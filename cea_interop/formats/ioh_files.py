@@ -1,0 +1,120 @@
+"""IOHanalyzer's files for one algorithm on one problem. docs/formats.md has the rules."""
+
+import json
+import math
+import re
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from cea_interop.core.trace import Trace
+from cea_interop.formats.atomic import write_atomically
+
+_FORMAT_VERSION = "0.3.18"  # IOHanalyzer picks its parser by this number
+_NUMBERED = re.compile(r"[^/]+/f(\d+)/i(\d+)/d\d+")
+
+
+@dataclass(frozen=True)
+class LoggedProblem:
+    name: str
+    dimension: int
+    maximize: bool
+    best_known: float | None
+
+    def identity(self) -> tuple[int, str, int | None]:
+        """Function id, function name and, where the problem has one, its instance."""
+        if numbered := _NUMBERED.fullmatch(self.name):
+            return int(numbered[1]), self.name.rsplit("/", 2)[0], int(numbered[2])
+        # Readers tell functions apart by an id of 16 bits. ioh's own suites stay below 3000.
+        return 3000 + zlib.crc32(self.name.encode()) % 29_000, self.name, None
+
+    def raw_y(self, minimised_f: float) -> float:
+        if self.maximize:
+            return -minimised_f
+        if self.best_known is None:
+            return minimised_f
+        return max(minimised_f - self.best_known, 0.0)  # log-scaled measures take no negatives
+
+
+def file_name(text: str) -> str:
+    """`text` as a part of a file name that is safe on every system."""
+    return re.sub(r"[^A-Za-z0-9_-]+", "_", text)[:60] or "_"
+
+
+def claim_folder(parent: Path, name: str) -> tuple[Path, int]:
+    """A new, empty folder `parent/name-k`, and its k. Safe among processes."""
+    parent.mkdir(parents=True, exist_ok=True)
+    number = 1
+    while True:
+        folder = parent / f"{file_name(name)}-{number}"
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            number += 1
+        else:
+            return folder, number
+
+
+def write_ioh_files(
+    folder: Path,
+    problem: LoggedProblem,
+    algorithm: str,
+    runs: Sequence[tuple[int, Trace]],
+    *,
+    info: str = "",
+    first_run: int = 1,
+) -> None:
+    """Write (seed, trace) runs into a folder that the caller owns.
+
+    Runs of a problem without instances count as instances `first_run`, `first_run + 1` and so on,
+    since IOHanalyzer drops files that repeat another's instances.
+    """
+    function_id, function_name, instance = problem.identity()
+    stem = f"f{function_id}_{file_name(function_name)}"
+    data_path = f"data_{stem}/IOHprofiler_f{function_id}_DIM{problem.dimension}.dat"
+    lines, entries = [], []
+    for number, (seed, trace) in enumerate(runs, first_run):
+        rows = _rows(problem, trace)
+        lines += ["evaluations raw_y", *(f"{evals} {y!r}" for evals, y in rows)]
+        best_y = rows[-1][1]
+        entries.append(
+            {
+                "instance": number % 2**15 if instance is None else instance,
+                "evals": trace.n_evals,
+                "seed": seed,
+                "best": {
+                    "evals": next(evals for evals, y in rows if y == best_y),
+                    "y": best_y,
+                    "x": trace.best_x,
+                },
+            }
+        )
+    index = {
+        "version": _FORMAT_VERSION,
+        "suite": problem.name.partition("/")[0] if "/" in problem.name else "unknown_suite",
+        "function_id": function_id,
+        "function_name": function_name,
+        "maximization": problem.maximize,
+        "algorithm": {"name": algorithm, "info": info},
+        "attributes": ["evaluations", "raw_y"],
+        "scenarios": [{"dimension": problem.dimension, "path": data_path, "runs": entries}],
+    }
+    # 1e999 is valid JSON and reads as infinity. Quotes inside names are escaped, so cannot match.
+    text = re.sub(r'(, "y": -?)Infinity', r"\g<1>1e999", json.dumps(index))
+    (folder / data_path).parent.mkdir(parents=True, exist_ok=True)
+    write_atomically(folder / data_path, "\n".join([*lines, ""]).encode(), durable=False)
+    write_atomically(folder / f"IOHprofiler_{stem}.json", text.encode(), durable=False)
+
+
+def _rows(problem: LoggedProblem, trace: Trace) -> list[tuple[int, float]]:
+    """Evaluation 1, each improvement, and the end."""
+    rows: list[tuple[int, float]] = []
+    last_y = math.nan
+    for evals, f in zip(trace.evals, trace.f, strict=True):
+        if (y := problem.raw_y(f)) != last_y:
+            rows.append((evals, y))
+        last_y = y
+    if rows[-1][0] < trace.n_evals:
+        rows.append((trace.n_evals, last_y))
+    return rows

@@ -1,0 +1,91 @@
+"""The IOHanalyzer log of one run, kept up to date while the run goes on."""
+
+import copy
+import json
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cea_interop.core.trace import Trace
+from cea_interop.formats.atomic import PathLike
+from cea_interop.formats.ioh_files import LoggedProblem, claim_folder, write_ioh_files
+
+_SECONDS_BETWEEN_WRITES = 1.0
+
+
+class RunLog:
+    """Writes into a new folder under `parent`, and rewrites only what it wrote itself.
+
+    A copied or reloaded run carries on in the same folder if the files there are still as it left
+    them. Otherwise it takes a new folder.
+    """
+
+    def __init__(
+        self, parent: PathLike, problem: LoggedProblem, algorithm: str, info: str, seed: int
+    ) -> None:
+        self.trace = Trace()
+        self._parent = Path(parent).absolute()
+        self._problem, self._algorithm, self._info, self._seed = problem, algorithm, info, seed
+        self._folder, self._number = "", 0
+        self._last_entry: Any = None  # the run's entry in the index, as last written
+        self._next_write = 0.0
+
+    def check_writable(self) -> None:
+        try:
+            self._parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise ValueError(f"log must be a folder that can be written: {error}") from None
+
+    def write(self, *, now: bool) -> None:
+        """Bring the files up to date: at once, or else at most once a second."""
+        written = self._last_entry["evals"] if self._last_entry else 0
+        if self.trace.n_evals == written or not (now or time.monotonic() >= self._next_write):
+            return
+        if not self._last_entry or self._entry_on_disk() != self._last_entry:
+            folder, self._number = claim_folder(self._parent, self._algorithm)
+            self._folder = folder.name
+        runs = [(self._seed, self.trace)]
+        write_ioh_files(
+            self._parent / self._folder,
+            self._problem,
+            self._algorithm,
+            runs,
+            info=self._info,
+            first_run=self._number,
+        )
+        self._last_entry = self._entry_on_disk()
+        self._next_write = time.monotonic() + _SECONDS_BETWEEN_WRITES
+
+    def _entry_on_disk(self) -> Any:
+        try:
+            (index,) = (self._parent / self._folder).glob("IOHprofiler_*.json")
+            (entry,) = json.loads(index.read_bytes())["scenarios"][0]["runs"]
+        except (OSError, ValueError, LookupError, TypeError):
+            return None
+        return entry
+
+    def to_tree(self) -> dict[str, Any]:
+        """Plain data for a checkpoint."""
+        trace = self.trace
+        return {
+            "parent": str(self._parent),
+            "problem": dict(vars(self._problem)),
+            "algorithm": self._algorithm,
+            "info": self._info,
+            "seed": self._seed,
+            "folder": self._folder,
+            "number": self._number,
+            "last_entry": copy.deepcopy(self._last_entry),
+            "trace": {**vars(trace), "evals": np.array(trace.evals), "f": np.array(trace.f)},
+        }
+
+    @classmethod
+    def from_tree(cls, tree: dict[str, Any]) -> "RunLog":
+        problem, trace = LoggedProblem(**tree["problem"]), tree["trace"]
+        log = cls(tree["parent"], problem, tree["algorithm"], tree["info"], tree["seed"])
+        log._folder, log._number = tree["folder"], tree["number"]
+        log._last_entry = tree["last_entry"]
+        log.trace = Trace(**{**trace, "evals": trace["evals"].tolist(), "f": trace["f"].tolist()})
+        return log

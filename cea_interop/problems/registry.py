@@ -1,0 +1,54 @@
+"""Problems by name: `suite/problem`.
+
+A suite is a module with `names()` and `load(name)`, which both leave the suite's own name out.
+`load` raises KeyError for a name that it does not know. Other packages offer suites through the
+entry point group `cea_interop.problems`.
+"""
+
+import importlib
+from typing import Protocol, cast
+
+from cea_interop.core.checks import unknown_name
+from cea_interop.core.problem import Problem
+
+_BUILT_IN = {
+    "g": "cea_interop.problems.g_suite",
+    "sres": "cea_interop.problems.sres_spheres",
+    "cec2020": "cea_interop.problems.cec2020",
+}
+
+
+class _Suite(Protocol):
+    def names(self) -> list[str]: ...
+    def load(self, name: str) -> Problem: ...
+
+
+def suite_modules() -> dict[str, str]:
+    from importlib.metadata import entry_points
+
+    offered = {point.name: point.module for point in entry_points(group="cea_interop.problems")}
+    return {**_BUILT_IN, **offered, **_BUILT_IN}
+
+
+def _suite(name: str) -> _Suite:
+    module = _BUILT_IN.get(name) or suite_modules().get(name)
+    if module is None:
+        raise unknown_name("suite", name, suite_modules())
+    return cast(_Suite, importlib.import_module(module))
+
+
+def problem_names(suite: str | None = None) -> list[str]:
+    """The names in one suite, or in all."""
+    suites = list(suite_modules()) if suite is None else [suite]
+    return [f"{name}/{problem}" for name in suites for problem in _suite(name).names()]
+
+
+def get_problem(name: str) -> Problem:
+    """The problem with a name such as "g/g07" or "cec2020/RC15"."""
+    suite, _, problem = str(name).partition("/")
+    if suite not in _BUILT_IN and suite not in suite_modules():
+        raise unknown_name("problem", name, problem_names())
+    try:
+        return _suite(suite).load(problem)
+    except KeyError:
+        raise unknown_name("problem", name, problem_names(suite)) from None

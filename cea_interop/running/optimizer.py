@@ -1,0 +1,200 @@
+"""The one class that users drive."""
+
+import copy
+import weakref
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from cea_interop.algorithms.registry import DEFAULT_ALGORITHM
+from cea_interop.core.checks import whole_number
+from cea_interop.core.evaluations import Evaluations
+from cea_interop.core.problem import Problem
+from cea_interop.core.result import Batch, Generation, Result
+from cea_interop.core.space import Space, SpaceLike
+from cea_interop.formats.atomic import PathLike, write_atomically
+from cea_interop.formats.checkpoint import decode_checkpoint, encode_checkpoint
+from cea_interop.formats.ioh_files import LoggedProblem
+from cea_interop.formats.run_log import RunLog
+from cea_interop.running.ledger import Ledger
+from cea_interop.running.settings import new_record, stated_problem
+
+Observer = Callable[[Generation], object]
+
+
+class Optimizer:
+    """Ask for points, evaluate them as you like, and tell their values.
+
+    Args:
+        space: The variables, or a `Problem`, which also brings the next four arguments.
+        algorithm: One of `algorithms()`.
+        n_ineq, n_eq: How many constraints g <= 0 and |h| <= eq_tol there are. Default: none.
+        eq_tol: Default 1e-4.
+        maximize: Default False.
+        budget: Most evaluations. Default: the problem's, or else 10,000 per variable.
+        seed: Fixes the run. Without one, `result.seed` tells which was drawn.
+        target: Stop at a feasible f that is at least this good.
+        options: The algorithm's options.
+        batch_size: How many points can be evaluated at once. Short for that option of `auto`.
+        x0: Start points, as rows or dicts. They are evaluated first.
+        f0, g0, h0: The values of `x0`, if known. They cost no budget.
+        log: A folder, under which the run gets a new one with its IOHanalyzer files.
+        observers: Functions that get a `Generation` after each batch; one that returns True ends
+            the run. Copies and checkpoints leave them out: append to `observers` again.
+    """
+
+    def __init__(
+        self,
+        space: SpaceLike | Problem,
+        algorithm: str = DEFAULT_ALGORITHM,
+        *,
+        n_ineq: int | None = None,
+        n_eq: int | None = None,
+        eq_tol: float | None = None,
+        maximize: bool | None = None,
+        budget: int | None = None,
+        seed: int | None = None,
+        target: float | None = None,
+        options: Mapping[str, Any] | None = None,
+        batch_size: int | None = None,
+        x0: Any = None,
+        f0: Any = None,
+        g0: Any = None,
+        h0: Any = None,
+        log: PathLike | None = None,
+        observers: Iterable[Observer] = (),
+    ) -> None:
+        problem = stated_problem(space, n_ineq=n_ineq, n_eq=n_eq, eq_tol=eq_tol, maximize=maximize)
+        record = new_record(
+            problem,
+            algorithm,
+            budget=budget,
+            seed=seed,
+            target=target,
+            options=options,
+            batch_size=batch_size,
+            x0=x0,
+            values0=(f0, g0, h0),
+        )
+        self.observers = list(observers) if isinstance(observers, Iterable) else []
+        if not isinstance(observers, Iterable) or not all(map(callable, self.observers)):
+            raise ValueError(f"observers must be a list of functions, got {observers!r}")
+        self._ledger = Ledger(record)
+        self._log: RunLog | None = None
+        if log is not None:
+            logged = LoggedProblem(
+                problem.name, len(problem.space), problem.maximize, problem.best_known
+            )
+            info = " ".join(f"{name}={value}" for name, value in record.options.items())
+            self._log = RunLog(log, logged, algorithm, info, record.seed)
+            self._log.check_writable()
+        self._log_watched = False
+        if not len(record.batch.told):
+            self._settle(None)
+
+    @property
+    def space(self) -> Space:
+        return self._ledger.record.space
+
+    @property
+    def budget(self) -> int:
+        return self._ledger.record.budget
+
+    @property
+    def done(self) -> bool:
+        """Whether the run has ended and no result is outstanding."""
+        return self._ledger.halted and self._ledger.settled
+
+    @property
+    def pending(self) -> Batch:
+        """The points that are handed out and not yet told."""
+        return self._ledger.pending()
+
+    @property
+    def result(self) -> Result:
+        return self._ledger.result()
+
+    def ask(self, k: int | None = None) -> Batch:
+        """The next points, at most `k`. None are left while the rest of a batch is pending."""
+        most = None if k is None else whole_number(k, "k")
+        if self._ledger.batch_complete and not self._ledger.halted:
+            self._ledger.open_next_batch()  # an interrupt cut the last tell short
+        return self._ledger.hand_out(most)
+
+    def tell(self, ids: Any, f: Any, g: Any = None, h: Any = None) -> None:
+        """Give f (n,), g (n, n_ineq) and h (n, n_eq) for any pending ids (n,). NaN is a failure."""
+        told_before = self._ledger.record.n_evals
+        values = self._ledger.take_in(ids, f, g, h)
+        if self._ledger.record.n_evals > told_before and self._ledger.settled:
+            self._settle(values)
+
+    def fail(self, ids: Any) -> None:
+        """Report evaluations that gave no values. They count, and are never the best."""
+        self.tell(ids, np.full(np.size(ids), np.nan))
+
+    def extend(self, evaluations: int) -> None:
+        """Add to the budget. A target that has been reached is dropped."""
+        self._ledger.extend(whole_number(evaluations, "evaluations"))
+
+    def _settle(self, values: Evaluations | None) -> None:
+        """Move on, then inform: a failing log or observer leaves the run whole."""
+        ledger, generation = self._ledger, None
+        complete = ledger.batch_complete
+        if self._log:
+            ledger.extend_trace(self._log.trace)
+        if complete:
+            ledger.update_strategy(values)
+        if self.observers and (complete or ledger.halted):
+            generation = ledger.generation()
+        if complete:
+            ledger.open_next_batch()
+        try:
+            for observer in self.observers:
+                if generation and observer(generation) is True:
+                    ledger.record.halted_by = ledger.record.halted_by or "observer"
+        finally:
+            self._write_log(now=ledger.halted)
+
+    def _write_log(self, *, now: bool) -> None:
+        if self._log:
+            if not self._log_watched:  # a loop that is left early still gets its whole log
+                weakref.finalize(self, self._log.write, now=True)
+                self._log_watched = True
+            self._log.write(now=now)
+
+    def save(self, path: PathLike) -> None:
+        """Write a checkpoint. An earlier file at `path` stays whole until the new one is."""
+        write_atomically(path, self._to_bytes())
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        return cls._from_bytes(Path(path).read_bytes(), str(path))
+
+    def _to_bytes(self) -> bytes:
+        self._write_log(now=True)
+        log = self._log.to_tree() if self._log else None
+        return encode_checkpoint(self._ledger.record, log, self._ledger.strategy)
+
+    @classmethod
+    def _from_bytes(cls, content: bytes, source: str) -> Self:
+        saved = decode_checkpoint(content, source)
+        optimizer = cls.__new__(cls)
+        optimizer._ledger = Ledger(saved.record, saved)
+        optimizer._log = RunLog.from_tree(saved.log) if saved.log else None
+        optimizer.observers, optimizer._log_watched = [], False
+        return optimizer
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._write_log(now=True)
+        return {**vars(self), "observers": [], "_log_watched": False}
+
+    def __copy__(self) -> Self:
+        return copy.deepcopy(self)
+
+    def __repr__(self) -> str:
+        record = self._ledger.record
+        return (
+            f"<Optimizer {record.algorithm!r}: {record.n_evals:,} of {record.budget:,} evaluated>"
+        )
