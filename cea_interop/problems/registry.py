@@ -13,7 +13,10 @@ from cea_interop.core.problem import Problem
 
 _BUILT_IN = {
     "g": "cea_interop.problems.g_suite",
+    "minlp": "cea_interop.problems.minlp",
     "sres": "cea_interop.problems.sres_spheres",
+    "edamv": "cea_interop.problems.edamv_example",
+    "umda": "cea_interop.problems.umda_suite",
     "cec2020": "cea_interop.problems.cec2020",
 }
 
