@@ -1,0 +1,10 @@
+"""The suite `sbox`: SBOX-COST, whose optima may lie near the edge of the box [-5, 5]."""
+
+import cea_interop as cea
+from cea_ioh.suites import load_from, names
+
+__all__ = ["load", "names"]
+
+
+def load(name: str) -> cea.Problem:
+    return load_from("sbox", name)

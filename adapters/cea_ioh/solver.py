@@ -1,0 +1,81 @@
+"""An algorithm in the form that `ioh.Experiment` calls."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+import cea_interop as cea
+from cea_ioh.conversion import from_ioh
+
+
+class Solver:
+    """Call it with a problem of ioh. Each call is a new run, with a seed of its own.
+
+    Args:
+        algorithm, budget, options: As for `cea_interop.minimize`.
+        seed: Fixes all runs. Without one, the attribute `seed` tells which was drawn.
+        precision: Stop a run this close to the optimum, where ioh knows it.
+
+    `run_seed` is the seed of the latest run, for `ioh.Experiment(run_attributes=["run_seed"])`.
+    """
+
+    def __init__(
+        self,
+        algorithm: str = "auto",
+        *,
+        budget: int | None = None,
+        seed: int | None = None,
+        options: Mapping[str, Any] | None = None,
+        precision: float | None = None,
+    ) -> None:
+        # A mistake shows here, and not later in a worker of an experiment.
+        checked = cea.Optimizer([(0, 0)], algorithm, budget=budget, seed=seed, options=options)
+        if precision is not None and not (
+            isinstance(precision, int | float) and 0 <= precision < np.inf
+        ):
+            raise ValueError(f"precision must be a number from 0 up, got {precision!r}")
+        self.algorithm = algorithm
+        self.budget = budget
+        self.seed = checked.result.seed
+        self.options = dict(options or {})
+        self.precision = precision
+        self.run_seed = 0
+        self._runs_so_far: Counter[tuple[int, ...]] = Counter()
+
+    def __call__(self, problem: Any) -> cea.Result:
+        converted = from_ioh(problem)
+        self.run_seed = self._next_seed(problem.meta_data)
+        return cea.minimize(
+            converted,
+            self.algorithm,
+            budget=self.budget,
+            seed=self.run_seed,
+            target=self._target(converted),
+            options=self.options,
+        )
+
+    def _next_seed(self, meta: Any) -> int:
+        """Independent of the order of the problems and of their split over processes.
+
+        It has 32 bits, so it survives ioh's logs, which hold doubles.
+        """
+        key = tuple(n % 2**32 for n in (meta.problem_id, meta.instance, meta.n_variables))
+        sequence = np.random.SeedSequence(self.seed, spawn_key=(*key, self._runs_so_far[key]))
+        self._runs_so_far[key] += 1
+        return int(sequence.generate_state(1)[0])
+
+    def _target(self, problem: cea.Problem) -> float | None:
+        if self.precision is None or problem.best_known is None:
+            return None
+        return problem.best_known + (-self.precision if problem.maximize else self.precision)
+
+    def __str__(self) -> str:
+        """The algorithm's name in ioh's logs, which do not escape quotes or backslashes."""
+        options = ",".join(f"{name}={value}" for name, value in sorted(self.options.items()))
+        label = f"{self.algorithm}({options})" if options else self.algorithm
+        return "".join(c if c.isprintable() and c not in '"\\' else "_" for c in label)
+
+    def __repr__(self) -> str:
+        return f"<Solver {self}: budget {self.budget}, seed {self.seed}>"
