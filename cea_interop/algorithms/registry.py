@@ -10,6 +10,8 @@ DEFAULT_ALGORITHM = "isres"
 
 _BUILT_IN = {
     "isres": "isres:ImprovedSres",
+    "de": "de.classic:DifferentialEvolution",
+    "lshade": "de.lshade:Lshade",
 }
 _registered: dict[str, type[Strategy]] = {}
 

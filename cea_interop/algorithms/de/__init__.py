@@ -1,0 +1,1 @@
+"""Differential evolution: the classic form, and L-SHADE."""

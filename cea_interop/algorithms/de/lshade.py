@@ -1,0 +1,150 @@
+"""Success-history adaptation (SHADE), with linear population size reduction (L-SHADE).
+
+The algorithms are Tanabe and Fukunaga's (CEC 2013 and 2014). The defaults are those of Mitran et
+al. (2023), sections 2.1 and 4.2.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from cea_interop.algorithms.de import operators
+from cea_interop.algorithms.de.generations import SMALLEST_POPULATION, BoundOptions, Generations
+from cea_interop.core.arrays import Floats, Ints
+from cea_interop.core.kernel import kernel
+from cea_interop.core.random_stream import Stream, below, new_stream, normal, uniform
+from cea_interop.core.strategy import Task
+
+_POPULATION_PER_VARIABLE = 18
+_SHADE_POPULATION = 100
+_SPREAD = 0.1
+TERMINAL = -1.0  # in the memory of CR: from now on this entry gives CR = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class LshadeOptions(BoundOptions):
+    population: int | None = None
+    shrink: bool = True
+    final_population: int = SMALLEST_POPULATION
+    memory: int = 6
+    archive: float = 2.6
+    p: float | None = None
+    rate_mean: Literal["arithmetic", "lehmer"] = "arithmetic"
+
+    def __post_init__(self) -> None:
+        least, first = SMALLEST_POPULATION, math.inf if self.population is None else self.population
+        self.require("population", first >= least, f"at least {least}")
+        self.require(
+            "final_population",
+            least <= self.final_population <= first,
+            f"at least {least} and at most population",
+        )
+        self.require("memory", self.memory >= 1, "at least 1")
+        self.require("archive", 0 <= self.archive <= 100, "from 0 to 100")
+        self.require("p", self.p is None or 0 < self.p <= 1, "above 0 and at most 1")
+
+
+class Lshade(Generations):
+    """Self-adaptive differential evolution, L-SHADE or SHADE (Tanabe and Fukunaga, 2014)."""
+
+    name = "lshade"
+    options_type = LshadeOptions
+    options: LshadeOptions
+
+    def __init__(self, task: Task, options: LshadeOptions, rng: np.random.Generator) -> None:
+        super().__init__(task, options, rng)
+        n = task.domain.dimension
+        usual = _POPULATION_PER_VARIABLE * n if options.shrink else _SHADE_POPULATION
+        self.first_size = options.population or max(usual, options.final_population)
+        self.memory = np.full((options.memory, 2), 0.5)  # columns: F and CR
+        self.next_entry = 0
+        self.scales, self.rates = np.empty(0), np.empty(0)
+        self.archive = np.zeros((round(options.archive * self.first_size), n))
+        self.n_archived = 0
+
+    def planned_size(self) -> int:
+        reduction = self.first_size - self.options.final_population if self.options.shrink else 0
+        return round(self.first_size - reduction * self.task.progress)
+
+    def vary(self) -> tuple[Floats, Ints, int]:
+        count, stream = len(self.x), new_stream(self.rng)
+        self.scales, self.rates = draw_parameters(self.memory, count, stream)
+        best = self.ranking()[operators.pbest_ranks(count, self.options.p or 0.0, stream)]
+        archive = self.archive[: self.n_archived]
+        trials = operators.pbest_mutants(self.x, best, archive, self.scales, stream)
+        return trials, best, operators.binomial_crossover(trials, self.x, self.rates, stream)
+
+    def adapt(self, gains: Floats, losers: Floats) -> None:
+        lehmer = self.options.rate_mean == "lehmer"
+        if remember(self.memory, self.next_entry, gains, self.scales, self.rates, lehmer):
+            self.next_entry = (self.next_entry + 1) % len(self.memory)
+        size = self.planned_size()
+        if size < len(self.x):
+            kept = self.ranking()[:size]
+            self.x, self.f, self.violation = self.x[kept], self.f[kept], self.violation[kept]
+        capacity = round(self.options.archive * len(self.x))
+        self.n_archived = archive_losers(
+            self.archive, self.n_archived, capacity, losers, gains, new_stream(self.rng)
+        )
+
+    def statistics(self) -> dict[str, Any]:
+        scale, rate = np.maximum(self.memory, 0.0).mean(axis=0).tolist()
+        return {**super().statistics(), "mean_scale": scale, "mean_crossover_rate": rate}
+
+
+@kernel
+def draw_parameters(memory: Floats, count: int, stream: Stream) -> tuple[Floats, Floats]:
+    """F in (0, 1] by Cauchy and CR in [0, 1] by a normal draw, around random entries (H, 2)."""
+    scales, rates = np.empty(count), np.empty(count)
+    for i in range(count):
+        entry, scale = below(stream, len(memory)), 0.0
+        while scale <= 0:
+            scale = memory[entry, 0] + _SPREAD * math.tan(math.pi * (uniform(stream) - 0.5))
+        scales[i] = min(scale, 1.0)
+        rate = min(max(memory[entry, 1] + _SPREAD * normal(stream), 0.0), 1.0)
+        rates[i] = 0.0 if memory[entry, 1] == TERMINAL else rate
+    return scales, rates
+
+
+@kernel
+def remember(
+    memory: Floats, entry: int, gains: Floats, scales: Floats, rates: Floats, lehmer: bool
+) -> bool:
+    """Store the means of the successful F and CR, weighted by gain. False if there were none."""
+    total = scale_sum = scale_squares = rate_sum = rate_squares = 0.0
+    for i, gain in enumerate(gains):
+        total += gain
+        scale_sum += gain * scales[i]
+        scale_squares += gain * scales[i] * scales[i]
+        rate_sum += gain * rates[i]
+        rate_squares += gain * rates[i] * rates[i]
+    if total == 0:
+        return False
+    memory[entry, 0] = scale_squares / scale_sum
+    if not lehmer:
+        memory[entry, 1] = rate_sum / total
+    elif rate_sum == 0 or memory[entry, 1] == TERMINAL:
+        memory[entry, 1] = TERMINAL
+    else:
+        memory[entry, 1] = rate_squares / rate_sum
+    return True
+
+
+@kernel
+def archive_losers(
+    archive: Floats, count: int, capacity: int, losers: Floats, gains: Floats, stream: Stream
+) -> int:
+    """Add the beaten targets to the first `count` rows; random rows make room. The new count."""
+    while count > capacity:
+        row, count = below(stream, count), count - 1
+        for j in range(archive.shape[1]):
+            archive[row, j] = archive[count, j]
+    for i in range(len(gains)):
+        if gains[i] > 0 and capacity > 0:
+            row = count if count < capacity else below(stream, capacity)
+            count = min(count + 1, capacity)
+            for j in range(archive.shape[1]):
+                archive[row, j] = losers[i, j]
+    return count
