@@ -10,6 +10,10 @@ DEFAULT_ALGORITHM = "isres"
 
 _BUILT_IN = {
     "isres": "isres:ImprovedSres",
+    "edapp": "edapp.strategy:Edapp",
+    "edamv": "edamv.strategy:Edamv",
+    "umda": "umda:Umda",
+    "pbil": "umda:Pbil",
     "de": "de.classic:DifferentialEvolution",
     "lshade": "de.lshade:Lshade",
 }

@@ -1,0 +1,64 @@
+"""The search for a feasible population (Algorithm 2)."""
+
+import numpy as np
+
+from cea_interop.algorithms.edapp.mixture import covariance_root
+from cea_interop.algorithms.edapp.options import Settings
+from cea_interop.core.arrays import Floats
+from cea_interop.core.domain import Domain
+from cea_interop.core.plain_data import PlainData
+
+
+class Seeding(PlainData):
+    """A Gaussian EDA on the violation. Evaluate `points` and call `tell` until `done`.
+
+    `x`, `f` and `violation` are its population, least violating first. f steers nothing.
+    """
+
+    def __init__(self, domain: Domain, settings: Settings, rng: np.random.Generator) -> None:
+        self.domain, self.settings, self.rng = domain, settings, rng
+        self.x, self.f, self.violation = np.empty((0, domain.dimension)), np.empty(0), np.empty(0)
+        self.iteration = 0
+        self.done = False
+        self.top_up()  # line 4
+
+    def tell(self, x: Floats, f: Floats, violation: Floats) -> None:
+        settings = self.settings
+        self.admit(x, f, violation)  # line 18
+        self.iteration += 1
+        self.done = not self.violation.any()  # line 20
+        if self.done:
+            return
+        may_restart = settings.restart == "always" or self.violation[0] > 0
+        if may_restart and self.iteration % settings.restart_every == 0:  # line 22
+            self.restart()
+        else:
+            self.points = self._sample()
+
+    def admit(self, x: Floats, f: Floats, violation: Floats) -> None:
+        """Keep the least violating of old and new points. Ties go to the old."""
+        violation = np.concatenate((self.violation, violation))
+        best = violation.argsort(kind="stable")[: self.settings.population]
+        self.x, self.f = np.concatenate((self.x, x))[best], np.concatenate((self.f, f))[best]
+        self.violation = violation[best]
+
+    def top_up(self) -> None:
+        self.points = self.domain.sample(self.rng, self.settings.population - len(self.x))
+
+    def restart(self) -> None:
+        """Lines 8 to 10."""
+        size = self.settings.population
+        kept = np.arange(min(round(self.settings.tau * size), size - 1))
+        self.x, self.f, self.violation = self.x[kept], self.f[kept], self.violation[kept]
+        self.top_up()
+
+    def _sample(self) -> Floats:
+        """Lines 13 to 15."""
+        selected = self.x[: self.settings.n_selected()]
+        deviations = selected - selected[0]  # exactly zero once the model has collapsed
+        shift = deviations.sum(axis=0) / len(selected)
+        deviations -= shift
+        root = covariance_root(deviations, len(selected) - 1)
+        points: Floats = self.rng.standard_normal((self.settings.population, len(root))) @ root
+        points += selected[0] if self.settings.seeding_mean == "best" else selected[0] + shift
+        return points
