@@ -1,0 +1,111 @@
+"""The framework of EDAmv, Algorithm 4."""
+
+from typing import Any
+
+import numpy as np
+
+from cea_interop.algorithms.edamv.histograms import discrete_offspring, learn, real_offspring
+from cea_interop.algorithms.edamv.options import EdamvOptions
+from cea_interop.constraints.epsilon import epsilon_order, initial_level, level_at
+from cea_interop.constraints.penalties import weighted_violation
+from cea_interop.core.arrays import Floats
+from cea_interop.core.evaluations import Evaluations
+from cea_interop.core.random_stream import new_stream
+from cea_interop.core.strategy import Strategy, Task
+
+_CONTROLLED_SHARE = 3000 / 3600  # the paper's Tc, of its generations
+
+
+class Edamv(Strategy):
+    """Estimation of distribution algorithm for mixed variables (Molina Pérez and others)."""
+
+    name = "edamv"
+    options_type = EdamvOptions
+    options: EdamvOptions
+
+    def __init__(self, task: Task, options: EdamvOptions, rng: np.random.Generator) -> None:
+        super().__init__(task, options, rng)
+        domain = task.domain
+        self.size: int = options.setting("population")
+        self.generation = 0
+        self.initial_level = self.level = 0.0
+        # The population, best first once it is whole.
+        self.x, self.f, self.violation = np.empty((0, domain.dimension)), np.empty(0), np.empty(0)
+        # Cells learn nothing about their neighbours, so long ordered ranges are modelled as real.
+        in_cells = domain.categorical | (domain.discrete & (domain.width <= options.most_cells))
+        self.real_columns, self.cell_columns = np.flatnonzero(~in_cells), np.flatnonzero(in_cells)
+        n_cells = domain.width[in_cells].astype(np.int64)
+        self.cell_starts = np.concatenate(([0], n_cells.cumsum()))
+        self.probability = np.repeat(1 / n_cells, n_cells)  # eq. 7
+
+    def start(self, x: Floats, values: Evaluations) -> None:
+        best = values.order()[: self.size]
+        self.x, self.f, self.violation = x[best], values.f[best], self._violation(values[best])
+
+    def propose(self) -> Floats:
+        options, domain = self.options, self.task.domain
+        if not self.generation:
+            return domain.sample(self.rng, self.size - len(self.x))
+        offspring, stream = np.empty_like(self.x), new_stream(self.rng)
+        real_offspring(
+            offspring,
+            self.x,
+            self.real_columns,
+            domain.lower,
+            domain.upper,
+            options.setting("bins"),
+            options.setting("end_count"),
+            options.setting("mutation_rate"),
+            options.beta_min,
+            options.beta_max,
+            stream,
+        )
+        if len(self.cell_columns):
+            columns, starts = self.cell_columns, self.cell_starts
+            discrete_offspring(offspring, self.probability, starts, columns, domain.first, stream)
+        return offspring
+
+    def update(self, x: Floats, values: Evaluations) -> None:
+        # Offspring come first, so that they win ties (line 11).
+        f = np.concatenate((values.f, self.f))
+        violation = np.concatenate((self._violation(values), self.violation))
+        if self.options.variant == "edamvn":
+            order = (f + violation).argsort(kind="stable")  # eq. 10
+        else:
+            self._lower_level(violation)
+            order = epsilon_order(f, violation, self.level)
+        best = order[: self.size]
+        self.x = np.concatenate((x, self.x)).take(best, axis=0)
+        self.f, self.violation = f[best], violation[best]
+        self.generation += 1
+        if len(self.cell_columns) and self._learning:
+            gamma = min(self.generation * self.size / self.task.budget, 1.0)  # eq. 9
+            first = self.task.domain.first
+            learn(self.probability, self.cell_starts, self.x, self.cell_columns, first, gamma)
+
+    def _violation(self, values: Evaluations) -> Floats:
+        """The sum φ, or for EDAmvn the penalty of eq. 11 less its constant part."""
+        k_ineq, k_eq = self.options.setting("k_ineq") or 1.0, self.options.setting("k_eq") or 1.0
+        return weighted_violation(values.g, values.h, self.task.eq_tol, k_ineq, k_eq)
+
+    def _lower_level(self, violation: Floats) -> None:
+        if not self.generation:
+            self.initial_level = self.level = initial_level(violation)
+        controlled = self.options.control_generations or _CONTROLLED_SHARE * (
+            self.task.budget / self.size
+        )
+        elapsed = 1.0 if self.options.control_generations == 0 else self.generation / controlled
+        scheduled = level_at(elapsed, self.initial_level, self.options.setting("cp"))
+        self.level = min(self.level, scheduled)  # a longer budget must not raise it again
+
+    @property
+    def _learning(self) -> bool:
+        """Line 2 of Algorithm 2. The level never rises, so the cells are uniform until it holds."""
+        link_level = self.options.setting("link_level")
+        return self.generation > 1 and (link_level is None or self.level <= link_level)
+
+    def population(self) -> Floats | None:
+        return self.x
+
+    def statistics(self) -> dict[str, Any]:
+        return {"epsilon": self.level, "learning": self._learning}

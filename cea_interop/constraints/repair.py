@@ -1,0 +1,75 @@
+"""Repairs of infeasible individuals, from Simionescu, Beale and Dozier (2004), section III-B."""
+
+from typing import Literal
+
+import numpy as np
+
+from cea_interop.constraints.nearest import nearest_feasible
+from cea_interop.core.arrays import Floats, Ints
+from cea_interop.core.evaluations import Evaluations
+from cea_interop.core.plain_data import PlainData
+
+RepairMethod = Literal["none", "line_search", "crossover", "cloning"]
+
+# A trial shortens the segment by a factor of e on average, so this many leave a 20,000th of it.
+MOST_TRIALS = 10
+
+
+class Repair(PlainData):
+    """Moves infeasible individuals towards their nearest feasible one, changing `x` and `values`.
+
+    The first `share` of the infeasible rows get `method` and the others `rest`. Until `done`,
+    evaluate `trials` and pass them to `accept`. Without a feasible row, nothing is repaired.
+    """
+
+    def __init__(
+        self,
+        x: Floats,
+        values: Evaluations,
+        method: RepairMethod,
+        share: float = 1.0,
+        rest: RepairMethod = "none",
+    ) -> None:
+        self.x, self.values = x, values
+        self.n_trials = 0
+        feasible = values.feasible
+        infeasible = np.nonzero(~feasible)[0]
+        self.searching = self.crossing = self.anchors = infeasible[:0].copy()
+        if not 0 < len(infeasible) < len(x):
+            return
+        self.anchors = nearest_feasible(x, feasible)[0]
+        split = round(share * len(infeasible))
+        parts = {rest: infeasible[split:].copy(), method: infeasible[:split].copy()}
+        if method == rest:
+            parts[method] = infeasible
+        self.searching = parts.get("line_search", self.searching)
+        self.crossing = parts.get("crossover", self.crossing)
+        if "cloning" in parts:
+            self._clone(parts["cloning"])
+
+    @property
+    def done(self) -> bool:
+        return not (len(self.searching) or len(self.crossing))
+
+    def trials(self, rng: np.random.Generator) -> Floats:
+        """A random point of each line search's segment, then the midpoint of each crossover's."""
+        rows = np.concatenate((self.searching, self.crossing))
+        step = rng.random((len(rows), 1))
+        step[len(self.searching) :] = 0.5
+        start = self.x.take(rows, axis=0)
+        return start + step * (self.x.take(self.anchors[rows], axis=0) - start)
+
+    def accept(self, x: Floats, values: Evaluations) -> None:
+        """Every trial replaces its individual, so a line search goes on along what is left."""
+        rows = np.concatenate((self.searching, self.crossing))
+        self.x[rows], self.values[rows] = x, values
+        self.searching = self.searching[values.violation[: len(self.searching)] > 0]
+        self.crossing = rows[:0].copy()
+        self.n_trials += 1
+        if self.n_trials == MOST_TRIALS:
+            self._clone(self.searching)
+            self.searching = self.crossing
+
+    def _clone(self, rows: Ints) -> None:
+        anchors = self.anchors[rows]
+        self.x[rows], self.values[rows] = self.x[anchors], self.values[anchors]
