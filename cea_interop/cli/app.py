@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from cea_interop.cli import data
 from cea_interop.core.version import __version__
 
 app = typer.Typer(
@@ -13,6 +14,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.add_typer(data.app, name="data")
 
 
 def _print_version(wanted: bool) -> None:
