@@ -6,6 +6,9 @@ from typing import Annotated
 import typer
 
 from cea_interop.cli import data
+from cea_interop.cli.bench import bench
+from cea_interop.cli.listing import list_names
+from cea_interop.cli.solve import solve
 from cea_interop.core.version import __version__
 
 app = typer.Typer(
@@ -14,7 +17,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(solve)
+app.command("list")(list_names)
 app.add_typer(data.app, name="data")
+app.command()(bench)
 
 
 def _print_version(wanted: bool) -> None:

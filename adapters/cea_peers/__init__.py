@@ -1,0 +1,1 @@
+"""Rivals for `cea-interop bench` from the libraries of the extra `peers`."""

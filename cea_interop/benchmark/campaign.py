@@ -1,0 +1,116 @@
+"""Running an experiment."""
+
+import contextlib
+from collections.abc import Iterable
+from typing import Any
+
+from cea_interop.benchmark.cases import ProblemLike, choose_cases
+from cea_interop.benchmark.contenders import AlgorithmLike, choose_contenders
+from cea_interop.benchmark.experiment import Experiment, Protocol
+from cea_interop.benchmark.folder import open_folder
+from cea_interop.benchmark.progress import show_progress
+from cea_interop.benchmark.results import Results
+from cea_interop.benchmark.scheduling import Schedule
+from cea_interop.benchmark.worker import Job
+from cea_interop.core.checks import finite_number, whole_number
+from cea_interop.formats.atomic import PathLike
+from cea_interop.running.executors import open_pool
+
+_RELATIVE_PRECISION, _ABSOLUTE_PRECISION = 1e-4, 1e-8
+
+
+def bench(
+    algorithms: AlgorithmLike | Iterable[AlgorithmLike],
+    problems: ProblemLike | Iterable[ProblemLike],
+    *,
+    out: PathLike,
+    runs: int = 25,
+    budget: int | None = None,
+    budget_per_variable: int | None = None,
+    seed: int = 0,
+    stop_at_target: bool = False,
+    relative_precision: float | None = None,
+    absolute_precision: float | None = None,
+    statistics: bool = False,
+    workers: int | None = None,
+    executor: Any = None,
+    retry_crashed: bool = False,
+    progress: bool = True,
+) -> Results:
+    """Run every algorithm on every problem, or the runs that the folder `out` still lacks.
+
+    Args:
+        algorithms: Names, "name:option=value", functions `rival(problem, budget, seed)`, or dicts
+            of `name`, `label` and `options`. A list as an option's value makes a grid.
+        problems: Suites, names, patterns, `Problem`s, or dicts of such a `name` and a `budget`,
+            `eq_tol` or `best_known` of its own.
+        budget, budget_per_variable: Evaluations per run. Default: each problem's own.
+        seed: The seeds of the runs derive from it.
+        stop_at_target: End a run with the batch that reaches the target.
+        relative_precision, absolute_precision: The target is the best known value plus the larger
+            of these margins. Default: 1e-4 and 1e-8; an absolute one alone turns the other off.
+        statistics: Keep what our algorithms report about each generation.
+        workers: How many runs go at once. Default: one per core.
+        executor: A `concurrent.futures.Executor`, a Dask client or a Dask scheduler's address.
+            Default: local processes.
+        retry_crashed: Repeat the runs that are recorded as crashed.
+    """
+    contenders = choose_contenders(algorithms)
+    cases = choose_cases(problems, budget, budget_per_variable)
+    experiment = Experiment(
+        [contender for contender, _ in contenders],
+        [case for case, _ in cases],
+        whole_number(runs, "runs", 1),
+        _protocol(seed, stop_at_target, relative_precision, absolute_precision, statistics),
+    )
+    solvers = {c.label: (c, _pickled(solver, c.label)) for c, solver in contenders}
+    sources = {c.name: (c, p if isinstance(p, str) else _pickled(p, c.name)) for c, p in cases}
+    from threadpoolctl import threadpool_limits
+
+    if workers is not None:
+        whole_number(workers, "workers", 1)
+    with contextlib.ExitStack() as stack:
+        pool = stack.enter_context(open_pool(workers, executor))
+        folder = stack.enter_context(open_folder(out, experiment))
+        finished = {key for key, run in folder.runs.items() if not (retry_crashed and run.error)}
+        keys = experiment.keys()
+        jobs = [
+            Job(*solvers[algorithm], *sources[problem], experiment.protocol, run)
+            for algorithm, problem, run in keys
+            if (algorithm, problem, run) not in finished
+        ]
+        advance = stack.enter_context(show_progress(len(keys) - len(jobs), len(keys), progress))
+        stack.enter_context(threadpool_limits(1))  # threads of an executor share this process
+        for new in stack.enter_context(contextlib.closing(Schedule(jobs, pool).finished_runs())):
+            folder.add(new)
+            advance(len(new))
+    return folder.results()
+
+
+def _protocol(
+    seed: int, stop: bool, relative: float | None, absolute: float | None, statistics: bool
+) -> Protocol:
+    for name, value in (("stop_at_target", stop), ("statistics", statistics)):
+        if not isinstance(value, bool):
+            raise ValueError(f"{name} must be true or false, got {value!r}")
+    if relative is None:
+        relative = _RELATIVE_PRECISION if absolute is None else 0.0
+    if absolute is None:
+        absolute = _ABSOLUTE_PRECISION
+    return Protocol(
+        seed=whole_number(seed, "seed"),
+        stop_at_target=stop,
+        relative_precision=finite_number(relative, "relative_precision", 0.0),
+        absolute_precision=finite_number(absolute, "absolute_precision", 0.0),
+        statistics=statistics,
+    )
+
+
+def _pickled(thing: object, name: str) -> bytes:
+    """With cloudpickle, so that lambdas and a notebook's functions reach any executor."""
+    import cloudpickle
+
+    try:
+        return bytes(cloudpickle.dumps(thing))
+    except Exception as error:
+        raise ValueError(f"{name!r} cannot be sent to a worker: {error}") from None

@@ -1,0 +1,120 @@
+"""The problems of an experiment, each with its budget."""
+
+import copy
+import fnmatch
+import re
+import zlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cea_interop.core.checks import finite_number, unknown_name, whole_number
+from cea_interop.core.problem import Problem
+from cea_interop.problems.registry import get_problem, problem_names, suite_modules
+from cea_interop.running.settings import default_budget
+
+ProblemLike = str | Problem | Mapping[str, Any]
+
+_KEYS = ("name", "budget", "eq_tol", "best_known")
+_RANGE = re.compile(r"\{(\d+)\.\.(\d+)\}")
+
+
+@dataclass(frozen=True)
+class Case:
+    """What results need to know of a problem. `bounds` is a checksum of its box."""
+
+    name: str
+    title: str
+    dimension: int
+    n_ineq: int
+    n_eq: int
+    eq_tol: float
+    maximize: bool
+    best_known: float | None
+    budget: int
+    bounds: int
+
+    @property
+    def sign(self) -> float:
+        """The factor that turns f into the minimised sense, and back."""
+        return -1.0 if self.maximize else 1.0
+
+    def problem(self, source: str | Problem) -> Problem:
+        problem = copy.copy(get_problem(source) if isinstance(source, str) else source)
+        problem.eq_tol = self.eq_tol
+        return problem
+
+
+def choose_cases(
+    given: Any, budget: int | None, budget_per_variable: int | None
+) -> list[tuple[Case, str | Problem]]:
+    """Each case with its problem, or with the name under which a worker finds that."""
+    if budget is not None and budget_per_variable is not None:
+        raise ValueError("give budget or budget_per_variable, not both")
+    if budget_per_variable is not None:
+        budget_per_variable = whole_number(budget_per_variable, "budget_per_variable", 1)
+    if isinstance(given, str):
+        given = [part.strip() for part in given.split(",") if part.strip()]
+    elif isinstance(given, Mapping) or not isinstance(given, Iterable):
+        given = [given]
+    chosen: dict[str, tuple[Case, str | Problem]] = {}
+    for entry in given:
+        table = _as_table(entry)
+        for source in _sources(table["name"]):
+            problem = get_problem(source) if isinstance(source, str) else source
+            usual = default_budget(problem) if budget is None else budget
+            if budget_per_variable is not None:
+                usual = budget_per_variable * len(problem.space)
+            name = source if isinstance(source, str) else problem.name
+            if name in chosen:
+                raise ValueError(f"two problems are named {name!r}: list each name once")
+            chosen[name] = _case(name, problem, {"budget": usual, **table}), source
+    if not chosen:
+        raise ValueError("an experiment needs at least one problem")
+    return list(chosen.values())
+
+
+def _as_table(entry: Any) -> Mapping[str, Any]:
+    table = entry if isinstance(entry, Mapping) else {"name": entry}
+    for key in table:
+        if key not in _KEYS:
+            raise unknown_name("key of a problem:", key, _KEYS)
+    if not isinstance(table.get("name"), str | Problem):
+        raise ValueError(f"a problem must be a name, a suite or a Problem, got {entry!r}")
+    return table
+
+
+def _sources(pattern: str | Problem) -> list[str | Problem]:
+    if isinstance(pattern, Problem):
+        return [pattern]
+    if span := _RANGE.search(pattern):
+        numbers = range(int(span[1]), int(span[2]) + 1)
+        if not numbers:
+            raise ValueError(f"the range {span[0]} in {pattern!r} is empty")
+        before, after = pattern[: span.start()], pattern[span.end() :]
+        return [s for n in numbers for s in _sources(f"{before}{n:0{len(span[1])}}{after}")]
+    if pattern in suite_modules():
+        return list(problem_names(pattern))
+    if not set(pattern) & set("*?["):
+        return [pattern]
+    names = problem_names(pattern.partition("/")[0])
+    if matches := [name for name in names if fnmatch.fnmatchcase(name, pattern)]:
+        return list(matches)
+    raise ValueError(f"no problem matches {pattern!r}; names look like {names[0]!r}")
+
+
+def _case(name: str, problem: Problem, table: Mapping[str, Any]) -> Case:
+    best_known = table.get("best_known", problem.best_known)
+    box = [problem.space.lower.tolist(), problem.space.upper.tolist()]
+    return Case(
+        name=name,
+        title=problem.title,
+        dimension=len(problem.space),
+        n_ineq=problem.n_ineq,
+        n_eq=problem.n_eq,
+        eq_tol=finite_number(table.get("eq_tol", problem.eq_tol), "eq_tol", 0.0),
+        maximize=problem.maximize,
+        best_known=None if best_known is None else finite_number(best_known, "best_known"),
+        budget=whole_number(table["budget"], "budget", 1),
+        bounds=zlib.crc32(repr(box).encode()),
+    )

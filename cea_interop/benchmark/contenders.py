@@ -1,0 +1,135 @@
+"""The algorithms of an experiment: ours with their options, and rivals."""
+
+import inspect
+import itertools
+import json
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import entry_points
+from typing import Any
+
+import numpy as np
+
+from cea_interop.algorithms.registry import algorithms, find_strategy
+from cea_interop.core.checks import unknown_name
+from cea_interop.core.problem import Problem
+from cea_interop.core.strategy import Strategy
+
+RIVAL_GROUP = "cea_interop.rivals"
+
+Rival = Callable[..., object]
+AlgorithmLike = str | Rival | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Contender:
+    """`label` stands for the algorithm `name` with these options in every result."""
+
+    label: str
+    name: str
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+Solver = type[Strategy] | Rival
+
+
+def rival_names() -> list[str]:
+    return sorted(entry_points(group=RIVAL_GROUP).names)
+
+
+def choose_contenders(given: Any) -> list[tuple[Contender, Solver]]:
+    """Expand grids and check every name and option."""
+    if isinstance(given, str):
+        given = [part.strip() for part in given.split(",") if part.strip()]
+    elif isinstance(given, Mapping) or not isinstance(given, Iterable):
+        given = [given]
+    chosen = [pair for entry in given for pair in _expand(_as_table(entry))]
+    labels = [contender.label for contender, _ in chosen]
+    if not labels:
+        raise ValueError("an experiment needs at least one algorithm")
+    for label in labels:
+        if labels.count(label) > 1:
+            raise ValueError(f"two algorithms are labelled {label!r}: give each its own label")
+    return chosen
+
+
+def _as_table(entry: Any) -> Mapping[str, Any]:
+    if isinstance(entry, Mapping):
+        for key in entry:
+            if key not in ("name", "label", "options"):
+                raise unknown_name("key of an algorithm:", key, ["name", "label", "options"])
+        if "name" not in entry:
+            raise ValueError(f"the algorithm {dict(entry)!r} has no name")
+        return entry
+    if not isinstance(entry, str):
+        return {"name": entry}
+    name, *settings = entry.split(":")
+    options = {}
+    for setting in settings:
+        option, equals, text = setting.partition("=")
+        if not equals:
+            raise ValueError(f"options are written as {name}:option=value, got {entry!r}")
+        try:
+            options[option] = json.loads(text)
+        except ValueError:
+            options[option] = text
+    return {"name": name, "options": options}
+
+
+def _expand(table: Mapping[str, Any]) -> list[tuple[Contender, Solver]]:
+    name, solver = _find_solver(table["name"])
+    options = table.get("options", {})
+    if not isinstance(options, Mapping):
+        raise ValueError(f"{name}: options must be a table of names and values, got {options!r}")
+    axes = {
+        option: list(values) if isinstance(values, list | tuple | range | np.ndarray) else [values]
+        for option, values in options.items()
+    }
+    for option, values in axes.items():
+        if not values:
+            raise ValueError(f"{name}: the grid of option {option} is empty")
+    expanded = []
+    for values in itertools.product(*axes.values()):
+        point = _checked_options(name, solver, dict(zip(axes, values, strict=True)))
+        label = _label(name, table.get("label"), point, [o for o in axes if len(axes[o]) > 1])
+        expanded.append((Contender(label, name, point), solver))
+    return expanded
+
+
+def _label(name: str, template: Any, options: dict[str, Any], varied: list[str]) -> str:
+    texts = {o: v if isinstance(v, str) else json.dumps(v) for o, v in options.items()}
+    if template is None:
+        return ":".join([name, *(f"{option}={text}" for option, text in texts.items())])
+    if not isinstance(template, str) or not template.strip():
+        raise ValueError(f"{name}: label must be some text, got {template!r}")
+    label = re.sub(r"\{(\w+)\}", lambda match: texts.get(match[1], match[0]), template)
+    return ":".join([label, *(f"{o}={texts[o]}" for o in varied if f"{{{o}}}" not in template)])
+
+
+def _find_solver(name: Any) -> tuple[str, Solver]:
+    if isinstance(name, type) and issubclass(name, Strategy):
+        return name.name, name
+    if callable(name):
+        return getattr(name, "__name__", type(name).__name__), name
+    if name in algorithms():
+        return name, find_strategy(name)
+    if name not in rival_names():
+        raise unknown_name("algorithm", name, [*algorithms(), *rival_names()])
+    try:
+        return name, entry_points(group=RIVAL_GROUP)[name].load()
+    except ImportError as error:
+        raise ValueError(f"the rival {name!r} is not available: {error}") from None
+
+
+def _checked_options(name: str, solver: Solver, options: dict[str, Any]) -> dict[str, Any]:
+    options = {o: v.item() if isinstance(v, np.generic) else v for o, v in options.items()}
+    try:
+        if isinstance(solver, type) and issubclass(solver, Strategy):
+            solver.options_type.parse(options)
+        else:
+            inspect.signature(solver).bind(Problem, 1, 1, **options)
+        stored: dict[str, Any] = json.loads(json.dumps(options, allow_nan=False))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name}: {error}") from None
+    return stored

@@ -1,0 +1,89 @@
+"""All that decides the results of an experiment."""
+
+import dataclasses
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+from cea_interop.benchmark.cases import Case
+from cea_interop.benchmark.contenders import Contender
+
+RunKey = tuple[str, str, int]  # algorithm label, problem name, run number from 1
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """The rules that all runs share."""
+
+    seed: int
+    stop_at_target: bool
+    relative_precision: float
+    absolute_precision: float
+    statistics: bool
+
+    def target(self, case: Case) -> float | None:
+        """The worst f that counts as a success."""
+        if case.best_known is None:
+            return None
+        margin = max(self.relative_precision * abs(case.best_known), self.absolute_precision)
+        return case.best_known + case.sign * margin
+
+    def run_seed(self, problem: str, run: int) -> int:
+        """The same for every algorithm, whatever else is in the experiment."""
+        digest = hashlib.sha256(f"{self.seed} {run} {problem}".encode()).digest()
+        return int.from_bytes(digest[:4])
+
+
+@dataclass(frozen=True)
+class Experiment:
+    contenders: list[Contender]
+    cases: list[Case]
+    runs: int
+    protocol: Protocol
+
+    def keys(self) -> list[RunKey]:
+        """Run 1 of everything comes first, so that any beginning is a fair comparison."""
+        return [
+            (contender.label, case.name, run)
+            for run in range(1, self.runs + 1)
+            for case in self.cases
+            for contender in self.contenders
+        ]
+
+    def conflict(self, stored: "Experiment") -> str | None:
+        """Why this is not `stored`, nor `stored` with more runs, algorithms or problems."""
+        if difference := _difference(stored.protocol, self.protocol):
+            return f"it has {difference}"
+        contenders = {contender.label: contender for contender in self.contenders}
+        cases = {case.name: case for case in self.cases}
+        pairs: list[tuple[str, object, object]] = [
+            *((f"algorithm {c.label!r}", c, contenders.get(c.label)) for c in stored.contenders),
+            *((f"problem {c.name!r}", c, cases.get(c.name)) for c in stored.cases),
+        ]
+        for what, old, new in pairs:
+            if new is None:
+                return f"it has the {what}, which this one lacks"
+            if difference := _difference(old, new):
+                return f"its {what} has {difference}"
+        return None
+
+    def to_tree(self) -> dict[str, Any]:
+        return dataclasses.asdict(self)
+
+    @classmethod
+    def from_tree(cls, tree: dict[str, Any]) -> "Experiment":
+        return cls(
+            [Contender(**contender) for contender in tree["contenders"]],
+            [Case(**case) for case in tree["cases"]],
+            tree["runs"],
+            Protocol(**tree["protocol"]),
+        )
+
+
+def _difference(old: object, new: object) -> str | None:
+    for name, value in vars(old).items():
+        if name != "title" and value != getattr(new, name):
+            if name == "bounds":
+                return "other bounds"
+            return f"{name} = {value!r}, not {getattr(new, name)!r}"
+    return None

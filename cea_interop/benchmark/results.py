@@ -1,0 +1,80 @@
+"""Finished runs."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cea_interop.benchmark.experiment import Experiment, RunKey
+from cea_interop.core.arrays import Floats, Ints
+from cea_interop.core.checks import unknown_name
+
+N_CHECKPOINTS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One run's best feasible point, or else its least violating one.
+
+    `trace_f[i]` is the best feasible f from evaluation `trace_evaluations[i]` on. `checkpoints`
+    (10, 2) holds f and violation after each tenth of the budget. `statistics` has an entry per
+    generation under each name. `error` is empty unless the run crashed.
+    """
+
+    algorithm: str
+    problem: str
+    run: int
+    seed: int
+    f: float = math.nan
+    violation: float = math.inf
+    evaluations: int = 0
+    evaluations_to_target: int | None = None
+    seconds: float = 0.0
+    x: Floats = field(default_factory=lambda: np.empty(0), repr=False)
+    overhead_seconds: float = 0.0
+    cpu_seconds: float = 0.0
+    error: str = ""
+    trace_evaluations: Ints = field(default_factory=lambda: np.empty(0, np.int64), repr=False)
+    trace_f: Floats = field(default_factory=lambda: np.empty(0), repr=False)
+    checkpoints: Floats = field(
+        default_factory=lambda: np.tile([math.nan, math.inf], (N_CHECKPOINTS, 1)), repr=False
+    )
+    statistics: dict[str, Floats] = field(default_factory=dict, repr=False)
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation == 0
+
+
+def key_of(run: Run) -> RunKey:
+    return run.algorithm, run.problem, run.run
+
+
+class Results:
+    """The finished runs of an experiment, in the order of `algorithms`, `problems` and number."""
+
+    def __init__(self, experiment: Experiment, runs: Iterable[Run]) -> None:
+        self.experiment = experiment
+        self.algorithms = [contender.label for contender in experiment.contenders]
+        self.problems = [case.name for case in experiment.cases]
+        self._cells: dict[tuple[str, str], list[Run]] = {
+            (algorithm, problem): [] for algorithm in self.algorithms for problem in self.problems
+        }
+        for run in sorted(runs, key=lambda run: run.run):
+            self._cells[run.algorithm, run.problem].append(run)
+        self.runs = [run for cell in self._cells.values() for run in cell]
+
+    def of(self, algorithm: str, problem: str) -> list[Run]:
+        """The runs of one algorithm on one problem."""
+        if (algorithm, problem) not in self._cells:
+            if algorithm not in self.algorithms:
+                raise unknown_name("algorithm", algorithm, self.algorithms)
+            raise unknown_name("problem", problem, self.problems)
+        return self._cells[algorithm, problem]
+
+    def __repr__(self) -> str:
+        return (
+            f"<Results: {len(self.runs):,} runs of {len(self.algorithms)} algorithms "
+            f"on {len(self.problems)} problems>"
+        )

@@ -1,0 +1,65 @@
+"""The problem as a rival sees it."""
+
+from typing import Any
+
+import numpy as np
+
+from cea_interop.benchmark.meter import Meter
+from cea_interop.core.arrays import Floats, as_floats
+from cea_interop.core.problem import Problem
+from cea_interop.core.space import Ordinal, Real
+
+
+class RunOver(BaseException):
+    """Ends a rival's run. It is no Exception, so that the rival's own handlers let it pass."""
+
+
+class RivalProblem(Problem):
+    """Minimised, vectorised and nameless. Points are clipped and rounded as ours are."""
+
+    def __init__(self, meter: Meter, stop_at: float | None) -> None:
+        problem = meter.problem
+        super().__init__(
+            self.evaluate,
+            problem.space,
+            n_ineq=problem.n_ineq,
+            n_eq=problem.n_eq,
+            vectorized=True,
+            eq_tol=problem.eq_tol,
+            budget=meter.budget,
+        )
+        self._meter, self._stop_at, self._over = meter, stop_at, False
+        self._lower, self._upper = self.space.lower, self.space.upper
+        variables = self.space.variables
+        self._whole = [at for at, v in enumerate(variables) if not isinstance(v, Real | Ordinal)]
+        self._levels = {
+            at: np.array(v.values, dtype=float)
+            for at, v in enumerate(variables)
+            if isinstance(v, Ordinal)
+        }
+
+    def evaluate(self, x: Any) -> tuple[Floats, Floats, Floats]:
+        meter, stop_at = self._meter, self._stop_at
+        if self._over:
+            raise RunOver
+        rows = np.atleast_2d(as_floats(x, "x"))
+        if rows.shape[1:] != self._lower.shape:
+            raise ValueError(f"x must have shape (n, {len(self.space)}), got {np.shape(x)}")
+        f, g, h = meter.evaluate(self._snapped(rows[: meter.budget - meter.n_evals]))
+        minimised = meter.sign * f
+        self._over = meter.n_evals == meter.budget
+        if stop_at is not None and (minimised <= meter.sign * stop_at).any():
+            meter.catch_up()
+            self._over |= meter.evaluations_to(stop_at) is not None
+            meter.stopwatch.lap()  # logging is not the rival's overhead
+        if len(f) < len(rows):
+            raise RunOver
+        return minimised, g.copy(), h.copy()
+
+    def _snapped(self, rows: Floats) -> Floats:
+        np.fmin(np.fmax(rows, self._lower, out=rows), self._upper, out=rows)  # NaN goes to lower
+        if self._whole:
+            rows[:, self._whole] = np.rint(rows[:, self._whole]) + 0.0
+        for at, levels in self._levels.items():
+            rows[:, at] = levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, rows[:, at])]
+        return rows

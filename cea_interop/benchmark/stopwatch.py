@@ -1,0 +1,51 @@
+"""The time of a run, split between the algorithm and the problem, without warm-up."""
+
+import functools
+import sys
+from time import perf_counter, thread_time
+
+_compilations: list[None] = []
+
+
+@functools.cache
+def _watch_numba() -> None:
+    from numba.core import event
+
+    class Counter(event.Listener):  # type: ignore[misc]
+        def on_start(self, event: object) -> None:
+            _compilations.append(None)
+
+        def on_end(self, event: object) -> None:
+            pass
+
+    event.register("numba:compiler_lock", Counter())  # also held to load a cached kernel
+
+
+class Stopwatch:
+    """Adds up laps, and drops each lap in which a module was imported or a kernel compiled.
+
+    A warm-up run could not do this: it would cost uncounted evaluations, and miss what an
+    algorithm first needs late in a run.
+    """
+
+    def __init__(self) -> None:
+        self.seconds = self.cpu_seconds = 0.0
+        self._restart()
+
+    def _restart(self) -> None:
+        if "numba" in sys.modules:
+            _watch_numba()
+        self._loaded = len(sys.modules) + len(_compilations)
+        self._wall, self._cpu = perf_counter(), thread_time()
+
+    def lap(self) -> float:
+        """The CPU seconds of this thread since the last lap."""
+        if len(sys.modules) + len(_compilations) != self._loaded:
+            self._restart()
+            return 0.0
+        wall, cpu = perf_counter(), thread_time()
+        spent = cpu - self._cpu
+        self.seconds += wall - self._wall
+        self.cpu_seconds += spent
+        self._wall, self._cpu = wall, cpu
+        return spent

@@ -1,0 +1,162 @@
+"""What a worker does: runs, one after the other."""
+
+import contextlib
+import functools
+import math
+import pickle
+import sys
+import threading
+import time
+from collections import defaultdict
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from cea_interop.algorithms.registry import algorithms, find_strategy, register
+from cea_interop.benchmark.cases import Case
+from cea_interop.benchmark.contenders import Contender, Solver
+from cea_interop.benchmark.experiment import Protocol
+from cea_interop.benchmark.meter import Meter
+from cea_interop.benchmark.results import Run
+from cea_interop.benchmark.rival_problem import RivalProblem, RunOver
+from cea_interop.core.problem import Problem
+from cea_interop.core.result import Generation
+from cea_interop.core.strategy import Strategy
+from cea_interop.running.optimizer import Optimizer
+
+SECONDS_PER_PARCEL = 0.2
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run. The solver, and a problem that has no registered name, come pickled."""
+
+    contender: Contender
+    solver: bytes
+    case: Case
+    problem: str | bytes
+    protocol: Protocol
+    run: int
+
+    @property
+    def seed(self) -> int:
+        return self.protocol.run_seed(self.case.name, self.run)
+
+    def crashed(self, error: BaseException) -> Run:
+        return Run(self.contender.label, self.case.name, self.run, self.seed, error=_text(error))
+
+
+def run_parcel(jobs: list[Job]) -> list[Run]:
+    """The first jobs' runs: it returns early rather than sit on finished ones."""
+    deadline = time.monotonic() + 2 * SECONDS_PER_PARCEL
+    runs = []
+    for job in jobs:
+        try:
+            runs.append(_run(job))
+        except (Exception, SystemExit) as error:
+            runs.append(job.crashed(error))
+        if time.monotonic() > deadline:
+            break
+    return runs
+
+
+def _text(error: BaseException) -> str:
+    return " ".join(f"{type(error).__name__}: {error}".split())[:500]
+
+
+@functools.lru_cache(maxsize=1)
+def _thread_pools(n_modules: int) -> Any:
+    """Finding the libraries takes milliseconds, so it is done again only after an import."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@functools.lru_cache(maxsize=512)
+def _named_problem(case: Case, thread: int) -> Problem:
+    """One per thread, since the problems of other libraries may hold state."""
+    return case.problem(case.name)
+
+
+def _run(job: Job) -> Run:
+    case, solver = job.case, pickle.loads(job.solver)
+    if isinstance(job.problem, str):
+        problem = _named_problem(case, threading.get_ident())
+    else:
+        problem = case.problem(pickle.loads(job.problem))
+    statistics, error = _Statistics(), ""
+    with _thread_pools(len(sys.modules)).limit(limits=1):
+        meter = Meter(problem, case.budget)
+        try:
+            _solve(job, solver, meter, statistics)
+        except (Exception, SystemExit) as raised:
+            error = _text(raised)
+        meter.finish()
+    return Run(
+        job.contender.label,
+        case.name,
+        job.run,
+        job.seed,
+        f=meter.f,
+        violation=meter.violation,
+        evaluations=meter.n_evals,
+        evaluations_to_target=meter.evaluations_to(job.protocol.target(case)),
+        seconds=round(meter.stopwatch.seconds, 6),
+        x=meter.x.copy(),
+        overhead_seconds=round(meter.overhead_seconds, 6),
+        cpu_seconds=round(meter.stopwatch.cpu_seconds, 6),
+        error=error,
+        trace_evaluations=np.array(meter.trace.evals, dtype=np.int64),
+        trace_f=case.sign * np.array(meter.trace.f),
+        checkpoints=meter.checkpoints(),
+        statistics=statistics.columns(),
+    )
+
+
+def _solve(job: Job, solver: Solver, meter: Meter, statistics: "_Statistics") -> None:
+    name, options, protocol = job.contender.name, job.contender.options, job.protocol
+    stop_at = protocol.target(job.case) if protocol.stop_at_target else None
+    if not (isinstance(solver, type) and issubclass(solver, Strategy)):
+        with contextlib.suppress(RunOver):
+            solver(RivalProblem(meter, stop_at), meter.budget, job.seed, **options)
+        return
+    if name not in algorithms() or find_strategy(name) is not solver:
+        register(solver)
+    optimizer = Optimizer(
+        meter.problem,
+        name,
+        budget=meter.budget,
+        seed=job.seed,
+        target=stop_at,
+        options=options,
+        observers=[statistics] if protocol.statistics else [],
+    )
+    while not optimizer.done:
+        batch = optimizer.ask()
+        optimizer.tell(batch.ids, *meter.evaluate(batch.x))
+
+
+class _Statistics:
+    """An observer that keeps each number that the strategy reports. Gaps are NaN."""
+
+    def __init__(self) -> None:
+        self._columns: dict[str, list[float]] = defaultdict(list)
+        self._length = 0
+
+    def __call__(self, generation: Generation) -> None:
+        if not generation.statistics:
+            return
+        for name, value in {**generation.statistics, "evaluations": generation.n_evals}.items():
+            if isinstance(value, float | int | Real):
+                column = self._columns[name]
+                column += [math.nan] * (self._length - len(column))
+                column.append(float(value))
+        self._length += 1
+
+    def columns(self) -> dict[str, Any]:
+        return {
+            name: np.array(column + [math.nan] * (self._length - len(column)))
+            for name, column in self._columns.items()
+        }
