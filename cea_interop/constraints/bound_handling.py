@@ -1,4 +1,4 @@
-"""The choice of a bound correction: one by name, or from the adaptive pool (Mitran et al., 2023)."""
+"""The choice of a bound correction: by name, or from the adaptive pool (Mitran et al., 2023)."""
 
 from typing import Literal
 
@@ -52,7 +52,7 @@ def correct(
     domain: Domain,
     rng: np.random.Generator,
 ) -> None:
-    """Correct `rows` in place. Trial i has the target i and the p-best `best[i]` in `population`."""
+    """Correct `rows` in place. In `population`, row i is trial i's target, `best[i]` its p-best."""
     kind, _, towards = method.partition("_")
     references = population
     if towards == "best":

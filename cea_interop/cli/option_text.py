@@ -1,0 +1,25 @@
+"""An algorithm's options as they are typed: `key=value`."""
+
+from contextlib import suppress
+from typing import Any
+
+_WORDS = {"true": True, "false": False, "null": None}  # "none" is a value of some options
+
+
+def parse_options(pairs: list[str]) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for pair in pairs:
+        key, equals, text = (part.strip() for part in pair.partition("="))
+        if not (key and equals):
+            raise ValueError(f"an option is written key=value, as in population=50, got {pair!r}")
+        if key in options:
+            raise ValueError(f"option {key} is given twice")
+        options[key] = _parse_value(text)
+    return options
+
+
+def _parse_value(text: str) -> Any:
+    for number in (int, float):
+        with suppress(ValueError):
+            return number(text)
+    return _WORDS.get(text.lower(), text)

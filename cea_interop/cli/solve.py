@@ -1,0 +1,125 @@
+"""`cea-interop solve`: one run on one problem."""
+
+import dataclasses
+import json
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cea_interop.algorithms.registry import DEFAULT_ALGORITHM
+from cea_interop.cli.option_text import parse_options
+from cea_interop.cli.progress import progress_bar
+from cea_interop.cli.user_file import describe_error, load_problem, split_reference
+from cea_interop.core.checks import whole_number
+from cea_interop.core.problem import Problem
+from cea_interop.core.result import Result
+from cea_interop.problems.registry import get_problem
+from cea_interop.running.minimize import run_to_end
+from cea_interop.running.optimizer import Optimizer
+
+_INTERRUPTED = 130  # as shells report SIGINT
+
+
+def solve(
+    problem: Annotated[
+        str,
+        typer.Argument(metavar="PROBLEM", help="A name such as g/g07, or file.py:object."),
+    ],
+    algorithm: Annotated[
+        str, typer.Option("--algorithm", "-a", metavar="NAME", help="See `cea-interop list`.")
+    ] = DEFAULT_ALGORITHM,
+    budget: Annotated[
+        float | None,
+        typer.Option(
+            metavar="N", help="Most evaluations. Default: the problem's, or 10,000 per variable."
+        ),
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="S", help="Fixes the run. Default: a new one.")
+    ] = None,
+    target: Annotated[
+        float | None, typer.Option(metavar="F", help="Stop at a feasible value this good.")
+    ] = None,
+    option: Annotated[
+        list[str] | None,
+        typer.Option("--option", "-o", metavar="KEY=VALUE", help="For the algorithm. Repeatable."),
+    ] = None,
+    log: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write IOHanalyzer files under this folder.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+) -> None:
+    """Solve a problem and print the best point."""
+    options = parse_options(option or [])
+    evaluations = None if budget is None else whole_number(budget, "budget", 1)
+    file = split_reference(problem)
+    output = sys.stderr if as_json else sys.stdout  # the user's prints must not spoil the JSON
+    optimizer = None
+    try:
+        with redirect_stdout(output), _located_errors(file[0] if file else None):
+            stated = load_problem(*file) if file else get_problem(problem)
+            optimizer = Optimizer(
+                stated,
+                algorithm,
+                budget=evaluations,
+                seed=seed,
+                target=target,
+                options=options,
+                log=log,
+            )
+            _run(optimizer, stated)
+    except KeyboardInterrupt:
+        if optimizer:
+            _print(dataclasses.replace(optimizer.result, stop_reason="interrupted"), as_json)
+        raise typer.Exit(_INTERRUPTED) from None
+    except Exception:
+        if optimizer and optimizer.result.x is not None:
+            _print(dataclasses.replace(optimizer.result, stop_reason="error"), as_json)
+        raise
+    _print(optimizer.result, as_json)
+
+
+@contextmanager
+def _located_errors(path: Path | None) -> Iterator[None]:
+    """Turn an error in the user's code into a mistake that names its file and line."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        if path and (message := describe_error(error, path)):
+            raise ValueError(message) from None
+        raise
+
+
+def _run(optimizer: Optimizer, problem: Problem) -> None:
+    """Ctrl-C ends the run even if compiled code or a bare `except` swallows or converts it."""
+    interrupted = False
+
+    def interrupt(*_: object) -> None:
+        nonlocal interrupted
+        interrupted = True
+        raise KeyboardInterrupt
+
+    def on_told(_: int) -> None:
+        if interrupted:
+            raise KeyboardInterrupt
+        update_bar()
+
+    previous = signal.signal(signal.SIGINT, interrupt)
+    try:
+        with progress_bar(optimizer) as update_bar:
+            run_to_end(optimizer, problem, on_told)
+    except Exception:
+        if interrupted:
+            raise KeyboardInterrupt from None
+        raise
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+def _print(result: Result, as_json: bool) -> None:
+    print(json.dumps(result.to_dict()) if as_json else result, flush=True)
