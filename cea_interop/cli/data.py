@@ -13,7 +13,7 @@ def install(
     source: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[ZIP_OR_FOLDER]",
+            metavar="ZIP_OR_FOLDER",
             help="The organisers' SOFTWARE.zip, or a folder of its tables. Default: download it.",
             show_default=False,
         ),
