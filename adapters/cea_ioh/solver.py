@@ -1,12 +1,12 @@
 """An algorithm in the form that `ioh.Experiment` calls."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 import cea_interop as cea
+from _cea_adapters.settings import Settings
 from cea_ioh.conversion import from_ioh
 
 
@@ -31,51 +31,48 @@ class Solver:
         precision: float | None = None,
     ) -> None:
         # A mistake shows here, and not later in a worker of an experiment.
-        checked = cea.Optimizer([(0, 0)], algorithm, budget=budget, seed=seed, options=options)
+        self._settings = Settings.checked(algorithm, budget, seed, options)
         if precision is not None and not (
-            isinstance(precision, int | float) and 0 <= precision < np.inf
+            isinstance(precision, int | float) and 0 <= precision < math.inf
         ):
             raise ValueError(f"precision must be a number from 0 up, got {precision!r}")
-        self.algorithm = algorithm
-        self.budget = budget
-        self.seed = checked.result.seed
-        self.options = dict(options or {})
-        self.precision = precision
+        self._precision = precision
         self.run_seed = 0
         self._runs_so_far: Counter[tuple[int, ...]] = Counter()
+
+    @property
+    def seed(self) -> int:
+        return self._settings.seed
 
     def __call__(self, problem: Any) -> cea.Result:
         converted = from_ioh(problem)
         self.run_seed = self._next_seed(problem.meta_data)
         return cea.minimize(
             converted,
-            self.algorithm,
-            budget=self.budget,
+            self._settings.algorithm,
+            budget=self._settings.budget,
             seed=self.run_seed,
             target=self._target(converted),
-            options=self.options,
+            options=self._settings.options,
         )
 
     def _next_seed(self, meta: Any) -> int:
-        """Independent of the order of the problems and of their split over processes.
-
-        It has 32 bits, so it survives ioh's logs, which hold doubles.
-        """
+        """Independent of the order of the problems and of their split over processes."""
         key = tuple(n % 2**32 for n in (meta.problem_id, meta.instance, meta.n_variables))
-        sequence = np.random.SeedSequence(self.seed, spawn_key=(*key, self._runs_so_far[key]))
         self._runs_so_far[key] += 1
-        return int(sequence.generate_state(1)[0])
+        return self._settings.derived_seed(*key, self._runs_so_far[key])
 
     def _target(self, problem: cea.Problem) -> float | None:
-        if self.precision is None or problem.best_known is None:
+        if self._precision is None or problem.best_known is None:
             return None
-        return problem.best_known + (-self.precision if problem.maximize else self.precision)
+        return problem.best_known + (-self._precision if problem.maximize else self._precision)
 
     def __str__(self) -> str:
         """The algorithm's name in ioh's logs, which do not escape quotes or backslashes."""
-        options = ",".join(f"{name}={value}" for name, value in sorted(self.options.items()))
-        label = f"{self.algorithm}({options})" if options else self.algorithm
+        algorithm, options = self._settings.algorithm, sorted(self._settings.options.items())
+        listed = ",".join(f"{name}={value}" for name, value in options)
+        label = f"{algorithm}({listed})" if listed else algorithm
         return "".join(c if c.isprintable() and c not in '"\\' else "_" for c in label)
 
     def __repr__(self) -> str:
-        return f"<Solver {self}: budget {self.budget}, seed {self.seed}>"
+        return f"<Solver {self}: budget {self._settings.budget}, seed {self.seed}>"

@@ -1,0 +1,44 @@
+"""An algorithm with its arguments, checked before there is a problem to run it on."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+
+import cea_interop as cea
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    algorithm: str
+    budget: int | None
+    seed: int
+    options: dict[str, Any]
+
+    @classmethod
+    def checked(
+        cls,
+        algorithm: str,
+        budget: int | None = None,
+        seed: int | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """Raises what `Optimizer` would, and draws a seed if none is given."""
+        trial = cea.Optimizer([(0, 0)], algorithm, budget=budget, seed=seed, options=options)
+        whole_budget = None if budget is None else trial.budget
+        return cls(algorithm, whole_budget, trial.result.seed, dict(options or {}))
+
+    def derived_seed(self, *key: int) -> int:
+        """An independent seed for each key. Its 32 bits survive logs that hold doubles."""
+        return int(np.random.SeedSequence(self.seed, spawn_key=key).generate_state(1)[0])
+
+    def for_workers(self, count: int) -> Self:
+        """With `batch_size=count`, if the algorithm has that option and the user left it open."""
+        if count < 2:
+            return self
+        try:
+            options = {"batch_size": count, **self.options}
+            return self.checked(self.algorithm, self.budget, self.seed, options)
+        except ValueError:
+            return self

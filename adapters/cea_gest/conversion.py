@@ -1,0 +1,103 @@
+"""A VOCS (variables, objectives, constraints and statics) in our terms."""
+
+import math
+import sys
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from gest_api import vocs as gest
+
+import cea_interop as cea
+from _cea_adapters.supply import Row
+
+
+class _Limit(NamedTuple):
+    """sign · (output - value) must be at most 0, or below 0 if `strict`."""
+
+    output: str
+    sign: int
+    value: float
+    strict: bool
+
+    def g(self, result: Mapping[str, Any]) -> float:
+        excess = self.sign * (_number(result, self.output) - self.value)
+        if self.strict and excess == 0:
+            return sys.float_info.epsilon * max(1.0, abs(self.value))
+        return excess
+
+
+class Statement:
+    """The problem that a VOCS states."""
+
+    def __init__(self, vocs: Any) -> None:
+        if not isinstance(vocs, gest.VOCS):
+            raise ValueError(f"expected a gest_api.vocs.VOCS, got {vocs!r}")
+        if len(vocs.objectives) != 1:
+            raise ValueError(
+                f"cea-interop is single-objective, and the VOCS has {len(vocs.objectives)} "
+                "objectives: combine them, or turn all but one into constraints"
+            )
+        ((self.objective, sense),) = vocs.objectives.items()
+        if not isinstance(sense, gest.MinimizeObjective | gest.MaximizeObjective):
+            raise ValueError(f"objective {self.objective!r} must be MINIMIZE or MAXIMIZE")
+        self.maximize = isinstance(sense, gest.MaximizeObjective)
+        self.space = cea.Space({name: _variable(name, v) for name, v in vocs.variables.items()})
+        self.constants = {name: constant.value for name, constant in vocs.constants.items()}
+        self.limits = [
+            limit
+            for name, constraint in vocs.constraints.items()
+            for limit in _limits(name, constraint)
+            if limit.sign * limit.value < math.inf
+        ]
+
+    def values(self, result: Mapping[str, Any]) -> tuple[float, Row]:
+        """f and g. A failed result needs no constraint values."""
+        f = _number(result, self.objective)
+        return f, np.array([math.nan if math.isnan(f) else c.g(result) for c in self.limits])
+
+    def row(self, result: Mapping[str, Any]) -> Row | None:
+        """None for a point that is not in the space."""
+        for name in self.space.names:
+            if name not in result:
+                raise ValueError(f"variable {name!r} is missing")
+        try:
+            row = self.space.encode({name: result[name] for name in self.space.names})
+            self.space.decode(row)
+        except ValueError:
+            return None
+        return row if np.all((self.space.lower <= row) & (row <= self.space.upper)) else None
+
+
+def _number(result: Mapping[str, Any], name: str) -> float:
+    if name not in result:
+        raise ValueError(f"{name!r} is missing: give NaN for an evaluation that failed")
+    try:
+        return math.nan if result[name] is None else float(np.asarray(result[name]).item())
+    except (TypeError, ValueError):
+        raise ValueError(f"{name!r} must be one number, got {result[name]!r:.80}") from None
+
+
+def _variable(name: str, given: Any) -> Any:
+    if isinstance(given, gest.ContextualVariable) or isinstance(given.dtype, tuple):
+        raise ValueError(f"variable {name!r}: contextual and array variables are not supported")
+    if isinstance(given, gest.DiscreteVariable):
+        if all(isinstance(v, Real) and not isinstance(v, bool) for v in given.values):
+            return cea.Ordinal(given.values)
+        return cea.Categorical(sorted(given.values, key=repr))  # a set's order varies by process
+    lower, upper = given.domain
+    if given.dtype is not None and np.dtype(given.dtype).kind in "iu" and upper - lower < math.inf:
+        return cea.Integer(math.ceil(lower), math.floor(upper))
+    return lower, upper
+
+
+def _limits(name: str, given: Any) -> list[_Limit]:
+    match given:
+        case gest.LessThanConstraint():
+            return [_Limit(name, 1, given.value, True)]
+        case gest.GreaterThanConstraint():
+            return [_Limit(name, -1, given.value, True)]
+        case gest.BoundsConstraint():
+            return [_Limit(name, -1, given.range[0], False), _Limit(name, 1, given.range[1], False)]
+    raise ValueError(f"constraint {name!r} must be LESS_THAN, GREATER_THAN or BOUNDS")

@@ -1,0 +1,52 @@
+"""A search over the parameters and constraints that a study has shown so far."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+from optuna.distributions import BaseDistribution
+from optuna.trial import FrozenTrial
+
+import cea_interop as cea
+from _cea_adapters.settings import Settings
+from _cea_adapters.supply import Row, Supply
+from cea_optuna.scales import to_position, to_variable
+
+
+class Search:
+    def __init__(
+        self,
+        distributions: Mapping[str, BaseDistribution],
+        constraints: Collection[str],
+        maximize: bool,
+        settings: Settings,
+    ) -> None:
+        self.distributions = dict(distributions)
+        self.constraints = sorted(constraints)
+        self.space = cea.Space(map(to_variable, distributions.values()))
+        self.supply = Supply(self.space, len(constraints), maximize, settings)
+
+    def ask(self) -> tuple[int, dict[str, float]]:
+        """A ticket, and each parameter's position in its range."""
+        ((ticket, row),) = self.supply.ask(1).items()
+        return ticket, dict(zip(self.distributions, (row / self.space.upper).tolist(), strict=True))
+
+    def constraint_values(self, trial: FrozenTrial) -> Row:
+        """As in Optuna, a constraint that a trial does not set is met."""
+        given = trial.constraints
+        return np.array([given.get(name, 0.0) for name in self.constraints])
+
+    def add(self, trial: FrozenTrial, value: float, moving: Collection[str]) -> None:
+        """Take in a trial from elsewhere. The ranges of `moving` differ from trial to trial."""
+        row = np.zeros(len(self.space))
+        for at, (name, distribution) in enumerate(self.distributions.items()):
+            position: float | None = 0.5  # any will do for a parameter that the trial left out
+            if name in trial.params:
+                its_range = trial.distributions[name] if name in moving else distribution
+                position = to_position(its_range, trial.params[name])
+            if position is None:
+                return
+            variable = self.space.variables[at]
+            row[at] = (
+                position if isinstance(variable, cea.Real) else round(position * variable.upper)
+            )
+        self.supply.add(row, value, self.constraint_values(trial))

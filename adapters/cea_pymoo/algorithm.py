@@ -1,0 +1,233 @@
+"""An `Optimizer` behind the hooks of pymoo's `Algorithm`."""
+
+import math
+import os
+import warnings
+from numbers import Number
+from typing import Any, Self
+
+import numpy as np
+from pymoo.core.algorithm import Algorithm as PymooAlgorithm
+from pymoo.core.individual import Individual
+from pymoo.core.population import Population
+from pymoo.termination.max_eval import MaximumFunctionCallTermination
+from pymoo.util.display.single import SingleObjectiveOutput
+
+import cea_interop as cea
+from _cea_adapters.settings import Settings
+from cea_pymoo.conversion import Floats, as_pymoo_x, from_pymoo
+from cea_pymoo.limits import most_evaluations, most_generations
+
+# `archive` is left to `minimize`, since algorithms use the word for their own options.
+_PYMOO_KEYWORDS = (
+    "callback",
+    "display",
+    "evaluator",
+    "output",
+    "return_least_infeasible",
+    "save_history",
+    "seed",
+    "termination",
+    "verbose",
+)
+_SETUP_KEYWORDS = {*_PYMOO_KEYWORDS, "archive", "progress", "budget", "log", "x0"}
+_AUTO_GENERATION = 100  # evaluations: the population of pymoo's own GA and DE
+
+
+class Algorithm(PymooAlgorithm):  # type: ignore[misc]
+    """Any of `cea_interop.algorithms()`, your registered strategies included.
+
+    Args:
+        name: The algorithm.
+        budget: Most evaluations, whatever the termination says.
+        x0, log: As for `cea_interop.Optimizer`.
+        options: The algorithm's options, and pymoo's usual keywords such as `seed`.
+
+    From `setup` on, `optimizer` is the `cea_interop.Optimizer` that does the work.
+    """
+
+    optimizer: cea.Optimizer
+    termination: Any
+    seed: Any
+
+    def __init__(
+        self,
+        name: str,
+        /,
+        *,
+        budget: int | None = None,
+        x0: Any = None,
+        log: str | os.PathLike[str] | None = None,
+        **options: Any,
+    ) -> None:
+        for_pymoo = {key: options.pop(key) for key in _PYMOO_KEYWORDS if key in options}
+        super().__init__(**{"output": SingleObjectiveOutput(), **for_pymoo})
+        self.budget = Settings.checked(name, budget, options=options).budget
+        self.name, self.options, self.x0, self.log = name, options, x0, log
+
+    def setup(self, problem: Any, verbose: bool = False, progress: bool = False, **kw: Any) -> Self:
+        if unknown := sorted(kw.keys() - _SETUP_KEYWORDS):  # pymoo would accept and ignore them
+            raise ValueError(
+                f"unknown keyword {unknown[0]!r} for minimize or setup: the options of "
+                f"{self.name!r} go to its constructor"
+            )
+        converted = from_pymoo(problem)
+        if kw.get("termination", self.termination) is None:
+            # pymoo's default stops after 30 quiet generations, which cuts off restarts.
+            budget = kw.get("budget", self.budget)
+            planned = cea.Optimizer(converted, self.name, budget=budget, options=self.options)
+            kw["termination"] = MaximumFunctionCallTermination(planned.budget)
+        try:
+            super().setup(problem, verbose or self.verbose, progress, **kw)
+        except ValueError:
+            self.problem = None  # or else `minimize` would take it for set up
+            raise
+        return self
+
+    def _setup(self, problem: Any, **kwargs: Any) -> None:
+        converted = from_pymoo(problem)
+        seed = self.seed
+        if not isinstance(seed, Number | None):  # anything else that `default_rng` takes
+            seed = int(self.random_state.integers(2**32))
+        self.budget = Settings.checked(self.name, self.budget).budget
+        self._counted_before, self._n_told = self.evaluator.n_eval, 0
+        self._generation: list[Any] = []
+        self._best: Any = None
+        self.is_initialized = False
+        self.optimizer = cea.Optimizer(
+            converted,
+            self.name,
+            budget=self._planned_budget(converted),
+            seed=seed,
+            options=self.options,
+            x0=self.x0,
+            log=self.log,
+        )
+
+    def _limit(self) -> float:
+        """Read each time, since a resumed run may have been given a new termination."""
+        by_termination = most_evaluations(self.termination) - self._counted_before
+        return min(by_termination, self.budget or math.inf)
+
+    def _shortest_generation(self) -> int:
+        """A generation is a batch, but those of `auto` may be single points."""
+        return _AUTO_GENERATION if self.name == "auto" else 1
+
+    def _planned_budget(self, problem: cea.Problem) -> int | None:
+        """Without a limit on evaluations this is an estimate, which grows when it is spent."""
+        if math.isfinite(limit := self._limit()):
+            return int(limit)
+        if math.isfinite(generations := most_generations(self.termination)):
+            first = cea.Optimizer(problem, self.name, seed=0, options=self.options).ask()
+            return int(generations) * max(len(first), self._shortest_generation())
+        return None
+
+    def _infill(self) -> Any:
+        optimizer, limit = self.optimizer, self._limit()
+        if not len(optimizer.pending) and limit > self._n_told:
+            if math.isfinite(limit):
+                if limit > optimizer.budget:
+                    optimizer.extend(int(limit) - optimizer.budget)
+                optimizer.ask(int(limit) - self._n_told)
+            else:
+                while self._n_told + len(optimizer.pending) + len(optimizer.ask()) == (
+                    optimizer.budget
+                ):
+                    optimizer.extend(optimizer.budget)
+        if not len(batch := optimizer.pending):
+            return None
+        points = zip(as_pymoo_x(self.problem, optimizer.space, batch.x), batch.ids, strict=True)
+        return Population([Individual(X=x, cea_id=id_) for x, id_ in points])
+
+    def _initialize_infill(self) -> Any:
+        return self._infill()
+
+    def _initialize_advance(self, infills: Any = None, **kwargs: Any) -> None:
+        if infills is None or not len(infills):
+            raise ValueError("tell needs the evaluated individuals that ask gave, as infills=")
+        self._tell(infills)
+        self._close_generation()
+
+    def _advance(self, infills: Any = None, **kwargs: Any) -> bool:
+        """False tells pymoo that the generation goes on: no callback, display or termination."""
+        if infills is not None:
+            self._tell(infills)
+        elif not self._finished():
+            raise ValueError("tell needs the evaluated individuals that ask gave, as infills=")
+        too_short = len(self._generation) < self._shortest_generation()
+        if len(self.optimizer.pending) or (too_short and not self._finished()):
+            return False
+        self._close_generation()
+        return True
+
+    def _finished(self) -> bool:
+        stopped_early = self.optimizer.done and self._n_told < self.optimizer.budget
+        return stopped_early or self._n_told >= self._limit()
+
+    def _close_generation(self) -> None:
+        if self._generation:
+            self.pop, self._generation = Population(self._generation), []
+        if self._finished():
+            self.termination.terminate()
+
+    def _tell(self, infills: Any) -> None:
+        told = [infills] if isinstance(infills, Individual) else list(infills)
+        if not told:
+            return
+        pending = self.optimizer.pending
+        ids = self._ids(told, pending)
+        f = _values(told, "F", 1)[:, 0]
+        g = _values(told, "G", self.problem.n_ieq_constr)
+        h = _values(told, "H", self.problem.n_eq_constr)
+        self.optimizer.tell(ids, f, g, h)
+        self._generation += told
+        self._n_told += len(told)
+        # Values from another evaluator count too.
+        self.evaluator.n_eval = max(self.evaluator.n_eval, self._counted_before + self._n_told)
+
+        best = self.optimizer.result
+        if best.x is None:
+            self._best = Individual(X=told[0].X, F=np.array([np.inf]), CV=np.array([np.inf]))
+        for at in np.flatnonzero(f == best.f):
+            asked = pending.x[pending.ids.searchsorted(ids[at])]
+            if all(map(np.array_equal, (asked, g[at], h[at]), (best.x, best.g, best.h))):
+                self._best = told[at].copy()
+                self._best.F, self._best.G, self._best.H = f[at : at + 1].copy(), best.g, best.h
+                self._best.CV = None  # a cached one may be older than G and H
+                break
+
+    def _ids(self, told: list[Any], pending: cea.Batch) -> list[Any]:
+        ids = [individual.data.get("cea_id") for individual in told]
+        if None not in ids:
+            return ids
+        asked = as_pymoo_x(self.problem, self.optimizer.space, pending.x)
+        if not np.array_equal([individual.X for individual in told], asked):
+            raise ValueError(
+                "tell takes the individuals that ask gave, or new ones with all their X in order: "
+                "give other points to the constructor as x0"
+            )
+        return list(pending.ids)
+
+    def _set_optimum(self) -> None:
+        """pymoo's own looks at the last generation only, and may choose a NaN."""
+        self.opt = Population([self._best])
+
+    def _finalize(self) -> None:
+        for key in "FGH":
+            if np.size(values := self._best.get(key)) and np.isposinf(values).all():
+                warnings.warn(
+                    f"no evaluation gave a finite {key}: does the problem set out[{key!r}]?",
+                    stacklevel=1,
+                )
+
+
+def _values(told: list[Any], key: str, width: int) -> Floats:
+    if not width:
+        return np.empty((len(told), 0))
+    try:
+        return np.array([getattr(one, key) for one in told], dtype=float).reshape(len(told), width)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"each individual needs {width} value(s) in {key}: evaluate them before tell, with "
+            "algorithm.evaluator.eval(problem, infills)"
+        ) from None

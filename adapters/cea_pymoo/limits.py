@@ -1,0 +1,32 @@
+"""What a termination of pymoo says in advance about the length of a run."""
+
+import math
+from typing import Any
+
+from pymoo.core.termination import TerminateIfAny
+from pymoo.termination.collection import TerminationCollection
+from pymoo.termination.default import DefaultTermination
+from pymoo.termination.max_eval import MaximumFunctionCallTermination
+from pymoo.termination.max_gen import MaximumGenerationTermination
+
+
+def most_evaluations(termination: Any) -> float:
+    return _limit(termination, MaximumFunctionCallTermination, "n_max_evals")
+
+
+def most_generations(termination: Any) -> float:
+    return _limit(termination, MaximumGenerationTermination, "n_max_gen")
+
+
+def _limit(termination: Any, kind: type, attribute: str) -> float:
+    """A whole number, or infinity. Only a criterion that ends the run by itself is a limit."""
+    if isinstance(termination, kind):
+        limit = getattr(termination, attribute)
+        return math.inf if limit is None or limit == math.inf else math.ceil(limit)
+    if isinstance(termination, TerminateIfAny | DefaultTermination):
+        parts = termination.criteria
+    elif isinstance(termination, TerminationCollection):
+        parts = termination.terminations
+    else:
+        parts = ()
+    return min((_limit(part, kind, attribute) for part in parts), default=math.inf)
