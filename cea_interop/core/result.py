@@ -10,7 +10,7 @@ import numpy as np
 from cea_interop.core.arrays import Floats, Ints
 from cea_interop.core.evaluations import EQ_TOL
 
-_STOP_REASONS = {
+STOP_REASONS = {
     None: "still running",
     "budget": "the budget is spent",
     "target": "the target is reached",
@@ -89,7 +89,7 @@ class Result:
         failed = f" ({self.n_failed:,} failed)" if self.n_failed else ""
         run = [
             ("evaluations", f"{self.n_evals:,}{failed}"),
-            ("status", _STOP_REASONS.get(self.stop_reason, str(self.stop_reason))),
+            ("status", STOP_REASONS.get(self.stop_reason, str(self.stop_reason))),
             ("seed", str(self.seed)),
         ]
         if self.params is None:

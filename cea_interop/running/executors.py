@@ -70,6 +70,15 @@ def _cpu_count() -> int:
     return int(loky.cpu_count())  # respects affinity and container limits
 
 
+class InlineExecutor(Executor):
+    """Runs each task at once, in the caller's thread."""
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(fn(*args, **kwargs))
+        return future
+
+
 class _LocalProcesses(Executor):
     """loky's processes. A crash fails the unfinished tasks; later ones get new processes."""
 

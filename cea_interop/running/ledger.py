@@ -96,7 +96,7 @@ class Ledger:
     def take_in(self, ids: Any, f: Any, g: Any, h: Any) -> Evaluations | None:
         """Record results, or raise and change nothing. Returns them if they are the whole batch."""
         record, batch = self.record, self.record.batch
-        told_ids = _checked_ids(ids)
+        told_ids = checked_ids(ids)
         count, first = len(told_ids), batch.first_id
         whole = (
             count == len(batch.told) == batch.n_handed_out
@@ -243,7 +243,7 @@ class Ledger:
         )
 
 
-def _checked_ids(ids: Any) -> Ints:
+def checked_ids(ids: Any) -> Ints:
     given = np.atleast_1d(ids)
     whole = given.dtype.kind in "iu" or (
         given.dtype.kind == "f" and np.all((given == np.rint(given)) & (np.abs(given) < 2**53))

@@ -166,20 +166,13 @@ class Optimizer:
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint. An earlier file at `path` stays whole until the new one is."""
-        write_atomically(path, self._to_bytes())
+        self._write_log(now=True)
+        log = self._log.to_tree() if self._log else None
+        write_atomically(path, encode_checkpoint(self._ledger.record, log, self._ledger.strategy))
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        return cls._from_bytes(Path(path).read_bytes(), str(path))
-
-    def _to_bytes(self) -> bytes:
-        self._write_log(now=True)
-        log = self._log.to_tree() if self._log else None
-        return encode_checkpoint(self._ledger.record, log, self._ledger.strategy)
-
-    @classmethod
-    def _from_bytes(cls, content: bytes, source: str) -> Self:
-        saved = decode_checkpoint(content, source)
+        saved = decode_checkpoint(Path(path).read_bytes(), str(path))
         optimizer = cls.__new__(cls)
         optimizer._ledger = Ledger(saved.record, saved)
         optimizer._log = RunLog.from_tree(saved.log) if saved.log else None

@@ -39,6 +39,16 @@ def takes_batch_size(algorithm: str) -> bool:
     return hasattr(find_strategy(algorithm).options_type, "batch_size")
 
 
+def default_batch_size(algorithm: str, settings: Mapping[str, Any], workers: int) -> int | None:
+    """The stated `batch_size`, or else one that keeps several workers busy."""
+    stated: int | None = settings.get("batch_size")
+    options = settings.get("options")
+    in_options = isinstance(options, Mapping) and "batch_size" in options
+    if stated is None and not in_options and workers > 1 and takes_batch_size(algorithm):
+        return workers
+    return stated
+
+
 def _checked_options(algorithm: str, options: Any, batch_size: int | None) -> dict[str, Any]:
     if not isinstance(options, Mapping | None):
         raise ValueError(f"options must be a dict, got {options!r}")
