@@ -6,9 +6,10 @@ from typing import TypeVar
 from cea_interop.core.checks import unknown_name
 from cea_interop.core.strategy import Strategy
 
-DEFAULT_ALGORITHM = "isres"
+DEFAULT_ALGORITHM = "auto"
 
 _BUILT_IN = {
+    "auto": "auto.strategy:Auto",
     "isres": "isres:ImprovedSres",
     "edapp": "edapp.strategy:Edapp",
     "edamv": "edamv.strategy:Edamv",

@@ -14,7 +14,7 @@ from cea_interop.core.plain_data import PlainData
 
 
 @dataclass
-class Task:
+class Task(PlainData):
     """The ledger keeps `budget` and `n_evals` current. The budget may grow during a run."""
 
     domain: Domain

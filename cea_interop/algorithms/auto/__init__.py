@@ -1,0 +1,1 @@
+"""The default algorithm: local descents and populations that share one budget."""

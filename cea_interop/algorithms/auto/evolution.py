@@ -1,0 +1,75 @@
+"""The global population: L-SHADE under an epsilon level, timed to end at a given evaluation."""
+
+import math
+
+import numpy as np
+
+from cea_interop.algorithms.auto.knowledge import Knowledge
+from cea_interop.algorithms.auto.lane import Search
+from cea_interop.algorithms.auto.tune import T
+from cea_interop.algorithms.de.lshade import Lshade, LshadeOptions
+from cea_interop.core.arrays import Floats, Ints
+from cea_interop.core.evaluations import Evaluations
+from cea_interop.core.strategy import Task
+
+_LAST_HORIZON = 0.97  # of the budget: the rest is for refining what the population found
+_HORIZON_RATIO = 8
+
+
+class _LevelledLshade(Lshade):
+    """Violations below `level` count as equal (Takahama and Sakai's epsilon comparison)."""
+
+    level = 0.0
+
+    def ranking(self) -> Ints:
+        return np.lexsort((self.f, np.maximum(self.violation, self.level)))
+
+    def update(self, x: Floats, values: Evaluations) -> None:
+        if self.level > 0 and self.evaluated is not None:
+            # Selection compares violations: where both are within the level, let f decide.
+            within = np.maximum(values.violation, self.violation) <= self.level
+            wins = within & (values.f <= self.f)
+            self.violation[wins] = values.violation[wins]
+            values.violation[within & ~wins] = np.inf
+        super().update(x, values)
+
+
+class Evolution(Search):
+    """One run of the population. Runs get longer, so that one has always ended not long ago."""
+
+    def __init__(self, task: Task, known: Knowledge, rng: np.random.Generator) -> None:
+        self.task, self.known, self.began = task, known, task.n_evals
+        n = task.domain.dimension
+        self.horizon = max(_LAST_HORIZON * task.budget, 1.03 * task.n_evals + 1)
+        while self.horizon / _HORIZON_RATIO > max(T.get("hz", 3) * task.n_evals, 200 * n):
+            self.horizon /= _HORIZON_RATIO
+        length = math.ceil(self.horizon - self.began)
+        size = round(min(max(T.get("np", 0.6) * math.sqrt(length), 8), max(18 * n, 200)))
+        options = LshadeOptions(
+            population=size, final_population=max(6, size // 12), p=T.get("p", 0.11), archive=T.get("arc", 1.4), rate_mean=T.get("rm", "lehmer")
+        )
+        clock = Task(task.domain, task.n_ineq, task.n_eq, task.eq_tol, length)
+        self.engine = _LevelledLshade(clock, options, rng)
+        self.first_level: float | None = None
+        self.points = self.engine.propose()
+
+    def update(self, x: Floats, values: Evaluations) -> None:
+        engine, clock = self.engine, self.engine.task
+        violation = self.known.scaled_violation(values, self.task.eq_tol)
+        if self.first_level is None:
+            level = float(np.sort(violation)[len(violation) // 5])
+            self.first_level = level if level < np.inf else 0.0
+        clock.n_evals = min(self.task.n_evals - self.began, clock.budget)
+        engine.level = self.first_level * max(1 - clock.progress / T.get("et", 0.5), 0.0) ** 6
+        engine.update(x, Evaluations(values.f, values.g, values.h, violation))
+        self.points = None if clock.progress == 1 or self._collapsed() else engine.propose()
+
+    def _collapsed(self) -> bool:
+        f, violation = self.engine.f, self.engine.violation
+        level_in_f = f.max() - f.min() <= 1e-3 * self.known.tolerance(float(f[0]))
+        return bool(level_in_f and violation.max() <= violation.min() * (1 + 1e-9))
+
+    def member(self, rank: int) -> Floats | None:
+        """The individual of that rank, or else the last."""
+        order = self.engine.ranking()
+        return self.engine.x[order[min(rank, len(order) - 1)]].copy() if len(order) else None

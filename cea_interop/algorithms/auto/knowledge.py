@@ -1,0 +1,51 @@
+"""What all searches of a run share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cea_interop.algorithms.auto.local.model import Point, stacked
+from cea_interop.algorithms.auto.local.noise import Noise
+from cea_interop.core.arrays import Floats
+from cea_interop.core.evaluations import Evaluations
+from cea_interop.core.plain_data import PlainData
+
+
+@dataclass
+class Knowledge(PlainData):
+    """`spread` is how much each output varies over the space."""
+
+    spread: Floats
+    best: Point
+    noise: Noise | None = None
+
+    @classmethod
+    def from_sample(cls, x: Floats, values: Evaluations) -> "Knowledge":
+        outputs = stacked(values[~values.failed])
+        deviations = np.abs(outputs - np.median(outputs, axis=0))
+        typical = np.median(deviations, axis=0)
+        spread = np.where(typical > 0, typical, deviations.max(axis=0))
+        return cls(spread, Point.at(x, values, values.best()))
+
+    @property
+    def bar(self) -> float:
+        """The f to beat."""
+        return self.best.f if self.best.violation == 0 else np.inf
+
+    def tolerance(self, f: float) -> float:
+        """Values of f that differ by less count as the same optimum."""
+        noise = 0.0 if self.noise is None else float(self.noise.level[0])
+        return max(1e-6 * abs(f), 1e-12 * float(self.spread[0]), noise)
+
+    def clearly_better(self, one: Point, other: Point) -> bool:
+        if one.violation or other.violation:
+            return one.violation < 0.99 * other.violation
+        return one.f < other.f - self.tolerance(other.f)
+
+    def scaled_violation(self, values: Evaluations, eq_tol: float) -> Floats:
+        """The sum of violations, each in units of its constraint's spread."""
+        if len(self.spread) == 1:
+            return values.violation
+        weights = 1 / np.where(self.spread[1:] > 1e-100, self.spread[1:], 1.0)
+        total: Floats = values.excess(eq_tol) @ weights
+        return total

@@ -1,0 +1,90 @@
+"""A point with its outputs, and the linear model of the outputs around it.
+
+Outputs are one vector: f, then g, then h. Steps and slopes are in units of each variable's range.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cea_interop.core.arrays import Floats, Ints
+from cea_interop.core.evaluations import Evaluations
+from cea_interop.core.plain_data import PlainData
+from cea_interop.core.strategy import Task
+
+FAR = 1e30  # the QP solver's infinity
+
+
+def stacked(values: Evaluations) -> Floats:
+    """The outputs (n, 1 + n_ineq + n_eq) of evaluated points."""
+    return np.concatenate((values.f[:, None], values.g, values.h), axis=1)
+
+
+@dataclass
+class Point(PlainData):
+    x: Floats
+    outputs: Floats
+    violation: float
+
+    @classmethod
+    def at(cls, x: Floats, values: Evaluations, row: int) -> "Point":
+        outputs = np.concatenate((values.f[row : row + 1], values.g[row], values.h[row]))
+        return cls(x[row].copy(), outputs, float(values.violation[row]))
+
+    @property
+    def f(self) -> float:
+        return float(self.outputs[0])
+
+    @property
+    def failed(self) -> bool:
+        return self.violation == np.inf
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Lower is better, by the feasibility rules."""
+        return self.violation, self.f
+
+
+class LinearModel(PlainData):
+    """Around `point`, in the variables `columns`.
+
+    Each constraint is divided by the length of its gradient, so its value reads as a distance.
+    `low` and `high` are its limits, drawn in by a margin that noise cannot cross.
+    """
+
+    def __init__(
+        self, task: Task, point: Point, columns: Ints, slopes: Floats, noise: Floats
+    ) -> None:
+        domain = task.domain
+        self.domain, self.point, self.columns = domain, point, columns
+        self.span = (domain.last - domain.first)[columns]
+        self.down = (domain.first - point.x)[columns] / self.span
+        self.up = (domain.last - point.x)[columns] / self.span
+        self.gradient = slopes[0].copy()
+        lengths = np.sqrt(np.einsum("ij,ij->i", slopes[1:], slopes[1:]))
+        self.movable = lengths > 1e-150
+        self.lengths = np.where(self.movable, lengths, 1.0)
+        self.rows = slopes[1:] / self.lengths[:, None]
+        self.high = -(3 * noise[1:] + 2e-15 * lengths) * self.movable
+        self.high[task.n_ineq :] = np.maximum(self.high[task.n_ineq :] + task.eq_tol, 0.0)
+        self.high /= self.lengths
+        self.low = -self.high
+        self.low[: task.n_ineq] = -np.inf
+        self.values = self.scaled(point)
+
+    def scaled(self, point: Point) -> Floats:
+        return point.outputs[1:] / self.lengths
+
+    def overshoot(self, values: Floats) -> Floats:
+        """How far scaled values lie above (+) or below (-) their limits."""
+        overshoot: Floats = values - np.minimum(np.maximum(values, self.low), self.high)
+        return overshoot
+
+    def moved(self, x: Floats, step: Floats) -> Floats:
+        target = x.copy()
+        target[self.columns] += step * self.span
+        return self.domain.snap(target)
+
+    def step_to(self, x: Floats) -> Floats:
+        step: Floats = (x - self.point.x)[self.columns] / self.span
+        return step

@@ -1,0 +1,77 @@
+"""How rough the outputs are at the smallest scale, and which difference step suits that."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cea_interop.algorithms.auto.local.model import Point
+from cea_interop.core.arrays import Floats
+from cea_interop.core.domain import Domain
+from cea_interop.core.plain_data import PlainData
+
+EPSILON = float(np.finfo(float).eps)
+
+# Uneven positions: a straight line that is rounded at even ones can look exact.
+_POSITIONS = np.array([0.0, 0.131, 0.293, 0.419, 0.577, 0.709, 0.863, 1.0])
+_BASIS = np.linalg.qr(np.vander(_POSITIONS, 4))[0]
+_SHORTEST, _LONGEST, _GROWTH = 1e-5, 0.1, 21.5
+
+
+@dataclass
+class Noise(PlainData):
+    """`level` is each output's standard deviation. `relative` is the largest against its scale."""
+
+    level: Floats
+    relative: float
+
+    def at(self, point: Point) -> Floats:
+        level: Floats = np.maximum(self.level, EPSILON * np.abs(point.outputs))
+        return level
+
+
+class NoiseProbe(PlainData):
+    """Evaluates a short line. What a cubic through it leaves unexplained is noise.
+
+    This is the idea of Moré and Wild's ECnoise. Outputs that repeat along the line are rounded or
+    stepped, so the line grows until they differ.
+    """
+
+    def __init__(
+        self, domain: Domain, point: Point, spread: Floats, rng: np.random.Generator
+    ) -> None:
+        self.point, self.spread = point, spread
+        span = domain.last - domain.first
+        inwards = np.where(point.x - domain.first < span / 2, 1.0, -1.0)
+        self.direction = inwards * span * rng.uniform(0.2, 1, len(span)) * ~domain.discrete
+        self.length = _SHORTEST
+        self.found = np.full(len(spread), np.nan)
+        self.scale = spread.copy()
+
+    def points(self) -> Floats:
+        return self.point.x + np.outer(_POSITIONS[1:] * self.length, self.direction)
+
+    def read(self, outputs: Floats) -> Noise | None:
+        """The noise, or None if `points` has a longer line to evaluate."""
+        if not np.isfinite(outputs).all():
+            return self._noise()
+        changes = np.vstack((self.point.outputs, outputs)) - self.point.outputs
+        residuals = changes - _BASIS @ (_BASIS.T @ changes)
+        levels = np.sqrt((residuals**2).sum(axis=0) / (len(_POSITIONS) - 4))
+        repeats = (np.diff(changes, axis=0) == 0).sum(axis=0)
+        last = self.length * _GROWTH > _LONGEST
+        new = np.isnan(self.found) & ((repeats <= 2) | last)
+        self.found[new] = levels[new]
+        slopes = np.abs(changes).max(axis=0) / self.length
+        self.scale[new] = np.clip(slopes, 1e-2 * self.spread, self.spread)[new]
+        # A constraint may well not depend on the real variables; it counts once it has moved.
+        waiting = np.isnan(self.found) & (self.spread > 0)
+        waiting[1:] &= changes[:, 1:].any(axis=0)
+        if last or not waiting.any():
+            return self._noise()
+        self.length *= _GROWTH
+        return None
+
+    def _noise(self) -> Noise:
+        level, varies = np.nan_to_num(self.found), self.scale > 0
+        relative = (level[varies] / self.scale[varies]).max(initial=EPSILON)
+        return Noise(level, min(float(relative), 1.0))
