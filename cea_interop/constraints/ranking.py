@@ -1,6 +1,7 @@
 """Rankings that weigh the objective against the constraints (Runarsson and Yao, 2005)."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cea_interop.core.arrays import Floats, Ints
 from cea_interop.core.kernel import kernel
@@ -8,6 +9,7 @@ from cea_interop.core.random_stream import Stream, new_stream, random_bits
 
 _BITS = 21
 _MASK = 2**_BITS - 1
+_F_FIELD, _PENALTY_FIELD = _MASK << _BITS, _MASK << (2 * _BITS)
 MOST_RANKED = _MASK
 
 
@@ -20,40 +22,73 @@ def stochastic_ranking(f: Floats, penalty: Floats, p_f: float, rng: np.random.Ge
     if not penalty.any():  # then the sweeps are a plain sort
         return f.argsort(kind="stable")
     # Ranks fit in one word with the index, so a swap moves one integer.
-    by_f = np.searchsorted(np.sort(f), f)
-    by_penalty = np.where(penalty > 0, np.searchsorted(np.sort(penalty), penalty) + 1, 0)
+    by_f = _ranks(f, f.argsort())
+    by_penalty = (_ranks(penalty, penalty.argsort()) + 1) * (penalty > 0)
     keys = by_penalty << (2 * _BITS) | by_f << _BITS | np.arange(len(f))
-    _sweep(keys, round(p_f * 2**16), new_stream(rng))
+    threshold, stream = round(p_f * 2**16), new_stream(rng)
+    sweeps = len(f)
+    while True:
+        # Sweeps overlap, so one that ends the sort is seen too late: toss the same coins up to it.
+        even, odd = keys[::2].copy(), keys[1::2].copy()
+        needed = _sweep(even, odd, sweeps, threshold, stream.copy())
+        if needed == sweeps:
+            break
+        sweeps = needed
+    keys[::2], keys[1::2] = even, odd
     order: Ints = keys & _MASK
     return order
 
 
 @kernel
-def _sweep(keys: Ints, threshold: int, stream: Stream) -> None:
-    count = len(keys)
-    f_field, penalty_field = _MASK << _BITS, _MASK << (2 * _BITS)
-    fields = np.empty(count + 4, np.int64)
-    for _ in range(count):
-        for start in range(0, count, 4):
-            bits = np.int64(random_bits(stream))
-            for lane in range(4):
-                by_f = (bits >> (16 * lane)) & 0xFFFF < threshold
-                fields[start + lane] = f_field if by_f else penalty_field
-        # The comparisons are coin tosses, so the loop is free of branches.
-        swaps = 0
-        carried = keys[0]
-        for at in range(count - 1):
-            following = keys[at + 1]
-            # Against a feasible point, ties in the penalty (both are feasible) go on to f.
-            field = fields[at] | f_field * (following & penalty_field == 0)
-            swap = -np.int64(carried & field > following & field)
-            exchange = (carried ^ following) & swap
-            keys[at] = carried ^ exchange
-            carried = following ^ exchange
-            swaps |= swap
-        keys[count - 1] = carried
-        if swaps == 0:
-            break
+def _ranks(values: Floats, order: Ints) -> Ints:
+    """Each value's place in the sorted `order`. Equal values share one."""
+    ranks = np.zeros(len(values), np.int64)
+    for at in range(1, len(order)):
+        ranks[order[at]] = ranks[order[at - 1]] + (values[order[at]] > values[order[at - 1]])
+    return ranks
+
+
+@kernel
+def _sweep(even: Ints, odd: Ints, sweeps: int, threshold: int, stream: Stream) -> int:
+    """Sweep over the keys at even and odd places. Stops at a sweep without a swap: its number.
+
+    Each sweep runs two places behind the one before it. So it meets the same keys as if it had
+    waited, while the comparisons of one step touch different pairs and fit vector instructions.
+    """
+    count = len(even) + len(odd)
+    swaps = np.zeros(count, np.int64)  # by sweep, the first one last
+    words = np.empty(count // 8 + 1, np.uint64)
+    coins = words.view(np.uint16)
+    for step in range(count - 1 + 2 * (sweeps - 1)):
+        front, side = step // 2, step % 2
+        left, right = (odd, even[1:]) if side else (even, odd)
+        # Sweep s compares left[front - s] with right[front - s].
+        first, end = max(front - count + 1, 0), min(front + 1, len(right))
+        for word in range((end - first + 3) // 4):
+            words[word] = random_bits(stream)
+        skipped = max(front - sweeps + 1, 0) - first
+        first += skipped
+        flags = swaps[count - 1 - front + first :]
+        _compare(left[first:end], right[first:end], coins[skipped:], threshold, flags)
+        ended, between = divmod(step - (count - 2), 2)
+        if ended >= 0 and not between and not swaps[count - 1 - ended]:
+            return ended + 1
+    return sweeps
+
+
+@kernel
+def _compare(
+    left: Ints, right: Ints, coins: NDArray[np.uint16], threshold: int, swaps: Ints
+) -> None:
+    """Lines 4 to 13 for separate pairs, without branches, since the choices are coin tosses."""
+    for at in range(len(left)):
+        one, other = left[at], right[at]
+        # Against a feasible point, a tie in the penalty means that both are feasible: f decides.
+        by_penalty = _PENALTY_FIELD if other & _PENALTY_FIELD else _PENALTY_FIELD | _F_FIELD
+        field = _F_FIELD if coins[at] < threshold else by_penalty
+        exchange = (one ^ other) if one & field > other & field else 0
+        left[at], right[at] = one ^ exchange, other ^ exchange
+        swaps[at] |= exchange
 
 
 @kernel
