@@ -19,6 +19,7 @@ from cea_interop.core.random_stream import Stream, new_stream, normal
 from cea_interop.core.strategy import Strategy, Task
 
 _REDRAWS = 10
+_TINY = math.ulp(0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,6 +96,7 @@ class ImprovedSres(Strategy):
         if options.penalty == "sum":  # eq. 4
             with np.errstate(over="ignore"):
                 penalty = np.einsum("ij->i", excess**options.beta)
+            penalty[(penalty == 0) & ~values.feasible] = _TINY  # the powers have underflowed
         else:
             penalty = pareto_penalty(excess, values.f if options.penalty == "pareto" else None)
         penalty[values.failed] = np.inf
@@ -161,12 +163,10 @@ def offspring(
             else:
                 step = min(step * sigma_factor[k, j], sigma_cap[j])
                 value = parent + step * noise[k, j]
-            redraws = 0
-            while not lower[j] <= value <= upper[j]:
-                value = parent + step * normal(stream) if redraws < _REDRAWS else parent
-                redraws += 1
-                if redraws > _REDRAWS:
+            for _ in range(_REDRAWS):
+                if lower[j] <= value <= upper[j]:
                     break
-            x[k, j] = value
+                value = parent + step * normal(stream)
+            x[k, j] = value if lower[j] <= value <= upper[j] else parent
             sigma[k, j] = parent_sigma[i, j] + alpha * (step - parent_sigma[i, j])  # line 14
     return x, sigma
