@@ -31,6 +31,7 @@ class UmdaOptions(Options):
     repair_share: float = 1.0
     repair_rest: RepairMethod = "none"
     seeding_rounds: int = 10
+    sigma_scale: float = 1.0
     sigma_floor: float = 0.0
     floor_until: float = 1.0
     sigma_stop: float | None = None
@@ -40,6 +41,7 @@ class UmdaOptions(Options):
         in_population = self.selected is None or 1 <= self.selected <= self.population
         self.require("selected", in_population, f"from 1 to population = {self.population}")
         self.require("k", self.k is None or self.k > 0, "positive")
+        self.require("sigma_scale", 0 < self.sigma_scale <= 100, "above 0 and at most 100")
         self.require("seeding_rounds", self.seeding_rounds >= 1, "at least 1")
         for name in ("repair_share", "sigma_floor", "floor_until"):
             self.require(name, 0 <= getattr(self, name) <= 1, "from 0 to 1")
@@ -146,6 +148,7 @@ class Umda(Strategy):
         self.best = int(order[0])
         self.generation += 1
         self.mean, self.sigma = moments(self.x, order[: options.selected or (len(order) + 1) // 2])
+        self.sigma *= options.sigma_scale
         self._shift_mean()
         if options.sigma_floor and task.progress < options.floor_until:
             self.sigma = np.maximum(self.sigma, options.sigma_floor * task.domain.width)

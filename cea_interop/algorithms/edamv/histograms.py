@@ -33,6 +33,7 @@ def adaptive_width_histogram(
 def real_offspring(
     offspring: Floats,
     parents: Floats,
+    best: Floats,
     columns: Ints,
     lower: Floats,
     upper: Floats,
@@ -43,21 +44,22 @@ def real_offspring(
     beta_max: float,
     stream: Stream,
 ) -> None:
-    """Algorithm 3, lines 1 to 12: fills `columns` of offspring (N, d). The best parent is first."""
+    """Algorithm 3, lines 1 to 12: fills `columns` of offspring (N, d) from the parents."""
     mutated, sampled = np.empty(len(parents), np.int64), np.empty(len(parents), np.int64)
     n_mutated = n_sampled = 0
-    # Eq. 15 maps the best parent to itself: without cells to vary, that would waste an evaluation.
-    first_mutable = 1 if len(columns) == parents.shape[1] else 0
+    all_real = len(columns) == len(best)
     for row in range(len(parents)):
         mutated[n_mutated] = sampled[n_sampled] = row
-        mutates = (uniform(stream) < mutation_rate) & (row >= first_mutable)
+        # Eq. 15 maps the best point to itself: without cells to vary, it is sampled instead.
+        mutable = not all_real or _differs(parents[row], best)
+        mutates = (uniform(stream) < mutation_rate) & mutable
         n_mutated, n_sampled = n_mutated + mutates, n_sampled + 1 - mutates
     edges, counts = np.empty(bins + 3), np.empty(bins + 2)
     for j in columns:
         for at in range(n_mutated):
             beta = beta_min + uniform(stream) * (beta_max - beta_min)  # eq. 16
             row = mutated[at]
-            offspring[row, j] = parents[0, j] + beta * (parents[0, j] - parents[row, j])  # eq. 15
+            offspring[row, j] = best[j] + beta * (best[j] - parents[row, j])  # eq. 15
         adaptive_width_histogram(parents[:, j], lower[j], upper[j], end_count, edges, counts)
         for at in range(1, len(counts)):
             counts[at] += counts[at - 1]
@@ -65,6 +67,14 @@ def real_offspring(
             chosen = _cell_of(counts, uniform(stream) * counts[-1])  # eq. 6
             width = edges[chosen + 1] - edges[chosen]
             offspring[sampled[at], j] = edges[chosen] + uniform(stream) * width
+
+
+@kernel
+def _differs(point: Floats, other: Floats) -> bool:
+    same = 0
+    while same < len(point) and point[same] == other[same]:
+        same += 1
+    return same < len(point)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The framework of EDAmv, Algorithm 4."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from cea_interop.constraints.epsilon import epsilon_order, initial_level, level_
 from cea_interop.constraints.penalties import weighted_violation
 from cea_interop.core.arrays import Floats
 from cea_interop.core.evaluations import Evaluations
+from cea_interop.core.kernel import kernel
 from cea_interop.core.random_stream import new_stream
 from cea_interop.core.strategy import Strategy, Task
 
@@ -31,6 +33,7 @@ class Edamv(Strategy):
         self.initial_level = self.level = 0.0
         # The population, best first once it is whole.
         self.x, self.f, self.violation = np.empty((0, domain.dimension)), np.empty(0), np.empty(0)
+        self.best, self.best_rank = domain.first.copy(), (math.inf, math.inf)
         # Cells learn nothing about their neighbours, so long ordered ranges are modelled as real.
         in_cells = domain.categorical | (domain.discrete & (domain.width <= options.most_cells))
         self.real_columns, self.cell_columns = np.flatnonzero(~in_cells), np.flatnonzero(in_cells)
@@ -50,6 +53,7 @@ class Edamv(Strategy):
         real_offspring(
             offspring,
             self.x,
+            self.best,
             self.real_columns,
             domain.lower,
             domain.upper,
@@ -74,14 +78,22 @@ class Edamv(Strategy):
         else:
             self._lower_level(violation)
             order = epsilon_order(f, violation, self.level)
-        best = order[: self.size]
-        self.x = np.concatenate((x, self.x)).take(best, axis=0)
-        self.f, self.violation = f[best], violation[best]
+        survivors = order[: self.size]
+        self.x = np.concatenate((x, self.x)).take(survivors, axis=0)
+        self.f, self.violation = f[survivors], violation[survivors]
+        self._note_best()
         self.generation += 1
         if len(self.cell_columns) and self._learning:
             gamma = min(self.generation * self.size / self.task.budget, 1.0)  # eq. 9
             first = self.task.domain.first
             learn(self.probability, self.cell_starts, self.x, self.cell_columns, first, gamma)
+
+    def _note_best(self) -> None:
+        """Line 3: the best member of any population so far, by violation and then f."""
+        row = _best_row(self.f, self.violation)
+        rank = (float(self.violation[row]), float(self.f[row]))
+        if rank <= self.best_rank:
+            self.best, self.best_rank = self.x[row].copy(), rank
 
     def _violation(self, values: Evaluations) -> Floats:
         """The sum φ, or for EDAmvn the penalty of eq. 11 less its constant part."""
@@ -91,10 +103,10 @@ class Edamv(Strategy):
     def _lower_level(self, violation: Floats) -> None:
         if not self.generation:
             self.initial_level = self.level = initial_level(violation)
-        controlled = self.options.control_generations or _CONTROLLED_SHARE * (
-            self.task.budget / self.size
-        )
-        elapsed = 1.0 if self.options.control_generations == 0 else self.generation / controlled
+        controlled: float | None = self.options.control_generations
+        if controlled is None:
+            controlled = _CONTROLLED_SHARE * self.task.budget / self.size
+        elapsed = self.generation / controlled if controlled else 1.0
         scheduled = level_at(elapsed, self.initial_level, self.options.setting("cp"))
         self.level = min(self.level, scheduled)  # a longer budget must not raise it again
 
@@ -109,3 +121,14 @@ class Edamv(Strategy):
 
     def statistics(self) -> dict[str, Any]:
         return {"epsilon": self.level, "learning": self._learning}
+
+
+@kernel
+def _best_row(f: Floats, violation: Floats) -> int:
+    best = 0
+    for row in range(1, len(f)):
+        if violation[row] < violation[best] or (
+            violation[row] == violation[best] and f[row] < f[best]
+        ):
+            best = row
+    return best
