@@ -12,6 +12,7 @@ from cea_interop.core.version import __version__
 from cea_interop.problems.registry import get_problem, problem_names
 from cea_interop.running.minimize import minimize
 from cea_interop.running.optimizer import Optimizer
+from cea_interop.running.study import Study
 
 __all__ = [
     "Batch",
@@ -27,6 +28,7 @@ __all__ = [
     "Result",
     "Space",
     "Strategy",
+    "Study",
     "__version__",
     "algorithms",
     "get_problem",

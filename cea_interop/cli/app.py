@@ -5,9 +5,11 @@ from typing import Annotated
 
 import typer
 
-from cea_interop.cli import data
+from cea_interop.cli import data, study
 from cea_interop.cli.bench import bench
 from cea_interop.cli.listing import list_names
+from cea_interop.cli.report import report
+from cea_interop.cli.run import run
 from cea_interop.cli.solve import solve
 from cea_interop.core.version import __version__
 
@@ -18,9 +20,12 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(solve)
+for command in (run, study.init, study.ask, study.tell, study.status, study.export, study.extend):
+    app.command()(command)
 app.command("list")(list_names)
 app.add_typer(data.app, name="data")
 app.command()(bench)
+app.command()(report)
 
 
 def _print_version(wanted: bool) -> None:

@@ -99,9 +99,8 @@ class _LocalProcesses(Executor):
         )
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        future: Future[Any]
         try:
-            future = self._processes.submit(fn, *args, **kwargs)
+            future: Future[Any] = self._processes.submit(fn, *args, **kwargs)
         except BrokenExecutor:
             self._processes.shutdown(kill_workers=True)
             self._processes = self._start()

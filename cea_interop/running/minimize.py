@@ -1,17 +1,30 @@
 """The whole loop in one call."""
 
 import time
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Executor
+from contextlib import contextmanager, nullcontext, suppress
+from pathlib import Path
+from typing import Any, Literal
 
 from cea_interop.algorithms.registry import DEFAULT_ALGORITHM
+from cea_interop.core.checks import unknown_name
 from cea_interop.core.problem import Problem
 from cea_interop.core.result import Batch, Result
 from cea_interop.formats.atomic import PathLike
 from cea_interop.problems.registry import get_problem
-from cea_interop.running.optimizer import Observer, Optimizer
+from cea_interop.running.desks import OptimizerDesk, StudyDesk
+from cea_interop.running.dispatch import SECONDS_PER_PIECE, Desk, Dispatcher
+from cea_interop.running.executors import InlineExecutor, Pool, open_pool
+from cea_interop.running.function_task import FunctionTask
+from cea_interop.running.optimizer import Observer, Optimizer, checked_observers
+from cea_interop.running.settings import default_batch_size
+from cea_interop.running.studies.opening import open_study
+from cea_interop.running.studies.reports import write_ioh_log
+from cea_interop.running.study import Study, check_study_path
 
-_SECONDS_PER_PIECE = 0.05
+_ON_ERROR = ("raise", "fail")
 
 
 def minimize(
@@ -29,36 +42,100 @@ def minimize(
     h0: Any = None,
     log: PathLike | None = None,
     observers: Iterable[Observer] = (),
+    workers: int | None = None,
+    executor: Executor | Any = None,
+    study: PathLike | Study | None = None,
+    on_error: Literal["raise", "fail"] = "raise",
 ) -> Result:
-    """Solve a problem, or a registered one by name. The other arguments are `Optimizer`'s.
+    """Solve a problem, or a registered one by name. Arguments not listed here are `Optimizer`'s.
 
     An exception that ends the run, Ctrl-C included, carries the best point so far as `.result`.
+
+    Args:
+        workers: How many local processes evaluate, or how many tasks `executor` runs at once.
+            It is also the default of `batch_size`.
+        executor: A `concurrent.futures.Executor`, a Dask client or a Dask scheduler's address.
+        study: A file that keeps every result. Called again, `minimize` resumes from it.
+        on_error: With "fail", an exception or a crash of the function is a failed evaluation.
     """
     if isinstance(problem, str):
         problem = get_problem(problem)
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be a Problem(fn, space) or a name, got {problem!r}")
-    optimizer = Optimizer(
-        problem,
-        algorithm,
-        budget=budget,
-        seed=seed,
-        target=target,
-        options=options,
-        batch_size=batch_size,
-        x0=x0,
-        f0=f0,
-        g0=g0,
-        h0=h0,
-        log=log,
-        observers=observers,
-    )
+    if on_error not in _ON_ERROR:
+        raise unknown_name("value for on_error:", on_error, _ON_ERROR)
+    settings: dict[str, Any] = {
+        "budget": budget,
+        "seed": seed,
+        "target": target,
+        "options": options,
+        "batch_size": batch_size,
+        "x0": x0,
+        "f0": f0,
+        "g0": g0,
+        "h0": h0,
+    }
+    task = FunctionTask(problem, tolerant=on_error == "fail")
+    here = executor is None and workers in (None, 1)
+    if not here and executor is None:
+        task.pickled()  # refuses a function that cannot be sent, before anything starts
+    with nullcontext(Pool(InlineExecutor(), 1)) if here else open_pool(workers, executor) as pool:
+        if study is not None:
+            settings["algorithm"] = None if algorithm == DEFAULT_ALGORITHM else algorithm
+            return _minimize_in_study(study, problem, task, pool, settings, observers, log)
+        settings["batch_size"] = default_batch_size(algorithm, settings, pool.workers)
+        optimizer = Optimizer(problem, algorithm, **settings, log=log, observers=observers)
+        with _result_on_errors(lambda: optimizer.result):
+            if here and on_error == "raise":
+                run_to_end(optimizer, problem)
+            else:
+                desk = OptimizerDesk(optimizer, problem.n_ineq)
+                _dispatch(desk, problem, task, pool, lambda: optimizer.result)
+        return optimizer.result
+
+
+def _minimize_in_study(
+    study: PathLike | Study,
+    problem: Problem,
+    task: FunctionTask,
+    pool: Pool,
+    settings: dict[str, Any],
+    observers: Iterable[Observer],
+    log: PathLike | None,
+) -> Result:
+    path = study.path if isinstance(study, Study) else study
+    check_study_path(path, "study")
+    observers = checked_observers(observers)
+    if log is not None:
+        Path(log).mkdir(parents=True, exist_ok=True)
+    shared = open_study(path, problem, None, settings, pool.workers)
+    shared.observers = observers
+    with _result_on_errors(shared.result), shared.attend():
+        _dispatch(StudyDesk(shared), problem, task, pool, shared.result)
+    result = shared.result()
+    if log is not None and result.n_evals:
+        write_ioh_log(shared, Path(log))
+    return result
+
+
+def _dispatch(
+    desk: Desk, problem: Problem, task: FunctionTask, pool: Pool, result: Callable[[], Result]
+) -> None:
+    pieces: Literal["share", "moment"] = "share" if problem.vectorized else "moment"
+    dispatcher = Dispatcher(desk, pool, task, pieces, task.on_crash)
+    dispatcher.run()
+    if dispatcher.first_note and result().x is None:
+        warnings.warn(f"every evaluation failed, first with {dispatcher.first_note}", stacklevel=3)
+
+
+@contextmanager
+def _result_on_errors(result: Callable[[], Result]) -> Iterator[None]:
     try:
-        run_to_end(optimizer, problem)
+        yield
     except BaseException as error:
-        vars(error)["result"] = optimizer.result
+        with suppress(OSError, ValueError):  # the study itself may be what has gone wrong
+            vars(error)["result"] = result()
         raise
-    return optimizer.result
 
 
 def run_to_end(
@@ -81,7 +158,7 @@ def _evaluate_rows(
     start = 0
     while start < len(batch):
         finished: list[Any] = []
-        deadline = time.monotonic() + _SECONDS_PER_PIECE
+        deadline = time.monotonic() + SECONDS_PER_PIECE
         try:
             for row in batch.x[start:]:
                 finished.append([part[0] for part in problem.evaluate(row)])

@@ -24,6 +24,13 @@ from cea_interop.running.settings import new_record, stated_problem
 Observer = Callable[[Generation], object]
 
 
+def checked_observers(observers: Iterable[Observer]) -> list[Observer]:
+    listed = list(observers) if isinstance(observers, Iterable) else []
+    if not isinstance(observers, Iterable) or not all(map(callable, listed)):
+        raise ValueError(f"observers must be a list of functions, got {observers!r}")
+    return listed
+
+
 class Optimizer:
     """Ask for points, evaluate them as you like, and tell their values.
 
@@ -78,9 +85,7 @@ class Optimizer:
             x0=x0,
             values0=(f0, g0, h0),
         )
-        self.observers = list(observers) if isinstance(observers, Iterable) else []
-        if not isinstance(observers, Iterable) or not all(map(callable, self.observers)):
-            raise ValueError(f"observers must be a list of functions, got {observers!r}")
+        self.observers = checked_observers(observers)
         self._ledger = Ledger(record)
         self._log: RunLog | None = None
         if log is not None:

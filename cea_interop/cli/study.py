@@ -1,0 +1,196 @@
+"""`cea-interop init`, `ask`, `tell`, `status`, `export` and `extend`: a study from the shell."""
+
+import io
+import json
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, TextIO
+
+import typer
+
+from cea_interop.formats.atomic import open_atomically
+from cea_interop.formats.goals import ID
+from cea_interop.formats.limits import LARGEST_TABLE
+from cea_interop.formats.numbers import Mark
+from cea_interop.formats.result_tables import ResultTable
+from cea_interop.formats.spec import read_spec
+from cea_interop.formats.study_file import is_database
+from cea_interop.formats.table_writing import write_csv, write_json_lines
+from cea_interop.formats.text_files import read_limited
+from cea_interop.running.studies import reports
+from cea_interop.running.studies.opening import spec_problem, start_study
+from cea_interop.running.studies.shared_ledger import RefusedRowError, SharedLedger
+
+StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's file.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the status as JSON.")]
+Algorithm = Annotated[
+    str | None, typer.Option("--algorithm", "-a", metavar="NAME", help="Replaces the spec's.")
+]
+Budget = Annotated[float | None, typer.Option(metavar="N", help="Replaces the spec's.")]
+Seed = Annotated[int | None, typer.Option(metavar="S", help="Replaces the spec's.")]
+ReclaimAfter = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SECONDS", min=0, help="Hand out again what ask gave this long ago and is not told."
+    ),
+]
+
+
+class TableFormat(StrEnum):
+    CSV = "csv"
+    JSONL = "jsonl"
+
+
+class ExportFormat(StrEnum):
+    CSV = "csv"
+    JSONL = "jsonl"
+    IOH = "ioh"
+
+
+class DecimalMark(StrEnum):
+    POINT = "point"
+    COMMA = "comma"
+
+
+_WRITERS = {"csv": write_csv, "jsonl": write_json_lines}
+_MARKS: dict[str | None, Mark] = {"point": ".", "comma": ","}
+
+
+def init(
+    study: StudyPath,
+    spec: Annotated[Path, typer.Option(metavar="FILE", help="The problem, as TOML.")],
+    algorithm: Algorithm = None,
+    budget: Budget = None,
+    seed: Seed = None,
+    batch_size: Annotated[
+        int | None, typer.Option(metavar="K", help="How many you evaluate at once.")
+    ] = None,
+) -> None:
+    """Start a study from a spec."""
+    stated = read_spec(spec, algorithm=algorithm, budget=budget, seed=seed, batch_size=batch_size)
+    if not start_study(study, spec_problem(stated), stated.goals, stated.settings):
+        raise ValueError(f"{study} exists already, and is left as it is: choose another name")
+    print(f"Started {study}. Tell it the columns {', '.join((ID, *stated.goals.outputs))}.")
+
+
+def ask(
+    study: StudyPath,
+    count: Annotated[
+        int | None,
+        typer.Option("--count", "-n", metavar="K", min=1, help="At most K. Default: the batch."),
+    ] = None,
+    table_format: Annotated[TableFormat, typer.Option("--format")] = TableFormat.CSV,
+    reclaim_after: ReclaimAfter = None,
+    pending: Annotated[
+        bool, typer.Option("--pending", help="List what is handed out and not told, and no more.")
+    ] = False,
+) -> None:
+    """Print candidates to evaluate, with their ids."""
+    shared = SharedLedger(study)
+    if reclaim_after is not None and not pending:
+        shared.release(reclaim_after)
+    batch = None if pending else shared.ask(count)
+    with shared.view() as ledger:
+        waiting, done = ledger.pending(), ledger.halted and ledger.settled
+    batch = waiting if batch is None else batch
+    rows = (
+        [key, *shared.space.decode(x).values()]
+        for key, x in zip(batch.ids[:count].tolist(), batch.x, strict=False)
+    )
+    _WRITERS[table_format](_utf8_stdout(), [ID, *shared.space.names], rows)
+    if done:
+        print("The study has ended. `cea-interop extend` gives it more budget.", file=sys.stderr)
+    elif not len(batch) and not pending:
+        print(
+            f"Nothing to hand out until {len(waiting)} pending results are told. "
+            "--pending lists them, and --reclaim-after hands them out again.",
+            file=sys.stderr,
+        )
+
+
+def tell(
+    study: StudyPath,
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="CSV or JSON Lines; - is standard input.")
+    ],
+    decimal: Annotated[
+        DecimalMark | None, typer.Option(help="The decimal mark, if the file leaves it open.")
+    ] = None,
+    skip_empty: Annotated[
+        bool, typer.Option("--skip-empty", help="Rows without outputs are pending, not failed.")
+    ] = False,
+) -> None:
+    """Record results: all rows of the file, or none."""
+    shared = SharedLedger(study)
+    source = "standard input" if str(file) == "-" else str(file)
+    with sys.stdin.buffer if str(file) == "-" else file.open("rb") as stream:
+        content = read_limited(stream, source, LARGEST_TABLE)
+    try:
+        table = ResultTable(
+            content, source, shared.goals, decimal=_MARKS.get(decimal), skip_empty=skip_empty
+        )
+        table.check_variables(shared.space, shared.candidates(table.ids))
+    except ValueError as error:
+        raise ValueError(f"{error}\nNothing was recorded.") from None
+    try:
+        new, failed = shared.tell(table.ids, outputs=table.outputs)
+    except RefusedRowError as error:
+        raise ValueError(f"{table.places[error.row]}: {error}\nNothing was recorded.") from None
+    known = f"; {len(table.ids) - new:,} had been told before" if new < len(table.ids) else ""
+    print(f"Recorded {new:,} result{'' if new == 1 else 's'} ({failed:,} failed){known}.")
+
+
+def status(study: StudyPath, as_json: AsJson = False) -> None:
+    """Print the progress, the best point and its constraints."""
+    print_status(SharedLedger(study), as_json)
+
+
+def print_status(study: SharedLedger, as_json: bool) -> None:
+    report = reports.status(study)
+    print(json.dumps(report) if as_json else reports.describe(report), file=_utf8_stdout())
+
+
+def export(
+    study: StudyPath,
+    export_format: Annotated[ExportFormat, typer.Option("--format")] = ExportFormat.CSV,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="PATH", help="A file, or for ioh a folder."),
+    ] = None,
+) -> None:
+    """Write every candidate and result as a table, or the run as IOHanalyzer files."""
+    shared = SharedLedger(study)
+    if export_format == ExportFormat.IOH:
+        if output is None:
+            raise ValueError("--format ioh writes several files: name a folder with --output")
+        print(f"Wrote {reports.write_ioh_log(shared, output)}")
+        return
+    header, rows = reports.history_header(shared), reports.history_rows(shared)
+    if output is None:
+        _WRITERS[export_format](_utf8_stdout(), header, rows)
+        return
+    if is_database(output):
+        raise ValueError(f"{output} is a study or another database: export to another file")
+    with open_atomically(output) as stream:
+        text = io.TextIOWrapper(stream, "utf-8", newline="")
+        _WRITERS[export_format](text, header, rows)
+        text.detach()
+
+
+def extend(
+    study: StudyPath,
+    evaluations: Annotated[int, typer.Argument(metavar="N", min=1, help="Evaluations to add.")],
+) -> None:
+    """Give a study more budget. A target that has been reached is dropped."""
+    shared = SharedLedger(study)
+    shared.extend(by=evaluations)
+    with shared.view() as ledger:
+        print(f"The budget is now {ledger.record.budget:,}.")
+
+
+def _utf8_stdout() -> TextIO:
+    """Redirected output would else be in a legacy code page on Windows."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    return sys.stdout

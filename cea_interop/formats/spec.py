@@ -1,0 +1,165 @@
+"""The spec: a problem in an engineer's terms, as TOML. docs/study-files.md describes it."""
+
+import math
+import tomllib
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cea_interop.core.checks import unknown_name
+from cea_interop.core.space import Categorical, Integer, Ordinal, Real, Space, Variable
+from cea_interop.formats.goals import ID, Constraint, Goals
+from cea_interop.formats.limits import LARGEST_SPEC, check_size
+from cea_interop.formats.numbers import is_number
+from cea_interop.formats.text_files import decode, read_limited, unicode_encoding
+
+_SETTINGS = ("algorithm", "budget", "seed", "target", "batch_size", "options", "start")
+_DIRECTIONS = ("minimize", "maximize")
+_KEYS = ("name", *_DIRECTIONS, "constraints", *_SETTINGS, "variables", "units", "simulator")
+_KINDS = ("real", "integer", "ordinal", "categorical")
+_SPELLINGS = {"minimise": "minimize", "maximise": "maximize"}
+
+
+@dataclass(frozen=True)
+class Spec:
+    """`settings` are arguments of `Optimizer`. Only `run` reads the table `simulator`."""
+
+    path: Path
+    name: str
+    space: Space
+    goals: Goals
+    maximize: bool
+    settings: dict[str, Any]
+    simulator: Any
+
+
+def read_spec(path: Path, **overrides: Any) -> Spec:
+    """`overrides` that are not None replace the spec's settings."""
+    with path.open("rb") as file:
+        content = read_limited(file, str(path), LARGEST_SPEC)
+    text = decode(content, str(path))
+    try:
+        tree = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ValueError(f"{path} is not valid TOML: {error}{_hint(text)}") from None
+    try:
+        if not unicode_encoding(content) and "\ufffd" in repr(tree):  # comments do not matter
+            line = next(
+                number
+                for number, line in enumerate(text.split("\n"), 1)
+                if "\ufffd" in line and not line.lstrip().startswith("#")
+            )
+            raise ValueError(f"line {line} is in an unknown encoding: save the file as UTF-8")
+        given = {key: value for key, value in overrides.items() if value is not None}
+        return _spec(path, known_keys(tree, _KEYS, "key") | given)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _hint(text: str) -> str:
+    if set(text) & set("“”‘’"):
+        return ". Replace curly quotes with straight ones"
+    if "\ufffd" in text:
+        return ". Save the file as UTF-8"
+    return ". Write Windows paths in 'single quotes'" if "\\" in text else ""
+
+
+def known_keys(table: Any, keys: Collection[str], kind: str) -> dict[str, Any]:
+    """The table under its proper keys, whatever their letter case."""
+    if not isinstance(table, dict):
+        raise ValueError(f"expected a table with the keys {', '.join(keys)}, got {table!r:.80}")
+    proper = {}
+    for typed, value in table.items():
+        key = typed.strip().lower().replace("-", "_")
+        key = _SPELLINGS.get(key, key)
+        if key not in keys:
+            _refuse_misplaced(key)
+            raise unknown_name(kind, typed, keys)
+        if key in proper:
+            raise ValueError(f"{key} is given twice")
+        proper[key] = value
+    return proper
+
+
+def _refuse_misplaced(key: str) -> None:
+    if _SPELLINGS.get(key, key) in _KEYS:
+        raise ValueError(f"{key} belongs at the top of the file, above the first [table]")
+
+
+def _spec(path: Path, tree: dict[str, Any]) -> Spec:
+    variables, constraints = tree.get("variables"), tree.get("constraints", [])
+    if not isinstance(variables, dict) or not variables:
+        raise ValueError("it needs a table [variables], with lines such as width = [0.1, 2]")
+    constraints = [constraints] if isinstance(constraints, str) else constraints
+    if not isinstance(constraints, list):
+        raise ValueError('constraints must be a list, such as ["stress <= 250"]')
+    check_size(len(variables), len(constraints))
+    space = Space({name: _variable(name, given) for name, given in variables.items()})
+    units = tree.get("units", {})
+    if not isinstance(units, dict):
+        raise ValueError('[units] must be a table, with lines such as stress = "MPa"')
+    goals = Goals(space.names, _objective(tree), list(map(Constraint.parse, constraints)), units)
+    _check_names(space, goals)
+    settings = {"x0" if key == "start" else key: tree[key] for key in _SETTINGS if key in tree}
+    name = str(tree.get("name", path.stem))
+    return Spec(path, name, space, goals, "maximize" in tree, settings, tree.get("simulator"))
+
+
+def _objective(tree: dict[str, Any]) -> str:
+    match [tree[key] for key in _DIRECTIONS if key in tree]:
+        case [str(name)] if name.strip():
+            return name.strip()
+    raise ValueError(
+        'it needs one objective, above the first [table]: minimize = "mass" or maximize'
+    )
+
+
+def _check_names(space: Space, goals: Goals) -> None:
+    named = {goals.objective, *(constraint.name for constraint in goals.constraints)}
+    if ID in named:
+        raise ValueError(f"an output cannot be named {ID!r}, the column of the ids")
+    if not goals.outputs:
+        raise ValueError("the objective and the constraints name only variables, and no output")
+    for name, variable in zip(space.names, space.variables, strict=True):
+        if name in named and isinstance(variable, Categorical):
+            raise ValueError(f"{name} is categorical, so it has no size to optimise or to limit")
+    for name, unit in goals.units.items():
+        if name not in named and name not in space.names:
+            _refuse_misplaced(name)
+            raise unknown_name("name in [units]", name, (*space.names, *goals.outputs))
+        if not isinstance(unit, str):
+            raise ValueError(f"the unit of {name} must be text, got {unit!r}")
+
+
+def _variable(name: str, given: Any) -> Variable:
+    is_list = isinstance(given, list)
+    if not isinstance(given, dict) and (name == "constraints" or not is_list):
+        _refuse_misplaced(name)
+    try:
+        if is_list:
+            words = given and all(isinstance(item, str) for item in given)
+            if words and all(map(is_number, given)):
+                raise ValueError("write bounds without quotes, or options as {categorical = [...]}")
+            given = {"categorical" if words else "real": given}
+        match known_keys(given, _KINDS, "kind") if isinstance(given, dict) else None:
+            case {"real": [lower, upper], **others} if not others:
+                return Real(lower, upper)
+            case {"integer": [lower, upper], **others} if not others:
+                return Integer(lower, upper)
+            case {"ordinal": list(values), **others} if not others:
+                return Ordinal(values)
+            case {"categorical": list(options), **others} if not others:
+                if not all(map(_is_option, options)):
+                    raise ValueError("options must be text, finite numbers, true or false")
+                return Categorical(options)
+        raise ValueError(
+            "write [lower, upper], {integer = [lower, upper]}, {ordinal = [0.5, 0.8, 1.2]} or "
+            '{categorical = ["steel", "ti"]}'
+        )
+    except (ValueError, OverflowError) as error:
+        raise ValueError(f"variable {name!r}: {error}") from None
+
+
+def _is_option(option: Any) -> bool:
+    return isinstance(option, str | int) or (isinstance(option, float) and math.isfinite(option))

@@ -1,0 +1,61 @@
+"""An optimizer and a study, as the dispatcher sees them."""
+
+import time
+import warnings
+
+import numpy as np
+
+from cea_interop.core.result import Batch
+from cea_interop.running.dispatch import Outcome
+from cea_interop.running.optimizer import Optimizer
+from cea_interop.running.studies.shared_ledger import SharedLedger
+
+_SECONDS_BEFORE_WARNING = 3.0
+
+
+class OptimizerDesk:
+    def __init__(self, optimizer: Optimizer, n_ineq: int) -> None:
+        self._optimizer, self._n_ineq = optimizer, n_ineq
+
+    def take(self, most: int | None, *, idle: bool) -> Batch | None:
+        # Whole batches, so that a target ends the run at the same point with any workers.
+        return None if self._optimizer.done else self._optimizer.ask()
+
+    def give(self, outcome: Outcome) -> None:
+        self._optimizer.tell(outcome.ids, *np.hsplit(outcome.values, [1, 1 + self._n_ineq]))
+
+
+class StudyDesk:
+    """Outcomes hold f, g and h. `reclaim_after` is in seconds, for what `ask` has handed out."""
+
+    def __init__(self, study: SharedLedger, reclaim_after: float | None = None) -> None:
+        self.study, self._reclaim_after = study, reclaim_after
+        self._warn_at: float | None = None
+        self._warned = False
+
+    def take(self, most: int | None, *, idle: bool) -> Batch | None:
+        if self._reclaim_after is not None:
+            self.study.release(self._reclaim_after)
+        batch = self.study.ask(most)
+        if len(batch) or not idle:
+            self._warn_at = None
+            return batch
+        with self.study.view() as ledger:
+            if ledger.halted and ledger.settled:
+                return None
+        self._explain_waiting()
+        return batch
+
+    def _explain_waiting(self) -> None:
+        self._warn_at = self._warn_at or time.monotonic() + _SECONDS_BEFORE_WARNING
+        due = not self._warned and self._reclaim_after is None and time.monotonic() > self._warn_at
+        if due and (count := self.study.count_asked_by_hand()):
+            self._warned = True
+            warnings.warn(
+                f"waiting for {count} candidates that ask has handed out. If their results will "
+                "never come, use Study.release(), or --reclaim-after with the command",
+                stacklevel=2,
+            )
+
+    def give(self, outcome: Outcome) -> None:
+        self.study.tell(outcome.ids, fgh=outcome.values, notes=outcome.notes, keep_first=True)

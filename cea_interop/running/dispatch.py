@@ -1,0 +1,180 @@
+"""Keeping a pool of workers busy with a run's candidates, and telling results as they come."""
+
+import math
+import sys
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+from cea_interop.core.arrays import Floats, Ints
+from cea_interop.core.result import Batch
+from cea_interop.running.executors import Pool
+
+SECONDS_PER_PIECE = 0.05
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 0.005, 1.0
+
+
+@dataclass
+class Outcome:
+    """A row of `values` and a note for each of `ids`: the part of a piece that is finished.
+
+    An `error` ends the run.
+    """
+
+    ids: Ints
+    values: Floats
+    notes: list[str | None]
+    seconds: float = math.inf
+    error: BaseException | None = None
+
+    @classmethod
+    def failure(cls, ids: Ints, width: int, note: str) -> "Outcome":
+        return cls(ids, np.full((len(ids), width), np.nan), [note] * len(ids))
+
+    @classmethod
+    def joined(cls, parts: list["Outcome"]) -> "Outcome":
+        ids = np.concatenate([part.ids for part in parts])
+        values = np.concatenate([part.values for part in parts])
+        return cls(ids, values, [note for part in parts for note in part.notes])
+
+
+class Desk(Protocol):
+    """Where candidates come from, and results go."""
+
+    def take(self, most: int | None, *, idle: bool) -> Batch | None:
+        """Candidates, perhaps more than `most`, or None at the end. `idle`: none are running."""
+
+    def give(self, outcome: Outcome) -> None: ...
+
+
+class Dispatcher:
+    """Runs `task` on pieces of batches.
+
+    `pieces` says how large they are: one row, as many rows as take a moment, or an equal share for
+    each worker. `on_crash` gives the outcome of a piece that kills its worker, or raises.
+    """
+
+    def __init__(
+        self,
+        desk: Desk,
+        pool: Pool,
+        task: Callable[[Batch], Outcome],
+        pieces: Literal["row", "moment", "share"],
+        on_crash: Callable[[Batch, BaseException], Outcome],
+    ) -> None:
+        self._desk, self._pool, self._task = desk, pool, task
+        self._pieces, self._on_crash = pieces, on_crash
+        self._rows_per_moment = 1
+        self._waiting: deque[Batch] = deque()
+        self._suspects: deque[Batch] = deque()  # of a crash that broke the whole pool
+        self._running: dict[Future[Outcome], Batch] = {}
+        self._alone: Future[Outcome] | None = None
+        self._error: BaseException | None = None
+        self.first_note: str | None = None
+
+    def run(self) -> None:
+        pause = _SHORTEST_PAUSE
+        try:
+            while self._error is None and self._fill():
+                if self._running:
+                    self._collect(wait(self._running, _LONGEST_PAUSE, FIRST_COMPLETED).done)
+                    pause = _SHORTEST_PAUSE
+                else:  # other processes hold the rest of the batch
+                    time.sleep(pause)
+                    pause = min(1.2 * pause, _LONGEST_PAUSE)
+            if self._error is not None:
+                self._finish_running()
+                raise self._error
+        except (KeyboardInterrupt, BrokenExecutor):
+            self._collect({future for future in self._running if future.done()})
+            raise
+        finally:
+            for future in self._running:
+                future.cancel()
+
+    def _finish_running(self) -> None:
+        """Evaluations that have begun are paid for, so an error waits for them."""
+        for future in list(self._running)[self._pool.workers :]:
+            if future.cancel():
+                del self._running[future]
+        while self._running:
+            self._collect(wait(self._running, None, FIRST_COMPLETED).done)
+
+    def _fill(self) -> bool:
+        """Give work to every free worker. False when the run has ended."""
+        if self._suspects or self._alone in self._running:
+            if not self._running:
+                self._alone = self._submit(self._suspects.popleft())
+            return True
+        pool = self._pool
+        while not pool.counted or (free := pool.workers - len(self._running)) > 0:
+            if not self._waiting:
+                limited = pool.counted and self._pieces != "share"
+                most = free * self._rows_per_moment if limited else None
+                batch = self._desk.take(most, idle=not self._running)
+                if not batch:
+                    return batch is not None
+                self._waiting.extend(_cut(batch, math.ceil(len(batch) / pool.workers)))
+            piece = self._waiting.popleft()
+            size = len(piece) if self._pieces == "share" else self._rows_per_moment
+            if len(piece) > size:
+                self._waiting.appendleft(Batch(piece.ids[size:], piece.x[size:]))
+            self._submit(Batch(piece.ids[:size], piece.x[:size]))
+        return True
+
+    def _submit(self, piece: Batch) -> Future[Outcome]:
+        future = self._pool.executor.submit(self._task, piece)
+        self._running[future] = piece
+        return future
+
+    def _collect(self, done: set[Future[Outcome]]) -> None:
+        outcomes = []
+        for future in [future for future in self._running if future in done]:
+            piece = self._running.pop(future)
+            try:
+                outcome = self._outcome(future, piece)
+            except Exception as error:
+                self._error = self._error or error
+                continue
+            if outcome is None:
+                continue
+            self._error, count = self._error or outcome.error, len(outcome.ids)
+            if count < len(piece):
+                self._waiting.appendleft(Batch(piece.ids[count:], piece.x[count:]))
+            if count:
+                outcomes.append(outcome)
+            if count and self._pieces == "moment":
+                quick = int(count * SECONDS_PER_PIECE / max(outcome.seconds, 1e-6))
+                self._rows_per_moment = max(1, quick)
+        if outcomes:
+            joined = Outcome.joined(outcomes)
+            self.first_note = self.first_note or next(filter(None, joined.notes), None)
+            self._desk.give(joined)
+
+    def _outcome(self, future: Future[Outcome], piece: Batch) -> Outcome | None:
+        """None for a piece that has to be tried again alone, to see if it was the one to crash."""
+        try:
+            return future.result()
+        except _crashes() as error:
+            failure = self._on_crash(piece, error)
+            divisible = len(piece) > 1 and self._pieces != "share"
+            if future is self._alone and not divisible:
+                return failure
+            self._suspects.extend(_cut(piece, 1) if divisible else [piece])
+            return None
+
+
+def _cut(batch: Batch, size: int) -> list[Batch]:
+    starts = range(0, len(batch), size)
+    return [Batch(batch.ids[at : at + size], batch.x[at : at + size]) for at in starts]
+
+
+def _crashes() -> tuple[type[Exception], ...]:
+    """Dask runs a task again when its worker dies, and only gives up after several times."""
+    dask = sys.modules.get("distributed")
+    return (BrokenExecutor, dask.KilledWorker) if dask else (BrokenExecutor,)

@@ -1,0 +1,97 @@
+"""A study driven to its end by the user's command."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from cea_interop.core.checks import whole_number
+from cea_interop.core.result import Batch
+from cea_interop.formats.simulator_spec import read_simulator
+from cea_interop.formats.spec import Spec
+from cea_interop.running.desks import StudyDesk
+from cea_interop.running.dispatch import Dispatcher, Outcome
+from cea_interop.running.executors import open_pool
+from cea_interop.running.simulators.command_task import CommandTask
+from cea_interop.running.studies.opening import open_study, spec_problem
+from cea_interop.running.studies.shared_ledger import SharedLedger
+
+OnTold = Callable[[SharedLedger, Outcome], object]
+
+
+class _CommandDesk(StudyDesk):
+    """Outcomes hold outputs. Until a run has succeeded, failures are held back from the study.
+
+    So a wrong command or a missing licence costs no budget. The verdict waits for the first runs to
+    have *started*, since failures tend to end sooner than successes.
+    """
+
+    def __init__(
+        self, study: SharedLedger, reclaim_after: float | None, give_up_after: int, on_told: OnTold
+    ) -> None:
+        super().__init__(study, reclaim_after)
+        self._on_told, self._trial_size = on_told, give_up_after
+        self._first_ids: list[int] = []
+        self._failures: dict[int, str | None] = {}
+        self._held: list[Outcome] = []
+        with study.view() as ledger:
+            if ledger.record.best is None:
+                self._trial_size = min(give_up_after, ledger.record.budget - ledger.record.n_evals)
+
+    def take(self, most: int | None, *, idle: bool) -> Batch | None:
+        batch = super().take(most, idle=idle)
+        if batch:
+            self._first_ids += batch.ids[: max(0, self._trial_size - len(self._first_ids))].tolist()
+        elif idle and self._held:  # the batch is smaller than the trial, and needs its results
+            self._tell_held()
+        return batch
+
+    def give(self, outcome: Outcome) -> None:
+        self._held.append(outcome)
+        if not self._trial_size or None in outcome.notes:
+            self._trial_size = 0
+            self._tell_held()
+            return
+        self._failures.update(zip(outcome.ids.tolist(), outcome.notes, strict=True))
+        if sum(key in self._failures for key in self._first_ids) == self._trial_size:
+            raise ValueError(
+                f"the first {self._trial_size} runs all failed. Id {self._first_ids[0]}: "
+                f"{self._failures[self._first_ids[0]]}\n"
+                "Fix the cause and start again. If so many failures are normal, raise "
+                "give_up_after in [simulator]."
+            )
+
+    def _tell_held(self) -> None:
+        outcome, self._held = Outcome.joined(self._held), []
+        self.study.tell(outcome.ids, outputs=outcome.values, notes=outcome.notes, keep_first=True)
+        self._on_told(self.study, outcome)
+
+
+def runs_folder(study: Path) -> Path:
+    return study.with_name(f"{study.stem}-runs")
+
+
+def run_spec(
+    spec: Spec,
+    path: Path,
+    *,
+    workers: int | None = None,
+    executor: Any = None,
+    reclaim_after: float | None = None,
+    on_told: OnTold = lambda study, outcome: None,
+) -> SharedLedger:
+    """Start or resume the study at `path`. Without an `executor`, threads wait for the programs."""
+    simulator = read_simulator(spec, local=executor is None)
+    with ExitStack() as stack:
+        if executor is None:
+            workers = whole_number(1 if workers is None else workers, "workers", 1)
+            executor = stack.enter_context(ThreadPoolExecutor(workers))
+        pool = stack.enter_context(open_pool(workers, executor))
+        study = open_study(path, spec_problem(spec), spec.goals, spec.settings, pool.workers)
+        stack.enter_context(study.attend())
+        task = CommandTask(simulator, study.space, study.goals, runs_folder(path))
+        stack.callback(task.processes.close)
+        desk = _CommandDesk(study, reclaim_after, simulator.give_up_after, on_told)
+        Dispatcher(desk, pool, task, "row", task.on_crash).run()
+    return study

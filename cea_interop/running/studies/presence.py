@@ -1,0 +1,51 @@
+"""Whether a program that holds candidates of a study is still alive.
+
+It keeps a lock on an empty file beside the study, and the system drops that lock when it dies, on
+any host and for any reason. SQLite does the locking, since it does so on every platform.
+Call these functions inside a write transaction, so that a new file is never seen unlocked.
+"""
+
+import glob
+import os
+import sqlite3
+from contextlib import closing, suppress
+from pathlib import Path
+
+
+def _lock_path(study: Path, worker: str) -> Path:
+    return study.with_name(f"{study.name}-worker-{worker}")
+
+
+def _lock(path: Path, mode: str) -> sqlite3.Connection:
+    address = f"{path.as_uri()}?mode={mode}"
+    connection = sqlite3.connect(address, uri=True, timeout=0, isolation_level=None)
+    try:
+        connection.execute("PRAGMA journal_mode = OFF")
+        connection.execute("BEGIN IMMEDIATE")
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
+class Presence:
+    def __init__(self, study: Path) -> None:
+        for stale in study.parent.glob(f"{glob.escape(study.name)}-worker-{'[0-9a-f]' * 12}"):
+            if not is_alive(study, stale.name[-12:]):
+                with suppress(OSError):  # its owner has just removed it, or is another user
+                    stale.unlink()
+        self.worker = os.urandom(6).hex()
+        self._path = _lock_path(study, self.worker)
+        self._connection = _lock(self._path, "rwc")
+
+    def end(self) -> None:
+        self._connection.close()
+        self._path.unlink(missing_ok=True)
+
+
+def is_alive(study: Path, worker: str) -> bool:
+    try:
+        with closing(_lock(_lock_path(study, worker), "rw")):
+            return False
+    except sqlite3.Error as error:
+        return error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY

@@ -1,0 +1,134 @@
+"""An optimizer that lives in a file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cea_interop.core.checks import finite_number, whole_number
+from cea_interop.core.evaluations import checked_values
+from cea_interop.core.problem import Problem
+from cea_interop.core.result import Batch, Result
+from cea_interop.core.space import Space, SpaceLike
+from cea_interop.formats.atomic import PathLike
+from cea_interop.running.ledger import checked_ids
+from cea_interop.running.settings import stated_problem
+from cea_interop.running.studies.opening import adopt_settings, open_study
+from cea_interop.running.studies.shared_ledger import SharedLedger
+
+
+class Study:
+    """`Optimizer`'s ask and tell on one SQLite file, which any number of processes may share.
+
+    With a `space`, it starts a study at `path` or resumes the one that is there. Without, the study
+    must exist. The arguments are `Optimizer`'s. A resumed study refuses another problem and keeps
+    its settings, except that a larger `budget` raises its own. There is nothing to save or close.
+    """
+
+    def __init__(
+        self,
+        path: PathLike,
+        space: SpaceLike | Problem | None = None,
+        algorithm: str | None = None,
+        *,
+        n_ineq: int | None = None,
+        n_eq: int | None = None,
+        eq_tol: float | None = None,
+        maximize: bool | None = None,
+        budget: int | None = None,
+        seed: int | None = None,
+        target: float | None = None,
+        options: Mapping[str, Any] | None = None,
+        batch_size: int | None = None,
+        x0: Any = None,
+        f0: Any = None,
+        g0: Any = None,
+        h0: Any = None,
+    ) -> None:
+        check_study_path(path, "path")
+        stated = {"n_ineq": n_ineq, "n_eq": n_eq, "eq_tol": eq_tol, "maximize": maximize}
+        settings = {
+            "algorithm": algorithm,
+            "budget": budget,
+            "seed": seed,
+            "target": target,
+            "options": options,
+            "batch_size": batch_size,
+            "x0": x0,
+            "f0": f0,
+            "g0": g0,
+            "h0": h0,
+        }
+        if space is not None:
+            self._shared = open_study(path, stated_problem(space, **stated), None, settings)
+        elif any(value is not None for value in (*stated.values(), x0, f0, g0, h0)):
+            raise ValueError("constraints, the direction and start points need the space with them")
+        else:
+            self._shared = SharedLedger(path)
+            adopt_settings(self._shared, settings)
+
+    @property
+    def path(self) -> Path:
+        return self._shared.path
+
+    @property
+    def space(self) -> Space:
+        return self._shared.space
+
+    @property
+    def budget(self) -> int:
+        with self._shared.view() as ledger:
+            return ledger.record.budget
+
+    @property
+    def done(self) -> bool:
+        """Whether the run has ended and no result is outstanding."""
+        with self._shared.view() as ledger:
+            return ledger.halted and ledger.settled
+
+    @property
+    def pending(self) -> Batch:
+        """The points that are handed out, to any process, and not yet told."""
+        with self._shared.view() as ledger:
+            return ledger.pending()
+
+    @property
+    def result(self) -> Result:
+        return self._shared.result()
+
+    def ask(self, k: int | None = None) -> Batch:
+        """The next points, at most `k`. None are left while the rest of a batch is pending."""
+        return self._shared.ask(None if k is None else whole_number(k, "k"))
+
+    def tell(self, ids: Any, f: Any, g: Any = None, h: Any = None) -> None:
+        """As `Optimizer.tell`, and on the disk when it returns. The same result may come twice."""
+        told_ids, goals = checked_ids(ids), self._shared.goals
+        values = checked_values(len(told_ids), goals.n_ineq, goals.n_eq, f, g, h)
+        self._shared.tell(told_ids, fgh=np.column_stack(values))
+
+    def fail(self, ids: Any) -> None:
+        """Report evaluations that gave no values. They count, and are never the best."""
+        self.tell(ids, np.full(np.size(ids), np.nan))
+
+    def release(self, older_than: float = 0.0) -> int:
+        """Let `ask` hand out again what it gave more than so many seconds ago. Returns how many.
+
+        Points that `minimize` or `cea-interop run` holds come back by themselves if it dies.
+        """
+        return self._shared.release(finite_number(older_than, "older_than", 0.0))
+
+    def extend(self, evaluations: int) -> None:
+        """Add to the budget. A target that has been reached is dropped."""
+        self._shared.extend(by=whole_number(evaluations, "evaluations"))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.path,)
+
+    def __repr__(self) -> str:
+        return f"Study({str(self.path)!r})"
+
+
+def check_study_path(path: Any, name: str) -> None:
+    if not (isinstance(path, str) or hasattr(path, "__fspath__")):
+        raise ValueError(f"{name} must be the path of the study's file, got {path!r:.80}")
