@@ -14,7 +14,15 @@ class _LazyKernel:
         self._compiled: Callable[..., Any] | None = None
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        return (self._compiled or self._dispatcher())(*arguments, **keywords)
+        try:
+            return (self._compiled or self._dispatcher())(*arguments, **keywords)
+        except SystemError as error:  # how Numba reports a Ctrl-C that comes as it returns arrays
+            cause = error.__cause__
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            if isinstance(cause, KeyboardInterrupt):
+                raise cause from None
+            raise
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _find, (self._function.__module__, self._function.__name__)
