@@ -1,0 +1,218 @@
+"""The analyses of Mitran, Kononova, Caraffini and Zaharie (2023). Figure numbers are theirs."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cea_interop.benchmark.cases import Case
+from cea_interop.benchmark.papers.analysis import Analysis, NotApplicable
+from cea_interop.benchmark.papers.grids import as_matrix, cell_figure
+from cea_interop.benchmark.reporting.curves import best_so_far
+from cea_interop.benchmark.reporting.drawing import (
+    colour,
+    legend,
+    line_style,
+    panels,
+    plain,
+    short_names,
+)
+from cea_interop.benchmark.results import Results, Run
+from cea_interop.core.arrays import Floats
+from cea_interop.core.checks import finite_number, unknown_name
+
+_RATIO, _VARIANCE = "component_violation_ratio", "population_variance"
+_BEHAVIOURS = {
+    "GB": ("#fde725", "GB: solved, converged"),
+    "SF": ("#35b779", "SF: solved, diverse"),
+    "PC": ("#31688e", "PC: unsolved, converged"),
+    "BB": ("#440154", "BB: unsolved, diverse"),
+}
+_NEGLIGIBLE = 1e-8
+_MOST_DRAWN_POINTS = 150
+
+Course = Callable[[Run, Case], Floats]
+
+
+def _decades(values: Floats) -> Floats:
+    decades: Floats = np.log10(np.clip(values / _NEGLIGIBLE, 1, 1e100))
+    return decades
+
+
+def _error_course(run: Run, case: Case) -> Floats:
+    if case.best_known is None:
+        raise NotApplicable(f"errors need a best known value, which {case.name} lacks")
+    f = best_so_far(run, case, run.statistics["evaluations"])
+    return _decades(f - case.sign * case.best_known)
+
+
+_COURSES: dict[str, Course] = {
+    "violations": lambda run, case: run.statistics[_RATIO],
+    "error": _error_course,
+    "variance": lambda run, case: _decades(run.statistics[_VARIANCE]),
+}
+
+
+def _mean_courses(results: Results, course: Course) -> dict[str, dict[str, Floats]]:
+    """By algorithm and function, the mean per generation over runs and instances."""
+    found: dict[str, dict[str, list[Floats]]] = defaultdict(lambda: defaultdict(list))
+    cases = {case.name: case for case in results.experiment.cases}
+    for run in results.runs:
+        if _RATIO in run.statistics:
+            function = re.sub(r"/i\d+(?=/d\d+$)", "", run.problem)
+            found[run.algorithm][function].append(course(run, cases[run.problem]))
+    if not found:
+        raise NotApplicable("this analysis needs runs of de or lshade, made with --statistics")
+    return {
+        name: {function: _same_length(runs).mean(axis=0) for function, runs in functions.items()}
+        for name, functions in found.items()
+    }
+
+
+def _same_length(courses: list[Floats]) -> Floats:
+    """Cut to the median length. Shorter ones keep their last value."""
+    length = int(np.median([len(course) for course in courses]))
+    return np.array([course[np.minimum(np.arange(length), len(course) - 1)] for course in courses])
+
+
+def _only(courses: dict[str, dict[str, Floats]], algorithm: str) -> dict[str, Floats]:
+    if algorithm not in courses:
+        raise unknown_name("algorithm with statistics:", algorithm, courses)
+    return courses[algorithm]
+
+
+def bound_violations(results: Results, algorithm: str | None = None) -> Analysis:
+    """The share of mutated components that leave the box (Fig. 2), for one algorithm or all.
+
+    Long runs are averaged over blocks of generations, which grow geometrically.
+    """
+    from matplotlib.ticker import StrMethodFormatter
+
+    courses = _mean_courses(results, _COURSES["violations"])
+    if algorithm is not None:
+        courses = {algorithm: _only(courses, algorithm)}
+    functions = list(dict.fromkeys(function for own in courses.values() for function in own))
+    figure, plots = panels(len(functions), 1.9, 1.5, 6, sharex=True, sharey=True)
+    figure.set_size_inches(np.maximum(figure.get_size_inches() + np.array([1.5, 0.3]), (6, 3.2)))
+    rows: list[dict[str, Any]] = []
+    lines = {}
+    for axes, function, title in zip(plots, functions, short_names(functions), strict=True):
+        for name in (name for name in courses if function in courses[name]):
+            generations, ratios = _block_means(courses[name][function][1:])  # 0 is the start
+            style = line_style(results.algorithms.index(name)) | {"linewidth": 1.1}
+            (lines[name],) = axes.plot(generations, ratios, **style)
+            rows += [
+                {"problem": function, "algorithm": name, "generation": at, "violation_ratio": ratio}
+                for at, ratio in zip(generations.tolist(), ratios.tolist(), strict=True)
+            ]
+        axes.set_title(title, fontsize=9, pad=2)
+    plots[0].set(xscale="log", ylim=(0, None))
+    plots[0].xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    plots[0].minorticks_off()
+    figure.supxlabel("generation", fontsize=10)
+    figure.supylabel("components out of bounds", fontsize=10)
+    if len(lines) > 1:
+        legend(figure, list(lines.values()), list(lines))
+    caption = "The share of mutated components that leave the box, before their correction."
+    return Analysis("Bound violations", caption, rows, figure)
+
+
+def _block_means(course: Floats) -> tuple[Floats, Floats]:
+    edges = np.unique(np.rint(np.geomspace(1, len(course) + 1, _MOST_DRAWN_POINTS)).astype(int))
+    sums = np.concatenate(([0.0], np.cumsum(course)))[edges - 1]
+    return (edges[:-1] + edges[1:] - 1) / 2, np.diff(sums) / np.diff(edges)
+
+
+def behaviour_map(results: Results, *, error: float = 1e-6, variance: float = 1e-8) -> Analysis:
+    """GB, SF, PC or BB (Fig. 4), by the final error and population variance, averaged over runs."""
+    from matplotlib.colors import ListedColormap
+    from matplotlib.patches import Patch
+
+    error, variance = finite_number(error, "error", 0), finite_number(variance, "variance", 0)
+    rows: list[dict[str, Any]] = []
+    for case in results.experiment.cases:
+        for name in results.algorithms:
+            runs = [run for run in results.of(name, case.name) if _VARIANCE in run.statistics]
+            if not runs or case.best_known is None:
+                continue
+            gaps = [case.sign * (r.f - case.best_known) if r.feasible else np.inf for r in runs]
+            gap = float(np.mean(gaps))
+            spread = float(np.mean([run.statistics[_VARIANCE][-1] for run in runs]))
+            behaviour = list(_BEHAVIOURS)[2 * (gap >= error) + (spread >= variance)]
+            rows.append(
+                {"problem": case.name, "algorithm": name}
+                | {"error": gap, "variance": spread, "behaviour": behaviour}
+            )
+    if not rows:
+        raise NotApplicable(
+            "this analysis needs runs of de or lshade, made with --statistics, on problems with a "
+            "best known value"
+        )
+    coded = [row | {"code": list(_BEHAVIOURS).index(row["behaviour"])} for row in rows]
+    colours, labels = zip(*_BEHAVIOURS.values(), strict=True)
+    figure, _, _ = cell_figure(
+        results,
+        {"": as_matrix(results, coded, "code")},
+        cmap=ListedColormap(colours),
+        vmin=0,
+        vmax=3,
+    )
+    legend(figure, [Patch(color=shade) for shade in colours], labels)
+    caption = (
+        f"Solved: the mean final error is below {error:g}. Converged: the mean variance per "
+        f"component of the last population is below {variance:g}."
+    )
+    return Analysis("Convergence behaviour", caption, rows, figure)
+
+
+def cosine_dendrogram(
+    results: Results, curve: str = "violations", *, problems_of: str | None = None
+) -> Analysis:
+    """Complete linkage of the algorithms (Fig. 5), or of the problems of one algorithm (Fig. 1).
+
+    `curve` is "violations", "error" or "variance". The last two count in decades above 1e-8, or
+    else the first generations of the steepest function would decide alone. A row is a merge.
+    """
+    from scipy.cluster import hierarchy
+    from scipy.spatial.distance import squareform
+
+    if curve not in _COURSES:
+        raise unknown_name("curve", curve, _COURSES)
+    courses = _mean_courses(results, _COURSES[curve])
+    if problems_of is None:
+        names, first = list(courses), next(iter(courses.values()))
+        shared = [f for f in first if all(f in own for own in courses.values())]
+        blocks = [_same_length([courses[name][f] for name in names]) for f in shared]
+        labels, leaves = [plain(name) for name in names], "algorithms"
+    else:
+        own = _only(courses, problems_of)
+        names, blocks = list(own), [_same_length(list(own.values()))]
+        labels, leaves = short_names(names), f"problems under {problems_of}"
+    if len(names) < 2 or not blocks:
+        raise NotApplicable(f"a dendrogram needs runs with statistics of two or more {leaves}")
+    distances = squareform(cosine_distances(np.hstack(blocks)), checks=False)
+    merges = hierarchy.linkage(distances, "complete")
+    groups, rows = [[name] for name in names], []
+    for left, right, distance, _ in merges.tolist():
+        groups.append(sorted(groups[int(left)] + groups[int(right)], key=names.index))
+        rows.append({"cosine_distance": distance, "members": ", ".join(groups[-1])})
+    figure, (axes,) = panels(1, 5.5, 0.9 + 0.2 * sum(label.count("\n") + 1 for label in labels))
+    tree = hierarchy.dendrogram(merges, no_plot=True)
+    for heights, positions in zip(tree["dcoord"], tree["icoord"], strict=True):
+        axes.plot(heights, positions, color=colour(0), linewidth=1.2)
+    axes.set_yticks(5 + 10 * np.arange(len(names)), [labels[at] for at in tree["leaves"]])
+    axes.set(xlabel=f"cosine distance: {curve}", xlim=(0, None), ylim=(10 * len(names), 0))
+    axes.locator_params(axis="x", nbins=5)
+    axes.grid(False, axis="y")
+    caption = f"Complete linkage of the {leaves}, by their mean {curve} per generation."
+    return Analysis(f"Dendrogram of the {leaves}: {curve}", caption, rows, figure)
+
+
+def cosine_distances(vectors: Floats) -> Floats:
+    """A vector of zeros is at 0 from another such, and at 1 from the rest."""
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    directions = np.hstack((vectors / np.where(lengths, lengths, 1.0), lengths == 0))
+    distances: Floats = np.maximum(1 - directions @ directions.T, 0.0)
+    return distances

@@ -1,0 +1,80 @@
+"""Which runs are better than which, and whether that is more than chance."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from cea_interop.benchmark.cases import Case
+from cea_interop.benchmark.results import Results, Run
+from cea_interop.core.arrays import Floats, Ints
+
+SIGNIFICANCE = 0.05
+
+
+def standings(results: Results, case: Case) -> dict[str, Ints]:
+    """The place of each algorithm's runs among all on this problem: 0 is best, and equals share.
+
+    The feasibility rules decide. Runs that reach the target tie, since their differences are below
+    the stated precision; if they were stopped there, fewer evaluations win.
+    """
+    by_speed = results.experiment.protocol.stop_at_target
+
+    def merit(run: Run) -> tuple[float, float]:
+        if run.evaluations_to_target is not None:
+            return -1.0, run.evaluations_to_target * by_speed
+        return run.violation, case.sign * run.f if run.feasible else 0.0
+
+    merits = {name: list(map(merit, results.of(name, case.name))) for name in results.algorithms}
+    places = {key: at for at, key in enumerate(sorted(set().union(*merits.values())))}
+    return {name: np.array([places[key] for key in keys]) for name, keys in merits.items() if keys}
+
+
+def algorithm_ranks(places: dict[str, Ints]) -> dict[str, float]:
+    """From 1 up, by the mean rank of each algorithm's runs among all."""
+    from scipy.stats import rankdata
+
+    pooled = rankdata(np.concatenate(list(places.values())))
+    parts = np.split(pooled, np.cumsum([len(own) for own in places.values()])[:-1])
+    return dict(zip(places, rankdata([part.mean() for part in parts]).tolist(), strict=True))
+
+
+@dataclass(frozen=True)
+class RankSum:
+    """`a12` is the chance that a run of `first` beats one of `second`; a tie counts half."""
+
+    first: str
+    second: str
+    a12: float
+    p: float
+    holm_p: float
+
+    @property
+    def winner(self) -> str | None:
+        if self.p >= SIGNIFICANCE:
+            return None
+        return self.first if self.a12 > 0.5 else self.second
+
+
+def rank_sum_tests(places: dict[str, Ints]) -> list[RankSum]:
+    """A two-sided Wilcoxon rank-sum test for each pair. Holm's correction is over these pairs."""
+    pairs = list(itertools.combinations(places, 2))
+    tests = np.array([_test(places[a], places[b]) for a, b in pairs]).reshape(-1, 2)
+    figures = np.column_stack((tests, holm(tests[:, 1]))).tolist()
+    return [RankSum(*pair, *row) for pair, row in zip(pairs, figures, strict=True)]
+
+
+def _test(first: Ints, second: Ints) -> tuple[float, float]:
+    from scipy.stats import mannwhitneyu
+
+    if np.ptp(np.concatenate((first, second))) == 0:
+        return 0.5, 1.0
+    test = mannwhitneyu(second, first)
+    return float(test.statistic) / (len(first) * len(second)), float(test.pvalue)
+
+
+def holm(p: Floats) -> Floats:
+    order = np.argsort(p)
+    adjusted = np.empty(len(p))
+    adjusted[order] = np.minimum(np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1)), 1.0)
+    return adjusted

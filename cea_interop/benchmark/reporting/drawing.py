@@ -1,0 +1,112 @@
+"""The look that all figures share. None of them touches pyplot or its settings."""
+
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+GREY = "#8a8f98"
+_COLOURS = (
+    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00"),
+    *("#56b4e9", "#6a3d9a", "#222222", "#8c564b", "#8c9e1a"),
+)
+_DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2))
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_LONGEST_LABEL = 36
+
+
+def colour(index: int) -> str:
+    return _COLOURS[index % len(_COLOURS)]
+
+
+def dashes(index: int) -> tuple[float, ...]:
+    return _DASHES[index // len(_COLOURS) % len(_DASHES)]
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {"color": colour(index), "dashes": dashes(index) or (None, None), "linewidth": 1.5}
+
+
+def plain(text: str) -> str:
+    """A user's text as Matplotlib must get it, so that it is neither math nor a hidden label."""
+    printable = "".join(character if character.isprintable() else " " for character in text)
+    wrapped = textwrap.fill(printable, _LONGEST_LABEL).replace("$", r"\$")
+    return " " * wrapped.startswith("_") + wrapped
+
+
+def short_names(problems: Sequence[str]) -> list[str]:
+    """Without the parts that all have in common: sbox/f3/i1/d20 becomes f3."""
+    parts = [name.split("/") for name in problems]
+    if len(parts) < 2 or len(set(map(len, parts))) > 1:
+        return [plain(name) for name in problems]
+    varying = [at for at, column in enumerate(zip(*parts, strict=True)) if len(set(column)) > 1]
+    return [plain("/".join(own[at] for at in varying)) for own in parts]
+
+
+def panels(
+    count: int, width: float, height: float, most_columns: int = 4, **shared: Any
+) -> tuple["Figure", list[Any]]:
+    """A figure with `count` axes, each about `width` by `height` inches."""
+    from matplotlib.figure import Figure
+
+    rows = math.ceil(count / most_columns)
+    columns = math.ceil(count / rows)
+    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    grid = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for at in range(count, len(grid)):
+        grid[at].remove()
+        grid[at - columns].tick_params(labelbottom=True)
+    for axes in grid[:count]:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.spines[["left", "bottom"]].set_color(GREY)
+        axes.tick_params(labelsize=9, color=GREY)
+        axes.grid(color="#e6e8eb", linewidth=0.6)
+        axes.set_axisbelow(True)
+    return figure, grid[:count]
+
+
+def log_axis(axes: Any, which: str) -> None:
+    """With plain labels, which are drawn much faster than math."""
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+    getattr(axes, f"set_{which}scale")("log")
+    low, high = getattr(axes, f"get_{which}lim")()
+    if high < 20 * low:  # else there might be no power of ten to label
+        getattr(axes, f"set_{which}lim")(
+            10 ** math.floor(math.log10(low)),
+            high if which == "x" else 10 ** math.ceil(math.log10(high)),
+        )
+    axis = getattr(axes, f"{which}axis")
+    axis.set_major_locator(LogLocator(numticks=7))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(
+        FuncFormatter(
+            lambda value, _: "10" + str(round(math.log10(value))).translate(_SUPERSCRIPTS)
+        )
+    )
+
+
+def legend(figure: "Figure", handles: Sequence[Any], labels: Sequence[str]) -> None:
+    figure.legend(
+        handles,
+        [plain(label) for label in labels],
+        loc="outside right upper",
+        frameon=False,
+        fontsize=9,
+    )
+
+
+def as_svg(figure: "Figure") -> bytes:
+    import matplotlib
+
+    buffer = io.BytesIO()
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "cea-interop"}
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser's fonts draw the text
+        figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    return buffer.getvalue()
