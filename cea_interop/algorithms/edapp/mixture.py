@@ -8,6 +8,8 @@ import numpy as np
 from cea_interop.algorithms.edapp.options import Settings
 from cea_interop.core.arrays import Floats, Ints
 
+_ROUNDING_ERROR = 2.0**-52
+
 
 class Component(NamedTuple):
     """A feasible centre (d,) with its objective value.
@@ -27,8 +29,8 @@ def covariance_root(deviations: Floats, divisor: int) -> Floats:
     be singular. A QR decomposition only saves random numbers, when there are many rows.
     """
     count, dimension = deviations.shape
-    if count > 2 * dimension + 20:
-        deviations = np.linalg.qr(deviations, mode="r")
+    if count > 2 * dimension + 100:
+        deviations = np.asarray(np.linalg.qr(deviations, mode="r"))
     return deviations / math.sqrt(divisor)
 
 
@@ -45,8 +47,9 @@ def learn_mixture(
         alone = len(members) == 1
         deviations = _deviations_of_pair(x, members[0]) if alone else x[members] - centroid
         variance = np.einsum("ij,ij->j", deviations, deviations) / (len(deviations) - 1)
-        if settings.covariance == "diagonal":
-            root = np.sqrt(variance)
+        if settings.covariance == "diagonal" or not np.count_nonzero(variance):
+            # Copies of one point keep a rounding error's spread, from which outliers can regrow.
+            root = np.maximum(np.sqrt(variance), _ROUNDING_ERROR * np.abs(centroid))
         else:  # the maximum likelihood estimate
             root = covariance_root(deviations, len(deviations))
         parents.append(Component(centroid, centroid_f[cluster], root))
@@ -69,7 +72,7 @@ def _outlying_rows(deviations: Floats, variance: Floats, settings: Settings) -> 
     """Eq. 8 on the best share α of a cluster, rounded up."""
     tested = deviations[: math.ceil(settings.alpha * len(deviations) * (1 - 1e-12))]
     distances = np.sqrt(np.einsum("ij,ij->i", tested, tested))
-    (rows,) = (distances > settings.lam * math.sqrt(variance.sum())).nonzero()
+    rows: Ints = (distances > settings.lam * math.sqrt(variance.sum())).nonzero()[0]
     return rows[: {"all": None, "best": 1, "none": 0}[settings.outliers]]
 
 

@@ -77,6 +77,6 @@ def _preset(name: str, dimension: int) -> Settings:
     )
     return {
         "paper": text,
-        "g_suite": replace(programs, population=20 * dimension, gamma=0.8, alpha=0.1),
+        "g_suite": replace(programs, population=max(100, 20 * dimension), gamma=0.8, alpha=0.1),
         "cec2020": replace(programs, alpha=0.2, mapping_steps=50),
     }[name]

@@ -33,7 +33,7 @@ class Seeding(PlainData):
         if may_restart and self.iteration % settings.restart_every == 0:  # line 22
             self.restart()
         else:
-            self.points = self._sample()
+            self.points = self.domain.snap(self._sample())  # line 16
 
     def admit(self, x: Floats, f: Floats, violation: Floats) -> None:
         """Keep the least violating of old and new points. Ties go to the old."""
@@ -43,7 +43,8 @@ class Seeding(PlainData):
         self.violation = violation[best]
 
     def top_up(self) -> None:
-        self.points = self.domain.sample(self.rng, self.settings.population - len(self.x))
+        missing = self.settings.population - len(self.x)
+        self.points = self.domain.snap(self.domain.sample(self.rng, missing))
 
     def restart(self) -> None:
         """Lines 8 to 10."""

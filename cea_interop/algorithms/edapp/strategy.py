@@ -16,9 +16,11 @@ from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.strategy import Strategy, Task
 
 _FILLING_BISECTIONS = 30
-# Generations in a row without a new point that end the run, or restart the seeding.
-_MOST_IDLE = 20
-_MOST_IDLE_RESTARTS = 20
+# Known points cost no budget, so a model that yields little else needs an end of its own.
+_MOST_IDLE_GENERATIONS = 50
+_IDLE_SHARE = 0.1
+_IDLE_SEEDINGS_PER_RESTART = 20
+_MOST_IDLE_SEEDINGS = 400
 
 
 class Edapp(Strategy):
@@ -38,9 +40,11 @@ class Edapp(Strategy):
         self.x, self.f = np.empty((0, domain.dimension)), np.empty(0)  # feasible, best first
         self.stage: Seeding | Clustering | Mapping = Seeding(domain, self.settings, rng)
         self.filling = False
-        self.snapped = self.x  # the stage's points as they are evaluated
-        self.generation = self.n_parents = self.n_outliers = self.n_idle = 0
-        self.asked_for = "seeding"
+        self.rounds = bool(domain.discrete.any())
+        self.rounded = self.x  # the stage's points as they are evaluated
+        self.generation = self.n_parents = self.n_outliers = 0
+        self.n_new = self.n_idle = 0  # points evaluated in this generation; idle ones in a row
+        self.asked_for = "start"  # the phase of the last batch
 
     def start(self, x: Floats, values: Evaluations) -> None:
         best = values.order()[: self.memory.capacity]
@@ -52,7 +56,7 @@ class Edapp(Strategy):
             self._select()
         elif len(self.x):  # too few: random points are mapped towards them
             towards = np.arange(missing) % len(self.x)
-            points = self.task.domain.sample(self.rng, missing)
+            points = self.task.domain.snap(self.task.domain.sample(self.rng, missing))
             self.stage = Mapping(
                 points, self.x[towards], self.f[towards], "BD", _FILLING_BISECTIONS, self.rng
             )
@@ -65,28 +69,33 @@ class Edapp(Strategy):
         if self.memory.n_entries >= self.space_size:
             self.stop_reason = "exhausted"
         while self.stop_reason is None:
-            self.snapped = self.task.domain.snap(self.stage.points)
-            unknown = self.memory.look_up(self.snapped)
+            self.rounded = self._rounded(self.stage.points)
+            unknown = self.memory.look_up(self.rounded)
             if len(unknown):
-                self.n_idle, self.asked_for = -1, self._phase()
+                self.asked_for = self._phase()
                 return unknown
             self._advance()
         return self.x[:0]
 
     def update(self, x: Floats, values: Evaluations) -> None:
         if len(x):
+            self.n_new += len(x)
             self.memory.store(values.f, values.violation)
             self._advance()
 
+    def _rounded(self, points: Floats) -> Floats:
+        """Every stage keeps its points inside the box, so real variables need no more work."""
+        return self.task.domain.snap(points) if self.rounds else points
+
     def _advance(self) -> None:
         stage = self.stage
-        stage.tell(self.snapped, *self.memory.recall())
+        stage.tell(self.rounded, *self.memory.recall())
         if not stage.done:
             if isinstance(stage, Seeding):
                 self._watch_seeding(stage)
         elif isinstance(stage, Seeding):  # lines 2 and 3
-            self.x, self.f = self.x[:0], self.f[:0]  # any start points are among the seeded ones
             self._replace(stage.x, stage.f)
+            self._count_idle(False)
             self._select()
         elif isinstance(stage, Clustering):
             self._sample(stage)
@@ -109,16 +118,18 @@ class Edapp(Strategy):
         self.n_parents = len(clusters.points)
         self.n_outliers = len(components) - self.n_parents
         points, centres, centre_f = sample_mixture(components, settings.population, self.rng)
-        repaired = np.minimum(np.maximum(points, self.task.domain.first), self.task.domain.last)
+        np.maximum(points, self.task.domain.first, out=points)  # eq. 5
+        np.minimum(points, self.task.domain.last, out=points)  # eq. 6
         self.stage = Mapping(
-            repaired, centres, centre_f, settings.mapping, settings.mapping_steps, self.rng
+            points, centres, centre_f, settings.mapping, settings.mapping_steps, self.rng
         )
 
     def _end_generation(self, mapped: Mapping) -> None:
-        self._replace(self.task.domain.snap(mapped.x), mapped.f)  # centres are not rounded yet
+        few_new = self.n_new < _IDLE_SHARE * self.settings.population
+        self._count_idle(few_new and mapped.f.min() >= self.f[-1])
+        self._replace(self._rounded(mapped.x), mapped.f)  # centres are not rounded yet
         self.generation += 1
-        self.n_idle += 1
-        if self.n_idle >= _MOST_IDLE:
+        if self.n_idle >= _MOST_IDLE_GENERATIONS:
             self.stop_reason = "converged"
         self._select()
 
@@ -142,11 +153,14 @@ class Edapp(Strategy):
         seeding.top_up()
 
     def _watch_seeding(self, seeding: Seeding) -> None:
-        self.n_idle += 1
-        if self.n_idle >= _MOST_IDLE * _MOST_IDLE_RESTARTS:
+        self._count_idle(not self.n_new)
+        if self.n_idle >= _MOST_IDLE_SEEDINGS:
             self.stop_reason = "stalled"
-        elif self.n_idle and self.n_idle % _MOST_IDLE == 0:
+        elif self.n_idle and self.n_idle % _IDLE_SEEDINGS_PER_RESTART == 0:
             seeding.restart()
+
+    def _count_idle(self, idle: bool) -> None:
+        self.n_idle, self.n_new = self.n_idle + 1 if idle else 0, 0
 
     def _phase(self) -> str:
         if isinstance(self.stage, Mapping):
