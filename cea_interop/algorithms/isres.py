@@ -135,6 +135,8 @@ class ImprovedSres(Strategy):
         return self.parents
 
     def statistics(self) -> dict[str, Any]:
+        if self.parents is None:  # after start points alone
+            return {}
         return {"mean_step_size": float(self.parent_sigma.mean())}
 
 
