@@ -12,7 +12,7 @@ from cea_interop.core.trace import Trace
 from cea_interop.formats.atomic import write_atomically
 
 _FORMAT_VERSION = "0.3.18"  # IOHanalyzer picks its parser by this number
-_NUMBERED = re.compile(r"[^/]+/f(\d+)/i(\d+)/d\d+")
+_NUMBERED = re.compile(r"[^/]+/f(\d{1,5})/i(\d{1,5})/d\d+")
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,8 @@ class LoggedProblem:
 
     def identity(self) -> tuple[int, str, int | None]:
         """Function id, function name and, where the problem has one, its instance."""
-        if numbered := _NUMBERED.fullmatch(self.name):
+        numbered = _NUMBERED.fullmatch(self.name)
+        if numbered and max(map(int, numbered.groups())) < 2**16:  # all that readers can hold
             return int(numbered[1]), self.name.rsplit("/", 2)[0], int(numbered[2])
         # Readers tell functions apart by an id of 16 bits. ioh's own suites stay below 3000.
         return 3000 + zlib.crc32(self.name.encode()) % 29_000, self.name, None

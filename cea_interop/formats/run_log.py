@@ -1,8 +1,10 @@
 """The IOHanalyzer log of one run, kept up to date while the run goes on."""
 
 import copy
+import dataclasses
 import json
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -38,15 +40,22 @@ class RunLog:
         except OSError as error:
             raise ValueError(f"log must be a folder that can be written: {error}") from None
 
-    def write(self, *, now: bool) -> None:
-        """Bring the files up to date: at once, or else at most once a second."""
-        written = self._last_entry["evals"] if self._last_entry else 0
-        if self.trace.n_evals == written or not (now or time.monotonic() >= self._next_write):
+    def write(self, catch_up: Callable[[Trace], None], *, now: bool) -> None:
+        """Bring the files up to date: at once, or else at most once a second.
+
+        `catch_up` adds results that wait for the rest of their batch. They go into a copy of the
+        trace, since their place in it is not final.
+        """
+        if not (now or time.monotonic() >= self._next_write):
+            return
+        trace = dataclasses.replace(self.trace, evals=[*self.trace.evals], f=[*self.trace.f])
+        catch_up(trace)
+        if trace.n_evals == (self._last_entry["evals"] if self._last_entry else 0):
             return
         if not self._last_entry or self._entry_on_disk() != self._last_entry:
             folder, self._number = claim_folder(self._parent, self._algorithm)
             self._folder = folder.name
-        runs = [(self._seed, self.trace)]
+        runs = [(self._seed, trace)]
         write_ioh_files(
             self._parent / self._folder,
             self._problem,

@@ -199,9 +199,11 @@ class Ledger:
             self.open_next_batch()
 
     def extend_trace(self, trace: Trace) -> None:
-        """Add what `trace` lacks of the open batch. Only while `settled`."""
-        batch = self.record.batch
-        points = batch.points[trace.n_evals - batch.first_id : batch.n_handed_out]
+        """Add what `trace` lacks of the open batch, leaving out the points that are pending."""
+        batch, start = self.record.batch, trace.n_evals - self.record.batch.first_id
+        points = batch.points[start : batch.n_handed_out]
+        if not self.settled:
+            points = points[batch.told[start : batch.n_handed_out]]
         f = -points.f if self.record.maximize else points.f
         trace.add(points.x, f, self.assess(points).violation)
 

@@ -134,6 +134,8 @@ class Optimizer:
         values = self._ledger.take_in(ids, f, g, h)
         if self._ledger.record.n_evals > told_before and self._ledger.settled:
             self._settle(values)
+        else:
+            self._write_log(now=False)
 
     def fail(self, ids: Any) -> None:
         """Report evaluations that gave no values. They count, and are never the best."""
@@ -165,9 +167,9 @@ class Optimizer:
     def _write_log(self, *, now: bool) -> None:
         if self._log:
             if not self._log_watched:  # a loop that is left early still gets its whole log
-                weakref.finalize(self, self._log.write, now=True)
+                weakref.finalize(self, self._log.write, self._ledger.extend_trace, now=True)
                 self._log_watched = True
-            self._log.write(now=now)
+            self._log.write(self._ledger.extend_trace, now=now)
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint. An earlier file at `path` stays whole until the new one is."""

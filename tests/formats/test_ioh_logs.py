@@ -1,0 +1,188 @@
+"""Our logs, as iohinspector reads them."""
+
+import copy
+import gc
+import json
+import math
+import pickle
+
+import ioh
+import iohinspector
+import numpy as np
+import pytest
+
+import cea_interop as cea
+from cea_ioh import from_ioh
+
+INF = math.inf
+
+
+def logged(folder, budget=6, **problem):
+    problem = cea.Problem(sum, [(0, 1)] * 2, n_ineq=1, **problem)
+    return cea.Optimizer(problem, "isres", budget=budget, seed=1, log=folder)
+
+
+def tell(optimizer, f, infeasible=()):
+    ids = optimizer.ask(len(f)).ids
+    optimizer.tell(ids, f, [float(at in infeasible) for at in range(len(f))])
+
+
+def manager_of(folder):
+    manager = iohinspector.DataManager()
+    manager.add_folder(str(folder))
+    return manager
+
+
+def runs_in(folder, monotonic=False):
+    """The (evaluations, raw_y) rows of each run, in the order of their instances."""
+    data = manager_of(folder).load(monotonic, include_meta_data=True)
+    runs = data.sort("instance", "evaluations").partition_by("data_id")
+    return [run.select("evaluations", "raw_y").rows() for run in runs]
+
+
+def files_in(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_runs_that_never_become_feasible_are_kept(tmp_path):
+    for infeasible in (range(6), (0, 2), range(6), ()):
+        tell(logged(tmp_path, best_known=1), [0.5, 9, 2, math.nan, 4, 7], infeasible)
+    never = [(1, INF), (6, INF)]
+    expected = [never, [(1, INF), (2, 8), (5, 3), (6, 3)], never, [(1, 0), (6, 0)]]
+    assert runs_in(tmp_path) == expected
+    assert [run[-1][1] for run in runs_in(tmp_path, monotonic=True)] == [INF, 3, INF, 0]
+    overview = manager_of(tmp_path).overview.sort("instance")
+    assert overview.select("evals", "best_y").rows() == [(6, INF), (6, 3), (6, INF), (6, 0)]
+    for index in tmp_path.rglob("*.json"):
+        json.loads(index.read_text(), parse_constant=pytest.fail)
+
+
+def test_the_expected_running_time_counts_runs_that_never_become_feasible(tmp_path):
+    for infeasible in (range(6), (0, 1), (0, 1, 2, 3)):
+        tell(logged(tmp_path), [9, 9, 2, 9, 2, 9], infeasible)
+    data = manager_of(tmp_path).load(include_columns=["algorithm_name"])
+    table = iohinspector.metrics.aggregate_running_time(data, f_min=2, f_max=9, eval_max=6)
+    hardest = table.sort_values("raw_y").iloc[0]
+    assert (hardest["success_count"], hardest["ERT"]) == (2, (6 + 3 + 5) / 2)
+
+
+def test_maximisation(tmp_path):
+    tell(logged(tmp_path, maximize=True, best_known=8), [9, -2, 1, 0, 1 + 2**-52, 1], [0])
+    tell(logged(tmp_path, maximize=True, best_known=8), [9] * 6, range(6))
+    rising = [(1, -INF), (2, -2), (3, 1), (5, 1 + 2**-52)]
+    assert runs_in(tmp_path, monotonic=True) == [rising, [(1, -INF), (6, -INF)]]
+    assert {function.maximization for function in manager_of(tmp_path).functions} == {True}
+
+
+def test_results_told_out_of_order_are_logged_in_the_order_of_their_ids(tmp_path):
+    optimizer = logged(tmp_path, budget=3)
+    for id_ in optimizer.ask().ids[::-1]:
+        optimizer.tell(id_, [5, 2e-300, 4][id_], 0)
+    assert runs_in(tmp_path) == [[(1, 5), (2, 2e-300), (3, 2e-300)]]
+
+
+def test_the_log_of_bbob_is_the_one_that_ioh_writes(tmp_path):
+    native = ioh.get_problem(3, 2, 4, ioh.ProblemClass.BBOB)
+    logger = ioh.logger.Analyzer(root=str(tmp_path), folder_name="theirs")
+    native.attach_logger(logger)
+    cea.minimize(from_ioh(native), "isres", budget=900, seed=1, log=tmp_path / "ours")
+    native.reset()
+    logger.close()
+    ours, theirs = (runs_in(tmp_path / name, monotonic=True) for name in ("ours", "theirs"))
+    assert np.array(ours) == pytest.approx(np.array(theirs), abs=1e-9)
+    identity = ["function_id", "instance", "dimension", "evals"]
+    assert manager_of(tmp_path).overview.select(identity).rows() == [(3, 2, 4, 900)] * 2
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        'a "b" \\ c\n',
+        "../../up",
+        "Träger/梁",
+        "",
+        "x" * 400,
+        'a, "y": Infinity',
+        "bbob/f1/i70000/d2",
+        "mine/f70000/i1/d2",
+    ],
+)
+def test_odd_names_stay_inside_the_folder_and_load(tmp_path, name):
+    folder = tmp_path / "a" / "b"
+    tell(logged(folder, budget=1, name=name), [3])
+    assert runs_in(folder) == [[(1, 3)]]
+    assert files_in(tmp_path) == files_in(folder)
+    assert name.startswith(manager_of(folder).functions[0].name)
+
+
+def test_a_loop_left_early_or_by_an_error_is_logged_to_its_end(tmp_path):
+    optimizer = logged(tmp_path, budget=999)
+    tell(optimizer, [5, 4])
+    tell(optimizer, [6, 3])
+    del optimizer
+    gc.collect()
+    values = iter([2, 1, 3])
+    with pytest.raises(StopIteration):
+        cea.minimize(cea.Problem(lambda x: next(values), [(0, 1)] * 2), "isres", log=tmp_path)
+    assert runs_in(tmp_path) == [[(1, 5), (2, 4), (4, 3)], [(1, 2), (2, 1), (3, 1)]]
+
+
+def test_a_loop_left_with_points_out_keeps_what_was_told(tmp_path):
+    optimizer = logged(tmp_path, budget=999)
+    ids = optimizer.ask().ids
+    optimizer.tell(ids[7], 4, 0)
+    assert runs_in(tmp_path) == [[(1, 4)]]
+    optimizer.tell(ids[[2, 9]], [5, 6], [0, 0])
+    del optimizer
+    gc.collect()
+    assert runs_in(tmp_path) == [[(1, 5), (2, 4), (3, 4)]]
+
+
+def reloaded(optimizer, tmp_path):
+    optimizer.save(tmp_path / "run.cea")
+    return cea.Optimizer.load(tmp_path / "run.cea")
+
+
+DUPLICATES = pytest.mark.parametrize(
+    "duplicate",
+    [reloaded, lambda one, _: copy.copy(one), lambda one, _: pickle.loads(pickle.dumps(one))],
+    ids=["checkpoint", "copy", "pickle"],
+)
+
+
+@DUPLICATES
+def test_a_run_that_moves_to_a_duplicate_stays_one_run(tmp_path, duplicate):
+    optimizer = logged(tmp_path / "log", budget=4)
+    optimizer.tell(optimizer.ask().ids[[0, 3]], [5, 6], [1, 0])
+    twin = duplicate(optimizer, tmp_path)
+    twin.tell(twin.pending.ids, [4, 3], [1, 0])
+    del optimizer
+    gc.collect()
+    twin.extend(1)
+    tell(twin, [2])
+    assert runs_in(tmp_path / "log") == [[(1, INF), (3, 3), (5, 2)]]
+
+
+@DUPLICATES
+def test_duplicates_that_both_go_on_become_two_runs(tmp_path, duplicate):
+    optimizer = logged(tmp_path / "log", budget=4)
+    tell(optimizer, [5, 4])
+    twin = duplicate(optimizer, tmp_path)
+    tell(optimizer, [3, 6])
+    before = files_in(tmp_path / "log")
+    tell(twin, [6, 1])
+    assert before.items() < files_in(tmp_path / "log").items()
+    assert runs_in(tmp_path / "log") == [[(1, 5), (2, 4), (3, 3), (4, 3)], [(1, 5), (2, 4), (4, 1)]]
+
+
+def test_nothing_that_exists_is_changed(tmp_path):
+    (tmp_path / "isres-1").mkdir()
+    (tmp_path / "isres-1" / "notes.txt").write_text("mine")
+    (tmp_path / "isres-2").write_text("a file")
+    for count in (1, 2):
+        before = files_in(tmp_path)
+        tell(logged(tmp_path, budget=1), [3])
+        assert before.items() < files_in(tmp_path).items()
+        assert manager_of(tmp_path).n_runs == count
+    with pytest.raises(ValueError, match="log must be a folder"):
+        logged(tmp_path / "isres-2")
