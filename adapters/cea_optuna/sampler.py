@@ -53,7 +53,7 @@ class Sampler(BaseSampler):
     def _start_study(self, name: str | None) -> None:
         self._study_name = name
         self._distributions: dict[str, BaseDistribution] = {}
-        self._moving: set[str] = set()  # parameters whose range differs between trials
+        self._moving: set[str] = set()
         self._constraints: set[str] = set()
         self._search: Search | None = None
         self._running: dict[int, _Running] = {}
@@ -101,6 +101,7 @@ class Sampler(BaseSampler):
         if self._distributions and (
             search is None
             or len(search.distributions) < len(self._distributions)
+            or len(search.moving) < len(self._moving)
             or len(search.constraints) < len(self._constraints)
         ):
             search = self._search = self._new_search(study, number)
@@ -115,12 +116,13 @@ class Sampler(BaseSampler):
         settings = dataclasses.replace(self._settings, seed=self._settings.derived_seed(number))
         search = Search(
             self._distributions,
+            self._moving,
             self._constraints,
             study.direction == StudyDirection.MAXIMIZE,
             settings.for_workers(len(self._running) + 1),
         )
         for trial in complete:
-            search.add(trial, trial.values[0], self._moving)
+            search.add(trial, trial.values[0])
         return search
 
     def after_trial(
@@ -141,7 +143,7 @@ class Sampler(BaseSampler):
                     return
                 search.supply.fail(running.ticket)
             if value is not None:
-                search.add(trial, value, self._moving)
+                search.add(trial, value)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_lock"}

@@ -13,16 +13,23 @@ from cea_optuna.scales import to_position, to_variable
 
 
 class Search:
+    """`moving` names the parameters whose range differs from trial to trial."""
+
     def __init__(
         self,
         distributions: Mapping[str, BaseDistribution],
+        moving: Collection[str],
         constraints: Collection[str],
         maximize: bool,
         settings: Settings,
     ) -> None:
         self.distributions = dict(distributions)
+        self.moving = set(moving)
         self.constraints = sorted(constraints)
-        self.space = cea.Space(map(to_variable, distributions.values()))
+        self.space = cea.Space(
+            cea.Real(0, 1) if name in moving else to_variable(distribution)
+            for name, distribution in distributions.items()
+        )
         self.supply = Supply(self.space, len(constraints), maximize, settings)
 
     def ask(self) -> tuple[int, dict[str, float]]:
@@ -35,13 +42,13 @@ class Search:
         given = trial.constraints
         return np.array([given.get(name, 0.0) for name in self.constraints])
 
-    def add(self, trial: FrozenTrial, value: float, moving: Collection[str]) -> None:
-        """Take in a trial from elsewhere. The ranges of `moving` differ from trial to trial."""
+    def add(self, trial: FrozenTrial, value: float) -> None:
+        """Take in a trial from elsewhere."""
         row = np.zeros(len(self.space))
         for at, (name, distribution) in enumerate(self.distributions.items()):
             position: float | None = 0.5  # any will do for a parameter that the trial left out
             if name in trial.params:
-                its_range = trial.distributions[name] if name in moving else distribution
+                its_range = trial.distributions[name] if name in self.moving else distribution
                 position = to_position(its_range, trial.params[name])
             if position is None:
                 return

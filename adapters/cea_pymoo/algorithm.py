@@ -47,6 +47,7 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
     """
 
     optimizer: cea.Optimizer
+    problem: Any
     termination: Any
     seed: Any
 
@@ -190,7 +191,7 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
             self._best = Individual(X=told[0].X, F=np.array([np.inf]), CV=np.array([np.inf]))
         for at in np.flatnonzero(f == best.f):
             asked = pending.x[pending.ids.searchsorted(ids[at])]
-            if all(map(np.array_equal, (asked, g[at], h[at]), (best.x, best.g, best.h))):
+            if (asked == best.x).all() and (g[at] == best.g).all() and (h[at] == best.h).all():
                 self._best = told[at].copy()
                 self._best.F, self._best.G, self._best.H = f[at : at + 1].copy(), best.g, best.h
                 self._best.CV = None  # a cached one may be older than G and H

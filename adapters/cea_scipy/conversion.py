@@ -36,8 +36,10 @@ class Constraint:
     def __init__(self, number: int, given: Any) -> None:
         self.number = number
         self.fun: Callable[[Floats], Any]
+        limits: tuple[Any, Any]
         if isinstance(given, LinearConstraint):
-            self.fun, limits = given.A.__matmul__, (given.lb, given.ub)
+            matrix: Any = given.A  # dense or sparse
+            self.fun, limits = matrix.dot, (given.lb, given.ub)
         elif isinstance(given, NonlinearConstraint):
             self.fun, limits = given.fun, (given.lb, given.ub)
         elif isinstance(given, Mapping):

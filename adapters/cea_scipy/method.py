@@ -125,7 +125,7 @@ class _Progress:
         try:
             if self.wants_result:
                 so_far = {**self.best, "x": x, "nit": self.nit, "nfev": nfev}
-                callback(intermediate_result=OptimizeResult(so_far))
+                callback(intermediate_result=_as_result(**so_far))
             else:
                 callback(x)
         except StopIteration:
@@ -139,6 +139,12 @@ def _wants_result(callback: Callable[..., Any]) -> bool:
         return False
 
 
+def _as_result(**fields: Any) -> OptimizeResult:
+    result = OptimizeResult()  # its type stubs know no keywords
+    result.update(fields)
+    return result
+
+
 def _scipy_result(result: cea.Result, start: Floats, progress: _Progress) -> OptimizeResult:
     maxcv = _largest_violation(result.g, result.h)
     if progress.stopped_by_callback:
@@ -149,8 +155,8 @@ def _scipy_result(result: cea.Result, start: Floats, progress: _Progress) -> Opt
         status, message = 1, f"No feasible point was found: x misses a constraint by {maxcv:.4g}."
     else:
         reason = {"observer": "maxiter", "budget": "maxfev"}.get(str(result.stop_reason))
-        status, message = 0, f"x is feasible. The search ended by: {reason or result.stop_reason}."
-    return OptimizeResult(
+        status, message = 0, f"x is feasible. Reason for stopping: {reason or result.stop_reason}."
+    return _as_result(
         x=start if result.x is None else result.x,
         fun=result.f,
         success=status == 0,
