@@ -12,34 +12,50 @@ Floats = NDArray[np.float64]
 
 
 class _Shared:
-    """SciPy asks for a batch's constraints, then for f at its feasible points: one evaluation."""
+    """SciPy asks for a point's values several times, which here costs one evaluation.
+
+    It wants a batch's constraints, and then f at its feasible points. While no member of the
+    population is feasible, it also wants the members' constraints again in every generation.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
+        self._values = np.empty((0, 1 + problem.n_ineq + problem.n_eq))  # f, then g
         self._rows: dict[bytes, int] = {}
-        self._f = self._g = np.empty(0)
+        self._latest: list[bytes] = []
+        self._recalled = False
 
-    def _evaluate(self, columns: Floats) -> None:
-        x = np.ascontiguousarray(np.atleast_2d(columns.T))
+    def _evaluate(self, x: Floats) -> Floats:
         f, g, h = self._problem.evaluate(x)
-        g = np.hstack((g, np.abs(h) - self._problem.eq_tol))
-        failed = ~np.isfinite(f) | np.isnan(g).any(axis=1)
-        f[failed] = g[failed] = np.inf  # SciPy would take NaN for the best
-        self._f, self._g = f, g
-        if g.size:
-            self._rows = {key: at for at, key in enumerate(_keys(x))}
+        values = np.column_stack((f, g, np.abs(h) - self._problem.eq_tol))
+        values[np.isinf(f) | np.isnan(values).any(axis=1)] = np.inf  # NaN could pass for the best
+        return values
+
+    def _recall(self, keys: list[bytes]) -> Floats | None:
+        known = all(key in self._rows for key in keys)
+        return self._values[[self._rows[key] for key in keys]] if known else None
 
     def constraints(self, columns: Floats) -> Floats:
-        self._evaluate(columns)
-        return self._g.T if columns.ndim == 2 else self._g[0]
+        x = _as_rows(columns)
+        keys = _keys(x)
+        # Never twice in a row, or a collapsed population would not spend the budget.
+        values = None if self._recalled else self._recall(keys)
+        self._recalled = values is not None
+        if values is None:
+            values = self._evaluate(x)
+        self._values = np.concatenate((self._values[-len(self._latest) :], values))
+        self._rows = {key: at for at, key in enumerate(self._latest + keys)}
+        self._latest = keys
+        return values[:, 1:].T if columns.ndim == 2 else values[0, 1:]
 
     def objective(self, columns: Floats) -> Floats:
-        if self._rows:
-            keys = _keys(np.ascontiguousarray(np.atleast_2d(columns.T)))
-            if all(key in self._rows for key in keys):
-                return self._f[[self._rows[key] for key in keys]]
-        self._evaluate(columns)
-        return self._f
+        x = _as_rows(columns)
+        values = self._recall(_keys(x)) if self._rows else None
+        return (self._evaluate(x) if values is None else values)[:, 0]
+
+
+def _as_rows(columns: Floats) -> Floats:
+    return np.ascontiguousarray(np.atleast_2d(columns.T))
 
 
 def _keys(x: Floats) -> list[bytes]:

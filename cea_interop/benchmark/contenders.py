@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.algorithms.registry import algorithms, find_strategy
+from cea_interop.algorithms.registry import algorithms, find_strategy, register
 from cea_interop.core.checks import unknown_name
 from cea_interop.core.problem import Problem
 from cea_interop.core.strategy import Strategy
@@ -36,6 +36,13 @@ Solver = type[Strategy] | Rival
 
 def rival_names() -> list[str]:
     return sorted(entry_points(group=RIVAL_GROUP).names)
+
+
+def make_known(strategy: type[Strategy]) -> None:
+    """Register a user's strategy in this process, unless it is already."""
+    name = getattr(strategy, "name", None)
+    if name not in algorithms() or find_strategy(strategy.name) is not strategy:
+        register(strategy)
 
 
 def choose_contenders(given: Any) -> list[tuple[Contender, Solver]]:
@@ -109,6 +116,7 @@ def _label(name: str, template: Any, options: dict[str, Any], varied: list[str])
 
 def _find_solver(name: Any) -> tuple[str, Solver]:
     if isinstance(name, type) and issubclass(name, Strategy):
+        make_known(name)
         return name.name, name
     if callable(name):
         return getattr(name, "__name__", type(name).__name__), name

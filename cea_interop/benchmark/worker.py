@@ -14,9 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.algorithms.registry import algorithms, find_strategy, register
 from cea_interop.benchmark.cases import Case
-from cea_interop.benchmark.contenders import Contender, Solver
+from cea_interop.benchmark.contenders import Contender, Solver, make_known
 from cea_interop.benchmark.experiment import Protocol
 from cea_interop.benchmark.meter import Meter
 from cea_interop.benchmark.results import Run
@@ -122,8 +121,7 @@ def _solve(job: Job, solver: Solver, meter: Meter, statistics: "_Statistics") ->
         with contextlib.suppress(RunOver):
             solver(RivalProblem(meter, stop_at), meter.budget, job.seed, **options)
         return
-    if name not in algorithms() or find_strategy(name) is not solver:
-        register(solver)
+    make_known(solver)
     optimizer = Optimizer(
         meter.problem,
         name,

@@ -62,8 +62,8 @@ class Page:
         sections = {
             "Overview": self._overview_table(),
             "ECDF": self._ecdf(),
-            "Success": self._success_matrix(),
             "Rank-sum tests": self._test_matrix(),
+            "Success": self._success_matrix(),
             "Papers": self._papers(),
             "Crashes": self._crashes(),
             "Problems": self._problems(),
@@ -129,14 +129,16 @@ class Page:
             return ""
         names = "".join(f"<span>{self._swatch(a)}{escape(a)}</span>" for a in self._best_first)
         return (
-            f"<p>What is reached within a number of evaluations. The {N_TARGETS} targets lead in "
-            "equal ratios from a rough one to that of success.</p>"
+            f"<p>What is reached within a number of evaluations. The {N_TARGETS} steps shrink "
+            "the error in equal ratios, from a rough value down to the target.</p>"
             + _image(ecdf_plot(self._results, self._summary.common), "ECDF plots")
             + f'<div class="legend">{names}</div>'
         )
 
     def _matrix_head(self, corner: str) -> str:
-        names = "".join(f"<th>{escape(name)}</th>" for name in self._best_first)
+        names = "".join(
+            f"<th>{escape(name).replace(':', ':<wbr>')}</th>" for name in self._best_first
+        )
         return f'<th class="text">{corner}</th>{names}'
 
     def _success_matrix(self) -> str:
@@ -151,13 +153,15 @@ class Page:
 
         body = (
             f'<td class="text" {_searchable(case)}><a href="#problem-{at}">{escape(case.name)}</a>'
-            "</td>" + "".join(cell(self._summary.cells[case.name].get(a)) for a in self._best_first)
+            "</td>"
+            + "".join(cell(self._summary.cells[case.name].get(a)) for a in self._best_first)
+            + f'<td class="title">{escape(case.title)}</td>'
             for at, case in enumerate(self._cases, 1)
         )
         return (
             "<p>The share of runs that succeed. In brackets, the share that ends feasible, where "
             "that is not all.</p>"
-        ) + html_table(self._matrix_head("problem"), body, "matrix tall")
+        ) + html_table(self._matrix_head("problem") + "<th></th>", body, "matrix tall")
 
     def _test_matrix(self) -> str:
         counts = {(row["first"], row["second"]): row for row in self._summary.wins()}

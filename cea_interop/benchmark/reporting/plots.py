@@ -23,7 +23,7 @@ def ecdf_plot(results: Results, problems: list[str]) -> "Figure":
 
     cases = [case for case in results.experiment.cases if case.name in problems]
     grid = np.geomspace(1, max(2, *(case.budget / case.dimension for case in cases)), _GRID_POINTS)
-    titles = ["Runs that are feasible", f"{curves.N_TARGETS} targets a run", "Runs at the target"]
+    titles = ["Runs that are feasible", "Steps towards the target", "Runs at the target"]
     constrained = any(case.n_ineq + case.n_eq for case in cases)
     targeted = any(case.best_known is not None for case in cases)
     shown = [0] * constrained + [1] + [2] * targeted

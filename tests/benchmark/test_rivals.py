@@ -1,0 +1,74 @@
+"""The real pymoo, SciPy, NLopt and pycma under our counting."""
+
+import importlib.util
+import sys
+
+import numpy as np
+import pytest
+
+import cea_interop as cea
+from cea_interop.benchmark.contenders import choose_contenders, rival_names
+
+LIBRARIES = {"nlopt-isres": "nlopt", "pycma-bipop": "cma", "pycma-ipop": "cma"}
+
+
+def bowl(x):
+    """The optimum is 0.25 at (0.5, 0, 1), and evaluations fail in one corner."""
+    f = x[:, 0] ** 2 + x[:, 1] ** 2 + (x[:, 2] - 1) ** 2
+    return np.where(x[:, 1] > 0.9, np.nan, f), 0.5 - x[:, :1]
+
+
+def test_all_rivals_are_offered():
+    ours = {"scipy-de", *(f"pymoo-{name}" for name in ("ga", "pso", "de", "cmaes", "isres"))}
+    assert set(rival_names()) >= ours | set(LIBRARIES)
+
+
+@pytest.mark.parametrize("name", rival_names())
+def test_a_rival_optimises_repeats_and_leaves_no_trace(name, bench_here, tmp_path, monkeypatch):
+    if not importlib.util.find_spec(LIBRARIES.get(name, "numpy")):
+        pytest.skip("needs the extra peers")
+    monkeypatch.chdir(tmp_path)
+    problem = cea.Problem(bowl, [(0, 1), (-1, 1), cea.Integer(0, 2)], n_ineq=1, vectorized=True)
+    state = np.random.get_state()[1].copy()  # noqa: NPY002
+    twice = [{"name": name, "label": label} for label in "ab"]
+    first, second = bench_here(twice, problem, budget=650).runs
+    assert (first.error, first.evaluations, first.feasible) == ("", 650, True)
+    assert 0.25 <= first.f < 0.29
+    assert first.trace_f.tolist() == second.trace_f.tolist()
+    assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
+    assert [path.name for path in tmp_path.iterdir()] == ["out"]
+
+
+@pytest.mark.parametrize("name", ["g/g05", "g/g04"])  # never feasible here, and mostly feasible
+def test_scipy_pays_once_for_a_point(name):
+    from cea_scipy.rivals import de
+
+    class Enough(Exception):
+        pass
+
+    problem, seen = cea.get_problem(name), []
+    evaluate = problem.evaluate
+
+    def counted(x):
+        seen.extend(map(tuple, x))
+        if len(seen) > 1000:
+            raise Enough
+        return evaluate(x)
+
+    problem.evaluate = counted
+    with pytest.raises(Enough):
+        de(problem, 1000, 1)
+    assert len(seen) - len(set(seen)) <= 2  # it probes its first point to count the constraints
+
+
+def test_scipy_meets_an_equality_as_a_band_and_spends_its_budget(bench_here):
+    problem = cea.Problem(lambda x: (x, None, x - 0.5), [(0, 1)], n_eq=1, vectorized=True)
+    (run,) = bench_here("scipy-de", problem, budget=1500).runs
+    assert (run.f, run.evaluations) == (pytest.approx(0.4999, abs=1e-7), 1500)
+
+
+def test_a_missing_library_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "nlopt", None)
+    monkeypatch.delitem(sys.modules, "cea_peers.nlopt_rivals", raising=False)
+    with pytest.raises(ValueError, match=r"pip install 'cea-interop\[peers\]'"):
+        choose_contenders("nlopt-isres")
