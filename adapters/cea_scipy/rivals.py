@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import NonlinearConstraint, differential_evolution
+from scipy.optimize import Bounds, NonlinearConstraint, differential_evolution
 
 from cea_interop import Categorical, Integer, Problem
 
@@ -79,7 +79,7 @@ def de(
     with np.errstate(all="ignore"):
         differential_evolution(
             objective,
-            list(zip(space.lower, space.upper, strict=True)),
+            Bounds(space.lower, space.upper),
             strategy=strategy,
             popsize=popsize,
             recombination=recombination,

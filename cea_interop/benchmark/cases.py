@@ -93,7 +93,7 @@ def _sources(pattern: str | Problem) -> list[str | Problem]:
             raise ValueError(f"the range {span[0]} in {pattern!r} is empty")
         before, after = pattern[: span.start()], pattern[span.end() :]
         return [s for n in numbers for s in _sources(f"{before}{n:0{len(span[1])}}{after}")]
-    if pattern in suite_modules():
+    if "/" not in pattern and pattern in suite_modules():
         return list(problem_names(pattern))
     if not set(pattern) & set("*?["):
         return [pattern]

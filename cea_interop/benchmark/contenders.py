@@ -97,8 +97,8 @@ def _expand(table: Mapping[str, Any]) -> list[tuple[Contender, Solver]]:
         if not values:
             raise ValueError(f"{name}: the grid of option {option} is empty")
     expanded = []
-    for values in itertools.product(*axes.values()):
-        point = _checked_options(name, solver, dict(zip(axes, values, strict=True)))
+    for choice in itertools.product(*axes.values()):
+        point = _checked_options(name, solver, dict(zip(axes, choice, strict=True)))
         label = _label(name, table.get("label"), point, [o for o in axes if len(axes[o]) > 1])
         expanded.append((Contender(label, name, point), solver))
     return expanded

@@ -4,6 +4,8 @@ import functools
 import sys
 from time import perf_counter, thread_time
 
+_SECONDS_BETWEEN_READINGS = 0.001
+
 _compilations: list[None] = []
 
 
@@ -36,16 +38,26 @@ class Stopwatch:
         if "numba" in sys.modules:
             _watch_numba()
         self._loaded = len(sys.modules) + len(_compilations)
-        self._wall, self._cpu = perf_counter(), thread_time()
+        self._cpu, self._assumed = thread_time(), 0.0
+        self._wall = perf_counter()
 
     def lap(self) -> float:
-        """The CPU seconds of this thread since the last lap."""
+        """The CPU seconds of this thread since the last lap.
+
+        Reading the CPU clock is a system call, and gives the core away on a busy machine. So short
+        laps count by the wall clock, and the lap that completes a millisecond gets the remainder.
+        """
         if len(sys.modules) + len(_compilations) != self._loaded:
             self._restart()
             return 0.0
-        wall, cpu = perf_counter(), thread_time()
-        spent = cpu - self._cpu
-        self.seconds += wall - self._wall
+        wall = perf_counter()
+        spent, self._wall = wall - self._wall, wall
+        self.seconds += spent
+        if self._assumed + spent < _SECONDS_BETWEEN_READINGS:
+            self._assumed += spent
+        else:
+            cpu = thread_time()
+            spent = cpu - self._cpu - self._assumed
+            self._cpu, self._assumed = cpu, 0.0
         self.cpu_seconds += spent
-        self._wall, self._cpu = wall, cpu
         return spent

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from cea_interop.benchmark.cases import Case
-from cea_interop.benchmark.contenders import Contender, Solver, make_known
+from cea_interop.benchmark.contenders import Contender, Rival, Solver, make_known
 from cea_interop.benchmark.experiment import Protocol
 from cea_interop.benchmark.meter import Meter
 from cea_interop.benchmark.results import Run
@@ -104,8 +104,8 @@ def _run(job: Job) -> Run:
         evaluations_to_target=meter.evaluations_to(job.protocol.target(case)),
         seconds=round(meter.stopwatch.seconds, 6),
         x=meter.x.copy(),
-        overhead_seconds=round(meter.overhead_seconds, 6),
-        cpu_seconds=round(meter.stopwatch.cpu_seconds, 6),
+        overhead_seconds=round(max(meter.overhead_seconds, 0.0), 6),
+        cpu_seconds=round(max(meter.stopwatch.cpu_seconds, 0.0), 6),
         error=error,
         trace_evaluations=np.array(meter.trace.evals, dtype=np.int64),
         trace_f=case.sign * np.array(meter.trace.f),
@@ -118,8 +118,9 @@ def _solve(job: Job, solver: Solver, meter: Meter, statistics: "_Statistics") ->
     name, options, protocol = job.contender.name, job.contender.options, job.protocol
     stop_at = protocol.target(job.case) if protocol.stop_at_target else None
     if not (isinstance(solver, type) and issubclass(solver, Strategy)):
+        rival: Rival = solver
         with contextlib.suppress(RunOver):
-            solver(RivalProblem(meter, stop_at), meter.budget, job.seed, **options)
+            rival(RivalProblem(meter, stop_at), meter.budget, job.seed, **options)
         return
     make_known(solver)
     optimizer = Optimizer(

@@ -138,6 +138,17 @@ def test_times_are_split_at_the_function_and_leave_out_imports(bench_here, monke
     assert (run.overhead_seconds, run.cpu_seconds, run.seconds) == (2, 32, 64)
 
 
+def test_short_laps_count_by_the_wall_clock_and_a_wait_is_no_cpu_time(monkeypatch):
+    from cea_interop.benchmark import stopwatch
+
+    walls, cpus = iter([0, 2e-4, 5e-4, 60]), iter([0, 6e-4])
+    monkeypatch.setattr(stopwatch, "perf_counter", lambda: next(walls))
+    monkeypatch.setattr(stopwatch, "thread_time", lambda: next(cpus))
+    watch = stopwatch.Stopwatch()
+    assert [watch.lap() for _ in range(3)] == pytest.approx([2e-4, 3e-4, 1e-4])
+    assert (watch.seconds, watch.cpu_seconds) == pytest.approx((60, 6e-4))
+
+
 def test_a_lap_with_a_compilation_is_dropped():
     import numba
 

@@ -199,7 +199,7 @@ def cosine_dendrogram(
         groups.append(sorted(groups[int(left)] + groups[int(right)], key=names.index))
         rows.append({"cosine_distance": distance, "members": ", ".join(groups[-1])})
     figure, (axes,) = panels(1, 5.5, 0.9 + 0.2 * sum(label.count("\n") + 1 for label in labels))
-    tree = hierarchy.dendrogram(merges, no_plot=True)
+    tree: Any = hierarchy.dendrogram(merges, no_plot=True)
     for heights, positions in zip(tree["dcoord"], tree["icoord"], strict=True):
         axes.plot(heights, positions, color=colour(0), linewidth=1.2)
     axes.set_yticks(5 + 10 * np.arange(len(names)), [labels[at] for at in tree["leaves"]])

@@ -23,7 +23,7 @@ from cea_interop.running.minimize import minimize
 _RESOLUTION = 161
 _MOST_LEVELS = 40
 _FEASIBLE = "#cfe8d5"
-_BACKGROUND = "Green is feasible, and grey lines are contours of the objective."
+_BACKGROUND = "Green: where the inequalities hold; green lines: equalities; grey: the objective."
 
 
 def _levels(variable: Variable) -> Floats | None:
@@ -66,8 +66,7 @@ class _Landscape:
             axes.scatter(
                 x[self._feasible], y[self._feasible], s=40, color=_FEASIBLE, rasterized=True
             )
-        elif self._worst_g.min() < 0:
-            # Equalities have no area, and get lines below.
+        elif self._worst_g.min() < 0 and (self.problem.n_ineq or not self.problem.n_eq):
             worst = np.minimum(self._worst_g, 1e140)
             axes.contourf(x, y, worst, [2 * worst.min(), 0], colors=[_FEASIBLE])
         for h in self._h:
@@ -178,7 +177,8 @@ def population_animation(
         _mark_best(axes, landscape.problem, batches[:number])
         axes.set_title(f"generation {number}, {batch.n_evals:,} evaluations", fontsize=10)
         canvas.draw()
-        images.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
+        picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        images.append(picture.quantize(method=Image.Quantize.FASTOCTREE))  # keeps rare colours
         axes.lines[-1].remove()
         figure.set_layout_engine("none")  # the axes stay where the first frame has them
     gif = io.BytesIO()

@@ -62,8 +62,7 @@ def _scaled(values: Floats) -> Floats:
 
 def _undominated(a: Floats, b: Floats) -> Bools:
     no_worse = (a[:, None] <= a) & (b[:, None] <= b)
-    undominated: Bools = ~(no_worse & ~no_worse.T).any(axis=0)
-    return undominated
+    return np.asarray(~(no_worse & ~no_worse.T).any(axis=0))
 
 
 def efficiency(results: Results) -> Analysis:

@@ -2,7 +2,7 @@
 
 import io
 import math
-import textwrap
+import re
 import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -17,7 +17,7 @@ _COLOURS = (
 )
 _DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2))
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_LONGEST_LABEL = 36
+_LONGEST_LABEL = 32
 
 
 def colour(index: int) -> str:
@@ -35,7 +35,12 @@ def line_style(index: int) -> dict[str, Any]:
 def plain(text: str) -> str:
     """A user's text as Matplotlib must get it, so that it is neither math nor a hidden label."""
     printable = "".join(character if character.isprintable() else " " for character in text)
-    wrapped = textwrap.fill(printable, _LONGEST_LABEL).replace("$", r"\$")
+    lines = [""]
+    for word in re.split(r"(?<=[ :/])", printable):
+        if lines[-1] and len(lines[-1] + word) > _LONGEST_LABEL:
+            lines.append("")
+        lines[-1] += word
+    wrapped = "\n".join(lines).replace("$", r"\$")
     return " " * wrapped.startswith("_") + wrapped
 
 
