@@ -37,7 +37,7 @@ class Folder:
             raise ValueError(
                 f"{self.path} holds another experiment: {conflict}. Choose another folder"
             )
-        most_runs = max(self.experiment.runs, stored.runs)
+        most_runs = max([self.experiment.runs, *(run.run for run in self.runs.values())])
         self.experiment = dataclasses.replace(self.experiment, runs=most_runs)
         os.truncate(self.path / JOURNAL, size)
         if self.experiment != stored:

@@ -65,6 +65,12 @@ def test_ratings_follow_the_runs(made_up):
     assert ratings[0, 0] > ratings[2, 0] > 1500 > ratings[2, 2] > ratings[0, 2]
 
 
+def test_the_faster_of_two_successes_gets_the_higher_rating(made_up):
+    fast, slow = ({"f": f, "evaluations_to_target": n} for f, n in ((1.00001, 5), (1.0, 9)))
+    analysis = papers.glicko2(made_up({("a", "p"): [fast], ("b", "p"): [slow]}, best_known=1))
+    assert analysis.rows[0]["rating"] > 1500 > analysis.rows[1]["rating"]
+
+
 def test_the_four_behaviours(made_up):
     ends = [(1e-9, 1e-7), (1e-7, 1e-7), (1e-9, 1e-5), (1e-7, 1e-5)]
     cells = {("a", f"p{at}"): [generations(variance=v, f=f)] for at, (v, f) in enumerate(ends)}

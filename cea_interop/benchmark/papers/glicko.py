@@ -59,13 +59,14 @@ def _tournament(drawn: Ints) -> Floats:
 def glicko2(results: Results, *, games: int = 50, seed: int = 0) -> Analysis:
     """Ratings on each problem, and on all under the problem None.
 
-    In each of `games` rounds, a random run of every algorithm meets one of every other.
+    In each of `games` rounds, a random run of every algorithm meets one of every other. The
+    feasibility rules decide a game; between two successes, fewer evaluations win.
     """
     games = whole_number(games, "games", 1)
     rng = np.random.default_rng(whole_number(seed, "seed"))
     drawn: dict[str | None, Ints] = {}
     for case in results.experiment.cases:
-        places = standings(results, case)
+        places = standings(results, case, by_speed=True)
         if len(places) == len(results.algorithms) > 1:
             draws = [rng.choice(own, (games, 1)) for own in places.values()]
             drawn[case.name] = np.stack(draws, axis=2)
@@ -89,6 +90,6 @@ def glicko2(results: Results, *, games: int = 50, seed: int = 0) -> Analysis:
     figure.colorbar(cells, ax=axes, label="rating", extend="both", pad=0.02)
     caption = (
         f"Ratings after {games} rounds between random runs, on each problem and, in figures, on "
-        "all. Higher is better, and 1500 is the start."
+        "all. Higher is better, and 1500 is the start. Between two successes, the faster wins."
     )
     return Analysis("Glicko-2 ranking", caption, rows, figure)

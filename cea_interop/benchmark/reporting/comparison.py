@@ -12,13 +12,12 @@ from cea_interop.core.arrays import Floats, Ints
 SIGNIFICANCE = 0.05
 
 
-def standings(results: Results, case: Case) -> dict[str, Ints]:
+def standings(results: Results, case: Case, *, by_speed: bool) -> dict[str, Ints]:
     """The place of each algorithm's runs among all on this problem: 0 is best, and equals share.
 
     The feasibility rules decide. Runs that reach the target tie, since their differences are below
-    the stated precision; if they were stopped there, fewer evaluations win.
+    the stated precision; `by_speed`, the one that took fewer evaluations wins.
     """
-    by_speed = results.experiment.protocol.stop_at_target
 
     def merit(run: Run) -> tuple[float, float]:
         if run.evaluations_to_target is not None:

@@ -190,11 +190,12 @@ class Page:
         ) + html_table(self._matrix_head(""), body, "matrix")
 
     def _papers(self) -> str:
-        return "\n".join(
-            f"<h3>{escape(analysis.title)}</h3><p>{escape(analysis.caption)}</p>"
-            + _image(analysis.figure, analysis.title)
+        figures = "\n".join(
+            f"<div><h3>{escape(analysis.title)}</h3><p>{escape(analysis.caption)}</p>"
+            f"{_image(analysis.figure, analysis.title)}</div>"
             for analysis in self._analyses.values()
         )
+        return figures and f'<div class="figures">{figures}</div>'
 
     def _crashes(self) -> str:
         rows = [

@@ -29,10 +29,12 @@ def ecdf_plot(results: Results, problems: list[str]) -> "Figure":
     shown = [0] * constrained + [1] + [2] * targeted
     figure, plots = panels(len(shown), 4.2, 3.2, sharey=True)
     distributions = curves.distributions(results, problems, grid)
+    begun = np.max([shares[shown].max(axis=0) for shares in distributions.values()], axis=0) > 0.01
+    start = max(1, min(grid[begun.argmax()] / 2, grid[-1] / 100))
     for axes, kind in zip(plots, shown, strict=True):
         for name, shares in distributions.items():
             axes.plot(grid, shares[kind], **line_style(results.algorithms.index(name)))
-        axes.set(xlabel="evaluations per variable", xlim=(1, grid[-1]), ylim=(-0.01, 1.01))
+        axes.set(xlabel="evaluations per variable", xlim=(start, grid[-1]), ylim=(-0.01, 1.01))
         axes.set_title(titles[kind], fontsize=11)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         log_axis(axes, "x")

@@ -30,8 +30,9 @@ class Summary:
         self.results = results
         self.cells: dict[str, dict[str, Row]] = {}
         self.tests: dict[str, list[RankSum]] = {}
+        stopped = results.experiment.protocol.stop_at_target
         for case in results.experiment.cases:
-            if places := standings(results, case):
+            if places := standings(results, case, by_speed=stopped):
                 self.tests[case.name] = rank_sum_tests(places)
                 self.cells[case.name] = {
                     name: _describe(results.of(name, case.name), case) | {"rank": rank}
