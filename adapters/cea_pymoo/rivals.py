@@ -13,17 +13,20 @@ from cea_interop import Problem
 
 class _Counted(PymooProblem):  # type: ignore[misc]
     def __init__(self, problem: Problem) -> None:
-        space = problem.space
+        self._lower, upper = problem.space.lower, problem.space.upper
+        self._free = self._lower < upper  # pymoo's PSO fails on a fixed variable
         super().__init__(
-            n_var=len(space),
+            n_var=int(self._free.sum()),
             n_ieq_constr=problem.n_ineq + problem.n_eq,
-            xl=space.lower,
-            xu=space.upper,
+            xl=self._lower[self._free],
+            xu=upper[self._free],
         )
         self._problem = problem
 
     def _evaluate(self, x: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        f, g, h = self._problem.evaluate(x)
+        rows = np.tile(self._lower, (len(x), 1))
+        rows[:, self._free] = x
+        f, g, h = self._problem.evaluate(rows)
         # This is how pymoo itself measures equalities, but with the problem's tolerance.
         g = np.hstack((g, np.abs(h) - self._problem.eq_tol))
         failed = ~np.isfinite(f) | np.isnan(g).any(axis=1)

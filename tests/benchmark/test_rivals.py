@@ -13,7 +13,7 @@ LIBRARIES = {"nlopt-isres": "nlopt", "pycma-bipop": "cma", "pycma-ipop": "cma"}
 
 
 def bowl(x):
-    """The optimum is 0.25 at (0.5, 0, 1), and evaluations fail in one corner."""
+    """The optimum is 0.25 at (0.5, 0, 1, 3), and evaluations fail in one corner."""
     f = x[:, 0] ** 2 + x[:, 1] ** 2 + (x[:, 2] - 1) ** 2
     return np.where(x[:, 1] > 0.9, np.nan, f), 0.5 - x[:, :1]
 
@@ -28,7 +28,8 @@ def test_a_rival_optimises_repeats_and_leaves_no_trace(name, bench_here, tmp_pat
     if not importlib.util.find_spec(LIBRARIES.get(name, "numpy")):
         pytest.skip("needs the extra peers")
     monkeypatch.chdir(tmp_path)
-    problem = cea.Problem(bowl, [(0, 1), (-1, 1), cea.Integer(0, 2)], n_ineq=1, vectorized=True)
+    space = [(0, 1), (-1, 1), cea.Integer(0, 2), (3, 3)]
+    problem = cea.Problem(bowl, space, n_ineq=1, vectorized=True)
     state = np.random.get_state()[1].copy()  # noqa: NPY002
     twice = [{"name": name, "label": label} for label in "ab"]
     first, second = bench_here(twice, problem, budget=650).runs
