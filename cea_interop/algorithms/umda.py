@@ -92,7 +92,8 @@ class Umda(Strategy):
         if self.phase == "seeding":
             return domain.sample(self.rng, size - len(self.x) if self.met_feasible else size)
         noise = self.rng.standard_normal((size - self.options.elitist, domain.dimension))
-        return self.mean + self.sigma * noise  # step 3; the ledger clips as eq. 3 does
+        offspring: Floats = self.mean + self.sigma * noise  # step 3; the ledger clips as eq. 3 does
+        return offspring
 
     def update(self, x: Floats, values: Evaluations) -> None:
         if self.repair is not None:

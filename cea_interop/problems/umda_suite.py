@@ -3,8 +3,11 @@
 They are g06 and g08 with the variables exchanged and a smaller box, and g02 in two variables.
 """
 
+from collections.abc import Callable
+
 from cea_interop.core.arrays import Floats
 from cea_interop.core.problem import Problem
+from cea_interop.core.space import SpaceLike
 from cea_interop.problems.g_suite import Inequalities, g02, g06, g08
 
 
@@ -20,7 +23,7 @@ def sines(x: Floats) -> Inequalities:
 
 
 # name: function, bounds, best value, title
-_PROBLEMS = {
+_PROBLEMS: dict[str, tuple[Callable[[Floats], Inequalities], SpaceLike, float, str]] = {
     "sickle": (sickle, [(0, 10), (14, 15.5)], -6961.8138755802, "Problem 1: the sickle"),
     "sines": (sines, [(3.2, 5.2), (0.9, 2.1)], 0.0958250414, "Problem 2: a product of sines"),
     "keane": (g02, [(0, 10), (0, 10)], -0.36497975, "Problem 3: Keane's bump"),
