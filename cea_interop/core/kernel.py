@@ -1,10 +1,16 @@
 """Numba kernels that cost nothing until they are first called."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_interpreting = ContextVar("interpreting", default=False)
 
 
 class _LazyKernel:
@@ -14,6 +20,8 @@ class _LazyKernel:
         self._compiled: Callable[..., Any] | None = None
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        if self._compiled is None and _interpreting.get():
+            return self._function(*arguments, **keywords)
         try:
             return (self._compiled or self._dispatcher())(*arguments, **keywords)
         except SystemError as error:  # how Numba reports a Ctrl-C that comes as it returns arrays
@@ -45,6 +53,20 @@ class _LazyKernel:
 
 def _find(module: str, name: str) -> Any:
     return getattr(__import__(module, fromlist=[name]), name)
+
+
+@contextmanager
+def interpreted() -> Iterator[None]:
+    """Kernels that are not loaded yet run as Python: for one small step, that beats loading Numba.
+
+    Unlike compiled code, Python raises on division by zero and outside a function's domain.
+    """
+    token = _interpreting.set(True)
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        _interpreting.reset(token)
 
 
 def kernel(function: Function) -> Function:
