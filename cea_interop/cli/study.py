@@ -1,8 +1,12 @@
 """`cea-interop init`, `ask`, `tell`, `status`, `export` and `extend`: a study from the shell."""
 
+import atexit
+import functools
+import gc
 import io
 import json
 import sys
+from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, TextIO
@@ -19,7 +23,7 @@ from cea_interop.formats.study_file import is_database
 from cea_interop.formats.table_writing import write_csv, write_json_lines
 from cea_interop.formats.text_files import read_limited
 from cea_interop.running.studies import reports
-from cea_interop.running.studies.opening import spec_problem, start_study
+from cea_interop.running.studies.opening import start_study
 from cea_interop.running.studies.shared_ledger import RefusedRowError, SharedLedger
 
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's file.")]
@@ -53,7 +57,9 @@ class DecimalMark(StrEnum):
     COMMA = "comma"
 
 
-_WRITERS = {"csv": write_csv, "jsonl": write_json_lines}
+WrittenMark = Annotated[
+    DecimalMark, typer.Option("--decimal", help="With comma, semicolons divide CSV's cells.")
+]
 _MARKS: dict[str | None, Mark] = {"point": ".", "comma": ","}
 
 
@@ -69,9 +75,10 @@ def init(
 ) -> None:
     """Start a study from a spec."""
     stated = read_spec(spec, algorithm=algorithm, budget=budget, seed=seed, batch_size=batch_size)
-    if not start_study(study, spec_problem(stated), stated.goals, stated.settings):
+    if not start_study(study, stated.problem, stated.goals, stated.settings):
         raise ValueError(f"{study} exists already, and is left as it is: choose another name")
-    print(f"Started {study}. Tell it the columns {', '.join((ID, *stated.goals.outputs))}.")
+    columns = ", ".join((ID, *stated.goals.outputs))
+    print(f"Started {study}. Tell it the columns {columns}.", file=_utf8_stdout())
 
 
 def ask(
@@ -81,6 +88,7 @@ def ask(
         typer.Option("--count", "-n", metavar="K", min=1, help="At most K. Default: the batch."),
     ] = None,
     table_format: Annotated[TableFormat, typer.Option("--format")] = TableFormat.CSV,
+    decimal: WrittenMark = DecimalMark.POINT,
     reclaim_after: ReclaimAfter = None,
     pending: Annotated[
         bool, typer.Option("--pending", help="List what is handed out and not told, and no more.")
@@ -98,7 +106,7 @@ def ask(
         [key, *shared.space.decode(x).values()]
         for key, x in zip(batch.ids[:count].tolist(), batch.x, strict=False)
     )
-    _WRITERS[table_format](_utf8_stdout(), [ID, *shared.space.names], rows)
+    _writer(table_format, decimal)(_utf8_stdout(), [ID, *shared.space.names], rows)
     if done:
         print("The study has ended. `cea-interop extend` gives it more budget.", file=sys.stderr)
     elif not len(batch) and not pending:
@@ -122,6 +130,7 @@ def tell(
     ] = False,
 ) -> None:
     """Record results: all rows of the file, or none."""
+    atexit.register(gc.freeze)  # if Numba gets loaded, a last collection would take 0.2 s
     shared = SharedLedger(study)
     source = "standard input" if str(file) == "-" else str(file)
     with sys.stdin.buffer if str(file) == "-" else file.open("rb") as stream:
@@ -132,11 +141,11 @@ def tell(
         )
         table.check_variables(shared.space, shared.candidates(table.ids))
     except ValueError as error:
-        raise ValueError(f"{error}\nNothing was recorded.") from None
+        raise ValueError(f"nothing was recorded: {error}") from None
     try:
-        new, failed = shared.tell(table.ids, outputs=table.outputs)
+        new, failed = shared.tell(table.ids, outputs=table.outputs, short_lived=True)
     except RefusedRowError as error:
-        raise ValueError(f"{table.places[error.row]}: {error}\nNothing was recorded.") from None
+        raise ValueError(f"nothing was recorded: {table.places[error.row]}: {error}") from None
     known = f"; {len(table.ids) - new:,} had been told before" if new < len(table.ids) else ""
     print(f"Recorded {new:,} result{'' if new == 1 else 's'} ({failed:,} failed){known}.")
 
@@ -154,6 +163,7 @@ def print_status(study: SharedLedger, as_json: bool) -> None:
 def export(
     study: StudyPath,
     export_format: Annotated[ExportFormat, typer.Option("--format")] = ExportFormat.CSV,
+    decimal: WrittenMark = DecimalMark.POINT,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="PATH", help="A file, or for ioh a folder."),
@@ -168,13 +178,13 @@ def export(
         return
     header, rows = reports.history_header(shared), reports.history_rows(shared)
     if output is None:
-        _WRITERS[export_format](_utf8_stdout(), header, rows)
+        _writer(export_format, decimal)(_utf8_stdout(), header, rows)
         return
     if is_database(output):
         raise ValueError(f"{output} is a study or another database: export to another file")
     with open_atomically(output) as stream:
         text = io.TextIOWrapper(stream, "utf-8", newline="")
-        _WRITERS[export_format](text, header, rows)
+        _writer(export_format, decimal)(text, header, rows)
         text.detach()
 
 
@@ -189,8 +199,14 @@ def extend(
         print(f"The budget is now {ledger.record.budget:,}.")
 
 
+def _writer(table_format: str, decimal: DecimalMark) -> Callable[..., None]:
+    if table_format == TableFormat.JSONL:
+        return write_json_lines
+    return functools.partial(write_csv, comma=decimal == DecimalMark.COMMA)
+
+
 def _utf8_stdout() -> TextIO:
     """Redirected output would else be in a legacy code page on Windows."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     return sys.stdout

@@ -1,8 +1,9 @@
 """Numbers as programs and spreadsheets write them."""
 
+import functools
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
 from decimal import Decimal
 from typing import Literal
 
@@ -54,15 +55,15 @@ def _cleaned(cell: str) -> str:
 class NumberReader:
     """Reads the cells of one file, in which `1,234` and `1.234` can each mean two things.
 
-    The `stated` decimal mark settles that. Otherwise the file's other `cells` do, or else the mark
-    that is `usual` for such a file. A mark is only taken to group thousands if it is seen to.
+    The `stated` decimal mark settles that. Otherwise the first of the `contexts` that shows a mark
+    does (a column's cells, then the file's), or else the mark that is `usual` for such a file.
+    A mark is only taken to group thousands if it is seen to.
     """
 
     def __init__(
-        self, cells: Iterable[str] = (), usual: Mark | None = ".", stated: Mark | None = None
+        self, *contexts: Collection[str], usual: Mark | None = ".", stated: Mark | None = None
     ) -> None:
-        self._cells, self._usual, self._stated = cells, usual, stated
-        self._evidence: tuple[set[Mark], bool] | None = None
+        self._contexts, self._usual, self._stated = contexts, usual, stated
 
     def value(self, cell: str) -> float:
         """NaN for a cell that is empty or says that there is no value."""
@@ -75,15 +76,6 @@ class NumberReader:
             return float(infinite[1] + "inf")
         return float(self._exact(cell))
 
-    def could_show(self, cell: str, value: float) -> bool:
-        """False if the cell is a number to which `value` does not round."""
-        readings = _readings(_cleaned(cell)).values()
-        return not readings or any(
-            abs(float(shown) - value)
-            <= float(f"0.5e{shown.as_tuple().exponent}") + 1e-6 * abs(value)  # single precision
-            for shown in readings
-        )
-
     def _exact(self, cell: str) -> Decimal:
         readings = _readings(_cleaned(cell))
         if self._stated and self._stated in readings:
@@ -94,7 +86,7 @@ class NumberReader:
             raise ValueError(f"{cell!r:.40} is not a number")
         if len(set(readings.values())) == 1:
             return next(iter(readings.values()))
-        marks, grouped = self._evidence = self._evidence or self._gather_evidence()
+        marks, grouped = self._evidence
         mark = next(iter(marks)) if len(marks) == 1 else None if marks else self._usual
         if mark and (mark in _cleaned(cell) or grouped):
             return readings[mark]
@@ -103,15 +95,29 @@ class NumberReader:
             f"{readings[',']} with a decimal comma. Say which with --decimal point or comma"
         )
 
-    def _gather_evidence(self) -> tuple[set[Mark], bool]:
+    @functools.cached_property
+    def _evidence(self) -> tuple[set[Mark], bool]:
         marks: set[Mark] = set()
         grouped = False
-        for cell in map(_cleaned, self._cells):
-            if len(readings := _readings(cell)) == 1:
-                marks.update(readings)
-                grouped |= cell.count(".") + cell.count(",") > 1
+        for context in self._contexts:
+            for cell in map(_cleaned, context):
+                if len(readings := _readings(cell)) == 1:
+                    marks.update(readings)
+                    grouped |= cell.count(".") + cell.count(",") > 1
+            if marks:
+                break
         return marks, grouped
 
 
 def is_number(cell: str) -> bool:
     return bool(_readings(_cleaned(cell)))
+
+
+def could_show(cell: str, value: float) -> bool:
+    """False if the cell is a number to which `value` does not round."""
+    readings = _readings(_cleaned(cell)).values()
+    return not readings or any(
+        abs(float(shown) - value)
+        <= float(f"0.5e{shown.as_tuple().exponent}") + 1e-6 * abs(value)  # single precision
+        for shown in readings
+    )

@@ -6,7 +6,7 @@ import numpy as np
 
 from cea_interop.core.space import Categorical, Space, Variable
 from cea_interop.formats.goals import ID, Goals
-from cea_interop.formats.numbers import Mark, NumberReader, is_number
+from cea_interop.formats.numbers import Mark, NumberReader, could_show, is_number
 from cea_interop.formats.study_file import Candidates
 from cea_interop.formats.tables import Columns, Row, read_table
 
@@ -28,8 +28,16 @@ class ResultTable:
         table = read_table(
             content, source, Columns((ID, *goals.outputs), goals.variables, goals.units)
         )
-        cells = (cell for row in table.rows for cell in row.cells.values())
-        self._numbers = NumberReader(cells, table.usual_mark, decimal)
+        cells = [cell for row in table.rows for cell in row.cells.values()]
+        self._numbers = {
+            name: NumberReader(
+                [row.cells[name] for row in table.rows],
+                cells,
+                usual=table.usual_mark,
+                stated=decimal,
+            )
+            for name in (ID, *goals.outputs)
+        }
         self._source = source
         # A row of units or remarks has neither an id nor a number.
         self._rows = [
@@ -48,7 +56,7 @@ class ResultTable:
 
     def _number(self, row: Row, name: str) -> float:
         try:
-            return self._numbers.value(row.cells[name])
+            return self._numbers[name].value(row.cells[name])
         except ValueError as error:
             raise ValueError(f"{self._source}, {row.place}, column {name}: {error}") from None
 
@@ -69,16 +77,17 @@ class ResultTable:
             if key not in by_id or variables.keys().isdisjoint(row.cells):
                 continue
             for name, value in space.decode(by_id[key]).items():
-                if not self._agrees(row.cells.get(name, ""), variables[name], value):
+                if not _agrees(row.cells.get(name, ""), variables[name], value):
                     raise ValueError(
                         f"{place}: {name} is {row.cells[name]:.40}, but id {key} was handed out "
                         f"with {value}. Is the file from another study, or are its rows shifted?"
                     )
 
-    def _agrees(self, cell: str, variable: Variable, value: Any) -> bool:
-        """Spreadsheets mangle cells, so only one that clearly is another value disagrees."""
-        if cell in ("", str(value)):
-            return True
-        if isinstance(variable, Categorical):
-            return cell not in map(str, variable.options)
-        return self._numbers.could_show(cell, value)
+
+def _agrees(cell: str, variable: Variable, value: Any) -> bool:
+    """Spreadsheets mangle cells, so only one that clearly is another value disagrees."""
+    if cell in ("", str(value)):
+        return True
+    if isinstance(variable, Categorical):
+        return cell not in map(str, variable.options)
+    return could_show(cell, value)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cea_interop.core.checks import unknown_name
+from cea_interop.core.problem import Problem
 from cea_interop.core.space import Categorical, Integer, Ordinal, Real, Space, Variable
 from cea_interop.formats.goals import ID, Constraint, Goals
 from cea_interop.formats.limits import LARGEST_SPEC, check_size
@@ -32,6 +33,21 @@ class Spec:
     maximize: bool
     settings: dict[str, Any]
     simulator: Any
+
+    @property
+    def problem(self) -> Problem:
+        return Problem(
+            _evaluated_elsewhere,
+            self.space,
+            n_ineq=self.goals.n_ineq,
+            n_eq=self.goals.n_eq,
+            maximize=self.maximize,
+            name=self.name,
+        )
+
+
+def _evaluated_elsewhere(x: Any) -> Any:
+    raise ValueError("a spec's problem is evaluated by its simulator")
 
 
 def read_spec(path: Path, **overrides: Any) -> Spec:
@@ -102,7 +118,7 @@ def _spec(path: Path, tree: dict[str, Any]) -> Spec:
     goals = Goals(space.names, _objective(tree), list(map(Constraint.parse, constraints)), units)
     _check_names(space, goals)
     settings = {"x0" if key == "start" else key: tree[key] for key in _SETTINGS if key in tree}
-    name = str(tree.get("name", path.stem))
+    name = str(tree.get("name") or path.stem)
     return Spec(path, name, space, goals, "maximize" in tree, settings, tree.get("simulator"))
 
 

@@ -1,34 +1,37 @@
 """Rows as CSV or JSON Lines."""
 
 import csv
+import itertools
 import json
 import math
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any, TextIO
 
 from cea_interop.formats.numbers import is_number
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_DIVIDERS = re.compile(r"[,;\t\r]")
 
 
-def write_csv(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    plain = csv.writer(file, lineterminator="\n")
-    quoted = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+def write_csv(
+    file: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any]], *, comma: bool = False
+) -> None:
+    """With a decimal `comma`, semicolons divide the cells."""
+    delimiter = ";" if comma else ","
+    plain = csv.writer(file, delimiter=delimiter, lineterminator="\n")
+    quoted = csv.writer(
+        file, delimiter=delimiter, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC
+    )
+    for row in itertools.chain([header], rows):
+        # Where another sign divides cells, unquoted text could start a formula halfway.
+        divisible = any(isinstance(value, str) and _DIVIDERS.search(value) for value in row)
+        (quoted if divisible else plain).writerow([_cell(value, comma) for value in row])
 
-    def write(row: Sequence[Any]) -> None:
-        cells = [_cell(value) for value in row]
-        # Where ';' or a tab divides cells, unquoted text could start a formula halfway.
-        divisible = any(isinstance(cell, str) and set(cell) & set(";\t\r") for cell in cells)
-        (quoted if divisible else plain).writerow(cells)
 
-    write(header)
-    for row in rows:
-        write(row)
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, float) and math.isnan(value):
-        return "NaN"
+def _cell(value: Any, comma: bool) -> Any:
+    if isinstance(value, float):
+        return "NaN" if math.isnan(value) else repr(value).replace(".", ",") if comma else value
     if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
         return value if is_number(value) else "'" + value  # or a spreadsheet would run it
     return value

@@ -14,7 +14,7 @@ from cea_interop.formats.text_files import decode, unicode_encoding
 
 # A legacy file does not say its code page: the right one is that in which the names are found.
 _CODE_PAGES = (
-    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
+    *("cp1252", "utf-8", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("cp850", "cp437", "cp866", "mac_roman", "cp932", "gb18030", "cp949", "cp950"),
 )
 _USUAL_MARKS: dict[str, Mark | None] = {",": ".", ";": ",", "\t": ".", "|": ".", " ": "."}

@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from contextlib import AbstractContextManager
 
 import numpy as np
 
@@ -24,6 +25,9 @@ class OptimizerDesk:
     def give(self, outcome: Outcome) -> None:
         self._optimizer.tell(outcome.ids, *np.hsplit(outcome.values, [1, 1 + self._n_ineq]))
 
+    def together(self) -> None:
+        return None
+
 
 class StudyDesk:
     """Outcomes hold f, g and h. `reclaim_after` is in seconds, for what `ask` has handed out."""
@@ -45,6 +49,9 @@ class StudyDesk:
                 return None
         self._explain_waiting()
         return batch
+
+    def together(self) -> AbstractContextManager[None] | None:
+        return None if self.study.observers else self.study.one_transaction()
 
     def _explain_waiting(self) -> None:
         self._warn_at = self._warn_at or time.monotonic() + _SECONDS_BEFORE_WARNING

@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
@@ -13,10 +14,12 @@ import numpy as np
 
 from cea_interop.core.arrays import Floats, Ints
 from cea_interop.core.result import Batch
-from cea_interop.running.executors import Pool
+from cea_interop.running.executors import InlineExecutor, Pool
 
 SECONDS_PER_PIECE = 0.05
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.005, 1.0
+_SECONDS_FOR_STRAGGLERS = 0.1
+_SECONDS_AT_RISK = 5.0
 
 
 @dataclass
@@ -51,6 +54,9 @@ class Desk(Protocol):
 
     def give(self, outcome: Outcome) -> None: ...
 
+    def together(self) -> AbstractContextManager[None] | None:
+        """A block whose calls are stored at its end or not at all, if that saves any time."""
+
 
 class Dispatcher:
     """Runs `task` on pieces of batches.
@@ -73,6 +79,7 @@ class Dispatcher:
         self._waiting: deque[Batch] = deque()
         self._suspects: deque[Batch] = deque()  # of a crash that broke the whole pool
         self._running: dict[Future[Outcome], Batch] = {}
+        self._started: dict[Future[Outcome], float] = {}
         self._alone: Future[Outcome] | None = None
         self._error: BaseException | None = None
         self.first_note: str | None = None
@@ -82,7 +89,7 @@ class Dispatcher:
         try:
             while self._error is None and self._fill():
                 if self._running:
-                    self._collect(wait(self._running, _LONGEST_PAUSE, FIRST_COMPLETED).done)
+                    self._step(wait(self._running, _LONGEST_PAUSE, FIRST_COMPLETED).done)
                     pause = _SHORTEST_PAUSE
                 else:  # other processes hold the rest of the batch
                     time.sleep(pause)
@@ -96,6 +103,36 @@ class Dispatcher:
         finally:
             for future in self._running:
                 future.cancel()
+
+    def _step(self, done: set[Future[Outcome]]) -> None:
+        """After short evaluations, the next ones start while the results go to the disk.
+
+        Long ones are stored first: they are worth more than the wait.
+        """
+        now, before = time.monotonic(), set(self._running)
+        short = all(now - self._started[future] < _SECONDS_AT_RISK for future in done)
+        inline = isinstance(self._pool.executor, InlineExecutor)
+        block = self._desk.together() if done and short and not inline else None
+        if block is None:
+            self._collect(done)
+            return
+        outcomes: list[Outcome] = []
+        try:
+            with block:
+                while done:
+                    outcomes += (new := self._gather(done))
+                    self._give(new)
+                    if self._error or not self._fill() or len(self._running) >= self._pool.workers:
+                        break
+                    # Workers are idle for the rest of the batch, which may be just about to end.
+                    left = now + _SECONDS_FOR_STRAGGLERS - time.monotonic()
+                    done = wait(before & set(self._running), left, FIRST_COMPLETED).done
+        except BaseException:
+            for future in set(self._running) - before:  # the desk has forgotten these
+                future.cancel()
+                del self._running[future]
+            self._give(outcomes)
+            raise
 
     def _finish_running(self) -> None:
         """Evaluations that have begun are paid for, so an error waits for them."""
@@ -129,13 +166,17 @@ class Dispatcher:
 
     def _submit(self, piece: Batch) -> Future[Outcome]:
         future = self._pool.executor.submit(self._task, piece)
-        self._running[future] = piece
+        self._running[future], self._started[future] = piece, time.monotonic()
         return future
 
     def _collect(self, done: set[Future[Outcome]]) -> None:
+        self._give(self._gather(done))
+
+    def _gather(self, done: set[Future[Outcome]]) -> list[Outcome]:
         outcomes = []
         for future in [future for future in self._running if future in done]:
             piece = self._running.pop(future)
+            del self._started[future]
             try:
                 outcome = self._outcome(future, piece)
             except Exception as error:
@@ -151,6 +192,9 @@ class Dispatcher:
             if count and self._pieces == "moment":
                 quick = int(count * SECONDS_PER_PIECE / max(outcome.seconds, 1e-6))
                 self._rows_per_moment = max(1, quick)
+        return outcomes
+
+    def _give(self, outcomes: list[Outcome]) -> None:
         if outcomes:
             joined = Outcome.joined(outcomes)
             self.first_note = self.first_note or next(filter(None, joined.notes), None)

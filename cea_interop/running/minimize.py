@@ -21,7 +21,6 @@ from cea_interop.running.function_task import FunctionTask
 from cea_interop.running.optimizer import Observer, Optimizer, checked_observers
 from cea_interop.running.settings import default_batch_size
 from cea_interop.running.studies.opening import open_study
-from cea_interop.running.studies.reports import write_ioh_log
 from cea_interop.running.study import Study, check_study_path
 
 _ON_ERROR = ("raise", "fail")
@@ -114,6 +113,8 @@ def _minimize_in_study(
         _dispatch(StudyDesk(shared), problem, task, pool, shared.result)
     result = shared.result()
     if log is not None and result.n_evals:
+        from cea_interop.running.studies.reports import write_ioh_log
+
         write_ioh_log(shared, Path(log))
     return result
 

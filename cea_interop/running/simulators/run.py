@@ -1,8 +1,8 @@
 """A study driven to its end by the user's command."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from cea_interop.running.desks import StudyDesk
 from cea_interop.running.dispatch import Dispatcher, Outcome
 from cea_interop.running.executors import open_pool
 from cea_interop.running.simulators.command_task import CommandTask
-from cea_interop.running.studies.opening import open_study, spec_problem
+from cea_interop.running.studies.opening import open_study
 from cea_interop.running.studies.shared_ledger import SharedLedger
 
 OnTold = Callable[[SharedLedger, Outcome], object]
@@ -35,6 +35,7 @@ class _CommandDesk(StudyDesk):
         self._first_ids: list[int] = []
         self._failures: dict[int, str | None] = {}
         self._held: list[Outcome] = []
+        self._unreported: list[Outcome] | None = None
         with study.view() as ledger:
             if ledger.record.best is None:
                 self._trial_size = min(give_up_after, ledger.record.budget - ledger.record.n_evals)
@@ -65,7 +66,22 @@ class _CommandDesk(StudyDesk):
     def _tell_held(self) -> None:
         outcome, self._held = Outcome.joined(self._held), []
         self.study.tell(outcome.ids, outputs=outcome.values, notes=outcome.notes, keep_first=True)
-        self._on_told(self.study, outcome)
+        if self._unreported is None:
+            self._on_told(self.study, outcome)
+        else:
+            self._unreported.append(outcome)
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Results are only reported once they are on the disk."""
+        told = self._unreported = []
+        try:
+            with self.study.one_transaction():
+                yield
+        finally:
+            self._unreported = None
+        for outcome in told:
+            self._on_told(self.study, outcome)
 
 
 def runs_folder(study: Path) -> Path:
@@ -88,7 +104,7 @@ def run_spec(
             workers = whole_number(1 if workers is None else workers, "workers", 1)
             executor = stack.enter_context(ThreadPoolExecutor(workers))
         pool = stack.enter_context(open_pool(workers, executor))
-        study = open_study(path, spec_problem(spec), spec.goals, spec.settings, pool.workers)
+        study = open_study(path, spec.problem, spec.goals, spec.settings, pool.workers)
         stack.enter_context(study.attend())
         task = CommandTask(simulator, study.space, study.goals, runs_folder(path))
         stack.callback(task.processes.close)

@@ -13,18 +13,10 @@ from cea_interop.formats.atomic import PathLike
 from cea_interop.formats.goals import Goals
 from cea_interop.formats.ioh_files import LoggedProblem
 from cea_interop.formats.limits import check_size
-from cea_interop.formats.spec import Spec
-from cea_interop.running.settings import default_batch_size, new_record, stated_problem
+from cea_interop.running.settings import default_batch_size, new_record
 from cea_interop.running.studies.shared_ledger import SharedLedger, create_study
 
 _RECORD_SETTINGS = ("budget", "seed", "target", "options", "batch_size", "x0")
-
-
-def spec_problem(spec: Spec) -> Problem:
-    goals = spec.goals
-    return stated_problem(
-        spec.space, n_ineq=goals.n_ineq, n_eq=goals.n_eq, maximize=spec.maximize, name=spec.name
-    )
 
 
 def start_study(

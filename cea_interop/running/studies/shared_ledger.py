@@ -7,13 +7,14 @@ is replayed from the table of candidates, so no call grows slower as the study g
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
 from cea_interop.core.arrays import Bools, Floats, Ints
+from cea_interop.core.kernel import interpreted
 from cea_interop.core.record import Points, Record
 from cea_interop.core.result import Batch, Generation, Result
 from cea_interop.formats.atomic import PathLike
@@ -27,6 +28,8 @@ from cea_interop.running.studies.presence import Presence, is_alive
 _NUMBERS_PER_PAGE = 500_000
 _RESTART_POINTS = 500  # of the best, and as many again from all through the run
 _SPREADSHEET_PRECISION = 1e-14
+QUICK_WHEN_INTERPRETED = ("auto", "de", "lshade")  # and the same to the bit, as a test checks
+_MOST_VARIABLES_INTERPRETED = 60
 
 
 class RefusedRowError(ValueError):
@@ -76,6 +79,7 @@ class SharedLedger:
         self.path = Path(path).resolve()
         self.observers: list[Callable[[Generation], object]] = []
         self._cached: tuple[int, Ledger] | None = None
+        self._held: tuple[Tables, Ledger] | None = None
         self._worker: str | None = None
         with transaction(self.path, "read") as tables:
             tables.check()
@@ -93,6 +97,9 @@ class SharedLedger:
     @contextmanager
     def _open(self, mode: Literal["read", "write"]) -> Iterator[tuple[Tables, Ledger]]:
         """The ledger is only kept if the transaction succeeds, since it changes along with it."""
+        if self._held is not None:
+            yield self._held
+            return
         with transaction(self.path, mode) as tables:
             tables.widths = self._widths
             cached, self._cached = self._cached, None
@@ -102,6 +109,15 @@ class SharedLedger:
             yield tables, ledger
             revision = tables.revision()
         self._cached = revision, ledger
+
+    @contextmanager
+    def one_transaction(self) -> Iterator[None]:
+        """Calls in the block wait for the disk once, at its end. Only for a single thread."""
+        with self._open("write") as self._held:
+            try:
+                yield
+            finally:
+                self._held = None
 
     @contextmanager
     def view(self) -> Iterator[Ledger]:
@@ -205,10 +221,12 @@ class SharedLedger:
         outputs: Floats | None = None,
         notes: Sequence[str | None] | None = None,
         keep_first: bool = False,
+        short_lived: bool = False,
     ) -> tuple[int, int]:
         """Record `fgh` or else `outputs`. Returns how many results are new, and of those failed.
 
         A result that differs from an earlier one refuses the call, or with `keep_first` is dropped.
+        `short_lived` says that the process ends after this call.
         """
         with self._open("write") as (tables, ledger):
             stored = tables.by_id(ids)
@@ -231,9 +249,7 @@ class SharedLedger:
             )
             settled = ledger.settled
         if settled:  # apart, so that the results are safe whatever becomes of the strategy's turn
-            with self._open("write") as (tables, ledger):
-                generation = self._advance(tables, ledger)
-            self._inform(generation)
+            self._inform(self._take_turn(short_lived))
         return len(new), int(has_failed(fgh[new]).sum())
 
     def _refuse_conflicts(
@@ -254,6 +270,15 @@ class SharedLedger:
                 f"id {stored.ids[at[row]]} {when}, with {self.goals.outputs[column]} = "
                 f"{earlier[row, column]}, which conflicts with {outputs[row, column]}",
             )
+
+    def _take_turn(self, short_lived: bool) -> Generation | None:
+        if short_lived and len(self.space) <= _MOST_VARIABLES_INTERPRETED:
+            with suppress(ArithmeticError, ValueError), self._open("write") as (tables, ledger):
+                if ledger.record.algorithm in QUICK_WHEN_INTERPRETED:
+                    with interpreted():
+                        return self._advance(tables, ledger)
+        with self._open("write") as (tables, ledger):
+            return self._advance(tables, ledger)
 
     def _advance(self, tables: Tables, ledger: Ledger) -> Generation | None:
         """Take the strategy's turn if it is due. Returns what observers have not seen."""

@@ -1,0 +1,144 @@
+import numpy as np
+import pytest
+
+import cea_interop as cea
+from cea_interop.formats.goals import Constraint, Goals
+from cea_interop.formats.simulator_output import read_outputs
+from cea_interop.formats.simulator_spec import read_simulator
+from cea_interop.formats.spec import read_spec
+from cea_interop.formats.templates import Template
+
+HEAD, VARIABLES = 'minimize = "mass"\n', "[variables]\nwidth = [0.1, 2]\n"
+
+
+@pytest.fixture
+def spec(tmp_path):
+    def read(text, encoding="utf-8"):
+        (tmp_path / "p.toml").write_bytes(text.encode(encoding))
+        return read_spec(tmp_path / "p.toml")
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("stress <= 250", "stress <= 250"),
+        ("250 ≥ stress", "stress <= 250"),
+        ("v(out)>-1e-3", "v(out) >= -0.001"),
+        ("20 >= speed > 10", "10 <= speed <= 20"),
+        ("flow == 3", "flow == 3 +- 0.0003"),
+        ("flow = 0", "flow == 0 +- 0.0001"),
+        ("flow == -4 ± 5%", "flow == -4 +- 0.2"),
+    ],
+)
+def test_constraints_as_engineers_state_them(text, expected):
+    assert str(Constraint.parse(text)) == expected
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["a", "a <= b", "a + b <= 1", "a <= 10k", "a <= 1,5", "2 <= a <= 1", "a != 1", "1 < a > 0"],
+)
+def test_unclear_constraints_are_refused(text):
+    with pytest.raises(ValueError, match="constraint '"):
+        Constraint.parse(text)
+
+
+def test_outputs_become_f_g_and_h():
+    constraints = ["stress <= 250", "10 <= speed <= 20", "flow == 3 +- 0.1"]
+    goals = Goals(["width"], "width", list(map(Constraint.parse, constraints)), {})
+    outputs = np.array([[300.0, 8.0, 3.1]])
+    values = goals.values(np.array([[0.7]]), outputs)
+    assert goals.outputs == ("stress", "speed", "flow")
+    assert values[0] == pytest.approx([0.7, 50 / 250, 2 / 20, -12 / 20, 1e-4])
+    assert values[0, -1] <= 1e-4  # 3.1 is within the tolerance, in spite of rounding
+    assert goals.outputs_of(values) == pytest.approx(outputs)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_spec_gives_its_space(spec, encoding):
+    kinds = 'n = {integer = [1, 9]}\ngauge = {ordinal = [2, 1]}\nalloy = ["a", "b"]\n'
+    stated = spec(f'# Größe\r\nMaximise = "gain"\r\nbudget = 5\r\n{VARIABLES}{kinds}', encoding)
+    variables = (
+        cea.Real(0.1, 2),
+        cea.Integer(1, 9),
+        cea.Ordinal([1, 2]),
+        cea.Categorical(["a", "b"]),
+    )
+    assert stated.space.variables == variables
+    assert (stated.maximize, stated.settings) == (True, {"budget": 5})
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (VARIABLES, "one objective"),
+        (f'{HEAD}maximize = "a"\n{VARIABLES}', "one objective"),
+        (f"{HEAD}budgett = 1\n{VARIABLES}", "Did you mean 'budget'"),
+        (f'{HEAD}{VARIABLES}constraints = ["a <= 1"]', "constraints belongs at the top"),
+        (f"{HEAD}{VARIABLES}budget = 5", "budget belongs at the top"),
+        (f"{HEAD}{VARIABLES}b = [2, 1]", "variable 'b': bounds are reversed"),
+        (f"{HEAD}{VARIABLES}b = [1, 2, 3]", "variable 'b': write"),
+        (f'{HEAD}{VARIABLES}b = ["1", "2"]', "without quotes"),
+        (f"{HEAD}{VARIABLES}id = [1, 2]", "cannot be named 'id'"),
+        (f'{HEAD}{VARIABLES}[units]\nmas = "kg"', "Did you mean 'mass'"),
+        ("minimize = “mass”", "curly quotes"),
+        pytest.param("#" * (5 << 20), "limit of 4 MiB", id="large"),
+        pytest.param(
+            HEAD + VARIABLES + "".join(f"v{at} = [0, 1]\n" for at in range(10_000)),
+            "at most 10,000 variables",
+            id="many",
+        ),
+    ],
+)
+def test_mistakes_in_a_spec_are_named(spec, text, message):
+    with pytest.raises(ValueError, match=message):
+        spec(text)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ('command = "sim -b in"', "must be a list"),
+        ('command = ["no-such-simulator"]', "was not found"),
+        ('command = ["echo", "{{widht}}"]', "Did you mean 'width'"),
+        ('command = ["echo", "{{width:d}}"]', "cannot show"),
+        ('command = ["echo"]\ntemplates = ["gone.in"]', "does not exist"),
+        ('command = ["echo"]\nfiles = {"../p" = "p.toml"}', "within the run's folder"),
+        ('command = ["echo"]\ntimeout = "1h"', "in seconds"),
+        ('command = ["echo"]\npatterns.mass = "m"', "needs one group"),
+    ],
+)
+def test_mistakes_in_a_simulator_are_named_before_it_runs(spec, table, message):
+    with pytest.raises(ValueError, match=message):
+        read_simulator(spec(f"{HEAD}{VARIABLES}[simulator]\n{table}"), local=True)
+
+
+def test_a_template_keeps_its_other_bytes():
+    template = Template(b"\xb5 {a} {{a}} {{ a:.1f }} {{1, 2}}\r\n", 0o644)
+    assert template.filled({"a": 0.375}) == b"\xb5 {a} 0.375 0.4 {{1, 2}}\r\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "mass = 9\nMASS = 1.5D+00 kg\nstress: 250\nmax stress = 7\nvon_stress = 8",
+        "mass=1.5,stress=250",
+        "mass = 1,5 stress = 250",
+        "done\nmass   1.5\nstress 2.5e2\n",
+        '{"mass": 1.5, "stress": 250, "mesh": {"mass": 0}}',
+        'solving\n{"mass": 1.5, "stress": 250}\n',
+        "step,stress,mass\n1,0,0\n2,250,1.5\n",
+    ],
+)
+def test_outputs_are_found_in_what_simulators_write(text):
+    assert read_outputs(text, ["mass", "stress"], {}) == [1.5, 250]
+
+
+def test_patterns_and_missing_outputs():
+    assert read_outputs("weighs 2 kg\nweighs 3 kg", ["mass"], {"mass": r"weighs (\S+)"}) == [3]
+    with pytest.raises(ValueError, match="no value for stress"):
+        read_outputs("mass = 1", ["mass", "stress"], {})
+    with pytest.raises(ValueError, match="'2k' is not a number"):
+        read_outputs("mass = 2k", ["mass"], {})
