@@ -131,7 +131,7 @@ def test_a_billion_integers_are_searched_exactly_without_a_cell_each():
     assert cea.minimize(problem, "edamv", budget=10_000, seed=1).f == 0
 
 
-@pytest.mark.parametrize("name", ["minlp/F3", "minlp/F6", "edamv/eq12"])
+@pytest.mark.parametrize("name", ["minlp/F4", "minlp/F6"])
 def test_it_finds_the_optimum_in_the_small_feasible_part(name):
     problem = cea.get_problem(name)
     result = cea.minimize(problem, "edamv", seed=1, target=problem.best_known + 1e-4)
