@@ -6,14 +6,22 @@ import numpy as np
 
 from cea_interop.algorithms.auto.knowledge import Knowledge
 from cea_interop.algorithms.auto.lane import Search
-from cea_interop.algorithms.auto.tune import T
+from cea_interop.constraints.epsilon import epsilon_order
 from cea_interop.core.arrays import Floats
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.strategy import Task
 
 
-def usual_size(n: int) -> int:
-    return 4 + int(3 * math.log(n))
+def restart(task: Task, known: Knowledge, rng: np.random.Generator, number: int) -> "Adaptation":
+    """Run `number`, from 0: around the best point and, in turn, afresh with ever more samples."""
+    domain, pairs = task.domain, number // 2
+    size = 4 + int(3 * math.log(domain.dimension))
+    if number % 2 == 0:
+        sigma = 10 ** rng.uniform(-3, -0.7) if number else 0.1
+        return Adaptation(task, known, rng, known.best.x, sigma, size * (1 + min(pairs, 4)))
+    affordable = max(size, (task.budget - task.n_evals) // 300)
+    size = min(size * 2 ** min(pairs + 2, 7), affordable)
+    return Adaptation(task, known, rng, domain.sample(rng, 1)[0], 0.25, size)
 
 
 class Adaptation(Search):
@@ -35,7 +43,7 @@ class Adaptation(Search):
         self.covariance, self.root = np.eye(n), np.eye(n)  # root @ root is the covariance
         self.sigma_path, self.path = np.zeros(n), np.zeros(n)
         self.generation, self.level = 0, np.inf if task.n_eq else 0.0
-        self.record, self.record_at = (np.inf, np.inf), 0
+        self.record, self.record_at = (math.inf, math.inf), 0
         self._sample()
 
     def _set_rates(self, n: int, size: int) -> None:
@@ -67,22 +75,25 @@ class Adaptation(Search):
         n, size = len(self.mean), len(violation)
         if self.level > 0:  # equalities need a band that the population can find
             self.level = min(self.level * (1 - 0.3 / (n + 2)), float(np.sort(violation)[size // 2]))
-        order = np.lexsort((values.f, np.maximum(violation, self.level)))
+        order = epsilon_order(values.f, violation, self.level)
         self._adapt(self.z[order], self.y[order])
-        typical = order[size // 4]
-        if (rank := (float(violation[typical]), float(values.f[typical]))) < self.record:
-            self.record, self.record_at = rank, self.generation
-        best, worst = order[0], order[-1]
-        gap = values.f[worst] - self.known.bar
-        spread = abs(values.f[worst] - values.f[best]) if violation[worst] == 0 else np.inf
-        if (
-            self.generation - self.record_at > 30 + T.get("cst", 60) * n / size
-            or spread <= max(T.get("cgap", 1e-3) * gap, 1e-7 * self.known.tolerance(float(values.f[best])))
-            or not 1e-15 < self.sigma * math.sqrt(self.covariance.diagonal().max()) < 10
-        ):
+        if self._spent(values.f[order], violation[order]):
             self.points = None
         else:
             self._sample()
+
+    def _spent(self, f: Floats, violation: Floats) -> bool:
+        """Whether the run has stagnated, collapsed, or settled far from the best value."""
+        n, size = len(self.mean), len(f)
+        if (typical := (float(violation[size // 4]), float(f[size // 4]))) < self.record:
+            self.record, self.record_at = typical, self.generation
+        spread = abs(f[-1] - f[0]) if violation[-1] == 0 else np.inf
+        settled = max(1e-3 * (f[-1] - self.known.bar), 1e-7 * self.known.tolerance(float(f[0])))
+        return bool(
+            self.generation - self.record_at > 30 + 40 * n / size
+            or spread <= settled
+            or not 1e-15 < self.sigma * math.sqrt(self.covariance.diagonal().max()) < 10
+        )
 
     def _adapt(self, z: Floats, y: Floats) -> None:
         """From the samples in ranked order: standard normal z, and y = z @ root."""
@@ -95,7 +106,9 @@ class Adaptation(Search):
         expected = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
         length = math.sqrt(self.sigma_path @ self.sigma_path) / expected
         self.sigma *= math.exp(min(c_sigma / self.d_sigma * (length - 1), 1.0))
-        steady = length < (1.4 + 2 / (n + 1)) * math.sqrt(1 - (1 - c_sigma) ** (2 * self.generation))
+        steady = length < (1.4 + 2 / (n + 1)) * math.sqrt(
+            1 - (1 - c_sigma) ** (2 * self.generation)
+        )
         pull = steady * math.sqrt(c_path * (2 - c_path) * self.mass)
         self.path = (1 - c_path) * self.path + pull * shift
         weights = self.weights + self.negative_weights * n / np.einsum("ij,ij->i", z, z)
@@ -108,4 +121,4 @@ class Adaptation(Search):
         )
         if self.generation % math.ceil(0.5 / (n * (self.c_1 + self.c_mu))) == 0:
             variances, axes = np.linalg.eigh(self.covariance)
-            self.root = (axes * np.sqrt(np.maximum(variances, 1e-15 * variances[-1]))) @ axes.T
+            self.root = (axes * np.sqrt(np.maximum(variances, 1e-15 * abs(variances[-1])))) @ axes.T

@@ -6,8 +6,8 @@ import numpy as np
 
 from cea_interop.algorithms.auto.knowledge import Knowledge
 from cea_interop.algorithms.auto.lane import Search
-from cea_interop.algorithms.auto.tune import T
 from cea_interop.algorithms.de.lshade import Lshade, LshadeOptions
+from cea_interop.constraints.epsilon import epsilon_order, initial_level, level_at
 from cea_interop.core.arrays import Floats, Ints
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.strategy import Task
@@ -22,7 +22,7 @@ class _LevelledLshade(Lshade):
     level = 0.0
 
     def ranking(self) -> Ints:
-        return np.lexsort((self.f, np.maximum(self.violation, self.level)))
+        return epsilon_order(self.f, self.violation, self.level)
 
     def update(self, x: Floats, values: Evaluations) -> None:
         if self.level > 0 and self.evaluated is not None:
@@ -41,12 +41,16 @@ class Evolution(Search):
         self.task, self.known, self.began = task, known, task.n_evals
         n = task.domain.dimension
         self.horizon = max(_LAST_HORIZON * task.budget, 1.03 * task.n_evals + 1)
-        while self.horizon / _HORIZON_RATIO > max(T.get("hz", 3) * task.n_evals, 200 * n):
+        while self.horizon / _HORIZON_RATIO > max(3 * task.n_evals, 200 * n):
             self.horizon /= _HORIZON_RATIO
         length = math.ceil(self.horizon - self.began)
-        size = round(min(max(T.get("np", 0.6) * math.sqrt(length), 8), max(18 * n, 200)))
+        size = round(min(max(0.6 * math.sqrt(length), 8), max(18 * n, 200)))
         options = LshadeOptions(
-            population=size, final_population=max(6, size // 12), p=T.get("p", 0.11), archive=T.get("arc", 1.4), rate_mean=T.get("rm", "lehmer")
+            population=size,
+            final_population=max(6, size // 12),
+            p=0.11,
+            archive=1.4,
+            rate_mean="lehmer",
         )
         clock = Task(task.domain, task.n_ineq, task.n_eq, task.eq_tol, length)
         self.engine = _LevelledLshade(clock, options, rng)
@@ -57,11 +61,10 @@ class Evolution(Search):
         engine, clock = self.engine, self.engine.task
         violation = self.known.scaled_violation(values, self.task.eq_tol)
         if self.first_level is None:
-            level = float(np.sort(violation)[len(violation) // 5])
-            self.first_level = level if level < np.inf else 0.0
+            self.first_level = initial_level(violation)
         clock.n_evals = min(self.task.n_evals - self.began, clock.budget)
-        engine.level = self.first_level * max(1 - clock.progress / T.get("et", 0.5), 0.0) ** 6
-        engine.update(x, Evaluations(values.f, values.g, values.h, violation))
+        engine.level = level_at(2 * clock.progress, self.first_level, 6)
+        engine.update(x, Evaluations(values.f, values.g, values.h, violation.copy()))
         self.points = None if clock.progress == 1 or self._collapsed() else engine.propose()
 
     def _collapsed(self) -> bool:
@@ -69,7 +72,6 @@ class Evolution(Search):
         level_in_f = f.max() - f.min() <= 1e-3 * self.known.tolerance(float(f[0]))
         return bool(level_in_f and violation.max() <= violation.min() * (1 + 1e-9))
 
-    def member(self, rank: int) -> Floats | None:
-        """The individual of that rank, or else the last."""
-        order = self.engine.ranking()
-        return self.engine.x[order[min(rank, len(order) - 1)]].copy() if len(order) else None
+    def ranked(self) -> Floats:
+        """The population, best first. It is empty until the first generation is evaluated."""
+        return self.engine.x[self.engine.ranking()]

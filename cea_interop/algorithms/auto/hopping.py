@@ -1,88 +1,119 @@
 """Where the next descent starts: anywhere, at a population's member, or near a good optimum."""
 
+import zlib
+
 import numpy as np
 
 from cea_interop.algorithms.auto import moves
-from cea_interop.algorithms.auto.evolution import Evolution
 from cea_interop.algorithms.auto.knowledge import Knowledge
 from cea_interop.algorithms.auto.local.descent import Descent, Start
 from cea_interop.algorithms.auto.local.model import Point
-from cea_interop.algorithms.auto.tune import T
 from cea_interop.core.arrays import Floats
 from cea_interop.core.plain_data import PlainData
 from cea_interop.core.strategy import Task
 
+FAR_RADIUS, NEAR_RADIUS = 0.2, 0.05
+_POOL_SIZE = 6
+_MOST_CANDIDATES = 64
+_MOST_REMEMBERED = 500
+_SCREENED = 0.5
+_PRIOR_ODDS = {"fresh": 2, "member": 1, "shake": 1, "redraw": 1, "swap": 1, "blend": 1, "grid": 4}
+_MOVES = {"redraw": moves.redraw, "swap": moves.swap, "grid": moves.step_on_grid}
+
 
 class Hopping(PlainData):
-    """Basin hopping on a pool of local optima. Kinds of start are drawn by their success so far."""
+    """Basin hopping on a pool of local optima. Kinds of start are drawn by their success so far.
+
+    The pool is emptied when it has long stopped improving.
+    """
 
     def __init__(self, task: Task, known: Knowledge, rng: np.random.Generator) -> None:
         self.task, self.known, self.rng = task, known, rng
         self.pool: list[Point] = []
         self.since_gain = 0
-        kinds = ["fresh", "member", "shake", "redraw", "swap", "blend"]
-        if task.domain.discrete.any():
-            kinds.append("grid")
-        kinds = [k for k in kinds if k not in T.get("no", [])]
-        self.tries = dict.fromkeys(kinds, 0.0)
-        self.gains = dict.fromkeys(kinds, 0.0)
+        self.tried: dict[int, None] = {}  # checksums of discrete values, oldest first
+        kinds = [kind for kind in _PRIOR_ODDS if kind != "grid" or task.domain.discrete.any()]
+        self.tries, self.gains = dict.fromkeys(kinds, 0.0), dict.fromkeys(kinds, 0.0)
 
-    def refine(self, x: Floats, point: Point | None, radius: float) -> Descent:
-        held = np.zeros(len(x), dtype=bool)
-        return Descent(self.task, self.known, Start("given", x[None].copy(), radius, held, point=point), self.rng)
-
-    def next_descent(self, evolution: Evolution | None) -> Descent:
-        domain, rng = self.task.domain, self.rng
-        kind = self._draw_kind()
-        count = 1 if rng.random() < T.get("one", 0.5) else min(2 * domain.dimension + 4, 64)
-        held, radius, parent = np.zeros(domain.dimension, dtype=bool), T.get("r0", 0.2), None
-        member = evolution.member(int(rng.geometric(0.2)) - 1) if evolution and kind == "member" else None
-        if member is not None:
-            candidates, radius = member[None], T.get("r1", 0.05)
+    def next_start(self, population: Floats) -> Start:
+        """`population` is ranked, best first. It may be empty."""
+        domain, rng, kind = self.task.domain, self.rng, self._draw_kind()
+        screened = rng.random() < _SCREENED
+        count = min(2 * domain.dimension + 4, _MOST_CANDIDATES) if screened else 1
+        held, radius, parent = np.zeros(domain.dimension, dtype=bool), NEAR_RADIUS, None
+        if kind == "member" and len(population):
+            candidates = population[[min(int(rng.geometric(0.2)), len(population)) - 1]]
         elif kind in ("fresh", "member"):
-            kind, candidates = "fresh", domain.sample(rng, count)
+            kind, candidates, radius = "fresh", domain.sample(rng, count), FAR_RADIUS
         else:
-            parent = self.pool[int(len(self.pool) * rng.random() ** T.get("sel", 3))]
-            if domain.discrete.all():
-                count = 64
-            candidates, radius = self._move(kind, parent.x, count), T.get("r1", 0.05)
-            held = domain.discrete & (rng.random() < 0.5)
-        start = Start(kind, candidates, radius, held, rng.random() < T.get("ff", 0.5), 10 ** rng.uniform(-10, -2), parent=parent)
-        return Descent(self.task, self.known, start, rng)
+            parent = self.pool[int(len(self.pool) * rng.random() ** 3)].x
+            held = domain.discrete & (kind == "grid" or rng.random() < 0.5)
+            if domain.discrete.all():  # with nothing to refine, the screening is the search
+                candidates = self._move(kind, parent, _MOST_CANDIDATES)
+            elif kind == "grid":
+                candidates = self._untried_neighbour(parent)
+            else:
+                candidates = self._move(kind, parent, count)
+        # Descents differ in how they head for feasibility, which leads them to other branches.
+        feasibility_first, damping = bool(rng.random() < 0.5), 10 ** rng.uniform(-10, -2)
+        return Start(kind, candidates, radius, held, feasibility_first, damping, parent)
 
     def _draw_kind(self) -> str:
         if not self.pool:
             return "fresh"
-        odds = np.array([(self.gains[kind] + 1) / (self.tries[kind] + 5) for kind in self.tries])
-        odds[0] *= T.get("fw", 2)
-        return list(self.tries)[int(odds.cumsum().searchsorted(self.rng.random() * odds.sum()))]
+        odds = np.cumsum(
+            [_PRIOR_ODDS[kind] * (self.gains[kind] + 1) / (n + 5) for kind, n in self.tries.items()]
+        )
+        return list(self.tries)[int(odds.searchsorted(self.rng.random() * odds[-1]))]
 
     def _move(self, kind: str, x: Floats, count: int) -> Floats:
         others = [point.x for point in self.pool if point.x is not x]
         if kind == "blend" and others:
             return moves.blend(self.rng, x, others[self.rng.integers(len(others))], count)
-        move = {"redraw": moves.redraw, "swap": moves.swap, "grid": moves.step_on_grid}
-        return move.get(kind, moves.shake)(self.task.domain, self.rng, x, count)
+        return _MOVES.get(kind, moves.shake)(self.task.domain, self.rng, x, count)
+
+    def _untried_neighbour(self, x: Floats) -> Floats:
+        """The nearest of some random neighbours whose discrete values no descent has had."""
+        domain = self.task.domain
+        near = domain.snap(
+            np.vstack([moves.step_on_grid(domain, self.rng, x, 8) for _ in range(6)])
+        )
+        distances = np.where(domain.categorical, near != x, np.abs(near - x)).sum(axis=1)
+        near = near[distances.argsort(kind="stable")]
+        row = next((at for at, y in enumerate(near) if self._checksum(y) not in self.tried), -1)
+        self._remember(near[row])
+        chosen: Floats = near[[row]]
+        return chosen
+
+    def _checksum(self, x: Floats) -> int:
+        return zlib.crc32(x[self.task.domain.discrete].tobytes())
+
+    def _remember(self, x: Floats) -> None:
+        self.tried[self._checksum(x)] = None
+        if len(self.tried) > _MOST_REMEMBERED:
+            del self.tried[next(iter(self.tried))]
 
     def learn(self, descent: Descent) -> None:
-        found, known, start = descent.outcome, self.known, descent.start
+        found, kind = descent.outcome, descent.start.kind
         if found.failed:
             return
-        gained = not self.pool or known.clearly_better(found, self.pool[0])
-        twins = [
-            point
-            for point in self.pool
-            if not (known.clearly_better(found, point) or known.clearly_better(point, found))
-            or (np.abs(point.x - found.x) < T.get("twin", 0.02) * self.task.domain.width).all() and (point.x == found.x)[self.task.domain.discrete].all()
-        ]
-        is_new = all(found.rank <= twin.rank for twin in twins)
-        if is_new:
+        self._remember(found.x)
+        gained = not self.pool or self.known.clearly_better(found, self.pool[0])
+        twins = [point for point in self.pool if self._same_optimum(point, found)]
+        if all(found.rank <= twin.rank for twin in twins):
             others = [point for point in self.pool if not any(point is twin for twin in twins)]
-            self.pool = sorted([found, *others], key=lambda point: point.rank)[: T.get("pool", 6)]
-        if start.kind in self.tries:
-            self.tries[start.kind] += 1
+            self.pool = sorted([found, *others], key=lambda point: point.rank)[:_POOL_SIZE]
+        if kind in self.tries:
             entered = not twins and any(point is found for point in self.pool)
-            self.gains[start.kind] += gained + T.get("ent", 0.3) * entered
+            self.tries[kind] += 1
+            self.gains[kind] += gained + 0.3 * entered
         self.since_gain = 0 if gained else self.since_gain + 1
-        if self.since_gain > T.get("pat", 50) + T.get("patn", 10) * self.task.domain.dimension:
-            self.pool, self.since_gain = [], 0
+        if self.since_gain > 50 + 10 * self.task.domain.dimension:
+            self.pool, self.since_gain, self.tried = [], 0, {}
+
+    def _same_optimum(self, one: Point, other: Point) -> bool:
+        domain, better = self.task.domain, self.known.clearly_better
+        if not (better(one, other) or better(other, one)):
+            return True
+        close = np.where(domain.discrete, 0.5, 0.02 * domain.width)
+        return bool((np.abs(one.x - other.x) < close).all())

@@ -20,12 +20,17 @@ class Knowledge(PlainData):
     noise: Noise | None = None
 
     @classmethod
-    def from_sample(cls, x: Floats, values: Evaluations) -> "Knowledge":
-        outputs = stacked(values[~values.failed])
+    def from_survey(cls, x: Floats, values: Evaluations, given: Point | None) -> "Knowledge":
+        """From random points that did not fail, and the best of the user's. One must be there."""
+        points = [given] if given else []
+        if len(x):
+            points.append(Point.at(x, values, values.best()))
+        best = min(points, key=lambda point: point.rank)
+        outputs = np.vstack((stacked(values), best.outputs))
         deviations = np.abs(outputs - np.median(outputs, axis=0))
         typical = np.median(deviations, axis=0)
         spread = np.where(typical > 0, typical, deviations.max(axis=0))
-        return cls(spread, Point.at(x, values, values.best()))
+        return cls(spread if len(x) > 1 else np.abs(best.outputs), best)
 
     @property
     def bar(self) -> float:
@@ -35,7 +40,7 @@ class Knowledge(PlainData):
     def tolerance(self, f: float) -> float:
         """Values of f that differ by less count as the same optimum."""
         noise = 0.0 if self.noise is None else float(self.noise.level[0])
-        return max(1e-6 * abs(f), 1e-12 * float(self.spread[0]), noise)
+        return max(1e-6 * abs(f), 1e-12 * min(float(self.spread[0]), 1.0), noise)
 
     def clearly_better(self, one: Point, other: Point) -> bool:
         if one.violation or other.violation:

@@ -17,7 +17,8 @@ def _some_columns(rng: np.random.Generator, count: int, allowed: Bools) -> Bools
 def shake(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Floats:
     """A normal step in every variable."""
     size = 10 ** rng.uniform(-2, -0.5)
-    return x + size * domain.width * rng.standard_normal((count, len(x)))
+    shaken: Floats = x + size * domain.width * rng.standard_normal((count, len(x)))
+    return shaken
 
 
 def redraw(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Floats:
@@ -32,7 +33,8 @@ def swap(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Flo
     rows, first = np.arange(count), rng.integers(len(x), size=count)
     second = (first + rng.integers(1, max(len(x), 2), size=count)) % len(x)
     unit[rows, first], unit[rows, second] = unit[rows, second], unit[rows, first]
-    return domain.lower + unit * domain.width
+    swapped: Floats = domain.lower + unit * domain.width
+    return swapped
 
 
 def step_on_grid(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Floats:

@@ -1,121 +1,153 @@
 """The search along a step, bent back towards the constraints by second-order corrections."""
 
-from dataclasses import dataclass
+import math
 
 import numpy as np
 
 from cea_interop.algorithms.auto.local.model import LinearModel, Point
 from cea_interop.algorithms.auto.local.subproblem import Step
-from cea_interop.core.arrays import Floats
+from cea_interop.core.arrays import Bools, Floats
 from cea_interop.core.plain_data import PlainData
-from cea_interop.algorithms.auto.tune import T
 
-_SUFFICIENT = 1e-4
-
-
-@dataclass
-class Merit(PlainData):
-    """f plus the weighted sum of overshoots, or while restoring their weighted length alone."""
-
-    weights: Floats
-    restoring: bool
-
-    def of(self, f: float, overshoot: Floats) -> float:
-        if self.restoring:
-            weighted = self.weights * overshoot
-            return float(np.sqrt(weighted @ weighted))
-        return f + float(self.weights @ np.abs(overshoot))
+_SUFFICIENT = 1e-4  # of the predicted decrease
+_MOST_BACKTRACKS, _MOST_REFINEMENTS, _MOST_CORRECTIONS = 7, 3, 4
 
 
 class ArcSearch(PlainData):
     """Tries `trial` points one at a time until `trial` is None; then `accepted` has the outcome.
 
-    A correction costs one evaluation where new slopes cost one per variable, so corrections go on
-    while they pay. Points whose merit is below `bar` are also pushed inside the constraints.
+    The merit is f plus the overshoots weighted by `penalties`, or without those the length of the
+    overshoots alone. A trial costs one evaluation where new slopes cost one per variable, so trials
+    go on while they pay. Points whose merit is below `bar` are also pushed inside the constraints,
+    which gives the user a feasible best point at any time.
     """
 
-    def __init__(self, model: LinearModel, step: Step, merit: Merit, bar: float) -> None:
-        self.model, self.step, self.merit, self.bar = model, step, merit, bar
+    def __init__(
+        self, model: LinearModel, step: Step, penalties: Floats | None, bar: float = -math.inf
+    ) -> None:
+        self.model, self.step, self.penalties, self.bar = model, step, penalties, bar
         self.change = model.rows @ step.direction
-        self.start = merit.of(model.point.f, model.overshoot(model.values))
         self.slope = float(model.gradient @ step.direction)
-        aimed_at = model.overshoot(model.values + self.change)
-        self.predicted = self.start - merit.of(model.point.f + self.slope, aimed_at)
-        self.share, self.backtracks = 1.0, 0
+        self.start = self._merit(model.point.f, model.values)
+        aim = self._merit(model.point.f + self.slope, model.values + self.change)
+        self.predicted = self.start - aim
+        self.backtracks = self.refinements = 0
+        self.met_failure = False
         self.accepted: Point | None = None
-        self._try_share()
+        self.accepted_share, self.accepted_merit = 0.0, math.inf
+        self._try(1.0)
 
-    def _try_share(self) -> None:
-        self.trial: Floats | None = self.model.moved(
-            self.model.point.x, self.share * self.step.direction
-        )
-        self.best: Point | None = None
-        self.best_merit = self.error = np.inf
-        self.corrections = 0
-        if np.array_equal(self.trial, self.model.point.x):
-            self.trial = None
+    @property
+    def restoring(self) -> bool:
+        return self.penalties is None
+
+    def _merit(self, f: float, values: Floats) -> float:
+        if not len(values):
+            return f
+        overshoot = self.model.overshoot(values)
+        if self.penalties is None:
+            return math.sqrt(overshoot @ overshoot)
+        return f + float(self.penalties @ np.abs(overshoot))
+
+    def _try(self, share: float) -> None:
+        self.share, self.corrections = share, 0
+        self.best: Point | None = None  # of this share and its corrections
+        self.best_merit = self.last_miss = math.inf
+        self._aim(self.model.point.x, share * self.step.direction)
+
+    def _aim(self, x: Floats, step: Floats) -> None:
+        trial = self.model.moved(x, step)
+        self.trial = trial if np.abs(trial - x).max() > 0 else None  # NaN is no trial either
 
     def judge(self, point: Point) -> None:
+        self.trial = None
+        self.met_failure |= point.failed
         if not point.failed:
             values = self.model.scaled(point)
-            merit = self.merit.of(point.f, self.model.overshoot(values))
+            merit = self._merit(point.f, values)
             if merit < self.best_merit:
                 self.best, self.best_merit = point, merit
-            if len(values) and self._correct(point, values, merit):
+            if len(values) and self.corrections < _MOST_CORRECTIONS:
+                self._correct(point, values, merit)
+            if self.trial is not None:
                 return
-        expected = self.share * self.predicted
-        decrease = self.start - self.best_merit
-        if decrease > max(_SUFFICIENT * expected, 0.0):
-            self.accepted, self.trial = self.best, None
-        elif self.backtracks >= T.get("bt", 5) or expected <= 0:
-            self.trial = None
-        else:  # towards the minimum of a parabola
-            self.share *= min(max(expected / (2 * (expected - decrease)), 0.1), 0.5)
+        expected, decrease = self.share * self.predicted, self.start - self.best_merit
+        # Where a parabola through the start, its slope and this point has its minimum.
+        factor = 1 / max(2 * (1 - decrease / expected), 0.2) if expected > 0 else 1.0
+        if decrease > max(_SUFFICIENT * expected, 0.0) and self.best_merit < self.accepted_merit:
+            self.accepted, self.accepted_merit = self.best, self.best_merit
+            self.accepted_share = self.share
+            self._refine(factor)
+        elif self.accepted is None and self.backtracks < _MOST_BACKTRACKS and expected > 0:
             self.backtracks += 1
-            self._try_share()
+            self._try(self.share * (0.5 if point.failed else min(max(factor, 0.1), 0.5)))
 
-    def _correct(self, point: Point, values: Floats, merit: float) -> bool:
-        """Aim `trial` at the constraint values that the step was meant to have."""
+    def _refine(self, factor: float) -> None:
+        """Try `factor` times the accepted step, if that differs by enough to be worth a trial."""
+        about_feasibility = self.restoring or self.predicted > -1.1 * self.slope
+        if about_feasibility or self.refinements == _MOST_REFINEMENTS:
+            return
+        if abs(factor - 1) * math.sqrt(len(self.model.columns)) < 0.8:
+            return
+        if factor > 1:
+            factor = 1.0 if self.backtracks else min(factor, self._longest_share() / self.share)
+            if factor < 1.2:
+                return
+        self.refinements += 1
+        self._try(self.share * factor)
+
+    def _longest_share(self) -> float:
+        """Where the step meets a bound or constraint that it does not run along."""
         model = self.model
-        planned = model.values + self.share * self.change
-        active = self.step.multipliers != 0
-        allowed = np.minimum(
-            np.maximum(values, np.minimum(model.low, planned)), np.maximum(model.high, planned)
-        )
+        rates = np.concatenate((self.step.direction, self.change))
+        above = np.concatenate((model.up, model.high - model.values))
+        below = np.concatenate((model.down, model.low - model.values))
+        crossing = np.abs(rates) > 1e-2 * np.abs(self.step.direction).max()
+        return float((np.where(rates > 0, above, below) / rates)[crossing].min(initial=np.inf))
+
+    def _correct(self, point: Point, values: Floats, merit: float) -> None:
+        """Aim `trial` at the constraint values that the step was meant to have, if that pays."""
+        model, multipliers = self.model, self.step.multipliers
+        lands = point.violation > 0 and self.share >= 1 and point.f < self.bar
+        expected = self.share * self.predicted
+        if not (lands or self.restoring or merit - point.f > 0.2 * expected):
+            return
+        planned = model.values + min(self.share, 1.0) * self.change
+        active = multipliers != 0
+        allowed = np.maximum(values, np.minimum(model.low, planned))
+        allowed = np.minimum(allowed, np.maximum(model.high, planned))
         miss = values - np.where(active, planned, allowed)
-        error = float(np.abs(miss).max())
-        if error > T.get("cr", 0.5) * self.error or self.corrections >= T.get("cn", 4):
-            return False
-        hoped = self.merit.of(point.f, model.overshoot(values - miss))
-        if self.merit.restoring:
-            hoped = self.merit.of(point.f, model.overshoot(planned))
-            pays = merit > T.get("rp", 2) * hoped and (point.violation > 0 or self.corrections > 0)
+        largest = float(np.abs(miss).max())
+        if largest > 0.5 * self.last_miss:
+            return
+        if self.restoring:
+            wanted = point.violation > 0 or self.corrections > 0
+            if not (wanted and merit >= 2 * self._merit(point.f, planned)):
+                return
         else:
-            pays = merit - hoped > T.get("cp", 0.2) * self.share * self.predicted
-            pays &= hoped < self.start + self.share * self.predicted * T.get("ch", 3)
-        if point.violation > 0 and self.share == 1 and min(merit, hoped) < self.bar:
-            outwards = np.sign(np.where(active, self.step.multipliers, model.overshoot(values)))
-            miss += outwards * np.minimum(T.get("push", 0.1) * error, (model.high - model.low) / 2)
-        elif not pays:
-            return False
-        rows = ((miss != 0) | active) & model.movable
-        at, domain = point.x[model.columns], model.domain
-        free = (at > domain.first[model.columns]) & (at < domain.last[model.columns])
-        matrix = model.rows[rows] * (free & ~domain.discrete[model.columns])
-        if not matrix.any():
-            return False
-        if len(matrix) <= matrix.shape[1]:
-            correction = _ridge_solve(matrix @ matrix.T, miss[rows]) @ matrix
-        else:
-            correction = _ridge_solve(matrix.T @ matrix, miss[rows] @ matrix)
-        if not np.abs(correction).max() < 1:
-            return False
-        self.trial = model.moved(point.x, -correction)
-        self.error, self.corrections = error, self.corrections + 1
-        return not np.array_equal(self.trial, point.x)
+            hoped = self._merit(point.f, values - miss)
+            if lands and min(merit, hoped) < self.bar:
+                outwards = np.sign(np.where(active, multipliers, model.overshoot(values)))
+                miss += outwards * np.minimum(0.1 * largest, (model.high - model.low) / 2)
+            elif merit - hoped <= 0.2 * expected or hoped >= self.start + 3 * expected:
+                return
+        correction = _shortest_step(model, point.x, (miss != 0) | active, -miss)
+        if np.abs(correction).max() < 1:
+            self.last_miss, self.corrections = largest, self.corrections + 1
+            self._aim(point.x, correction)
 
 
-def _ridge_solve(gram: Floats, right: Floats) -> Floats:
-    gram.flat[:: len(gram) + 1] += 1e-13 * max(float(gram.diagonal().max()), 1.0)
-    solution: Floats = np.linalg.solve(gram, right)
-    return solution
+def _shortest_step(model: LinearModel, x: Floats, rows: Bools, change: Floats) -> Floats:
+    """Changes the constraints `rows` as wanted, by the real variables that are off their bounds."""
+    domain, rows = model.domain, rows & model.movable
+    free = ((x > domain.first) & (x < domain.last) & ~domain.discrete)[model.columns]
+    matrix = model.rows[rows] * free
+    wide = len(matrix) <= len(free)
+    gram = matrix @ matrix.T if wide else matrix.T @ matrix
+    gram.flat[:: len(gram) + 1] += 1e-13 * gram.diagonal().max(initial=1.0)
+    try:
+        solved = np.linalg.solve(gram, change[rows] if wide else change[rows] @ matrix)
+    except np.linalg.LinAlgError:
+        return np.zeros(len(free))
+    step: Floats = solved @ matrix if wide else solved
+    return step

@@ -1,5 +1,6 @@
 """One local search, from its start point to a local optimum or to giving up."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,259 +8,248 @@ import numpy as np
 from cea_interop.algorithms.auto.knowledge import Knowledge
 from cea_interop.algorithms.auto.lane import Search
 from cea_interop.algorithms.auto.local.arc_search import ArcSearch
-from cea_interop.algorithms.auto.local.differences import slopes, stencil
+from cea_interop.algorithms.auto.local.differences import Differences
 from cea_interop.algorithms.auto.local.model import LinearModel, Point, stacked
-from cea_interop.algorithms.auto.local.noise import Noise, NoiseProbe
 from cea_interop.algorithms.auto.local.restoration import Restoration
 from cea_interop.algorithms.auto.local.sqp import Sqp
 from cea_interop.core.arrays import Bools, Floats
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.plain_data import PlainData
 from cea_interop.core.strategy import Task
-from cea_interop.algorithms.auto.tune import T
 
-_WINDOW = 4
+_WINDOW = 4  # iterations over which progress is judged
+_HOPELESS = 30  # windows that it would take to reach the best value at the present pace
+_MOST_SETBACKS = 4
 
 
 @dataclass
 class Start(PlainData):
+    """The descent begins at the best of `candidates`, other than `parent`, or else at `point`."""
+
     kind: str
     candidates: Floats
     radius: float
     held: Bools  # variables that keep their value
     feasibility_first: bool = False
     damping: float = 1e-4
-    point: Point | None = None  # the candidate, if it is evaluated already
-    parent: Point | None = None
+    parent: Floats | None = None
+    point: Point | None = None
 
 
 class Descent(Search):
-    """`points` wants evaluating, until it is None. Then `outcome` is where the descent ended.
+    """Each iteration takes slopes, plans a step by restoration or SQP, and searches along it.
 
-    Each iteration takes slopes, plans a step by restoration or SQP, and searches along it. Ordered
-    discrete variables take part in rounded steps for as long as those succeed.
+    Ordered discrete variables take part in rounded steps for as long as those succeed. Only a
+    descent that leads the run is driven to full precision.
     """
+
+    point: Point  # the iterate
 
     def __init__(
         self, task: Task, known: Knowledge, start: Start, rng: np.random.Generator
     ) -> None:
-        self.task, self.known, self.start, self.rng = task, known, start, rng
+        self.task, self.known, self.start = task, known, start
         self.columns = np.flatnonzero(~(start.held | task.domain.categorical))
         self.rounds = bool(task.domain.discrete[self.columns].any())
+        self.differences = Differences(task.domain, known, rng)
         self.restoration, self.sqp = Restoration(start.damping), Sqp(start.radius)
         self.restoring = start.feasibility_first
-        self.order, self.n_iterations, self.n_failures = 1, 0, 0
-        self.decreases: list[float] = []
-        self.noise = known.noise
-        self.probe: NoiseProbe | None = None
         self.arc: ArcSearch | None = None
-        self.merit, self.distance = np.inf, np.inf
-        self.phase = "start"
-        self.points: Floats | None = start.candidates.copy()
         self.best: Point | None = None
-        self.fineness = 1.0
-        self.stage_merit = np.inf
-        self.why = ""
+        self.merit = self.distance = math.inf
+        self.decreases: list[float] = []
+        self.n_iterations = self.n_setbacks = 0
+        self.rough = False  # whether it ended because its slopes were of no use
+        self.points = start.candidates
         if start.point is not None:
             self._begin(start.point)
 
+    @property
+    def leads(self) -> bool:
+        best = self.known.best
+        if self.best is None or self.best.rank <= best.rank:
+            return self.best is not None
+        gain = self.known.bar - self.merit
+        return gain > 1e-3 * self.known.tolerance(best.f) and self.distance < 1e-2
+
+    @property
+    def outcome(self) -> Point:
+        """Where it ended. A point that is all but feasible counts, with its merit as f."""
+        assert self.best is not None
+        if self.distance < 1e-4 and self.known.bar <= self.merit < math.inf:
+            estimate = Point(self.point.x, np.array([self.merit]), 0.0)
+            return min(self.best, estimate, key=lambda point: point.rank)
+        return self.best
+
     def update(self, x: Floats, values: Evaluations) -> None:
-        if self.phase == "slopes":
-            self.slopes = slopes(self.task.domain, self.point, self.columns, x, stacked(values))
-            self._plan()
+        if self.best is None:
+            if self.start.parent is not None and (moved := (x != self.start.parent).any(1)).any():
+                x, values = x[moved], values[moved]
+            self._begin(Point.at(x, values, values.best()))
         elif self.arc is not None:
             point = Point.at(x, values, 0)
             if point.rank < self.best.rank:
                 self.best = point
             self.arc.judge(point)
             self._follow(self.arc)
-        elif self.probe is not None:
-            noise = self.probe.read(stacked(values))
-            if noise is None:
-                self.points = self.probe.points()
-            else:
-                self.noise, self.probe = noise, None
-                self.known.noise = self.known.noise or noise
-                self._take_slopes()
+        elif (
+            slopes := self.differences.read(self.point, self.columns, x, stacked(values))
+        ) is None:
+            self._take_slopes()
+        elif slopes.any():
+            self._plan(slopes)
         else:
-            if self.start.parent is not None:  # a move that changed nothing is no start
-                moved = (x != self.start.parent.x).any(axis=1)
-                if moved.any():
-                    x, values = x[moved], values[moved]
-            self._begin(Point.at(x, values, values.best()))
+            self.known.noise = None  # the steps may have been too short to cross a plateau
+            self._end(rough=True)
 
     def _begin(self, point: Point) -> None:
         self.point = self.best = point
         if point.failed or not len(self.columns):
-            self._end("nothing")
-        elif self.noise is None:
-            self._probe_noise()
+            self._end(rough=True)
         else:
             self._take_slopes()
 
-    def _probe_noise(self) -> None:
-        if self.task.domain.discrete.all():
-            self.noise = self.known.noise = Noise(np.zeros(len(self.point.outputs)), 1e-16)
-            self._take_slopes()
-            return
-        self.probe = NoiseProbe(self.task.domain, self.point, self.known.spread, self.rng)
-        self.phase, self.points = "noise", self.probe.points()
+    def _end(self, *, rough: bool = False) -> None:
+        self.points, self.rough = None, rough or self.differences.noise.relative > 1e-4
 
     def _take_slopes(self) -> None:
-        assert self.noise is not None
-        self.phase = "slopes"
-        self.points = stencil(
-            self.task.domain, self.point.x, self.columns, self.noise.relative * self.fineness, self.order
-        )
+        if self.n_iterations > 100 + 20 * len(self.columns):
+            self._end()
+        else:
+            self.points = self.differences.ask(self.point, self.columns)
 
-    def _plan(self) -> None:
-        assert self.noise is not None
-        noise = self.noise.at(self.point)
-        model = LinearModel(self.task, self.point, self.columns, self.slopes, noise)
-        overshoot = np.abs(model.overshoot(model.values))
-        self.distance = float(overshoot.max(initial=0.0)) if self.point.violation else 0.0
+    def _plan(self, slopes: Floats) -> None:
+        self.slopes, noise = slopes, self.differences.noise.at(self.point)
+        model = LinearModel(self.task, self.point, self.columns, slopes, noise)
+        self.distance = float(np.abs(model.missed).max()) if self.point.violation else 0.0
         self.n_iterations += 1
         self.sqp.observe(model)
         arc = None
-        if not self.restoring or not self.point.violation:
-            lands = len(self.columns) < T.get("ln", 20) or self.order == 2 or self.n_iterations % 4 == 0 or self.task.budget - self.task.n_evals < 4 * len(self.columns)
-            arc = self.sqp.plan(model, self.rounds, self.known.bar if lands else -np.inf)
+        if not (self.restoring and self.point.violation):
+            arc = self.sqp.plan(model, self.rounds, self._landing_bar())
         if arc is None and self.point.violation:
             arc = self.restoration.plan(model, self.rounds)
-        if self.rounds and (arc is None or not self._moves_on_grid(arc)):
+        if self.rounds and not self._moves_on_grid(arc):
             self._hold_discrete()
         elif arc is None:
-            self._stall("no step")
-        elif not arc.merit.restoring and self._converged(arc, float(noise[0])):
+            self._recover()
+        elif self._converged(arc, float(noise[0])):
             self.merit = arc.start
-            self._stall("converged")
+            if self.differences.stage == 0 and self.leads:
+                self._sharpen()
+            else:
+                self._end()
         else:
             self._follow(arc)
 
-    def _moves_on_grid(self, arc: ArcSearch) -> bool:
-        changed = arc.trial is not None and (arc.trial != self.point.x) & self.task.domain.discrete
-        return bool(np.any(changed)) and arc.predicted > 0
+    def _landing_bar(self) -> float:
+        """Large problems are pushed inside their constraints at every fourth step only."""
+        count, left = len(self.columns), self.task.budget - self.task.n_evals
+        due = count < 20 or self.differences.stage or self.n_iterations % 4 == 0 or left < 4 * count
+        return self.known.bar if due else -math.inf
+
+    def _moves_on_grid(self, arc: ArcSearch | None) -> bool:
+        if arc is None or arc.trial is None or arc.predicted <= 0:
+            return False
+        return bool((arc.trial != self.point.x)[self.task.domain.discrete].any())
 
     def _hold_discrete(self) -> None:
         real = ~self.task.domain.discrete[self.columns]
-        self.columns, self.slopes = self.columns[real], np.ascontiguousarray(self.slopes[:, real])
+        self.columns, self.rounds = self.columns[real], False
         self.sqp.restrict(real)
-        self.rounds = False
-        if len(self.columns):
-            self._plan()
+        self.restoration.duals = None
+        if real.any():
+            self._plan(np.ascontiguousarray(self.slopes[:, real]))
         else:
-            self._end("grid")
+            self._end(rough=True)
+
+    def _negligible(self, merit: float) -> float:
+        return max(1e-13 * abs(merit), 1e-21 * min(float(self.known.spread[0]), 1.0))
 
     def _converged(self, arc: ArcSearch, noise: float) -> bool:
-        if self.point.violation and arc.start < self.known.bar and self.distance > 0:
+        if arc.restoring or self.distance > (0 if arc.start < self.known.bar else 1e-7):
             return False
-        return arc.predicted <= max(4 * noise, 1e-3 * self._precision(arc.start)) and self.distance < 1e-7
-
-    def _precision(self, merit: float) -> float:
-        """Gains below this do not matter."""
-        return max(1e-10 * abs(merit), 1e-18 * float(self.known.spread[0]))
+        return arc.predicted <= max(4 * noise, self._negligible(arc.start))
 
     def _follow(self, arc: ArcSearch) -> None:
+        self.arc = None if arc.trial is None else arc
         if arc.trial is not None:
-            self.phase, self.arc, self.points = "step", arc, arc.trial[None].copy()
-            return
-        self.arc = None
-        if arc.accepted is None and self.rounds:
+            self.points = arc.trial[None].copy()
+        elif arc.accepted is None and self.rounds:
             self._hold_discrete()
-        elif arc.merit.restoring:
+        elif arc.restoring:
             self._after_restoration(arc)
         else:
             self._after_sqp(arc)
 
     def _after_restoration(self, arc: ArcSearch) -> None:
         self.restoration.learn(arc)
-        self.merit = np.inf
-        if self.restoration.stuck or self.n_iterations > self._most_iterations:
-            self._end("infeasible")
+        self.merit = math.inf
+        enough = 1e-3 if self.start.feasibility_first else 0.3 * arc.start
+        self.restoring = arc.accepted_merit >= enough
+        if self.restoration.stuck:
+            self._end()
         elif arc.accepted is None:
-            self.restoration.slow_steps += 2
-            self.restoring = True
-            self._plan()
+            self._plan(self.slopes)
         else:
-            near = arc.best_merit < 1e-3 if self.start.feasibility_first else self.restoration.reached
-            self.point, self.restoring = arc.accepted, not near
+            self.point = arc.accepted
             self._take_slopes()
-
-    @property
-    def _most_iterations(self) -> int:
-        return T.get("mi", 100) + 20 * len(self.columns)
 
     def _after_sqp(self, arc: ArcSearch) -> None:
         self.sqp.learn(arc)
-        self.restoring = arc.share < T.get("sr", 0.05) and self.distance > 1e-6
+        self.merit = min(arc.start, arc.accepted_merit)
+        self.restoring = arc.accepted_share < 0.05 and self.distance > 1e-6
         if self.restoring:
             self.sqp.forget()
-            self.sqp.radius = max(self.sqp.radius, 0.01)
-        if arc.accepted is None:
-            self.merit = arc.start
-            self.n_failures += 1
-            if self.restoring and self.n_failures < 5:
-                self._plan()
-            else:
-                self._stall("line search")
-            return
-        self.point, self.merit = arc.accepted, arc.best_merit
-        self.decreases = [*self.decreases[1 - _WINDOW :], arc.start - arc.best_merit]
-        recent = sum(self.decreases) if len(self.decreases) == _WINDOW else np.inf
+            self.sqp.widen(0.01)
+        if arc.accepted is not None:
+            self.point = arc.accepted
+            self._judge_progress(arc)
+        elif self.restoring and self.n_setbacks < _MOST_SETBACKS:
+            self.n_setbacks += 1
+            self._plan(self.slopes)
+        else:
+            self._recover()
+
+    def _judge_progress(self, arc: ArcSearch) -> None:
+        self.decreases = [*self.decreases[1 - _WINDOW :], arc.start - self.merit]
+        recent = sum(self.decreases) if len(self.decreases) == _WINDOW else math.inf
         gap = self.merit - self.known.bar
-        if self.n_iterations > self._most_iterations:
-            self._end("iterations")
-        elif gap > T.get("gap", 30) * recent and self.distance < 1e-3:
-            self._end("hopeless")
-        elif gap > 0 and self.start.kind != "given" and self._near_best():
+        if gap > _HOPELESS * recent and self.distance < 1e-3:
+            self._end()
+        elif gap > 0 and self._retraces_best():
             self.merit = self.known.bar
-            self._end("known")
-        elif recent < self._precision(self.merit) * 1e-2:
-            self._stall("slow")
+            self._end()
+        elif recent < 10 * self._negligible(self.merit):
+            self._recover()
+        elif arc.backtracks and self.leads and self._slopes_too_coarse(arc):
+            self._sharpen()
         else:
             self._take_slopes()
 
-    def _near_best(self) -> bool:
+    def _retraces_best(self) -> bool:
         offset = np.abs(self.point.x - self.known.best.x) / self.task.domain.width
-        return self.best is not self.known.best and not self.leads and float(offset.max()) < T.get("near", 1e-3)
+        return offset.max() < 1e-3 and self.start.point is None and not self.leads
 
-    @property
-    def leads(self) -> bool:
-        best = self.known.best
-        return self.best is not None and (self.best.rank <= best.rank or self.merit < self.known.bar - self.known.tolerance(best.f) * 1e-3 and self.distance < 1e-2)
+    def _slopes_too_coarse(self, arc: ArcSearch) -> bool:
+        differences, length = self.differences, np.abs(arc.model.step_to(self.point.x)).max()
+        spare_stage = differences.can_sharpen and differences.stage < 3
+        return spare_stage and length < (250 if differences.stage else 1000) * differences.step
 
-    @property
-    def rough(self) -> bool:
-        return self.why in ("line search", "nothing", "grid") or (self.why == "converged" and self.n_iterations <= 2) or (self.noise is not None and self.noise.relative > 1e-4)
+    def _sharpen(self) -> None:
+        self.sqp.widen(1e-6 if self.differences.stage else 1e-3)
+        self.differences.sharpen()
+        self.decreases = []
+        self._take_slopes()
 
-    def _stall(self, why: str) -> None:
-        """First-order slopes go no further. A promising descent goes on with second-order ones."""
-        leads = self.leads
-        if self.order == 1 and leads:
-            self.order, self.decreases = 2, []
-            self.sqp.radius = max(self.sqp.radius, 1e-3)
-            self._probe_noise()
-        elif why != "converged" and leads and self.fineness > 1e-20 and self.noise.relative < 1e-12 and T.get("fine", 1):
-            self.fineness *= 1e-7
-            self.decreases = []
-            self.sqp.radius = max(self.sqp.radius, 1e-6)
-            self._take_slopes()
-        elif why != "converged" and self.sqp.n_updates > 0 and self.n_failures < 3 and (leads or why == "no step"):
-            self.n_failures += 1
-            self.sqp.forget()
-            self.sqp.radius = max(self.sqp.radius, 1e-4)
-            self._take_slopes()
+    def _recover(self) -> None:
+        """No step helps. A leading descent tries better slopes, then a fresh Hessian."""
+        if not self.leads or (self.n_setbacks >= 2 and not self.differences.can_sharpen):
+            self._end(rough=not self.point.violation or self.distance < 1e-6)
+        elif self.differences.can_sharpen:
+            self._sharpen()
         else:
-            self._end(why)
-
-    def _end(self, why: str) -> None:
-        self.points, self.why = None, why
-
-    @property
-    def outcome(self) -> Point:
-        """Where the descent ended. A point that is all but feasible counts with its merit as f."""
-        if self.best.violation and self.distance < 1e-4 and (0.0, self.merit) < self.best.rank and self.merit < np.inf:
-            outputs = self.point.outputs.copy()
-            outputs[0] = max(self.merit, self.known.bar) if self.known.bar < np.inf else self.merit
-            return Point(self.point.x, outputs, 0.0)
-        return self.best
+            self.n_setbacks += 1
+            self.sqp.forget()
+            self.sqp.widen(1e-4)
+            self._take_slopes()

@@ -1,28 +1,36 @@
 """Slopes by finite differences, inside the bounds and on the grid."""
 
+import math
+
 import numpy as np
 
+from cea_interop.algorithms.auto.knowledge import Knowledge
 from cea_interop.algorithms.auto.local.model import Point
+from cea_interop.algorithms.auto.local.noise import EPSILON, Noise, NoiseProbe
 from cea_interop.core.arrays import Floats, Ints
 from cea_interop.core.domain import Domain
+from cea_interop.core.plain_data import PlainData
 
 _LONGEST_STEP = 0.1
 _SMALLEST_SCALE = 1e-4
 
+# Points per variable, and the step against the square root of the noise. The first serves until a
+# descent stalls, and the second has no bias from curvature. The finer ones get closer to a kink,
+# and are of use only without noise.
+_STAGES = ((1, 1.0), (2, 4.0), (2, 0.1), (2, 3e-3), (2, 1e-4))
 
-def stencil(domain: Domain, x: Floats, columns: Ints, noise: float, order: int) -> Floats:
-    """`order` (1 or 2) points per column. `noise` is relative to the outputs' scale.
 
-    A step h errs by noise / h through noise, and by (h / scale)^order through curvature. A variable
-    close to zero is taken to act on its own scale, and not on that of its range.
+def stencil(domain: Domain, x: Floats, columns: Ints, order: int, step: float) -> Floats:
+    """`order` (1 or 2) points per column, `step` of its range away.
+
+    A variable close to zero is taken to act on its own scale, and gets a shorter step.
     """
     first, last, at = domain.first[columns], domain.last[columns], x[columns]
     span = last - first
     scale = np.minimum(np.maximum(np.abs(at) / span, _SMALLEST_SCALE), 1.0)
-    steps = span * np.minimum((noise * scale**order) ** (1 / (order + 1)), _LONGEST_STEP)
-    steps = np.maximum(steps, np.abs(at) * 1e-15)
+    steps = np.maximum(span * np.minimum(step * np.sqrt(scale), _LONGEST_STEP), np.abs(at) * 1e-15)
     steps = np.where(domain.discrete[columns], np.ceil(steps), steps)
-    steps = np.where(at + order * steps <= last, steps, -steps)
+    steps = np.where((at + order * steps <= last) | (at - first < last - at), steps, -steps)
     count = len(columns)
     points = np.empty((order * count, len(x)))
     points[:] = x
@@ -46,3 +54,56 @@ def slopes(domain: Domain, point: Point, columns: Ints, x: Floats, outputs: Floa
         for one_sided in secants:
             found = np.where(np.isfinite(found), found, one_sided)
     return np.ascontiguousarray(np.where(np.abs(found) < 1e150, found, 0.0).T)
+
+
+class Differences(PlainData):
+    """Takes slopes for one descent: measures the noise if need be, then evaluates a stencil."""
+
+    def __init__(self, domain: Domain, known: Knowledge, rng: np.random.Generator) -> None:
+        self.domain, self.known, self.rng = domain, known, rng
+        self.noise = known.noise or Noise(np.zeros(len(known.spread)), EPSILON)
+        self.wants_probe = known.noise is None and not domain.discrete.all()
+        self.stage = 0
+        self.probe: NoiseProbe | None = None
+        self.unfinished: tuple[Floats, Floats] | None = None  # a stencil with failed points
+
+    @property
+    def step(self) -> float:
+        return _STAGES[self.stage][1] * math.sqrt(self.noise.relative)
+
+    @property
+    def can_sharpen(self) -> bool:
+        return self.stage + 1 < (len(_STAGES) if self.noise.clean else 2)
+
+    def sharpen(self) -> None:
+        self.stage += 1
+        self.wants_probe = not self.noise.clean  # rounding errors depend on the values
+
+    def ask(self, point: Point, columns: Ints) -> Floats:
+        if self.wants_probe:
+            self.probe = NoiseProbe(self.domain, point, self.known.spread, self.rng)
+            self.wants_probe = False
+        if self.probe is not None:
+            return self.probe.points()
+        if self.unfinished is not None:
+            x, outputs = self.unfinished
+            mirrored: Floats = 2 * point.x - x[np.isinf(outputs[:, 0])]
+            return mirrored
+        return stencil(self.domain, point.x, columns, _STAGES[self.stage][0], self.step)
+
+    def read(self, point: Point, columns: Ints, x: Floats, outputs: Floats) -> Floats | None:
+        """The slopes, or None if `ask` has more points."""
+        if self.probe is not None:
+            if (noise := self.probe.read(outputs)) is not None:
+                self.noise, self.probe = noise, None
+                self.known.noise = self.known.noise or noise
+            return None
+        if self.unfinished is not None:
+            (all_x, all_outputs), self.unfinished = self.unfinished, None
+            failed = np.isinf(all_outputs[:, 0])
+            all_x[failed], all_outputs[failed] = x, outputs
+            x, outputs = all_x, all_outputs
+        elif self.stage == 0 and outputs[:, 0].max() == np.inf:
+            self.unfinished = x.copy(), outputs
+            return None
+        return slopes(self.domain, point, columns, x, outputs)

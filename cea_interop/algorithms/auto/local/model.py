@@ -12,8 +12,6 @@ from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.plain_data import PlainData
 from cea_interop.core.strategy import Task
 
-FAR = 1e30  # the QP solver's infinity
-
 
 def stacked(values: Evaluations) -> Floats:
     """The outputs (n, 1 + n_ineq + n_eq) of evaluated points."""
@@ -49,7 +47,8 @@ class LinearModel(PlainData):
     """Around `point`, in the variables `columns`.
 
     Each constraint is divided by the length of its gradient, so its value reads as a distance.
-    `low` and `high` are its limits, drawn in by a margin that noise cannot cross.
+    `low` and `high` are its limits, drawn in by a margin that noise cannot cross. `distance` is
+    the largest miss that a step could mend.
     """
 
     def __init__(
@@ -65,12 +64,15 @@ class LinearModel(PlainData):
         self.movable = lengths > 1e-150
         self.lengths = np.where(self.movable, lengths, 1.0)
         self.rows = slopes[1:] / self.lengths[:, None]
-        self.high = -(3 * noise[1:] + 2e-15 * lengths) * self.movable
+        self.high: Floats = -(3 * noise[1:] + 2e-15 * lengths) * self.movable
         self.high[task.n_ineq :] = np.maximum(self.high[task.n_ineq :] + task.eq_tol, 0.0)
         self.high /= self.lengths
         self.low = -self.high
         self.low[: task.n_ineq] = -np.inf
         self.values = self.scaled(point)
+        self.missed = self.overshoot(self.values)
+        self.distance = float(np.abs(self.missed * self.movable).max(initial=0.0))
+        self.steepness = float(np.sqrt(self.gradient @ self.gradient)) or 1e-100
 
     def scaled(self, point: Point) -> Floats:
         return point.outputs[1:] / self.lengths

@@ -1,4 +1,4 @@
-"""How rough the outputs are at the smallest scale, and which difference step suits that."""
+"""How rough the outputs are at the smallest scale."""
 
 from dataclasses import dataclass
 
@@ -10,10 +10,11 @@ from cea_interop.core.domain import Domain
 from cea_interop.core.plain_data import PlainData
 
 EPSILON = float(np.finfo(float).eps)
+_ROUND_OFF = 1e-12  # relative noise below this is that of floating-point arithmetic
 
 # Uneven positions: a straight line that is rounded at even ones can look exact.
 _POSITIONS = np.array([0.0, 0.131, 0.293, 0.419, 0.577, 0.709, 0.863, 1.0])
-_BASIS = np.linalg.qr(np.vander(_POSITIONS, 4))[0]
+_CUBIC = np.vander(_POSITIONS, 4)
 _SHORTEST, _LONGEST, _GROWTH = 1e-5, 0.1, 21.5
 
 
@@ -23,6 +24,10 @@ class Noise(PlainData):
 
     level: Floats
     relative: float
+
+    @property
+    def clean(self) -> bool:
+        return self.relative <= _ROUND_OFF
 
     def at(self, point: Point) -> Floats:
         level: Floats = np.maximum(self.level, EPSILON * np.abs(point.outputs))
@@ -48,19 +53,21 @@ class NoiseProbe(PlainData):
         self.scale = spread.copy()
 
     def points(self) -> Floats:
-        return self.point.x + np.outer(_POSITIONS[1:] * self.length, self.direction)
+        line: Floats = self.point.x + np.outer(_POSITIONS[1:] * self.length, self.direction)
+        return line
 
     def read(self, outputs: Floats) -> Noise | None:
         """The noise, or None if `points` has a longer line to evaluate."""
-        if not np.isfinite(outputs).all():
-            return self._noise()
         changes = np.vstack((self.point.outputs, outputs)) - self.point.outputs
-        residuals = changes - _BASIS @ (_BASIS.T @ changes)
-        levels = np.sqrt((residuals**2).sum(axis=0) / (len(_POSITIONS) - 4))
+        succeeded = np.isfinite(changes[:, 0])
+        changes, cubic = changes[succeeded], _CUBIC[succeeded]
+        if (freedom := len(changes) - 4) < 1:
+            return self._noise()
+        residuals = changes - cubic @ np.linalg.lstsq(cubic, changes)[0]
         repeats = (np.diff(changes, axis=0) == 0).sum(axis=0)
         last = self.length * _GROWTH > _LONGEST
-        new = np.isnan(self.found) & ((repeats <= 2) | last)
-        self.found[new] = levels[new]
+        new = np.isnan(self.found) & ((3 * repeats < len(changes)) | last)
+        self.found[new] = np.sqrt((residuals**2).sum(axis=0) / freedom)[new]
         slopes = np.abs(changes).max(axis=0) / self.length
         self.scale[new] = np.clip(slopes, 1e-2 * self.spread, self.spread)[new]
         # A constraint may well not depend on the real variables; it counts once it has moved.
@@ -73,5 +80,6 @@ class NoiseProbe(PlainData):
 
     def _noise(self) -> Noise:
         level, varies = np.nan_to_num(self.found), self.scale > 0
-        relative = (level[varies] / self.scale[varies]).max(initial=EPSILON)
-        return Noise(level, min(float(relative), 1.0))
+        relative = float((level[varies] / self.scale[varies]).max(initial=EPSILON))
+        # Round-off shrinks with the values, so what it was here says nothing about elsewhere.
+        return Noise(level * (relative > _ROUND_OFF), min(relative, 1.0))

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from cea_interop.algorithms.auto.local.arc_search import ArcSearch, Merit
+from cea_interop.algorithms.auto.local.arc_search import ArcSearch
 from cea_interop.algorithms.auto.local.model import LinearModel
 from cea_interop.algorithms.auto.local.subproblem import rounded, solve
 from cea_interop.core.arrays import Floats
 from cea_interop.core.plain_data import PlainData
-from cea_interop.algorithms.auto.tune import T
 
 _LEAST_DAMPING, _MOST_DAMPING = 1e-10, 1e2
+_MOST_SLOW_STEPS = 6
 
 
 class Restoration(PlainData):
@@ -17,34 +17,29 @@ class Restoration(PlainData):
         self.damping = damping
         self.duals: Floats | None = None
         self.slow_steps = 0
-        self.reached = False  # whether the last step did what the model promised
-
-    def plan(self, model: LinearModel, rounds: bool) -> ArcSearch | None:
-        count = len(model.columns)
-        size = float(np.abs(model.overshoot(model.values) * model.movable).max(initial=0.0))
-        if not size:
-            return None
-        # Equalities aim at the middle of their band, inequalities a little inside.
-        is_band = np.isfinite(model.low)
-        limits = np.where(is_band, 0.0, -np.inf), np.where(is_band, 0.0, model.high - 1e-3 * size)
-        box, size = (model.down, model.up), min(size, 1.0)
-        problem = model, np.eye(count), np.zeros(count)
-        step = solve(*problem, box, limits, size, self.duals, self.damping)
-        if step is not None and rounds:
-            step = solve(*problem, rounded(model, step, box), limits, size, None, self.damping)
-        if step is None:
-            self.duals = None
-            return None
-        self.duals = None if rounds else step.duals.copy()
-        return ArcSearch(model, step, Merit(np.ones(len(model.values)), True), -np.inf)
-
-    def learn(self, arc: ArcSearch) -> None:
-        left = arc.best_merit / arc.start if arc.accepted else 1.0
-        self.reached = left < 0.3
-        self.slow_steps = self.slow_steps + 1 if left > T.get("slow", 0.9) else 0
-        factor = T.get("dn", 0.1) if arc.accepted and arc.share == 1 else T.get("du", 10.0) / arc.share**T.get("dp", 1)
-        self.damping = min(max(self.damping * factor, _LEAST_DAMPING), _MOST_DAMPING)
 
     @property
     def stuck(self) -> bool:
-        return self.slow_steps >= T.get("stuck", 6)
+        return self.slow_steps >= _MOST_SLOW_STEPS
+
+    def plan(self, model: LinearModel, rounds: bool) -> ArcSearch | None:
+        if not model.distance:
+            return None
+        # Equalities aim at the middle of their band, inequalities a little inside.
+        is_band, inside = np.isfinite(model.low), model.high - 1e-3 * model.distance
+        limits = np.where(is_band, 0.0, -np.inf), np.where(is_band, 0.0, inside)
+        count, size = len(model.columns), min(model.distance, 1.0)
+        problem = model, np.eye(count), np.zeros(count)
+        step = solve(*problem, (model.down, model.up), limits, size, self.duals, self.damping)
+        if step is not None and rounds:
+            step = solve(*problem, rounded(model, step), limits, size, None, self.damping)
+        self.duals = None if step is None or rounds else step.duals
+        return None if step is None else ArcSearch(model, step, None)
+
+    def learn(self, arc: ArcSearch) -> None:
+        if arc.accepted_merit < 0.9 * arc.start:
+            self.slow_steps = 0
+        else:
+            self.slow_steps += 1 if arc.accepted else 3
+        factor = 0.1 if arc.accepted_share == 1 else 10 / arc.share
+        self.damping = min(max(self.damping * factor, _LEAST_DAMPING), _MOST_DAMPING)

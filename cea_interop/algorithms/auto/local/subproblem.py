@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cea_interop.algorithms.auto.local.model import FAR, LinearModel
+from cea_interop.algorithms.auto.local.model import LinearModel
 from cea_interop.core.arrays import Floats
 from cea_interop.core.plain_data import PlainData
 
+_FAR = 1e30  # DAQP's infinity
 _SOFT = 8  # DAQP's flag for a constraint that may be missed at a quadratic cost
 
 
@@ -35,8 +36,9 @@ def solve(
 ) -> Step | None:
     """Minimise gradient·d + d·hessian·d / 2 with d in `box` and the constraints within `limits`.
 
-    With `softness`, a constraint that is missed by s costs s² / (2 softness) instead. `size` is the
-    expected length of d, which the solver's tolerances are taken relative to.
+    With `softness`, a constraint that is missed by s costs s² / (2 softness) instead, with s
+    measured in the Hessian's norm. `size` is the expected length of d, which the solver's
+    tolerances are taken relative to.
     """
     import daqp
 
@@ -51,8 +53,8 @@ def solve(
         hessian / weight,
         gradient / (weight * size),
         model.rows,
-        np.minimum(high / size, FAR),
-        np.maximum(low / size, -FAR),
+        np.minimum(high / size, _FAR),
+        np.maximum(low / size, -_FAR),
         sense,
         dual_start=warm,
         primal_tol=1e-11,
@@ -66,7 +68,7 @@ def solve(
     return None
 
 
-def rounded(model: LinearModel, step: Step, box: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+def rounded(model: LinearModel, step: Step) -> tuple[Floats, Floats]:
     """The box that holds the discrete variables at the grid points nearest to `step`."""
     discrete = model.domain.discrete[model.columns]
     on_grid = model.step_to(model.moved(model.point.x, step.direction))

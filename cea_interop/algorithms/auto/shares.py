@@ -1,0 +1,58 @@
+"""How the budget is shared among descents and the two populations."""
+
+from cea_interop.core.plain_data import PlainData
+from cea_interop.core.strategy import Task
+
+DESCENTS, EVOLUTION, ADAPTATION = range(3)
+_MOST_VARIABLES = 1000  # beyond this, only the search that needs no matrices runs
+
+
+class Shares(PlainData):
+    """Each kind of search has a clock that runs slower the larger its share. The last goes next.
+
+    `promise` is how much more descents look likely to give, `smoothness` the part of them that
+    could use their slopes, and `lean` how far the populations' share goes to CMA-ES.
+    """
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self.promise, self.smoothness, self.lean = 1.0, 1.0, 0.5
+        self.n_descents = 0
+        # A population needs many evaluations before it gives anything, so descents start ahead.
+        self.clocks = [0.0] + [30.0 * (task.domain.dimension + 1)] * 2
+
+    def queue(self) -> list[int]:
+        """The kinds of search, in the order of their claims on the next batch."""
+        if self.task.domain.dimension > _MOST_VARIABLES:
+            return [EVOLUTION]
+        return sorted(range(3), key=self.clocks.__getitem__) if self.n_descents else [DESCENTS]
+
+    def charge(self, kind: int, count: int, descent_leads: bool) -> None:
+        if not self.n_descents:
+            return
+        n, smooth = self.task.domain.dimension, self.smoothness > 0.3
+        early = 0.4 * min(100 * n / (self.task.n_evals + 1), 1.0) * smooth
+        descents = 0.03 + 0.87 * (1.0 if descent_leads else max(self.promise, early))
+        # CMA-ES needs some n² evaluations to learn what slopes tell at once.
+        lean = self.lean * min((25 / n) ** 2, 1.0) if smooth or n > 100 else self.lean
+        shares = descents, (1 - descents) * (1 - lean), (1 - descents) * lean
+        self.clocks[kind] += count / shares[kind]
+
+    def descent_gained(self) -> None:
+        self.promise = 1.0
+
+    def population_gained(self, kind: int) -> None:
+        self.promise *= 0.7
+        self.lean += 0.1 * ((0.9 if kind == ADAPTATION else 0.1) - self.lean)
+
+    def descent_ended(self, *, rough: bool, matched_best: bool, fresh: bool) -> None:
+        """Finding the best value again, and above all from afar, shows that little is left."""
+        self.n_descents += 1
+        self.smoothness += max(1 / self.n_descents, 0.1) * ((not rough) - self.smoothness)
+        if matched_best:
+            self.promise *= 0.6 if fresh or rough else 0.97
+        else:
+            self.promise *= 0.85 if rough else 0.995
+
+    def adaptation_ended(self) -> None:
+        self.lean = max(0.85 * self.lean, 0.05)
