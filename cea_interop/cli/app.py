@@ -1,6 +1,7 @@
 """The entry point. It gathers the commands and turns mistakes into short messages."""
 
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -44,6 +45,7 @@ def _root(
 
 
 def main() -> None:
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         app(prog_name="cea-interop")
     except (ValueError, OSError) as error:

@@ -177,10 +177,10 @@ def _matrix(blobs: Sequence[bytes | None], width: int) -> Floats:
 
 
 @contextmanager
-def transaction(path: Path, mode: Literal["read", "write", "create"]) -> Iterator[Tables]:
+def transaction(path: Path, mode: Literal["read", "write", "probe", "create"]) -> Iterator[Tables]:
     """All or nothing, and on the disk when the block has ended. `path` is resolved."""
     with _turns.setdefault(path, threading.RLock()):
-        _check_header(path, may_be_new=mode == "create")
+        _check_header(path, may_be_new=mode in ("probe", "create"))
         address = f"{path.as_uri()}?mode={'rwc' if mode == 'create' else 'rw'}"
         try:
             with closing(
@@ -191,7 +191,7 @@ def transaction(path: Path, mode: Literal["read", "write", "create"]) -> Iterato
                     "PRAGMA synchronous = EXTRA",
                     "PRAGMA fullfsync = ON",
                     "PRAGMA cache_spill = OFF",  # the header is then the first page to be written
-                    "BEGIN" if mode == "read" else "BEGIN IMMEDIATE",
+                    "BEGIN" if mode in ("read", "probe") else "BEGIN IMMEDIATE",
                     "PRAGMA schema_version",  # takes the lock for reading
                 ):
                     _execute_when_free(connection, statement)
@@ -216,6 +216,14 @@ def _execute_when_free(connection: sqlite3.Connection, statement: str) -> None:
 
 def _code(error: sqlite3.Error) -> int:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF
+
+
+def study_exists(path: Path) -> bool:
+    """False also for what a killed creation has left. Refuses a foreign file."""
+    if not path.exists():
+        return False
+    with transaction(path.resolve(), "probe") as tables:
+        return not tables.is_blank()
 
 
 def is_database(path: Path) -> bool:

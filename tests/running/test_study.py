@@ -231,6 +231,20 @@ def test_kills_lose_no_acknowledged_result(path):
     assert finish(study) == finish(cea.Optimizer(G06, "isres", **settings))
 
 
+@posix
+def test_a_kill_halfway_through_the_first_write_leaves_a_fresh_start(path):
+    code = """
+import resource, signal
+signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000))
+cea.Study(sys.argv[1], [(0, 1)], "isres")
+"""
+    child(code, path).communicate()
+    assert path.stat().st_size == 10_000
+    assert cea.Study(path, G06, "isres", **SMALL).budget == 60
+
+
 def test_eight_processes_get_no_id_twice(path):
     cea.Study(path, G06, "isres", **ONE_BATCH)
     together = (

@@ -13,6 +13,7 @@ from cea_interop.formats.atomic import PathLike
 from cea_interop.formats.goals import Goals
 from cea_interop.formats.ioh_files import LoggedProblem
 from cea_interop.formats.limits import check_size
+from cea_interop.formats.study_file import study_exists
 from cea_interop.running.settings import default_batch_size, new_record
 from cea_interop.running.studies.shared_ledger import SharedLedger, create_study
 
@@ -27,8 +28,7 @@ def start_study(
     workers: int = 1,
 ) -> bool:
     """False if there is a study at `path` already. `settings` are arguments of `Optimizer`."""
-    file = Path(path)
-    if file.exists() and (file.is_dir() or file.stat().st_size):
+    if study_exists(Path(path)):
         return False
     if goals is None:
         check_size(len(problem.space), problem.n_ineq + problem.n_eq)
@@ -39,7 +39,7 @@ def start_study(
     values0 = settings.get("f0"), settings.get("g0"), settings.get("h0")
     record = new_record(problem, algorithm, **given, values0=values0)
     label = LoggedProblem(problem.name, len(problem.space), problem.maximize, problem.best_known)
-    return create_study(file, record, goals, label)
+    return create_study(path, record, goals, label)
 
 
 def open_study(

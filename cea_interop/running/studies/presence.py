@@ -16,16 +16,9 @@ def _lock_path(study: Path, worker: str) -> Path:
     return study.with_name(f"{study.name}-worker-{worker}")
 
 
-def _lock(path: Path, mode: str) -> sqlite3.Connection:
+def _connect(path: Path, mode: str) -> sqlite3.Connection:
     address = f"{path.as_uri()}?mode={mode}"
-    connection = sqlite3.connect(address, uri=True, timeout=0, isolation_level=None)
-    try:
-        connection.execute("PRAGMA journal_mode = OFF")
-        connection.execute("BEGIN IMMEDIATE")
-    except BaseException:
-        connection.close()
-        raise
-    return connection
+    return sqlite3.connect(address, uri=True, timeout=0, isolation_level=None)
 
 
 class Presence:
@@ -36,7 +29,9 @@ class Presence:
                     stale.unlink()
         self.worker = os.urandom(6).hex()
         self._path = _lock_path(study, self.worker)
-        self._connection = _lock(self._path, "rwc")
+        self._connection = _connect(self._path, "rwc")
+        self._connection.execute("PRAGMA journal_mode = OFF")
+        self._connection.execute("BEGIN EXCLUSIVE")
 
     def end(self) -> None:
         self._connection.close()
@@ -45,7 +40,8 @@ class Presence:
 
 def is_alive(study: Path, worker: str) -> bool:
     try:
-        with closing(_lock(_lock_path(study, worker), "rw")):
+        with closing(_connect(_lock_path(study, worker), "ro")) as connection:
+            connection.execute("PRAGMA schema_version")
             return False
     except sqlite3.Error as error:
         return error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY
