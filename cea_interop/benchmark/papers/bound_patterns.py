@@ -101,8 +101,8 @@ def bound_violations(results: Results, algorithm: str | None = None) -> Analysis
     for axes, function, title in zip(plots, functions, short_names(functions), strict=True):
         for name in (name for name in courses if function in courses[name]):
             generations, ratios = _block_means(courses[name][function][1:])  # 0 is the start
-            style = line_style(results.algorithms.index(name)) | {"linewidth": 1.1}
-            (lines[name],) = axes.plot(generations, ratios, **style)
+            style = line_style(results.algorithms.index(name) if len(courses) > 1 else 0)
+            (lines[name],) = axes.plot(generations, ratios, **style | {"linewidth": 1.1})
             rows += [
                 {"problem": function, "algorithm": name, "generation": at, "violation_ratio": ratio}
                 for at, ratio in zip(generations.tolist(), ratios.tolist(), strict=True)
