@@ -11,6 +11,7 @@ from cea_interop.core.arrays import Bools, Floats
 from cea_interop.core.plain_data import PlainData
 
 _SMALLEST_RADIUS = 1e-12
+_SLACK_KEPT = 0.3  # by each step towards an inequality, once a step has failed
 _STEADY = 3  # full steps in a row that show the Hessian to be nowhere too low
 
 
@@ -104,7 +105,7 @@ class Sqp(PlainData):
         if not self.wary:
             return model.high
         slack = np.maximum(model.high - model.values, 0.0) * np.isinf(model.low)
-        limits: Floats = model.high - WARY * slack
+        limits: Floats = model.high - _SLACK_KEPT * slack
         return limits
 
     def learn(self, arc: ArcSearch) -> None:
@@ -122,6 +123,3 @@ class Sqp(PlainData):
         length = float(np.abs(s).max())
         radius = 2 * length if arc.backtracks else max(3 * length, 0.5 * self.radius)
         self.radius = min(max(radius, _SMALLEST_RADIUS), 1.0)
-
-
-WARY = 0.3

@@ -1,0 +1,122 @@
+"""The parts of `auto`, against values worked out on paper."""
+
+import numpy as np
+import pytest
+
+import cea_interop as cea
+from cea_interop.algorithms.auto.adaptation import Adaptation
+from cea_interop.algorithms.auto.knowledge import Knowledge
+from cea_interop.algorithms.auto.local.differences import slopes, stencil
+from cea_interop.algorithms.auto.local.model import LinearModel, Point
+from cea_interop.algorithms.auto.local.noise import NoiseProbe
+from cea_interop.algorithms.auto.local.restoration import Restoration
+from cea_interop.algorithms.auto.local.sqp import Sqp, updated_hessian
+from cea_interop.algorithms.auto.shares import DESCENTS, Shares
+from cea_interop.core.domain import Domain
+from cea_interop.core.evaluations import assess
+from cea_interop.core.strategy import Task
+
+
+def task_on(space, n_ineq=0, n_eq=0):
+    return Task(Domain(cea.Space(space)), n_ineq, n_eq, 1e-4, 10**6)
+
+
+def model_at(task, x, outputs, unit_slopes):
+    point = Point(np.array(x), np.array(outputs), 1.0)
+    return LinearModel(task, point, np.arange(len(x)), np.array(unit_slopes), 0 * point.outputs)
+
+
+@pytest.mark.parametrize("x", [[0.5, 3.0], [0.0, 0.0], [2.0, 9.0]])
+def test_second_order_slopes_are_exact_on_a_parabola_even_at_the_bounds(x):
+    def outputs(x):
+        return (3 * x[:, [0]] ** 2 - x[:, [0]] + x[:, [1]] ** 2).reshape(-1, 1)
+
+    domain, x, columns = task_on([(0, 2), cea.Integer(0, 9)]).domain, np.array(x), np.arange(2)
+    points = stencil(domain, x, columns, 2, 1e-2)
+    assert np.array_equal(points, domain.snap(points))
+    found = slopes(domain, Point(x, outputs(x[None])[0], 0), columns, points, outputs(points))
+    assert found[0] == pytest.approx([2 * (6 * x[0] - 1), 9 * 2 * x[1]], abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("disturb", "deviation"),
+    [
+        (lambda f, rng: f + rng.normal(0, 1e-3, f.shape), 1e-3),
+        (lambda f, rng: np.round(f, 2), 0.01 / 12**0.5),
+        (lambda f, rng: f, 0.0),
+    ],
+)
+def test_the_probe_measures_noise_and_rounding(disturb, deviation):
+    domain, levels = task_on([(0, 1)] * 3).domain, []
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+
+        def outputs(x, rng=rng):
+            return disturb(np.exp(x).sum(axis=1, keepdims=True), rng)
+
+        x, noise = domain.sample(rng, 1), None
+        probe = NoiseProbe(domain, Point(x[0], outputs(x)[0], 0), np.ones(1), rng)
+        while noise is None:
+            noise = probe.read(outputs(probe.points()))
+        levels.append(noise.level[0])
+    assert np.median(levels) == pytest.approx(deviation, rel=0.3)
+
+
+def test_bfgs_meets_the_secant_equation_and_damps_negative_curvature():
+    s = np.array([1.0, 0.0])
+    assert updated_hessian(np.eye(2), s, np.array([2.0, 1.0]), 1.0) == pytest.approx(
+        np.array([[2, 1], [1, 1.5]])
+    )
+    assert updated_hessian(np.eye(2), s, -s, 1.0) == pytest.approx(np.diag([0.2, 1]))
+    assert updated_hessian(np.eye(2), s, s / 2, 0.1) == pytest.approx(np.eye(2) / 2)
+
+
+def test_an_sqp_step_and_its_multiplier():
+    # Minimise -3 d1 - 4 d2 + 25 |d|² / 2 with 2 d2 <= 0.1: d = (0.12, 0.05), and 4 - 25 d2 = 2.75.
+    model = model_at(task_on([(0, 1)] * 2, 1), [0.5, 0.5], [0, -0.1], [[-3.0, -4.0], [0.0, 2.0]])
+    step = Sqp(0.2).plan(model, False, np.inf).step
+    assert step.direction == pytest.approx([0.12, 0.05], rel=1e-5)
+    assert step.multipliers == pytest.approx([2.75], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("x", "damping", "expected"),
+    [
+        ([0.5, 0.5], 1e-10, [-0.06, -0.08]),  # the shortest step that solves 3 d1 + 4 d2 = -0.5
+        ([0.5, 0.5], 1.0, [-0.03, -0.04]),
+        ([0.02, 0.5], 1e-10, [-0.02, -0.11]),  # the bound leaves the rest to the other variable
+    ],
+)
+def test_a_gauss_newton_step(x, damping, expected):
+    model = model_at(task_on([(0, 1)] * 2, 0, 1), x, [0, 0.5], [[1.0, 1.0], [3.0, 4.0]])
+    assert Restoration(damping).plan(model, False).step.direction == pytest.approx(expected)
+
+
+def test_cma_learns_the_inverse_hessian():
+    task, rng = task_on([(-1, 1)] * 4), np.random.default_rng(0)
+    root = np.diag([1.0, 3, 10, 30]) @ np.linalg.qr(rng.normal(size=(4, 4)))[0]
+    known = Knowledge(np.ones(1), Point(np.zeros(4), np.zeros(1), 0.0))
+    search, none = Adaptation(task, known, rng, np.full(4, 0.3), 0.1, 20), np.empty((20, 0))
+    for _ in range(70):
+        f = ((search.points @ root.T) ** 2).sum(axis=1)
+        search.update(search.points, assess(f, none, none, 0))
+    assert f.min() < 1e-8
+    assert np.linalg.cond(root @ search.covariance @ root.T) < 10  # 900 at the start
+
+
+def test_descents_lose_their_share_once_they_only_repeat_themselves():
+    def share_of_descents(shares):
+        turns = []
+        for _ in range(2000):
+            turns.append(shares.queue()[0])
+            shares.charge(turns[-1], 50, False)
+        return turns.count(DESCENTS) / len(turns)
+
+    task = task_on([(0, 1)] * 5)
+    task.n_evals = 10**5
+    shares = Shares(task)
+    for _ in range(15):
+        shares.descent_ended(rough=False, matched_best=True, fresh=True)
+    assert share_of_descents(shares) < 0.05
+    shares.descent_gained()
+    assert share_of_descents(shares) > 0.85
