@@ -110,7 +110,8 @@ class _LocalProcesses(Executor):
         return future
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        self._processes.shutdown(kill_workers=bool(self._unfinished))
+        busy = bool(self._unfinished)  # idle workers end by themselves, in the background
+        self._processes.shutdown(wait=busy, kill_workers=busy)
 
 
 def _end_with_parent(parent: int) -> None:
