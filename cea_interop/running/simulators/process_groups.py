@@ -1,5 +1,6 @@
 """Running a program so that neither it nor its children outlive the time-out or this process."""
 
+import atexit
 import os
 import signal
 import subprocess
@@ -49,8 +50,14 @@ class _Guard:
             assert self._process.stdin
             self._process.stdin.write(b"%d\n" % group)
 
+    def end(self) -> None:
+        if self._process is not None:
+            with suppress(subprocess.TimeoutExpired):  # a fork may still hold its input open
+                self._process.communicate(timeout=_SECONDS_OF_GRACE)
+
 
 _guard = _Guard()
+atexit.register(_guard.end)
 
 
 class ProcessGroups:
