@@ -1,6 +1,7 @@
 """The time of a run, split between the algorithm and the problem, without warm-up."""
 
 import functools
+import importlib
 import sys
 from time import perf_counter, thread_time
 
@@ -11,6 +12,8 @@ _compilations: list[None] = []
 
 @functools.cache
 def _watch_numba() -> None:
+    # Another thread may be importing Numba. Wait for it: entering by a submodule can deadlock.
+    importlib.import_module("numba")
     from numba.core import event
 
     class Counter(event.Listener):  # type: ignore[misc]

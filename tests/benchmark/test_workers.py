@@ -98,3 +98,18 @@ def test_a_dask_cluster_gives_the_same_results(tmp_path, bench_here):
         for name, executor in (("client", client), ("address", cluster.scheduler_address)):
             arguments = {"runs": 4, "out": tmp_path / name, "executor": executor, "workers": None}
             assert outcomes(bench_here("de", ["g/g06", own], **arguments)) == outcomes(local)
+
+
+def test_a_stopwatch_waits_while_another_thread_imports_numba():
+    script = """if True:
+        import sys, time
+        from concurrent.futures import ThreadPoolExecutor
+        from cea_interop.benchmark.stopwatch import Stopwatch
+
+        importing = ThreadPoolExecutor().submit(__import__, "numba")
+        while "numba" not in sys.modules:
+            time.sleep(1e-5)
+        Stopwatch()
+        importing.result()
+    """
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=60)
