@@ -43,7 +43,7 @@ def test_a_killed_command_resumes_and_ends_as_one_worker_does(out, tmp_path, ben
     assert resumed.returncode == 0
     assert f"{2 * runs} of {2 * runs} runs" in resumed.stderr
     assert journal.read_bytes().startswith(saved)
-    assert journal.read_bytes().count(b"\n") == 1 + 2 * runs
+    assert journal.read_bytes().count(b'"run":') == 2 * runs
     unbroken = bench_here("de", "g/g06,g/g07", budget=500, runs=runs, out=tmp_path / "unbroken")
     assert outcomes(load(out)) == outcomes(unbroken)
 
