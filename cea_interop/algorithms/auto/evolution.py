@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cea_interop.algorithms.auto.knowledge import Knowledge
-from cea_interop.algorithms.auto.lane import Search
+from cea_interop.algorithms.auto.lane import Evaluated, Search
 from cea_interop.algorithms.de.lshade import Lshade, LshadeOptions
 from cea_interop.constraints.epsilon import epsilon_order, initial_level, level_at
 from cea_interop.core.arrays import Floats, Ints
@@ -37,7 +37,9 @@ class _LevelledLshade(Lshade):
 class Evolution(Search):
     """One run of the population. Runs get longer, so that one has always ended not long ago."""
 
-    def __init__(self, task: Task, known: Knowledge, rng: np.random.Generator) -> None:
+    def __init__(
+        self, task: Task, known: Knowledge, rng: np.random.Generator, given: Evaluated | None
+    ) -> None:
         self.task, self.known, self.began = task, known, task.n_evals
         n = task.domain.dimension
         self.horizon = max(_LAST_HORIZON * task.budget, 1.03 * task.n_evals + 1)
@@ -54,18 +56,24 @@ class Evolution(Search):
         )
         clock = Task(task.domain, task.n_ineq, task.n_eq, task.eq_tol, length)
         self.engine = _LevelledLshade(clock, options, rng)
+        if given is not None:  # half at most, since they may all lie in one place
+            self.engine.start(given[0][: size // 2], self._rescaled(given[1][: size // 2]))
         self.first_level: float | None = None
         self.points = self.engine.propose()
 
     def update(self, x: Floats, values: Evaluations) -> None:
         engine, clock = self.engine, self.engine.task
-        violation = self.known.scaled_violation(values, self.task.eq_tol)
+        values = self._rescaled(values)
         if self.first_level is None:
-            self.first_level = initial_level(violation)
+            self.first_level = initial_level(values.violation)
         clock.n_evals = min(self.task.n_evals - self.began, clock.budget)
         engine.level = level_at(2 * clock.progress, self.first_level, 6)
-        engine.update(x, Evaluations(values.f, values.g, values.h, violation.copy()))
+        engine.update(x, values)
         self.points = None if clock.progress == 1 or self._collapsed() else engine.propose()
+
+    def _rescaled(self, values: Evaluations) -> Evaluations:
+        violation = self.known.scaled_violation(values, self.task.eq_tol).copy()
+        return Evaluations(values.f, values.g, values.h, violation)
 
     def _collapsed(self) -> bool:
         f, violation = self.engine.f, self.engine.violation

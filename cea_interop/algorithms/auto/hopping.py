@@ -16,7 +16,7 @@ FAR_RADIUS, NEAR_RADIUS = 0.2, 0.05
 _POOL_SIZE = 6
 _MOST_CANDIDATES = 64
 _MOST_REMEMBERED = 500
-_SCREENED = 0.5
+_SCREENED = 0.7  # share of the starts that are the best of several candidates
 _PRIOR_ODDS = {"fresh": 2, "member": 1, "shake": 1, "redraw": 1, "swap": 1, "blend": 1, "grid": 4}
 _MOVES = {"redraw": moves.redraw, "swap": moves.swap, "grid": moves.step_on_grid}
 
@@ -30,6 +30,7 @@ class Hopping(PlainData):
     def __init__(self, task: Task, known: Knowledge, rng: np.random.Generator) -> None:
         self.task, self.known, self.rng = task, known, rng
         self.pool: list[Point] = []
+        self.hessian: Floats | None = None  # at the best of the pool; hops start with it
         self.since_gain = 0
         self.tried: dict[int, None] = {}  # checksums of discrete values, oldest first
         kinds = [kind for kind in _PRIOR_ODDS if kind != "grid" or task.domain.discrete.any()]
@@ -56,7 +57,8 @@ class Hopping(PlainData):
                 candidates = self._move(kind, parent, count)
         # Descents differ in how they head for feasibility, which leads them to other branches.
         feasibility_first, damping = bool(rng.random() < 0.5), 10 ** rng.uniform(-10, -2)
-        return Start(kind, candidates, radius, held, feasibility_first, damping, parent)
+        hessian = None if parent is None or kind == "grid" else self.hessian
+        return Start(kind, candidates, radius, held, feasibility_first, damping, parent, hessian)
 
     def _draw_kind(self) -> str:
         if not self.pool:
@@ -103,12 +105,14 @@ class Hopping(PlainData):
         if all(found.rank <= twin.rank for twin in twins):
             others = [point for point in self.pool if not any(point is twin for twin in twins)]
             self.pool = sorted([found, *others], key=lambda point: point.rank)[:_POOL_SIZE]
+        if gained:
+            self.hessian = descent.hessian()
         if kind in self.tries:
             entered = not twins and any(point is found for point in self.pool)
             self.tries[kind] += 1
             self.gains[kind] += gained + 0.3 * entered
         self.since_gain = 0 if gained else self.since_gain + 1
-        if self.since_gain > 50 + 10 * self.task.domain.dimension:
+        if self.since_gain > 20 + 2 * self.task.domain.dimension:
             self.pool, self.since_gain, self.tried = [], 0, {}
 
     def _same_optimum(self, one: Point, other: Point) -> bool:

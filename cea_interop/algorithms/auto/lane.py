@@ -8,6 +8,8 @@ from cea_interop.core.arrays import Floats
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.plain_data import PlainData
 
+Evaluated = tuple[Floats, Evaluations]
+
 
 class Search(PlainData, ABC):
     """`points` wants evaluating. It is None once the search has ended."""
@@ -25,7 +27,7 @@ class Lane(PlainData):
     def __init__(self, search: Search) -> None:
         self.search = search
         self.n_sent = 0
-        self.received: tuple[Floats, Evaluations] | None = None
+        self.received: Evaluated | None = None
 
     def send(self, most: int | None) -> Floats:
         assert self.search.points is not None

@@ -6,7 +6,7 @@ from cea_interop.algorithms.auto import adaptation
 from cea_interop.algorithms.auto.evolution import Evolution
 from cea_interop.algorithms.auto.hopping import FAR_RADIUS, Hopping
 from cea_interop.algorithms.auto.knowledge import Knowledge
-from cea_interop.algorithms.auto.lane import Lane, Search
+from cea_interop.algorithms.auto.lane import Evaluated, Lane, Search
 from cea_interop.algorithms.auto.local.descent import Descent, Start
 from cea_interop.algorithms.auto.local.model import Point
 from cea_interop.algorithms.auto.shares import ADAPTATION, DESCENTS, EVOLUTION, Shares
@@ -19,8 +19,12 @@ _REFINING_RADIUS = 0.01
 
 
 class Portfolio(PlainData):
-    def __init__(self, task: Task, known: Knowledge, rng: np.random.Generator) -> None:
-        self.task, self.known, self.rng = task, known, rng
+    """`given` are the user's start points, which join the first population."""
+
+    def __init__(
+        self, task: Task, known: Knowledge, rng: np.random.Generator, given: Evaluated | None
+    ) -> None:
+        self.task, self.known, self.rng, self.given = task, known, rng, given
         self.shares, self.hopping = Shares(task), Hopping(task, known, rng)
         self.lanes: list[list[Lane]] = [[], [], []]  # by kind of search
         self.sent: list[tuple[int, Lane, int]] = []  # kind, lane and count of the open batch
@@ -52,7 +56,8 @@ class Portfolio(PlainData):
 
     def _open(self, kind: int) -> Search:
         if kind == EVOLUTION:
-            return Evolution(self.task, self.known, self.rng)
+            given, self.given = self.given, None
+            return Evolution(self.task, self.known, self.rng, given)
         if kind == ADAPTATION:
             self.n_adaptations += 1
             return adaptation.restart(self.task, self.known, self.rng, self.n_adaptations - 1)
@@ -96,13 +101,14 @@ class Portfolio(PlainData):
             self.shares.population_gained(kind)
             self.next_start = self._refinement(best.x, best, _REFINING_RADIUS)
         elif search.start.kind not in ("refine", "member"):
-            self.shares.descent_gained()
+            self.shares.descent_gained(noisy=search.differences.noise.strong)
 
     def _ended(self, search: Search) -> None:
         if isinstance(search, Descent):
             self.hopping.learn(search)
             self.shares.descent_ended(
                 rough=search.rough,
+                noisy=search.differences.noise.strong,
                 matched_best=not self.known.clearly_better(self.known.best, search.outcome),
                 fresh=search.start.kind == "fresh",
             )

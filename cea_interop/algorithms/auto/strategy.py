@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cea_interop.algorithms.auto.knowledge import Knowledge
+from cea_interop.algorithms.auto.lane import Evaluated
 from cea_interop.algorithms.auto.local.model import Point
 from cea_interop.algorithms.auto.memory import Memory
 from cea_interop.algorithms.auto.portfolio import Portfolio
@@ -13,6 +14,7 @@ from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.options import Options
 from cea_interop.core.strategy import Strategy, Task
 
+_MOST_GIVEN = 200
 _LEAST_SURVEYED = 3  # points that did not fail
 
 
@@ -36,13 +38,14 @@ class Auto(Strategy):
         super().__init__(task, options, rng)
         self.survey_size = min(task.domain.dimension + 4, 12)
         self.n_surveyed = 0
-        self.survey: tuple[Floats, Evaluations] | None = None
-        self.given: Point | None = None
+        self.survey: Evaluated | None = None
+        self.given: Evaluated | None = None  # start points that did not fail, best first
         self.portfolio: Portfolio | None = None
         self.memory = Memory(task, rng) if task.domain.discrete.all() else None
 
     def start(self, x: Floats, values: Evaluations) -> None:
-        self.given = Point.at(x, values, values.best())
+        best = values.order()[: min(_MOST_GIVEN, np.count_nonzero(~values.failed))]
+        self.given = (x[best], values[best]) if len(best) else None
         if self.memory:
             self.memory.store(x, values)
             self.stop_reason = "exhausted" if self.memory.exhausted else None
@@ -74,12 +77,13 @@ class Auto(Strategy):
         if self.survey is not None:
             x, values = np.concatenate((self.survey[0], x)), self.survey[1].join(values)
         self.survey = x, values
-        given = self.given if self.given and not self.given.failed else None
+        given = Point.at(*self.given, 0) if self.given else None
         # Where nearly everything fails, one good point is worth more than a survey.
         least = _LEAST_SURVEYED if self.n_surveyed < 5 * self.survey_size else 0 if given else 1
         if self.n_surveyed >= self.survey_size and len(x) >= least:
             known = Knowledge.from_survey(x, values, given)
-            self.portfolio, self.survey = Portfolio(self.task, known, self.rng), None
+            self.portfolio = Portfolio(self.task, known, self.rng, self.given)
+            self.survey = self.given = None
 
     def population(self) -> Floats | None:
         """The pool of local optima."""

@@ -116,7 +116,7 @@ def test_descents_lose_their_share_once_they_only_repeat_themselves():
     task.n_evals = 10**5
     shares = Shares(task)
     for _ in range(15):
-        shares.descent_ended(rough=False, matched_best=True, fresh=True)
+        shares.descent_ended(rough=False, noisy=False, matched_best=True, fresh=True)
     assert share_of_descents(shares) < 0.05
-    shares.descent_gained()
+    shares.descent_gained(noisy=False)
     assert share_of_descents(shares) > 0.85

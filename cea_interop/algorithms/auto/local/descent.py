@@ -33,6 +33,7 @@ class Start(PlainData):
     feasibility_first: bool = False
     damping: float = 1e-4
     parent: Floats | None = None
+    hessian: Floats | None = None  # in all variables
     point: Point | None = None
 
 
@@ -53,6 +54,8 @@ class Descent(Search):
         self.rounds = bool(task.domain.discrete[self.columns].any())
         self.differences = Differences(task.domain, known, rng)
         self.restoration, self.sqp = Restoration(start.damping), Sqp(start.radius)
+        if start.hessian is not None:
+            self.sqp.hessian = start.hessian[np.ix_(self.columns, self.columns)]
         self.restoring = start.feasibility_first
         self.arc: ArcSearch | None = None
         self.best: Point | None = None
@@ -80,6 +83,14 @@ class Descent(Search):
             estimate = Point(self.point.x, np.array([self.merit]), 0.0)
             return min(self.best, estimate, key=lambda point: point.rank)
         return self.best
+
+    def hessian(self) -> Floats | None:
+        """The curvature that it has learnt, filled in for the variables that it held."""
+        if self.sqp.hessian is None or not len(self.columns):
+            return None
+        hessian: Floats = np.eye(self.task.domain.dimension) * self.sqp.hessian.diagonal().mean()
+        hessian[np.ix_(self.columns, self.columns)] = self.sqp.hessian
+        return hessian
 
     def update(self, x: Floats, values: Evaluations) -> None:
         if self.best is None:
@@ -110,7 +121,7 @@ class Descent(Search):
             self._take_slopes()
 
     def _end(self, *, rough: bool = False) -> None:
-        self.points, self.rough = None, rough or self.differences.noise.relative > 1e-4
+        self.points, self.rough = None, rough or self.differences.noise.strong
 
     def _take_slopes(self) -> None:
         if self.n_iterations > 100 + 20 * len(self.columns):

@@ -11,6 +11,7 @@ from cea_interop.core.plain_data import PlainData
 
 EPSILON = float(np.finfo(float).eps)
 _ROUND_OFF = 1e-12  # relative noise below this is that of floating-point arithmetic
+_STRONG = 1e-4  # above this, slopes are good for a few digits at best
 
 # Uneven positions: a straight line that is rounded at even ones can look exact.
 _POSITIONS = np.array([0.0, 0.131, 0.293, 0.419, 0.577, 0.709, 0.863, 1.0])
@@ -28,6 +29,10 @@ class Noise(PlainData):
     @property
     def clean(self) -> bool:
         return self.relative <= _ROUND_OFF
+
+    @property
+    def strong(self) -> bool:
+        return self.relative > _STRONG
 
     def at(self, point: Point) -> Floats:
         level: Floats = np.maximum(self.level, EPSILON * np.abs(point.outputs))
