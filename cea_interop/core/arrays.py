@@ -10,6 +10,13 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 
+def sum_of_squares(values: Floats) -> float:
+    """The quickest way to learn whether an array holds NaN, infinities or huge values."""
+    if values.size <= 10_000:  # BLAS would wake its threads for more
+        return float(np.vdot(values, values))
+    return float(np.einsum("i,i", values.ravel(), values.ravel()))
+
+
 def as_floats(value: Any, name: str) -> Floats:
     """A fresh float array, so that the caller's is neither changed nor kept."""
     try:

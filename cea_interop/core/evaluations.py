@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.core.arrays import Bools, Floats, Ints, as_floats
+from cea_interop.core.arrays import Bools, Floats, Ints, as_floats, sum_of_squares
 from cea_interop.core.plain_data import PlainData
 
 EQ_TOL = 1e-4
@@ -71,8 +71,7 @@ def assess(f: Floats, g: Floats, h: Floats, eq_tol: float) -> Evaluations:
     above the tolerance, divided by the number of constraints.
     """
     failed = None
-    # One dot product tells whether an array holds NaN, infinities or huge values.
-    if all(not part.size or np.vdot(part, part) < _LARGEST**2 for part in (f, g, h)):
+    if all(not part.size or sum_of_squares(part) < _LARGEST**2 for part in (f, g, h)):
         f, g, h = f.copy(), g.copy(), h.copy()
     else:
         failed = ~np.isfinite(f) | np.isnan(g).any(axis=1) | np.isnan(h).any(axis=1)

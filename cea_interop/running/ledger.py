@@ -8,7 +8,7 @@ import numpy as np
 
 from cea_interop.algorithms.registry import find_strategy
 from cea_interop.algorithms.single_point import SinglePoint
-from cea_interop.core.arrays import Floats, Ints
+from cea_interop.core.arrays import Floats, Ints, sum_of_squares
 from cea_interop.core.domain import Domain
 from cea_interop.core.evaluations import Evaluations, assess, checked_values
 from cea_interop.core.record import Best, OpenBatch, Points, Record
@@ -146,7 +146,11 @@ class Ledger:
             return
         record.best = Best(points[row : row + 1], rank)
         sign = -1 if record.maximize else 1
-        if record.target is not None and rank[0] == 0 and sign * points.f[row] <= sign * record.target:
+        if (
+            record.target is not None
+            and rank[0] == 0
+            and sign * points.f[row] <= sign * record.target
+        ):
             record.halted_by = "target"
 
     def update_strategy(self, values: Evaluations | None) -> None:
@@ -168,7 +172,7 @@ class Ledger:
                 self._open(np.empty((0, len(record.space))))
                 return
             proposal = self.strategy.propose()
-            if proposal.shape[1:] != (domain.dimension,) or math.isnan(np.vdot(proposal, proposal)):
+            if proposal.shape[1:] != (domain.dimension,) or math.isnan(sum_of_squares(proposal)):
                 raise RuntimeError(
                     f"{record.algorithm!r} must propose shape (n, {domain.dimension}) without NaN, "
                     f"got {proposal!r:.200}"

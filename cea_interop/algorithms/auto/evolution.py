@@ -46,11 +46,11 @@ class Evolution(Search):
         while self.horizon / _HORIZON_RATIO > max(3 * task.n_evals, 200 * n):
             self.horizon /= _HORIZON_RATIO
         length = math.ceil(self.horizon - self.began)
-        size = round(min(max(0.6 * math.sqrt(length), 8), max(18 * n, 200)))
+        size = round(min(max(0.4 * math.sqrt(length), 8), max(18 * n, 200)))
         options = LshadeOptions(
             population=size,
             final_population=max(6, size // 12),
-            p=0.11,
+            p=0.25,
             archive=1.4,
             rate_mean="lehmer",
         )

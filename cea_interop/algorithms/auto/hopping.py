@@ -17,8 +17,22 @@ _POOL_SIZE = 6
 _MOST_CANDIDATES = 64
 _MOST_REMEMBERED = 500
 _SCREENED = 0.7  # share of the starts that are the best of several candidates
-_PRIOR_ODDS = {"fresh": 2, "member": 1, "shake": 1, "redraw": 1, "swap": 1, "blend": 1, "grid": 4}
-_MOVES = {"redraw": moves.redraw, "swap": moves.swap, "grid": moves.step_on_grid}
+_PRIOR_ODDS = {
+    "fresh": 2,
+    "member": 1,
+    "shake": 1,
+    "redraw": 1,
+    "swap": 1,
+    "blend": 1,
+    "jolt": 1,
+    "grid": 4,
+}
+_MOVES = {
+    "redraw": moves.redraw,
+    "swap": moves.swap,
+    "jolt": moves.jolt,
+    "grid": moves.step_on_grid,
+}
 
 
 class Hopping(PlainData):

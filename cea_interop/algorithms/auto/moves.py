@@ -37,6 +37,14 @@ def swap(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Flo
     return swapped
 
 
+def jolt(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Floats:
+    """A long normal step in a few neighbouring variables."""
+    first = rng.integers(len(x), size=(count, 1))
+    within = (np.arange(len(x)) - first) % len(x) < 1 + rng.geometric(0.5)
+    step = 10 ** rng.uniform(-1.3, -0.3) * domain.width * rng.standard_normal((count, len(x)))
+    return np.where(within, x + step, x)
+
+
 def step_on_grid(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Floats:
     """A few discrete variables go to nearby values, or to any other category."""
     shape = count, len(x)

@@ -46,17 +46,17 @@ class Shares(PlainData):
         self.lean += 0.1 * ((0.9 if kind == ADAPTATION else 0.1) - self.lean)
 
     def descent_ended(self, *, rough: bool, noisy: bool, matched_best: bool, fresh: bool) -> None:
-        """Finding the best value again, and above all from afar, shows that little is left."""
+        """Finding the best value again from a fresh start shows that little is left."""
         self.n_descents += 1
         self.smoothness += max(1 / self.n_descents, 0.1) * ((not rough) - self.smoothness)
         if noisy:  # hand over to the populations soon, and first of all to CMA-ES
             self.promise *= 0.5
             if self.n_descents == 1:
                 self.lean, self.clocks[ADAPTATION] = 0.85, -1.0
-        elif matched_best:
-            self.promise *= 0.6 if fresh or rough else 0.97
+        elif matched_best and fresh:
+            self.promise *= 0.6
         else:
-            self.promise *= 0.85 if rough else 0.998
+            self.promise *= 0.93 if rough else 0.998
 
     def adaptation_ended(self) -> None:
         self.lean = max(0.85 * self.lean, 0.05)

@@ -1,5 +1,6 @@
 """`auto`: surveys the space, then fills each batch from the searches that are paying off."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from cea_interop.algorithms.auto.local.model import Point
 from cea_interop.algorithms.auto.memory import Memory
 from cea_interop.algorithms.auto.portfolio import Portfolio
 from cea_interop.core.arrays import Floats
+from cea_interop.core.blas import one_blas_thread
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.options import Options
 from cea_interop.core.strategy import Strategy, Task
@@ -65,7 +67,9 @@ class Auto(Strategy):
         if self.memory:
             x, values = self.memory.answer(x, values)
             self.stop_reason = "exhausted" if self.memory.exhausted else None
-        with np.errstate(all="ignore"):
+        # Tiny matrices never start a thread, so are spared the switch.
+        n, m = self.task.domain.dimension, self.task.n_ineq + self.task.n_eq
+        with np.errstate(all="ignore"), one_blas_thread if n * (n + m) > 400 else nullcontext():
             if self.portfolio is None:
                 self._add_to_survey(x, values)
             else:
