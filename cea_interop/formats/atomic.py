@@ -17,6 +17,10 @@ def write_atomically(path: PathLike, content: bytes, *, durable: bool = True) ->
 
 @contextmanager
 def open_atomically(path: PathLike, *, durable: bool = True) -> Iterator[BinaryIO]:
+    if Path(path).exists() and not Path(path).is_file():  # a pipe or a device must stay one
+        with Path(path).open("wb") as file:
+            yield file
+        return
     target = Path(path).resolve()
     draft = target.with_name(f".{target.name[:100]}.{os.urandom(6).hex()}.tmp")
     try:
@@ -27,6 +31,8 @@ def open_atomically(path: PathLike, *, durable: bool = True) -> Iterator[BinaryI
                 os.fsync(file.fileno())
         draft.replace(target)
     except OSError as error:
+        if error.errno is None:  # not the system's, so its message is its own
+            raise
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         if draft.exists():
