@@ -180,7 +180,7 @@ def measure(runners: list[Runner]) -> dict[str, float]:
 
 
 def main(wanted: list[str]) -> int:
-    available = [case.algorithm for case in CASES if case.algorithm in cea.algorithms()]
+    available = [case.algorithm for case in CASES]
     if unknown := set(wanted) - set(available):
         sys.exit(f"no case for {', '.join(sorted(unknown))}: there are {sorted(set(available))}")
     cases = [case for case in CASES if case.algorithm in (wanted or available)]

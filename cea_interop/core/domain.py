@@ -36,7 +36,8 @@ class Domain:
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         """Uniform points (count, dimension) of the box, not rounded."""
-        return self.lower + self.width * rng.random((count, self.dimension))
+        points: Floats = self.lower + self.width * rng.random((count, self.dimension))
+        return points
 
     def snap(self, points: Floats) -> Floats:
         """The nearest valid points, as a new array: the ones that get evaluated."""
