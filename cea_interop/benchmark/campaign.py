@@ -67,8 +67,6 @@ def bench(
     sources = {c.name: (c, p if isinstance(p, str) else _pickled(p, c.name)) for c, p in cases}
     from threadpoolctl import threadpool_limits
 
-    if workers is not None:
-        whole_number(workers, "workers", 1)
     with contextlib.ExitStack() as stack:
         pool = stack.enter_context(open_pool(workers, executor))
         folder = stack.enter_context(open_folder(out, experiment))

@@ -4,11 +4,12 @@ import copy
 import fnmatch
 import re
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from cea_interop.core.checks import finite_number, unknown_name, whole_number
+from cea_interop.benchmark.entries import entries
+from cea_interop.core.checks import finite_number, refuse_unknown, whole_number
 from cea_interop.core.problem import Problem
 from cea_interop.problems.registry import get_problem, problem_names, suite_modules
 from cea_interop.running.settings import default_budget
@@ -53,12 +54,8 @@ def choose_cases(
         raise ValueError("give budget or budget_per_variable, not both")
     if budget_per_variable is not None:
         budget_per_variable = whole_number(budget_per_variable, "budget_per_variable", 1)
-    if isinstance(given, str):
-        given = [part.strip() for part in given.split(",") if part.strip()]
-    elif isinstance(given, Mapping) or not isinstance(given, Iterable):
-        given = [given]
     chosen: dict[str, tuple[Case, str | Problem]] = {}
-    for entry in given:
+    for entry in entries(given):
         table = _as_table(entry)
         for source in _sources(table["name"]):
             problem = get_problem(source) if isinstance(source, str) else source
@@ -76,9 +73,7 @@ def choose_cases(
 
 def _as_table(entry: Any) -> Mapping[str, Any]:
     table = entry if isinstance(entry, Mapping) else {"name": entry}
-    for key in table:
-        if key not in _KEYS:
-            raise unknown_name("key of a problem:", key, _KEYS)
+    refuse_unknown("key of a problem:", table, _KEYS)
     if not isinstance(table.get("name"), str | Problem):
         raise ValueError(f"a problem must be a name, a suite or a Problem, got {entry!r}")
     return table

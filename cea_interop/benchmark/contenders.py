@@ -4,7 +4,7 @@ import inspect
 import itertools
 import json
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import entry_points
 from typing import Any
@@ -12,11 +12,13 @@ from typing import Any
 import numpy as np
 
 from cea_interop.algorithms.registry import algorithms, find_strategy, register
-from cea_interop.core.checks import unknown_name
+from cea_interop.benchmark.entries import entries
+from cea_interop.core.checks import refuse_unknown, unknown_name
 from cea_interop.core.problem import Problem
 from cea_interop.core.strategy import Strategy
+from cea_interop.formats.option_text import parse_options
 
-RIVAL_GROUP = "cea_interop.rivals"
+_RIVAL_GROUP = "cea_interop.rivals"
 
 Rival = Callable[..., object]
 AlgorithmLike = str | Rival | Mapping[str, Any]
@@ -35,7 +37,15 @@ Solver = type[Strategy] | Rival
 
 
 def rival_names() -> list[str]:
-    return sorted(entry_points(group=RIVAL_GROUP).names)
+    return sorted(entry_points(group=_RIVAL_GROUP).names)
+
+
+def load_rival(name: str) -> Rival:
+    try:
+        rival: Rival = entry_points(group=_RIVAL_GROUP)[name].load()
+    except ImportError as error:
+        raise ValueError(f"the rival {name!r} is not available: {error}") from None
+    return rival
 
 
 def make_known(strategy: type[Strategy]) -> None:
@@ -47,11 +57,7 @@ def make_known(strategy: type[Strategy]) -> None:
 
 def choose_contenders(given: Any) -> list[tuple[Contender, Solver]]:
     """Expand grids and check every name and option."""
-    if isinstance(given, str):
-        given = [part.strip() for part in given.split(",") if part.strip()]
-    elif isinstance(given, Mapping) or not isinstance(given, Iterable):
-        given = [given]
-    chosen = [pair for entry in given for pair in _expand(_as_table(entry))]
+    chosen = [pair for entry in entries(given) for pair in _expand(_as_table(entry))]
     labels = [contender.label for contender, _ in chosen]
     if not labels:
         raise ValueError("an experiment needs at least one algorithm")
@@ -63,25 +69,14 @@ def choose_contenders(given: Any) -> list[tuple[Contender, Solver]]:
 
 def _as_table(entry: Any) -> Mapping[str, Any]:
     if isinstance(entry, Mapping):
-        for key in entry:
-            if key not in ("name", "label", "options"):
-                raise unknown_name("key of an algorithm:", key, ["name", "label", "options"])
+        refuse_unknown("key of an algorithm:", entry, ("name", "label", "options"))
         if "name" not in entry:
             raise ValueError(f"the algorithm {dict(entry)!r} has no name")
         return entry
     if not isinstance(entry, str):
         return {"name": entry}
     name, *settings = entry.split(":")
-    options = {}
-    for setting in settings:
-        option, equals, text = setting.partition("=")
-        if not equals:
-            raise ValueError(f"options are written as {name}:option=value, got {entry!r}")
-        try:
-            options[option] = json.loads(text)
-        except ValueError:
-            options[option] = text
-    return {"name": name, "options": options}
+    return {"name": name, "options": parse_options(settings, f"{name}:option=value")}
 
 
 def _expand(table: Mapping[str, Any]) -> list[tuple[Contender, Solver]]:
@@ -124,10 +119,7 @@ def _find_solver(name: Any) -> tuple[str, Solver]:
         return name, find_strategy(name)
     if name not in rival_names():
         raise unknown_name("algorithm", name, [*algorithms(), *rival_names()])
-    try:
-        return name, entry_points(group=RIVAL_GROUP)[name].load()
-    except ImportError as error:
-        raise ValueError(f"the rival {name!r} is not available: {error}") from None
+    return name, load_rival(name)
 
 
 def _checked_options(name: str, solver: Solver, options: dict[str, Any]) -> dict[str, Any]:

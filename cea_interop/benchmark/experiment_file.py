@@ -1,11 +1,11 @@
 """Experiments as TOML files."""
 
-import tomllib
 from pathlib import Path
 from typing import Any
 
-from cea_interop.core.checks import unknown_name
+from cea_interop.core.checks import refuse_unknown
 from cea_interop.formats.atomic import PathLike
+from cea_interop.formats.toml_files import read_toml
 
 _KEYS = (
     *("algorithms", "problems", "runs", "budget", "budget_per_variable", "seed"),
@@ -15,11 +15,6 @@ _KEYS = (
 
 def read_experiment(path: PathLike) -> dict[str, Any]:
     """The arguments of `bench` that a TOML file holds."""
-    try:
-        arguments = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
-    except ValueError as error:
-        raise ValueError(f"{path} is not valid TOML: {error}") from None
-    for key in arguments:
-        if key not in _KEYS:
-            raise unknown_name(f"key in {path}:", key, _KEYS)
+    arguments = read_toml(Path(path))
+    refuse_unknown(f"key in {path}:", arguments, _KEYS)
     return arguments

@@ -12,7 +12,9 @@ import numpy as np
 from cea_interop.benchmark.results import Results, Run
 from cea_interop.core.trace import Trace
 from cea_interop.formats.atomic import PathLike, write_atomically
-from cea_interop.formats.ioh_files import LoggedProblem, file_name, write_ioh_files
+from cea_interop.formats.file_names import file_name
+from cea_interop.formats.ioh_files import LoggedProblem, write_ioh_files
+from cea_interop.formats.table_writing import starts_like_formula
 
 RUN_COLUMNS = (
     *("algorithm", "problem", "run", "seed", "f", "violation", "evaluations"),
@@ -30,7 +32,7 @@ def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
 def _csv_cell(value: object) -> object:
     if isinstance(value, np.ndarray):
         return " ".join(map(repr, value.tolist()))
-    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+    if isinstance(value, str) and starts_like_formula(value):
         return "'" + value
     return value
 

@@ -12,7 +12,7 @@ _SECONDS_BETWEEN_LINES = 30.0
 def show_progress(done: int, total: int, wanted: bool) -> Iterator[Callable[[int], object]]:
     """Yields a function that takes the number of newly finished runs."""
     if not wanted:
-        yield int
+        yield lambda count: None
     elif sys.stderr.isatty():
         from rich import progress
         from rich.console import Console

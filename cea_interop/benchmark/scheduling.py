@@ -6,7 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 
 from cea_interop.benchmark.results import Run
 from cea_interop.benchmark.worker import SECONDS_PER_PARCEL, Job, run_parcel
-from cea_interop.running.executors import Pool
+from cea_interop.running.executors import Pool, crash_errors
 
 _LEAST_SECONDS_PER_RUN = 0.001
 
@@ -77,5 +77,4 @@ class Schedule:
 
 
 def _killed_worker(future: Future[list[Run]]) -> bool:
-    error = future.exception()
-    return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"  # Dask's
+    return isinstance(future.exception(), crash_errors())

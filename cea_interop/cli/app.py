@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from cea_interop.cli import data, study
+from cea_interop.cli import data, exit_codes, study
 from cea_interop.cli.bench import bench
 from cea_interop.cli.listing import list_names
 from cea_interop.cli.report import report
@@ -50,4 +50,4 @@ def main() -> None:
         app(prog_name="cea-interop")
     except (ValueError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(exit_codes.MISTAKE)

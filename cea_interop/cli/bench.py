@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
+from cea_interop.cli import exit_codes
+
 if TYPE_CHECKING:
     from cea_interop.benchmark import Results
 
@@ -85,7 +87,7 @@ def bench(
         )
     except KeyboardInterrupt:
         typer.echo("Interrupted. Finished runs are kept, and the same command resumes.", err=True)
-        raise typer.Exit(130) from None
+        raise typer.Exit(exit_codes.INTERRUPTED) from None
     _summarise(results, out)
 
 
@@ -103,4 +105,4 @@ def _summarise(results: "Results", out: Path) -> None:
         typer.echo(f"{len(crashed)} of the runs crashed; --retry-crashed repeats them.", err=True)
         for run in crashed[:_MOST_CRASHES_SHOWN]:
             typer.echo(f"  {run.algorithm}, {run.problem}, run {run.run}: {run.error}", err=True)
-        raise typer.Exit(1)
+        raise typer.Exit(exit_codes.RUNS_CRASHED)

@@ -1,11 +1,11 @@
-"""`cea-interop list`: the algorithms and problems that have names."""
+"""`cea-interop list`: the algorithms, rivals and problems that have names."""
 
 import dataclasses
 import inspect
 import json
 import textwrap
 import typing
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, Literal
 
 import typer
@@ -22,28 +22,33 @@ _KINDS = {int: "whole number", float: "number", bool: "true, false", type(None):
 def list_names(
     name: Annotated[
         str | None,
-        typer.Argument(metavar="[NAME]", help="An algorithm or a suite, to see it in detail."),
+        typer.Argument(metavar="[NAME]", help="An algorithm, a rival or a suite, in detail."),
     ] = None,
 ) -> None:
-    """List the algorithms and problems."""
+    """List the algorithms, the rivals and the problems."""
+    from cea_interop.benchmark.contenders import load_rival, rival_names
+
+    rivals = rival_names()
     if name is None:
-        print(_overview())
+        print(_overview(rivals))
         return
     # Some papers give their name to both an algorithm and a suite.
     parts = [_options(name)] if name in algorithms() else []
+    parts += [_rival_options(name, load_rival(name))] if name in rivals else []
     parts += [_problems(name)] if name in suite_modules() else []
     if not parts:
-        raise unknown_name("algorithm or suite", name, [*algorithms(), *suite_modules()])
+        raise unknown_name("algorithm or suite", name, [*algorithms(), *rivals, *suite_modules()])
     print("\n\n".join(parts))
 
 
-def _overview() -> str:
+def _overview(rivals: list[str]) -> str:
     described = [(name, _description(name)) for name in algorithms()]
     suites = [(suite, _names(suite)) for suite in suite_modules()]
     return (
         f"Algorithms (default: {DEFAULT_ALGORITHM})\n{_table(described)}\n\n"
+        f"Rivals, for `cea-interop bench` only\n{_table([(' '.join(rivals),)])}\n\n"
         f"Problems\n{_table(suites)}\n\n"
-        "`cea-interop list NAME` shows an algorithm's options or a suite's problems."
+        "`cea-interop list NAME` shows the options of an algorithm or rival, or a suite's problems."
     )
 
 
@@ -69,6 +74,15 @@ def _options(algorithm: str) -> str:
         for field in dataclasses.fields(options_type)
     ]
     return f"{_description(algorithm)}\n{_table([('option', 'default', 'values'), *rows])}"
+
+
+def _rival_options(name: str, rival: Callable[..., object]) -> str:
+    options = list(inspect.signature(rival).parameters.values())[3:]  # after problem, budget, seed
+    rows = [
+        (item.name, "" if item.default is item.empty else str(item.default)) for item in options
+    ]
+    table = _table([("option", "default"), *rows]) if rows else "  It has no options."
+    return f"{name}, a rival for `cea-interop bench`\n{table}"
 
 
 def _valid_values(hint: Any) -> str:

@@ -8,12 +8,12 @@ from typing import Annotated
 
 import typer
 
+from cea_interop.cli import exit_codes
 from cea_interop.cli.study import Algorithm, AsJson, Budget, ReclaimAfter, Seed, print_status
 from cea_interop.formats.spec import read_spec
 from cea_interop.running.dispatch import Outcome
 from cea_interop.running.studies.shared_ledger import SharedLedger
 
-_INTERRUPTED = 130  # as shells report SIGINT
 _SECONDS_BETWEEN_LINES = 5.0
 
 
@@ -51,7 +51,7 @@ def run(
         )
     except KeyboardInterrupt:
         print(f"Interrupted. {path} has the results so far: run again to resume.", file=sys.stderr)
-        raise typer.Exit(_INTERRUPTED) from None
+        raise typer.Exit(exit_codes.INTERRUPTED) from None
     print_status(finished, as_json)
 
 

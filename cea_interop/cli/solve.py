@@ -12,17 +12,16 @@ from typing import Annotated
 import typer
 
 from cea_interop.algorithms.registry import DEFAULT_ALGORITHM
-from cea_interop.cli.option_text import parse_options
+from cea_interop.cli import exit_codes
 from cea_interop.cli.progress import progress_bar
 from cea_interop.cli.user_file import describe_error, load_problem, split_reference
 from cea_interop.core.checks import whole_number
 from cea_interop.core.problem import Problem
 from cea_interop.core.result import Result
+from cea_interop.formats.option_text import parse_options
 from cea_interop.problems.registry import get_problem
 from cea_interop.running.minimize import run_to_end
-from cea_interop.running.optimizer import Optimizer
-
-_INTERRUPTED = 130  # as shells report SIGINT
+from cea_interop.running.optimizer import Optimizer, whole_log_on_errors
 
 
 def solve(
@@ -55,7 +54,7 @@ def solve(
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
     """Solve a problem and print the best point."""
-    options = parse_options(option or [])
+    options = parse_options(option or [], "key=value, as in population=50")
     evaluations = None if budget is None else whole_number(budget, "budget", 1)
     file = split_reference(problem)
     output = sys.stderr if as_json else sys.stdout  # the user's prints must not spoil the JSON
@@ -76,7 +75,7 @@ def solve(
     except KeyboardInterrupt:
         if optimizer:
             _print(dataclasses.replace(optimizer.result, stop_reason="interrupted"), as_json)
-        raise typer.Exit(_INTERRUPTED) from None
+        raise typer.Exit(exit_codes.INTERRUPTED) from None
     except Exception:
         if optimizer and optimizer.result.x is not None:
             _print(dataclasses.replace(optimizer.result, stop_reason="error"), as_json)
@@ -104,14 +103,14 @@ def _run(optimizer: Optimizer, problem: Problem) -> None:
         interrupted = True
         raise KeyboardInterrupt
 
-    def on_told(_: int) -> None:
+    def on_told() -> None:
         if interrupted:
             raise KeyboardInterrupt
         update_bar()
 
     previous = signal.signal(signal.SIGINT, interrupt)
     try:
-        with progress_bar(optimizer) as update_bar:
+        with whole_log_on_errors(optimizer), progress_bar(optimizer) as update_bar:
             run_to_end(optimizer, problem, on_told)
     except Exception:
         if interrupted:

@@ -22,9 +22,10 @@ from cea_interop.formats.spec import read_spec
 from cea_interop.formats.study_file import is_database
 from cea_interop.formats.table_writing import write_csv, write_json_lines
 from cea_interop.formats.text_files import read_limited
-from cea_interop.running.studies import reports
+from cea_interop.running.studies.history import history_header, history_rows, write_ioh_log
 from cea_interop.running.studies.opening import start_study
 from cea_interop.running.studies.shared_ledger import RefusedRowError, SharedLedger
+from cea_interop.running.studies.status import describe, status_of
 
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's file.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the status as JSON.")]
@@ -100,7 +101,7 @@ def ask(
         shared.release(reclaim_after)
     batch = None if pending else shared.ask(count)
     with shared.view() as ledger:
-        waiting, done = ledger.pending(), ledger.halted and ledger.settled
+        waiting, done = ledger.pending(), ledger.done
     batch = waiting if batch is None else batch
     rows = (
         [key, *shared.space.decode(x).values()]
@@ -156,8 +157,8 @@ def status(study: StudyPath, as_json: AsJson = False) -> None:
 
 
 def print_status(study: SharedLedger, as_json: bool) -> None:
-    report = reports.status(study)
-    print(json.dumps(report) if as_json else reports.describe(report), file=_utf8_stdout())
+    report = status_of(study)
+    print(json.dumps(report) if as_json else describe(report), file=_utf8_stdout())
 
 
 def export(
@@ -174,9 +175,9 @@ def export(
     if export_format == ExportFormat.IOH:
         if output is None:
             raise ValueError("--format ioh writes several files: name a folder with --output")
-        print(f"Wrote {reports.write_ioh_log(shared, output)}")
+        print(f"Wrote {write_ioh_log(shared, output)}")
         return
-    header, rows = reports.history_header(shared), reports.history_rows(shared)
+    header, rows = history_header(shared), history_rows(shared)
     if output is None:
         _writer(export_format, decimal)(_utf8_stdout(), header, rows)
         return

@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from numbers import Real
 from typing import Any
 
@@ -37,3 +37,9 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> ValueError:
     if 0 < len(by_lower_case) <= 25:
         message += f" Valid: {', '.join(by_lower_case.values())}."
     return ValueError(message)
+
+
+def refuse_unknown(kind: str, names: Iterable[object], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise unknown_name(kind, name, known)

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from cea_interop.core.checks import finite_number, unknown_name, whole_number
+from cea_interop.core.checks import finite_number, refuse_unknown, unknown_name, whole_number
 from cea_interop.core.plain_data import PlainData
 
 
@@ -19,10 +19,7 @@ class Options(PlainData):
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Self:
         hints = typing.get_type_hints(cls)
-        names = [field.name for field in dataclasses.fields(cls)]
-        for name in given:
-            if name not in names:
-                raise unknown_name("option", name, names)
+        refuse_unknown("option", given, [field.name for field in dataclasses.fields(cls)])
         return cls(**{name: _convert(name, value, hints[name]) for name, value in given.items()})
 
     def require(self, name: str, holds: bool, expected: str) -> None:

@@ -11,6 +11,11 @@ from cea_interop.core.evaluations import EQ_TOL, checked_values
 from cea_interop.core.space import Space, SpaceLike
 
 
+def evaluated_elsewhere(x: Any) -> Any:
+    """The function of a problem whose values are told from outside."""
+    raise ValueError("this problem has no function: its values are told from outside")
+
+
 class Problem:
     """Minimise (or maximise) f subject to g <= 0 and |h| <= eq_tol.
 

@@ -1,13 +1,11 @@
 """What a run gives to its user: batches to evaluate, reports on them, and the result."""
 
 import html
-import math
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-import numpy as np
-
 from cea_interop.core.arrays import Floats, Ints
+from cea_interop.core.display import Lines, aligned, indented, strict_json
 from cea_interop.core.evaluations import EQ_TOL
 
 STOP_REASONS = {
@@ -83,9 +81,9 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON holds them: lists for arrays, None for NaN and infinity."""
-        return {item.name: _json_value(getattr(self, item.name)) for item in fields(self)}
+        return {item.name: strict_json(getattr(self, item.name)) for item in fields(self)}
 
-    def _lines(self) -> list[tuple[str, str]]:
+    def _lines(self) -> Lines:
         failed = f" ({self.n_failed:,} failed)" if self.n_failed else ""
         run = [
             ("evaluations", f"{self.n_evals:,}{failed}"),
@@ -105,16 +103,14 @@ class Result:
         return [
             ("f", f"{self.f:.10g}"),
             ("feasible", verdict),
-            *_shortened(failing, "violated"),
+            *indented(failing, _MOST_SHOWN, "violated"),
             *run,
             ("best point", ""),
-            *_shortened(point, "params"),
+            *indented(point, _MOST_SHOWN, "params"),
         ]
 
     def __repr__(self) -> str:
-        lines = self._lines()
-        width = max(len(label) for label, _ in lines)
-        return "\n".join(f"{label:<{width}}  {text}".rstrip() for label, text in lines)
+        return aligned(self._lines())
 
     def _repr_html_(self) -> str:
         style = 'style="text-align:left;white-space:pre"'
@@ -123,19 +119,3 @@ class Result:
             for label, text in self._lines()
         )
         return f"<table>{rows}</table>"
-
-
-def _shortened(lines: list[tuple[str, str]], attribute: str) -> list[tuple[str, str]]:
-    if len(lines) > _MOST_SHOWN + 1:
-        lines = [*lines[:_MOST_SHOWN], ("...", f"{len(lines) - _MOST_SHOWN} more in {attribute}")]
-    return [(f"  {label}", text) for label, text in lines]
-
-
-def _json_value(value: Any) -> Any:
-    if isinstance(value, np.ndarray | list | tuple):
-        return [_json_value(item) for item in value]
-    if isinstance(value, dict):
-        return {name: _json_value(item) for name, item in value.items()}
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    return value if isinstance(value, int | str | None) else str(value)

@@ -4,12 +4,15 @@ import json
 import math
 import re
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, Self
 
+from cea_interop.core.problem import Problem
 from cea_interop.core.trace import Trace
 from cea_interop.formats.atomic import write_atomically
+from cea_interop.formats.file_names import file_name
 
 _FORMAT_VERSION = "0.3.18"  # IOHanalyzer picks its parser by this number
 _NUMBERED = re.compile(r"[^/]+/f(\d{1,5})/i(\d{1,5})/d\d+")
@@ -21,6 +24,10 @@ class LoggedProblem:
     dimension: int
     maximize: bool
     best_known: float | None
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        return cls(problem.name, len(problem.space), problem.maximize, problem.best_known)
 
     def identity(self) -> tuple[int, str, int | None]:
         """Function id, function name and, where the problem has one, its instance."""
@@ -38,23 +45,8 @@ class LoggedProblem:
         return max(minimised_f - self.best_known, 0.0)  # log-scaled measures take no negatives
 
 
-def file_name(text: str) -> str:
-    """`text` as a part of a file name that is safe on every system."""
-    return re.sub(r"[^A-Za-z0-9_-]+", "_", text)[:60] or "_"
-
-
-def claim_folder(parent: Path, name: str) -> tuple[Path, int]:
-    """A new, empty folder `parent/name-k`, and its k. Safe among processes."""
-    parent.mkdir(parents=True, exist_ok=True)
-    number = 1
-    while True:
-        folder = parent / f"{file_name(name)}-{number}"
-        try:
-            folder.mkdir()
-        except FileExistsError:
-            number += 1
-        else:
-            return folder, number
+def options_text(options: Mapping[str, Any]) -> str:
+    return " ".join(f"{name}={value}" for name, value in options.items())
 
 
 def write_ioh_files(

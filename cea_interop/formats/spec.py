@@ -1,19 +1,18 @@
 """The spec: a problem in an engineer's terms, as TOML. docs/study-files.md describes it."""
 
 import math
-import tomllib
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from cea_interop.core.checks import unknown_name
-from cea_interop.core.problem import Problem
+from cea_interop.core.problem import Problem, evaluated_elsewhere
 from cea_interop.core.space import Categorical, Integer, Ordinal, Real, Space, Variable
 from cea_interop.formats.goals import ID, Constraint, Goals
-from cea_interop.formats.limits import LARGEST_SPEC, check_size
+from cea_interop.formats.limits import check_size
 from cea_interop.formats.numbers import is_number
-from cea_interop.formats.text_files import decode, read_limited, unicode_encoding
+from cea_interop.formats.toml_files import read_toml
 
 _SETTINGS = ("algorithm", "budget", "seed", "target", "batch_size", "options", "start")
 _DIRECTIONS = ("minimize", "maximize")
@@ -37,7 +36,7 @@ class Spec:
     @property
     def problem(self) -> Problem:
         return Problem(
-            _evaluated_elsewhere,
+            evaluated_elsewhere,
             self.space,
             n_ineq=self.goals.n_ineq,
             n_eq=self.goals.n_eq,
@@ -46,39 +45,14 @@ class Spec:
         )
 
 
-def _evaluated_elsewhere(x: Any) -> Any:
-    raise ValueError("a spec's problem is evaluated by its simulator")
-
-
 def read_spec(path: Path, **overrides: Any) -> Spec:
     """`overrides` that are not None replace the spec's settings."""
-    with path.open("rb") as file:
-        content = read_limited(file, str(path), LARGEST_SPEC)
-    text = decode(content, str(path))
+    tree = read_toml(path)
     try:
-        tree = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ValueError(f"{path} is not valid TOML: {error}{_hint(text)}") from None
-    try:
-        if not unicode_encoding(content) and "\ufffd" in repr(tree):  # comments do not matter
-            line = next(
-                number
-                for number, line in enumerate(text.split("\n"), 1)
-                if "\ufffd" in line and not line.lstrip().startswith("#")
-            )
-            raise ValueError(f"line {line} is in an unknown encoding: save the file as UTF-8")
         given = {key: value for key, value in overrides.items() if value is not None}
         return _spec(path, known_keys(tree, _KEYS, "key") | given)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-
-
-def _hint(text: str) -> str:
-    if set(text) & set("“”‘’"):
-        return ". Replace curly quotes with straight ones"
-    if "\ufffd" in text:
-        return ". Save the file as UTF-8"
-    return ". Write Windows paths in 'single quotes'" if "\\" in text else ""
 
 
 def known_keys(table: Any, keys: Collection[str], kind: str) -> dict[str, Any]:

@@ -8,9 +8,9 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any, TextIO
 
+from cea_interop.core.display import strict_json
 from cea_interop.formats.numbers import is_number
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
 _DIVIDERS = re.compile(r"[,;\t\r]")
 
 
@@ -29,10 +29,14 @@ def write_csv(
         (quoted if divisible else plain).writerow([_cell(value, comma) for value in row])
 
 
+def starts_like_formula(text: str) -> bool:
+    return text.lstrip().startswith(("=", "+", "-", "@"))
+
+
 def _cell(value: Any, comma: bool) -> Any:
     if isinstance(value, float):
         return "NaN" if math.isnan(value) else repr(value).replace(".", ",") if comma else value
-    if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
+    if isinstance(value, str) and starts_like_formula(value):
         return value if is_number(value) else "'" + value  # or a spreadsheet would run it
     return value
 
@@ -40,7 +44,3 @@ def _cell(value: Any, comma: bool) -> Any:
 def write_json_lines(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     for row in rows:
         file.write(json.dumps(dict(zip(header, map(strict_json, row), strict=True))) + "\n")
-
-
-def strict_json(value: Any) -> Any:
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -45,7 +45,7 @@ class StudyDesk:
             self._warn_at = None
             return batch
         with self.study.view() as ledger:
-            if ledger.halted and ledger.settled:
+            if ledger.done:
                 return None
         self._explain_waiting()
         return batch

@@ -1,7 +1,6 @@
 """Keeping a pool of workers busy with a run's candidates, and telling results as they come."""
 
 import math
-import sys
 import time
 from collections import deque
 from collections.abc import Callable
@@ -14,7 +13,7 @@ import numpy as np
 
 from cea_interop.core.arrays import Floats, Ints
 from cea_interop.core.result import Batch
-from cea_interop.running.executors import InlineExecutor, Pool
+from cea_interop.running.executors import InlineExecutor, Pool, crash_errors
 
 SECONDS_PER_PIECE = 0.05
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.005, 1.0
@@ -204,7 +203,7 @@ class Dispatcher:
         """None for a piece that has to be tried again alone, to see if it was the one to crash."""
         try:
             return future.result()
-        except _crashes() as error:
+        except crash_errors() as error:
             failure = self._on_crash(piece, error)
             divisible = len(piece) > 1 and self._pieces != "share"
             if future is self._alone and not divisible:
@@ -216,9 +215,3 @@ class Dispatcher:
 def _cut(batch: Batch, size: int) -> list[Batch]:
     starts = range(0, len(batch), size)
     return [Batch(batch.ids[at : at + size], batch.x[at : at + size]) for at in starts]
-
-
-def _crashes() -> tuple[type[Exception], ...]:
-    """Dask runs a task again when its worker dies, and only gives up after several times."""
-    dask = sys.modules.get("distributed")
-    return (BrokenExecutor, dask.KilledWorker) if dask else (BrokenExecutor,)

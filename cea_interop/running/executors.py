@@ -64,6 +64,12 @@ def open_pool(workers: int | None = None, executor: Any = None) -> Iterator[Pool
         )
 
 
+def crash_errors() -> tuple[type[Exception], ...]:
+    """What a task raises if its worker dies. Dask first runs it again several times."""
+    dask = sys.modules.get("distributed")
+    return (BrokenExecutor, dask.KilledWorker) if dask else (BrokenExecutor,)
+
+
 def _cpu_count() -> int:
     import loky
 

@@ -76,6 +76,10 @@ class Ledger:
         return self.record.n_evals == self.record.n_asked
 
     @property
+    def done(self) -> bool:
+        return self.halted and self.settled
+
+    @property
     def batch_complete(self) -> bool:
         batch = self.record.batch
         return self.record.n_evals - batch.first_id == len(batch.told)
@@ -231,7 +235,7 @@ class Ledger:
     def result(self) -> Result:
         record, best = self.record, self.record.best
         stop_reason = None
-        if self.halted and self.settled:
+        if self.done:
             stop_reason = record.halted_by or ("budget" if best else "all_failed")
         return Result(
             x=best.point.x[0].copy() if best else None,

@@ -18,8 +18,10 @@ from cea_interop.running.desks import OptimizerDesk, StudyDesk
 from cea_interop.running.dispatch import SECONDS_PER_PIECE, Desk, Dispatcher
 from cea_interop.running.executors import InlineExecutor, Pool, open_pool
 from cea_interop.running.function_task import FunctionTask
-from cea_interop.running.optimizer import Observer, Optimizer, checked_observers
+from cea_interop.running.observers import Observer, checked_observers
+from cea_interop.running.optimizer import Optimizer, whole_log_on_errors
 from cea_interop.running.settings import default_batch_size
+from cea_interop.running.studies.history import write_ioh_log
 from cea_interop.running.studies.opening import open_study
 from cea_interop.running.study import Study, check_study_path
 
@@ -84,7 +86,7 @@ def minimize(
             return _minimize_in_study(study, problem, task, pool, settings, observers, log)
         settings["batch_size"] = default_batch_size(algorithm, settings, pool.workers)
         optimizer = Optimizer(problem, algorithm, **settings, log=log, observers=observers)
-        with _result_on_errors(lambda: optimizer.result):
+        with _result_on_errors(lambda: optimizer.result), whole_log_on_errors(optimizer):
             if here and on_error == "raise":
                 run_to_end(optimizer, problem)
             else:
@@ -109,14 +111,21 @@ def _minimize_in_study(
         Path(log).mkdir(parents=True, exist_ok=True)
     shared = open_study(path, problem, None, settings, pool.workers)
     shared.observers = observers
-    with _result_on_errors(shared.result), shared.attend():
-        _dispatch(StudyDesk(shared), problem, task, pool, shared.result)
-    result = shared.result()
-    if log is not None and result.n_evals:
-        from cea_interop.running.studies.reports import write_ioh_log
 
-        write_ioh_log(shared, Path(log))
-    return result
+    def write_log() -> None:
+        if log is not None and shared.result().n_evals:
+            write_ioh_log(shared, Path(log))
+
+    with _result_on_errors(shared.result):
+        try:
+            with shared.attend():
+                _dispatch(StudyDesk(shared), problem, task, pool, shared.result)
+        except BaseException:
+            with suppress(OSError, ValueError):  # the first error is the one to report
+                write_log()
+            raise
+        write_log()
+    return shared.result()
 
 
 def _dispatch(
@@ -140,20 +149,20 @@ def _result_on_errors(result: Callable[[], Result]) -> Iterator[None]:
 
 
 def run_to_end(
-    optimizer: Optimizer, problem: Problem, on_told: Callable[[int], object] = int
+    optimizer: Optimizer, problem: Problem, on_told: Callable[[], None] = lambda: None
 ) -> None:
-    """Evaluate in this process. `on_told` gets the number of points after each tell."""
+    """Evaluate in this process. `on_told` is called after each tell."""
     while not optimizer.done:
         batch = optimizer.ask()
         if problem.vectorized:
             optimizer.tell(batch.ids, *problem.evaluate(batch.x))
-            on_told(len(batch))
+            on_told()
         else:
             _evaluate_rows(optimizer, problem, batch, on_told)
 
 
 def _evaluate_rows(
-    optimizer: Optimizer, problem: Problem, batch: Batch, on_told: Callable[[int], object]
+    optimizer: Optimizer, problem: Problem, batch: Batch, on_told: Callable[[], None]
 ) -> None:
     """Tell slow rows as they come and quick ones together; an error loses no finished row."""
     start = 0
@@ -169,5 +178,5 @@ def _evaluate_rows(
             if finished:
                 ids = batch.ids[start : start + len(finished)]
                 optimizer.tell(ids, *zip(*finished, strict=True))
-                on_told(len(finished))
+                on_told()
         start += len(finished)

@@ -2,7 +2,8 @@
 
 import copy
 import weakref
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,23 +13,15 @@ from cea_interop.algorithms.registry import DEFAULT_ALGORITHM
 from cea_interop.core.checks import whole_number
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.problem import Problem
-from cea_interop.core.result import Batch, Generation, Result
+from cea_interop.core.result import Batch, Result
 from cea_interop.core.space import Space, SpaceLike
 from cea_interop.formats.atomic import PathLike, write_atomically
 from cea_interop.formats.checkpoint import decode_checkpoint, encode_checkpoint
-from cea_interop.formats.ioh_files import LoggedProblem
+from cea_interop.formats.ioh_files import LoggedProblem, options_text
 from cea_interop.formats.run_log import RunLog
 from cea_interop.running.ledger import Ledger
+from cea_interop.running.observers import Observer, asks_to_stop, checked_observers
 from cea_interop.running.settings import new_record, stated_problem
-
-Observer = Callable[[Generation], object]
-
-
-def checked_observers(observers: Iterable[Observer]) -> list[Observer]:
-    listed = list(observers) if isinstance(observers, Iterable) else []
-    if not isinstance(observers, Iterable) or not all(map(callable, listed)):
-        raise ValueError(f"observers must be a list of functions, got {observers!r}")
-    return listed
 
 
 class Optimizer:
@@ -89,10 +82,7 @@ class Optimizer:
         self._ledger = Ledger(record)
         self._log: RunLog | None = None
         if log is not None:
-            logged = LoggedProblem(
-                problem.name, len(problem.space), problem.maximize, problem.best_known
-            )
-            info = " ".join(f"{name}={value}" for name, value in record.options.items())
+            logged, info = LoggedProblem.of(problem), options_text(record.options)
             self._log = RunLog(log, logged, algorithm, info, record.seed)
             self._log.check_writable()
         self._log_watched = False
@@ -110,7 +100,7 @@ class Optimizer:
     @property
     def done(self) -> bool:
         """Whether the run has ended and no result is outstanding."""
-        return self._ledger.halted and self._ledger.settled
+        return self._ledger.done
 
     @property
     def pending(self) -> Batch:
@@ -159,7 +149,7 @@ class Optimizer:
             ledger.open_next_batch()
         try:
             for observer in self.observers:
-                if generation and observer(generation) is True:
+                if generation and asks_to_stop(observer(generation)):
                     ledger.record.halted_by = ledger.record.halted_by or "observer"
         finally:
             self._write_log(now=ledger.halted)
@@ -173,9 +163,11 @@ class Optimizer:
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint. An earlier file at `path` stays whole until the new one is."""
-        self._write_log(now=True)
-        log = self._log.to_tree() if self._log else None
-        write_atomically(path, encode_checkpoint(self._ledger.record, log, self._ledger.strategy))
+        try:
+            self._write_log(now=True)
+        finally:  # a log that cannot be written must not cost the checkpoint
+            ledger, log = self._ledger, self._log.to_tree() if self._log else None
+            write_atomically(path, encode_checkpoint(ledger.record, log, ledger.strategy))
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -198,3 +190,16 @@ class Optimizer:
         return (
             f"<Optimizer {record.algorithm!r}: {record.n_evals:,} of {record.budget:,} evaluated>"
         )
+
+
+@contextmanager
+def whole_log_on_errors(optimizer: Optimizer) -> Iterator[None]:
+    """A traceback keeps the optimizer alive, so its log cannot wait until it is discarded."""
+    try:
+        yield
+    except BaseException as error:
+        try:
+            optimizer._write_log(now=True)
+        except OSError as failure:
+            error.add_note(f"The log could not be completed: {failure}")
+        raise

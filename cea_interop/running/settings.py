@@ -9,7 +9,7 @@ import numpy as np
 from cea_interop.algorithms.registry import find_strategy
 from cea_interop.core.checks import finite_number, whole_number
 from cea_interop.core.evaluations import checked_values
-from cea_interop.core.problem import Problem
+from cea_interop.core.problem import Problem, evaluated_elsewhere
 from cea_interop.core.record import OpenBatch, Points, Record
 from cea_interop.core.space import Space, SpaceLike, checked_rows
 
@@ -20,15 +20,11 @@ def default_budget(problem: Problem) -> int:
     return problem.budget or _DEFAULT_BUDGET_PER_VARIABLE * len(problem.space)
 
 
-def _not_evaluated_here(x: Any) -> Any:
-    raise NotImplementedError("the user evaluates this problem")
-
-
 def stated_problem(space: SpaceLike | Problem, **stated: Any) -> Problem:
     """The problem of a run, from a space and the arguments that are not None, or as given."""
     stated = {name: value for name, value in stated.items() if value is not None}
     if not isinstance(space, Problem):
-        return Problem(_not_evaluated_here, Space(space), **stated)
+        return Problem(evaluated_elsewhere, Space(space), **stated)
     for name, value in stated.items():
         if value != getattr(space, name):
             raise ValueError(f"{name}={value!r} contradicts the problem's {getattr(space, name)!r}")

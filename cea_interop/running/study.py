@@ -85,7 +85,7 @@ class Study:
     def done(self) -> bool:
         """Whether the run has ended and no result is outstanding."""
         with self._shared.view() as ledger:
-            return ledger.halted and ledger.settled
+            return ledger.done
 
     @property
     def pending(self) -> Batch:

@@ -30,6 +30,13 @@ def test_a_toml_grid(tmp_path, bench_here):
     assert len({run.f for run in results.runs if run.problem == "g/g09"}) > 1
 
 
+def test_options_are_typed_as_for_solve_and_a_list_is_a_grid():
+    chosen = choose_contenders(["lshade:p=.5:shrink=False:memory=[2, 3]"])
+    assert [contender.options for contender, _ in chosen] == [
+        {"p": 0.5, "shrink": False, "memory": memory} for memory in (2, 3)
+    ]
+
+
 def test_suites_patterns_and_budgets():
     def chosen(problems, per_variable=None):
         return {case.name: case.budget for case, _ in choose_cases(problems, None, per_variable)}
@@ -45,6 +52,7 @@ def test_suites_patterns_and_budgets():
         ({"algorithms": "isre"}, "Did you mean 'isres'"),
         ({"algorithms": "isres:muu=3"}, "isres: unknown option 'muu'"),
         ({"algorithms": "isres:mu"}, "isres:option=value"),
+        ({"algorithms": "isres:mu=3:mu=4"}, "option mu is given twice"),
         ({"algorithms": "isres,isres"}, "two algorithms are labelled 'isres'"),
         ({"algorithms": "scipy-de:size=3"}, "scipy-de: .* 'size'"),
         ({"algorithms": {"name": "isres", "mu": 3}}, "unknown key of an algorithm: 'mu'"),

@@ -11,8 +11,7 @@ import pytest
 
 import cea_interop as cea
 from cea_interop.benchmark import bench, load
-
-COMMAND = [sys.executable, "-c", "from cea_interop.cli.app import main; main()"]
+from processes import COMMAND
 
 
 def command(*arguments):

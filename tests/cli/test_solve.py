@@ -11,8 +11,7 @@ import pytest
 
 import cea_interop as cea
 from cea_interop.cli.app import main
-
-COMMAND = [sys.executable, "-c", "from cea_interop.cli.app import main; main()"]
+from processes import COMMAND
 
 # Runs of one generation need no compiled code, which keeps the subprocesses quick.
 ONE_GENERATION = ["-a", "de", "-o", "population=100000", "--budget", "100000", "--seed", "1"]
@@ -140,6 +139,20 @@ def test_an_error_in_the_function_loses_no_result(run, model):
     assert (result["n_evals"], result["stop_reason"], result["feasible"]) == (30, "error", True)
 
 
+@pytest.mark.parametrize("error", ["KeyError", "KeyboardInterrupt"])
+def test_the_log_is_whole_when_the_best_point_is_printed(run, model, tmp_path, monkeypatch, error):
+    def note_log(*_):
+        (index,) = (tmp_path / "logs").rglob("IOHprofiler_*.json")
+        logged.append(json.loads(index.read_text())["scenarios"][0]["runs"][0]["evals"])
+        return {}
+
+    logged = []
+    monkeypatch.setattr(cea.Result, "to_dict", note_log)
+    model(f"if len(calls) > 30: raise {error}")
+    run("solve", "model.py", "-a", "de", "-o", "population=4", "--log=logs", "--json")
+    assert logged == [30]
+
+
 def test_ctrl_c_ends_the_run_even_if_the_function_swallows_it(run, model):
     model("try: len(calls) == 9 and __import__('signal').raise_signal(2)\n    except: pass")
     code, out, _ = run("solve", "model.py:problem", *ONE_GENERATION, "--json")
@@ -192,6 +205,7 @@ def test_list_is_short_and_has_every_algorithm(run):
     code, out, _ = run("list")
     assert code == 0 and len(out.splitlines()) < 80
     assert {*cea.algorithms(), "g/g07", "cec2020/RC57", "bbob/f1/i1/d20"} <= set(out.split())
+    assert {"scipy-de", "pymoo-ga", "pycma-bipop"} <= set(out.split())
 
 
 def test_list_shows_options_and_problems(run):
@@ -200,6 +214,7 @@ def test_list_shows_options_and_problems(run):
 
     assert ["crossover", "bin", "bin,", "exp"] in rows("de")
     assert ["g/g07", "10", "8", "0", "24.30620907"] in rows("g")
+    assert ["popsize", "15"] in rows("scipy-de")
 
 
 def test_list_needs_no_cec_data(tmp_path):

@@ -8,13 +8,12 @@ import sys
 import time
 from pathlib import Path
 
-import psutil
 import pytest
 
 import cea_interop as cea
 from cea_interop.cli.app import main
+from processes import COMMAND, eventually, has_ended
 
-COMMAND = [sys.executable, "-c", "from cea_interop.cli.app import main; main()"]
 EXAMPLE = Path(__file__).parents[2] / "examples/ngspice/amplifier.toml"
 SPEC = """
 maximize = "lift"
@@ -164,13 +163,8 @@ def simulator(script, table="", top=""):
 
 
 def assert_ends(pid_file):
-    pid, deadline = int(Path(pid_file).read_text()), time.monotonic() + 20
-    try:
-        while psutil.Process(pid).status() != psutil.STATUS_ZOMBIE:
-            assert time.monotonic() < deadline
-            time.sleep(0.02)
-    except psutil.NoSuchProcess:
-        pass
+    pid = int(Path(pid_file).read_text())
+    eventually(lambda: has_ended(pid))
 
 
 @needs_sh

@@ -5,6 +5,7 @@ import gc
 import json
 import math
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import ioh
 import iohinspector
@@ -125,6 +126,47 @@ def test_a_loop_left_early_or_by_an_error_is_logged_to_its_end(tmp_path):
     with pytest.raises(StopIteration):
         cea.minimize(cea.Problem(lambda x: next(values), [(0, 1)] * 2), "isres", log=tmp_path)
     assert runs_in(tmp_path) == [[(1, 5), (2, 4), (4, 3)], [(1, 2), (2, 1), (3, 1)]]
+
+
+@pytest.mark.parametrize("error", [KeyError, KeyboardInterrupt])
+@pytest.mark.parametrize("way", ["here", "thread", "study"])
+def test_the_log_is_whole_as_soon_as_minimize_raises(tmp_path, error, way):
+    values = [1, 2, 3, 4, 5, 6]
+
+    def falling(x):
+        if not values:
+            raise error
+        return values.pop()
+
+    problem, log = cea.Problem(falling, [(0, 1)] * 2), tmp_path / "log"
+    with ThreadPoolExecutor(1) as thread, pytest.raises(error) as raised:
+        ways = {"thread": {"executor": thread, "workers": 1}, "study": {"study": tmp_path / "a.db"}}
+        cea.minimize(problem, "de", options={"population": 4}, log=log, **ways.get(way, {}))
+    assert runs_in(log) == [[(count, 7 - count) for count in range(1, 7)]]
+    assert raised.value.result.n_evals == 6
+
+
+def test_a_log_that_breaks_hides_no_error_and_costs_no_checkpoint(tmp_path):
+    def block_and_fail(x):
+        (tmp_path / "other").rename(tmp_path / "moved")
+        (tmp_path / "other").touch()
+        raise KeyError
+
+    calls = iter([sum] * 8 + [block_and_fail])
+    problem = cea.Problem(lambda x: next(calls)(x), [(0, 1)] * 2)
+    with pytest.raises(KeyError) as raised:
+        cea.minimize(problem, "de", options={"population": 4}, log=tmp_path / "other")
+    (tmp_path / "other").unlink()
+    assert raised.value.result.n_evals == 8
+
+    optimizer = logged(tmp_path / "log")
+    (tmp_path / "log").rmdir()
+    (tmp_path / "log").touch()
+    for step in (lambda: tell(optimizer, [5, 4]), lambda: optimizer.save(tmp_path / "run.cea")):
+        with pytest.raises(OSError, match="log"):
+            step()
+    (tmp_path / "log").unlink()
+    assert cea.Optimizer.load(tmp_path / "run.cea").result.f == 4
 
 
 def test_a_loop_left_with_points_out_keeps_what_was_told(tmp_path):

@@ -3,16 +3,15 @@ import os
 import subprocess
 import sys
 import threading
-import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
-import psutil
 import pytest
 
 import cea_interop as cea
 from cea_interop.algorithms.isres import ImprovedSres
 from cea_interop.running.executors import open_pool
+from processes import COMMAND, eventually, has_ended
 
 SETTINGS = {"algorithm": "isres", "budget": 30, "seed": 2, "options": {"mu": 3, "lam": 12}}
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
@@ -30,20 +29,6 @@ def disc(before=lambda x: None):
 
 def solve(problem, **arguments):
     return cea.minimize(problem, **SETTINGS | arguments).to_dict()
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-def has_ended(pid):
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 def test_every_way_to_evaluate_gives_the_serial_result(tmp_path):
@@ -132,6 +117,13 @@ def test_a_fault_of_the_strategy_costs_no_result(tmp_path, monkeypatch):
     assert solve(disc(), study=path) == solve(disc())
 
 
+@pytest.mark.parametrize("study", [None, "a.db"])
+def test_an_observer_stops_the_run_with_numpys_true_and_no_other_value(tmp_path, study):
+    observers = [lambda seen: "a message", lambda seen: seen.ids.max() >= 23]
+    result = solve(disc(), study=study and tmp_path / study, observers=observers)
+    assert (result["n_evals"], result["stop_reason"]) == (24, "observer")
+
+
 def test_a_study_serves_observers_and_the_log(tmp_path):
     result = solve(
         disc(), study=tmp_path / "a.db", log=tmp_path, observers=[lambda seen: seen.n_evals == 24]
@@ -215,7 +207,7 @@ def test_a_command_runs_on_dask(cluster, tmp_path):
         'minimize = "y"\nbudget = 6\nvariables.a = [1, 2]\n'
         'simulator.command = ["echo", "y = {{a}}"]'
     )
-    command = [sys.executable, "-c", "from cea_interop.cli.app import main; main()", "run", spec]
+    command = [*COMMAND, "run", spec]
     command += ["--scheduler", cluster.scheduler_address, "--json"]
     report = json.loads(subprocess.check_output(command))
     assert (report["n_evals"], report["n_failed"], report["f"]) == (6, 0, report["params"]["a"])

@@ -12,8 +12,8 @@ import numpy as np
 
 from cea_interop.core.result import Batch
 from cea_interop.core.space import Space
+from cea_interop.formats.file_names import claim_folder
 from cea_interop.formats.goals import ID, Goals
-from cea_interop.formats.ioh_files import claim_folder
 from cea_interop.formats.simulator_output import read_outputs
 from cea_interop.formats.simulator_spec import PARAMS_FILE, STDERR_FILE, STDOUT_FILE, SimulatorSpec
 from cea_interop.formats.templates import fill

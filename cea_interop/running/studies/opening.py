@@ -38,8 +38,7 @@ def start_study(
     given["batch_size"] = default_batch_size(algorithm, settings, workers)
     values0 = settings.get("f0"), settings.get("g0"), settings.get("h0")
     record = new_record(problem, algorithm, **given, values0=values0)
-    label = LoggedProblem(problem.name, len(problem.space), problem.maximize, problem.best_known)
-    return create_study(path, record, goals, label)
+    return create_study(path, record, goals, LoggedProblem.of(problem))
 
 
 def open_study(

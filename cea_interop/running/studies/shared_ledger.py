@@ -23,6 +23,7 @@ from cea_interop.formats.goals import Goals
 from cea_interop.formats.ioh_files import LoggedProblem
 from cea_interop.formats.study_file import Candidates, Tables, transaction
 from cea_interop.running.ledger import Ledger
+from cea_interop.running.observers import Observer, asks_to_stop
 from cea_interop.running.studies.presence import Presence, is_alive
 
 _NUMBERS_PER_PAGE = 500_000
@@ -77,7 +78,7 @@ class SharedLedger:
 
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path).resolve()
-        self.observers: list[Callable[[Generation], object]] = []
+        self.observers: list[Observer] = []
         self._cached: tuple[int, Ledger] | None = None
         self._held: tuple[Tables, Ledger] | None = None
         self._worker: str | None = None
@@ -286,7 +287,7 @@ class SharedLedger:
         if complete:
             ledger.update_strategy(None)
         generation = None
-        if self.observers and (complete or (ledger.halted and ledger.settled)):
+        if self.observers and (complete or ledger.done):
             generation = ledger.generation()
         if complete:
             ledger.open_next_batch()
@@ -296,7 +297,7 @@ class SharedLedger:
 
     def _inform(self, generation: Generation | None) -> None:
         for observer in self.observers:
-            if generation and observer(generation) is True:
+            if generation and asks_to_stop(observer(generation)):
                 with self._open("write") as (tables, ledger):
                     ledger.record.halted_by = ledger.record.halted_by or "observer"
                     self._save(tables, ledger)

@@ -1,17 +1,19 @@
 """An algorithm's options as they are typed: `key=value`."""
 
+import json
 from contextlib import suppress
 from typing import Any
 
 _WORDS = {"true": True, "false": False, "null": None}  # "none" is a value of some options
 
 
-def parse_options(pairs: list[str]) -> dict[str, Any]:
+def parse_options(pairs: list[str], form: str) -> dict[str, Any]:
+    """`form` shows a user how to write one."""
     options: dict[str, Any] = {}
     for pair in pairs:
         key, equals, text = (part.strip() for part in pair.partition("="))
         if not (key and equals):
-            raise ValueError(f"an option is written key=value, as in population=50, got {pair!r}")
+            raise ValueError(f"an option is written {form}, got {pair!r}")
         if key in options:
             raise ValueError(f"option {key} is given twice")
         options[key] = _parse_value(text)
@@ -19,7 +21,7 @@ def parse_options(pairs: list[str]) -> dict[str, Any]:
 
 
 def _parse_value(text: str) -> Any:
-    for number in (int, float):
+    for read in (int, float, json.loads):
         with suppress(ValueError):
-            return number(text)
+            return read(text)
     return _WORDS.get(text.lower(), text)

@@ -1,22 +1,17 @@
-"""What a study holds, in the names and units of its spec."""
+"""Where a study stands, in the names and units of its spec."""
 
-from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from cea_interop.core.display import Lines, aligned, indented, strict_json
 from cea_interop.core.result import STOP_REASONS
-from cea_interop.core.trace import Trace
-from cea_interop.formats.goals import ID, unused_name
-from cea_interop.formats.ioh_files import claim_folder, write_ioh_files
-from cea_interop.formats.table_writing import strict_json
-from cea_interop.running.studies.shared_ledger import SharedLedger, as_points
+from cea_interop.running.studies.shared_ledger import SharedLedger
 
 _MOST_SHOWN = 40
 
 
-def status(study: SharedLedger) -> dict[str, Any]:
+def status_of(study: SharedLedger) -> dict[str, Any]:
     """The fields of the result, and more, as strict JSON holds them."""
     goals = study.goals
     with study.view() as ledger:
@@ -25,7 +20,7 @@ def status(study: SharedLedger) -> dict[str, Any]:
             "name": study.label.name,
             "algorithm": record.algorithm,
             "budget": record.budget,
-            "done": ledger.halted and ledger.settled,
+            "done": ledger.done,
             "n_pending": record.n_asked - record.n_evals,
             "objective": goals.objective,
             "maximize": record.maximize,
@@ -61,7 +56,7 @@ def status(study: SharedLedger) -> dict[str, Any]:
 
 
 def describe(report: dict[str, Any]) -> str:
-    """`status` for people."""
+    """`status_of` for people."""
 
     def amount(name: str, value: Any, digits: int = 8) -> str:
         text = f"{value:.{digits}g}" if isinstance(value, float) else str(value)
@@ -94,51 +89,8 @@ def describe(report: dict[str, Any]) -> str:
             )
         variables = [(name, amount(name, value)) for name, value in report["params"].items()]
         lines += _section("constraints", constraints) + _section("variables", variables)
-    width = max(len(label) for label, _ in lines)
-    return "\n".join(f"{label:<{width}}  {text}".rstrip() for label, text in lines)
+    return aligned(lines)
 
 
-def _section(title: str, lines: list[tuple[str, str]]) -> list[tuple[str, str]]:
-    shown = [(f"  {label}", text) for label, text in lines[:_MOST_SHOWN]]
-    if len(lines) > _MOST_SHOWN:
-        shown.append(("  ...", f"{len(lines) - _MOST_SHOWN} more in status --json"))
-    return [(title, ""), *shown] if lines else []
-
-
-def history_header(study: SharedLedger) -> list[str]:
-    names = [ID, *study.goals.variables, *study.goals.outputs]
-    return [*names, unused_name("status", names), unused_name("note", names)]
-
-
-def history_rows(study: SharedLedger) -> Iterator[list[Any]]:
-    with study.view() as ledger:
-        pass
-    for page in study.history():
-        values = ledger.assess(as_points(ledger.record, page.x, page.fgh))
-        states = np.select(
-            [~page.told, values.failed, values.feasible],
-            ["pending", "failed", "feasible"],
-            "infeasible",
-        )
-        outputs = np.where(page.told[:, None], page.outputs.astype(object), np.array(None))
-        for key, x, told, state, note in zip(
-            page.ids.tolist(), page.x, outputs.tolist(), states.tolist(), page.notes, strict=True
-        ):
-            yield [key, *study.space.decode(x).values(), *told, state, note]
-
-
-def write_ioh_log(study: SharedLedger, parent: Path) -> Path:
-    """The told candidates in the order of their ids, in a new folder under `parent`."""
-    with study.view() as ledger:
-        record, trace = ledger.record, Trace()
-    for page in study.history():
-        points = as_points(record, page.x, page.fgh)[page.told & (page.ids >= 0)]
-        values = ledger.assess(points)
-        trace.add(points.x, -points.f if record.maximize else points.f, values.violation)
-    if not trace.n_evals:
-        raise ValueError(f"{study.path} has no results yet")
-    folder, number = claim_folder(parent, record.algorithm)
-    info = " ".join(f"{name}={value}" for name, value in record.options.items())
-    runs = [(record.seed, trace)]
-    write_ioh_files(folder, study.label, record.algorithm, runs, info=info, first_run=number)
-    return folder
+def _section(title: str, lines: Lines) -> Lines:
+    return [(title, ""), *indented(lines, _MOST_SHOWN, "status --json")] if lines else []
