@@ -38,7 +38,9 @@ class Portfolio(PlainData):
     def gather(self, size: int | None) -> Floats:
         """Exactly `size` points or, without a size, what the next kind of search asks for."""
         queue, pieces, room = self.shares.queue(), [], size
-        leads = any(isinstance(s := lane.search, Descent) and s.leads for lane in self.lanes[0])
+        leads = any(
+            isinstance(s := lane.search, Descent) and s.leads for lane in self.lanes[DESCENTS]
+        )
         self.sent = []
         for kind in queue if size else queue[:1]:
             lanes, at = self.lanes[kind], 0

@@ -1,0 +1,72 @@
+"""What each part of `auto` is worth: the same runs, with one part switched off."""
+
+from contextlib import AbstractContextManager, nullcontext
+from unittest.mock import patch
+
+import numpy as np
+from rounded import rounded
+
+import cea_interop as cea
+from cea_interop.algorithms.auto.hopping import Hopping
+from cea_interop.algorithms.auto.local.arc_search import ArcSearch
+from cea_interop.algorithms.auto.local.noise import EPSILON, Noise, NoiseProbe
+from cea_interop.algorithms.auto.local.restoration import Restoration
+from cea_interop.algorithms.auto.shares import ADAPTATION, DESCENTS, EVOLUTION, Shares
+
+BUDGET, RUGGED_BUDGET = 30_000, 150_000
+SEEDS = range(2026, 2031)
+GROUPS = {
+    "smooth": ["g/g03", "g/g10", "cec2020/RC01", "cec2020/RC07", "cec2020/RC25"],
+    "local optima": ["g/g01", "g/g13", "cec2020/RC16", "bbob/f3/i1/d3"],
+    "integers": ["minlp/F8", "minlp/F11", "cec2020/RC14", "cec2020/RC22"],
+    "rough": ["bbob/f7/i1/d5", "bbob/f17/i1/d3", "bbob/f13/i1/d5"],
+    "rugged": ["g/g02", "bbob/f3/i1/d5", "bbob/f4/i1/d5"],
+    "rounded": ["g/g04", "g/g07", "g/g10"],
+}
+
+
+def without_search(kind: int) -> AbstractContextManager:
+    def queue(shares: Shares) -> list[int]:
+        if kind != DESCENTS and not shares.n_descents:
+            return [DESCENTS]
+        shares.n_descents = shares.n_descents or 1
+        return sorted({DESCENTS, EVOLUTION, ADAPTATION} - {kind}, key=shares.clocks.__getitem__)
+
+    return patch.object(Shares, "queue", queue)
+
+
+SWITCHES = {
+    "nothing": nullcontext(),
+    "descents": without_search(DESCENTS),
+    "restoration": patch.object(Restoration, "plan", lambda *_: None),
+    "corrections": patch.object(ArcSearch, "_correct", lambda *_: None),
+    "noise estimate": patch.object(NoiseProbe, "read", lambda p, _: Noise(0 * p.spread, EPSILON)),
+    "hops": patch.object(Hopping, "_draw_kind", lambda _: "fresh"),
+    "L-SHADE": without_search(EVOLUTION),
+    "CMA-ES": without_search(ADAPTATION),
+}
+
+
+def cell(group: str) -> str:
+    """The geometric mean of the evaluations, and how many runs miss the target."""
+    results, budget = [], RUGGED_BUDGET if group == "rugged" else BUDGET
+    for name in GROUPS[group]:
+        problem = rounded(name) if group == "rounded" else cea.get_problem(name)
+        margin = 1e-4 * (1 if name.startswith("bbob") else abs(problem.best_known))
+        target = problem.best_known + margin
+        results += [cea.minimize(problem, budget=budget, seed=s, target=target) for s in SEEDS]
+    misses = sum(result.stop_reason != "target" for result in results)
+    mean = np.exp(np.mean(np.log([result.n_evals for result in results])))
+    return f"{mean:,.0f} ({misses})"
+
+
+def main() -> None:
+    heads = [f"{group}, {len(names) * len(SEEDS)} runs" for group, names in GROUPS.items()]
+    print(f"| Without | {' | '.join(heads)} |\n|---|{'--:|' * len(GROUPS)}")
+    for part, switch in SWITCHES.items():
+        with switch:
+            print(f"| {part} | {' | '.join(map(cell, GROUPS))} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
