@@ -222,6 +222,16 @@ def test_known_points_are_used_and_not_asked_again(algorithm, count):
         assert problem.evaluate(x)[0].min() < 1
 
 
+@pytest.mark.parametrize("budget", [3, 1111])
+@pytest.mark.parametrize("x0", [None, [80, 35, 30, 40, 35]])
+def test_observers_see_each_point_once(algorithm, budget, x0):
+    seen = []
+    cea.minimize(G04, algorithm, budget=budget, seed=15, x0=x0, observers=[seen.append])
+    assert np.concatenate([generation.ids for generation in seen]).tolist() == list(range(budget))
+    if budget > 3:
+        assert seen[-1].statistics.keys() == seen[-2].statistics.keys()
+
+
 def test_the_state_does_not_grow(algorithm):
     sizes = []
     for budget in (15_000, 60_000):

@@ -64,5 +64,5 @@ class Strategy(PlainData, ABC):
         return None
 
     def statistics(self) -> dict[str, Any]:
-        """For observers: figures about the batch that `update` has just seen."""
+        """For observers: figures as of the last `start` or `update`."""
         return {}

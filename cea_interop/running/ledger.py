@@ -217,7 +217,8 @@ class Ledger:
 
     def generation(self) -> Generation | None:
         """What observers have not seen of the open batch. Only while `settled`."""
-        batch, whole = self.record.batch, self.batch_complete
+        batch = self.record.batch
+        updated = self.batch_complete or batch.first_id > 0
         rows = np.arange(batch.n_observed, batch.n_handed_out)
         if not len(rows):
             return None
@@ -229,7 +230,7 @@ class Ledger:
             violation=self.assess(points).violation,
             n_evals=self.record.n_evals,
             population=None if population is None else self.task.domain.to_rows(population),
-            statistics=self.strategy.statistics() if whole else {},
+            statistics=self.strategy.statistics() if updated else {},
         )
 
     def result(self) -> Result:
