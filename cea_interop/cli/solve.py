@@ -22,6 +22,9 @@ from cea_interop.formats.option_text import parse_options
 from cea_interop.problems.registry import get_problem
 from cea_interop.running.minimize import run_to_end
 from cea_interop.running.optimizer import Optimizer, whole_log_on_errors
+from cea_interop.running.settings import default_budget
+
+_AUTO_BUDGET_PER_VARIABLE = 2000
 
 
 def solve(
@@ -35,7 +38,9 @@ def solve(
     budget: Annotated[
         float | None,
         typer.Option(
-            metavar="N", help="Most evaluations. Default: the problem's, or 10,000 per variable."
+            metavar="N",
+            help="Most evaluations. Default: the problem's, or 10,000 per variable; "
+            "with auto, at most 2,000 per variable.",
         ),
     ] = None,
     seed: Annotated[
@@ -65,7 +70,7 @@ def solve(
             optimizer = Optimizer(
                 stated,
                 algorithm,
-                budget=evaluations,
+                budget=evaluations or _usual_budget(stated, algorithm),
                 seed=seed,
                 target=target,
                 options=options,
@@ -81,6 +86,13 @@ def solve(
             _print(dataclasses.replace(optimizer.result, stop_reason="error"), as_json)
         raise
     _print(optimizer.result, as_json)
+
+
+def _usual_budget(problem: Problem, algorithm: str) -> int:
+    """Someone is waiting at the terminal, and `auto` seldom needs a population's budget."""
+    if algorithm == "auto":
+        return min(default_budget(problem), _AUTO_BUDGET_PER_VARIABLE * len(problem.space))
+    return default_budget(problem)
 
 
 @contextmanager

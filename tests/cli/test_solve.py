@@ -69,6 +69,12 @@ def test_json_is_the_result_of_minimize(run):
     assert json.loads(out) == expected.to_dict()
 
 
+@pytest.mark.parametrize(("algorithm", "budget"), [("auto", 4000), ("isres", 20_000)])
+def test_the_default_budget_suits_the_algorithm(run, algorithm, budget):
+    _, out, _ = run("solve", "sres/spheres", "-a", algorithm, "--seed=1", "--json")
+    assert json.loads(out)["n_evals"] == budget
+
+
 def test_a_negative_target_ends_the_run_and_the_log_is_written(run, tmp_path):
     code, out, _ = run("solve", "g/g06", "-a", "de", "--seed=1", "--target", "-6900", "--log=logs")
     assert code == 0 and "the target is reached" in out
