@@ -1,5 +1,6 @@
 import math
 import pickle
+import threading
 
 import numpy as np
 import optuna
@@ -60,9 +61,16 @@ def test_maximisation_with_failed_and_pruned_trials():
 
 
 def test_threads_share_one_search():
-    study = run(bowl, 500, n_jobs=4)
+    together = threading.Barrier(4)
+
+    def in_step(trial):  # so that trials overlap, and no scheduler can starve one of them
+        value = bowl(trial)
+        together.wait(timeout=60)
+        return value
+
+    study = run(in_step, 500, Sampler("de", seed=1, options={"population": 12}), n_jobs=4)
     assert {trial.state.name for trial in study.trials} == {"COMPLETE"}
-    assert np.median([trial.value for trial in study.trials[-100:]]) < 10  # 24 by chance
+    assert np.median([trial.value for trial in study.trials[-100:]]) < 1  # 24 by chance
 
 
 def test_trials_may_overlap_end_in_any_order_or_never_end():
