@@ -8,7 +8,7 @@ _MOST_VARIABLES = 1000  # beyond this, only the search that needs no matrices ru
 
 
 class Shares(PlainData):
-    """Each kind of search has a clock that runs slower the larger its share. The last goes next.
+    """Each kind of search has a clock, slower for a larger share. The one behind goes next.
 
     `promise` is how much more descents look likely to give, `smoothness` the part of them that
     could use their slopes, and `lean` how far the populations' share goes to CMA-ES.
