@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 from pymoo.problems import get_problem
 
-from cea_interop.core.arrays import Floats
 from cea_interop.core.problem import Problem
 from cea_interop.core.space import Integer
+from cea_interop.numerics.arrays import Floats
 from cea_interop.problems import cec2020
 
 BATCH_SIZES = (100, 1)

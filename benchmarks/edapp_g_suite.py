@@ -14,7 +14,7 @@ import numpy as np
 from scipy.io import loadmat
 
 import cea_interop as cea
-from cea_interop.core.arrays import Floats
+from cea_interop.numerics.arrays import Floats
 
 EQ_TOL = 1e-3
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cea_interop.core.arrays import Floats
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.strategy import Strategy
+from cea_interop.numerics.arrays import Floats
 
 
 class SinglePoint(Strategy):

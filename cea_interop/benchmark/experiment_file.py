@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from cea_interop.core.checks import refuse_unknown
-from cea_interop.formats.atomic import PathLike
-from cea_interop.formats.toml_files import read_toml
+from cea_interop.simulators.toml_files import read_toml
+from cea_interop.storage.atomic import PathLike
 
 _KEYS = (
     *("algorithms", "problems", "runs", "budget", "budget_per_variable", "seed"),

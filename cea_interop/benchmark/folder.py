@@ -12,7 +12,7 @@ from cea_interop.benchmark.experiment import Experiment, RunKey
 from cea_interop.benchmark.exports import run_rows, write_ioh_folder, write_runs_csv
 from cea_interop.benchmark.journal import JOURNAL, experiment_line, read_journal, run_line
 from cea_interop.benchmark.results import Results, Run, key_of
-from cea_interop.formats.atomic import PathLike, write_atomically
+from cea_interop.storage.atomic import PathLike, write_atomically
 
 _LOCK = ".lock"
 _SECONDS_BETWEEN_SYNCS = 2.0

@@ -14,7 +14,7 @@ import numpy as np
 from cea_interop.benchmark.experiment import Experiment, RunKey
 from cea_interop.benchmark.results import Results, Run, key_of
 from cea_interop.core.version import __version__
-from cea_interop.formats.atomic import PathLike
+from cea_interop.storage.atomic import PathLike
 
 JOURNAL = "experiment.jsonl"
 _FORMAT = "cea-interop experiment"

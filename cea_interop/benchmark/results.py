@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cea_interop.benchmark.experiment import Experiment, RunKey
-from cea_interop.core.arrays import Floats, Ints
 from cea_interop.core.checks import unknown_name
+from cea_interop.numerics.arrays import Floats, Ints
 
 N_CHECKPOINTS = 10
 

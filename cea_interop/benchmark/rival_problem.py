@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from cea_interop.benchmark.meter import Meter
-from cea_interop.core.arrays import Floats, as_floats
 from cea_interop.core.problem import Problem
 from cea_interop.core.space import Ordinal, Real
+from cea_interop.numerics.arrays import Floats, as_floats
 
 
 class RunOver(BaseException):

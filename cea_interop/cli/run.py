@@ -10,9 +10,9 @@ import typer
 
 from cea_interop.cli import exit_codes
 from cea_interop.cli.study import Algorithm, AsJson, Budget, ReclaimAfter, Seed, print_status
-from cea_interop.formats.spec import read_spec
 from cea_interop.running.dispatch import Outcome
 from cea_interop.running.studies.shared_ledger import SharedLedger
+from cea_interop.simulators.spec import read_spec
 
 _SECONDS_BETWEEN_LINES = 5.0
 
@@ -36,7 +36,7 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Optimise with the spec's simulator. Started again, it resumes."""
-    from cea_interop.running.simulators.run import run_spec
+    from cea_interop.simulators.run import run_spec
 
     stated = read_spec(spec, algorithm=algorithm, budget=budget, seed=seed)
     path = study or spec.with_suffix(".db")

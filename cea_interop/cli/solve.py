@@ -16,9 +16,9 @@ from cea_interop.cli import exit_codes
 from cea_interop.cli.progress import progress_bar
 from cea_interop.cli.user_file import describe_error, load_problem, split_reference
 from cea_interop.core.checks import whole_number
+from cea_interop.core.option_text import parse_options
 from cea_interop.core.problem import Problem
 from cea_interop.core.result import Result
-from cea_interop.formats.option_text import parse_options
 from cea_interop.problems.registry import get_problem
 from cea_interop.running.minimize import run_to_end
 from cea_interop.running.optimizer import Optimizer, whole_log_on_errors

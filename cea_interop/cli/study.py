@@ -13,19 +13,19 @@ from typing import Annotated, TextIO
 
 import typer
 
-from cea_interop.formats.atomic import open_atomically
-from cea_interop.formats.goals import ID
-from cea_interop.formats.limits import LARGEST_TABLE
-from cea_interop.formats.numbers import Mark
-from cea_interop.formats.result_tables import ResultTable
-from cea_interop.formats.spec import read_spec
-from cea_interop.formats.study_file import is_database
-from cea_interop.formats.table_writing import write_csv, write_json_lines
-from cea_interop.formats.text_files import read_limited
+from cea_interop.core.goals import ID
 from cea_interop.running.studies.history import history_header, history_rows, write_ioh_log
 from cea_interop.running.studies.opening import start_study
 from cea_interop.running.studies.shared_ledger import RefusedRowError, SharedLedger
-from cea_interop.running.studies.status import describe, status_of
+from cea_interop.simulators.numbers import Mark
+from cea_interop.simulators.result_tables import ResultTable
+from cea_interop.simulators.spec import read_spec
+from cea_interop.simulators.status import describe, status_of
+from cea_interop.simulators.table_writing import write_csv, write_json_lines
+from cea_interop.simulators.text_files import read_limited
+from cea_interop.storage.atomic import open_atomically
+from cea_interop.storage.limits import LARGEST_TABLE
+from cea_interop.storage.study_file import is_database
 
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's file.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the status as JSON.")]

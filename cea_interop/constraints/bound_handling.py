@@ -5,10 +5,10 @@ from typing import Literal
 import numpy as np
 
 from cea_interop.constraints import bound_corrections as corrections
-from cea_interop.core.arrays import Floats, Ints
 from cea_interop.core.domain import Domain
 from cea_interop.core.plain_data import PlainData
-from cea_interop.core.random_stream import new_stream
+from cea_interop.numerics.arrays import Floats, Ints
+from cea_interop.numerics.random_stream import new_stream
 
 BoundMethod = Literal[
     "halfway",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cea_interop.core.arrays import Floats, Ints
+from cea_interop.numerics.arrays import Floats, Ints
 
 
 def initial_level(violation: Floats, share: float = 0.2) -> float:

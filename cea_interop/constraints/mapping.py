@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from cea_interop.core.arrays import Floats, Ints
-from cea_interop.core.kernel import kernel
 from cea_interop.core.plain_data import PlainData
-from cea_interop.core.random_stream import Stream, new_stream, uniform
+from cea_interop.numerics.arrays import Floats, Ints
+from cea_interop.numerics.kernel import kernel
+from cea_interop.numerics.random_stream import Stream, new_stream, uniform
 
 # Linear or bisecting, deterministic or stochastic.
 MappingKind = Literal["LD", "LS", "BD", "BS"]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cea_interop.core.arrays import Bools, Floats, Ints
-from cea_interop.core.kernel import kernel
+from cea_interop.numerics.arrays import Bools, Floats, Ints
+from cea_interop.numerics.kernel import kernel
 
 
 @kernel

@@ -5,9 +5,9 @@ from typing import Literal
 import numpy as np
 
 from cea_interop.constraints.nearest import nearest_feasible
-from cea_interop.core.arrays import Bools, Floats, Ints
 from cea_interop.core.evaluations import Evaluations
-from cea_interop.core.kernel import kernel
+from cea_interop.numerics.arrays import Bools, Floats, Ints
+from cea_interop.numerics.kernel import kernel
 
 Penalty = Literal["1K", "vK", "DK"]
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cea_interop.core.arrays import Floats, Ints
-from cea_interop.core.kernel import kernel
-from cea_interop.core.random_stream import Stream, new_stream, random_bits
+from cea_interop.numerics.arrays import Floats, Ints
+from cea_interop.numerics.kernel import kernel
+from cea_interop.numerics.random_stream import Stream, new_stream, random_bits
 
 _BITS = 21
 _MASK = 2**_BITS - 1

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cea_interop.core.arrays import Floats
 from cea_interop.core.space import Categorical, Ordinal, Real, Space
+from cea_interop.numerics.arrays import Floats
 
 
 class Domain:

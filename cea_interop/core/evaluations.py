@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.core.arrays import Bools, Floats, Ints, as_floats, sum_of_squares
 from cea_interop.core.plain_data import PlainData
+from cea_interop.numerics.arrays import Bools, Floats, Ints, as_floats, sum_of_squares
 
 EQ_TOL = 1e-4
 _LARGEST = 1e140

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.core.arrays import Floats, as_floats
 from cea_interop.core.checks import finite_number, whole_number
 from cea_interop.core.evaluations import EQ_TOL, checked_values
 from cea_interop.core.space import Space, SpaceLike
+from cea_interop.numerics.arrays import Floats, as_floats
 
 
 def evaluated_elsewhere(x: Any) -> Any:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.core.arrays import Bools, Floats
 from cea_interop.core.space import Space
+from cea_interop.numerics.arrays import Bools, Floats
 
 
 @dataclass

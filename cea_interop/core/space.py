@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.core.arrays import Floats, as_floats
 from cea_interop.core.checks import finite_number, unknown_name, whole_number
+from cea_interop.numerics.arrays import Floats, as_floats
 
 _LARGEST_BOUND = 1e150  # squares of coordinates stay finite
 _LARGEST_INTEGER = 2**52  # halves between whole numbers stay exact

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cea_interop.core.arrays import Floats
+from cea_interop.numerics.arrays import Floats
 
 
 @dataclass

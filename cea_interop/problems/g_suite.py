@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.core.arrays import Floats
 from cea_interop.core.problem import Problem
 from cea_interop.core.space import SpaceLike
+from cea_interop.numerics.arrays import Floats
 
 Inequalities = tuple[Floats, Floats]
 Equalities = tuple[Floats, Floats | None, Floats]

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.core.arrays import Floats
 from cea_interop.core.problem import Problem
 from cea_interop.core.space import Integer, Ordinal
+from cea_interop.numerics.arrays import Floats
 from cea_interop.problems.g_suite import Equalities, Inequalities, columns, g10, g13
 
 

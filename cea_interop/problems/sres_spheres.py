@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cea_interop.core.arrays import Floats
 from cea_interop.core.problem import Problem
+from cea_interop.numerics.arrays import Floats
 
 _ATTRACTOR = np.array([-1.0, 0.0])
 _CENTRES = np.array([[-1.0, 1.0], [1.0, -1.0]])

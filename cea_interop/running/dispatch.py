@@ -11,8 +11,8 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from cea_interop.core.arrays import Floats, Ints
 from cea_interop.core.result import Batch
+from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.running.executors import InlineExecutor, Pool, crash_errors
 
 SECONDS_PER_PIECE = 0.05

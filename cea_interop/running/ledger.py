@@ -8,14 +8,14 @@ import numpy as np
 
 from cea_interop.algorithms.registry import find_strategy
 from cea_interop.algorithms.single_point import SinglePoint
-from cea_interop.core.arrays import Floats, Ints, sum_of_squares
 from cea_interop.core.domain import Domain
 from cea_interop.core.evaluations import Evaluations, assess, checked_values
 from cea_interop.core.record import Best, OpenBatch, Points, Record
 from cea_interop.core.result import Batch, Generation, Result
 from cea_interop.core.strategy import Strategy, Task
 from cea_interop.core.trace import Trace
-from cea_interop.formats.checkpoint import Checkpoint
+from cea_interop.numerics.arrays import Floats, Ints, sum_of_squares
+from cea_interop.storage.checkpoint import Checkpoint
 
 _MOST_EMPTY_PROPOSALS = 10_000
 

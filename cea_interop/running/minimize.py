@@ -12,7 +12,6 @@ from cea_interop.algorithms.registry import DEFAULT_ALGORITHM
 from cea_interop.core.checks import unknown_name
 from cea_interop.core.problem import Problem
 from cea_interop.core.result import Batch, Result
-from cea_interop.formats.atomic import PathLike
 from cea_interop.problems.registry import get_problem
 from cea_interop.running.desks import OptimizerDesk, StudyDesk
 from cea_interop.running.dispatch import SECONDS_PER_PIECE, Desk, Dispatcher
@@ -24,6 +23,7 @@ from cea_interop.running.settings import default_batch_size
 from cea_interop.running.studies.history import write_ioh_log
 from cea_interop.running.studies.opening import open_study
 from cea_interop.running.study import Study, check_study_path
+from cea_interop.storage.atomic import PathLike
 
 _ON_ERROR = ("raise", "fail")
 

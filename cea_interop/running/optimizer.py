@@ -15,13 +15,13 @@ from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.problem import Problem
 from cea_interop.core.result import Batch, Result
 from cea_interop.core.space import Space, SpaceLike
-from cea_interop.formats.atomic import PathLike, write_atomically
-from cea_interop.formats.checkpoint import decode_checkpoint, encode_checkpoint
-from cea_interop.formats.ioh_files import LoggedProblem, options_text
-from cea_interop.formats.run_log import RunLog
 from cea_interop.running.ledger import Ledger
 from cea_interop.running.observers import Observer, asks_to_stop, checked_observers
 from cea_interop.running.settings import new_record, stated_problem
+from cea_interop.storage.atomic import PathLike, write_atomically
+from cea_interop.storage.checkpoint import decode_checkpoint, encode_checkpoint
+from cea_interop.storage.ioh_files import LoggedProblem, options_text
+from cea_interop.storage.run_log import RunLog
 
 
 class Optimizer:

@@ -11,11 +11,11 @@ from cea_interop.core.evaluations import checked_values
 from cea_interop.core.problem import Problem
 from cea_interop.core.result import Batch, Result
 from cea_interop.core.space import Space, SpaceLike
-from cea_interop.formats.atomic import PathLike
 from cea_interop.running.ledger import checked_ids
 from cea_interop.running.settings import stated_problem
 from cea_interop.running.studies.opening import adopt_settings, open_study
 from cea_interop.running.studies.shared_ledger import SharedLedger
+from cea_interop.storage.atomic import PathLike
 
 
 class Study:

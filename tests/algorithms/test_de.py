@@ -10,7 +10,7 @@ import pytest
 import cea_interop as cea
 from cea_interop.algorithms.de import lshade, operators
 from cea_interop.constraints.bound_handling import BoundMethod
-from cea_interop.core.random_stream import new_stream
+from cea_interop.numerics.random_stream import new_stream
 
 BOTH = pytest.mark.parametrize("algorithm", ["de", "lshade"])
 

@@ -5,7 +5,7 @@ import pytest
 
 import cea_interop as cea
 from cea_interop.algorithms.isres import offspring, smoothed_rate
-from cea_interop.core.random_stream import new_stream
+from cea_interop.numerics.random_stream import new_stream
 
 
 def vary(parents, sigma, factor, noise, n_differential, *, cap=9.0, bound=99.0):

@@ -293,7 +293,7 @@ except OSError as error:
 
 def test_interpreted_kernels_give_the_same_run_without_numba():
     code = """
-from cea_interop.core.kernel import interpreted
+from cea_interop.numerics.kernel import interpreted
 from cea_interop.running.studies.shared_ledger import QUICK_WHEN_INTERPRETED
 
 def bumpy(x):

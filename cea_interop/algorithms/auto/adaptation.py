@@ -7,9 +7,9 @@ import numpy as np
 from cea_interop.algorithms.auto.knowledge import Knowledge
 from cea_interop.algorithms.auto.lane import Search
 from cea_interop.constraints.epsilon import epsilon_order
-from cea_interop.core.arrays import Floats
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.strategy import Task
+from cea_interop.numerics.arrays import Floats
 
 
 def restart(task: Task, known: Knowledge, rng: np.random.Generator, number: int) -> "Adaptation":

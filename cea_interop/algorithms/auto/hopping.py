@@ -8,9 +8,9 @@ from cea_interop.algorithms.auto import moves
 from cea_interop.algorithms.auto.knowledge import Knowledge
 from cea_interop.algorithms.auto.local.descent import Descent, Start
 from cea_interop.algorithms.auto.local.model import Point
-from cea_interop.core.arrays import Floats
 from cea_interop.core.plain_data import PlainData
 from cea_interop.core.strategy import Task
+from cea_interop.numerics.arrays import Floats
 
 FAR_RADIUS, NEAR_RADIUS = 0.2, 0.05
 _POOL_SIZE = 6

@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from cea_interop.core.arrays import Floats
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.plain_data import PlainData
+from cea_interop.numerics.arrays import Floats
 
 Evaluated = tuple[Floats, Evaluations]
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from cea_interop.core.arrays import Floats, Ints
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.plain_data import PlainData
 from cea_interop.core.strategy import Task
+from cea_interop.numerics.arrays import Floats, Ints
 
 _MOST_NUMBERS = 200_000
 _MOST_POINTS = 2**15

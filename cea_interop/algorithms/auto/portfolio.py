@@ -10,10 +10,10 @@ from cea_interop.algorithms.auto.lane import Evaluated, Lane, Search
 from cea_interop.algorithms.auto.local.descent import Descent, Start
 from cea_interop.algorithms.auto.local.model import Point
 from cea_interop.algorithms.auto.shares import ADAPTATION, DESCENTS, EVOLUTION, Shares
-from cea_interop.core.arrays import Floats
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.plain_data import PlainData
 from cea_interop.core.strategy import Task
+from cea_interop.numerics.arrays import Floats
 
 _REFINING_RADIUS = 0.01
 

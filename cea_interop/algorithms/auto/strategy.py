@@ -10,11 +10,11 @@ from cea_interop.algorithms.auto.lane import Evaluated
 from cea_interop.algorithms.auto.local.model import Point
 from cea_interop.algorithms.auto.memory import Memory
 from cea_interop.algorithms.auto.portfolio import Portfolio
-from cea_interop.core.arrays import Floats
-from cea_interop.core.blas import one_blas_thread
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.options import Options
 from cea_interop.core.strategy import Strategy, Task
+from cea_interop.numerics.arrays import Floats
+from cea_interop.numerics.blas import one_blas_thread
 
 _MOST_GIVEN = 200
 _LEAST_SURVEYED = 3  # points that did not fail

@@ -8,8 +8,8 @@ import numpy as np
 from cea_interop.algorithms.de import operators
 from cea_interop.algorithms.de.generations import SMALLEST_POPULATION, BoundOptions, Generations
 from cea_interop.constraints.bound_handling import needs_best
-from cea_interop.core.arrays import Floats, Ints
-from cea_interop.core.random_stream import new_stream
+from cea_interop.numerics.arrays import Floats, Ints
+from cea_interop.numerics.random_stream import new_stream
 
 _CROSSOVERS = {"bin": operators.binomial_crossover, "exp": operators.exponential_crossover}
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from cea_interop.algorithms.de import operators
 from cea_interop.algorithms.de.generations import SMALLEST_POPULATION, BoundOptions, Generations
-from cea_interop.core.arrays import Floats, Ints
-from cea_interop.core.kernel import kernel
-from cea_interop.core.random_stream import Stream, below, new_stream, normal, uniform
 from cea_interop.core.strategy import Task
+from cea_interop.numerics.arrays import Floats, Ints
+from cea_interop.numerics.kernel import kernel
+from cea_interop.numerics.random_stream import Stream, below, new_stream, normal, uniform
 
 _POPULATION_PER_VARIABLE = 18
 _SHADE_POPULATION = 100

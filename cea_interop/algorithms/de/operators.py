@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from cea_interop.core.arrays import Floats, Ints
-from cea_interop.core.kernel import kernel
-from cea_interop.core.random_stream import Stream, below, uniform
+from cea_interop.numerics.arrays import Floats, Ints
+from cea_interop.numerics.kernel import kernel
+from cea_interop.numerics.random_stream import Stream, below, uniform
 
 _LARGEST_P = 0.2
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cea_interop.core.arrays import Floats, Ints
-from cea_interop.core.kernel import kernel
-from cea_interop.core.random_stream import Stream, uniform
+from cea_interop.numerics.arrays import Floats, Ints
+from cea_interop.numerics.kernel import kernel
+from cea_interop.numerics.random_stream import Stream, uniform
 
 
 @kernel

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cea_interop.core.arrays import Floats, Ints
-from cea_interop.core.kernel import kernel
 from cea_interop.core.plain_data import PlainData
+from cea_interop.numerics.arrays import Floats, Ints
+from cea_interop.numerics.kernel import kernel
 
 _MOST_LLOYD_STEPS = 100
 

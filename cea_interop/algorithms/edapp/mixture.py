@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cea_interop.algorithms.edapp.options import Settings
-from cea_interop.core.arrays import Floats, Ints
+from cea_interop.numerics.arrays import Floats, Ints
 
 _ROUNDING_ERROR = 2.0**-52
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cea_interop.benchmark.reporting.drawing import panels, plain, short_names
 from cea_interop.benchmark.results import Results
-from cea_interop.core.arrays import Floats
+from cea_interop.numerics.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

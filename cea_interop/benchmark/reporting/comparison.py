@@ -7,7 +7,7 @@ import numpy as np
 
 from cea_interop.benchmark.cases import Case
 from cea_interop.benchmark.results import Results, Run
-from cea_interop.core.arrays import Floats, Ints
+from cea_interop.numerics.arrays import Floats, Ints
 
 SIGNIFICANCE = 0.05
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from cea_interop.benchmark.cases import Case
 from cea_interop.benchmark.results import Results, Run
-from cea_interop.core.arrays import Floats
+from cea_interop.numerics.arrays import Floats
 
 N_TARGETS = 21
 _WIDEST_ABSOLUTE_MARGIN = 100.0  # as on BBOB

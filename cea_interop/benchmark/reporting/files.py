@@ -8,7 +8,7 @@ from cea_interop.benchmark.papers.selection import applicable_analyses
 from cea_interop.benchmark.reporting.page import Page
 from cea_interop.benchmark.reporting.summary import Summary
 from cea_interop.benchmark.reporting.tables import as_csv, as_latex
-from cea_interop.formats.atomic import PathLike, write_atomically
+from cea_interop.storage.atomic import PathLike, write_atomically
 
 
 def report(folder: PathLike, *, papers: bool = False, cec: bool = False) -> Path:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cea_interop.core.arrays import Floats
 from cea_interop.core.problem import Problem
 from cea_interop.core.space import Integer
+from cea_interop.numerics.arrays import Floats
 
 Variables = Sequence[tuple[float, float] | Integer]
 Values = tuple[Floats, Floats | None, Floats | None]

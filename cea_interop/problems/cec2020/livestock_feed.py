@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from cea_interop.core.arrays import Floats
-from cea_interop.core.kernel import kernel
 from cea_interop.core.problem import Problem
+from cea_interop.numerics.arrays import Floats
+from cea_interop.numerics.kernel import kernel
 from cea_interop.problems.cec2020.definition import catalogue, define
 from cea_interop.problems.cec2020.tables import read_table
 

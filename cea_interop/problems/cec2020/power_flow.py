@@ -8,8 +8,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from cea_interop.core.arrays import Floats
-from cea_interop.core.kernel import kernel
+from cea_interop.numerics.arrays import Floats
+from cea_interop.numerics.kernel import kernel
 
 Phasors = NDArray[np.complex128]
 Indices = NDArray[np.uint32]  # unsigned, which spares Numba the test for negative indices

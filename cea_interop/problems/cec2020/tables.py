@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cea_interop.core.arrays import Floats
+from cea_interop.numerics.arrays import Floats
 
 DATA_VARIABLE = "CEA_INTEROP_DATA"
 INSTALL_COMMAND = "cea-interop data install"

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from cea_interop.core.goals import ID, unused_name
 from cea_interop.core.trace import Trace
-from cea_interop.formats.file_names import claim_folder
-from cea_interop.formats.goals import ID, unused_name
-from cea_interop.formats.ioh_files import options_text, write_ioh_files
 from cea_interop.running.studies.shared_ledger import SharedLedger, as_points
+from cea_interop.storage.file_names import claim_folder
+from cea_interop.storage.ioh_files import options_text, write_ioh_files
 
 
 def history_header(study: SharedLedger) -> list[str]:

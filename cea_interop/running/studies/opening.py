@@ -7,15 +7,15 @@ from typing import Any
 
 from cea_interop.algorithms.registry import DEFAULT_ALGORITHM
 from cea_interop.core.checks import whole_number
+from cea_interop.core.goals import Goals
 from cea_interop.core.problem import Problem
 from cea_interop.core.space import Space
-from cea_interop.formats.atomic import PathLike
-from cea_interop.formats.goals import Goals
-from cea_interop.formats.ioh_files import LoggedProblem
-from cea_interop.formats.limits import check_size
-from cea_interop.formats.study_file import study_exists
 from cea_interop.running.settings import default_batch_size, new_record
 from cea_interop.running.studies.shared_ledger import SharedLedger, create_study
+from cea_interop.storage.atomic import PathLike
+from cea_interop.storage.ioh_files import LoggedProblem
+from cea_interop.storage.limits import check_size
+from cea_interop.storage.study_file import study_exists
 
 _RECORD_SETTINGS = ("budget", "seed", "target", "options", "batch_size", "x0")
 

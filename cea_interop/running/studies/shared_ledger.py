@@ -13,18 +13,18 @@ from typing import Literal
 
 import numpy as np
 
-from cea_interop.core.arrays import Bools, Floats, Ints
-from cea_interop.core.kernel import interpreted
+from cea_interop.core.goals import Goals
 from cea_interop.core.record import Points, Record
 from cea_interop.core.result import Batch, Generation, Result
-from cea_interop.formats.atomic import PathLike
-from cea_interop.formats.checkpoint import decode_checkpoint, encode_checkpoint
-from cea_interop.formats.goals import Goals
-from cea_interop.formats.ioh_files import LoggedProblem
-from cea_interop.formats.study_file import Candidates, Tables, transaction
+from cea_interop.numerics.arrays import Bools, Floats, Ints
+from cea_interop.numerics.kernel import interpreted
 from cea_interop.running.ledger import Ledger
 from cea_interop.running.observers import Observer, asks_to_stop
 from cea_interop.running.studies.presence import Presence, is_alive
+from cea_interop.storage.atomic import PathLike
+from cea_interop.storage.checkpoint import decode_checkpoint, encode_checkpoint
+from cea_interop.storage.ioh_files import LoggedProblem
+from cea_interop.storage.study_file import Candidates, Tables, transaction
 
 _NUMBERS_PER_PAGE = 500_000
 _RESTART_POINTS = 500  # of the best, and as many again from all through the run

@@ -6,8 +6,8 @@ import numpy as np
 
 from cea_interop.algorithms.auto.local.model import LinearModel, Point
 from cea_interop.algorithms.auto.local.subproblem import Step
-from cea_interop.core.arrays import Bools, Floats
 from cea_interop.core.plain_data import PlainData
+from cea_interop.numerics.arrays import Bools, Floats
 
 _SUFFICIENT = 1e-4  # of the predicted decrease
 _MOST_BACKTRACKS, _MOST_REFINEMENTS, _MOST_CORRECTIONS = 7, 3, 4

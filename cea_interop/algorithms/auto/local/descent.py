@@ -12,10 +12,10 @@ from cea_interop.algorithms.auto.local.differences import Differences
 from cea_interop.algorithms.auto.local.model import LinearModel, Point, stacked
 from cea_interop.algorithms.auto.local.restoration import Restoration
 from cea_interop.algorithms.auto.local.sqp import Sqp
-from cea_interop.core.arrays import Bools, Floats
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.plain_data import PlainData
 from cea_interop.core.strategy import Task
+from cea_interop.numerics.arrays import Bools, Floats
 
 _WINDOW = 4  # iterations over which progress is judged
 _HOPELESS = 30  # windows that it would take to reach the best value at the present pace

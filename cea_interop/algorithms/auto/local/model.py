@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cea_interop.core.arrays import Floats, Ints
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.plain_data import PlainData
 from cea_interop.core.strategy import Task
+from cea_interop.numerics.arrays import Floats, Ints
 
 
 def stacked(values: Evaluations) -> Floats:

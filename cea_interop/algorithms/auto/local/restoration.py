@@ -5,8 +5,8 @@ import numpy as np
 from cea_interop.algorithms.auto.local.arc_search import ArcSearch
 from cea_interop.algorithms.auto.local.model import LinearModel
 from cea_interop.algorithms.auto.local.subproblem import rounded, solve
-from cea_interop.core.arrays import Floats
 from cea_interop.core.plain_data import PlainData
+from cea_interop.numerics.arrays import Floats
 
 _LEAST_DAMPING, _MOST_DAMPING = 1e-10, 1e2
 _MOST_SLOW_STEPS = 6

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cea_interop.algorithms.auto.local.model import LinearModel
-from cea_interop.core.arrays import Floats
 from cea_interop.core.plain_data import PlainData
+from cea_interop.numerics.arrays import Floats
 
 _FAR = 1e30  # DAQP's infinity
 _SOFT = 8  # DAQP's flag for a constraint that may be missed at a quadratic cost

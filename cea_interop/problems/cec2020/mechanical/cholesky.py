@@ -6,8 +6,8 @@ solver cannot be called from a kernel, and one call of it costs more than a whol
 
 import math
 
-from cea_interop.core.arrays import Floats
-from cea_interop.core.kernel import kernel
+from cea_interop.numerics.arrays import Floats
+from cea_interop.numerics.kernel import kernel
 
 
 @kernel

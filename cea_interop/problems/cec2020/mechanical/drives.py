@@ -3,8 +3,8 @@
 import math
 from functools import partial
 
-from cea_interop.core.arrays import Floats
-from cea_interop.core.kernel import kernel
+from cea_interop.numerics.arrays import Floats
+from cea_interop.numerics.kernel import kernel
 from cea_interop.problems.cec2020.definition import (
     Values,
     catalogue,

@@ -1,7 +1,7 @@
 """Parts that come in listed sizes, chosen by an integer variable."""
 
-from cea_interop.core.arrays import Floats
-from cea_interop.core.kernel import kernel
+from cea_interop.numerics.arrays import Floats
+from cea_interop.numerics.kernel import kernel
 
 
 @kernel

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from cea_interop.core.trace import Trace
-from cea_interop.formats.atomic import PathLike
-from cea_interop.formats.file_names import claim_folder
-from cea_interop.formats.ioh_files import LoggedProblem, write_ioh_files
+from cea_interop.storage.atomic import PathLike
+from cea_interop.storage.file_names import claim_folder
+from cea_interop.storage.ioh_files import LoggedProblem, write_ioh_files
 
 _SECONDS_BETWEEN_WRITES = 1.0
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from cea_interop.formats.numbers import Mark
-from cea_interop.formats.text_files import decode, unicode_encoding
+from cea_interop.simulators.numbers import Mark
+from cea_interop.simulators.text_files import decode, unicode_encoding
 
 # A legacy file does not say its code page: the right one is that in which the names are found.
 _CODE_PAGES = (

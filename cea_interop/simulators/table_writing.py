@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, TextIO
 
 from cea_interop.core.display import strict_json
-from cea_interop.formats.numbers import is_number
+from cea_interop.simulators.numbers import is_number
 
 _DIVIDERS = re.compile(r"[,;\t\r]")
 

@@ -4,8 +4,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from cea_interop.formats.limits import LARGEST_SPEC
-from cea_interop.formats.text_files import decode, read_limited, unicode_encoding
+from cea_interop.simulators.text_files import decode, read_limited, unicode_encoding
+from cea_interop.storage.limits import LARGEST_SPEC
 
 
 def read_toml(path: Path) -> dict[str, Any]:

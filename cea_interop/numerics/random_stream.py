@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from cea_interop.core.kernel import kernel
+from cea_interop.numerics.kernel import kernel
 
 Stream = NDArray[np.uint64]
 

@@ -8,14 +8,14 @@ from typing import Any
 
 from cea_interop.core.checks import whole_number
 from cea_interop.core.result import Batch
-from cea_interop.formats.simulator_spec import read_simulator
-from cea_interop.formats.spec import Spec
 from cea_interop.running.desks import StudyDesk
 from cea_interop.running.dispatch import Dispatcher, Outcome
 from cea_interop.running.executors import open_pool
-from cea_interop.running.simulators.command_task import CommandTask
 from cea_interop.running.studies.opening import open_study
 from cea_interop.running.studies.shared_ledger import SharedLedger
+from cea_interop.simulators.command_task import CommandTask
+from cea_interop.simulators.simulator_spec import read_simulator
+from cea_interop.simulators.spec import Spec
 
 OnTold = Callable[[SharedLedger, Outcome], object]
 

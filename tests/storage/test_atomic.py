@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from cea_interop.formats.atomic import open_atomically, write_atomically
+from cea_interop.storage.atomic import open_atomically, write_atomically
 
 
 def test_an_error_leaves_the_old_file_and_keeps_its_message(tmp_path):

@@ -18,7 +18,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from cea_interop.core.arrays import Bools, Floats, Ints
+from cea_interop.numerics.arrays import Bools, Floats, Ints
 
 FORMAT_VERSION = 1
 _SQLITE_MARK = b"SQLite format 3\0"

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import cea_interop as cea
-from cea_interop.formats.goals import Constraint, Goals
-from cea_interop.formats.simulator_output import read_outputs
-from cea_interop.formats.simulator_spec import read_simulator
-from cea_interop.formats.spec import read_spec
-from cea_interop.formats.templates import Template
+from cea_interop.core.goals import Constraint, Goals
+from cea_interop.simulators.outputs import read_outputs
+from cea_interop.simulators.simulator_spec import read_simulator
+from cea_interop.simulators.spec import read_spec
+from cea_interop.simulators.templates import Template
 
 HEAD, VARIABLES = 'minimize = "mass"\n', "[variables]\nwidth = [0.1, 2]\n"
 

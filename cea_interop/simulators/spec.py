@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from cea_interop.core.checks import unknown_name
+from cea_interop.core.goals import ID, Constraint, Goals
 from cea_interop.core.problem import Problem, evaluated_elsewhere
 from cea_interop.core.space import Categorical, Integer, Ordinal, Real, Space, Variable
-from cea_interop.formats.goals import ID, Constraint, Goals
-from cea_interop.formats.limits import check_size
-from cea_interop.formats.numbers import is_number
-from cea_interop.formats.toml_files import read_toml
+from cea_interop.simulators.numbers import is_number
+from cea_interop.simulators.toml_files import read_toml
+from cea_interop.storage.limits import check_size
 
 _SETTINGS = ("algorithm", "budget", "seed", "target", "batch_size", "options", "start")
 _DIRECTIONS = ("minimize", "maximize")

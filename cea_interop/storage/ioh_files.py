@@ -11,8 +11,8 @@ from typing import Any, Self
 
 from cea_interop.core.problem import Problem
 from cea_interop.core.trace import Trace
-from cea_interop.formats.atomic import write_atomically
-from cea_interop.formats.file_names import file_name
+from cea_interop.storage.atomic import write_atomically
+from cea_interop.storage.file_names import file_name
 
 _FORMAT_VERSION = "0.3.18"  # IOHanalyzer picks its parser by this number
 _NUMBERED = re.compile(r"[^/]+/f(\d{1,5})/i(\d{1,5})/d\d+")

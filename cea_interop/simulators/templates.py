@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cea_interop.core.checks import unknown_name
-from cea_interop.formats.text_files import unicode_encoding
+from cea_interop.simulators.text_files import unicode_encoding
 
 _PLACE = re.compile(r"\{\{ *([^\W\d][^{}:,\"\n]*?) *(?::([^{}\n]*?) *)?\}\}")
 

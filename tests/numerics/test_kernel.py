@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from cea_interop.core.kernel import interpreted, kernel
+from cea_interop.numerics.kernel import interpreted, kernel
 
 
 @kernel

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.core.arrays import Floats
 from cea_interop.core.evaluations import EQ_TOL
+from cea_interop.numerics.arrays import Floats
 
 ID = "id"
 _NUMBER = re.compile(r"[-+]?(\d+(_\d+)*\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)

@@ -7,11 +7,11 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from cea_interop.core.checks import finite_number, unknown_name, whole_number
-from cea_interop.formats.goals import ID
-from cea_interop.formats.limits import LARGEST_TEMPLATE
-from cea_interop.formats.spec import Spec, known_keys
-from cea_interop.formats.templates import Template, fill
-from cea_interop.formats.text_files import read_limited
+from cea_interop.core.goals import ID
+from cea_interop.simulators.spec import Spec, known_keys
+from cea_interop.simulators.templates import Template, fill
+from cea_interop.simulators.text_files import read_limited
+from cea_interop.storage.limits import LARGEST_TEMPLATE
 
 PARAMS_FILE, STDOUT_FILE, STDERR_FILE = "params.json", "stdout.txt", "stderr.txt"
 _KEYS = (

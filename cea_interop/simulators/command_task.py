@@ -10,16 +10,21 @@ from typing import Any
 
 import numpy as np
 
+from cea_interop.core.goals import ID, Goals
 from cea_interop.core.result import Batch
 from cea_interop.core.space import Space
-from cea_interop.formats.file_names import claim_folder
-from cea_interop.formats.goals import ID, Goals
-from cea_interop.formats.simulator_output import read_outputs
-from cea_interop.formats.simulator_spec import PARAMS_FILE, STDERR_FILE, STDOUT_FILE, SimulatorSpec
-from cea_interop.formats.templates import fill
-from cea_interop.formats.text_files import unicode_encoding
 from cea_interop.running.dispatch import Outcome
-from cea_interop.running.simulators.process_groups import ProcessGroups
+from cea_interop.simulators.outputs import read_outputs
+from cea_interop.simulators.process_groups import ProcessGroups
+from cea_interop.simulators.simulator_spec import (
+    PARAMS_FILE,
+    STDERR_FILE,
+    STDOUT_FILE,
+    SimulatorSpec,
+)
+from cea_interop.simulators.templates import fill
+from cea_interop.simulators.text_files import unicode_encoding
+from cea_interop.storage.file_names import claim_folder
 
 _LONGEST_OUTPUT = 8 << 20
 _LINES_IN_NOTE, _BYTES_IN_NOTE = 8, 1000

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cea_interop.formats.goals import Constraint, Goals
-from cea_interop.formats.numbers import NumberReader
-from cea_interop.formats.result_tables import ResultTable
+from cea_interop.core.goals import Constraint, Goals
+from cea_interop.simulators.numbers import NumberReader
+from cea_interop.simulators.result_tables import ResultTable
 
 GOALS = Goals(["width"], "mass", [Constraint.parse("Größe <= 2")], {"mass": "kg"})
 PLAIN = "id,mass,Größe\n0,1.5,1000\n1,-0.25,2\n"

@@ -4,8 +4,8 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 
-from cea_interop.formats.numbers import NumberReader
-from cea_interop.formats.tables import Columns, parse_table
+from cea_interop.simulators.numbers import NumberReader
+from cea_interop.simulators.tables import Columns, parse_table
 
 _VALUE = r"""["']?([^\s,;"'}]+(?:,\d[^\s,;"'}]*)*)"""
 

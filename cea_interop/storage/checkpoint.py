@@ -14,7 +14,7 @@ from cea_interop.core.record import Best, OpenBatch, Points, Record
 from cea_interop.core.space import Categorical, Integer, Ordinal, Real, Space
 from cea_interop.core.strategy import Strategy, Task
 from cea_interop.core.version import __version__
-from cea_interop.formats.packing import pack, unpack
+from cea_interop.storage.packing import pack, unpack
 
 FORMAT = "cea-interop checkpoint"
 FORMAT_VERSION = 1

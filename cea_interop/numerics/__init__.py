@@ -1,0 +1,1 @@
+"""Array types, Numba kernels, BLAS threads and random streams."""

@@ -1,0 +1,1 @@
+"""Any program as the objective: its spec, its inputs and outputs, and its processes."""

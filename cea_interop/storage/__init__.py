@@ -1,0 +1,1 @@
+"""What is written to the disk: checkpoints, studies and logs."""
