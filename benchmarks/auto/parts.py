@@ -7,11 +7,11 @@ import numpy as np
 from rounded import rounded
 
 import cea_interop as cea
+from cea_interop.algorithms.auto.allocation import CMAES, DESCENTS, LSHADE, BudgetAllocator
 from cea_interop.algorithms.auto.hopping import Hopping
 from cea_interop.algorithms.auto.local.arc_search import ArcSearch
 from cea_interop.algorithms.auto.local.noise import EPSILON, Noise, NoiseProbe
 from cea_interop.algorithms.auto.local.restoration import Restoration
-from cea_interop.algorithms.auto.shares import ADAPTATION, DESCENTS, EVOLUTION, Shares
 
 BUDGET, RUGGED_BUDGET = 30_000, 150_000
 SEEDS = range(2026, 2031)
@@ -26,13 +26,13 @@ GROUPS = {
 
 
 def without_search(kind: int) -> AbstractContextManager:
-    def queue(shares: Shares) -> list[int]:
+    def queue(shares: BudgetAllocator) -> list[int]:
         if kind != DESCENTS and not shares.n_descents:
             return [DESCENTS]
         shares.n_descents = shares.n_descents or 1
-        return sorted({DESCENTS, EVOLUTION, ADAPTATION} - {kind}, key=shares.clocks.__getitem__)
+        return sorted({DESCENTS, LSHADE, CMAES} - {kind}, key=shares.clocks.__getitem__)
 
-    return patch.object(Shares, "queue", queue)
+    return patch.object(BudgetAllocator, "queue", queue)
 
 
 SWITCHES = {
@@ -42,8 +42,8 @@ SWITCHES = {
     "corrections": patch.object(ArcSearch, "_correct", lambda *_: None),
     "noise estimate": patch.object(NoiseProbe, "read", lambda p, _: Noise(0 * p.spread, EPSILON)),
     "hops": patch.object(Hopping, "_draw_kind", lambda _: "fresh"),
-    "L-SHADE": without_search(EVOLUTION),
-    "CMA-ES": without_search(ADAPTATION),
+    "L-SHADE": without_search(LSHADE),
+    "CMA-ES": without_search(CMAES),
 }
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.benchmark.meter import Meter
+from cea_interop.benchmark.recorder import Recorder
 from cea_interop.core.problem import Problem
 from cea_interop.core.space import Ordinal, Real
 from cea_interop.numerics.arrays import Floats, as_floats
@@ -17,8 +17,8 @@ class RunOver(BaseException):
 class RivalProblem(Problem):
     """Minimised, vectorised and nameless. Points are clipped and rounded as ours are."""
 
-    def __init__(self, meter: Meter, stop_at: float | None) -> None:
-        problem = meter.problem
+    def __init__(self, recorder: Recorder, stop_at: float | None) -> None:
+        problem = recorder.problem
         super().__init__(
             self.evaluate,
             problem.space,
@@ -26,9 +26,9 @@ class RivalProblem(Problem):
             n_eq=problem.n_eq,
             vectorized=True,
             eq_tol=problem.eq_tol,
-            budget=meter.budget,
+            budget=recorder.budget,
         )
-        self._meter, self._stop_at, self._over = meter, stop_at, False
+        self._recorder, self._stop_at, self._over = recorder, stop_at, False
         self._lower, self._upper = self.space.lower, self.space.upper
         variables = self.space.variables
         self._whole = [at for at, v in enumerate(variables) if not isinstance(v, Real | Ordinal)]
@@ -39,19 +39,19 @@ class RivalProblem(Problem):
         }
 
     def evaluate(self, x: Any) -> tuple[Floats, Floats, Floats]:
-        meter, stop_at = self._meter, self._stop_at
+        recorder, stop_at = self._recorder, self._stop_at
         if self._over:
             raise RunOver
         rows = np.atleast_2d(as_floats(x, "x"))
         if rows.shape[1:] != self._lower.shape:
             raise ValueError(f"x must have shape (n, {len(self.space)}), got {np.shape(x)}")
-        f, g, h = meter.evaluate(self._snapped(rows[: meter.budget - meter.n_evals]))
-        minimised = meter.sign * f
-        self._over = meter.n_evals == meter.budget
-        if stop_at is not None and (minimised <= meter.sign * stop_at).any():
-            meter.catch_up()
-            self._over |= meter.evaluations_to(stop_at) is not None
-            meter.stopwatch.lap()  # logging is not the rival's overhead
+        f, g, h = recorder.evaluate(self._snapped(rows[: recorder.budget - recorder.n_evals]))
+        minimised = recorder.sign * f
+        self._over = recorder.n_evals == recorder.budget
+        if stop_at is not None and (minimised <= recorder.sign * stop_at).any():
+            recorder.catch_up()
+            self._over |= recorder.evaluations_to(stop_at) is not None
+            recorder.stopwatch.lap()  # logging is not the rival's overhead
         if len(f) < len(rows):
             raise RunOver
         return minimised, g.copy(), h.copy()

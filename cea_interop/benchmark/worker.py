@@ -17,7 +17,7 @@ import numpy as np
 from cea_interop.benchmark.cases import Case
 from cea_interop.benchmark.contenders import Contender, Rival, Solver, make_known
 from cea_interop.benchmark.experiment import Protocol
-from cea_interop.benchmark.meter import Meter
+from cea_interop.benchmark.recorder import Recorder
 from cea_interop.benchmark.results import Run
 from cea_interop.benchmark.rival_problem import RivalProblem, RunOver
 from cea_interop.core.problem import Problem
@@ -87,46 +87,46 @@ def _run(job: Job) -> Run:
         problem = case.problem(pickle.loads(job.problem))
     statistics, error = _Statistics(), ""
     with _thread_pools(len(sys.modules)).limit(limits=1):
-        meter = Meter(problem, case.budget)
+        recorder = Recorder(problem, case.budget)
         try:
-            _solve(job, solver, meter, statistics)
+            _solve(job, solver, recorder, statistics)
         except (Exception, SystemExit) as raised:
             error = _text(raised)
-        meter.finish()
+        recorder.finish()
     return Run(
         job.contender.label,
         case.name,
         job.run,
         job.seed,
-        f=meter.f,
-        violation=meter.violation,
-        evaluations=meter.n_evals,
-        evaluations_to_target=meter.evaluations_to(job.protocol.target(case)),
-        seconds=round(meter.stopwatch.seconds, 6),
-        x=meter.x.copy(),
-        overhead_seconds=round(max(meter.overhead_seconds, 0.0), 6),
-        cpu_seconds=round(max(meter.stopwatch.cpu_seconds, 0.0), 6),
+        f=recorder.f,
+        violation=recorder.violation,
+        evaluations=recorder.n_evals,
+        evaluations_to_target=recorder.evaluations_to(job.protocol.target(case)),
+        seconds=round(recorder.stopwatch.seconds, 6),
+        x=recorder.x.copy(),
+        overhead_seconds=round(max(recorder.overhead_seconds, 0.0), 6),
+        cpu_seconds=round(max(recorder.stopwatch.cpu_seconds, 0.0), 6),
         error=error,
-        trace_evaluations=np.array(meter.trace.evals, dtype=np.int64),
-        trace_f=case.sign * np.array(meter.trace.f),
-        checkpoints=meter.checkpoints(),
+        trace_evaluations=np.array(recorder.trace.evals, dtype=np.int64),
+        trace_f=case.sign * np.array(recorder.trace.f),
+        checkpoints=recorder.checkpoints(),
         statistics=statistics.columns(),
     )
 
 
-def _solve(job: Job, solver: Solver, meter: Meter, statistics: "_Statistics") -> None:
+def _solve(job: Job, solver: Solver, recorder: Recorder, statistics: "_Statistics") -> None:
     name, options, protocol = job.contender.name, job.contender.options, job.protocol
     stop_at = protocol.target(job.case) if protocol.stop_at_target else None
     if not (isinstance(solver, type) and issubclass(solver, Strategy)):
         rival: Rival = solver
         with contextlib.suppress(RunOver):
-            rival(RivalProblem(meter, stop_at), meter.budget, job.seed, **options)
+            rival(RivalProblem(recorder, stop_at), recorder.budget, job.seed, **options)
         return
     make_known(solver)
     optimizer = Optimizer(
-        meter.problem,
+        recorder.problem,
         name,
-        budget=meter.budget,
+        budget=recorder.budget,
         seed=job.seed,
         target=stop_at,
         options=options,
@@ -134,7 +134,7 @@ def _solve(job: Job, solver: Solver, meter: Meter, statistics: "_Statistics") ->
     )
     while not optimizer.done:
         batch = optimizer.ask()
-        optimizer.tell(batch.ids, *meter.evaluate(batch.x))
+        optimizer.tell(batch.ids, *recorder.evaluate(batch.x))
 
 
 class _Statistics:

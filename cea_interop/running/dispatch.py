@@ -45,7 +45,7 @@ class Outcome:
         return cls(ids, values, [note for part in parts for note in part.notes])
 
 
-class Desk(Protocol):
+class Source(Protocol):
     """Where candidates come from, and results go."""
 
     def take(self, most: int | None, *, idle: bool) -> Batch | None:
@@ -66,13 +66,13 @@ class Dispatcher:
 
     def __init__(
         self,
-        desk: Desk,
+        source: Source,
         pool: Pool,
         task: Callable[[Batch], Outcome],
         pieces: Literal["row", "moment", "share"],
         on_crash: Callable[[Batch, BaseException], Outcome],
     ) -> None:
-        self._desk, self._pool, self._task = desk, pool, task
+        self._source, self._pool, self._task = source, pool, task
         self._pieces, self._on_crash = pieces, on_crash
         self._rows_per_moment = 1
         self._waiting: deque[Batch] = deque()
@@ -111,7 +111,7 @@ class Dispatcher:
         now, before = time.monotonic(), set(self._running)
         short = all(now - self._started[future] < _SECONDS_AT_RISK for future in done)
         inline = isinstance(self._pool.executor, InlineExecutor)
-        block = self._desk.together() if done and short and not inline else None
+        block = self._source.together() if done and short and not inline else None
         if block is None:
             self._collect(done)
             return
@@ -127,7 +127,7 @@ class Dispatcher:
                     left = now + _SECONDS_FOR_STRAGGLERS - time.monotonic()
                     done = wait(before & set(self._running), left, FIRST_COMPLETED).done
         except BaseException:
-            for future in set(self._running) - before:  # the desk has forgotten these
+            for future in set(self._running) - before:  # the source has forgotten these
                 future.cancel()
                 del self._running[future]
             self._give(outcomes)
@@ -152,7 +152,7 @@ class Dispatcher:
             if not self._waiting:
                 limited = pool.counted and self._pieces != "share"
                 most = free * self._rows_per_moment if limited else None
-                batch = self._desk.take(most, idle=not self._running)
+                batch = self._source.take(most, idle=not self._running)
                 if not batch:
                     return batch is not None
                 self._waiting.extend(_cut(batch, math.ceil(len(batch) / pool.workers)))
@@ -197,7 +197,7 @@ class Dispatcher:
         if outcomes:
             joined = Outcome.joined(outcomes)
             self.first_note = self.first_note or next(filter(None, joined.notes), None)
-            self._desk.give(joined)
+            self._source.give(joined)
 
     def _outcome(self, future: Future[Outcome], piece: Batch) -> Outcome | None:
         """None for a piece that has to be tried again alone, to see if it was the one to crash."""

@@ -13,13 +13,13 @@ from cea_interop.core.checks import unknown_name
 from cea_interop.core.problem import Problem
 from cea_interop.core.result import Batch, Result
 from cea_interop.problems.registry import get_problem
-from cea_interop.running.desks import OptimizerDesk, StudyDesk
-from cea_interop.running.dispatch import SECONDS_PER_PIECE, Desk, Dispatcher
+from cea_interop.running.dispatch import SECONDS_PER_PIECE, Dispatcher, Source
 from cea_interop.running.executors import InlineExecutor, Pool, open_pool
 from cea_interop.running.function_task import FunctionTask
 from cea_interop.running.observers import Observer, checked_observers
 from cea_interop.running.optimizer import Optimizer, whole_log_on_errors
 from cea_interop.running.settings import default_batch_size
+from cea_interop.running.sources import OptimizerSource, StudySource
 from cea_interop.running.studies.history import write_ioh_log
 from cea_interop.running.studies.opening import open_study
 from cea_interop.running.study import Study, check_study_path
@@ -90,8 +90,8 @@ def minimize(
             if here and on_error == "raise":
                 run_to_end(optimizer, problem)
             else:
-                desk = OptimizerDesk(optimizer, problem.n_ineq)
-                _dispatch(desk, problem, task, pool, lambda: optimizer.result)
+                source = OptimizerSource(optimizer, problem.n_ineq)
+                _dispatch(source, problem, task, pool, lambda: optimizer.result)
         return optimizer.result
 
 
@@ -119,7 +119,7 @@ def _minimize_in_study(
     with _result_on_errors(shared.result):
         try:
             with shared.attend():
-                _dispatch(StudyDesk(shared), problem, task, pool, shared.result)
+                _dispatch(StudySource(shared), problem, task, pool, shared.result)
         except BaseException:
             with suppress(OSError, ValueError):  # the first error is the one to report
                 write_log()
@@ -129,10 +129,10 @@ def _minimize_in_study(
 
 
 def _dispatch(
-    desk: Desk, problem: Problem, task: FunctionTask, pool: Pool, result: Callable[[], Result]
+    source: Source, problem: Problem, task: FunctionTask, pool: Pool, result: Callable[[], Result]
 ) -> None:
     pieces: Literal["share", "moment"] = "share" if problem.vectorized else "moment"
-    dispatcher = Dispatcher(desk, pool, task, pieces, task.on_crash)
+    dispatcher = Dispatcher(source, pool, task, pieces, task.on_crash)
     dispatcher.run()
     if dispatcher.first_note and result().x is None:
         warnings.warn(f"every evaluation failed, first with {dispatcher.first_note}", stacklevel=3)

@@ -8,9 +8,9 @@ from typing import Any
 
 from cea_interop.core.checks import whole_number
 from cea_interop.core.result import Batch
-from cea_interop.running.desks import StudyDesk
 from cea_interop.running.dispatch import Dispatcher, Outcome
 from cea_interop.running.executors import open_pool
+from cea_interop.running.sources import StudySource
 from cea_interop.running.studies.opening import open_study
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.simulators.command_task import CommandTask
@@ -20,7 +20,7 @@ from cea_interop.simulators.spec import Spec
 OnTold = Callable[[SharedLedger, Outcome], object]
 
 
-class _CommandDesk(StudyDesk):
+class _CommandSource(StudySource):
     """Outcomes hold outputs. Until a run has succeeded, failures are held back from the study.
 
     So a wrong command or a missing licence costs no budget. The verdict waits for the first runs to
@@ -108,6 +108,6 @@ def run_spec(
         stack.enter_context(study.attend())
         task = CommandTask(simulator, study.space, study.goals, runs_folder(path))
         stack.callback(task.processes.close)
-        desk = _CommandDesk(study, reclaim_after, simulator.give_up_after, on_told)
-        Dispatcher(desk, pool, task, "row", task.on_crash).run()
+        source = _CommandSource(study, reclaim_after, simulator.give_up_after, on_told)
+        Dispatcher(source, pool, task, "row", task.on_crash).run()
     return study

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cea_interop as cea
-from cea_interop.benchmark.meter import Meter
+from cea_interop.benchmark.recorder import Recorder
 
 SMALL = "isres:mu=5:lam=30"
 LINE = cea.Problem(
@@ -65,13 +65,13 @@ def test_a_run_worked_out_on_paper(bench_here):
 @given(budget=st.integers(1, 1500), size=st.integers(1, 700), seed=st.integers(0, 9))
 def test_checkpoints_do_not_depend_on_the_batches(budget, size, seed):
     x = np.random.default_rng(seed).uniform(0, 1.01, (budget, 1))
-    meter = Meter(LINE, budget)
+    recorder = Recorder(LINE, budget)
     for start in range(0, budget, size):
-        meter.evaluate(x[start : start + size])
-    meter.finish()
+        recorder.evaluate(x[start : start + size])
+    recorder.finish()
     ranks = [(max(1 - value, 0), value) for value in x[:, 0]]
     expected = [min(ranks[: math.ceil(budget * k / 10)])[::-1] for k in range(1, 11)]
-    assert meter.checkpoints().tolist() == list(map(list, expected))
+    assert recorder.checkpoints().tolist() == list(map(list, expected))
 
 
 @pytest.mark.parametrize(

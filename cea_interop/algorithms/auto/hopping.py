@@ -5,7 +5,7 @@ import zlib
 import numpy as np
 
 from cea_interop.algorithms.auto import moves
-from cea_interop.algorithms.auto.knowledge import Knowledge
+from cea_interop.algorithms.auto.findings import Findings
 from cea_interop.algorithms.auto.local.descent import Descent, Start
 from cea_interop.algorithms.auto.local.model import Point
 from cea_interop.core.plain_data import PlainData
@@ -41,7 +41,7 @@ class Hopping(PlainData):
     The pool is emptied when it has long stopped improving.
     """
 
-    def __init__(self, task: Task, known: Knowledge, rng: np.random.Generator) -> None:
+    def __init__(self, task: Task, known: Findings, rng: np.random.Generator) -> None:
         self.task, self.known, self.rng = task, known, rng
         self.pool: list[Point] = []
         self.hessian: Floats | None = None  # at the best of the pool; hops start with it

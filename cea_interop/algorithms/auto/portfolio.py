@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from cea_interop.algorithms.auto import adaptation
-from cea_interop.algorithms.auto.evolution import Evolution
+from cea_interop.algorithms.auto import cmaes
+from cea_interop.algorithms.auto.allocation import CMAES, DESCENTS, LSHADE, BudgetAllocator
+from cea_interop.algorithms.auto.findings import Findings
 from cea_interop.algorithms.auto.hopping import FAR_RADIUS, Hopping
-from cea_interop.algorithms.auto.knowledge import Knowledge
-from cea_interop.algorithms.auto.lane import Evaluated, Lane, Search
 from cea_interop.algorithms.auto.local.descent import Descent, Start
 from cea_interop.algorithms.auto.local.model import Point
-from cea_interop.algorithms.auto.shares import ADAPTATION, DESCENTS, EVOLUTION, Shares
+from cea_interop.algorithms.auto.lshade_search import LshadeSearch
+from cea_interop.algorithms.auto.search import Evaluated, Search, SearchBuffer
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.plain_data import PlainData
 from cea_interop.core.strategy import Task
@@ -19,16 +19,18 @@ _REFINING_RADIUS = 0.01
 
 
 class Portfolio(PlainData):
-    """`given` are the user's start points, which join the first population."""
+    """The open searches of a run. The user's start points, `given`, join the first population."""
 
     def __init__(
-        self, task: Task, known: Knowledge, rng: np.random.Generator, given: Evaluated | None
+        self, task: Task, known: Findings, rng: np.random.Generator, given: Evaluated | None
     ) -> None:
         self.task, self.known, self.rng, self.given = task, known, rng, given
-        self.shares, self.hopping = Shares(task), Hopping(task, known, rng)
-        self.lanes: list[list[Lane]] = [[], [], []]  # by kind of search
-        self.sent: list[tuple[int, Lane, int]] = []  # kind, lane and count of the open batch
-        self.n_adaptations = 0
+        self.allocator, self.hopping = BudgetAllocator(task), Hopping(task, known, rng)
+        self.buffers: list[list[SearchBuffer]] = [[], [], []]  # by kind of search
+        self.sent: list[
+            tuple[int, SearchBuffer, int]
+        ] = []  # kind, buffer and count of the open batch
+        self.n_cmaes_runs = 0
         self.credited = known.best  # the best point at the last clear gain
         self.next_start: Start | None = self._refinement(known.best.x, known.best, FAR_RADIUS)
 
@@ -37,32 +39,32 @@ class Portfolio(PlainData):
 
     def gather(self, size: int | None) -> Floats:
         """Exactly `size` points or, without a size, what the next kind of search asks for."""
-        queue, pieces, room = self.shares.queue(), [], size
+        queue, pieces, room = self.allocator.queue(), [], size
         leads = any(
-            isinstance(s := lane.search, Descent) and s.leads for lane in self.lanes[DESCENTS]
+            isinstance(s := buffer.search, Descent) and s.leads for buffer in self.buffers[DESCENTS]
         )
         self.sent = []
         for kind in queue if size else queue[:1]:
-            lanes, at = self.lanes[kind], 0
+            buffers, at = self.buffers[kind], 0
             # Spare workers get further descents. So do long runs, where that saves batches.
             unlimited = size is not None and (kind == DESCENTS or len(queue) == 1)
-            wanted = 1 + min(self.shares.n_descents // 15, 4) if kind == DESCENTS else 1
-            while room != 0 and (at < max(wanted, len(lanes)) or unlimited):
-                if at == len(lanes):
-                    lanes.append(Lane(self._open(kind)))
-                pieces.append(piece := lanes[at].send(room))
-                self.sent.append((kind, lanes[at], len(piece)))
-                self.shares.charge(kind, len(piece), leads)
+            wanted = 1 + min(self.allocator.n_descents // 15, 4) if kind == DESCENTS else 1
+            while room != 0 and (at < max(wanted, len(buffers)) or unlimited):
+                if at == len(buffers):
+                    buffers.append(SearchBuffer(self._open(kind)))
+                pieces.append(piece := buffers[at].send(room))
+                self.sent.append((kind, buffers[at], len(piece)))
+                self.allocator.charge(kind, len(piece), leads)
                 at, room = at + 1, None if room is None else room - len(piece)
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
     def _open(self, kind: int) -> Search:
-        if kind == EVOLUTION:
+        if kind == LSHADE:
             given, self.given = self.given, None
-            return Evolution(self.task, self.known, self.rng, given)
-        if kind == ADAPTATION:
-            self.n_adaptations += 1
-            return adaptation.restart(self.task, self.known, self.rng, self.n_adaptations - 1)
+            return LshadeSearch(self.task, self.known, self.rng, given)
+        if kind == CMAES:
+            self.n_cmaes_runs += 1
+            return cmaes.restart(self.task, self.known, self.rng, self.n_cmaes_runs - 1)
         start, self.next_start = self.next_start, None
         start = start or self.hopping.next_start(self.population())
         descent = Descent(self.task, self.known, start, self.rng)
@@ -73,9 +75,9 @@ class Portfolio(PlainData):
 
     def population(self) -> Floats:
         """That of L-SHADE, best first. It may be empty."""
-        for lane in self.lanes[EVOLUTION]:
-            if isinstance(lane.search, Evolution):
-                return lane.search.ranked()
+        for buffer in self.buffers[LSHADE]:
+            if isinstance(buffer.search, LshadeSearch):
+                return buffer.search.ranked()
         return np.empty((0, self.task.domain.dimension))
 
     def deliver(self, x: Floats, values: Evaluations) -> None:
@@ -84,14 +86,14 @@ class Portfolio(PlainData):
         improved = (values.violation[row], values.f[row]) < known.best.rank
         if improved:
             known.best = Point.at(x, values, row)
-        for kind, lane, count in self.sent:
+        for kind, buffer, count in self.sent:
             rows = slice(first, first := first + count)
             if improved and rows.start <= row < rows.stop:
-                self._credit(kind, lane.search)
-            lane.receive(*((x, values) if count == len(x) else (x[rows], values[rows])))
-            if lane.search.points is None:
-                self.lanes[kind].remove(lane)
-                self._ended(lane.search)
+                self._credit(kind, buffer.search)
+            buffer.receive(*((x, values) if count == len(x) else (x[rows], values[rows])))
+            if buffer.search.points is None:
+                self.buffers[kind].remove(buffer)
+                self._ended(buffer.search)
         self.sent = []
 
     def _credit(self, kind: int, search: Search) -> None:
@@ -100,22 +102,22 @@ class Portfolio(PlainData):
             return
         self.credited = best
         if not isinstance(search, Descent):
-            self.shares.population_gained(kind)
+            self.allocator.population_gained(kind)
             self.next_start = self._refinement(best.x, best, _REFINING_RADIUS)
         elif search.start.kind not in ("refine", "member"):
-            self.shares.descent_gained(noisy=search.differences.noise.strong)
+            self.allocator.descent_gained(noisy=search.differences.noise.strong)
 
     def _ended(self, search: Search) -> None:
         if isinstance(search, Descent):
             self.hopping.learn(search)
-            self.shares.descent_ended(
+            self.allocator.descent_ended(
                 rough=search.rough,
                 noisy=search.differences.noise.strong,
                 matched_best=not self.known.clearly_better(self.known.best, search.outcome),
                 fresh=search.start.kind == "fresh",
             )
-        elif isinstance(search, Evolution):
+        elif isinstance(search, LshadeSearch):
             refinement = self._refinement(search.ranked()[0], None, _REFINING_RADIUS)
             self.next_start = self.next_start or refinement
         else:
-            self.shares.adaptation_ended()
+            self.allocator.cmaes_ended()

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cea_interop.algorithms.auto.knowledge import Knowledge
-from cea_interop.algorithms.auto.lane import Evaluated
+from cea_interop.algorithms.auto.findings import Findings
 from cea_interop.algorithms.auto.local.model import Point
 from cea_interop.algorithms.auto.memory import Memory
 from cea_interop.algorithms.auto.portfolio import Portfolio
+from cea_interop.algorithms.auto.search import Evaluated
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.options import Options
 from cea_interop.core.strategy import Strategy, Task
@@ -85,7 +85,7 @@ class Auto(Strategy):
         # Where nearly everything fails, one good point is worth more than a survey.
         least = _LEAST_SURVEYED if self.n_surveyed < 5 * self.survey_size else 0 if given else 1
         if self.n_surveyed >= self.survey_size and len(x) >= least:
-            known = Knowledge.from_survey(x, values, given)
+            known = Findings.from_survey(x, values, given)
             self.portfolio = Portfolio(self.task, known, self.rng, self.given)
             self.survey = self.given = None
 

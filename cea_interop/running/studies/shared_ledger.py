@@ -20,7 +20,7 @@ from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.numerics.kernel import interpreted
 from cea_interop.running.ledger import Ledger
 from cea_interop.running.observers import Observer, asks_to_stop
-from cea_interop.running.studies.presence import Presence, is_alive
+from cea_interop.running.studies.worker_lock import WorkerLock, is_alive
 from cea_interop.storage.atomic import PathLike
 from cea_interop.storage.checkpoint import decode_checkpoint, encode_checkpoint
 from cea_interop.storage.ioh_files import LoggedProblem
@@ -189,13 +189,13 @@ class SharedLedger:
     def attend(self) -> Iterator[None]:
         """What this object asks for in the block is handed out again if the block ends first."""
         with self._open("write"):
-            presence = Presence(self.path)
-        self._worker = presence.worker
+            lock = WorkerLock(self.path)
+        self._worker = lock.worker
         try:
             yield
         finally:
             self._worker = None
-            presence.end()
+            lock.end()
 
     def ask(self, most: int | None) -> Batch:
         """Candidates that were released or whose worker has died go first."""

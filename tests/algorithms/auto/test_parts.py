@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import cea_interop as cea
-from cea_interop.algorithms.auto.adaptation import Adaptation
-from cea_interop.algorithms.auto.knowledge import Knowledge
+from cea_interop.algorithms.auto.allocation import DESCENTS, BudgetAllocator
+from cea_interop.algorithms.auto.cmaes import CmaEs
+from cea_interop.algorithms.auto.findings import Findings
 from cea_interop.algorithms.auto.local.differences import slopes, stencil
 from cea_interop.algorithms.auto.local.model import LinearModel, Point
 from cea_interop.algorithms.auto.local.noise import NoiseProbe
 from cea_interop.algorithms.auto.local.restoration import Restoration
 from cea_interop.algorithms.auto.local.sqp import Sqp, updated_hessian
-from cea_interop.algorithms.auto.shares import DESCENTS, Shares
 from cea_interop.core.domain import Domain
 from cea_interop.core.evaluations import assess
 from cea_interop.core.strategy import Task
@@ -95,8 +95,8 @@ def test_a_gauss_newton_step(x, damping, expected):
 def test_cma_learns_the_inverse_hessian():
     task, rng = task_on([(-1, 1)] * 4), np.random.default_rng(0)
     root = np.diag([1.0, 3, 10, 30]) @ np.linalg.qr(rng.normal(size=(4, 4)))[0]
-    known = Knowledge(np.ones(1), Point(np.zeros(4), np.zeros(1), 0.0))
-    search, none = Adaptation(task, known, rng, np.full(4, 0.3), 0.1, 20), np.empty((20, 0))
+    known = Findings(np.ones(1), Point(np.zeros(4), np.zeros(1), 0.0))
+    search, none = CmaEs(task, known, rng, np.full(4, 0.3), 0.1, 20), np.empty((20, 0))
     for _ in range(70):
         f = ((search.points @ root.T) ** 2).sum(axis=1)
         search.update(search.points, assess(f, none, none, 0))
@@ -114,7 +114,7 @@ def test_descents_lose_their_share_once_they_only_repeat_themselves():
 
     task = task_on([(0, 1)] * 5)
     task.n_evals = 10**5
-    shares = Shares(task)
+    shares = BudgetAllocator(task)
     for _ in range(15):
         shares.descent_ended(rough=False, noisy=False, matched_best=True, fresh=True)
     assert share_of_descents(shares) < 0.05

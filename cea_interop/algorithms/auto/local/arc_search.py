@@ -18,14 +18,14 @@ class ArcSearch(PlainData):
 
     The merit is f plus the overshoots weighted by `penalties`, or without those the length of the
     overshoots alone. A trial costs one evaluation where new slopes cost one per variable, so trials
-    go on while they pay. Points whose merit is below `bar` are also pushed inside the constraints,
+    go on while they pay. Points whose merit is below `incumbent` are also pushed inside the constraints,
     which gives the user a feasible best point at any time.
     """
 
     def __init__(
-        self, model: LinearModel, step: Step, penalties: Floats | None, bar: float = -math.inf
+        self, model: LinearModel, step: Step, penalties: Floats | None, incumbent: float = -math.inf
     ) -> None:
-        self.model, self.step, self.penalties, self.bar = model, step, penalties, bar
+        self.model, self.step, self.penalties, self.incumbent = model, step, penalties, incumbent
         self.change = model.rows @ step.direction
         self.slope = float(model.gradient @ step.direction)
         self.start = self._merit(model.point.f, model.values)
@@ -108,7 +108,7 @@ class ArcSearch(PlainData):
     def _correct(self, point: Point, values: Floats, merit: float) -> None:
         """Aim `trial` at the constraint values that the step was meant to have, if that pays."""
         model, multipliers = self.model, self.step.multipliers
-        lands = point.violation > 0 and self.share >= 1 and point.f < self.bar
+        lands = point.violation > 0 and self.share >= 1 and point.f < self.incumbent
         expected = self.share * self.predicted
         if not (lands or self.restoring or merit - point.f > 0.2 * expected):
             return
@@ -126,7 +126,7 @@ class ArcSearch(PlainData):
                 return
         else:
             hoped = self._merit(point.f, values - miss)
-            if lands and min(merit, hoped) < self.bar:
+            if lands and min(merit, hoped) < self.incumbent:
                 outwards = np.sign(np.where(active, multipliers, model.overshoot(values)))
                 miss += outwards * np.minimum(0.1 * largest, (model.high - model.low) / 2)
             elif merit - hoped <= 0.2 * expected or hoped >= self.start + 3 * expected:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cea_interop.algorithms.auto.knowledge import Knowledge
-from cea_interop.algorithms.auto.lane import Search
+from cea_interop.algorithms.auto.findings import Findings
 from cea_interop.algorithms.auto.local.arc_search import ArcSearch
 from cea_interop.algorithms.auto.local.differences import Differences
 from cea_interop.algorithms.auto.local.model import LinearModel, Point, stacked
 from cea_interop.algorithms.auto.local.restoration import Restoration
 from cea_interop.algorithms.auto.local.sqp import Sqp
+from cea_interop.algorithms.auto.search import Search
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.plain_data import PlainData
 from cea_interop.core.strategy import Task
@@ -46,9 +46,7 @@ class Descent(Search):
 
     point: Point  # the iterate
 
-    def __init__(
-        self, task: Task, known: Knowledge, start: Start, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, task: Task, known: Findings, start: Start, rng: np.random.Generator) -> None:
         self.task, self.known, self.start = task, known, start
         self.columns = np.flatnonzero(~(start.held | task.domain.categorical))
         self.rounds = bool(task.domain.discrete[self.columns].any())
@@ -72,14 +70,14 @@ class Descent(Search):
         best = self.known.best
         if self.best is None or self.best.rank <= best.rank:
             return self.best is not None
-        gain = self.known.bar - self.merit
+        gain = self.known.incumbent - self.merit
         return gain > 1e-3 * self.known.tolerance(best.f) and self.distance < 1e-2
 
     @property
     def outcome(self) -> Point:
         """Where it ended. A point that is all but feasible counts, with its merit as f."""
         assert self.best is not None
-        if self.distance < 1e-4 and self.known.bar <= self.merit < math.inf:
+        if self.distance < 1e-4 and self.known.incumbent <= self.merit < math.inf:
             estimate = Point(self.point.x, np.array([self.merit]), 0.0)
             return min(self.best, estimate, key=lambda point: point.rank)
         return self.best
@@ -137,7 +135,7 @@ class Descent(Search):
         self.sqp.observe(model)
         arc = None
         if not (self.restoring and self.point.violation):
-            arc = self.sqp.plan(model, self.rounds, self._landing_bar())
+            arc = self.sqp.plan(model, self.rounds, self._landing_limit())
         if arc is None and self.point.violation:
             arc = self.restoration.plan(model, self.rounds)
         if self.rounds and not self._moves_on_grid(arc):
@@ -153,11 +151,11 @@ class Descent(Search):
         else:
             self._follow(arc)
 
-    def _landing_bar(self) -> float:
+    def _landing_limit(self) -> float:
         """Large problems are pushed inside their constraints at every fourth step only."""
         count, left = len(self.columns), self.task.budget - self.task.n_evals
         due = count < 20 or self.differences.stage or self.n_iterations % 4 == 0 or left < 4 * count
-        return self.known.bar if due else -math.inf
+        return self.known.incumbent if due else -math.inf
 
     def _moves_on_grid(self, arc: ArcSearch | None) -> bool:
         if arc is None or arc.trial is None or arc.predicted <= 0:
@@ -178,7 +176,7 @@ class Descent(Search):
         return max(1e-13 * abs(merit), 1e-21 * min(float(self.known.spread[0]), 1.0))
 
     def _converged(self, arc: ArcSearch, noise: float) -> bool:
-        if arc.restoring or self.distance > (0 if arc.start < self.known.bar else 1e-7):
+        if arc.restoring or self.distance > (0 if arc.start < self.known.incumbent else 1e-7):
             return False
         return arc.predicted <= max(4 * noise, self._negligible(arc.start))
 
@@ -225,11 +223,11 @@ class Descent(Search):
     def _judge_progress(self, arc: ArcSearch) -> None:
         self.decreases = [*self.decreases[1 - _WINDOW :], arc.start - self.merit]
         recent = sum(self.decreases) if len(self.decreases) == _WINDOW else math.inf
-        gap = self.merit - self.known.bar
+        gap = self.merit - self.known.incumbent
         if gap > _HOPELESS * recent and self.distance < 1e-3:
             self._end()
         elif gap > 0 and self._retraces_best():
-            self.merit = self.known.bar
+            self.merit = self.known.incumbent
             self._end()
         elif recent < 10 * self._negligible(self.merit):
             self._recover()

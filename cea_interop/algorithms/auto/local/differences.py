@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cea_interop.algorithms.auto.knowledge import Knowledge
+from cea_interop.algorithms.auto.findings import Findings
 from cea_interop.algorithms.auto.local.model import Point
 from cea_interop.algorithms.auto.local.noise import EPSILON, Noise, NoiseProbe
 from cea_interop.core.domain import Domain
@@ -59,7 +59,7 @@ def slopes(domain: Domain, point: Point, columns: Ints, x: Floats, outputs: Floa
 class Differences(PlainData):
     """Takes slopes for one descent: measures the noise if need be, then evaluates a stencil."""
 
-    def __init__(self, domain: Domain, known: Knowledge, rng: np.random.Generator) -> None:
+    def __init__(self, domain: Domain, known: Findings, rng: np.random.Generator) -> None:
         self.domain, self.known, self.rng = domain, known, rng
         self.noise = known.noise or Noise(np.zeros(len(known.spread)), EPSILON)
         self.wants_probe = known.noise is None and not domain.discrete.all()

@@ -69,7 +69,7 @@ class Sqp(PlainData):
             self.hessian = updated_hessian(self.hessian, s, y, least_scale)
         self.last, self.steepness = None, model.steepness
 
-    def plan(self, model: LinearModel, rounds: bool, bar: float) -> ArcSearch | None:
+    def plan(self, model: LinearModel, rounds: bool, incumbent: float) -> ArcSearch | None:
         """None if the linearised constraints cannot be met nearby."""
         count = len(model.columns)
         if self.hessian is None:
@@ -99,7 +99,7 @@ class Sqp(PlainData):
             if on_grid is None:
                 return None
             step.direction = on_grid.direction
-        return ArcSearch(model, step, penalties, bar)
+        return ArcSearch(model, step, penalties, incumbent)
 
     def _upper_limits(self, model: LinearModel) -> Floats:
         if not self.wary:

@@ -3,13 +3,14 @@
 from cea_interop.core.plain_data import PlainData
 from cea_interop.core.strategy import Task
 
-DESCENTS, EVOLUTION, ADAPTATION = range(3)
+DESCENTS, LSHADE, CMAES = range(3)
 _MOST_VARIABLES = 1000  # beyond this, only the search that needs no matrices runs
 
 
-class Shares(PlainData):
-    """Each kind of search has a clock, slower for a larger share. The one behind goes next.
+class BudgetAllocator(PlainData):
+    """Decides which kind of search gets the next evaluations.
 
+    Each kind has a clock, slower for a larger share, and the one behind goes next.
     `promise` is how much more descents look likely to give, `smoothness` the part of them that
     could use their slopes, and `lean` how far the populations' share goes to CMA-ES.
     """
@@ -24,7 +25,7 @@ class Shares(PlainData):
     def queue(self) -> list[int]:
         """The kinds of search, in the order of their claims on the next batch."""
         if self.task.domain.dimension > _MOST_VARIABLES:
-            return [EVOLUTION]
+            return [LSHADE]
         return sorted(range(3), key=self.clocks.__getitem__) if self.n_descents else [DESCENTS]
 
     def charge(self, kind: int, count: int, descent_leads: bool) -> None:
@@ -43,7 +44,7 @@ class Shares(PlainData):
 
     def population_gained(self, kind: int) -> None:
         self.promise *= 0.7
-        self.lean += 0.1 * ((0.9 if kind == ADAPTATION else 0.1) - self.lean)
+        self.lean += 0.1 * ((0.9 if kind == CMAES else 0.1) - self.lean)
 
     def descent_ended(self, *, rough: bool, noisy: bool, matched_best: bool, fresh: bool) -> None:
         """Finding the best value again from a fresh start shows that little is left."""
@@ -52,11 +53,11 @@ class Shares(PlainData):
         if noisy:  # hand over to the populations soon, and first of all to CMA-ES
             self.promise *= 0.5
             if self.n_descents == 1:
-                self.lean, self.clocks[ADAPTATION] = 0.85, -1.0
+                self.lean, self.clocks[CMAES] = 0.85, -1.0
         elif matched_best and fresh:
             self.promise *= 0.6
         else:
             self.promise *= 0.93 if rough else 0.998
 
-    def adaptation_ended(self) -> None:
+    def cmaes_ended(self) -> None:
         self.lean = max(0.85 * self.lean, 0.05)

@@ -21,7 +21,7 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
     return sqlite3.connect(address, uri=True, timeout=0, isolation_level=None)
 
 
-class Presence:
+class WorkerLock:
     def __init__(self, study: Path) -> None:
         for stale in study.parent.glob(f"{glob.escape(study.name)}-worker-{'[0-9a-f]' * 12}"):
             if not is_alive(study, stale.name[-12:]):

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from cea_interop.algorithms.auto.knowledge import Knowledge
-from cea_interop.algorithms.auto.lane import Evaluated, Search
+from cea_interop.algorithms.auto.findings import Findings
+from cea_interop.algorithms.auto.search import Evaluated, Search
 from cea_interop.algorithms.de.lshade import Lshade, LshadeOptions
 from cea_interop.constraints.epsilon import epsilon_order, initial_level, level_at
 from cea_interop.core.evaluations import Evaluations
@@ -34,11 +34,11 @@ class _LevelledLshade(Lshade):
         super().update(x, values)
 
 
-class Evolution(Search):
+class LshadeSearch(Search):
     """One run of the population. Runs get longer, so that one has always ended not long ago."""
 
     def __init__(
-        self, task: Task, known: Knowledge, rng: np.random.Generator, given: Evaluated | None
+        self, task: Task, known: Findings, rng: np.random.Generator, given: Evaluated | None
     ) -> None:
         self.task, self.known, self.began = task, known, task.n_evals
         n = task.domain.dimension

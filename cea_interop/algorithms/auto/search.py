@@ -21,7 +21,7 @@ class Search(PlainData, ABC):
         """Take all of `points` as evaluated, and set the next."""
 
 
-class Lane(PlainData):
+class SearchBuffer(PlainData):
     """Hands out a search's points in pieces, and updates it when all are back."""
 
     def __init__(self, search: Search) -> None:

@@ -14,7 +14,7 @@ from cea_interop.running.studies.shared_ledger import SharedLedger
 _SECONDS_BEFORE_WARNING = 3.0
 
 
-class OptimizerDesk:
+class OptimizerSource:
     def __init__(self, optimizer: Optimizer, n_ineq: int) -> None:
         self._optimizer, self._n_ineq = optimizer, n_ineq
 
@@ -29,7 +29,7 @@ class OptimizerDesk:
         return None
 
 
-class StudyDesk:
+class StudySource:
     """Outcomes hold f, g and h. `reclaim_after` is in seconds, for what `ask` has handed out."""
 
     def __init__(self, study: SharedLedger, reclaim_after: float | None = None) -> None:

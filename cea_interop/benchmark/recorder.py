@@ -14,7 +14,7 @@ from cea_interop.numerics.arrays import Floats
 _MOST_WAITING_POINTS = 512
 
 
-class Meter:
+class Recorder:
     """Evaluates a problem, and keeps the count, the time, the trace and the best point.
 
     Batches wait and are logged together, so that a small one costs no call of NumPy.

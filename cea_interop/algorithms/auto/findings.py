@@ -12,15 +12,15 @@ from cea_interop.numerics.arrays import Floats
 
 
 @dataclass
-class Knowledge(PlainData):
-    """`spread` is how much each output varies over the space."""
+class Findings(PlainData):
+    """The best point, the noise, and the `spread` of each output over the space."""
 
     spread: Floats
     best: Point
     noise: Noise | None = None
 
     @classmethod
-    def from_survey(cls, x: Floats, values: Evaluations, given: Point | None) -> "Knowledge":
+    def from_survey(cls, x: Floats, values: Evaluations, given: Point | None) -> "Findings":
         """From random points that did not fail, and the best of the user's. One must be there."""
         points = [given] if given else []
         if len(x):
@@ -33,8 +33,8 @@ class Knowledge(PlainData):
         return cls(spread if len(x) > 1 else np.abs(best.outputs), best)
 
     @property
-    def bar(self) -> float:
-        """The f to beat."""
+    def incumbent(self) -> float:
+        """The best feasible f, or infinity."""
         return self.best.f if self.best.violation == 0 else np.inf
 
     def tolerance(self, f: float) -> float:
