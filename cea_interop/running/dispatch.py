@@ -13,7 +13,8 @@ import numpy as np
 
 from cea_interop.core.result import Batch
 from cea_interop.numerics.arrays import Floats, Ints
-from cea_interop.running.executors import InlineExecutor, Pool, crash_errors
+from cea_interop.running.executors import InlineExecutor, Pool
+from cea_interop.running.isolation import IsolatingRunner
 
 SECONDS_PER_PIECE = 0.05
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.005, 1.0
@@ -72,14 +73,12 @@ class Dispatcher:
         pieces: Literal["row", "moment", "share"],
         on_crash: Callable[[Batch, BaseException], Outcome],
     ) -> None:
-        self._source, self._pool, self._task = source, pool, task
-        self._pieces, self._on_crash = pieces, on_crash
+        self._source, self._pool, self._pieces = source, pool, pieces
+        self._runner = IsolatingRunner(pool.executor, task, self._split, on_crash)
         self._rows_per_moment = 1
         self._waiting: deque[Batch] = deque()
-        self._suspects: deque[Batch] = deque()  # of a crash that broke the whole pool
-        self._running: dict[Future[Outcome], Batch] = {}
+        self._running = self._runner.running
         self._started: dict[Future[Outcome], float] = {}
-        self._alone: Future[Outcome] | None = None
         self._error: BaseException | None = None
         self.first_note: str | None = None
 
@@ -100,8 +99,7 @@ class Dispatcher:
             self._collect({future for future in self._running if future.done()})
             raise
         finally:
-            for future in self._running:
-                future.cancel()
+            self._runner.cancel()
 
     def _step(self, done: set[Future[Outcome]]) -> None:
         """After short evaluations, the next ones start while the results go to the disk.
@@ -109,7 +107,9 @@ class Dispatcher:
         Long ones are stored first: they are worth more than the wait.
         """
         now, before = time.monotonic(), set(self._running)
-        short = all(now - self._started[future] < _SECONDS_AT_RISK for future in done)
+        short = all(
+            now - self._started.get(future, -math.inf) < _SECONDS_AT_RISK for future in done
+        )
         inline = isinstance(self._pool.executor, InlineExecutor)
         block = self._source.together() if done and short and not inline else None
         if block is None:
@@ -143,9 +143,7 @@ class Dispatcher:
 
     def _fill(self) -> bool:
         """Give work to every free worker. False when the run has ended."""
-        if self._suspects or self._alone in self._running:
-            if not self._running:
-                self._alone = self._submit(self._suspects.popleft())
+        if self._runner.isolate():
             return True
         pool = self._pool
         while not pool.counted or (free := pool.workers - len(self._running)) > 0:
@@ -160,13 +158,12 @@ class Dispatcher:
             size = len(piece) if self._pieces == "share" else self._rows_per_moment
             if len(piece) > size:
                 self._waiting.appendleft(Batch(piece.ids[size:], piece.x[size:]))
-            self._submit(Batch(piece.ids[:size], piece.x[:size]))
+            future = self._runner.submit(Batch(piece.ids[:size], piece.x[:size]))
+            self._started[future] = time.monotonic()
         return True
 
-    def _submit(self, piece: Batch) -> Future[Outcome]:
-        future = self._pool.executor.submit(self._task, piece)
-        self._running[future], self._started[future] = piece, time.monotonic()
-        return future
+    def _split(self, piece: Batch) -> list[Batch]:
+        return [piece] if self._pieces == "share" else _cut(piece, 1)
 
     def _collect(self, done: set[Future[Outcome]]) -> None:
         self._give(self._gather(done))
@@ -174,10 +171,9 @@ class Dispatcher:
     def _gather(self, done: set[Future[Outcome]]) -> list[Outcome]:
         outcomes = []
         for future in [future for future in self._running if future in done]:
-            piece = self._running.pop(future)
-            del self._started[future]
+            self._started.pop(future, None)
             try:
-                outcome = self._outcome(future, piece)
+                piece, outcome = self._runner.take(future)
             except Exception as error:
                 self._error = self._error or error
                 continue
@@ -198,18 +194,6 @@ class Dispatcher:
             joined = Outcome.joined(outcomes)
             self.first_note = self.first_note or next(filter(None, joined.notes), None)
             self._source.give(joined)
-
-    def _outcome(self, future: Future[Outcome], piece: Batch) -> Outcome | None:
-        """None for a piece that has to be tried again alone, to see if it was the one to crash."""
-        try:
-            return future.result()
-        except crash_errors() as error:
-            failure = self._on_crash(piece, error)
-            divisible = len(piece) > 1 and self._pieces != "share"
-            if future is self._alone and not divisible:
-                return failure
-            self._suspects.extend(_cut(piece, 1) if divisible else [piece])
-            return None
 
 
 def _cut(batch: Batch, size: int) -> list[Batch]:
