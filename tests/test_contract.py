@@ -1,6 +1,7 @@
 """The ask/tell contract of docs/ask-tell.md, clause by clause, over every algorithm."""
 
 import copy
+import itertools
 import pickle
 import random
 
@@ -8,6 +9,9 @@ import numpy as np
 import pytest
 
 import cea_interop as cea
+from cea_interop.algorithms.registry import find_strategy
+from cea_interop.core.archive import Archive
+from cea_interop.core.strategy import ArchiveStrategy
 
 pytestmark = pytest.mark.parametrize("algorithm", list(cea.algorithms()))
 
@@ -216,10 +220,48 @@ def test_known_points_are_used_and_not_asked_again(algorithm, count):
     assert not {*map(bytes, first.x)} & {*map(bytes, x0)}
     optimizer.tell(first.ids, *problem.evaluate(first.x))
     _, x = finish(optimizer, problem)
-    _, unaided = finish(cea.Optimizer(problem, algorithm, budget=800, seed=10), problem)
-    assert not np.array_equal(x[-1], unaided[-1])
     if count == 700:
         assert problem.evaluate(x)[0].min() < 1
+
+
+def pull_of_start_points(algorithm, way):
+    """Two wells mirror each other. How far runs lean towards the one with the start points."""
+    wells = cea.Problem(
+        lambda x: np.minimum(((x - 50) ** 2).sum(axis=1), ((x + 50) ** 2).sum(axis=1)),
+        [(-99, 99)] * 6,
+        vectorized=True,
+    )
+    leanings = []
+    for seed, side in itertools.product(range(3), (1, -1)):
+        x0 = side * np.random.default_rng(seed).uniform(45, 55, (40, 6))
+        start = {"x0": {"x0": x0}, "f0": {"x0": x0, "f0": wells.evaluate(x0)[0]}, "add": {}}[way]
+        optimizer = cea.Optimizer(wells, algorithm, budget=900, seed=seed, **start)
+        if way == "add":
+            batch = optimizer.ask()
+            optimizer.tell(batch.ids, *wells.evaluate(batch.x))
+            optimizer.add(x0, wells.evaluate(x0)[0])
+        x = finish(optimizer, wells)[1][40 if way == "x0" else 0 :]
+        first_at_bottom = wells.evaluate(x)[0].clip(min=1).argmin()
+        leanings.append(side * x[first_at_bottom].mean() / 50)
+    return np.mean(leanings)
+
+
+@pytest.mark.parametrize("way", ["x0", "f0", "add"])
+def test_start_points_draw_the_search_to_them(algorithm, way):
+    assert pull_of_start_points(algorithm, way) > 0.5
+
+
+def test_that_test_fails_for_a_strategy_that_ignores_them(algorithm, monkeypatch):
+    strategy = find_strategy(algorithm)
+    if issubclass(strategy, ArchiveStrategy):
+        monkeypatch.setattr(Archive, "extend", without_start_points(Archive.extend))
+        monkeypatch.setattr(strategy, "learn", without_start_points(strategy.learn))
+    monkeypatch.setattr(strategy, "start", lambda *_: None)
+    assert abs(pull_of_start_points(algorithm, "f0")) < 0.01
+
+
+def without_start_points(method):
+    return lambda self, x, *rest: None if len(x) == 40 else method(self, x, *rest)
 
 
 @pytest.mark.parametrize("budget", [3, 1111])

@@ -10,7 +10,7 @@ import numpy as np
 from gest_api import vocs as gest
 
 import cea_interop as cea
-from _cea_adapters.supply import Row
+from _cea_adapters.point_source import Row
 
 
 class _Limit(NamedTuple):

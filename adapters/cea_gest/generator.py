@@ -7,8 +7,9 @@ from typing import Any
 import gest_api
 
 import cea_interop as cea
+from _cea_adapters.one_run import point_source
+from _cea_adapters.point_source import Row
 from _cea_adapters.settings import Settings
-from _cea_adapters.supply import Row, Supply
 from cea_gest.conversion import Statement
 
 
@@ -35,7 +36,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         self.vocs = vocs
         self._stated = stated = Statement(vocs)
         settings = Settings.checked(algorithm, budget, seed, options)
-        self._supply = Supply(stated.space, len(stated.limits), stated.maximize, settings)
+        self._source = point_source(stated.space, len(stated.limits), stated.maximize, settings)
 
     def _validate_vocs(self, vocs: Any) -> None:
         Statement(vocs)
@@ -43,23 +44,23 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
     @property
     def result(self) -> cea.Result:
         """The best point ingested so far."""
-        return self._supply.result()
+        return self._source.result()
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
         """Exactly `num_points` points. Without a number, a batch, or none past the budget."""
-        supply, points = self._supply, {}
+        source, points = self._source, {}
         if num_points is None:
-            if supply.n_tickets < supply.budget:
-                points = supply.ask(supply.budget - supply.n_tickets)
+            if source.n_tickets < source.budget:
+                points = source.ask(None)
         elif not isinstance(num_points, Integral) or num_points < 0:
             raise ValueError(f"num_points must be a whole number from 0 up, got {num_points!r}")
         else:
-            if not supply.n_tickets:
-                supply.settings = supply.settings.for_workers(num_points)
+            if not source.n_tickets:
+                source.settings = source.settings.for_workers(num_points)
             while len(points) < num_points:
-                points.update(supply.ask(num_points - len(points)))
+                points.update(source.ask(num_points - len(points)))
         return [
-            {**supply.space.decode(row), **self._stated.constants, "_id": ticket}
+            {**source.space.decode(row), **self._stated.constants, "_id": ticket}
             for ticket, row in points.items()
         ]
 
@@ -79,16 +80,16 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
             tickets.add(ticket)
         for ticket, x, f, g in read:
             if ticket is not None:
-                self._supply.tell(ticket, f, g, x)
+                self._source.tell(ticket, f, g, x)
             elif x is not None:
-                self._supply.add(x, f, g)
+                self._source.add(x, f, g)
 
     def _ticket(self, given: Any, x: Row | None, taken: set[int | None]) -> int | None:
         """None for a point from outside. One of ours that has lost its `_id` is known by `x`."""
         if given is None or given != given:  # a table fills a missing `_id` with NaN
-            matching = [] if x is None else self._supply.tickets_for(x)
+            matching = [] if x is None else self._source.tickets_for(x)
             return next((ticket for ticket in matching if ticket not in taken), None)
-        if given in taken or not self._supply.is_out(given):
-            known = given in range(self._supply.n_tickets)
+        if given in taken or given not in self._source.out:
+            known = given in range(self._source.n_tickets)
             raise ValueError(f"_id {given} " + ("is ingested already" if known else "is unknown"))
         return int(given)

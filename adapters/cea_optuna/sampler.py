@@ -139,9 +139,9 @@ class Sampler(BaseSampler):
                 return
             if running.search is search:
                 if value is not None and not _overridden(trial, running):
-                    search.supply.tell(running.ticket, value, search.constraint_values(trial))
+                    search.source.tell(running.ticket, value, search.constraint_values(trial))
                     return
-                search.supply.fail(running.ticket)
+                search.source.fail(running.ticket)
             if value is not None:
                 search.add(trial, value)
 

@@ -7,8 +7,9 @@ from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
 import cea_interop as cea
+from _cea_adapters.one_run import point_source
+from _cea_adapters.point_source import Row
 from _cea_adapters.settings import Settings
-from _cea_adapters.supply import Row, Supply
 from cea_optuna.scales import to_position, to_variable
 
 
@@ -30,11 +31,11 @@ class Search:
             cea.Real(0, 1) if name in moving else to_variable(distribution)
             for name, distribution in distributions.items()
         )
-        self.supply = Supply(self.space, len(constraints), maximize, settings)
+        self.source = point_source(self.space, len(constraints), maximize, settings)
 
     def ask(self) -> tuple[int, dict[str, float]]:
         """A ticket, and each parameter's position in its range."""
-        ((ticket, row),) = self.supply.ask(1).items()
+        ((ticket, row),) = self.source.ask(1).items()
         return ticket, dict(zip(self.distributions, (row / self.space.upper).tolist(), strict=True))
 
     def constraint_values(self, trial: FrozenTrial) -> Row:
@@ -56,4 +57,4 @@ class Search:
             row[at] = (
                 position if isinstance(variable, cea.Real) else round(position * variable.upper)
             )
-        self.supply.add(row, value, self.constraint_values(trial))
+        self.source.add(row, value, self.constraint_values(trial))

@@ -3,11 +3,13 @@
 import numpy as np
 
 from cea_interop.core.evaluations import Evaluations
-from cea_interop.core.strategy import Strategy
+from cea_interop.core.strategy import ArchiveStrategy, Strategy
 from cea_interop.numerics.arrays import Floats
 
 
 class SinglePoint(Strategy):
+    """Evaluates the point until that succeeds."""
+
     def propose(self) -> Floats:
         return np.empty((1, 0))
 
@@ -17,3 +19,15 @@ class SinglePoint(Strategy):
 
     def start(self, x: Floats, values: Evaluations) -> None:
         self.update(x, values)
+
+
+class SinglePointOnce(ArchiveStrategy):
+    def propose_more(self, count: int | None) -> Floats:
+        return self.task.archive.claim(np.empty((1, 0)))
+
+    def learn(self, x: Floats, values: Evaluations) -> None:
+        """There is nothing to choose."""
+
+
+def stand_in_for(kind: type[Strategy]) -> type[Strategy]:
+    return SinglePointOnce if issubclass(kind, ArchiveStrategy) else SinglePoint

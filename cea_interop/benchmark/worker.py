@@ -23,7 +23,7 @@ from cea_interop.benchmark.rival_problem import RivalProblem, RunOver
 from cea_interop.core.problem import Problem
 from cea_interop.core.result import Generation
 from cea_interop.core.strategy import Strategy
-from cea_interop.running.optimizer import Optimizer
+from cea_interop.running.optimizer import Optimizer, ledger_of
 
 SECONDS_PER_PARCEL = 0.2
 
@@ -132,6 +132,7 @@ def _solve(job: Job, solver: Solver, recorder: Recorder, statistics: "_Statistic
         options=options,
         observers=[statistics] if protocol.statistics else [],
     )
+    ledger_of(optimizer).turns.strict = True  # a restart would pass for the algorithm's own run
     while not optimizer.done:
         batch = optimizer.ask()
         optimizer.tell(batch.ids, *recorder.evaluate(batch.x))

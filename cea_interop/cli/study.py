@@ -14,7 +14,7 @@ from typing import Annotated, TextIO
 import typer
 
 from cea_interop.core.goals import ID
-from cea_interop.running.studies.history import history_header, history_rows, write_ioh_log
+from cea_interop.running.studies.exports import history_header, history_rows, write_ioh_log
 from cea_interop.running.studies.opening import start_study
 from cea_interop.running.studies.shared_ledger import RefusedRowError, SharedLedger
 from cea_interop.simulators.numbers import Mark
@@ -99,9 +99,9 @@ def ask(
     shared = SharedLedger(study)
     if reclaim_after is not None and not pending:
         shared.release(reclaim_after)
-    batch = None if pending else shared.ask(count)
+    batch = None if pending else shared.ask(count, short_lived=True)
     with shared.view() as ledger:
-        waiting, done = ledger.pending(), ledger.done
+        waiting, done = ledger.pending(), ledger.record.done
     batch = waiting if batch is None else batch
     rows = (
         [key, *shared.space.decode(x).values()]
@@ -195,7 +195,7 @@ def extend(
 ) -> None:
     """Give a study more budget. A target that has been reached is dropped."""
     shared = SharedLedger(study)
-    shared.extend(by=evaluations)
+    shared.extend(evaluations)
     with shared.view() as ledger:
         print(f"The budget is now {ledger.record.budget:,}.")
 

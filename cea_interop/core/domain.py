@@ -1,16 +1,22 @@
 """The space as a strategy sees it."""
 
+import math
+
 import numpy as np
 
 from cea_interop.core.space import Categorical, Ordinal, Real, Space
-from cea_interop.numerics.arrays import Floats
+from cea_interop.numerics.arrays import Bools, Floats, Ints
+
+_MANY = 2**62
+_MAGNITUDE = np.int64(2**63 - 1)  # the bits of a float apart from its sign
 
 
 class Domain:
     """A box over the free variables, in which ordinal and categorical ones are indices.
 
     `first` and `last` are the extreme values. `lower` and `upper` reach half a step further on
-    discrete variables, so that rounding gives every value an equal share of the box.
+    discrete variables, so that rounding gives every value an equal share of the box. `size` counts
+    its points, up to 2⁶².
     """
 
     def __init__(self, space: Space) -> None:
@@ -32,7 +38,26 @@ class Domain:
         self.upper = self.last + 0.5 * self.discrete
         self.width = self.upper - self.lower
         self._rounds = bool(self.discrete.any())
+        counts = zip(
+            self._numbers(self.first).tolist(), self._numbers(self.last).tolist(), strict=True
+        )
+        self.size = min(math.prod(min(b - a + 1, _MANY) for a, b in counts), _MANY)
         self._is_space = self.dimension == len(space) and not self._levels
+
+    def _numbers(self, point: Floats) -> Ints:
+        """Each value's number among those of its variable: floats too are in a row."""
+        bits = point.view(np.int64)
+        among_floats = np.where(bits < 0, -(bits & _MAGNITUDE), bits)
+        return np.where(self.discrete, (point * self.discrete).astype(np.int64), among_floats)
+
+    def all_points(self) -> Floats:
+        """(size, dimension), for a small space."""
+        first, last = self._numbers(self.first), self._numbers(self.last)
+        counts = last - first + 1
+        numbers = first + np.arange(self.size)[:, None] // (counts.cumprod() // counts) % counts
+        floats = np.copysign(np.abs(numbers).view(np.float64), numbers)
+        points: Floats = np.where(self.discrete, numbers, floats)
+        return points
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         """Uniform points (count, dimension) of the box, not rounded."""
@@ -59,7 +84,12 @@ class Domain:
         return rows
 
     def from_rows(self, rows: Floats) -> Floats:
+        """Also for rows outside the space: between and beyond its values, an ordinal is linear."""
         points = rows.copy() if self._is_space else np.ascontiguousarray(rows[:, self._free])
         for column, levels in self._levels.items():
-            points[:, column] = np.searchsorted(levels, points[:, column])
+            below = np.clip(levels.searchsorted(points[:, column], "right") - 1, 0, len(levels) - 2)
+            points[:, column] = below + (points[:, column] - levels[below]) / np.diff(levels)[below]
         return points
+
+    def has_fixed_values(self, rows: Floats) -> Bools:
+        return np.asarray(np.delete(rows == self._fixed_row, self._free, axis=1).all(axis=1))

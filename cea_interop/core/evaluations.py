@@ -32,6 +32,11 @@ class Evaluations(PlainData):
     def __getitem__(self, rows: Ints | Bools | slice | list[int]) -> "Evaluations":
         return Evaluations(self.f[rows], self.g[rows], self.h[rows], self.violation[rows])
 
+    def take(self, rows: Ints) -> "Evaluations":
+        """As indexing, but quicker."""
+        f, g, h = self.f.take(rows), self.g.take(rows, 0), self.h.take(rows, 0)
+        return Evaluations(f, g, h, self.violation.take(rows))
+
     def __setitem__(self, rows: Ints | Bools | slice | list[int], new: "Evaluations") -> None:
         self.f[rows], self.g[rows], self.h[rows] = new.f, new.g, new.h
         self.violation[rows] = new.violation

@@ -169,11 +169,18 @@ class Goals:
         return {
             "variables": self.variables,
             "objective": self.objective,
-            "constraints": [vars(item) for item in self.constraints],
+            "constraints": [
+                {"name": c.name, "lower": c.lower, "upper": c.upper, "tolerance": c.tolerance}
+                for c in self.constraints
+            ],
             "units": self.units,
             "eq_tol": self.eq_tol,
         }
 
     @classmethod
     def from_tree(cls, tree: dict[str, Any]) -> "Goals":
-        return cls(**{**tree, "constraints": [Constraint(**item) for item in tree["constraints"]]})
+        constraints = [
+            Constraint(c["name"], c["lower"], c["upper"], c["tolerance"])
+            for c in tree["constraints"]
+        ]
+        return cls(tree["variables"], tree["objective"], constraints, tree["units"], tree["eq_tol"])

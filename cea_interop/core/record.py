@@ -1,53 +1,79 @@
-"""All that the ledger knows of a run, apart from the strategy's state."""
+"""All that the ledger knows of a run, apart from the strategy's state and the archive."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from cea_interop.core.evaluations import Evaluations, assess
 from cea_interop.core.space import Space
-from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.numerics.arrays import Bools, Floats, Ints
 
 
 @dataclass
 class Points:
-    """Rows x (n, d) with their values as the user told them."""
+    """Rows x (n, d) with their ids, and their values as the user told them."""
 
+    ids: Ints
     x: Floats
     f: Floats
     g: Floats
     h: Floats
 
     def __len__(self) -> int:
-        return len(self.x)
+        return len(self.ids)
 
     def __getitem__(self, rows: Any) -> "Points":
-        return Points(self.x[rows], self.f[rows], self.g[rows], self.h[rows])
+        return Points(self.ids[rows], self.x[rows], self.f[rows], self.g[rows], self.h[rows])
 
     def join(self, other: "Points") -> "Points":
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return Points(*map(np.concatenate, pairs))
 
+    def distinct(self) -> "Points":
+        """The first of each x."""
+        return self[np.sort(np.unique(self.x, axis=0, return_index=True)[1])]
+
     @classmethod
-    def blank(cls, x: Floats, n_ineq: int, n_eq: int) -> "Points":
+    def blank(cls, first_id: int, x: Floats, n_ineq: int, n_eq: int) -> "Points":
         count = len(x)
-        return cls(x, np.zeros(count), np.zeros((count, n_ineq)), np.zeros((count, n_eq)))
+        ids = np.arange(first_id, first_id + count)
+        return cls(ids, x, np.zeros(count), np.zeros((count, n_ineq)), np.zeros((count, n_eq)))
 
 
 @dataclass
 class OpenBatch:
-    """The batch being evaluated. Row i has the id `first_id + i`, and rows go out in order."""
+    """The points whose results the strategy has yet to see. They go out in the order of their ids.
 
-    first_id: int
+    In an asynchronous run, told rows leave it and new ones join it at each `ask`.
+    """
+
     points: Points
     told: Bools
     n_handed_out: int = 0
+    n_told: int = 0
     n_observed: int = 0
+
+    @classmethod
+    def of(cls, points: Points) -> "OpenBatch":
+        return cls(points, np.zeros(len(points.ids), dtype=bool))
+
+    def __len__(self) -> int:
+        return len(self.told)
+
+    @property
+    def complete(self) -> bool:
+        return 0 < self.n_told == len(self.told)
+
+    @property
+    def waiting(self) -> Floats:
+        """The rows that have not gone out."""
+        return self.points.x[self.n_handed_out :]
 
 
 @dataclass
 class Best:
-    """One point. `rank` is (violation, minimised f, id): ties go to the earlier point."""
+    """One point. `rank` is (violation, minimised f, id): ties go to the lower id."""
 
     point: Points
     rank: tuple[float, float, int]
@@ -55,7 +81,11 @@ class Best:
 
 @dataclass
 class Record:
-    """`known` holds evaluated points for a strategy that has yet to start, and else is None."""
+    """The problem, the settings and the progress of a run.
+
+    A strategy without an archive starts, or starts again, from `known`: the last complete batch
+    and what was added since. `stated` has the budget and target as the user last gave them.
+    """
 
     space: Space
     n_ineq: int
@@ -67,13 +97,62 @@ class Record:
     seed: int
     budget: int
     target: float | None
+    asynchronous: bool
     batch: OpenBatch
-    known: Points | None
+    known: Points
+    stated: dict[str, Any] = field(default_factory=dict)
+    started: bool = False
     best: Best | None = None
+    n_asked: int = 0
     n_evals: int = 0
     n_failed: int = 0
+    n_added: int = 0
+    n_archived: int = 0
+    exhausted: bool = False  # the space has no new point beyond the open batch
     halted_by: str | None = None
 
+    def change(self, **fields: Any) -> None:
+        """Set fields in one step, which Ctrl-C cannot split."""
+        vars(self).update(fields)
+
+    def assess(self, points: Points) -> Evaluations:
+        return assess(-points.f if self.maximize else points.f, points.g, points.h, self.eq_tol)
+
     @property
-    def n_asked(self) -> int:
-        return self.batch.first_id + self.batch.n_handed_out
+    def stop_reason(self) -> str | None:
+        """Why no more points go out."""
+        if self.halted_by:
+            return self.halted_by
+        if self.exhausted and self.batch.n_handed_out == len(self.batch):
+            return "exhausted"
+        return "budget" if self.n_asked >= self.budget else None
+
+    @property
+    def settled(self) -> bool:
+        """Whether every point that went out has come back."""
+        return self.n_evals == self.n_asked
+
+    @property
+    def done(self) -> bool:
+        return self.n_evals == self.n_asked and self.stop_reason is not None
+
+    def meets_target(self, best: Best | None) -> bool:
+        if self.target is None or best is None or best.rank[0] > 0:
+            return False
+        f = float(best.point.f[0])
+        return f >= self.target if self.maximize else f <= self.target
+
+    def next_added_ids(self, count: int) -> Ints:
+        """Each call of `add` takes the next block of negative ids."""
+        return np.arange(-self.n_added - count, -self.n_added)
+
+    def with_waiting(self, rows: Floats) -> OpenBatch:
+        """The open batch, with these rows in place of those that have not gone out."""
+        batch = self.batch
+        new = Points.blank(self.n_asked, rows, self.n_ineq, self.n_eq)
+        if not (count := batch.n_handed_out):
+            return OpenBatch.of(new)
+        told = np.concatenate((batch.told[:count], np.zeros(len(rows), dtype=bool)))
+        return OpenBatch(
+            batch.points[:count].join(new), told, count, batch.n_told, batch.n_observed
+        )

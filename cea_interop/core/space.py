@@ -1,13 +1,14 @@
 """Variables, and the space that they span."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from cea_interop.core.checks import finite_number, unknown_name, whole_number
-from cea_interop.numerics.arrays import Floats, as_floats
+from cea_interop.numerics.arrays import Bools, Floats, as_floats
 
 _LARGEST_BOUND = 1e150  # squares of coordinates stay finite
 _LARGEST_INTEGER = 2**52  # halves between whole numbers stay exact
@@ -198,26 +199,56 @@ def _decode(name: str, variable: Variable, value: float) -> Any:
     raise ValueError(f"{name} = {value!r} is not a value of {variable}")
 
 
-def checked_rows(space: Space, points: Any, name: str) -> Floats:
-    """One point or several, as rows or dicts, as an (n, d) array of points of the space."""
+def decode_loosely(space: Space, row: Floats) -> list[Any]:
+    """As `Space.decode`, but a value that is off its grid stays a number."""
+    values = row.tolist()
+    for at, variable in enumerate(space.variables):
+        with suppress(ValueError):
+            values[at] = _decode("", variable, values[at])
+    return list(values)
+
+
+def as_rows(space: Space, points: Any, name: str) -> Floats:
+    """One point or several, as rows or dicts, as an (n, d) array. They may be outside the space."""
     if isinstance(points, Mapping):
         points = [points]
     if isinstance(points, list | tuple):
         points = [space.encode(point) if isinstance(point, Mapping) else point for point in points]
-    rows = as_floats(points, name)
+    rows = as_floats(points, name) + 0.0  # -0.0 + 0.0 is 0.0
     rows = np.atleast_2d(rows) if rows.size else rows.reshape(0, len(space))
     if rows.ndim != 2 or rows.shape[1] != len(space):
         raise ValueError(f"{name} must have shape (n, {len(space)}), got {np.shape(points)}")
-    for label, variable, column in zip(space.names, space.variables, rows.T, strict=True):
-        valid = (column >= variable.lower) & (column <= variable.upper)
-        if isinstance(variable, Ordinal):
-            valid &= np.isin(column, variable.values)
-        elif not isinstance(variable, Real):
-            valid &= column == np.rint(column)
-        if not valid.all():
-            row = int(valid.argmin())
-            raise ValueError(
-                f"{name}, point {row}: {label} = {column[row]} is out of the bounds or off the "
-                f"grid of {variable}"
-            )
+    categorical = np.array([isinstance(variable, Categorical) for variable in space.variables])
+    meaningful = np.where(categorical, _valid(space, rows), np.abs(rows) <= _LARGEST_BOUND)
+    _refuse_invalid(space, rows, meaningful, name)
     return rows
+
+
+def checked_rows(space: Space, points: Any, name: str) -> Floats:
+    """As `as_rows`, for points of the space."""
+    rows = as_rows(space, points, name)
+    _refuse_invalid(space, rows, _valid(space, rows), name)
+    return rows
+
+
+def contains(space: Space, rows: Floats) -> Bools:
+    return np.asarray(_valid(space, rows).all(axis=1))
+
+
+def _valid(space: Space, rows: Floats) -> Bools:
+    valid: Bools = (rows >= space.lower) & (rows <= space.upper)
+    for at, variable in enumerate(space.variables):
+        if isinstance(variable, Ordinal):
+            valid[:, at] &= np.isin(rows[:, at], variable.values)
+        elif not isinstance(variable, Real):
+            valid[:, at] &= rows[:, at] == np.rint(rows[:, at])
+    return valid
+
+
+def _refuse_invalid(space: Space, rows: Floats, valid: Bools, name: str) -> None:
+    if not valid.all():
+        row, at = np.argwhere(~valid)[0]
+        raise ValueError(
+            f"{name}, point {row}: {space.names[at]} = {rows[row, at]} is out of the bounds or off "
+            f"the grid of {space.variables[at]}"
+        )

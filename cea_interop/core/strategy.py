@@ -1,11 +1,12 @@
 """What an algorithm implements, and all that it is told."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 
+from cea_interop.core.archive import Archive
 from cea_interop.core.domain import Domain
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.options import Options
@@ -15,7 +16,10 @@ from cea_interop.numerics.arrays import Floats
 
 @dataclass
 class Task(PlainData):
-    """The ledger keeps `budget` and `n_evals` current. The budget may grow during a run."""
+    """A problem as a strategy sees it. The ledger keeps `budget` and `n_evals` current.
+
+    The budget may change during a run. Only an `ArchiveStrategy` has an `archive`.
+    """
 
     domain: Domain
     n_ineq: int
@@ -23,6 +27,7 @@ class Task(PlainData):
     eq_tol: float
     budget: int
     n_evals: int = 0
+    archive: Archive = field(init=False, repr=False, compare=False)
 
     @property
     def progress(self) -> float:
@@ -40,7 +45,7 @@ class Strategy(PlainData, ABC):
 
     name: ClassVar[str]
     options_type: ClassVar[type[Options]] = Options
-    state_version: ClassVar[int] = 1  # raise it when the attributes change their meaning
+    state_version: ClassVar[int] = 1  # raising it drops saved states, as a change of code does
     stop_reason: str | None = None
 
     def __init__(self, task: Task, options: Any, rng: np.random.Generator) -> None:
@@ -66,3 +71,33 @@ class Strategy(PlainData, ABC):
     def statistics(self) -> dict[str, Any]:
         """For observers: figures as of the last `start` or `update`."""
         return {}
+
+
+class ArchiveStrategy(Strategy):
+    """A strategy that works from `task.archive`, and so needs no complete batch. It is internal.
+
+    The ledger calls `learn` and `propose_more` in any order. A new one may be given a whole run's
+    results at once.
+    """
+
+    @property
+    def batch_size(self) -> int | None:
+        """How many points can be evaluated at once, if that is known."""
+        return getattr(self.options, "batch_size", None)
+
+    @abstractmethod
+    def learn(self, x: Floats, values: Evaluations) -> None:
+        """Take any results inside the space, proposed or not. They are in the archive already."""
+
+    @abstractmethod
+    def propose_more(self, count: int | None) -> Floats:
+        """`count` points, or else one or more, that it has claimed from the archive.
+
+        There are fewer only if the space has no more.
+        """
+
+    def propose(self) -> Floats:
+        return self.propose_more(self.batch_size)
+
+    def update(self, x: Floats, values: Evaluations) -> None:
+        self.learn(x, values)

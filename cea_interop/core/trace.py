@@ -31,7 +31,11 @@ class Trace:
             improves = running[1:] < running[:-1]
             improves[0] |= not self.f
             rows = np.flatnonzero(improves)
-            self.evals += (self.n_evals + 1 + rows).tolist()
-            self.f += feasible_f[rows].tolist()
-            self.best_x = x[rows[-1]].tolist()
-        self.n_evals += len(f)
+            vars(self).update(  # one call, which Ctrl-C cannot split
+                evals=self.evals + (self.n_evals + 1 + rows).tolist(),
+                f=self.f + feasible_f[rows].tolist(),
+                best_x=x[rows[-1]].tolist(),
+                n_evals=self.n_evals + len(f),
+            )
+        else:
+            self.n_evals += len(f)

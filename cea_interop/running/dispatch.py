@@ -14,6 +14,7 @@ import numpy as np
 from cea_interop.core.result import Batch
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.running.executors import InlineExecutor, Pool
+from cea_interop.running.idleness import IdleWatch
 from cea_interop.running.isolation import IsolatingRunner
 
 SECONDS_PER_PIECE = 0.05
@@ -49,6 +50,11 @@ class Outcome:
 class Source(Protocol):
     """Where candidates come from, and results go."""
 
+    asynchronous: bool
+
+    def advice(self) -> str | None:
+        """What would spare workers the wait for a batch. None if the run is ending anyway."""
+
     def take(self, most: int | None, *, idle: bool) -> Batch | None:
         """Candidates, perhaps more than `most`, or None at the end. `idle`: none are running."""
 
@@ -73,7 +79,10 @@ class Dispatcher:
         pieces: Literal["row", "moment", "share"],
         on_crash: Callable[[Batch, BaseException], Outcome],
     ) -> None:
+        if source.asynchronous:  # a point is asked for when a worker is free for it
+            pool, pieces = Pool(pool.executor, pool.workers), "row"
         self._source, self._pool, self._pieces = source, pool, pieces
+        self._idleness = IdleWatch(pool.workers if pool.counted and not source.asynchronous else 0)
         self._runner = IsolatingRunner(pool.executor, task, self._split, on_crash)
         self._rows_per_moment = 1
         self._waiting: deque[Batch] = deque()
@@ -146,12 +155,14 @@ class Dispatcher:
         if self._runner.isolate():
             return True
         pool = self._pool
+        self._idleness.stop_waiting(self._source.advice)
         while not pool.counted or (free := pool.workers - len(self._running)) > 0:
             if not self._waiting:
                 limited = pool.counted and self._pieces != "share"
                 most = free * self._rows_per_moment if limited else None
                 batch = self._source.take(most, idle=not self._running)
                 if not batch:
+                    self._idleness.start_waiting(len(self._running))
                     return batch is not None
                 self._waiting.extend(_cut(batch, math.ceil(len(batch) / pool.workers)))
             piece = self._waiting.popleft()

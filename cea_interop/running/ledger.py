@@ -1,243 +1,207 @@
-"""The bookkeeping of a run: ids, the budget, the best point and the strategy's turns."""
+"""The bookkeeping of a run: ids, the budget and the best point."""
 
 import math
-import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from cea_interop.algorithms.registry import find_strategy
-from cea_interop.algorithms.single_point import SinglePoint
 from cea_interop.core.domain import Domain
-from cea_interop.core.evaluations import Evaluations, assess, checked_values
+from cea_interop.core.evaluations import Evaluations, checked_values
 from cea_interop.core.record import Best, OpenBatch, Points, Record
 from cea_interop.core.result import Batch, Generation, Result
-from cea_interop.core.strategy import Strategy, Task
+from cea_interop.core.space import contains
+from cea_interop.core.strategy import ArchiveStrategy, Task
 from cea_interop.core.trace import Trace
-from cea_interop.numerics.arrays import Floats, Ints, sum_of_squares
-from cea_interop.storage.checkpoint import Checkpoint
+from cea_interop.numerics.arrays import Floats, Ints
+from cea_interop.running.archive_turns import ArchiveTurns
+from cea_interop.running.batch_turns import BatchTurns
+from cea_interop.storage.checkpoint import Checkpoint, encode_checkpoint
 
-_MOST_EMPTY_PROPOSALS = 10_000
+Told = tuple[Points, Evaluations]
+Inform = Callable[[Generation], None] | None
 
 
 class Ledger:
-    """A record and a strategy, kept in step. `Optimizer` and `Study` are its public faces."""
+    """A record and a strategy, kept in step. `Optimizer` and `Study` are its public faces.
+
+    Each change of the record is one step, so an interrupt at any moment leaves it consistent.
+    """
 
     def __init__(self, record: Record, saved: Checkpoint | None = None) -> None:
         self.record = record
-        domain = Domain(record.space)
-        self.task = Task(
-            domain, record.n_ineq, record.n_eq, record.eq_tol, record.budget, record.n_evals
+        counts = record.n_ineq, record.n_eq, record.eq_tol, record.budget, record.n_evals
+        self.task = Task(Domain(record.space), *counts)
+        archived = issubclass(find_strategy(record.algorithm), ArchiveStrategy)
+        self.turns = (ArchiveTurns if archived else BatchTurns)(record, self.task, saved)
+
+    def begin(self, x0: Floats, values0: tuple[Floats, Floats, Floats] | None) -> Points | None:
+        """Take start points. Returns them as added, if they came with their values."""
+        if values0 is not None:
+            return self.add(x0, *values0)
+        if len(x0):
+            self.turns.put_first(x0)
+        self.turns.look_ahead()
+        return None
+
+    def checkpoint(self, log: dict[str, Any] | None, *, with_archive: bool) -> bytes:
+        strategy = self.turns.strategy if self.turns.whole else None
+        archived = with_archive and isinstance(self.turns, ArchiveTurns)
+        return encode_checkpoint(
+            self.record, log, strategy, self.task.archive if archived else None
         )
-        restored = saved.strategy(self._strategy_type(), self.task) if saved else None
-        self.strategy = restored or self._new_strategy()
-        self.lost_state = saved is not None and restored is None
-        if self.lost_state:
-            warnings.warn(
-                f"this release cannot continue the saved state of {record.algorithm!r}: it starts "
-                "the algorithm again from the recorded points, and no result is lost",
-                stacklevel=4,
-            )
-            self._start_again()
-        elif saved is None and record.known is not None and len(record.known):
-            self._note_best(record.known, self.assess(record.known), np.full(len(record.known), -1))
 
-    def _strategy_type(self) -> type[Strategy]:
-        named = find_strategy(self.record.algorithm)
-        return named if self.task.domain.dimension else SinglePoint
+    def ask(self, most: int | None) -> Batch:
+        self.turns.supply(most)
+        return self.hand_out(0 if self.record.halted_by else most, self.record.budget)
 
-    def _new_strategy(self) -> Strategy:
-        record = self.record
-        options = find_strategy(record.algorithm).options_type.parse(record.options)
-        seed = [record.seed, record.n_asked] if record.n_asked else record.seed
-        return self._strategy_type()(self.task, options, np.random.default_rng(seed))
-
-    def _start_again(self) -> None:
-        """The open batch and the best point become the start points of the new strategy."""
-        record = self.record
-        if record.known is None:
-            record.known = record.batch.points[:0]
-        if record.best is not None and record.best.rank[2] < record.batch.first_id:
-            record.known = record.known.join(record.best.point)
-
-    def assess(self, points: Points) -> Evaluations:
-        f = -points.f if self.record.maximize else points.f
-        return assess(f, points.g, points.h, self.record.eq_tol)
-
-    @property
-    def halted(self) -> bool:
-        """Whether no more points go out."""
-        record = self.record
-        return record.halted_by is not None or record.n_asked >= record.budget
-
-    @property
-    def settled(self) -> bool:
-        """Whether every point that went out has come back."""
-        return self.record.n_evals == self.record.n_asked
-
-    @property
-    def done(self) -> bool:
-        return self.halted and self.settled
-
-    @property
-    def batch_complete(self) -> bool:
-        batch = self.record.batch
-        return self.record.n_evals - batch.first_id == len(batch.told)
-
-    def hand_out(self, most: int | None) -> Batch:
+    def hand_out(self, most: int | None, budget: float = math.inf) -> Batch:
+        """Rows that wait in the open batch."""
         record, batch = self.record, self.record.batch
-        count = min(len(batch.told) - batch.n_handed_out, record.budget - record.n_asked)
-        count = 0 if record.halted_by else count if most is None else min(count, most)
-        first, start = record.n_asked, batch.n_handed_out
-        batch.n_handed_out += count
-        return Batch(np.arange(first, first + count), batch.points.x[start : start + count].copy())
+        start = batch.n_handed_out
+        count = min(len(batch.told) - start, max(budget - record.n_asked, 0))
+        count = int(count if most is None else min(count, most))
+        rows = slice(start, start + count)
+        record.change(
+            batch=OpenBatch(batch.points, batch.told, rows.stop, batch.n_told, batch.n_observed),
+            n_asked=record.n_asked + count,
+        )
+        return Batch(batch.points.ids[rows].copy(), batch.points.x[rows].copy())
 
     def pending(self) -> Batch:
         batch = self.record.batch
         rows = np.flatnonzero(~batch.told[: batch.n_handed_out])
-        return Batch(batch.first_id + rows, batch.points.x[rows])
+        return Batch(batch.points.ids[rows], batch.points.x[rows])
 
-    def take_in(self, ids: Any, f: Any, g: Any, h: Any) -> Evaluations | None:
-        """Record results, or raise and change nothing. Returns them if they are the whole batch."""
+    def take_in(self, ids: Any, f: Any, g: Any, h: Any) -> Told | None:
+        """Record results, or raise and change nothing. Returns them in the order of their ids."""
         record, batch = self.record, self.record.batch
-        told_ids = checked_ids(ids)
-        count, first = len(told_ids), batch.first_id
+        told_ids, points = checked_ids(ids), batch.points
+        count = len(told_ids)
         whole = (
             count == len(batch.told) == batch.n_handed_out
-            and record.n_evals == first
-            and told_ids.tobytes() == np.arange(first, first + count).tobytes()
+            and not batch.n_told
+            and told_ids.tobytes() == points.ids.tobytes()
         )
-        rows = slice(None) if whole else self._pending_rows(told_ids)
-        told = Points(
-            batch.points.x[rows], *checked_values(count, record.n_ineq, record.n_eq, f, g, h)
-        )
+        rows = None if whole else self._pending_rows(told_ids)
+        values = checked_values(count, record.n_ineq, record.n_eq, f, g, h)
         if not count:
             return None
-        values = self.assess(told)
-        if whole:
-            batch.points = told
+        if rows is None:
+            new = points = Points(points.ids, points.x, *values)
+            told = ~batch.told
         else:
-            batch.points.f[rows], batch.points.g[rows] = told.f, told.g
-            batch.points.h[rows] = told.h
-        batch.told[rows] = True
-        record.n_evals += count
-        record.n_failed += int(np.count_nonzero(values.failed))
-        self.task.n_evals = record.n_evals
-        if whole:
-            self._note_best(told, values, told_ids)
-            return values
-        by_id = told_ids.argsort()
-        self._note_best(told[by_id], values[by_id], told_ids[by_id])
-        return None
+            points.f[rows], points.g[rows], points.h[rows] = values
+            new, told = points[np.sort(rows)], batch.told.copy()
+            told[rows] = True
+        assessed = record.assess(new)
+        record.change(
+            batch=OpenBatch(
+                points, told, batch.n_handed_out, batch.n_told + count, batch.n_observed
+            ),
+            n_evals=record.n_evals + count,
+            n_failed=record.n_failed + int(np.count_nonzero(assessed.failed)),
+            **self._new_best(new, assessed),
+        )
+        return new, assessed
 
     def _pending_rows(self, ids: Ints) -> Ints:
         batch = self.record.batch
-        seen = set()
-        for candidate in ids.tolist():
+        out = batch.points.ids[: batch.n_handed_out]
+        rows, seen = out.searchsorted(ids), set()
+        for candidate, row in zip(ids.tolist(), rows.tolist(), strict=True):
             if not 0 <= candidate < self.record.n_asked:
                 raise ValueError(f"unknown id {candidate}: ask has not handed it out")
-            if candidate < batch.first_id or batch.told[candidate - batch.first_id]:
+            if row == len(out) or out[row] != candidate or batch.told[row]:
                 raise ValueError(f"id {candidate} has been told already")
             if candidate in seen:
                 raise ValueError(f"id {candidate} is repeated in this call")
             seen.add(candidate)
-        return ids - batch.first_id
+        return rows
 
-    def _note_best(self, points: Points, values: Evaluations, ids: Ints) -> None:
+    def _new_best(self, points: Points, values: Evaluations) -> dict[str, Any]:
+        """The fields that change if the best of these points beats the record's."""
         record, row = self.record, values.best()
-        rank = (float(values.violation[row]), float(values.f[row]), int(ids[row]))
+        rank = (values.violation.item(row), values.f.item(row), points.ids.item(row))
         if rank[1] == math.inf or (record.best is not None and rank >= record.best.rank):
-            return
-        record.best = Best(points[row : row + 1], rank)
-        sign = -1 if record.maximize else 1
-        if (
-            record.target is not None
-            and rank[0] == 0
-            and sign * points.f[row] <= sign * record.target
-        ):
-            record.halted_by = "target"
+            return {}
+        best = Best(points[row : row + 1], rank)
+        return (
+            {"best": best, "halted_by": "target"} if record.meets_target(best) else {"best": best}
+        )
 
-    def update_strategy(self, values: Evaluations | None) -> None:
-        """Give the complete batch to the strategy."""
-        record, points = self.record, self.record.batch.points
-        if record.known is None:
-            x = self.task.domain.from_rows(points.x)
-            self.strategy.update(x, self.assess(points) if values is None else values)
-        else:
-            points, record.known = record.known.join(points), None
-            if len(points):
-                self.strategy.start(self.task.domain.from_rows(points.x), self.assess(points))
-        record.halted_by = record.halted_by or self.strategy.stop_reason
-
-    def open_next_batch(self) -> None:
-        record, domain = self.record, self.task.domain
-        for _ in range(_MOST_EMPTY_PROPOSALS):
-            if self.halted:
-                self._open(np.empty((0, len(record.space))))
-                return
-            proposal = self.strategy.propose()
-            if proposal.shape[1:] != (domain.dimension,) or math.isnan(sum_of_squares(proposal)):
-                raise RuntimeError(
-                    f"{record.algorithm!r} must propose shape (n, {domain.dimension}) without NaN, "
-                    f"got {proposal!r:.200}"
-                )
-            self._open(domain.to_rows(proposal))
-            if len(proposal):
-                return
-            self.update_strategy(None)
-        record.halted_by = record.halted_by or "stalled"
-
-    def _open(self, rows: Floats) -> None:
+    def add(self, x: Floats, f: Floats, g: Floats, h: Floats) -> Points:
+        """Results from elsewhere. Returns them with their ids."""
         record = self.record
-        points = Points.blank(rows, record.n_ineq, record.n_eq)
-        record.batch = OpenBatch(record.n_asked, points, np.zeros(len(rows), dtype=bool))
+        n_added, inside = record.n_added + len(x), contains(record.space, x)
+        points = Points(record.next_added_ids(len(x)), x, f, g, h)
+        valid = points[inside]
+        changes = self._new_best(valid, record.assess(valid)) if len(valid) else {}
+        record.change(n_added=n_added, **changes)
+        self.turns.changed = True
+        self.turns.add(points, inside, leads=bool(changes))
+        self.turns.look_ahead()
+        return points
+
+    def advance(self, told: Told | None = None, inform: Inform = None) -> None:
+        """Take the strategy's turn if it is due. `inform` gets what observers have not seen.
+
+        `told` is what has just been taken in.
+        """
+        record, batch, turns = self.record, self.record.batch, self.turns
+        unseen = None
+        if turns.asynchronous:
+            unseen = told[0] if told else None
+        elif batch.complete:
+            unseen = batch.points[batch.n_observed :] if inform else None
+            turns.update(told[1] if told and len(told[0]) == len(batch) else None)
+        elif inform and record.done:
+            unseen = batch.points[batch.n_observed : batch.n_handed_out]
+            batch.n_observed, turns.changed = batch.n_handed_out, turns.changed or bool(unseen)
+        generation = self._generation(unseen) if inform and unseen else None
+        turns.look_ahead()
+        if inform and generation:
+            inform(generation)
+
+    def _generation(self, points: Points) -> Generation:
+        record, strategy = self.record, self.turns.strategy
+        updated = record.started and (record.n_evals > record.batch.n_told)
+        population = strategy.population() if self.turns.whole else None
+        return Generation(
+            **{name: array.copy() for name, array in vars(points).items()},
+            violation=record.assess(points).violation,
+            n_evals=record.n_evals,
+            population=None if population is None else self.task.domain.to_rows(population),
+            statistics=strategy.statistics() if updated and self.turns.whole else {},
+        )
+
+    def halt(self, reason: str) -> None:
+        self.record.halted_by, self.turns.changed = self.record.halted_by or reason, True
 
     def extend(self, evaluations: int) -> None:
-        record = self.record
-        record.budget = self.task.budget = record.budget + evaluations
-        if record.halted_by == "target":
-            record.target = None
-        if self.strategy.stop_reason or record.halted_by == "stalled":
-            self.strategy = self._new_strategy()
-            self._start_again()
-        record.halted_by = None
-        if not len(record.batch.told):
-            if record.known is not None:
-                self.update_strategy(None)
-            self.open_next_batch()
+        record, turns = self.record, self.turns
+        if turns.strategy.stop_reason or record.halted_by == "stalled":
+            turns.restart()
+        target = None if record.halted_by == "target" else record.target
+        record.change(budget=record.budget + evaluations, target=target, halted_by=None)
+        turns.changed = True
+        turns.look_ahead()
 
     def extend_trace(self, trace: Trace) -> None:
         """Add what `trace` lacks of the open batch, leaving out the points that are pending."""
-        batch, start = self.record.batch, trace.n_evals - self.record.batch.first_id
-        points = batch.points[start : batch.n_handed_out]
-        if not self.settled:
-            points = points[batch.told[start : batch.n_handed_out]]
-        f = -points.f if self.record.maximize else points.f
-        trace.add(points.x, f, self.assess(points).violation)
+        record, batch = self.record, self.record.batch
+        if missing := record.n_evals - trace.n_evals:
+            points = batch.points if batch.complete else batch.points[batch.told]
+            self.add_to_trace(trace, points[max(len(points) - missing, 0) :])
 
-    def generation(self) -> Generation | None:
-        """What observers have not seen of the open batch. Only while `settled`."""
-        batch = self.record.batch
-        updated = self.batch_complete or batch.first_id > 0
-        rows = np.arange(batch.n_observed, batch.n_handed_out)
-        if not len(rows):
-            return None
-        batch.n_observed = batch.n_handed_out
-        points, population = batch.points[rows], self.strategy.population()
-        return Generation(
-            batch.first_id + rows,
-            **vars(points),
-            violation=self.assess(points).violation,
-            n_evals=self.record.n_evals,
-            population=None if population is None else self.task.domain.to_rows(population),
-            statistics=self.strategy.statistics() if updated else {},
-        )
+    def add_to_trace(self, trace: Trace, points: Points) -> None:
+        f = -points.f if self.record.maximize else points.f
+        trace.add(points.x, f, self.record.assess(points).violation)
 
     def result(self) -> Result:
         record, best = self.record, self.record.best
-        stop_reason = None
-        if self.done:
-            stop_reason = record.halted_by or ("budget" if best else "all_failed")
+        stop_reason = record.stop_reason if record.settled else None
         return Result(
             x=best.point.x[0].copy() if best else None,
             params=record.space.decode(best.point.x[0]) if best else None,
@@ -248,7 +212,7 @@ class Ledger:
             feasible=best is not None and best.rank[0] == 0,
             n_evals=record.n_evals,
             n_failed=record.n_failed,
-            stop_reason=stop_reason,
+            stop_reason="all_failed" if stop_reason == "budget" and not best else stop_reason,
             seed=record.seed,
             eq_tol=record.eq_tol,
         )

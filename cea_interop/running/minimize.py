@@ -8,7 +8,6 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, Literal
 
-from cea_interop.algorithms.registry import DEFAULT_ALGORITHM
 from cea_interop.core.checks import unknown_name
 from cea_interop.core.problem import Problem
 from cea_interop.core.result import Batch, Result
@@ -17,10 +16,10 @@ from cea_interop.running.dispatch import SECONDS_PER_PIECE, Dispatcher, Source
 from cea_interop.running.executors import InlineExecutor, Pool, open_pool
 from cea_interop.running.function_task import FunctionTask
 from cea_interop.running.observers import Observer, checked_observers
-from cea_interop.running.optimizer import Optimizer, whole_log_on_errors
-from cea_interop.running.settings import default_batch_size
+from cea_interop.running.optimizer import Optimizer, optimizer_for, whole_log_on_errors
+from cea_interop.running.settings import Settings
 from cea_interop.running.sources import OptimizerSource, StudySource
-from cea_interop.running.studies.history import write_ioh_log
+from cea_interop.running.studies.exports import write_ioh_log
 from cea_interop.running.studies.opening import open_study
 from cea_interop.running.study import Study, check_study_path
 from cea_interop.storage.atomic import PathLike
@@ -30,13 +29,14 @@ _ON_ERROR = ("raise", "fail")
 
 def minimize(
     problem: Problem | str,
-    algorithm: str = DEFAULT_ALGORITHM,
+    algorithm: str | None = None,
     *,
     budget: int | None = None,
     seed: int | None = None,
     target: float | None = None,
     options: Mapping[str, Any] | None = None,
     batch_size: int | None = None,
+    asynchronous: bool | None = None,
     x0: Any = None,
     f0: Any = None,
     g0: Any = None,
@@ -53,6 +53,7 @@ def minimize(
     An exception that ends the run, Ctrl-C included, carries the best point so far as `.result`.
 
     Args:
+        algorithm: Default: "auto", or that of the study that is resumed.
         workers: How many local processes evaluate, or how many tasks `executor` runs at once.
             It is also the default of `batch_size`.
         executor: A `concurrent.futures.Executor`, a Dask client or a Dask scheduler's address.
@@ -65,27 +66,27 @@ def minimize(
         raise ValueError(f"problem must be a Problem(fn, space) or a name, got {problem!r}")
     if on_error not in _ON_ERROR:
         raise unknown_name("value for on_error:", on_error, _ON_ERROR)
-    settings: dict[str, Any] = {
-        "budget": budget,
-        "seed": seed,
-        "target": target,
-        "options": options,
-        "batch_size": batch_size,
-        "x0": x0,
-        "f0": f0,
-        "g0": g0,
-        "h0": h0,
-    }
+    settings = Settings(
+        algorithm=algorithm,
+        budget=budget,
+        seed=seed,
+        target=target,
+        options=options,
+        batch_size=batch_size,
+        asynchronous=asynchronous,
+        x0=x0,
+        f0=f0,
+        g0=g0,
+        h0=h0,
+    )
     task = FunctionTask(problem, tolerant=on_error == "fail")
     here = executor is None and workers in (None, 1)
     if not here and executor is None:
         task.pickled()  # refuses a function that cannot be sent, before anything starts
     with nullcontext(Pool(InlineExecutor(), 1)) if here else open_pool(workers, executor) as pool:
         if study is not None:
-            settings["algorithm"] = None if algorithm == DEFAULT_ALGORITHM else algorithm
             return _minimize_in_study(study, problem, task, pool, settings, observers, log)
-        settings["batch_size"] = default_batch_size(algorithm, settings, pool.workers)
-        optimizer = Optimizer(problem, algorithm, **settings, log=log, observers=observers)
+        optimizer = optimizer_for(problem, settings, pool.workers, log, observers)
         with _result_on_errors(lambda: optimizer.result), whole_log_on_errors(optimizer):
             if here and on_error == "raise":
                 run_to_end(optimizer, problem)
@@ -100,7 +101,7 @@ def _minimize_in_study(
     problem: Problem,
     task: FunctionTask,
     pool: Pool,
-    settings: dict[str, Any],
+    settings: Settings,
     observers: Iterable[Observer],
     log: PathLike | None,
 ) -> Result:

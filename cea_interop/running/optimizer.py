@@ -11,15 +11,14 @@ import numpy as np
 
 from cea_interop.algorithms.registry import DEFAULT_ALGORITHM
 from cea_interop.core.checks import whole_number
-from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.problem import Problem
-from cea_interop.core.result import Batch, Result
+from cea_interop.core.result import Batch, Generation, Result
 from cea_interop.core.space import Space, SpaceLike
-from cea_interop.running.ledger import Ledger
+from cea_interop.running.ledger import Ledger, Told
 from cea_interop.running.observers import Observer, asks_to_stop, checked_observers
-from cea_interop.running.settings import new_record, stated_problem
+from cea_interop.running.settings import Settings, checked_results, new_record, stated_problem
 from cea_interop.storage.atomic import PathLike, write_atomically
-from cea_interop.storage.checkpoint import decode_checkpoint, encode_checkpoint
+from cea_interop.storage.checkpoint import decode_checkpoint
 from cea_interop.storage.ioh_files import LoggedProblem, options_text
 from cea_interop.storage.run_log import RunLog
 
@@ -38,6 +37,7 @@ class Optimizer:
         target: Stop at a feasible f that is at least this good.
         options: The algorithm's options.
         batch_size: How many points can be evaluated at once. Short for that option of `auto`.
+        asynchronous: Under `auto`, `ask` gives new points whatever is pending.
         x0: Start points, as rows or dicts. They are evaluated first.
         f0, g0, h0: The values of `x0`, if known. They cost no budget.
         log: A folder, under which the run gets a new one with its IOHanalyzer files.
@@ -59,6 +59,7 @@ class Optimizer:
         target: float | None = None,
         options: Mapping[str, Any] | None = None,
         batch_size: int | None = None,
+        asynchronous: bool = False,
         x0: Any = None,
         f0: Any = None,
         g0: Any = None,
@@ -67,27 +68,40 @@ class Optimizer:
         observers: Iterable[Observer] = (),
     ) -> None:
         problem = stated_problem(space, n_ineq=n_ineq, n_eq=n_eq, eq_tol=eq_tol, maximize=maximize)
-        record = new_record(
-            problem,
-            algorithm,
+        settings = Settings(
+            algorithm=algorithm,
             budget=budget,
             seed=seed,
             target=target,
             options=options,
             batch_size=batch_size,
+            asynchronous=asynchronous,
             x0=x0,
-            values0=(f0, g0, h0),
+            f0=f0,
+            g0=g0,
+            h0=h0,
         )
+        self._begin(problem, settings, 1, log, observers)
+
+    def _begin(
+        self,
+        problem: Problem,
+        settings: Settings,
+        workers: int,
+        log: PathLike | None,
+        observers: Iterable[Observer],
+    ) -> None:
+        record = new_record(problem, settings, workers)
+        start_points = settings.start_points(record)
         self.observers = checked_observers(observers)
         self._ledger = Ledger(record)
         self._log: RunLog | None = None
         if log is not None:
             logged, info = LoggedProblem.of(problem), options_text(record.options)
-            self._log = RunLog(log, logged, algorithm, info, record.seed)
+            self._log = RunLog(log, logged, record.algorithm, info, record.seed)
             self._log.check_writable()
         self._log_watched = False
-        if not len(record.batch.told):
-            self._settle(None)
+        self._ledger.begin(*start_points)
 
     @property
     def space(self) -> Space:
@@ -100,7 +114,7 @@ class Optimizer:
     @property
     def done(self) -> bool:
         """Whether the run has ended and no result is outstanding."""
-        return self._ledger.done
+        return self._ledger.record.done
 
     @property
     def pending(self) -> Batch:
@@ -112,20 +126,29 @@ class Optimizer:
         return self._ledger.result()
 
     def ask(self, k: int | None = None) -> Batch:
-        """The next points, at most `k`. None are left while the rest of a batch is pending."""
+        """The next points, at most `k`.
+
+        None are left while the rest of a batch is pending, unless the run is asynchronous.
+        """
         most = None if k is None else whole_number(k, "k")
-        if self._ledger.batch_complete and not self._ledger.halted:
-            self._ledger.open_next_batch()  # an interrupt cut the last tell short
-        return self._ledger.hand_out(most)
+        if self._ledger.record.batch.complete:  # an interrupt may have cut the last tell short
+            self._settle(None)
+        return self._ledger.ask(most)
 
     def tell(self, ids: Any, f: Any, g: Any = None, h: Any = None) -> None:
         """Give f (n,), g (n, n_ineq) and h (n, n_eq) for any pending ids (n,). NaN is a failure."""
-        told_before = self._ledger.record.n_evals
-        values = self._ledger.take_in(ids, f, g, h)
-        if self._ledger.record.n_evals > told_before and self._ledger.settled:
-            self._settle(values)
-        else:
-            self._write_log(now=False)
+        self._settle(self._ledger.take_in(ids, f, g, h))
+
+    def add(self, x: Any, f: Any, g: Any = None, h: Any = None) -> None:
+        """Give results from elsewhere, for rows or dicts x. They cost no budget.
+
+        A point outside the space is data for `auto`'s models, and never the result.
+        """
+        results = checked_results(self._ledger.record, x, f, g, h)
+        if self._ledger.record.batch.complete:
+            self._settle(None)
+        self._ledger.add(*results)
+        self._settle(None)
 
     def fail(self, ids: Any) -> None:
         """Report evaluations that gave no values. They count, and are never the best."""
@@ -135,24 +158,25 @@ class Optimizer:
         """Add to the budget. A target that has been reached is dropped."""
         self._ledger.extend(whole_number(evaluations, "evaluations"))
 
-    def _settle(self, values: Evaluations | None) -> None:
+    def _settle(self, told: Told | None) -> None:
         """Move on, then inform: a failing log or observer leaves the run whole."""
-        ledger, generation = self._ledger, None
-        complete = ledger.batch_complete
-        if self._log:
+        ledger, record = self._ledger, self._ledger.record
+        if self._log is None:
+            ledger.advance(told, self._inform if self.observers else None)
+            return
+        if told and ledger.turns.asynchronous:
+            ledger.add_to_trace(self._log.trace, told[0])
+        elif record.settled:
             ledger.extend_trace(self._log.trace)
-        if complete:
-            ledger.update_strategy(values)
-        if self.observers and (complete or ledger.halted):
-            generation = ledger.generation()
-        if complete:
-            ledger.open_next_batch()
         try:
-            for observer in self.observers:
-                if generation and asks_to_stop(observer(generation)):
-                    ledger.record.halted_by = ledger.record.halted_by or "observer"
+            ledger.advance(told, self._inform if self.observers else None)
         finally:
-            self._write_log(now=ledger.halted)
+            self._write_log(now=record.done)
+
+    def _inform(self, generation: Generation) -> None:
+        for observer in self.observers:
+            if asks_to_stop(observer(generation)):
+                self._ledger.halt("observer")
 
     def _write_log(self, *, now: bool) -> None:
         if self._log:
@@ -166,15 +190,16 @@ class Optimizer:
         try:
             self._write_log(now=True)
         finally:  # a log that cannot be written must not cost the checkpoint
-            ledger, log = self._ledger, self._log.to_tree() if self._log else None
-            write_atomically(path, encode_checkpoint(ledger.record, log, ledger.strategy))
+            log = self._log.to_tree(Path(path).parent) if self._log else None
+            write_atomically(path, self._ledger.checkpoint(log, with_archive=True))
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
         saved = decode_checkpoint(Path(path).read_bytes(), str(path))
         optimizer = cls.__new__(cls)
         optimizer._ledger = Ledger(saved.record, saved)
-        optimizer._log = RunLog.from_tree(saved.log) if saved.log else None
+        optimizer._log = RunLog.from_tree(saved.log, Path(path).parent) if saved.log else None
+        optimizer._ledger.turns.recover()
         optimizer.observers, optimizer._log_watched = [], False
         return optimizer
 
@@ -190,6 +215,23 @@ class Optimizer:
         return (
             f"<Optimizer {record.algorithm!r}: {record.n_evals:,} of {record.budget:,} evaluated>"
         )
+
+
+def optimizer_for(
+    problem: Problem,
+    settings: Settings,
+    workers: int = 1,
+    log: PathLike | None = None,
+    observers: Iterable[Observer] = (),
+) -> Optimizer:
+    optimizer = Optimizer.__new__(Optimizer)
+    optimizer._begin(problem, settings, workers, log, observers)
+    return optimizer
+
+
+def ledger_of(optimizer: Optimizer) -> Ledger:
+    """For the library's own drivers."""
+    return optimizer._ledger
 
 
 @contextmanager

@@ -2,18 +2,76 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from cea_interop.algorithms.registry import find_strategy
+from cea_interop.algorithms.registry import DEFAULT_ALGORITHM, find_strategy
 from cea_interop.core.checks import finite_number, whole_number
 from cea_interop.core.evaluations import checked_values
 from cea_interop.core.problem import Problem, evaluated_elsewhere
 from cea_interop.core.record import OpenBatch, Points, Record
-from cea_interop.core.space import Space, SpaceLike, checked_rows
+from cea_interop.core.space import Space, SpaceLike, as_rows, checked_rows
+from cea_interop.numerics.arrays import Floats
 
 _DEFAULT_BUDGET_PER_VARIABLE = 10_000
+
+Values = tuple[Floats, Floats, Floats]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """`Optimizer`'s arguments beyond the problem, as the user gave them. None is not stated."""
+
+    algorithm: str | None = None
+    budget: int | None = None
+    seed: int | None = None
+    target: float | None = None
+    options: Mapping[str, Any] | None = None
+    batch_size: int | None = None
+    asynchronous: bool | None = None
+    x0: Any = None
+    f0: Any = None
+    g0: Any = None
+    h0: Any = None
+
+    @property
+    def stated_batch_size(self) -> Any:
+        if self.batch_size is None and isinstance(self.options, Mapping):
+            return self.options.get("batch_size")
+        return self.batch_size
+
+    def checked(self) -> dict[str, Any]:
+        """Those of the budget, the target and `asynchronous` that are stated."""
+        found: dict[str, Any] = {}
+        if self.budget is not None:
+            found["budget"] = whole_number(self.budget, "budget", 1)
+        if self.target is not None:
+            found["target"] = finite_number(self.target, "target")
+        if self.asynchronous is not None:
+            if not isinstance(self.asynchronous, bool | np.bool_):
+                raise ValueError(f"asynchronous must be true or false, got {self.asynchronous!r}")
+            found["asynchronous"] = bool(self.asynchronous)
+        return found
+
+    def start_points(self, record: Record) -> tuple[Floats, Values | None]:
+        rows = checked_rows(record.space, [] if self.x0 is None else self.x0, "x0")
+        values = self.f0, self.g0, self.h0
+        if all(part is None for part in values):
+            return rows, None
+        if self.x0 is None or self.f0 is None:
+            raise ValueError("f0, g0 and h0 are the values of x0: give x0 and f0 with them")
+        try:
+            return rows, checked_values(len(rows), record.n_ineq, record.n_eq, *values)
+        except ValueError as error:
+            raise ValueError(f"the values of x0 (f0, g0, h0) do not fit: {error}") from None
+
+
+def checked_results(record: Record, x: Any, f: Any, g: Any, h: Any) -> tuple[Floats, *Values]:
+    """The arguments of `add`."""
+    rows = as_rows(record.space, x, "x")
+    return rows, *checked_values(len(rows), record.n_ineq, record.n_eq, f, g, h)
 
 
 def default_budget(problem: Problem) -> int:
@@ -35,17 +93,7 @@ def takes_batch_size(algorithm: str) -> bool:
     return hasattr(find_strategy(algorithm).options_type, "batch_size")
 
 
-def default_batch_size(algorithm: str, settings: Mapping[str, Any], workers: int) -> int | None:
-    """The stated `batch_size`, or else one that keeps several workers busy."""
-    stated: int | None = settings.get("batch_size")
-    options = settings.get("options")
-    in_options = isinstance(options, Mapping) and "batch_size" in options
-    if stated is None and not in_options and workers > 1 and takes_batch_size(algorithm):
-        return workers
-    return stated
-
-
-def _checked_options(algorithm: str, options: Any, batch_size: int | None) -> dict[str, Any]:
+def checked_options(algorithm: str, options: Any, batch_size: int | None) -> dict[str, Any]:
     if not isinstance(options, Mapping | None):
         raise ValueError(f"options must be a dict, got {options!r}")
     given = dict(options or {})
@@ -62,30 +110,14 @@ def _checked_options(algorithm: str, options: Any, batch_size: int | None) -> di
     return {name: getattr(parsed, name) for name in given}
 
 
-def new_record(
-    problem: Problem,
-    algorithm: str,
-    *,
-    budget: int | None,
-    seed: int | None,
-    target: float | None,
-    options: Mapping[str, Any] | None,
-    batch_size: int | None,
-    x0: Any,
-    values0: tuple[Any, Any, Any],
-) -> Record:
-    """Its first batch holds the start points that have no values yet."""
-    counts = problem.n_ineq, problem.n_eq
-    rows = checked_rows(problem.space, [] if x0 is None else x0, "x0")
-    to_evaluate = Points.blank(rows, *counts)
-    known = to_evaluate[:0]
-    if any(part is not None for part in values0):
-        if x0 is None or values0[0] is None:
-            raise ValueError("f0, g0 and h0 are the values of x0: give x0 and f0 with them")
-        try:
-            to_evaluate, known = known, Points(rows, *checked_values(len(rows), *counts, *values0))
-        except ValueError as error:
-            raise ValueError(f"the values of x0 (f0, g0, h0) do not fit: {error}") from None
+def new_record(problem: Problem, settings: Settings, workers: int = 1) -> Record:
+    """Unless it is stated, `batch_size` is one that keeps the workers busy."""
+    algorithm = DEFAULT_ALGORITHM if settings.algorithm is None else settings.algorithm
+    batch_size, stated, seed = settings.batch_size, settings.checked(), settings.seed
+    in_options = isinstance(settings.options, Mapping) and "batch_size" in settings.options
+    if batch_size is None and not in_options and workers > 1 and takes_batch_size(algorithm):
+        batch_size = workers
+    none = Points.blank(0, np.empty((0, len(problem.space))), problem.n_ineq, problem.n_eq)
     return Record(
         space=problem.space,
         n_ineq=problem.n_ineq,
@@ -93,10 +125,12 @@ def new_record(
         eq_tol=problem.eq_tol,
         maximize=problem.maximize,
         algorithm=algorithm,
-        options=_checked_options(algorithm, options, batch_size),
+        options=checked_options(algorithm, settings.options, batch_size),
         seed=int.from_bytes(os.urandom(4)) if seed is None else whole_number(seed, "seed"),
-        budget=default_budget(problem) if budget is None else whole_number(budget, "budget", 1),
-        target=None if target is None else finite_number(target, "target"),
-        batch=OpenBatch(0, to_evaluate, np.zeros(len(to_evaluate), dtype=bool)),
-        known=known,
+        budget=stated.get("budget") or default_budget(problem),
+        target=stated.get("target"),
+        asynchronous=stated.pop("asynchronous", False),
+        stated=stated,
+        batch=OpenBatch.of(none),
+        known=none,
     )

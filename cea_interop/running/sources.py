@@ -7,20 +7,39 @@ from contextlib import AbstractContextManager
 import numpy as np
 
 from cea_interop.core.result import Batch
+from cea_interop.running.archive_turns import ArchiveTurns
 from cea_interop.running.dispatch import Outcome
-from cea_interop.running.optimizer import Optimizer
+from cea_interop.running.ledger import Ledger
+from cea_interop.running.optimizer import Optimizer, ledger_of
 from cea_interop.running.studies.shared_ledger import SharedLedger
 
 _SECONDS_BEFORE_WARNING = 3.0
 
 
+def _advice(ledger: Ledger, option: str) -> str | None:
+    if ledger.record.stop_reason:
+        return None
+    if isinstance(ledger.turns, ArchiveTurns):
+        return f"With {option}, a free worker gets a new point at once"
+    return (
+        f"{ledger.record.algorithm!r} needs whole generations: choose a larger population, or "
+        f"'auto' with {option}"
+    )
+
+
 class OptimizerSource:
     def __init__(self, optimizer: Optimizer, n_ineq: int) -> None:
         self._optimizer, self._n_ineq = optimizer, n_ineq
+        self.asynchronous = ledger_of(optimizer).turns.asynchronous
 
     def take(self, most: int | None, *, idle: bool) -> Batch | None:
-        # Whole batches, so that a target ends the run at the same point with any workers.
-        return None if self._optimizer.done else self._optimizer.ask()
+        if self._optimizer.done:
+            return None
+        # Batches go whole, so that a target ends the run at the same point with any workers.
+        return self._optimizer.ask(most if self.asynchronous else None)
+
+    def advice(self) -> str | None:
+        return _advice(ledger_of(self._optimizer), "asynchronous=True")
 
     def give(self, outcome: Outcome) -> None:
         self._optimizer.tell(outcome.ids, *np.hsplit(outcome.values, [1, 1 + self._n_ineq]))
@@ -32,10 +51,18 @@ class OptimizerSource:
 class StudySource:
     """Outcomes hold f, g and h. `reclaim_after` is in seconds, for what `ask` has handed out."""
 
+    option = "asynchronous=True"
+
     def __init__(self, study: SharedLedger, reclaim_after: float | None = None) -> None:
         self.study, self._reclaim_after = study, reclaim_after
         self._warn_at: float | None = None
         self._warned = False
+        with study.view() as ledger:
+            self.asynchronous = ledger.turns.asynchronous
+
+    def advice(self) -> str | None:
+        with self.study.view() as ledger:
+            return _advice(ledger, self.option)
 
     def take(self, most: int | None, *, idle: bool) -> Batch | None:
         if self._reclaim_after is not None:
@@ -45,7 +72,7 @@ class StudySource:
             self._warn_at = None
             return batch
         with self.study.view() as ledger:
-            if ledger.done:
+            if ledger.record.done:
                 return None
         self._explain_waiting()
         return batch

@@ -12,8 +12,9 @@ from cea_interop.core.problem import Problem
 from cea_interop.core.result import Batch, Result
 from cea_interop.core.space import Space, SpaceLike
 from cea_interop.running.ledger import checked_ids
-from cea_interop.running.settings import stated_problem
-from cea_interop.running.studies.opening import adopt_settings, open_study
+from cea_interop.running.settings import Settings, checked_results, stated_problem
+from cea_interop.running.studies.opening import open_study
+from cea_interop.running.studies.resuming import adopt_settings
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.storage.atomic import PathLike
 
@@ -22,8 +23,8 @@ class Study:
     """`Optimizer`'s ask and tell on one SQLite file, which any number of processes may share.
 
     With a `space`, it starts a study at `path` or resumes the one that is there. Without, the study
-    must exist. The arguments are `Optimizer`'s. A resumed study refuses another problem and keeps
-    its settings, except that a larger `budget` raises its own. There is nothing to save or close.
+    must exist. The arguments are `Optimizer`'s. A resumed study refuses another problem; each
+    setting that is stated takes effect, or is warned about. There is nothing to save or close.
     """
 
     def __init__(
@@ -41,6 +42,7 @@ class Study:
         target: float | None = None,
         options: Mapping[str, Any] | None = None,
         batch_size: int | None = None,
+        asynchronous: bool | None = None,
         x0: Any = None,
         f0: Any = None,
         g0: Any = None,
@@ -48,18 +50,19 @@ class Study:
     ) -> None:
         check_study_path(path, "path")
         stated = {"n_ineq": n_ineq, "n_eq": n_eq, "eq_tol": eq_tol, "maximize": maximize}
-        settings = {
-            "algorithm": algorithm,
-            "budget": budget,
-            "seed": seed,
-            "target": target,
-            "options": options,
-            "batch_size": batch_size,
-            "x0": x0,
-            "f0": f0,
-            "g0": g0,
-            "h0": h0,
-        }
+        settings = Settings(
+            algorithm=algorithm,
+            budget=budget,
+            seed=seed,
+            target=target,
+            options=options,
+            batch_size=batch_size,
+            asynchronous=asynchronous,
+            x0=x0,
+            f0=f0,
+            g0=g0,
+            h0=h0,
+        )
         if space is not None:
             self._shared = open_study(path, stated_problem(space, **stated), None, settings)
         elif any(value is not None for value in (*stated.values(), x0, f0, g0, h0)):
@@ -85,7 +88,7 @@ class Study:
     def done(self) -> bool:
         """Whether the run has ended and no result is outstanding."""
         with self._shared.view() as ledger:
-            return ledger.done
+            return ledger.record.done
 
     @property
     def pending(self) -> Batch:
@@ -98,7 +101,7 @@ class Study:
         return self._shared.result()
 
     def ask(self, k: int | None = None) -> Batch:
-        """The next points, at most `k`. None are left while the rest of a batch is pending."""
+        """As `Optimizer.ask`. Points that were released go out first."""
         return self._shared.ask(None if k is None else whole_number(k, "k"))
 
     def tell(self, ids: Any, f: Any, g: Any = None, h: Any = None) -> None:
@@ -106,6 +109,12 @@ class Study:
         told_ids, goals = checked_ids(ids), self._shared.goals
         values = checked_values(len(told_ids), goals.n_ineq, goals.n_eq, f, g, h)
         self._shared.tell(told_ids, fgh=np.column_stack(values))
+
+    def add(self, x: Any, f: Any, g: Any = None, h: Any = None) -> None:
+        """As `Optimizer.add`, and on the disk when it returns."""
+        with self._shared.view() as ledger:
+            rows, *values = checked_results(ledger.record, x, f, g, h)
+        self._shared.add(rows, fgh=np.column_stack(values))
 
     def fail(self, ids: Any) -> None:
         """Report evaluations that gave no values. They count, and are never the best."""
@@ -120,7 +129,7 @@ class Study:
 
     def extend(self, evaluations: int) -> None:
         """Add to the budget. A target that has been reached is dropped."""
-        self._shared.extend(by=whole_number(evaluations, "evaluations"))
+        self._shared.extend(whole_number(evaluations, "evaluations"))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.path,)

@@ -16,6 +16,7 @@ from cea_interop.core.space import Space
 from cea_interop.running.dispatch import Outcome
 from cea_interop.simulators.outputs import read_outputs
 from cea_interop.simulators.process_groups import ProcessGroups
+from cea_interop.simulators.run_folders import FAILURE_FILE, RunFolders
 from cea_interop.simulators.simulator_spec import (
     PARAMS_FILE,
     STDERR_FILE,
@@ -24,7 +25,6 @@ from cea_interop.simulators.simulator_spec import (
 )
 from cea_interop.simulators.templates import fill
 from cea_interop.simulators.text_files import unicode_encoding
-from cea_interop.storage.file_names import claim_folder
 
 _LONGEST_OUTPUT = 8 << 20
 _LINES_IN_NOTE, _BYTES_IN_NOTE = 8, 1000
@@ -35,29 +35,29 @@ class _RunFailedError(Exception):
 
 
 class CommandTask:
-    """Gives the outputs. A run's folder is `runs/ID-ATTEMPT`, and never one that exists."""
+    """Gives the outputs."""
 
-    def __init__(self, simulator: SimulatorSpec, space: Space, goals: Goals, runs: Path) -> None:
-        self._simulator, self._space, self._goals = simulator, space, goals
-        self._runs = runs.absolute()
+    def __init__(
+        self, simulator: SimulatorSpec, space: Space, goals: Goals, folders: RunFolders
+    ) -> None:
+        self._simulator, self._space, self._goals, self._folders = simulator, space, goals, folders
         self.processes = ProcessGroups()
 
     def __call__(self, piece: Batch) -> Outcome:
         candidate, params = int(piece.ids[0]), self._space.decode(piece.x[0])
         for _ in range(self._simulator.retries + 1):
-            folder, _ = claim_folder(self._runs, f"{candidate:06d}")
-            try:
-                outputs = self._attempt(folder, candidate, params)
-            except _RunFailedError as failure:
-                if self.processes.closed:
-                    shutil.rmtree(folder, ignore_errors=True)
-                    raise InterruptedError from None
-                note = f"{failure}, in {folder}{_last_words(folder)}"
-                (folder / "failure.txt").write_text(note + "\n", "utf-8", errors="replace")
-            else:
-                if not self._simulator.keep_all:
-                    shutil.rmtree(folder, ignore_errors=True)
-                return Outcome(piece.ids, np.array([outputs]), [None])
+            with self._folders.claim(candidate) as folder:
+                try:
+                    outputs = self._attempt(folder, candidate, params)
+                except _RunFailedError as failure:
+                    if self.processes.closed:
+                        raise InterruptedError from None
+                    note = f"{failure}, in {folder}{_last_words(folder)}"
+                    (folder / FAILURE_FILE).write_text(note + "\n", "utf-8", errors="replace")
+                else:
+                    if not self._simulator.keep_all:
+                        shutil.rmtree(folder, ignore_errors=True)
+                    return Outcome(piece.ids, np.array([outputs]), [None])
         return Outcome.failure(piece.ids, len(self._goals.outputs), note)
 
     def on_crash(self, piece: Batch, error: BaseException) -> Outcome:

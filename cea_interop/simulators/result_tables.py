@@ -8,7 +8,7 @@ from cea_interop.core.goals import ID, Goals
 from cea_interop.core.space import Categorical, Space, Variable
 from cea_interop.simulators.numbers import Mark, NumberReader, could_show, is_number
 from cea_interop.simulators.tables import Columns, Row, read_table
-from cea_interop.storage.study_file import Candidates
+from cea_interop.storage.study_tables import Candidates
 
 _LARGEST_ID = 2**53
 

@@ -1,5 +1,6 @@
 """A study driven to its end by the user's command."""
 
+import dataclasses
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -10,12 +11,16 @@ from cea_interop.core.checks import whole_number
 from cea_interop.core.result import Batch
 from cea_interop.running.dispatch import Dispatcher, Outcome
 from cea_interop.running.executors import open_pool
+from cea_interop.running.settings import Settings
 from cea_interop.running.sources import StudySource
 from cea_interop.running.studies.opening import open_study
 from cea_interop.running.studies.shared_ledger import SharedLedger
+from cea_interop.running.studies.worker_lock import is_alive
 from cea_interop.simulators.command_task import CommandTask
+from cea_interop.simulators.run_folders import RunFolders
 from cea_interop.simulators.simulator_spec import read_simulator
 from cea_interop.simulators.spec import Spec
+from cea_interop.storage.study_file import study_exists
 
 OnTold = Callable[[SharedLedger, Outcome], object]
 
@@ -26,6 +31,8 @@ class _CommandSource(StudySource):
     So a wrong command or a missing licence costs no budget. The verdict waits for the first runs to
     have *started*, since failures tend to end sooner than successes.
     """
+
+    option = "asynchronous = true in the spec"
 
     def __init__(
         self, study: SharedLedger, reclaim_after: float | None, give_up_after: int, on_told: OnTold
@@ -88,6 +95,15 @@ def runs_folder(study: Path) -> Path:
     return study.with_name(f"{study.stem}-runs")
 
 
+def _settings(spec: Spec, path: Path) -> Settings:
+    """A seed or a batch size asks for a run that can be repeated. Otherwise no worker waits."""
+    settings = spec.settings
+    stated = settings.asynchronous, settings.seed, settings.stated_batch_size
+    if stated == (None, None, None) and not study_exists(path):
+        return dataclasses.replace(settings, asynchronous=True)
+    return settings
+
+
 def run_spec(
     spec: Spec,
     path: Path,
@@ -104,9 +120,11 @@ def run_spec(
             workers = whole_number(1 if workers is None else workers, "workers", 1)
             executor = stack.enter_context(ThreadPoolExecutor(workers))
         pool = stack.enter_context(open_pool(workers, executor))
-        study = open_study(path, spec.problem, spec.goals, spec.settings, pool.workers)
+        study = open_study(path, spec.problem, spec.goals, _settings(spec, path), pool.workers)
         stack.enter_context(study.attend())
-        task = CommandTask(simulator, study.space, study.goals, runs_folder(path))
+        folders = RunFolders(runs_folder(path), str(study.worker))
+        folders.remove_abandoned(lambda worker: is_alive(study.path, worker))
+        task = CommandTask(simulator, study.space, study.goals, folders)
         stack.callback(task.processes.close)
         source = _CommandSource(study, reclaim_after, simulator.give_up_after, on_told)
         Dispatcher(source, pool, task, "row", task.on_crash).run()

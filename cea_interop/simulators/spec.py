@@ -10,11 +10,21 @@ from cea_interop.core.checks import unknown_name
 from cea_interop.core.goals import ID, Constraint, Goals
 from cea_interop.core.problem import Problem, evaluated_elsewhere
 from cea_interop.core.space import Categorical, Integer, Ordinal, Real, Space, Variable
+from cea_interop.running.settings import Settings
 from cea_interop.simulators.numbers import is_number
 from cea_interop.simulators.toml_files import read_toml
 from cea_interop.storage.limits import check_size
 
-_SETTINGS = ("algorithm", "budget", "seed", "target", "batch_size", "options", "start")
+_SETTINGS = (
+    "algorithm",
+    "budget",
+    "seed",
+    "target",
+    "batch_size",
+    "asynchronous",
+    "options",
+    "start",
+)
 _DIRECTIONS = ("minimize", "maximize")
 _KEYS = ("name", *_DIRECTIONS, "constraints", *_SETTINGS, "variables", "units", "simulator")
 _KINDS = ("real", "integer", "ordinal", "categorical")
@@ -23,14 +33,14 @@ _SPELLINGS = {"minimise": "minimize", "maximise": "maximize"}
 
 @dataclass(frozen=True)
 class Spec:
-    """`settings` are arguments of `Optimizer`. Only `run` reads the table `simulator`."""
+    """A spec as read. Only `run` reads the table `simulator`."""
 
     path: Path
     name: str
     space: Space
     goals: Goals
     maximize: bool
-    settings: dict[str, Any]
+    settings: Settings
     simulator: Any
 
     @property
@@ -93,7 +103,9 @@ def _spec(path: Path, tree: dict[str, Any]) -> Spec:
     _check_names(space, goals)
     settings = {"x0" if key == "start" else key: tree[key] for key in _SETTINGS if key in tree}
     name = str(tree.get("name") or path.stem)
-    return Spec(path, name, space, goals, "maximize" in tree, settings, tree.get("simulator"))
+    return Spec(
+        path, name, space, goals, "maximize" in tree, Settings(**settings), tree.get("simulator")
+    )
 
 
 def _objective(tree: dict[str, Any]) -> str:

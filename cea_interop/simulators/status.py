@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from cea_interop.core.display import Lines, aligned, indented, strict_json
 from cea_interop.core.result import STOP_REASONS
 from cea_interop.running.studies.shared_ledger import SharedLedger
@@ -20,7 +18,8 @@ def status_of(study: SharedLedger) -> dict[str, Any]:
             "name": study.label.name,
             "algorithm": record.algorithm,
             "budget": record.budget,
-            "done": ledger.done,
+            "done": record.done,
+            "asynchronous": record.asynchronous,
             "n_pending": record.n_asked - record.n_evals,
             "objective": goals.objective,
             "maximize": record.maximize,
@@ -33,11 +32,8 @@ def status_of(study: SharedLedger) -> dict[str, Any]:
         best = record.best
     if best is None or result.params is None:
         return report
-    if best.rank[2] >= 0:
-        report["id"] = best.rank[2]
-        outputs = study.candidates(np.array([best.rank[2]])).outputs[0]
-    else:  # a start point that came with its values
-        outputs = goals.outputs_of(np.concatenate(([result.f], result.g, result.h))[None])[0]
+    report["id"] = best.rank[2] if best.rank[2] >= 0 else None
+    outputs = study.candidates(best.point.ids).outputs[0]
     values = dict(zip(goals.outputs, outputs.tolist(), strict=True))
     report["outputs"] = {name: strict_json(value) for name, value in values.items()}
     for constraint in goals.constraints:
@@ -72,7 +68,7 @@ def describe(report: dict[str, Any]) -> str:
     if report["params"] is None:
         lines.append(("best", "none: no evaluation has succeeded"))
     else:
-        which = "a start point" if report["id"] is None else f"id {report['id']}"
+        which = "an added point" if report["id"] is None else f"id {report['id']}"
         verdict = "feasible" if report["feasible"] else "NOT feasible, but the nearest so far"
         direction = "maximize" if report["maximize"] else "minimize"
         objective = report["objective"]

@@ -10,72 +10,96 @@ import zlib
 from dataclasses import dataclass
 from typing import Any
 
-from cea_interop.core.record import Best, OpenBatch, Points, Record
-from cea_interop.core.space import Categorical, Integer, Ordinal, Real, Space
+from cea_interop.core.archive import Archive
+from cea_interop.core.plain_data import PlainData, class_key
+from cea_interop.core.record import Record
 from cea_interop.core.strategy import Strategy, Task
 from cea_interop.core.version import __version__
+from cea_interop.storage import record_tree
+from cea_interop.storage.fingerprints import fingerprint, names_used
 from cea_interop.storage.packing import pack, unpack
 
 FORMAT = "cea-interop checkpoint"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LARGEST_CONTENT = 4 << 30
-_KINDS = {kind.__name__: kind for kind in (Real, Integer, Ordinal, Categorical)}
 _MALFORMED = (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError)
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, *_MALFORMED)
 
 
 @dataclass
 class Checkpoint:
+    """A checkpoint as read. Format 1 has no `fingerprints`."""
+
     record: Record
+    archive: record_tree.ArchiveRows | None
     log: dict[str, Any] | None
-    state_version: int
+    state_version: int | None
+    fingerprints: dict[str, str] | None
     state: tuple[bytes, bytes]
 
-    def strategy(self, kind: type[Strategy], task: Task) -> Strategy | None:
-        """The saved strategy, or None if this release cannot continue it."""
-        if self.state_version != kind.state_version:
+    def strategy(self, new: Strategy) -> Strategy | None:
+        """The saved strategy, or None if it does not fit the code that has made `new`."""
+        if self.state_version != new.state_version:
             return None
+        objects: list[PlainData] = []
         try:
-            strategy = unpack(*self.state, _outside(task))
+            strategy = unpack(*self.state, _outside(new.task), objects)
         except _MALFORMED:
             return None
-        return strategy if type(strategy) is kind else None
+        if type(strategy) is not type(new) or vars(new).keys() - vars(strategy).keys():
+            return None
+        if self.fingerprints is None:
+            fits = all(vars(item).keys() <= names_used(type(item)) for item in objects)
+        else:
+            fits = self.fingerprints == _fingerprints(objects)
+        return strategy if fits else None
 
 
 def _outside(task: Task) -> dict[str, Any]:
-    return {"task": task, "domain": task.domain}
+    return {name: item for name, item in vars(task).items() if name in ("domain", "archive")} | {
+        "task": task
+    }
 
 
-def encode_checkpoint(record: Record, log: dict[str, Any] | None, strategy: Strategy) -> bytes:
+def _fingerprints(objects: list[PlainData]) -> dict[str, str]:
+    return {class_key(cls): fingerprint(cls) for cls in dict.fromkeys(map(type, objects))}
+
+
+def encode_checkpoint(
+    record: Record, log: dict[str, Any] | None, strategy: Strategy | None, archive: Archive | None
+) -> bytes:
+    """Without a `strategy`, the run will start again from its recorded points."""
+    objects: list[PlainData] = []
+    state = pack(strategy, _outside(strategy.task) if strategy else {}, objects)
+    tree = record_tree.record_tree(record)
+    tree |= {"log": log, "archive": None if archive is None else record_tree.archive_tree(archive)}
     header = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "state_version": strategy.state_version,
+        "state_version": strategy.state_version if strategy else None,
+        "fingerprints": _fingerprints(objects),
         "written_by": __version__,
     }
     members = {"header.json": json.dumps(header).encode()}
-    members["record.json"], members["record.bin"] = pack({**_record_tree(record), "log": log}, {})
-    members["state.json"], members["state.bin"] = pack(strategy, _outside(strategy.task))
+    members["record.json"], members["record.bin"] = pack(tree, {})
+    members["state.json"], members["state.bin"] = state
     buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
+    with zipfile.ZipFile(buffer, "w") as file:
         for name, content in members.items():
-            archive.writestr(zipfile.ZipInfo(name), content)
+            file.writestr(zipfile.ZipInfo(name), content)
     return buffer.getvalue()
 
 
 def decode_checkpoint(content: bytes, source: str) -> Checkpoint:
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > _LARGEST_CONTENT:
+        with zipfile.ZipFile(io.BytesIO(content)) as file:
+            if sum(member.file_size for member in file.infolist()) > _LARGEST_CONTENT:
                 raise ValueError("it unpacks to more than 4 GiB")
-            header = json.loads(archive.read("header.json"))
+            header = json.loads(file.read("header.json"))
             if header["format"] != FORMAT:
                 raise ValueError(f"its format is {header['format']!r}")
             if header["format_version"] <= FORMAT_VERSION:
-                tree = unpack(archive.read("record.json"), archive.read("record.bin"), {})
-                log = tree.pop("log")
-                state = archive.read("state.json"), archive.read("state.bin")
-                return Checkpoint(_read_record(tree), log, header["state_version"], state)
+                return _read(file, header)
     except _UNREADABLE as error:
         raise ValueError(f"{source} is damaged, or is no checkpoint: {error}") from None
     raise ValueError(
@@ -84,42 +108,15 @@ def decode_checkpoint(content: bytes, source: str) -> Checkpoint:
     )
 
 
-def _record_tree(record: Record) -> dict[str, Any]:
-    space, batch, best = record.space, record.batch, record.best
-    variables = [
-        {"name": name, "kind": type(variable).__name__, **vars(variable)}
-        for name, variable in zip(space.names, space.variables, strict=True)
-    ]
-    for variable in variables:
-        _check_options(variable["name"], variable.get("options", ()))
-    return {
-        **vars(record),
-        "space": {"named": space.named, "variables": variables},
-        "batch": {**vars(batch), "points": vars(batch.points)},
-        "known": None if record.known is None else vars(record.known),
-        "best": None if best is None else {"point": vars(best.point), "rank": best.rank},
-    }
-
-
-def _check_options(name: str, options: tuple[Any, ...]) -> None:
-    try:
-        json.dumps(options)
-    except TypeError as error:
-        raise ValueError(
-            f"the options of {name!r} cannot be saved: use strings or numbers ({error})"
-        ) from None
-
-
-def _read_record(tree: dict[str, Any]) -> Record:
-    space, batch, known, best = (tree.pop(key) for key in ("space", "batch", "known", "best"))
-    variables = {}
-    for fields in space["variables"]:
-        name, kind = fields.pop("name"), fields.pop("kind")
-        variables[name] = _KINDS[kind](**fields)
-    return Record(
-        **tree,
-        space=Space(variables if space["named"] else variables.values()),
-        batch=OpenBatch(**{**batch, "points": Points(**batch["points"])}),
-        known=None if known is None else Points(**known),
-        best=None if best is None else Best(Points(**best["point"]), best["rank"]),
+def _read(file: zipfile.ZipFile, header: dict[str, Any]) -> Checkpoint:
+    tree = unpack(file.read("record.json"), file.read("record.bin"), {})
+    if header["format_version"] == 1:
+        tree = record_tree.from_format_1(tree)
+    return Checkpoint(
+        record=record_tree.read_record(tree),
+        archive=record_tree.read_archive(tree["archive"]) if tree.get("archive") else None,
+        log=tree["log"],
+        state_version=header["state_version"],
+        fingerprints=header.get("fingerprints"),
+        state=(file.read("state.json"), file.read("state.bin")),
     )

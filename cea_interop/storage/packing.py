@@ -15,21 +15,35 @@ import numpy as np
 from cea_interop.core.plain_data import PlainData, class_key, find_class
 
 
-def pack(value: Any, outside: Mapping[str, Any]) -> tuple[bytes, bytes]:
-    """`outside` names objects that are left out, and are given again to `unpack`."""
+def pack(
+    value: Any, outside: Mapping[str, Any], objects: list[PlainData] | None = None
+) -> tuple[bytes, bytes]:
+    """`outside` names objects that are left out, and are given again to `unpack`.
+
+    Both functions append the `PlainData` that they meet to `objects`.
+    """
     packer = _Packer(outside)
-    return json.dumps(packer.pack(value), separators=(",", ":")).encode(), bytes(packer.arrays)
+    tree = json.dumps(packer.pack(value), separators=(",", ":")).encode()
+    if objects is not None:
+        objects += (item for item in packer.met if isinstance(item, PlainData))
+    return tree, bytes(packer.arrays)
 
 
-def unpack(tree: bytes, arrays: bytes, outside: Mapping[str, Any]) -> Any:
-    return _Unpacker(arrays, outside).unpack(json.loads(tree))
+def unpack(
+    tree: bytes, arrays: bytes, outside: Mapping[str, Any], objects: list[PlainData] | None = None
+) -> Any:
+    unpacker = _Unpacker(arrays, outside)
+    value = unpacker.unpack(json.loads(tree))
+    if objects is not None:
+        objects += (item for item in unpacker.met if isinstance(item, PlainData))
+    return value
 
 
 class _Packer:
     def __init__(self, outside: Mapping[str, Any]) -> None:
         self.arrays = bytearray()
         self._seen: dict[int, Any] = {id(item): {"outside": name} for name, item in outside.items()}
-        self._alive: list[Any] = []  # an id is only unique while its object lives
+        self.met: list[Any] = []  # an id is only unique while its object lives
 
     def pack(self, value: Any) -> Any:
         if isinstance(value, np.generic):
@@ -40,8 +54,8 @@ class _Packer:
             return {"tuple": [self.pack(item) for item in value]}
         if id(value) in self._seen:
             return self._seen[id(value)]
-        self._seen[id(value)] = {"same": len(self._alive)}
-        self._alive.append(value)
+        self._seen[id(value)] = {"same": len(self.met)}
+        self.met.append(value)
         if isinstance(value, list):
             return {"list": [self.pack(item) for item in value]}
         if isinstance(value, dict):
@@ -69,10 +83,10 @@ class _Unpacker:
     def __init__(self, arrays: bytes, outside: Mapping[str, Any]) -> None:
         self._arrays = arrays
         self._outside = outside
-        self._seen: list[Any] = []
+        self.met: list[Any] = []
 
     def _numbered(self, value: Any) -> Any:
-        self._seen.append(value)
+        self.met.append(value)
         return value
 
     def unpack(self, node: Any) -> Any:
@@ -84,7 +98,7 @@ class _Unpacker:
             case {"tuple": items}:
                 return tuple(self.unpack(item) for item in items)
             case {"same": number}:
-                return self._seen[number]
+                return self.met[number]
             case {"outside": name}:
                 return self._outside[name]
             case {"list": items}:

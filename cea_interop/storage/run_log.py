@@ -1,10 +1,12 @@
 """The IOHanalyzer log of one run, kept up to date while the run goes on."""
 
 import copy
-import dataclasses
 import json
+import os
 import time
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +24,7 @@ class RunLog:
     """Writes into a new folder under `parent`, and rewrites only what it wrote itself.
 
     A copied or reloaded run carries on in the same folder if the files there are still as it left
-    them. Otherwise it takes a new folder.
+    them. Otherwise it takes a new folder. A reloaded run goes on even if it cannot write.
     """
 
     def __init__(
@@ -34,6 +36,7 @@ class RunLog:
         self._folder, self._number = "", 0
         self._last_entry: Any = None  # the run's entry in the index, as last written
         self._next_write = 0.0
+        self._reloaded = self._warned = False
 
     def check_writable(self) -> None:
         try:
@@ -49,8 +52,20 @@ class RunLog:
         """
         if not (now or time.monotonic() >= self._next_write):
             return
-        trace = dataclasses.replace(self.trace, evals=[*self.trace.evals], f=[*self.trace.f])
+        trace = copy.copy(self.trace)
         catch_up(trace)
+        try:
+            self._write(trace)
+        except OSError as error:
+            if not self._reloaded:
+                raise
+            self._next_write = time.monotonic() + _SECONDS_BETWEEN_WRITES
+            if not self._warned:
+                self._warned = True
+                message = f"the run goes on, but its log cannot be written to {self._parent}"
+                warnings.warn(f"{message}: {error}", stacklevel=2)
+
+    def _write(self, trace: Trace) -> None:
         if trace.n_evals == (self._last_entry["evals"] if self._last_entry else 0):
             return
         if not self._last_entry or self._entry_on_disk() != self._last_entry:
@@ -76,26 +91,47 @@ class RunLog:
             return None
         return entry
 
-    def to_tree(self) -> dict[str, Any]:
-        """Plain data for a checkpoint."""
-        trace = self.trace
+    def to_tree(self, beside: Path) -> dict[str, Any]:
+        """Plain data for a checkpoint in the folder `beside`."""
+        problem, trace, relative = self._problem, self.trace, None
+        with suppress(ValueError):  # on another drive
+            relative = Path(os.path.relpath(self._parent, beside)).as_posix()
         return {
             "parent": str(self._parent),
-            "problem": dict(vars(self._problem)),
+            "relative": relative,
+            "problem": {
+                "name": problem.name,
+                "dimension": problem.dimension,
+                "maximize": problem.maximize,
+                "best_known": problem.best_known,
+            },
             "algorithm": self._algorithm,
             "info": self._info,
             "seed": self._seed,
             "folder": self._folder,
             "number": self._number,
             "last_entry": copy.deepcopy(self._last_entry),
-            "trace": {**vars(trace), "evals": np.array(trace.evals), "f": np.array(trace.f)},
+            "trace": {
+                "evals": np.array(trace.evals),
+                "f": np.array(trace.f),
+                "n_evals": trace.n_evals,
+                "best_x": trace.best_x,
+            },
         }
 
     @classmethod
-    def from_tree(cls, tree: dict[str, Any]) -> "RunLog":
-        problem, trace = LoggedProblem(**tree["problem"]), tree["trace"]
-        log = cls(tree["parent"], problem, tree["algorithm"], tree["info"], tree["seed"])
+    def from_tree(cls, tree: dict[str, Any], beside: Path) -> "RunLog":
+        """A log folder that has moved along with its checkpoint is found there."""
+        problem, trace, parent = tree["problem"], tree["trace"], Path(tree["parent"])
+        moved = beside / (tree.get("relative") or parent.name)
+        if not os.path.isdir(parent) and os.path.isdir(moved):  # noqa: PTH112, these never raise
+            parent = moved.resolve()
+        logged = LoggedProblem(
+            problem["name"], problem["dimension"], problem["maximize"], problem["best_known"]
+        )
+        log = cls(parent, logged, tree["algorithm"], tree["info"], tree["seed"])
         log._folder, log._number = tree["folder"], tree["number"]
-        log._last_entry = tree["last_entry"]
-        log.trace = Trace(**{**trace, "evals": trace["evals"].tolist(), "f": trace["f"].tolist()})
+        log._last_entry, log._reloaded = tree["last_entry"], True
+        evals, f = trace["evals"].tolist(), trace["f"].tolist()
+        log.trace = Trace(evals, f, trace["n_evals"], trace["best_x"])
         return log

@@ -111,10 +111,12 @@ def test_a_fault_of_the_strategy_costs_no_result(tmp_path, monkeypatch):
     path = tmp_path / "a.db"
     with ThreadPoolExecutor(3) as threads, monkeypatch.context() as patch:
         patch.setattr(ImprovedSres, "update", lambda *_: 1 / 0)
-        with pytest.raises(ZeroDivisionError):
+        patch.setattr(ImprovedSres, "start", lambda *_: 1 / 0)
+        with pytest.raises(ZeroDivisionError), pytest.warns(UserWarning, match="ZeroDivisionError"):
             solve(disc(), executor=threads, workers=3, study=path)
     assert cea.Study(path).result.n_evals == 12
-    assert solve(disc(), study=path) == solve(disc())
+    with pytest.warns(UserWarning, match="cannot continue"):  # its code has changed
+        assert solve(disc(), study=path)["n_evals"] == 30
 
 
 @pytest.mark.parametrize("study", [None, "a.db"])

@@ -114,14 +114,6 @@ def test_another_problem_is_refused_by_its_difference(path, change, message):
     assert path.read_bytes() == before
 
 
-def test_a_resumed_study_keeps_its_settings_but_takes_more_budget(path):
-    cea.Study(path, G06, "isres", **SMALL)
-    with pytest.warns(UserWarning, match="algorithm = 'isres', seed = 3"):
-        study = cea.Study(path, G06, "de", seed=4, budget=10)
-    assert (study.budget, study.result.seed, len(study.ask())) == (60, 3, 10)
-    assert cea.Study(path, G06, budget=75).budget == 75
-
-
 def foreign_database(path):
     path.unlink()
     sql(path, "PRAGMA journal_mode = WAL")
@@ -139,7 +131,7 @@ def overwrite(path, start, content):
     [
         (lambda path: path.write_text("id,f\n"), "no study"),
         (foreign_database, "no study"),
-        (lambda path: sql(path, "PRAGMA user_version = 2"), "format 2, newer"),
+        (lambda path: sql(path, "PRAGMA user_version = 3"), "format 3, newer"),
         (lambda path: path.write_bytes(path.read_bytes()[:-100]), "damaged"),
         (lambda path: path.write_bytes(path.read_bytes()[:5000]), "damaged"),
         (lambda path: overwrite(path, 4 * 4096, b"\xff" * 4096), "damaged"),
@@ -199,7 +191,8 @@ def test_results_are_kept_if_the_strategy_fails(path, monkeypatch):
     study = cea.Study(path, G06, "isres", **SMALL)
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
         patch.setattr(ImprovedSres, "propose", lambda self: 1 / 0)
-        step(study)
+        with pytest.warns(UserWarning, match="it raised ZeroDivisionError"):
+            step(study)
     assert study.result.n_evals == 10
     assert finish(study) == finish(cea.Optimizer(G06, "isres", **SMALL))
 

@@ -67,7 +67,7 @@ def test_a_spec_gives_its_space(spec, encoding):
         cea.Categorical(["a", "b"]),
     )
     assert stated.space.variables == variables
-    assert (stated.maximize, stated.settings) == (True, {"budget": 5})
+    assert (stated.maximize, stated.settings.budget) == (True, 5)
 
 
 @pytest.mark.parametrize(

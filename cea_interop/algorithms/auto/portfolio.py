@@ -16,6 +16,7 @@ from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats
 
 _REFINING_RADIUS = 0.01
+_MOST_FREE_TURNS = 8  # on known points alone, before random ones keep the run moving
 
 
 class Portfolio(PlainData):
@@ -27,9 +28,6 @@ class Portfolio(PlainData):
         self.task, self.known, self.rng, self.given = task, known, rng, given
         self.allocator, self.hopping = BudgetAllocator(task), Hopping(task, known, rng)
         self.buffers: list[list[SearchBuffer]] = [[], [], []]  # by kind of search
-        self.sent: list[
-            tuple[int, SearchBuffer, int]
-        ] = []  # kind, buffer and count of the open batch
         self.n_cmaes_runs = 0
         self.credited = known.best  # the best point at the last clear gain
         self.next_start: Start | None = self._refinement(known.best.x, known.best, FAR_RADIUS)
@@ -38,25 +36,35 @@ class Portfolio(PlainData):
         return Start("refine", x[None].copy(), radius, np.zeros(len(x), dtype=bool), point=point)
 
     def gather(self, size: int | None) -> Floats:
-        """Exactly `size` points or, without a size, what the next kind of search asks for."""
+        """Exactly `size` new points or, without a size, what the next kind of search asks for."""
+        pieces = self._collect(size)
+        for _ in range(_MOST_FREE_TURNS):
+            if (missing := (size or 1) - sum(map(len, pieces))) <= 0:
+                return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+            # The searches have asked for known points, or are all waiting for pending ones.
+            pieces += self._collect(missing if not self._update_searches() or size else None)
+        missing = max((size or 1) - sum(map(len, pieces)), 0)
+        return np.concatenate([*pieces, self.task.archive.claim_random(self.rng, missing)])
+
+    def _collect(self, size: int | None) -> list[Floats]:
         queue, pieces, room = self.allocator.queue(), [], size
         leads = any(
             isinstance(s := buffer.search, Descent) and s.leads for buffer in self.buffers[DESCENTS]
         )
-        self.sent = []
         for kind in queue if size else queue[:1]:
             buffers, at = self.buffers[kind], 0
             # Spare workers get further descents. So do long runs, where that saves batches.
             unlimited = size is not None and (kind == DESCENTS or len(queue) == 1)
             wanted = 1 + min(self.allocator.n_descents // 15, 4) if kind == DESCENTS else 1
             while room != 0 and (at < max(wanted, len(buffers)) or unlimited):
-                if at == len(buffers):
-                    buffers.append(SearchBuffer(self._open(kind)))
+                if opened := at == len(buffers):
+                    buffers.append(SearchBuffer(self.task, self._open(kind)))
                 pieces.append(piece := buffers[at].send(room))
-                self.sent.append((kind, buffers[at], len(piece)))
-                self.allocator.charge(kind, len(piece), leads)
+                # A search that only meets known points must lose its turn too.
+                self.allocator.charge(kind, len(piece) or size is None, leads)
+                unlimited &= len(piece) > 0 or not opened
                 at, room = at + 1, None if room is None else room - len(piece)
-        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+        return pieces
 
     def _open(self, kind: int) -> Search:
         if kind == LSHADE:
@@ -81,28 +89,41 @@ class Portfolio(PlainData):
         return np.empty((0, self.task.domain.dimension))
 
     def deliver(self, x: Floats, values: Evaluations) -> None:
-        """Take the gathered points as evaluated. Any further rows only compete for the best."""
-        known, row, first = self.known, values.best(), 0
-        improved = (values.violation[row], values.f[row]) < known.best.rank
-        if improved:
-            known.best = Point.at(x, values, row)
-        for kind, buffer, count in self.sent:
-            rows = slice(first, first := first + count)
-            if improved and rows.start <= row < rows.stop:
-                self._credit(kind, buffer.search)
-            buffer.receive(*((x, values) if count == len(x) else (x[rows], values[rows])))
-            if buffer.search.points is None:
-                self.buffers[kind].remove(buffer)
-                self._ended(buffer.search)
-        self.sent = []
+        """Take any results. Those that no search has asked for only compete for the best."""
+        row = values.best()
+        if (values.violation[row], values.f[row]) < self.known.best.rank:
+            self.known.best = Point.at(x, values, row)
+            self._credit()
+        self._update_searches()
 
-    def _credit(self, kind: int, search: Search) -> None:
+    def _update_searches(self) -> bool:
+        """Whether any had all of its results."""
+        updated = False
+        for buffers in self.buffers:
+            for buffer in [*buffers]:
+                updated |= buffer.update()
+                if buffer.search.points is None:
+                    buffers.remove(buffer)
+                    self._ended(buffer.search)
+        return updated
+
+    def _finder(self, x: Floats) -> tuple[int, Search | None]:
+        (key,) = self.task.archive.keys(x[None])
+        for kind, buffers in enumerate(self.buffers):
+            for buffer in buffers:
+                if key in buffer.keys:
+                    return kind, buffer.search
+        return DESCENTS, None
+
+    def _credit(self) -> None:
         best = self.known.best
         if not self.known.clearly_better(best, self.credited):
             return
         self.credited = best
+        kind, search = self._finder(best.x)
         if not isinstance(search, Descent):
-            self.allocator.population_gained(kind)
+            if search is not None:
+                self.allocator.population_gained(kind)
             self.next_start = self._refinement(best.x, best, _REFINING_RADIUS)
         elif search.start.kind not in ("refine", "member"):
             self.allocator.descent_gained(noisy=search.differences.noise.strong)

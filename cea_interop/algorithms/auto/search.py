@@ -2,10 +2,9 @@
 
 from abc import ABC, abstractmethod
 
-import numpy as np
-
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.plain_data import PlainData
+from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats
 
 Evaluated = tuple[Floats, Evaluations]
@@ -22,25 +21,25 @@ class Search(PlainData, ABC):
 
 
 class SearchBuffer(PlainData):
-    """Hands out a search's points in pieces, and updates it when all are back."""
+    """Hands out a search's new points, and updates it once the archive has all of them."""
 
-    def __init__(self, search: Search) -> None:
-        self.search = search
-        self.n_sent = 0
-        self.received: Evaluated | None = None
+    def __init__(self, task: Task, search: Search) -> None:
+        self.task, self.search = task, search
+        self._note_points()
+
+    def _note_points(self) -> None:
+        if self.search.points is not None:
+            self.x = self.task.domain.snap(self.search.points)
+            self.keys = self.task.archive.keys(self.x)
 
     def send(self, most: int | None) -> Floats:
-        assert self.search.points is not None
-        piece = self.search.points[self.n_sent :][:most]
-        self.n_sent += len(piece)
-        return piece
+        return self.task.archive.claim(self.x, most, self.keys)
 
-    def receive(self, x: Floats, values: Evaluations) -> None:
-        assert self.search.points is not None
-        if self.received is not None:
-            x, values = np.concatenate((self.received[0], x)), self.received[1].join(values)
-        if len(x) < len(self.search.points):
-            self.received = x, values
-        else:
-            self.n_sent, self.received = 0, None
-            self.search.update(x, values)
+    def update(self) -> bool:
+        """False while a result is missing."""
+        values = self.task.archive.values_of(self.keys)
+        if values is None:
+            return False
+        self.search.update(self.x, values)
+        self._note_points()
+        return True

@@ -1,18 +1,18 @@
 """`auto`: surveys the space, then fills each batch from the searches that are paying off."""
 
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 
 import numpy as np
 
 from cea_interop.algorithms.auto.findings import Findings
 from cea_interop.algorithms.auto.local.model import Point
-from cea_interop.algorithms.auto.memory import Memory
 from cea_interop.algorithms.auto.portfolio import Portfolio
 from cea_interop.algorithms.auto.search import Evaluated
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.options import Options
-from cea_interop.core.strategy import Strategy, Task
+from cea_interop.core.strategy import ArchiveStrategy, Task
 from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.blas import one_blas_thread
 
@@ -29,7 +29,7 @@ class AutoOptions(Options):
         self.require("batch_size", size is None or 1 <= size <= 100_000, "from 1 to 100,000")
 
 
-class Auto(Strategy):
+class Auto(ArchiveStrategy):
     """The default: SQP descents, basin hopping, L-SHADE and CMA-ES on one shared budget."""
 
     name = "auto"
@@ -40,40 +40,42 @@ class Auto(Strategy):
         super().__init__(task, options, rng)
         self.survey_size = min(task.domain.dimension + 4, 12)
         self.n_surveyed = 0
+        self.drawn: list[int] = []  # keys of the survey's points that have no result yet
         self.survey: Evaluated | None = None
         self.given: Evaluated | None = None  # start points that did not fail, best first
         self.portfolio: Portfolio | None = None
-        self.memory = Memory(task, rng) if task.domain.discrete.all() else None
 
-    def start(self, x: Floats, values: Evaluations) -> None:
-        best = values.order()[: min(_MOST_GIVEN, np.count_nonzero(~values.failed))]
-        self.given = (x[best], values[best]) if len(best) else None
-        if self.memory:
-            self.memory.store(x, values)
-            self.stop_reason = "exhausted" if self.memory.exhausted else None
-
-    def propose(self) -> Floats:
-        size = self.options.batch_size
-        with np.errstate(all="ignore"):  # the searches check for overflow where it matters
-            if self.portfolio is None:
-                points = self.task.domain.sample(self.rng, size or self.survey_size)
-            else:
-                points = self.portfolio.gather(size)
-        if self.memory:
-            return self.memory.to_evaluate(points, size or 1 + len(points) // 4)
+    def propose_more(self, count: int | None) -> Floats:
+        if self.portfolio is not None:
+            with self._numerics():
+                return self.portfolio.gather(count)
+        points = self.task.archive.claim_random(self.rng, count or self.survey_size)
+        self.drawn += self.task.archive.keys(points)
         return points
 
-    def update(self, x: Floats, values: Evaluations) -> None:
-        if self.memory:
-            x, values = self.memory.answer(x, values)
-            self.stop_reason = "exhausted" if self.memory.exhausted else None
-        # Tiny matrices never start a thread, so are spared the switch.
+    def learn(self, x: Floats, values: Evaluations) -> None:
+        with self._numerics():
+            if self.portfolio is not None:
+                self.portfolio.deliver(x, values)
+                return
+            keys, drawn = self.task.archive.keys(x), set(self.drawn)
+            surveyed = np.array([key in drawn for key in keys])
+            self.drawn = sorted(drawn.difference(keys))
+            self._add_to_given(x[~surveyed], values[~surveyed])
+            self._add_to_survey(x[surveyed], values[surveyed])
+
+    @contextmanager
+    def _numerics(self) -> Iterator[None]:
+        """The searches check for overflow where it matters. Tiny matrices start no threads."""
         n, m = self.task.domain.dimension, self.task.n_ineq + self.task.n_eq
         with np.errstate(all="ignore"), one_blas_thread if n * (n + m) > 400 else nullcontext():
-            if self.portfolio is None:
-                self._add_to_survey(x, values)
-            else:
-                self.portfolio.deliver(x, values)
+            yield
+
+    def _add_to_given(self, x: Floats, values: Evaluations) -> None:
+        if self.given is not None:
+            x, values = np.concatenate((self.given[0], x)), self.given[1].join(values)
+        best = values.order()[: min(_MOST_GIVEN, np.count_nonzero(~values.failed))]
+        self.given = (x[best], values[best]) if len(best) else None
 
     def _add_to_survey(self, x: Floats, values: Evaluations) -> None:
         self.n_surveyed += len(x)
@@ -87,7 +89,7 @@ class Auto(Strategy):
         if self.n_surveyed >= self.survey_size and len(x) >= least:
             known = Findings.from_survey(x, values, given)
             self.portfolio = Portfolio(self.task, known, self.rng, self.given)
-            self.survey = self.given = None
+            self.survey, self.given, self.drawn = None, None, []
 
     def population(self) -> Floats | None:
         """The pool of local optima."""

@@ -1,51 +1,60 @@
-"""Every candidate of a study, as table rows or as an IOHanalyzer log."""
+"""A study's candidates, as its ledger and its strategy read them."""
 
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+import math
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from cea_interop.core.goals import ID, unused_name
-from cea_interop.core.trace import Trace
-from cea_interop.running.studies.shared_ledger import SharedLedger, as_points
-from cea_interop.storage.file_names import claim_folder
-from cea_interop.storage.ioh_files import options_text, write_ioh_files
+from cea_interop.core.record import Points, Record
+from cea_interop.core.space import contains
+from cea_interop.numerics.arrays import Bools, Floats, Ints
+from cea_interop.storage.study_tables import Candidates, Tables
+
+_NUMBERS_PER_PAGE = 500_000
+_RESTART_POINTS = 500  # of the best, and as many again from all through the run
 
 
-def history_header(study: SharedLedger) -> list[str]:
-    names = [ID, *study.goals.variables, *study.goals.outputs]
-    return [*names, unused_name("status", names), unused_name("note", names)]
+def as_points(record: Record, rows: Candidates) -> Points:
+    return Points(rows.ids, rows.x, *split_values(record, rows.fgh))
 
 
-def history_rows(study: SharedLedger) -> Iterator[list[Any]]:
-    with study.view() as ledger:
-        pass
-    for page in study.history():
-        values = ledger.assess(as_points(ledger.record, page.x, page.fgh))
-        states = np.select(
-            [~page.told, values.failed, values.feasible],
-            ["pending", "failed", "feasible"],
-            "infeasible",
-        )
-        outputs = np.where(page.told[:, None], page.outputs.astype(object), np.array(None))
-        for key, x, told, state, note in zip(
-            page.ids.tolist(), page.x, outputs.tolist(), states.tolist(), page.notes, strict=True
-        ):
-            yield [key, *study.space.decode(x).values(), *told, state, note]
+def split_values(record: Record, fgh: Floats) -> tuple[Floats, Floats, Floats]:
+    return fgh[:, 0], fgh[:, 1 : 1 + record.n_ineq], fgh[:, 1 + record.n_ineq :]
 
 
-def write_ioh_log(study: SharedLedger, parent: Path) -> Path:
-    """The told candidates in the order of their ids, in a new folder under `parent`."""
-    with study.view() as ledger:
-        record, trace = ledger.record, Trace()
-    for page in study.history():
-        points = as_points(record, page.x, page.fgh)[page.told & (page.ids >= 0)]
-        values = ledger.assess(points)
-        trace.add(points.x, -points.f if record.maximize else points.f, values.violation)
-    if not trace.n_evals:
-        raise ValueError(f"{study.path} has no results yet")
-    folder, number = claim_folder(parent, record.algorithm)
-    runs, info = [(record.seed, trace)], options_text(record.options)
-    write_ioh_files(folder, study.label, record.algorithm, runs, info=info, first_run=number)
-    return folder
+def has_failed(fgh: Floats) -> Bools:
+    failed: Bools = np.isinf(fgh[:, 0]) | np.isnan(fgh).any(axis=1)
+    return failed
+
+
+def pages(read: Callable[[int, int], Candidates], width: int) -> Iterator[Candidates]:
+    """Every candidate, from `read(first id, count)`."""
+    first, count = -(2**62), _NUMBERS_PER_PAGE // (20 + width) + 1
+    while len((rows := read(first, count)).ids):
+        yield rows
+        first = int(rows.ids[-1]) + 1
+
+
+class StoredHistory:
+    """The `History` of a study, for the length of one transaction."""
+
+    def __init__(self, tables: Tables, record: Record) -> None:
+        self._tables, self._record = tables, record
+
+    def restart_points(self) -> Points:
+        record = self._record
+        best = sample = record.known[:0]
+        step = max(1, math.ceil(record.n_asked / _RESTART_POINTS))
+        for rows in pages(self._tables.from_id, sum(self._tables.widths)):
+            usable = ~np.isin(rows.ids, record.batch.points.ids) & ~has_failed(rows.fgh)
+            points = as_points(record, rows)[usable & contains(record.space, rows.x)]
+            best = best.join(points).distinct()
+            best = best[record.assess(best).order()[:_RESTART_POINTS]]
+            sample = sample.join(points[(points.ids % step == 0) & (points.ids >= 0)])
+        return best.join(sample).distinct()
+
+    def archived(self, count: int) -> Points:
+        return as_points(self._record, self._tables.archived(count))[::-1]
+
+    def note_archived(self, ids: Ints) -> None:
+        self._tables.note_archived(ids)

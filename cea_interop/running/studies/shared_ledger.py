@@ -4,33 +4,46 @@ The checkpoint is only rewritten when the strategy has changed. What has been as
 is replayed from the table of candidates, so no call grows slower as the study grows.
 """
 
+import itertools
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
+from cea_interop.core.archive import KEPT, LARGEST_WHOLE_SPACE
 from cea_interop.core.goals import Goals
-from cea_interop.core.record import Points, Record
+from cea_interop.core.record import Record
 from cea_interop.core.result import Batch, Generation, Result
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.numerics.kernel import interpreted
-from cea_interop.running.ledger import Ledger
+from cea_interop.running.archive_turns import ArchiveTurns
+from cea_interop.running.ledger import Inform, Ledger
 from cea_interop.running.observers import Observer, asks_to_stop
+from cea_interop.running.settings import Settings
+from cea_interop.running.studies.history import (
+    StoredHistory,
+    as_points,
+    has_failed,
+    pages,
+    split_values,
+)
 from cea_interop.running.studies.worker_lock import WorkerLock, is_alive
 from cea_interop.storage.atomic import PathLike
-from cea_interop.storage.checkpoint import decode_checkpoint, encode_checkpoint
+from cea_interop.storage.checkpoint import decode_checkpoint
 from cea_interop.storage.ioh_files import LoggedProblem
-from cea_interop.storage.study_file import Candidates, Tables, transaction
+from cea_interop.storage.study_file import transaction
+from cea_interop.storage.study_tables import FORMAT_VERSION, Candidates, Tables
 
-_NUMBERS_PER_PAGE = 500_000
-_RESTART_POINTS = 500  # of the best, and as many again from all through the run
 _SPREADSHEET_PRECISION = 1e-14
 QUICK_WHEN_INTERPRETED = ("auto", "de", "lshade")  # and the same to the bit, as a test checks
 _MOST_VARIABLES_INTERPRETED = 60
+
+Answer = TypeVar("Answer")
+Turn = Callable[[Tables, Ledger, Inform], Answer]
 
 
 class RefusedRowError(ValueError):
@@ -44,31 +57,24 @@ class RefusedRowError(ValueError):
         return str(self.args[1])
 
 
-def as_points(record: Record, x: Floats, fgh: Floats) -> Points:
-    return Points(x, fgh[:, 0], fgh[:, 1 : 1 + record.n_ineq], fgh[:, 1 + record.n_ineq :])
-
-
-def has_failed(fgh: Floats) -> Bools:
-    failed: Bools = np.isinf(fgh[:, 0]) | np.isnan(fgh).any(axis=1)
-    return failed
-
-
-def create_study(path: PathLike, record: Record, goals: Goals, label: LoggedProblem) -> bool:
+def create_study(
+    path: PathLike, record: Record, settings: Settings, goals: Goals, label: LoggedProblem
+) -> bool:
     """False if there is a study at `path` already."""
-    known, ledger = record.known, Ledger(record)
-    if not len(record.batch.told):
-        ledger.update_strategy(None)
-        ledger.open_next_batch()
-    checkpoint = encode_checkpoint(record, None, ledger.strategy)
+    ledger = Ledger(record)
+    known = ledger.begin(*settings.start_points(record))
+    checkpoint = ledger.checkpoint(None, with_archive=False)
     with transaction(Path(path).resolve(), "create") as tables:
         if not tables.is_blank():
             return False
         tables.create({"goals": goals.to_tree(), "name": label.name, "best": label.best_known})
         tables.save_checkpoint(checkpoint)
         if known is not None:
-            ids, fgh = np.arange(-len(known), 0), np.column_stack((known.f, known.g, known.h))
-            tables.add(ids, known.x, None)
-            tables.record(ids, fgh, goals.outputs_of(fgh), [None] * len(ids))
+            fgh = np.column_stack((known.f, known.g, known.h))
+            tables.add(known.ids, known.x, None, 0)
+            tables.record(known.ids, fgh, goals.outputs_of(fgh), [None] * len(fgh), 0)
+            if record.n_archived:
+                tables.archive_afresh(known.ids[:0])
         tables.revision()
     return True
 
@@ -81,7 +87,7 @@ class SharedLedger:
         self.observers: list[Observer] = []
         self._cached: tuple[int, Ledger] | None = None
         self._held: tuple[Tables, Ledger] | None = None
-        self._worker: str | None = None
+        self.worker: str | None = None
         with transaction(self.path, "read") as tables:
             tables.check()
             try:
@@ -93,6 +99,10 @@ class SharedLedger:
         self._widths = len(goals.variables), 1 + goals.n_ineq + goals.n_eq, len(goals.outputs)
         with self.view() as ledger:
             self.space = ledger.record.space
+            small = len(self.space) <= _MOST_VARIABLES_INTERPRETED
+            self._quick_when_interpreted = (
+                small and ledger.record.algorithm in QUICK_WHEN_INTERPRETED
+            )
             self.label = LoggedProblem(name, len(self.space), ledger.record.maximize, best_known)
 
     @contextmanager
@@ -105,15 +115,25 @@ class SharedLedger:
             tables.widths = self._widths
             cached, self._cached = self._cached, None
             ledger = cached[1] if cached and cached[0] == tables.revision() else self._load(tables)
-            if ledger.lost_state and mode == "write":
-                self._restart(tables, ledger)
+            ledger.turns.history = StoredHistory(tables, ledger.record)
+            if mode == "write":
+                if tables.version() < FORMAT_VERSION:
+                    tables.migrate()
+                    archive_afresh(tables, ledger)
+                ledger.turns.recover()
             yield tables, ledger
+            if mode == "write" and ledger.turns.changed:
+                tables.save_checkpoint(ledger.checkpoint(None, with_archive=False))
+                ledger.turns.changed = False
             revision = tables.revision()
         self._cached = revision, ledger
 
     @contextmanager
     def one_transaction(self) -> Iterator[None]:
         """Calls in the block wait for the disk once, at its end. Only for a single thread."""
+        if self._held is not None:
+            yield
+            return
         with self._open("write") as self._held:
             try:
                 yield
@@ -126,6 +146,15 @@ class SharedLedger:
         with self._open("read") as (_, ledger):
             yield ledger
 
+    @contextmanager
+    def change(self) -> Iterator[Ledger]:
+        """The ledger, to be stored at the end of the block. Only for a single thread."""
+        with self.one_transaction(), self._open("write") as (_, ledger):
+            ledger.advance()
+            ledger.turns.changed = True
+            yield ledger
+            ledger.advance()
+
     def result(self) -> Result:
         with self.view() as ledger:
             return ledger.result()
@@ -136,37 +165,16 @@ class SharedLedger:
         saved = decode_checkpoint(tables.checkpoint(), str(self.path))
         ledger = Ledger(saved.record, saved)
         record, batch = ledger.record, ledger.record.batch
-        rows = tables.from_id(batch.first_id)
+        if tables.version() == 1:
+            _number_start_points(tables, record)
+        rows = tables.by_id(batch.points.ids)
         ledger.hand_out(max(0, len(rows.ids) - batch.n_handed_out))
-        if not np.array_equal(rows.ids, np.arange(batch.first_id, record.n_asked)):
+        out = batch.points.ids[: record.batch.n_handed_out]
+        if not np.array_equal(rows.ids, out) or len(tables.from_id(record.n_asked, 1).ids):
             raise ValueError(f"{self.path} is damaged: its candidates do not fit its state")
-        new = rows.told & ~batch.told[: len(rows.ids)]
-        told = as_points(record, rows.x[new], rows.fgh[new])
-        ledger.take_in(rows.ids[new], told.f, told.g, told.h)
+        told = as_points(record, rows)[rows.told & ~batch.told[: len(out)]]
+        ledger.take_in(told.ids, told.f, told.g, told.h)
         return ledger
-
-    def _save(self, tables: Tables, ledger: Ledger) -> None:
-        tables.save_checkpoint(encode_checkpoint(ledger.record, None, ledger.strategy))
-
-    def _restart(self, tables: Tables, ledger: Ledger) -> None:
-        """Give a new strategy the best recorded points, and a sample of the others."""
-        record = ledger.record
-        best = sample = record.batch.points[:0]
-        step = max(1, math.ceil(record.batch.first_id / _RESTART_POINTS))
-        for rows in self._pages(tables.from_id):
-            usable = (rows.ids < record.batch.first_id) & ~has_failed(rows.fgh)
-            points = as_points(record, rows.x, rows.fgh)
-            best = _distinct(best.join(points[usable]))
-            best = best[ledger.assess(best).order()[:_RESTART_POINTS]]
-            sample = sample.join(points[usable & (rows.ids % step == 0) & (rows.ids >= 0)])
-        record.known, ledger.lost_state = _distinct(best.join(sample)), False
-        self._save(tables, ledger)
-
-    def _pages(self, read: Callable[[int, int], Candidates]) -> Iterator[Candidates]:
-        first, count = -(2**62), _NUMBERS_PER_PAGE // (20 + sum(self._widths)) + 1
-        while len((rows := read(first, count)).ids):
-            yield rows
-            first = int(rows.ids[-1]) + 1
 
     def history(self) -> Iterator[Candidates]:
         """Every candidate, in pages. No lock is held between them."""
@@ -175,11 +183,18 @@ class SharedLedger:
             with self._open("read") as (tables, _):
                 return tables.from_id(first, count)
 
-        return self._pages(read)
+        return pages(read, sum(self._widths))
 
     def candidates(self, ids: Ints) -> Candidates:
         with self._open("read") as (tables, _):
             return tables.by_id(ids)
+
+    def are_new(self, x: Floats) -> Bools:
+        """Whether each row is no candidate, and does not wait to become one."""
+        with self._open("read") as (tables, ledger):
+            waiting = {row.tobytes() for row in ledger.record.batch.waiting}
+            pairs = zip(tables.ids_at(x), x, strict=True)
+            return np.array([key is None and row.tobytes() not in waiting for key, row in pairs])
 
     def count_asked_by_hand(self) -> int:
         with self._open("read") as (tables, _):
@@ -190,25 +205,31 @@ class SharedLedger:
         """What this object asks for in the block is handed out again if the block ends first."""
         with self._open("write"):
             lock = WorkerLock(self.path)
-        self._worker = lock.worker
+        self.worker = lock.worker
         try:
             yield
         finally:
-            self._worker = None
+            self.worker = None
             lock.end()
 
-    def ask(self, most: int | None) -> Batch:
+    def ask(self, most: int | None, *, short_lived: bool = False) -> Batch:
         """Candidates that were released or whose worker has died go first."""
-        with self._open("write") as (tables, ledger):
-            generation = self._advance(tables, ledger)
+
+        def turn(tables: Tables, ledger: Ledger, inform: Inform) -> Batch:
+            record = ledger.record
+            ledger.advance(None, inform)
             for worker in tables.workers():
-                if worker != self._worker and not is_alive(self.path, worker):
+                if worker != self.worker and not is_alive(self.path, worker):
                     tables.release(worker, math.inf)
-            again = tables.take_released(most, self._worker)
-            new = ledger.hand_out(None if most is None else most - len(again.ids))
-            tables.add(new.ids, new.x, self._worker)
-        self._inform(generation)
-        return Batch(np.concatenate((again.ids, new.ids)), np.concatenate((again.x, new.x)))
+            again = tables.take_released(most, self.worker)
+            if most is None:
+                new = ledger.ask(0 if len(again.ids) and ledger.turns.asynchronous else None)
+            else:
+                new = ledger.ask(most - len(again.ids))
+            tables.add(new.ids, new.x, self.worker, record.n_evals + record.n_added)
+            return Batch(np.concatenate((again.ids, new.ids)), np.concatenate((again.x, new.x)))
+
+        return self._take_turn(turn, short_lived)
 
     def release(self, older_than: float) -> int:
         with self._open("write") as (tables, _):
@@ -243,15 +264,30 @@ class SharedLedger:
             if not keep_first:
                 self._refuse_conflicts(stored, at, first, fgh, outputs)
             new = first[~stored.told]
-            told = as_points(ledger.record, stored.x[at[new]], fgh[new])
-            ledger.take_in(ids[new], told.f, told.g, told.h)
-            tables.record(
-                ids[new], fgh[new], outputs[new], (notes[row] if notes else None for row in new)
-            )
-            settled = ledger.settled
-        if settled:  # apart, so that the results are safe whatever becomes of the strategy's turn
-            self._inform(self._take_turn(short_lived))
+            record, new_notes = ledger.record, (notes[row] if notes else None for row in new)
+            n_results = record.n_evals + record.n_added
+            told = ledger.take_in(ids[new], *split_values(record, fgh[new]))
+            tables.record(ids[new], fgh[new], outputs[new], new_notes, n_results)
+            due = bool(self.observers) if ledger.turns.asynchronous else record.settled
+            told = told if ledger.turns.asynchronous else None  # a batch is read from the record
+        if due:  # apart, so that the results are safe whatever becomes of the strategy's turn
+            self._take_turn(lambda _, ledger, inform: ledger.advance(told, inform), short_lived)
         return len(new), int(has_failed(fgh[new]).sum())
+
+    def add(self, x: Floats, *, fgh: Floats | None = None, outputs: Floats | None = None) -> None:
+        """Results from elsewhere: `fgh`, or else `outputs`."""
+        if fgh is None:
+            assert outputs is not None
+            fgh = self.goals.values(x, outputs)
+        outputs = self.goals.outputs_of(fgh) if outputs is None else outputs
+        with self._open("write") as (tables, ledger):
+            ledger.advance()
+            record = ledger.record
+            ids, n_results = record.next_added_ids(len(x)), record.n_evals + record.n_added
+            tables.add(ids, x, None, n_results)
+            tables.record(ids, fgh, outputs, [None] * len(x), n_results)
+            ledger.add(x, *split_values(record, fgh))
+            ledger.advance()
 
     def _refuse_conflicts(
         self, stored: Candidates, at: Ints, first: Ints, fgh: Floats, outputs: Floats
@@ -272,43 +308,41 @@ class SharedLedger:
                 f"{earlier[row, column]}, which conflicts with {outputs[row, column]}",
             )
 
-    def _take_turn(self, short_lived: bool) -> Generation | None:
-        if short_lived and len(self.space) <= _MOST_VARIABLES_INTERPRETED:
+    def _take_turn(self, turn: Turn[Answer], short_lived: bool) -> Answer:
+        """A transaction in which the strategy may run. Observers are informed after it."""
+        if short_lived and self._quick_when_interpreted and not self.observers:
             with suppress(ArithmeticError, ValueError), self._open("write") as (tables, ledger):
-                if ledger.record.algorithm in QUICK_WHEN_INTERPRETED:
-                    with interpreted():
-                        return self._advance(tables, ledger)
+                ledger.turns.strict = True  # the error may be the interpreter's alone
+                with interpreted():
+                    return turn(tables, ledger, None)
+        unseen: list[Generation] = []
         with self._open("write") as (tables, ledger):
-            return self._advance(tables, ledger)
+            answer = turn(tables, ledger, unseen.append if self.observers else None)
+        for generation, observer in itertools.product(unseen, self.observers):
+            if asks_to_stop(observer(generation)):
+                with self._open("write") as (_, ledger):
+                    ledger.halt("observer")
+        return answer
 
-    def _advance(self, tables: Tables, ledger: Ledger) -> Generation | None:
-        """Take the strategy's turn if it is due. Returns what observers have not seen."""
-        complete = ledger.batch_complete and len(ledger.record.batch.told) > 0
-        if complete:
-            ledger.update_strategy(None)
-        generation = None
-        if self.observers and (complete or ledger.done):
-            generation = ledger.generation()
-        if complete:
-            ledger.open_next_batch()
-        if complete or generation:
-            self._save(tables, ledger)
-        return generation
-
-    def _inform(self, generation: Generation | None) -> None:
-        for observer in self.observers:
-            if generation and asks_to_stop(observer(generation)):
-                with self._open("write") as (tables, ledger):
-                    ledger.record.halted_by = ledger.record.halted_by or "observer"
-                    self._save(tables, ledger)
-
-    def extend(self, *, by: int = 0, to: int = 0) -> None:
-        with self._open("write") as (tables, ledger):
-            if by or to > ledger.record.budget:
-                self._advance(tables, ledger)
-                ledger.extend(by or to - ledger.record.budget)
-                self._save(tables, ledger)
+    def extend(self, evaluations: int) -> None:
+        if evaluations:
+            with self._open("write") as (_, ledger):
+                ledger.advance()
+                ledger.extend(evaluations)
 
 
-def _distinct(points: Points) -> Points:
-    return points[np.sort(np.unique(points.x, axis=0, return_index=True)[1])]
+def archive_afresh(tables: Tables, ledger: Ledger) -> None:
+    """Let the archive begin with the results that are recorded."""
+    ledger.turns.changed = True
+    if isinstance(ledger.turns, ArchiveTurns):
+        whole = ledger.task.domain.size <= LARGEST_WHOLE_SPACE
+        count = tables.archive_afresh(ledger.record.batch.points.ids)
+        ledger.record.n_archived = count if whole else min(count, KEPT)
+
+
+def _number_start_points(tables: Tables, record: Record) -> None:
+    """The record of format 1 does not have the ids of start points that came with their values."""
+    record.n_added = max(-tables.lowest_id(), 0)
+    if (best := record.best) and best.rank[2] < 0:
+        best.point.ids[0] = tables.ids_at(best.point.x)[0] or -1
+        best.rank = (*best.rank[:2], best.point.ids.item())

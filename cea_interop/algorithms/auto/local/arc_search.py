@@ -18,8 +18,8 @@ class ArcSearch(PlainData):
 
     The merit is f plus the overshoots weighted by `penalties`, or without those the length of the
     overshoots alone. A trial costs one evaluation where new slopes cost one per variable, so trials
-    go on while they pay. Points whose merit is below `incumbent` are also pushed inside the constraints,
-    which gives the user a feasible best point at any time.
+    go on while they pay. Points whose merit is below `incumbent` are also pushed inside the
+    constraints, which gives the user a feasible best point at any time.
     """
 
     def __init__(

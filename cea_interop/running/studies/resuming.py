@@ -1,0 +1,102 @@
+"""What a resumed study is given: each setting takes effect, or is warned about."""
+
+import dataclasses
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cea_interop.running.ledger import Ledger
+from cea_interop.running.settings import Settings, checked_options, takes_batch_size
+from cea_interop.running.studies.shared_ledger import SharedLedger
+
+
+def adopt_settings(study: SharedLedger, settings: Settings, workers: int = 1) -> None:
+    """A study that has nothing to change is only read."""
+    with study.view() as ledger:
+        record = ledger.record
+    stated, (x0, values0) = settings.checked(), settings.start_points(record)
+    notes = _kept_settings(ledger, settings)
+    batch_size = _new_batch_size(ledger, settings, workers)
+    edits = {name: value for name, value in stated.items() if record.stated.get(name) != value}
+    if edits.get("asynchronous") == record.asynchronous:
+        del edits["asynchronous"]
+    if edits or batch_size or (len(x0) and study.are_new(x0).any()):
+        with study.change() as ledger:
+            ledger.record.asynchronous = edits.pop("asynchronous", ledger.record.asynchronous)
+            if batch_size:
+                _set_batch_size(ledger, batch_size)
+            if "budget" in edits:
+                _set_budget(ledger, edits["budget"])
+            if "target" in edits:
+                _set_target(ledger, edits["target"])
+            ledger.record.stated |= edits
+            if len(x0) and (new := study.are_new(x0)).any():
+                if values0 is not None:
+                    study.add(x0[new], fgh=np.column_stack(values0)[new])
+                else:
+                    ledger.begin(x0[new], None)
+                    if ledger.record.stop_reason:
+                        notes.append("has ended, so its new start points wait for more budget")
+    record = ledger.record
+    if stated.get("budget", record.budget) < record.budget:
+        spent = record.n_asked == record.budget
+        reason = "has handed out that many already" if spent else "was extended to that"
+        notes.append(f"keeps a budget of {record.budget:,}, not {stated['budget']:,}: it {reason}")
+    for note in notes:
+        warnings.warn(f"{study.path.name} {note}", stacklevel=4)
+
+
+def _kept_settings(ledger: Ledger, settings: Settings) -> list[str]:
+    record = ledger.record
+    given = {"algorithm": settings.algorithm, "seed": settings.seed}
+    kept: dict[str, Any] = {
+        name: getattr(record, name)
+        for name, value in given.items()
+        if value not in (None, getattr(record, name))
+    }
+    options = dict(settings.options) if isinstance(settings.options, Mapping) else {}
+    options.pop("batch_size", None)
+    if any(getattr(ledger.turns.strategy.options, k, None) != v for k, v in options.items()):
+        kept["options"] = record.options
+    if settings.stated_batch_size is not None and not takes_batch_size(record.algorithm):
+        kept["batch_size"] = None
+    listed = ", ".join(f"{name} = {value!r}" for name, value in kept.items())
+    return [f"keeps the settings it began with: {listed}"] if kept else []
+
+
+def _new_batch_size(ledger: Ledger, settings: Settings, workers: int) -> int | None:
+    """The stated one, or else one that keeps more workers busy. None if nothing changes."""
+    record, stated = ledger.record, settings.stated_batch_size
+    if not takes_batch_size(record.algorithm):
+        return None
+    stored = record.options.get("batch_size")
+    if stated is None:
+        return workers if workers > (stored or 1) else None
+    size: int = checked_options(record.algorithm, None, stated)["batch_size"]
+    return None if size == stored else size
+
+
+def _set_batch_size(ledger: Ledger, size: int) -> None:
+    strategy = ledger.turns.strategy
+    ledger.record.options["batch_size"] = size
+    strategy.options = dataclasses.replace(strategy.options, batch_size=size)
+
+
+def _set_budget(ledger: Ledger, budget: int) -> None:
+    record = ledger.record
+    if budget > record.budget:
+        ledger.extend(budget - record.budget)
+    else:
+        record.budget = max(budget, record.n_asked)
+
+
+def _set_target(ledger: Ledger, target: float) -> None:
+    record = ledger.record
+    record.target = target
+    if record.meets_target(record.best):
+        record.halted_by = "target"
+    elif record.halted_by == "target":
+        record.halted_by = None
+        ledger.extend(0)

@@ -1,0 +1,52 @@
+"""Whether a stored state fits the code that would continue it.
+
+A state is stored with a digest of the methods of each class in it. Comments, docstrings and the
+place in the file are no part of a digest.
+"""
+
+import functools
+import hashlib
+import inspect
+from collections.abc import Iterator
+from types import CodeType, FunctionType
+from typing import Any
+
+
+def fingerprint(cls: type) -> str:
+    digest = hashlib.blake2b(digest_size=8)
+    for name, function in _methods(cls):
+        digest.update(name.encode() + _code_digest(function.__code__, function.__doc__))
+    return digest.hexdigest()
+
+
+def names_used(cls: type) -> set[str]:
+    """Every name that an attribute of `cls` can have, as far as its own code shows."""
+    names = {name for base in cls.__mro__ for name in inspect.get_annotations(base)}
+    return names.union(*(function.__code__.co_names for _, function in _methods(cls)))
+
+
+def _methods(cls: type) -> Iterator[tuple[str, FunctionType]]:
+    for base in cls.__mro__:
+        for name, member in sorted(vars(base).items()):
+            function = getattr(member, "fget", None) or getattr(member, "__func__", member)
+            if isinstance(function, FunctionType):
+                yield name, function
+
+
+@functools.lru_cache(maxsize=4096)
+def _code_digest(code: CodeType, docstring: str | None) -> bytes:
+    import dis
+
+    steps = [
+        (step.opname, _stable(step.argval))
+        for step in dis.get_instructions(code)
+        if step.opname != "NOP" and (docstring is None or step.argval != docstring)
+    ]
+    return hashlib.blake2b(repr(steps).encode(), digest_size=8).digest()
+
+
+def _stable(value: Any) -> Any:
+    """What does not depend on addresses, or on the order of a set."""
+    if isinstance(value, CodeType):
+        return _code_digest(value, None)
+    return sorted(map(repr, value)) if isinstance(value, frozenset) else value
