@@ -150,8 +150,8 @@ class Case:
 CASES = [
     Case("isres", {"mu": 60, "lam": 400}, G07, 100_000, PYMOO, 15),
     Case("isres", {"mu": 60, "lam": 400}, G07, 100_000, NLOPT, 8),
-    Case("de", {"population": 100}, RASTRIGIN, SCIPY.budget, SCIPY, 5),
-    Case("lshade", {}, RASTRIGIN, MINION.budget, MINION, 1),
+    Case("de", {"population": 100}, RASTRIGIN, SCIPY.budget, SCIPY, 7),
+    Case("lshade", {}, RASTRIGIN, MINION.budget, MINION, 2),
     Case("edamv", {}, G07, 100_000, PYMOO, 16),
     Case("umda", {}, G07, 100_000, PYMOO, 16),
     Case("pbil", {}, G07, 100_000, PYMOO, 16),

@@ -11,11 +11,12 @@ from cea_interop.numerics.arrays import Bools, Floats
 KEPT = 10_240  # the newest rows; older ones go when there are twice as many
 LARGEST_WHOLE_SPACE = 2**15  # a space of no more points is kept whole, so that it can be exhausted
 _LARGEST_LISTED_SPACE = 2**20
+_HALF_WORD = np.uint64(32)
 _DRAWS = 8  # rounds of random points, before a space counts as crowded
 
 
 class Archive:
-    """Points in the domain's coordinates, each once, oldest first. Do not change its arrays.
+    """Points in the domain's coordinates, oldest first. Do not change its arrays.
 
     A point is known by a key of 64 bits, a multilinear hash of its coordinates.
     """
@@ -25,8 +26,11 @@ class Archive:
         self._x, self._inside = np.empty((0, domain.dimension)), np.empty(0, dtype=bool)
         g, h = np.empty((0, n_ineq)), np.empty((0, n_eq))
         self._values = Evaluations(np.empty(0), g, h, np.empty(0))
-        self._multipliers = np.random.PCG64(0).random_raw(2 * domain.dimension) | np.uint64(1)
-        self._rows: dict[int, int] = {}
+        self._multipliers = np.random.PCG64(0).random_raw(domain.dimension) | np.uint64(1)
+        self._index: dict[int, int] = {}
+        self._n_indexed = self._latest = 0
+        self.plentiful = False
+        self._continuous = domain.size > _LARGEST_LISTED_SPACE and not domain.discrete.any()
         self._pending: list[Floats] = []
         self._pending_keys: set[int] = set()
 
@@ -52,33 +56,67 @@ class Archive:
         return np.concatenate([self._x[:0], *self._pending])
 
     def keys(self, points: Floats) -> list[int]:
-        words = np.add(points, 0.0, order="C").view(np.uint32)  # -0.0 + 0.0 is 0.0
-        keys: list[int] = words.astype(np.uint64).dot(self._multipliers).tolist()
+        words = np.add(points, 0.0, order="C").view(np.uint64)  # -0.0 + 0.0 is 0.0
+        words ^= words >> _HALF_WORD  # whole numbers have no low bits for a product to keep
+        keys: list[int] = words.dot(self._multipliers).tolist()
         return keys
+
+    @property
+    def _rows(self) -> dict[int, int]:
+        """Rows by key. They are only hashed when somebody looks."""
+        if (start := self._n_indexed) < self._size:
+            keys = self.keys(self._x[start : self._size])
+            self._index.update(zip(keys, range(start, self._size), strict=True))
+            self._n_indexed = self._size
+        return self._index
+
+    def note_paid(self, n_evals: int) -> None:
+        """Late in a long run on real variables, a repeat costs less than the look-ups do."""
+        self.plentiful = n_evals >= KEPT and self._continuous
+
+    def claim_unchecked(self, points: Floats) -> int:
+        """Returns their place among the pending points, for `latest`."""
+        self._pending.append(points)
+        return sum(map(len, self._pending)) - len(points)
+
+    def latest(self, place: int, points: Floats) -> Evaluations | None:
+        """The results of these points, if they are at that place among the last to come."""
+        rows = slice(self._latest + place, min(self._latest + place + len(points), self._size))
+        if self._x[rows].tobytes() != points.tobytes():
+            return None
+        return Evaluations(*(array[rows].copy() for array in vars(self._values).values()))
 
     def values_of(self, keys: list[int]) -> Evaluations | None:
         """A copy of the results of these points, or None unless all are here."""
         try:
-            rows = np.array([self._rows[key] for key in keys], dtype=np.int64)
+            rows = np.array(list(map(self._rows.__getitem__, keys)), dtype=np.int64)
         except KeyError:
             return None
         return self._values.take(rows)
 
     def is_evaluated(self, points: Floats) -> Bools:
-        return np.array([key in self._rows for key in self.keys(points)], dtype=bool)
+        return np.array(list(map(self._rows.__contains__, self.keys(points))), dtype=bool)
 
     def is_new(self, points: Floats) -> Bools:
         """Whether each snapped point is neither evaluated, pending nor a repeat of an earlier."""
-        new = np.zeros(len(points), dtype=bool)
-        new[list(self._new_rows(self.keys(points)).values())] = True
+        keys = self.keys(points)
+        if self._are_new(set(keys), len(keys)):
+            return np.ones(len(keys), dtype=bool)
+        new = np.zeros(len(keys), dtype=bool)
+        new[list(self._new_rows(keys).values())] = True
         return new
+
+    def _are_new(self, keys: set[int], count: int) -> bool:
+        unknown = self._rows.keys().isdisjoint(keys) and self._pending_keys.isdisjoint(keys)
+        return unknown and len(keys) == count
 
     def _new_rows(self, keys: list[int], most: int | None = None) -> dict[int, int]:
         new: dict[int, int] = {}
+        evaluated = self._rows
         for row, key in enumerate(keys):
             if len(new) == most:
                 break
-            if key not in self._rows and key not in self._pending_keys:
+            if key not in evaluated and key not in self._pending_keys:
                 new.setdefault(key, row)
         return new
 
@@ -89,11 +127,7 @@ class Archive:
         keys = self.keys(points) if keys is None else keys
         wanted = set(keys[:most])
         count = len(keys) if most is None else min(most, len(keys))
-        if (
-            len(wanted) == count
-            and self._rows.keys().isdisjoint(wanted)
-            and self._pending_keys.isdisjoint(wanted)
-        ):
+        if self._are_new(wanted, count):
             claimed = points[:count]
         else:
             new = self._new_rows(keys, most)
@@ -126,46 +160,33 @@ class Archive:
         n_pending, size = len(self._pending_keys), self._domain.size
         return self._size + n_pending >= size and int(self.inside.sum()) + n_pending >= size
 
-    def extend(self, x: Floats, values: Evaluations, inside: Bools | bool = True) -> Bools | None:
-        """Keep results. Returns which rows were new, or None if all were."""
+    def extend(self, x: Floats, values: Evaluations, inside: Bools | bool = True) -> None:
         if self._size + len(x) > 2 * KEPT and self._domain.size > LARGEST_WHOLE_SPACE:
-            self._reallocate(max(self._size - KEPT, 0), KEPT + len(x))
-        start, stop = self._size, self._size + len(x)
-        self._rows.update(zip(self.keys(x), range(start, stop), strict=True))
-        if len(self._rows) != stop:
-            self.reindex()
-            self.set_pending(x[:0])
-            new = self.is_new(x)
-            self.extend(x[new], values[new], np.broadcast_to(inside, len(x))[new])
-            return new
-        if stop > len(self._x):
-            self._reallocate(0, stop)
-        rows = slice(start, stop)
+            self._drop_oldest()
+        rows = slice(self._size, self._size + len(x))
+        if rows.stop > len(self._x):
+            self._grow(rows.stop)
         self._x[rows], self._values[rows], self._inside[rows] = x, values, inside
-        self._size = stop
-        return None
+        self._latest, self._size = rows.start, rows.stop
 
-    def _reallocate(self, first: int, least: int) -> None:
-        """Keep the rows from `first` on, with room for `least` and more."""
+    def _arrays(self) -> list[Any]:
+        return [self._x, self._inside, *vars(self._values).values()]
+
+    def _drop_oldest(self) -> None:
+        size = self._size
+        vars(self).update(_size=0, _index={}, _n_indexed=0)  # an interrupt leaves no half rows
+        first = max(size - KEPT, 0)
+        for array in self._arrays():
+            array[: size - first] = array[first:size]
+        self._size = size - first
+
+    def _grow(self, least: int) -> None:
         most = self._domain.size if self._domain.size <= LARGEST_WHOLE_SPACE else 2 * KEPT
-        size, room = self._size - first, max(least, min(2 * least + 64, most))
-
-        def moved(array: Any) -> Any:
-            new = np.empty((room, *array.shape[1:]), array.dtype)
-            new[:size] = array[first : self._size]
-            return new
-
-        values = Evaluations(*map(moved, vars(self._values).values()))
-        # One call, which Ctrl-C cannot split.
-        vars(self).update(
-            _x=moved(self._x), _values=values, _inside=moved(self._inside), _size=size
-        )
-        if first:
-            self.reindex()
-
-    def reindex(self) -> None:
-        """Find the rows' keys afresh, as after an interrupted `extend`."""
-        self._rows = dict(zip(self.keys(self.x), range(self._size), strict=True))
+        room, old = max(least, min(2 * least + 64, most)), self._arrays()
+        x, inside, *values = new = [np.empty((room, *a.shape[1:]), a.dtype) for a in old]
+        for source, target in zip(old, new, strict=True):
+            target[: self._size] = source[: self._size]
+        vars(self).update(_x=x, _inside=inside, _values=Evaluations(*values))
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_x": self.x, "_values": self.values, "_inside": self.inside}

@@ -1,5 +1,6 @@
 """The space as a strategy sees it."""
 
+import functools
 import math
 
 import numpy as np
@@ -9,6 +10,14 @@ from cea_interop.numerics.arrays import Bools, Floats, Ints
 
 _MANY = 2**62
 _MAGNITUDE = np.int64(2**63 - 1)  # the bits of a float apart from its sign
+_TILE = 8192
+
+
+@functools.lru_cache(maxsize=4)
+def _tiled(ends: bytes) -> tuple[Floats, Floats]:
+    """The extreme values in rows. NumPy is several times slower when it broadcasts short rows."""
+    first, last = np.frombuffer(ends).reshape(2, -1)
+    return np.tile(first, (_TILE // len(first), 1)), np.tile(last, (_TILE // len(last), 1))
 
 
 class Domain:
@@ -37,6 +46,7 @@ class Domain:
         self.lower = self.first - 0.5 * self.discrete
         self.upper = self.last + 0.5 * self.discrete
         self.width = self.upper - self.lower
+        self._ends = np.concatenate((self.first, self.last)).tobytes()
         self._rounds = bool(self.discrete.any())
         counts = zip(
             self._numbers(self.first).tolist(), self._numbers(self.last).tolist(), strict=True
@@ -66,8 +76,12 @@ class Domain:
 
     def snap(self, points: Floats) -> Floats:
         """The nearest valid points, as a new array: the ones that get evaluated."""
-        snapped: Floats = np.maximum(points, self.first, order="C")
-        np.minimum(snapped, self.last, out=snapped)
+        first, last, count = self.first, self.last, len(points)
+        if points.ndim == 2 and count > 1 and 0 < points.size <= _TILE:
+            first, last = _tiled(self._ends)
+            first, last = first[:count], last[:count]
+        snapped: Floats = np.maximum(points, first, order="C")
+        np.minimum(snapped, last, out=snapped)
         if self._rounds:
             np.copyto(snapped, np.rint(snapped) + 0.0, where=self.discrete)  # -0.0 + 0.0 is 0.0
         return snapped

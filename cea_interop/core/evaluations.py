@@ -65,6 +65,8 @@ class Evaluations(PlainData):
 
     def best(self) -> int:
         """The first index of `order`."""
+        if self.violation.item(row := int(self.f.argmin())) == 0:
+            return row
         least = self.violation[self.violation.argmin()]
         return int(np.where(self.violation == least, self.f, np.inf).argmin())
 
@@ -76,7 +78,8 @@ def assess(f: Floats, g: Floats, h: Floats, eq_tol: float) -> Evaluations:
     above the tolerance, divided by the number of constraints.
     """
     failed = None
-    if all(not part.size or sum_of_squares(part) < _LARGEST**2 for part in (f, g, h)):
+    squares = sum_of_squares(f) + (g.size and sum_of_squares(g)) + (h.size and sum_of_squares(h))
+    if squares < _LARGEST * _LARGEST:
         f, g, h = f.copy(), g.copy(), h.copy()
     else:
         failed = ~np.isfinite(f) | np.isnan(g).any(axis=1) | np.isnan(h).any(axis=1)
@@ -88,7 +91,8 @@ def assess(f: Floats, g: Floats, h: Floats, eq_tol: float) -> Evaluations:
     if h.size:
         distance = np.abs(h)
         violation += np.einsum("ij->i", distance * (distance > eq_tol))
-    violation /= g.shape[1] + h.shape[1] or 1
+    if count := g.shape[1] + h.shape[1]:
+        violation /= count
     if failed is not None:
         f[failed] = g[failed] = h[failed] = violation[failed] = np.inf
     return Evaluations(f, g, h, violation)

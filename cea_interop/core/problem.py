@@ -86,3 +86,10 @@ class Problem:
             return checked_values(count, self.n_ineq, self.n_eq, *parts)
         except ValueError as error:
             raise ValueError(f"the function must return f, (f, g) or (f, g, h): {error}") from None
+
+
+def evaluate_batch(problem: Problem, rows: Floats) -> tuple[Floats, Floats, Floats]:
+    """`evaluate` for a vectorised problem, on rows that are checked and that it may change."""
+    if type(problem).evaluate is not Problem.evaluate or not len(rows):
+        return problem.evaluate(rows)
+    return problem._checked(problem.fn(rows), len(rows))

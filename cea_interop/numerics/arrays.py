@@ -9,6 +9,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
+_FLOAT = np.dtype(np.float64)
+
 
 def sum_of_squares(values: Floats) -> float:
     """The quickest way to learn whether an array holds NaN, infinities or huge values."""
@@ -19,6 +21,8 @@ def sum_of_squares(values: Floats) -> float:
 
 def as_floats(value: Any, name: str) -> Floats:
     """A fresh float array, so that the caller's is neither changed nor kept."""
+    if type(value) is np.ndarray and value.dtype is _FLOAT:
+        return value.copy()
     try:
         array = np.asarray(value)
         if array.dtype.kind == "c":

@@ -35,6 +35,7 @@ class ArchiveTurns(Turns):
     def _archive(self) -> Archive:
         """A study's is read when it is first needed."""
         archive = self.task.archive
+        archive.note_paid(self.record.n_evals)
         if self.history is not None and self.record.n_archived and not len(archive):
             points = self.history.archived(self.record.n_archived)
             x, inside = self.task.domain.from_rows(points.x), contains(self.record.space, points.x)
@@ -42,16 +43,21 @@ class ArchiveTurns(Turns):
         return archive
 
     def _keep(self, points: Points, values: Evaluations, inside: Bools | bool = True) -> Floats:
-        x, archive = self.task.domain.from_rows(points.x), self._archive
-        new = archive.extend(x, values, inside)
+        """Put into the archive those that it lacks. Returns all, in the domain's coordinates."""
+        x, archive, ids = self.task.domain.from_rows(points.x), self._archive, points.ids
+        archive.set_pending(x[:0])
+        if archive.plentiful or (new := archive.is_new(x)).all():
+            archive.extend(x, values, inside)
+        else:
+            archive.extend(x[new], values[new], np.broadcast_to(inside, len(x))[new])
+            ids = ids[new]
         self.record.n_archived = len(archive)
         if self.history is not None:
-            self.history.note_archived(points.ids if new is None else points.ids[new])
+            self.history.note_archived(ids)
         return x
 
     def _prepare_restart(self) -> None:
         record, best = self.record, self.record.best
-        self._archive.reindex()
         known = record.known.join(best.point) if best else record.known
         self._keep(known, record.assess(known))
         record.change(known=known[:0], started=False)

@@ -59,7 +59,7 @@ class BatchTurns(Turns):
         record.change(batch=self.no_batch, known=known, started=True, halted_by=halted_by)
 
     def look_ahead(self) -> None:
-        if not len(self.record.batch) and not self.record.stop_reason:
+        if not len(self.record.batch.told) and not self.record.stop_reason:
             self._guarded(self._propose)
 
     def _propose(self) -> None:

@@ -54,14 +54,14 @@ class Ledger:
 
     def ask(self, most: int | None) -> Batch:
         self.turns.supply(most)
-        return self.hand_out(0 if self.record.halted_by else most, self.record.budget)
+        return self.hand_out(0 if self.record.halted_by else most)
 
-    def hand_out(self, most: int | None, budget: float = math.inf) -> Batch:
+    def hand_out(self, most: int | None) -> Batch:
         """Rows that wait in the open batch."""
         record, batch = self.record, self.record.batch
         start = batch.n_handed_out
-        count = min(len(batch.told) - start, max(budget - record.n_asked, 0))
-        count = int(count if most is None else min(count, most))
+        count = min(len(batch.told) - start, max(record.budget - record.n_asked, 0))
+        count = count if most is None or count < most else most
         rows = slice(start, start + count)
         record.change(
             batch=OpenBatch(batch.points, batch.told, rows.stop, batch.n_told, batch.n_observed),
@@ -96,12 +96,13 @@ class Ledger:
             new, told = points[np.sort(rows)], batch.told.copy()
             told[rows] = True
         assessed = record.assess(new)
+        any_failed = assessed.f.item(assessed.f.argmax()) == math.inf
         record.change(
             batch=OpenBatch(
                 points, told, batch.n_handed_out, batch.n_told + count, batch.n_observed
             ),
             n_evals=record.n_evals + count,
-            n_failed=record.n_failed + int(np.count_nonzero(assessed.failed)),
+            n_failed=record.n_failed + (int(assessed.failed.sum()) if any_failed else 0),
             **self._new_best(new, assessed),
         )
         return new, assessed
@@ -219,6 +220,8 @@ class Ledger:
 
 
 def checked_ids(ids: Any) -> Ints:
+    if type(ids) is np.ndarray and ids.ndim == 1 and ids.dtype == np.int64:
+        return ids
     given = np.atleast_1d(ids)
     whole = given.dtype.kind in "iu" or (
         given.dtype.kind == "f" and np.all((given == np.rint(given)) & (np.abs(given) < 2**53))

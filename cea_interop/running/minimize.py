@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from cea_interop.core.checks import unknown_name
-from cea_interop.core.problem import Problem
+from cea_interop.core.problem import Problem, evaluate_batch
 from cea_interop.core.result import Batch, Result
 from cea_interop.problems.registry import get_problem
 from cea_interop.running.dispatch import SECONDS_PER_PIECE, Dispatcher, Source
@@ -156,7 +156,7 @@ def run_to_end(
     while not optimizer.done:
         batch = optimizer.ask()
         if problem.vectorized:
-            optimizer.tell(batch.ids, *problem.evaluate(batch.x))
+            optimizer.tell(batch.ids, *evaluate_batch(problem, batch.x))
             on_told()
         else:
             _evaluate_rows(optimizer, problem, batch, on_told)

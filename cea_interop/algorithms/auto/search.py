@@ -30,15 +30,30 @@ class SearchBuffer(PlainData):
     def _note_points(self) -> None:
         if self.search.points is not None:
             self.x = self.task.domain.snap(self.search.points)
-            self.keys = self.task.archive.keys(self.x)
+        self._keys: list[int] | None = None
+        self._place: int | None = None  # in its batch, if it went out whole and unchecked
+        self._sent = False
+
+    @property
+    def keys(self) -> list[int]:
+        self._keys = self._keys or self.task.archive.keys(self.x)
+        return self._keys
 
     def send(self, most: int | None) -> Floats:
-        return self.task.archive.claim(self.x, most, self.keys)
+        archive, first, self._sent = self.task.archive, not self._sent, True
+        if first and most is None and archive.plentiful:
+            self._place = archive.claim_unchecked(self.x)
+            return self.x
+        return archive.claim(self.x, most, self.keys)
 
     def update(self) -> bool:
         """False while a result is missing."""
-        values = self.task.archive.values_of(self.keys)
-        if values is None:
+        if not self._sent:
+            return False
+        archive, values = self.task.archive, None
+        if self._place is not None:
+            values = archive.latest(self._place, self.x)
+        if (values := values or archive.values_of(self.keys)) is None:
             return False
         self.search.update(self.x, values)
         self._note_points()
