@@ -80,7 +80,7 @@ def assess(f: Floats, g: Floats, h: Floats, eq_tol: float) -> Evaluations:
     failed = None
     squares = sum_of_squares(f) + (g.size and sum_of_squares(g)) + (h.size and sum_of_squares(h))
     if squares < _LARGEST * _LARGEST:
-        f, g, h = f.copy(), g.copy(), h.copy()
+        f, g, h = f.copy(), g.copy() if g.size else g, h.copy() if h.size else h
     else:
         failed = ~np.isfinite(f) | np.isnan(g).any(axis=1) | np.isnan(h).any(axis=1)
         f, g, h = map(_compressed, (f, g, h))

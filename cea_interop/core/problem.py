@@ -90,6 +90,6 @@ class Problem:
 
 def evaluate_batch(problem: Problem, rows: Floats) -> tuple[Floats, Floats, Floats]:
     """`evaluate` for a vectorised problem, on rows that are checked and that it may change."""
-    if type(problem).evaluate is not Problem.evaluate or not len(rows):
-        return problem.evaluate(rows)
+    if getattr(problem.evaluate, "__func__", None) is not Problem.evaluate or not len(rows):
+        return checked_values(len(rows), problem.n_ineq, problem.n_eq, *problem.evaluate(rows))
     return problem._checked(problem.fn(rows), len(rows))

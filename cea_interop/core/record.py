@@ -113,7 +113,7 @@ class Record:
 
     def change(self, **fields: Any) -> None:
         """Set fields in one step, which Ctrl-C cannot split."""
-        vars(self).update(fields)
+        self.__dict__.update(fields)
 
     def assess(self, points: Points) -> Evaluations:
         return assess(-points.f if self.maximize else points.f, points.g, points.h, self.eq_tol)

@@ -13,24 +13,44 @@ from cea_interop.numerics.kernel import kernel
 
 Stream = NDArray[np.uint64]
 
+_INCREMENT = np.uint64(0x9E3779B97F4A7C15)
+
 
 def new_stream(rng: np.random.Generator) -> Stream:
     return rng.bit_generator.random_raw(1)
 
 
 @kernel
-def random_bits(stream: Stream) -> np.uint64:
-    stream[0] += np.uint64(0x9E3779B97F4A7C15)
-    bits: np.uint64 = stream[0]
+def _mixed(bits: np.uint64) -> np.uint64:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
 
 
 @kernel
+def random_bits(stream: Stream) -> np.uint64:
+    stream[0] += _INCREMENT
+    return _mixed(stream[0])
+
+
+@kernel
 def uniform(stream: Stream) -> float:
     """In [0, 1)."""
-    return float(np.int64(random_bits(stream) >> np.uint64(11))) * 2.0**-53
+    return uniform_ahead(skip(stream, 1), 0)
+
+
+@kernel
+def skip(stream: Stream, count: int) -> np.uint64:
+    """Set aside `count` draws, for `uniform_ahead`. They do not wait for each other."""
+    start: np.uint64 = stream[0]
+    stream[0] = start + np.uint64(count) * _INCREMENT
+    return start
+
+
+@kernel
+def uniform_ahead(start: np.uint64, draw: int) -> float:
+    bits = _mixed(start + np.uint64(draw + 1) * _INCREMENT)
+    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
 
 
 @kernel

@@ -70,7 +70,7 @@ class ArchiveTurns(Turns):
             self.record.started = True
 
     def update(self, values: Evaluations | None) -> None:
-        self._guarded(lambda: self._learn_told(values))
+        self._guarded(self._learn_told, values)
 
     def _learn_told(self, values: Evaluations | None) -> None:
         record, batch = self.record, self.record.batch
@@ -106,7 +106,7 @@ class ArchiveTurns(Turns):
             n_waiting = len(batch)
             count = 0 if batch.n_handed_out else size and (-n_waiting % size if n_waiting else size)
         if not n_waiting if count is None else count > 0:
-            self._guarded(lambda: self._propose(count))
+            self._guarded(self._propose, count)
 
     def _propose(self, count: int | None) -> None:
         record = self.record

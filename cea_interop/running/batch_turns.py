@@ -31,14 +31,7 @@ class BatchTurns(Turns):
         record.known = known
 
     def update(self, values: Evaluations | None) -> None:
-        def turn() -> None:
-            record, points = self.record, self.record.batch.points
-            if not record.started:
-                self._start()
-            elif record.batch.complete:
-                self._update(points, values)
-
-        self._guarded(turn)
+        self._guarded(self._update, values)
 
     def _start(self) -> None:
         record = self.record
@@ -47,11 +40,15 @@ class BatchTurns(Turns):
             self.strategy.start(self.task.domain.from_rows(points.x), record.assess(points))
         self._close_batch(points)
 
-    def _update(self, points: Points, values: Evaluations | None) -> None:
+    def _update(self, values: Evaluations | None) -> None:
+        record, points = self.record, self.record.batch.points
+        if not record.started:
+            self._start()
+            return
         self._untried = False
         x = self.task.domain.from_rows(points.x)
-        self.strategy.update(x, self.record.assess(points) if values is None else values)
-        self._close_batch(points if len(x) else self.record.known)
+        self.strategy.update(x, record.assess(points) if values is None else values)
+        self._close_batch(points)
 
     def _close_batch(self, known: Points) -> None:
         record = self.record

@@ -63,10 +63,8 @@ class Ledger:
         count = min(len(batch.told) - start, max(record.budget - record.n_asked, 0))
         count = count if most is None or count < most else most
         rows = slice(start, start + count)
-        record.change(
-            batch=OpenBatch(batch.points, batch.told, rows.stop, batch.n_told, batch.n_observed),
-            n_asked=record.n_asked + count,
-        )
+        batch = OpenBatch(batch.points, batch.told, rows.stop, batch.n_told, batch.n_observed)
+        record.change(batch=batch, n_asked=record.n_asked + count)
         return Batch(batch.points.ids[rows].copy(), batch.points.x[rows].copy())
 
     def pending(self) -> Batch:
@@ -74,8 +72,11 @@ class Ledger:
         rows = np.flatnonzero(~batch.told[: batch.n_handed_out])
         return Batch(batch.points.ids[rows], batch.points.x[rows])
 
-    def take_in(self, ids: Any, f: Any, g: Any, h: Any) -> Told | None:
-        """Record results, or raise and change nothing. Returns them in the order of their ids."""
+    def take_in(self, ids: Any, f: Any, g: Any, h: Any, *, checked: bool = False) -> Told | None:
+        """Record results, or raise and change nothing. Returns them in the order of their ids.
+
+        `checked` values have their shapes, and may be kept.
+        """
         record, batch = self.record, self.record.batch
         told_ids, points = checked_ids(ids), batch.points
         count = len(told_ids)
@@ -85,7 +86,9 @@ class Ledger:
             and told_ids.tobytes() == points.ids.tobytes()
         )
         rows = None if whole else self._pending_rows(told_ids)
-        values = checked_values(count, record.n_ineq, record.n_eq, f, g, h)
+        values = (
+            (f, g, h) if checked else checked_values(count, record.n_ineq, record.n_eq, f, g, h)
+        )
         if not count:
             return None
         if rows is None:

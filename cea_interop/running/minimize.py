@@ -9,14 +9,19 @@ from pathlib import Path
 from typing import Any, Literal
 
 from cea_interop.core.checks import unknown_name
-from cea_interop.core.problem import Problem, evaluate_batch
+from cea_interop.core.problem import Problem
 from cea_interop.core.result import Batch, Result
 from cea_interop.problems.registry import get_problem
 from cea_interop.running.dispatch import SECONDS_PER_PIECE, Dispatcher, Source
 from cea_interop.running.executors import InlineExecutor, Pool, open_pool
 from cea_interop.running.function_task import FunctionTask
 from cea_interop.running.observers import Observer, checked_observers
-from cea_interop.running.optimizer import Optimizer, optimizer_for, whole_log_on_errors
+from cea_interop.running.optimizer import (
+    Optimizer,
+    evaluate_and_tell,
+    optimizer_for,
+    whole_log_on_errors,
+)
 from cea_interop.running.settings import Settings
 from cea_interop.running.sources import OptimizerSource, StudySource
 from cea_interop.running.studies.exports import write_ioh_log
@@ -154,12 +159,11 @@ def run_to_end(
 ) -> None:
     """Evaluate in this process. `on_told` is called after each tell."""
     while not optimizer.done:
-        batch = optimizer.ask()
         if problem.vectorized:
-            optimizer.tell(batch.ids, *evaluate_batch(problem, batch.x))
+            evaluate_and_tell(optimizer, problem)
             on_told()
         else:
-            _evaluate_rows(optimizer, problem, batch, on_told)
+            _evaluate_rows(optimizer, problem, optimizer.ask(), on_told)
 
 
 def _evaluate_rows(

@@ -11,7 +11,7 @@ import numpy as np
 
 from cea_interop.algorithms.registry import DEFAULT_ALGORITHM
 from cea_interop.core.checks import whole_number
-from cea_interop.core.problem import Problem
+from cea_interop.core.problem import Problem, evaluate_batch
 from cea_interop.core.result import Batch, Generation, Result
 from cea_interop.core.space import Space, SpaceLike
 from cea_interop.running.ledger import Ledger, Told
@@ -227,6 +227,13 @@ def optimizer_for(
     optimizer = Optimizer.__new__(Optimizer)
     optimizer._begin(problem, settings, workers, log, observers)
     return optimizer
+
+
+def evaluate_and_tell(optimizer: Optimizer, problem: Problem) -> None:
+    """One batch of a vectorised problem, whose values need no second check."""
+    batch = optimizer.ask()
+    values = evaluate_batch(problem, batch.x)
+    optimizer._settle(optimizer._ledger.take_in(batch.ids, *values, checked=True))
 
 
 def ledger_of(optimizer: Optimizer) -> Ledger:

@@ -90,15 +90,16 @@ class Turns(ABC):
     def _renew(self) -> None:
         self.strategy, self._untried, self._lost = self._new_strategy(), True, None
 
-    def _guarded(self, turn: Callable[[], None]) -> None:
+    def _guarded(self, turn: Callable[..., None], *arguments: object) -> None:
         """The state counts as lost until `turn` has ended, however that is cut short."""
         self.changed = True
         self.task.n_evals, self.task.budget = self.record.n_evals, self.record.budget
         while True:
-            self.recover()
+            if self._lost:
+                self.recover()
             self._lost = INTERRUPTED
             try:
-                turn()
+                turn(*arguments)
             except Exception as error:
                 self._lost = f"it raised {_described(error)}"
                 if self._untried or self.strict:

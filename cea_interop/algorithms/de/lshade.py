@@ -10,8 +10,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from cea_interop.algorithms.de import operators
 from cea_interop.algorithms.de.generations import SMALLEST_POPULATION, BoundOptions, Generations
+from cea_interop.algorithms.de.operators import binomial_crossover, pbest_mutants, pbest_ranks
 from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.numerics.kernel import kernel
@@ -69,12 +69,11 @@ class Lshade(Generations):
         return round(self.first_size - reduction * self.task.progress)
 
     def vary(self) -> tuple[Floats, Ints, int]:
-        count, stream = len(self.x), new_stream(self.rng)
-        self.scales, self.rates = draw_parameters(self.memory, count, stream)
-        best = self.ranking()[operators.pbest_ranks(count, self.options.p or 0.0, stream)]
-        archive = self.archive[: self.n_archived]
-        trials = operators.pbest_mutants(self.x, best, archive, self.scales, stream)
-        return trials, best, operators.binomial_crossover(trials, self.x, self.rates, stream)
+        archive, p = self.archive[: self.n_archived], self.options.p or 0.0
+        self.scales, self.rates = np.empty(len(self.x)), np.empty(len(self.x))
+        trials, best = np.empty_like(self.x), self.ranking()
+        given = self.x, archive, self.memory, p, new_stream(self.rng)
+        return trials, best, make_trials(*given, self.scales, self.rates, best, trials)
 
     def adapt(self, gains: Floats, losers: Floats) -> None:
         lehmer = self.options.rate_mean == "lehmer"
@@ -83,7 +82,11 @@ class Lshade(Generations):
         size = self.planned_size()
         if size < len(self.x):
             kept = self.ranking()[:size]
-            self.x, self.f, self.violation = self.x[kept], self.f[kept], self.violation[kept]
+            self.x, self.f, self.violation = (
+                self.x.take(kept, 0),
+                self.f[kept],
+                self.violation[kept],
+            )
         capacity = round(self.options.archive * len(self.x))
         self.n_archived = archive_losers(
             self.archive, self.n_archived, capacity, losers, gains, new_stream(self.rng)
@@ -92,6 +95,30 @@ class Lshade(Generations):
     def statistics(self) -> dict[str, Any]:
         scale, rate = np.maximum(self.memory, 0.0).mean(axis=0).tolist()
         return {**super().statistics(), "mean_scale": scale, "mean_crossover_rate": rate}
+
+
+@kernel
+def make_trials(
+    x: Floats,
+    archive: Floats,
+    memory: Floats,
+    p: float,
+    stream: Stream,
+    scales: Floats,
+    rates: Floats,
+    best: Ints,
+    trials: Floats,
+) -> int:
+    """Fills the last four: `best` comes as the ranking. One call costs less than four do."""
+    new_scales, new_rates = draw_parameters(memory, len(x), stream)
+    pbest = best[pbest_ranks(len(x), p, stream)]
+    mutants = pbest_mutants(x, pbest, archive, new_scales, stream)
+    n_mutated = binomial_crossover(mutants, x, new_rates, stream)
+    for i in range(len(x)):
+        scales[i], rates[i], best[i] = new_scales[i], new_rates[i], pbest[i]
+        for j in range(x.shape[1]):
+            trials[i, j] = mutants[i, j]
+    return n_mutated
 
 
 @kernel

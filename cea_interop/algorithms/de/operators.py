@@ -6,7 +6,7 @@ import numpy as np
 
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.numerics.kernel import kernel
-from cea_interop.numerics.random_stream import Stream, below, uniform
+from cea_interop.numerics.random_stream import Stream, below, skip, uniform, uniform_ahead
 
 _LARGEST_P = 0.2
 
@@ -40,10 +40,10 @@ def pbest_mutants(x: Floats, best: Ints, archive: Floats, scales: Floats, stream
     for i in range(len(x)):
         r1 = _other(stream, len(x), i, i, i)
         r2 = _other(stream, len(x) + len(archive), i, r1, r1)
-        last = x[r2] if r2 < len(x) else archive[r2 - len(x)]
         scale, pbest = scales[i], best[i]
         for j in range(x.shape[1]):
-            mutants[i, j] = x[i, j] + scale * (x[pbest, j] - x[i, j] + x[r1, j] - last[j])
+            last = x[r2, j] if r2 < len(x) else archive[r2 - len(x), j]
+            mutants[i, j] = x[i, j] + scale * (x[pbest, j] - x[i, j] + x[r1, j] - last)
     return mutants
 
 
@@ -63,8 +63,9 @@ def binomial_crossover(mutants: Floats, x: Floats, rates: Floats, stream: Stream
     n, kept = x.shape[1], 0
     for i in range(len(x)):
         certain, rate = below(stream, n), rates[i]
+        draws = skip(stream, n)
         for j in range(n):
-            keep = (uniform(stream) < rate) | (j == certain)
+            keep = (uniform_ahead(draws, j) < rate) | (j == certain)
             mutant, target = mutants[i, j], x[i, j]
             mutants[i, j] = mutant if keep else target
             kept += keep
