@@ -1,9 +1,10 @@
-"""Kill a study at random moments, resume it each time, and compare with an undisturbed run.
+"""Kill a study at random moments, and resume it each time.
 
-    python benchmarks/study_kills.py [KILLS] [ALGORITHM]
+    python benchmarks/study_kills.py [KILLS]
 
-The child spends most of its time inside the study's transactions, so that is where the kills land.
-Exits with 1 if an acknowledged result is lost or the two studies differ.
+First a loop of ask and tell in batches, which spends most of its time inside the study's
+transactions and must end as an undisturbed one does. Then an asynchronous `cea-interop run`, which
+must leave no stray file. Exits with 1 if either fails, or an acknowledged result is lost.
 """
 
 import random
@@ -13,67 +14,97 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
 import cea_interop as cea
 
-# It works as `minimize(study=)` does with a slow function, and says which ids it has told.
-CHILD = """
+# Both children print the id of each result that the study has acknowledged.
+LOOP = """
 import os, sys
 import cea_interop as cea
 
 problem = cea.get_problem("g/g07")
-study = cea.Study(sys.argv[1], problem, sys.argv[2], budget=1_000_000, seed=1)
+study = cea.Study(sys.argv[1], problem, budget=1_000_000, seed=1)
 study.release()
 while True:
     batch = study.ask(1)
-    if batch.ids[0] >= int(sys.argv[3]):
+    if batch.ids[0] >= int(sys.argv[2]):
         break
     study.tell(batch.ids, *problem.evaluate(batch.x))
     os.write(1, b"%d\\n" % batch.ids[0])
 """
+RUN = """
+import os, sys
+from pathlib import Path
+from cea_interop.simulators.run import run_spec
+from cea_interop.simulators.spec import read_spec
+
+study = Path(sys.argv[1])
+spec = read_spec(study.with_suffix(".toml"), budget=int(sys.argv[2]))
+say = lambda study, outcome: [os.write(1, b"%d\\n" % key) for key in outcome.ids]
+run_spec(spec, study, workers=4, on_told=say)
+"""
+SPEC = """
+minimize = "y"
+variables = {a = [-2, 2], b = [-2, 2]}
+simulator.command = ["awk", "BEGIN { printf \\"y = %.17g\\", ({{a}} - 1) ^ 2 + ({{b}}) ^ 4 }"]
+"""
+
+Rows = dict[int, tuple[bytes, bytes]]
 
 
-def start(path: Path, algorithm: str, stop_at: int) -> subprocess.Popen[bytes]:
-    command = [sys.executable, "-c", CHILD, str(path), algorithm, str(stop_at)]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, bufsize=0)
+def starter(code: str, path: Path) -> Callable[[int], subprocess.Popen[bytes]]:
+    command = [sys.executable, "-c", code, str(path)]
+    return lambda end: subprocess.Popen([*command, str(end)], stdout=subprocess.PIPE, bufsize=0)
 
 
-def told_rows(path: Path) -> dict[int, tuple[bytes, bytes]]:
+def told_rows(path: Path) -> Rows:
     with closing(sqlite3.connect(path)) as connection:
         rows = connection.execute("SELECT id, x, fgh FROM candidates WHERE fgh NOT NULL")
         return {key: (x, fgh) for key, x, fgh in rows}
 
 
-def main(kills: int, algorithm: str) -> int:
-    moments = random.Random(0)
+def kill_often(code: str, path: Path, kills: int) -> tuple[int, bool]:
+    """Returns the number of evaluations at the end, and whether no result was lost or changed."""
+    start, moments = starter(code, path), random.Random(0)
     acknowledged: set[int] = set()
     lost: set[int] = set()
+    before: Rows = {}
     mid_write = 0
-    with tempfile.TemporaryDirectory() as folder:
-        killed, calm = Path(folder, "killed.db"), Path(folder, "calm.db")
-        for _ in range(kills):
-            with start(killed, algorithm, 1_000_000) as child:
-                assert child.stdout
-                first = child.stdout.readline()  # the imports are over
-                time.sleep(moments.uniform(0, 0.15))
-                child.kill()
-                acknowledged.update(map(int, (first + child.stdout.read()).split()))
-            assert child.returncode == -signal.SIGKILL
-            mid_write += Path(f"{killed}-journal").exists()
-            study = cea.Study(killed)  # the study itself recovers the file, not this script
-            lost |= acknowledged - told_rows(study.path).keys()
-        end = max(acknowledged) + 50
-        for path in (killed, calm):
-            start(path, algorithm, end).communicate()
-        rows, results = told_rows(killed), [cea.Study(p).result.to_dict() for p in (killed, calm)]
-        same = len(rows) == end and rows == told_rows(calm) and results[0] == results[1]
+    for _ in range(kills):
+        with start(1_000_000) as child:
+            assert child.stdout
+            first = child.stdout.readline()  # the imports are over
+            time.sleep(moments.uniform(0, 0.15))
+            child.kill()
+            acknowledged.update(map(int, (first + child.stdout.read()).split()))
+        assert child.returncode == -signal.SIGKILL
+        mid_write += Path(f"{path}-journal").exists()
+        rows = told_rows(cea.Study(path).path)  # the study recovers the file, not this script
+        lost |= (acknowledged - rows.keys()) | {key for key, _ in before.items() - rows.items()}
+        before = rows
+    start(end := max(before) + 50).communicate()
     print(f"{kills} kills, {mid_write} of them inside a write")
     print(f"{len(acknowledged):,} results acknowledged, {len(lost)} lost")
-    print(f"all {end:,} candidates, their values and the result are the same: {same}")
-    return int(bool(lost) or not same)
+    return end, not lost and len(told_rows(path)) == end
+
+
+def main(kills: int) -> int:
+    with tempfile.TemporaryDirectory() as folder:
+        killed, calm = Path(folder, "killed.db"), Path(folder, "calm.db")
+        end, kept = kill_often(LOOP, killed, kills)
+        starter(LOOP, calm)(end).communicate()
+        same = told_rows(killed) == told_rows(calm)
+        print(f"all {end:,} candidates and their values are those of an undisturbed run: {same}")
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "s.toml").write_text(SPEC)
+        kept &= kill_often(RUN, Path(folder, "s.db"), kills)[1]
+        strays = {path.name for path in Path(folder).rglob("*")} - {"s.toml", "s.db", "s-runs"}
+        print(f"stray files and folders after the next start: {len(strays)}")
+    return int(not (kept and same) or bool(strays))
 
 
 if __name__ == "__main__":
-    sys.exit(main(int((sys.argv[1:] or [100])[0]), (sys.argv[2:] or ["auto"])[0]))
+    sys.exit(main(int((sys.argv[1:] or [100])[0])))

@@ -240,6 +240,40 @@ def test_a_stopped_run_ends_its_simulator_and_resumes_as_if_undisturbed(cli, how
     assert_ends("pid")
     assert cli("run", "p.toml") == cli("run", "p.toml", "--study", "calm.db")
     assert cli("export", "p.db") == cli("export", "calm.db")
+    assert not [*Path("p-runs").iterdir(), *Path().glob("p.db-*")]
+
+
+@needs_sh
+@pytest.mark.parametrize(
+    ("top", "asynchronous"),
+    [
+        ("", True),
+        ("seed = 1", False),
+        ("batch_size = 2", False),
+        ("seed = 1\nasynchronous = true", True),
+    ],
+)
+def test_run_waits_for_no_batch_unless_a_repeatable_run_is_asked_for(cli, top, asynchronous):
+    Path("p.toml").write_text(
+        f'{top}\nminimize = "y"\nbudget = 3\nvariables.a = [1, 2]\n'
+        'simulator.command = ["echo", "y = {{a}}"]'
+    )
+    assert json.loads(cli("run", "p.toml", "--json"))["asynchronous"] == asynchronous
+    cli("extend", "p.db", 9)
+    counts = [len(table(cli("ask", "p.db", "-n", 4))) for _ in range(3)]
+    assert (counts == [4, 4, 1]) == asynchronous
+
+
+@needs_sh
+def test_more_workers_are_used_when_a_study_is_resumed(cli):
+    Path("p.toml").write_text(
+        'seed = 1\nminimize = "y"\nvariables.a = [1, 2]\nsimulator.command = ["echo", "y = {{a}}"]'
+    )
+    cli("run", "p.toml", "--budget", 1)
+    cli("run", "p.toml", "--budget", 20, "--workers", 7)
+    study = cea.Study("p.db", budget=99)
+    study.fail(study.ask().ids)
+    assert len(study.ask()) == 7
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")

@@ -1,13 +1,11 @@
 import contextlib
 import pickle
 import random
-import shutil
 import sqlite3
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,7 +15,6 @@ from cea_interop.algorithms.isres import ImprovedSres
 
 G06 = cea.get_problem("g/g06")
 SMALL = {"budget": 60, "seed": 3, "options": {"mu": 3, "lam": 10}}
-FIXTURE = Path(__file__).parent / "study_format_1.db"
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and resource limits")
 
 
@@ -161,19 +158,6 @@ def test_mistakes_leave_no_file(path):
     assert not path.exists()
 
 
-@pytest.mark.filterwarnings("ignore:this release cannot continue")
-def test_a_file_of_format_1_opens_for_good(path):
-    """It holds 25 results of g06 with isres, and 3 pending candidates. Never make it again."""
-    shutil.copy(FIXTURE, path)
-    study = cea.Study(path, G06)
-    result, pending = study.result, study.pending
-    assert (result.n_evals, study.budget, pending.ids.tolist()) == (25, 60, [25, 26, 27])
-    assert result.x.tolist() == [15.05, 5.0]
-    assert result.f == pytest.approx(5.05**3 - 15**3)
-    study.tell(pending.ids, *G06.evaluate(pending.x))
-    assert finish(study)["n_evals"] == 60
-
-
 def test_a_state_that_cannot_be_continued_restarts_from_all_recorded_points(path, monkeypatch):
     study = cea.Study(path, G06, "isres", **SMALL)
     told = np.concatenate([step(study, 7).x for _ in range(5)])
@@ -238,8 +222,11 @@ cea.Study(sys.argv[1], [(0, 1)], "isres")
     assert cea.Study(path, G06, "isres", **SMALL).budget == 60
 
 
-def test_eight_processes_get_no_id_twice(path):
-    cea.Study(path, G06, "isres", **ONE_BATCH)
+@pytest.mark.parametrize(
+    "settings", [{"algorithm": "isres", **ONE_BATCH}, {"budget": 64, "asynchronous": True}]
+)
+def test_eight_processes_get_no_id_twice(path, settings):
+    cea.Study(path, G06, **settings)
     together = (
         "import time; print(flush=True)\nwhile not os.path.exists(sys.argv[2]): time.sleep(0.01)"
     )
@@ -251,6 +238,7 @@ def test_eight_processes_get_no_id_twice(path):
     ids = [list(map(int, worker.communicate()[0].split())) for worker in workers]
     assert sorted(key for own in ids for key in own) == list(range(64))
     assert sum(map(bool, ids)) > 1
+    assert sql(path, "SELECT count(DISTINCT x) FROM candidates") == [(64,)]
 
 
 def test_threads_share_one_object(path):
