@@ -11,7 +11,7 @@ import numpy as np
 from pymoo.problems import get_problem
 
 from cea_interop.core.problem import Problem
-from cea_interop.core.space import Integer
+from cea_interop.core.variables import Integer
 from cea_interop.numerics.arrays import Floats
 from cea_interop.problems import cec2020
 

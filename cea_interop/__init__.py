@@ -6,8 +6,9 @@ from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.options import Options
 from cea_interop.core.problem import Problem
 from cea_interop.core.result import Batch, Generation, Result
-from cea_interop.core.space import Categorical, Integer, Ordinal, Real, Space
+from cea_interop.core.space import Space
 from cea_interop.core.strategy import Strategy
+from cea_interop.core.variables import Categorical, Integer, Ordinal, Real
 from cea_interop.core.version import __version__
 from cea_interop.problems.registry import get_problem, problem_names
 from cea_interop.running.minimize import minimize

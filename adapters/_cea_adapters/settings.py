@@ -42,3 +42,11 @@ class Settings:
             return self.checked(self.algorithm, self.budget, self.seed, options)
         except ValueError:
             return self
+
+
+def takes_option(algorithm: str, name: str) -> bool:
+    try:
+        cea.Optimizer([(0, 0)], algorithm, options={name: None})
+    except ValueError as error:
+        return f"unknown option {name!r}" not in str(error)
+    return True

@@ -54,8 +54,9 @@ class Statement:
 
     def values(self, result: Mapping[str, Any]) -> tuple[float, Row]:
         """f and g. A failed result needs no constraint values."""
-        f = _number(result, self.objective)
-        return f, np.array([math.nan if math.isnan(f) else c.g(result) for c in self.limits])
+        f = math.nan if _marked_as_failed(result) else _number(result, self.objective)
+        lacking = math.isnan(f) and any(limit.output not in result for limit in self.limits)
+        return f, np.array([math.nan if lacking else limit.g(result) for limit in self.limits])
 
     def row(self, result: Mapping[str, Any]) -> Row | None:
         """None for a point that is not in the space."""
@@ -70,9 +71,17 @@ class Statement:
         return row if np.all((self.space.lower <= row) & (row <= self.space.upper)) else None
 
 
+def _marked_as_failed(result: Mapping[str, Any]) -> bool:
+    """Xopt and Optimas leave out the outputs of a failed evaluation, and say so in their ways."""
+    status = getattr(result.get("_status"), "name", None)
+    return result.get("xopt_error") == 1 or status == "FAILED" or result.get("_ignored") is True
+
+
 def _number(result: Mapping[str, Any], name: str) -> float:
     if name not in result:
-        raise ValueError(f"{name!r} is missing: give NaN for an evaluation that failed")
+        hint = ". Optimas passes on a constraint only if it is among the VOCS's observables too"
+        hint = hint if "_status" in result else ": give NaN for an evaluation that failed"
+        raise ValueError(f"{name!r} is missing{hint}")
     try:
         return math.nan if result[name] is None else float(np.asarray(result[name]).item())
     except (TypeError, ValueError):
@@ -87,8 +96,8 @@ def _variable(name: str, given: Any) -> Any:
             return cea.Ordinal(given.values)
         return cea.Categorical(sorted(given.values, key=repr))  # a set's order varies by process
     lower, upper = given.domain
-    if given.dtype is not None and np.dtype(given.dtype).kind in "iu" and upper - lower < math.inf:
-        return cea.Integer(math.ceil(lower), math.floor(upper))
+    if given.dtype is not None and np.dtype(given.dtype).kind in "iu":
+        return cea.Integer(np.ceil(lower), np.floor(upper))
     return lower, upper
 
 

@@ -2,12 +2,13 @@
 
 import dataclasses
 import threading
+import warnings
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from optuna.distributions import BaseDistribution
-from optuna.samplers import BaseSampler, RandomSampler
+from optuna.samplers import BaseSampler, RandomSampler, TPESampler
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
@@ -24,6 +25,7 @@ class _Running:
     ticket: int = -1
     positions: dict[str, float] = dataclasses.field(default_factory=dict)
     served: set[str] = dataclasses.field(default_factory=set)
+    began: object = None
 
 
 class Sampler(BaseSampler):
@@ -32,6 +34,7 @@ class Sampler(BaseSampler):
     Args:
         algorithm, seed, options: As for `cea_interop.minimize`.
         budget: How many trials the algorithm should plan for. Optuna decides when to stop.
+        constraints_func: Gives a finished trial's constraints, as for Optuna's own samplers.
     """
 
     def __init__(
@@ -41,7 +44,11 @@ class Sampler(BaseSampler):
         budget: int | None = None,
         seed: int | None = None,
         options: Mapping[str, Any] | None = None,
+        constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
     ) -> None:
+        if not (constraints_func is None or callable(constraints_func)):
+            raise ValueError(f"constraints_func must be a function, got {constraints_func!r}")
+        self._constraints_func = constraints_func
         self._settings = Settings.checked(algorithm, budget, seed, options)
         self._lock = threading.Lock()
         self._start_study(None)
@@ -50,8 +57,8 @@ class Sampler(BaseSampler):
     def seed(self) -> int:
         return self._settings.seed
 
-    def _start_study(self, name: str | None) -> None:
-        self._study_name = name
+    def _start_study(self, identity: object) -> None:
+        self._study = identity
         self._distributions: dict[str, BaseDistribution] = {}
         self._moving: set[str] = set()
         self._constraints: set[str] = set()
@@ -83,10 +90,12 @@ class Sampler(BaseSampler):
                 "single-objective: combine them, or turn all but one into constraints"
             )
         with self._lock:
-            if study.study_name != self._study_name:
-                self._start_study(study.study_name)
-            if trial.number not in self._running:
+            running = self._running.get(trial.number)
+            if running is None or running.began != trial.datetime_start:
+                if (identity := _identity(study)) != self._study:
+                    self._start_study(identity)
                 self._running[trial.number] = self._next_point(study, trial.number)
+                self._running[trial.number].began = trial.datetime_start
             running = self._running[trial.number]
             running.served.add(param_name)
             if self._distributions.setdefault(param_name, param_distribution) != param_distribution:
@@ -122,34 +131,51 @@ class Sampler(BaseSampler):
             settings.for_workers(len(self._running) + 1),
         )
         for trial in complete:
-            search.add(trial, trial.values[0])
+            search.add(trial, trial.values[0], trial.constraints)
         return search
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
         value = values[0] if state == TrialState.COMPLETE and values else None
+        constraints = trial.constraints | self._by_function(study, trial, state, values)
         with self._lock:
-            if study.study_name != self._study_name:
+            if _identity(study) != self._study:
                 return
             running, search = self._running.pop(trial.number, _Running()), self._search
             if value is not None:
-                self._constraints.update(trial.constraints)
+                self._constraints.update(constraints)
             if search is None:
                 return
             if running.search is search:
                 if value is not None and not _overridden(trial, running):
-                    search.source.tell(running.ticket, value, search.constraint_values(trial))
+                    search.source.tell(running.ticket, value, search.constraint_values(constraints))
                     return
                 search.source.fail(running.ticket)
             if value is not None:
-                search.add(trial, value)
+                search.add(trial, value, constraints)
+
+    def _by_function(
+        self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> dict[str, float]:
+        """Optuna must store them too, or `best_trial` would not know what is feasible."""
+        if self._constraints_func is None or state not in (TrialState.COMPLETE, TrialState.PRUNED):
+            return {}
+        found = tuple(self._constraints_func(trial))
+        with warnings.catch_warnings(action="ignore"):  # only its own samplers have a public way
+            TPESampler(constraints_func=lambda _: found).after_trial(study, trial, state, values)
+        return {str(at): float(value) for at, value in enumerate(found)}
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_lock"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock())
+
+
+def _identity(study: Study) -> object:
+    """A new study may have the name of an old one."""
+    return study.study_name, study.get_trials(deepcopy=False)[0].datetime_start
 
 
 def _overridden(trial: FrozenTrial, running: _Running) -> bool:

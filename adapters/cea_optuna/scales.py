@@ -19,12 +19,17 @@ import cea_interop as cea
 Variable = cea.Real | cea.Integer | cea.Categorical
 Numeric = FloatDistribution | IntDistribution
 
+_HAIR = 1e-12
+
 
 def to_variable(distribution: BaseDistribution) -> Variable:
     if isinstance(distribution, CategoricalDistribution):
         return cea.Categorical(range(len(distribution.choices)))
     steps = _steps(_numeric(distribution))
-    return cea.Real(0, 1) if steps is None else cea.Integer(0, steps)
+    if steps is None:
+        return cea.Real(0, 1)
+    is_whole = isinstance(distribution, IntDistribution)
+    return cea.Integer(0, steps) if is_whole else cea.Real(0, steps, step=1)
 
 
 def to_value(distribution: BaseDistribution, position: float) -> Any:
@@ -33,11 +38,17 @@ def to_value(distribution: BaseDistribution, position: float) -> Any:
         return distribution.choices[round(position * (len(distribution.choices) - 1))]
     scale = _numeric(distribution)
     low, high = _ends(scale)
+    if scale.step is None:  # Optuna's own samplers never give an end, and objectives rely on that
+        position = min(max(position, _HAIR), 1 - _HAIR)
     value = (1 - position) * low + position * high
     if scale.log:
         value = math.exp(value)
     if scale.step is not None:
         value = scale.low + round((value - scale.low) / scale.step) * scale.step
+    if scale.step is None and scale.low < scale.high:
+        return min(
+            max(value, math.nextafter(scale.low, math.inf)), math.nextafter(scale.high, -math.inf)
+        )
     return min(max(value, scale.low), scale.high)
 
 

@@ -38,12 +38,11 @@ class Search:
         ((ticket, row),) = self.source.ask(1).items()
         return ticket, dict(zip(self.distributions, (row / self.space.upper).tolist(), strict=True))
 
-    def constraint_values(self, trial: FrozenTrial) -> Row:
+    def constraint_values(self, given: Mapping[str, float]) -> Row:
         """As in Optuna, a constraint that a trial does not set is met."""
-        given = trial.constraints
         return np.array([given.get(name, 0.0) for name in self.constraints])
 
-    def add(self, trial: FrozenTrial, value: float) -> None:
+    def add(self, trial: FrozenTrial, value: float, constraints: Mapping[str, float]) -> None:
         """Take in a trial from elsewhere."""
         row = np.zeros(len(self.space))
         for at, (name, distribution) in enumerate(self.distributions.items()):
@@ -54,7 +53,5 @@ class Search:
             if position is None:
                 return
             variable = self.space.variables[at]
-            row[at] = (
-                position if isinstance(variable, cea.Real) else round(position * variable.upper)
-            )
-        self.source.add(row, value, self.constraint_values(trial))
+            row[at] = position if variable == cea.Real(0, 1) else round(position * variable.upper)
+        self.source.add(row, value, self.constraint_values(constraints))

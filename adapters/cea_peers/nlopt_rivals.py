@@ -1,4 +1,4 @@
-"""NLopt's ISRES as a rival for `cea-interop bench`."""
+"""NLopt's ISRES and COBYLA as rivals for `cea-interop bench`."""
 
 import contextlib
 import math
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cea_interop import Problem
+from cea_peers.local_rivals import FIRST_RADIUS, LAST_RADIUS, Floats, UnitProblem, restarted
 
 try:
     import nlopt
@@ -44,3 +45,26 @@ def isres(problem: Problem, budget: int, seed: int, *, population: int = 0) -> N
     nlopt.srand(seed)
     with contextlib.suppress(nlopt.RoundoffLimited):
         solver.optimize(np.random.default_rng(seed).uniform(lower, upper))
+
+
+def cobyla(problem: Problem, budget: int, seed: int) -> None:
+    def method(unit: UnitProblem, start: Floats) -> None:
+        solver = nlopt.opt(nlopt.LN_COBYLA, len(start))
+        solver.set_lower_bounds(unit.lower)
+        solver.set_upper_bounds(unit.upper)
+        solver.set_initial_step(FIRST_RADIUS)
+        solver.set_xtol_abs(LAST_RADIUS)
+        solver.set_maxeval(budget)
+        solver.set_min_objective(lambda u, _: float(unit(u)[0]))
+        if problem.n_ineq:
+            solver.add_inequality_mconstraint(
+                lambda out, u, _: np.copyto(out, unit(u)[1]), np.zeros(problem.n_ineq)
+            )
+        if problem.n_eq:
+            solver.add_equality_mconstraint(
+                lambda out, u, _: np.copyto(out, unit(u)[2]), np.full(problem.n_eq, problem.eq_tol)
+            )
+        with contextlib.suppress(nlopt.RoundoffLimited, RuntimeError):
+            solver.optimize(start.clip(unit.lower, unit.upper))
+
+    restarted(method, problem, budget, seed)

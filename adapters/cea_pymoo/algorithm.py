@@ -2,6 +2,7 @@
 
 import math
 import os
+import time
 import warnings
 from numbers import Number
 from typing import Any, Self
@@ -10,13 +11,16 @@ import numpy as np
 from pymoo.core.algorithm import Algorithm as PymooAlgorithm
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
+from pymoo.core.problem import LoopedElementwiseEvaluation
 from pymoo.termination.max_eval import MaximumFunctionCallTermination
 from pymoo.util.display.single import SingleObjectiveOutput
 
 import cea_interop as cea
 from _cea_adapters.settings import Settings
-from cea_pymoo.conversion import Floats, as_pymoo_x, from_pymoo
-from cea_pymoo.limits import most_evaluations, most_generations
+from cea_pymoo.conversion import Floats, as_pymoo_x, as_rows, from_pymoo
+from cea_pymoo.keywords import translated
+from cea_pymoo.limits import most_evaluations, most_generations, most_seconds
+from cea_pymoo.start_points import individuals, is_evaluated, nearest_rows
 
 # `archive` is left to `minimize`, since algorithms use the word for their own options.
 _PYMOO_KEYWORDS = (
@@ -30,7 +34,7 @@ _PYMOO_KEYWORDS = (
     "termination",
     "verbose",
 )
-_SETUP_KEYWORDS = {*_PYMOO_KEYWORDS, "archive", "progress", "budget", "log", "x0"}
+_SETUP_KEYWORDS = {*_PYMOO_KEYWORDS, "archive", "progress", "budget", "log", "x0", "pf"}
 _AUTO_GENERATION = 100  # evaluations: the population of pymoo's own GA and DE
 
 
@@ -40,8 +44,10 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
     Args:
         name: The algorithm.
         budget: Most evaluations, whatever the termination says.
-        x0, log: As for `cea_interop.Optimizer`.
-        options: The algorithm's options, and pymoo's usual keywords such as `seed`.
+        x0, sampling: Start points, in any of pymoo's forms. Evaluated ones cost no budget.
+        repair: Applied to each point before it is evaluated.
+        log: As for `cea_interop.Optimizer`.
+        options: The algorithm's options, and pymoo's usual keywords such as `pop_size`.
 
     From `setup` on, `optimizer` is the `cea_interop.Optimizer` that does the work.
     """
@@ -50,6 +56,7 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
     problem: Any
     termination: Any
     seed: Any
+    start_time: Any
 
     def __init__(
         self,
@@ -58,12 +65,16 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         *,
         budget: int | None = None,
         x0: Any = None,
+        sampling: Any = None,
+        repair: Any = None,
         log: str | os.PathLike[str] | None = None,
         **options: Any,
     ) -> None:
         for_pymoo = {key: options.pop(key) for key in _PYMOO_KEYWORDS if key in options}
         super().__init__(**{"output": SingleObjectiveOutput(), **for_pymoo})
+        options, self.pop_size = translated(Settings.checked(name).algorithm, options)
         self.budget = Settings.checked(name, budget, options=options).budget
+        self.sampling, self.repair = sampling, repair
         self.name, self.options, self.x0, self.log = name, options, x0, log
 
     def setup(self, problem: Any, verbose: bool = False, progress: bool = False, **kw: Any) -> Self:
@@ -80,13 +91,13 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
             kw["termination"] = MaximumFunctionCallTermination(planned.budget)
         try:
             super().setup(problem, verbose or self.verbose, progress, **kw)
+            self._begin(converted)  # not in `_setup`, which pymoo's wrappers replace
         except ValueError:
             self.problem = None  # or else `minimize` would take it for set up
             raise
         return self
 
-    def _setup(self, problem: Any, **kwargs: Any) -> None:
-        converted = from_pymoo(problem)
+    def _begin(self, converted: cea.Problem) -> None:
         seed = self.seed
         if not isinstance(seed, Number | None):  # anything else that `default_rng` takes
             seed = int(self.random_state.integers(2**32))
@@ -94,16 +105,48 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         self._counted_before, self._n_told = self.evaluator.n_eval, 0
         self._generation: list[Any] = []
         self._best: Any = None
-        self.is_initialized = False
+        self.is_initialized = self._generation_ended = False
+        count = self.pop_size or self._first_batch_size(converted)
+        starts = [
+            individual
+            for given in (self.x0, self.sampling)
+            for individual in individuals(given, self.problem, count, self.random_state)
+        ]
+        known = [individual for individual in starts if is_evaluated(individual)]
+        new = [individual for individual in starts if not is_evaluated(individual)]
         self.optimizer = cea.Optimizer(
             converted,
             self.name,
             budget=self._planned_budget(converted),
             seed=seed,
-            options=self.options,
-            x0=self.x0,
+            options=self._options_for_runner(),
+            x0=nearest_rows(converted.space, new) if new else None,
             log=self.log,
         )
+        if known:
+            rows, values = as_rows(converted.space, [one.X for one in known]), self._values(known)
+            self.optimizer.add(rows, *values)
+            self._note_best(known, rows, *values)
+
+    def _options_for_runner(self) -> dict[str, Any]:
+        """`auto` often asks for single points, which would leave a parallel runner idle."""
+        runner = getattr(self.problem, "elementwise_runner", None)
+        parallel = self.problem.elementwise and not isinstance(runner, LoopedElementwiseEvaluation)
+        if not parallel or self.name != "auto" or "batch_size" in self.options:
+            return self.options
+        if self.pop_size is None:
+            warnings.warn(
+                "the problem has a parallel runner, but auto often asks for single points: give "
+                "batch_size=, the number of your workers",
+                stacklevel=5,
+            )
+            return self.options
+        return {**self.options, "batch_size": self.pop_size}
+
+    def _first_batch_size(self, problem: cea.Problem) -> int:
+        if self.name == "auto":
+            return len(problem.space) + 1
+        return len(cea.Optimizer(problem, self.name, seed=0, options=self.options).ask())
 
     def _limit(self) -> float:
         """Read each time, since a resumed run may have been given a new termination."""
@@ -112,15 +155,15 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
 
     def _shortest_generation(self) -> int:
         """A generation is a batch, but those of `auto` may be single points."""
-        return _AUTO_GENERATION if self.name == "auto" else 1
+        return self.pop_size or _AUTO_GENERATION if self.name == "auto" else 1
 
     def _planned_budget(self, problem: cea.Problem) -> int | None:
         """Without a limit on evaluations this is an estimate, which grows when it is spent."""
         if math.isfinite(limit := self._limit()):
             return int(limit)
         if math.isfinite(generations := most_generations(self.termination)):
-            first = cea.Optimizer(problem, self.name, seed=0, options=self.options).ask()
-            return int(generations) * max(len(first), self._shortest_generation())
+            size = max(self._first_batch_size(problem), self._shortest_generation())
+            return int(generations) * size
         return None
 
     def _infill(self) -> Any:
@@ -138,15 +181,19 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         if not len(batch := optimizer.pending):
             return None
         points = zip(as_pymoo_x(self.problem, optimizer.space, batch.x), batch.ids, strict=True)
-        return Population([Individual(X=x, cea_id=id_) for x, id_ in points])
+        infills = Population([Individual(X=x, cea_id=id_) for x, id_ in points])
+        if self.repair is None:
+            return infills
+        return self.repair(self.problem, infills, algorithm=self, random_state=self.random_state)
 
     def _initialize_infill(self) -> Any:
         return self._infill()
 
     def _initialize_advance(self, infills: Any = None, **kwargs: Any) -> None:
-        if infills is None or not len(infills):
+        if infills is not None and len(infills):
+            self._tell(infills)
+        elif not self._finished():
             raise ValueError("tell needs the evaluated individuals that ask gave, as infills=")
-        self._tell(infills)
         self._close_generation()
 
     def _advance(self, infills: Any = None, **kwargs: Any) -> bool:
@@ -156,16 +203,26 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         elif not self._finished():
             raise ValueError("tell needs the evaluated individuals that ask gave, as infills=")
         too_short = len(self._generation) < self._shortest_generation()
-        if len(self.optimizer.pending) or (too_short and not self._finished()):
+        if len(self.optimizer.pending) or (too_short and not self._may_end_now()):
             return False
         self._close_generation()
         return True
+
+    def _post_advance(self) -> None:
+        if self._generation_ended:  # pymoo's wrappers drop the answer of `_advance`
+            self._generation_ended = False
+            super()._post_advance()
+
+    def _may_end_now(self) -> bool:
+        late = time.time() - self.start_time >= most_seconds(self.termination)
+        return late or self._finished()
 
     def _finished(self) -> bool:
         stopped_early = self.optimizer.done and self._n_told < self.optimizer.budget
         return stopped_early or self._n_told >= self._limit()
 
     def _close_generation(self) -> None:
+        self._generation_ended = True
         if self._generation:
             self.pop, self._generation = Population(self._generation), []
         if self._finished():
@@ -177,25 +234,29 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
             return
         pending = self.optimizer.pending
         ids = self._ids(told, pending)
-        f = _values(told, "F", 1)[:, 0]
-        g = _values(told, "G", self.problem.n_ieq_constr)
-        h = _values(told, "H", self.problem.n_eq_constr)
+        f, g, h = self._values(told)
         self.optimizer.tell(ids, f, g, h)
         self._generation += told
         self._n_told += len(told)
         # Values from another evaluator count too.
         self.evaluator.n_eval = max(self.evaluator.n_eval, self._counted_before + self._n_told)
+        self._note_best(told, pending.x[pending.ids.searchsorted(ids)], f, g, h)
 
+    def _values(self, told: list[Any]) -> tuple[Floats, Floats, Floats]:
+        f, g = _values(told, "F", 1)[:, 0], _values(told, "G", self.problem.n_ieq_constr)
+        return f, g, _values(told, "H", self.problem.n_eq_constr)
+
+    def _note_best(self, told: list[Any], rows: Floats, f: Floats, g: Floats, h: Floats) -> None:
         best = self.optimizer.result
         if best.x is None:
             self._best = Individual(X=told[0].X, F=np.array([np.inf]), CV=np.array([np.inf]))
         for at in np.flatnonzero(f == best.f):
-            asked = pending.x[pending.ids.searchsorted(ids[at])]
-            if (asked == best.x).all() and (g[at] == best.g).all() and (h[at] == best.h).all():
+            if (rows[at] == best.x).all() and (g[at] == best.g).all() and (h[at] == best.h).all():
                 self._best = told[at].copy()
                 self._best.F, self._best.G, self._best.H = f[at : at + 1].copy(), best.g, best.h
                 self._best.CV = None  # a cached one may be older than G and H
                 break
+        self._set_optimum()
 
     def _ids(self, told: list[Any], pending: cea.Batch) -> list[Any]:
         ids = [individual.data.get("cea_id") for individual in told]

@@ -8,8 +8,8 @@ from cea_pymoo.algorithm import Algorithm
 class _BuiltIn(Algorithm):
     _registered_as: ClassVar[str]
 
-    def __init__(self, **options: Any) -> None:
-        super().__init__(self._registered_as, **options)
+    def __init__(self, pop_size: int | None = None, **options: Any) -> None:
+        super().__init__(self._registered_as, pop_size=pop_size, **options)
 
 
 class Auto(_BuiltIn):

@@ -1,6 +1,6 @@
 """Problems and points, from pymoo and to it."""
 
-import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from pymoo.core.problem import Problem as PymooProblem
 import cea_interop as cea
 
 Floats = NDArray[np.float64]
+
+_PYMOO_EQ_TOL = 1e-4
 
 
 def from_pymoo(problem: Any) -> cea.Problem:
@@ -28,13 +30,15 @@ def from_pymoo(problem: Any) -> cea.Problem:
         )
     source = problem.source if isinstance(problem, _Converted) else None
     space = source.space if source else _space(problem)
+    benchmark = type(problem).__module__.startswith("pymoo.problems.")  # defined at its tolerance
+    unstated = not (source or benchmark) and _equality_tolerance() == _PYMOO_EQ_TOL
     return cea.Problem(
         _Function(problem, space),
         space,
         n_ineq=problem.n_ieq_constr,
         n_eq=problem.n_eq_constr,
         vectorized=True,
-        eq_tol=_equality_tolerance(),
+        eq_tol=None if unstated else _equality_tolerance(),
         name=source.name if source else type(problem).__name__,
         best_known=problem.least_f if source else None,
         budget=source.budget if source else None,
@@ -51,14 +55,55 @@ def to_pymoo(problem: cea.Problem | str) -> Any:
         problem = cea.get_problem(problem)
     if not isinstance(problem, cea.Problem):
         raise ValueError(f"expected a Problem of cea-interop or its name, got {problem!r}")
+    if problem.requires:
+        raise ValueError("pymoo's algorithms cannot keep to requires: state them as constraints")
     return _Converted(problem)
 
 
 def as_pymoo_x(problem: Any, space: cea.Space, rows: Floats) -> NDArray[Any]:
     """Rows in the form that `problem` takes: dicts, or an array of its `vtype`."""
     if _has_vars(problem):
-        return np.array([space.decode(row) for row in rows], dtype=object)
+        points = (zip(problem.vars, space.decode(row).values(), strict=True) for row in rows)
+        return np.array(
+            [{key: _unwrapped(value) for key, value in p} for p in points], dtype=object
+        )
     return rows.astype(_number_type(problem))
+
+
+def as_rows(space: cea.Space, points: list[Any]) -> Floats:
+    """The inverse of `as_pymoo_x`."""
+    named = (
+        {str(key): value for key, value in x.items()} if isinstance(x, Mapping) else x
+        for x in points
+    )
+    rows = [space.encode(x) if isinstance(x, Mapping) else np.ravel(x) for x in named]
+    if wrong := [len(row) for row in rows if len(row) != len(space)]:
+        raise ValueError(f"a start point must have {len(space)} values, got {wrong[0]}")
+    return np.array(rows, dtype=float)
+
+
+class _Option:
+    """An option such as an array, which has no plain equality."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __eq__(self, other: object) -> bool:
+        return bool(np.array_equal(self.value, _unwrapped(other)))
+
+
+def _unwrapped(option: Any) -> Any:
+    return option.value if isinstance(option, _Option) else option
+
+
+def _categorical(options: Any) -> cea.Categorical:
+    listed = [_Option(item) if isinstance(item, np.ndarray) else item for item in options]
+    return cea.Categorical(item for at, item in enumerate(listed) if listed.index(item) == at)
+
+
+def _whole_range(lower: Any, upper: Any) -> cea.Integer:
+    box = cea.Real(lower, upper)
+    return cea.Integer(np.ceil(box.lower), np.floor(box.upper))
 
 
 def _equality_tolerance() -> float:
@@ -78,19 +123,20 @@ def _number_type(problem: Any) -> type:
 
 def _space(problem: Any) -> cea.Space:
     if _has_vars(problem):
-        return cea.Space({name: _variable(name, given) for name, given in problem.vars.items()})
+        return cea.Space({str(key): _variable(key, given) for key, given in problem.vars.items()})
     number_type = _number_type(problem)
-    if number_type is bool and not problem.has_bounds():
-        return cea.Space([cea.Integer(0, 1)] * problem.n_var)
-    if not problem.has_bounds() or problem.n_var < 1:
-        raise ValueError(f"{type(problem).__name__} needs n_var and finite bounds xl and xu")
-    lower, upper = (np.broadcast_to(side, problem.n_var).tolist() for side in problem.bounds())
+    n_var = problem.n_var if problem.n_var > 0 else max(np.size(problem.xl), np.size(problem.xu))
+    if problem.n_var < 1 and not problem.has_bounds():
+        raise ValueError(f"{type(problem).__name__} needs n_var, the number of its variables")
+    ends: Any = (0, 1) if number_type is bool else (None, None)
+    lower, upper = (
+        np.broadcast_to(end if side is None else side, n_var).tolist()
+        for side, end in zip((problem.xl, problem.xu), ends, strict=True)
+    )
     box = cea.Space(zip(lower, upper, strict=True))
     if number_type is float:
         return box
-    return cea.Space(
-        cea.Integer(math.ceil(side.lower), math.floor(side.upper)) for side in box.variables
-    )
+    return cea.Space(_whole_range(side.lower, side.upper) for side in box.variables)
 
 
 def _variable(name: str, given: Any) -> Any:
@@ -99,11 +145,11 @@ def _variable(name: str, given: Any) -> Any:
             case pymoo_variable.Real():
                 return cea.Real(*given.bounds)
             case pymoo_variable.Integer():
-                return cea.Integer(*given.bounds)
+                return _whole_range(*given.bounds)
             case pymoo_variable.Binary():
                 return cea.Categorical([False, True])
             case pymoo_variable.Choice() if given.options is not None:
-                return cea.Categorical(given.options)
+                return _categorical(given.options)
         raise ValueError(f"expected Real, Integer, Binary or Choice with options, got {given!r}")
     except ValueError as error:
         raise ValueError(f"variable {name!r}: {error}") from None
@@ -126,7 +172,7 @@ class _Converted(PymooProblem):  # type: ignore[misc]
         self.least_f = None if source.best_known is None else self.sign * source.best_known
         self.n_bands = 0 if source.eq_tol == _equality_tolerance() else source.n_eq
         variables: dict[str, Any]
-        if all(isinstance(variable, cea.Real) for variable in space.variables):
+        if all(isinstance(v, cea.Real) and not v.step for v in space.variables):
             variables = {"n_var": len(space), "xl": space.lower, "xu": space.upper, "vtype": float}
         else:
             converted = map(_pymoo_variable, space.variables)
@@ -154,6 +200,10 @@ class _Converted(PymooProblem):  # type: ignore[misc]
 
 def _pymoo_variable(variable: Any) -> Any:
     match variable:
+        case cea.Real() | cea.Integer() if variable.step:
+            raise ValueError(
+                f"pymoo has no variable with steps, such as {variable}: use an Ordinal"
+            )
         case cea.Real():
             return pymoo_variable.Real(bounds=(variable.lower, variable.upper))
         case cea.Integer():

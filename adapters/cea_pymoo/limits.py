@@ -8,6 +8,7 @@ from pymoo.termination.collection import TerminationCollection
 from pymoo.termination.default import DefaultTermination
 from pymoo.termination.max_eval import MaximumFunctionCallTermination
 from pymoo.termination.max_gen import MaximumGenerationTermination
+from pymoo.termination.max_time import TimeBasedTermination
 
 
 def most_evaluations(termination: Any) -> float:
@@ -18,15 +19,21 @@ def most_generations(termination: Any) -> float:
     return _limit(termination, MaximumGenerationTermination, "n_max_gen")
 
 
-def _limit(termination: Any, kind: type, attribute: str) -> float:
-    """A whole number, or infinity. Only a criterion that ends the run by itself is a limit."""
+def most_seconds(termination: Any) -> float:
+    return _limit(termination, TimeBasedTermination, "max_time", whole=False)
+
+
+def _limit(termination: Any, kind: type, attribute: str, whole: bool = True) -> float:
+    """Infinity if there is none. Only a criterion that ends the run by itself is a limit."""
     if isinstance(termination, kind):
         limit = getattr(termination, attribute)
-        return math.inf if limit is None or limit == math.inf else math.ceil(limit)
+        return (
+            math.inf if limit is None or limit == math.inf else math.ceil(limit) if whole else limit
+        )
     if isinstance(termination, TerminateIfAny | DefaultTermination):
         parts = termination.criteria
     elif isinstance(termination, TerminationCollection):
         parts = termination.terminations
     else:
         parts = ()
-    return min((_limit(part, kind, attribute) for part in parts), default=math.inf)
+    return min((_limit(part, kind, attribute, whole) for part in parts), default=math.inf)

@@ -1,6 +1,5 @@
 """The callable that `scipy.optimize.minimize` takes as its method."""
 
-import inspect
 import math
 import os
 import warnings
@@ -11,8 +10,10 @@ import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 import cea_interop as cea
-from _cea_adapters.settings import Settings
-from cea_scipy.conversion import Floats, Function, to_space
+from _cea_adapters.settings import Settings, takes_option
+from cea_scipy.constraints import Constraint, Floats, largest_violation, listed, values_of
+from cea_scipy.conversion import Function, Mapped, nearest_point, to_space
+from cea_scipy.progress import Progress, as_result
 
 
 class Method:
@@ -38,31 +39,48 @@ class Method:
         callback: Callable[..., Any] | None = None,
         maxfev: int | None = None,
         maxiter: int | None = None,
-        seed: int | None = None,
+        tol: float | None = None,
+        ftol: float | None = None,
+        seed: Any = None,
+        rng: Any = None,
+        workers: Any = 1,
         integrality: Any = False,
-        eq_tol: float = 1e-4,
+        eq_tol: float | None = None,
         target: float | None = None,
         log: str | os.PathLike[str] | None = None,
         disp: bool = False,
         **options: Any,
     ) -> OptimizeResult:
-        for unused in ("jac", "hess", "hessp", "tol"):
-            if options.pop(unused, None) is not None:
-                warnings.warn(f"{self!r} does not use {unused}", OptimizeWarning, stacklevel=3)
-        if "budget" in options:
-            if maxfev is not None:
-                raise ValueError("budget is another name for maxfev: give only one of them")
-            maxfev = options.pop("budget")
-        settings = Settings.checked(self.algorithm, maxfev, seed, options)
+        settings = self._settings(maxfev, _whole_seed(seed, rng), options)
+        n_workers = os.cpu_count() or 1 if callable(workers) or workers == -1 else workers
+        settings = settings.for_workers(n_workers if callable(workers) else 1)
         space = to_space(bounds, integrality, np.size(x0))
-        start = _nearest_point(space, x0)
-        function, progress = Function(fun, args, constraints), _Progress(callback, maxiter)
+        stated, start = listed(constraints, len(space)), nearest_point(space, x0)
+        ftol = tol if ftol is None else ftol
+        progress = Progress(callback, maxiter, ftol, settles=settings.budget is None)
         # The first evaluation may be dear, so all that can be checked comes before it.
-        cea.Optimizer([(0, 0)], self.algorithm, eq_tol=eq_tol, target=target, log=log)
+        trial = cea.Optimizer([(0, 0)], self.algorithm, eq_tol=eq_tol, target=target, log=log)
+        progress.eq_tol, requires = trial.result.eq_tol, _requires(stated, eq_tol)
+        try:
+            start = _start_within(space, requires, start)
+        except ValueError as error:
+            if not str(error).startswith("no point within the bounds"):
+                raise
+            return _without_a_run(space, start, stated, settings.seed)
+        function = Function(fun, args, [item for item in stated if item.matrix is None])
         n_ineq, n_eq = function.count_constraints(start)
-        name = getattr(fun, "__name__", "problem")
+        problem = cea.Problem(
+            Mapped(function, workers) if callable(workers) else function,
+            space,
+            n_ineq=n_ineq,
+            n_eq=n_eq,
+            eq_tol=eq_tol,
+            requires=requires,
+            vectorized=callable(workers),
+            name=getattr(fun, "__name__", "problem"),
+        )
         result = cea.minimize(
-            cea.Problem(function, space, n_ineq=n_ineq, n_eq=n_eq, eq_tol=eq_tol, name=name),
+            problem,
             self.algorithm,
             budget=settings.budget,
             seed=settings.seed,
@@ -71,94 +89,100 @@ class Method:
             x0=start,
             log=log,
             observers=[progress],
+            workers=None if callable(workers) else n_workers,
         )
         if disp:
             print(result)
-        return _scipy_result(result, start, progress)
+        return _scipy_result(result, start, progress, stated)
+
+    def _settings(self, maxfev: int | None, seed: int | None, options: dict[str, Any]) -> Settings:
+        for unused in ("jac", "hess", "hessp"):
+            if options.pop(unused, None) is not None:
+                warnings.warn(f"{self!r} does not use {unused}", OptimizeWarning, stacklevel=4)
+        if "budget" in options:
+            if maxfev is not None:
+                raise ValueError("budget is another name for maxfev: give only one of them")
+            maxfev = options.pop("budget")
+        known = {key: value for key, value in options.items() if takes_option(self.algorithm, key)}
+        if unknown := ", ".join(key for key in options if key not in known):
+            warnings.warn(f"Unknown solver options: {unknown}", OptimizeWarning, stacklevel=4)
+        return Settings.checked(self.algorithm, maxfev, seed, known)
 
 
-def _nearest_point(space: cea.Space, x0: Any) -> Floats:
-    given = np.asarray(x0, dtype=float).ravel()
-    if np.isnan(given).any():
-        raise ValueError(f"x0 must hold numbers, got {given}")
-    whole = [isinstance(variable, cea.Integer) for variable in space.variables]
-    start: Floats = np.clip(np.where(whole, np.rint(given), given), space.lower, space.upper)
+def _whole_seed(seed: Any, rng: Any) -> Any:
+    if seed is not None and rng is not None:
+        raise ValueError("seed is another name for rng: give only one of them")
+    given = seed if rng is None else rng
+    if isinstance(given, np.random.RandomState):
+        return int(given.randint(2**31))
+    if isinstance(given, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
+        return int(np.random.default_rng(given).integers(2**32))
+    return given
+
+
+def _requires(stated: list[Constraint], eq_tol: float | None) -> list[Any]:
+    formulas = [
+        text for item in stated if item.matrix is not None for text in item.formulas(eq_tol)
+    ]
+    kept = (item for item in stated if item.matrix is None and item.kept.any())
+    return [*formulas, *(item.kept_sides for item in kept)]
+
+
+def _start_within(space: cea.Space, requires: list[Any], x0: Floats) -> Floats:
+    """SciPy's methods take a start that breaks a linear constraint without a word."""
+    if not requires:
+        return x0
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "start point 0 breaks requires")
+        start: Floats = cea.Optimizer(space, requires=requires, x0=x0, budget=1).ask().x[0]
     return start
 
 
-def _largest_violation(g: Floats, h: Floats) -> float:
-    return float(np.concatenate((g, np.abs(h))).max(initial=0.0))
+def _without_a_run(
+    space: cea.Space, x0: Floats, stated: list[Constraint], seed: int
+) -> OptimizeResult:
+    known = [item for item in stated if item.matrix is not None or item.kept.any()]
+    n_ineq, n_eq = map(len, values_of(known, x0))
+    cheap = cea.Problem(lambda x: (0.0, *values_of(known, x)), space, n_ineq=n_ineq, n_eq=n_eq)
+    nearest = cea.minimize(cheap, budget=20 * (len(x0) + 1), seed=seed, x0=x0).x
+    x = x0 if nearest is None else nearest
+    maxcv = largest_violation(*values_of(known, x))
+    return as_result(
+        x=x,
+        fun=math.nan,
+        success=False,
+        status=1,
+        message=f"The linear and keep_feasible constraints leave no point: x misses by {maxcv:.4g}.",
+        nfev=0,
+        nit=0,
+        maxcv=maxcv,
+        seed=seed,
+    )
 
 
-class _Progress:
-    """An observer that counts batches as iterations, and shows the callback the best point."""
-
-    def __init__(self, callback: Callable[..., Any] | None, maxiter: int | None) -> None:
-        if maxiter is not None and not (
-            isinstance(maxiter, int | float | np.integer) and maxiter >= 1
-        ):
-            raise ValueError(f"maxiter must be at least 1, got {maxiter!r}")
-        self.callback, self.maxiter = callback, maxiter or math.inf
-        self.wants_result = callback is not None and _wants_result(callback)
-        self.nit = -1  # the batch of x0 is no iteration
-        self.stopped_by_callback = False
-        self.rank = (math.inf, math.inf)
-        self.best: dict[str, Any] = {}
-
-    def __call__(self, batch: cea.Generation) -> bool:
-        self.nit += 1
-        if self.callback is not None:
-            self._note_best(batch)
-            if self.nit:
-                self._call_back(self.callback, batch.n_evals)
-        return bool(self.stopped_by_callback or self.nit >= self.maxiter)
-
-    def _note_best(self, batch: cea.Generation) -> None:
-        at = np.lexsort((batch.f, batch.violation))[0]
-        if (rank := (batch.violation[at], batch.f[at])) < self.rank or not self.best:
-            self.rank = rank
-            maxcv = _largest_violation(batch.g[at], batch.h[at])
-            self.best = {"x": batch.x[at], "fun": float(batch.f[at]), "maxcv": maxcv}
-
-    def _call_back(self, callback: Callable[..., Any], nfev: int) -> None:
-        x = self.best["x"].copy()
-        try:
-            if self.wants_result:
-                so_far = {**self.best, "x": x, "nit": self.nit, "nfev": nfev}
-                callback(intermediate_result=_as_result(**so_far))
-            else:
-                callback(x)
-        except StopIteration:
-            self.stopped_by_callback = True
-
-
-def _wants_result(callback: Callable[..., Any]) -> bool:
-    try:
-        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
-    except ValueError:  # some built-in functions have no signature
-        return False
-
-
-def _as_result(**fields: Any) -> OptimizeResult:
-    result = OptimizeResult()  # its type stubs know no keywords
-    result.update(fields)
-    return result
-
-
-def _scipy_result(result: cea.Result, start: Floats, progress: _Progress) -> OptimizeResult:
-    maxcv = _largest_violation(result.g, result.h)
-    if progress.stopped_by_callback:
+def _scipy_result(
+    result: cea.Result, start: Floats, progress: Progress, stated: list[Constraint]
+) -> OptimizeResult:
+    x, f, feasible = start if result.x is None else result.x, result.f, result.feasible
+    maxcv = largest_violation(result.g, result.h)
+    # Where constraints leave no room, as with a <= b and b <= a, rounding decides what is feasible.
+    rounded = progress.rank[0] == 0 and progress.best["maxcv"] <= max(maxcv, 1e-8)
+    if rounded and (not feasible or progress.rank[1] < f - 1e-5 * max(abs(f), 1.0)):
+        x, f, maxcv, feasible = *progress.best.values(), True
+    linear = [item for item in stated if item.matrix is not None]
+    maxcv = max(maxcv, largest_violation(*values_of(linear, x)))
+    if progress.reason == "callback":
         status, message = 99, "The callback raised StopIteration."  # SciPy's number for this
     elif result.x is None:
         status, message = 2, "Every evaluation failed."
-    elif not result.feasible:
+    elif not feasible:
         status, message = 1, f"No feasible point was found: x misses a constraint by {maxcv:.4g}."
     else:
-        reason = {"observer": "maxiter", "budget": "maxfev"}.get(str(result.stop_reason))
+        reason = {"observer": progress.reason, "budget": "maxfev"}.get(str(result.stop_reason))
         status, message = 0, f"x is feasible. Reason for stopping: {reason or result.stop_reason}."
-    return _as_result(
-        x=start if result.x is None else result.x,
-        fun=result.f,
+    return as_result(
+        x=x,
+        fun=f,
         success=status == 0,
         status=status,
         message=message,

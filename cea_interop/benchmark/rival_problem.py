@@ -6,7 +6,7 @@ import numpy as np
 
 from cea_interop.benchmark.recorder import Recorder
 from cea_interop.core.problem import Problem
-from cea_interop.core.space import Ordinal, Real
+from cea_interop.core.space import axes_of
 from cea_interop.numerics.arrays import Floats, as_floats
 
 
@@ -19,6 +19,8 @@ class RivalProblem(Problem):
 
     def __init__(self, recorder: Recorder, stop_at: float | None) -> None:
         problem = recorder.problem
+        if problem.requires:
+            raise ValueError("a rival cannot keep to requires: state them as constraints")
         super().__init__(
             self.evaluate,
             problem.space,
@@ -27,16 +29,11 @@ class RivalProblem(Problem):
             vectorized=True,
             eq_tol=problem.eq_tol,
             budget=recorder.budget,
+            x0=problem.x0,
         )
         self._recorder, self._stop_at, self._over = recorder, stop_at, False
         self._lower, self._upper = self.space.lower, self.space.upper
-        variables = self.space.variables
-        self._whole = [at for at, v in enumerate(variables) if not isinstance(v, Real | Ordinal)]
-        self._levels = {
-            at: np.array(v.values, dtype=float)
-            for at, v in enumerate(variables)
-            if isinstance(v, Ordinal)
-        }
+        self._axes = {at: axis for at, axis in axes_of(self.space).items() if axis.on_grid}
 
     def evaluate(self, x: Any) -> tuple[Floats, Floats, Floats]:
         recorder, stop_at = self._recorder, self._stop_at
@@ -58,8 +55,6 @@ class RivalProblem(Problem):
 
     def _snapped(self, rows: Floats) -> Floats:
         np.fmin(np.fmax(rows, self._lower, out=rows), self._upper, out=rows)  # NaN goes to lower
-        if self._whole:
-            rows[:, self._whole] = np.rint(rows[:, self._whole]) + 0.0
-        for at, levels in self._levels.items():
-            rows[:, at] = levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, rows[:, at])]
+        for at, axis in self._axes.items():
+            rows[:, at] = axis.to_values(axis.snap(axis.to_coordinates(rows[:, at])))
         return rows

@@ -13,15 +13,15 @@ import typer
 
 from cea_interop.algorithms.registry import DEFAULT_ALGORITHM
 from cea_interop.cli import exit_codes
-from cea_interop.cli.progress import progress_bar
 from cea_interop.cli.user_file import describe_error, load_problem, split_reference
 from cea_interop.core.checks import whole_number
 from cea_interop.core.option_text import parse_options
 from cea_interop.core.problem import Problem
 from cea_interop.core.result import Result
 from cea_interop.problems.registry import get_problem
-from cea_interop.running.minimize import run_to_end
-from cea_interop.running.optimizer import Optimizer, whole_log_on_errors
+from cea_interop.running.in_process import run_to_end
+from cea_interop.running.optimizer import Optimizer, whole_log
+from cea_interop.running.progress import progress_bar
 from cea_interop.running.settings import default_budget
 
 _AUTO_BUDGET_PER_VARIABLE = 2000
@@ -122,7 +122,8 @@ def _run(optimizer: Optimizer, problem: Problem) -> None:
 
     previous = signal.signal(signal.SIGINT, interrupt)
     try:
-        with whole_log_on_errors(optimizer), progress_bar(optimizer) as update_bar:
+        bar = progress_bar(optimizer, shown=sys.stderr.isatty(), stays=False)
+        with whole_log(optimizer), bar as update_bar:
             run_to_end(optimizer, problem, on_told)
     except Exception:
         if interrupted:

@@ -14,7 +14,7 @@ from typing import Annotated, TextIO
 import typer
 
 from cea_interop.core.goals import ID
-from cea_interop.running.studies.exports import history_header, history_rows, write_ioh_log
+from cea_interop.running.studies.exports import history_table, write_ioh_log
 from cea_interop.running.studies.opening import start_study
 from cea_interop.running.studies.shared_ledger import RefusedRowError, SharedLedger
 from cea_interop.simulators.numbers import Mark
@@ -78,7 +78,7 @@ def init(
     stated = read_spec(spec, algorithm=algorithm, budget=budget, seed=seed, batch_size=batch_size)
     if not start_study(study, stated.problem, stated.goals, stated.settings):
         raise ValueError(f"{study} exists already, and is left as it is: choose another name")
-    columns = ", ".join((ID, *stated.goals.outputs))
+    columns = ", ".join((ID, *stated.goals.missing(())))
     print(f"Started {study}. Tell it the columns {columns}.", file=_utf8_stdout())
 
 
@@ -177,7 +177,7 @@ def export(
             raise ValueError("--format ioh writes several files: name a folder with --output")
         print(f"Wrote {write_ioh_log(shared, output)}")
         return
-    header, rows = history_header(shared), history_rows(shared)
+    header, rows = history_table(shared)
     if output is None:
         _writer(export_format, decimal)(_utf8_stdout(), header, rows)
         return

@@ -157,7 +157,7 @@ class Archive:
     @property
     def exhausted(self) -> bool:
         """Whether every point of the space is evaluated or pending."""
-        n_pending, size = len(self._pending_keys), self._domain.size
+        n_pending, size = len(self._pending_keys), self._domain.n_valid
         return self._size + n_pending >= size and int(self.inside.sum()) + n_pending >= size
 
     def extend(self, x: Floats, values: Evaluations, inside: Bools | bool = True) -> None:

@@ -5,12 +5,20 @@ import math
 
 import numpy as np
 
-from cea_interop.core.space import Categorical, Ordinal, Real, Space
+from cea_interop.core.axes import Axis
+from cea_interop.core.elimination import eliminate
+from cea_interop.core.frame import Frame
+from cea_interop.core.region import Region
+from cea_interop.core.requirements import Requirements
+from cea_interop.core.space import Space, axes_of
+from cea_interop.core.variables import LARGEST_BOUND, Categorical
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 
+INSET = 1e-10  # of the box: the distance from a real bound that is not yet evaluated exactly
 _MANY = 2**62
 _MAGNITUDE = np.int64(2**63 - 1)  # the bits of a float apart from its sign
 _TILE = 8192
+_COUNTED = 2**15
 
 
 @functools.lru_cache(maxsize=4)
@@ -20,90 +28,149 @@ def _tiled(ends: bytes) -> tuple[Floats, Floats]:
     return np.tile(first, (_TILE // len(first), 1)), np.tile(last, (_TILE // len(last), 1))
 
 
-class Domain:
-    """A box over the free variables, in which ordinal and categorical ones are indices.
+def _float_numbers(values: Floats) -> Ints:
+    """Each float's place among all floats, with 0 for zero."""
+    bits = values.view(np.int64)
+    return np.where(bits < 0, -(bits & _MAGNITUDE), bits)
 
-    `first` and `last` are the extreme values. `lower` and `upper` reach half a step further on
-    discrete variables, so that rounding gives every value an equal share of the box. `size` counts
-    its points, up to 2⁶².
+
+class Domain:
+    """A finite box over the free variables, each by the coordinate of its axis.
+
+    `first` and `last` are the extreme coordinates. `lower` and `upper` reach half a step further on
+    discrete variables, so that rounding gives every value an equal share of the box. Variables that
+    are `on_grid` but not `discrete` have steps too fine or too uneven to matter to a search. `size`
+    counts the points of the space, up to 2⁶². `region` is the part that `requires` leaves, if any.
     """
 
-    def __init__(self, space: Space) -> None:
-        self._fixed_row = space.lower
-        self._free = np.flatnonzero(space.lower < space.upper)
-        variables = [space.variables[column] for column in self._free]
-        self._levels = {
-            column: np.array(variable.values, dtype=float)
-            for column, variable in enumerate(variables)
-            if isinstance(variable, Ordinal)
-        }
-        self.dimension = len(variables)
-        self.discrete = np.array([not isinstance(v, Real) for v in variables], dtype=bool)
-        self.categorical = np.array([isinstance(v, Categorical) for v in variables], dtype=bool)
-        self.first, self.last = space.lower[self._free], space.upper[self._free]
-        for column, levels in self._levels.items():
-            self.first[column], self.last[column] = 0, len(levels) - 1
-        self.lower = self.first - 0.5 * self.discrete
-        self.upper = self.last + 0.5 * self.discrete
-        self.width = self.upper - self.lower
-        self._ends = np.concatenate((self.first, self.last)).tobytes()
-        self._rounds = bool(self.discrete.any())
-        counts = zip(
-            self._numbers(self.first).tolist(), self._numbers(self.last).tolist(), strict=True
+    def __init__(
+        self, space: Space, frame: Frame | None = None, requirements: Requirements | None = None
+    ) -> None:
+        self.elimination = eliminate(requirements) if requirements else None
+        axes, free = axes_of(space), space.lower < space.upper
+        free[[at for at, axis in axes.items() if axis.count == 1]] = False
+        self._fixed, self._fixed_row = ~free, np.where(free, 0.0, space.lower)
+        free[self.elimination.columns if self.elimination else []] = False
+        self.columns = np.flatnonzero(free)
+        own = {at: axes[key] for at, key in enumerate(self.columns.tolist()) if key in axes}
+        self._axes = {at: axis for at, axis in own.items() if type(axis) is not Axis}
+        self.dimension = n = len(self.columns)
+        self.discrete, self.on_grid, self.log = np.zeros((3, n), dtype=bool)
+        self.extremes = np.array([space.lower, space.upper])[:, free].clip(
+            -LARGEST_BOUND, LARGEST_BOUND
         )
-        self.size = min(math.prod(min(b - a + 1, _MANY) for a, b in counts), _MANY)
-        self._is_space = self.dimension == len(space) and not self._levels
+        for at, axis in own.items():
+            self.discrete[at], self.on_grid[at], self.log[at] = (
+                axis.discrete,
+                axis.on_grid,
+                axis.log,
+            )
+            self.extremes[:, at] = axis.first, axis.last
+        self.discrete, self.on_grid, self.log = (
+            self.discrete.copy(),
+            self.on_grid.copy(),
+            self.log.copy(),
+        )
+        variables = (space.variables[at] for at in self.columns)
+        self.categorical = np.array([isinstance(v, Categorical) for v in variables], dtype=bool)
+        ends = zip(*_float_numbers(self.extremes.copy()).tolist(), strict=True)
+        self._counts = [own[at].count if at in own else b - a + 1 for at, (a, b) in enumerate(ends)]
+        self.size = min(math.prod(min(count, _MANY) for count in self._counts), _MANY)
+        self._whole = self.on_grid & ~self.log if (self.on_grid & ~self.log).any() else None
+        self._logs = {at: axis for at, axis in own.items() if axis.log}
+        self._is_space = n == len(space) and not self._axes
+        self._requirements = requirements
+        self.set_frame(frame or Frame.whole(space))
 
-    def _numbers(self, point: Floats) -> Ints:
-        """Each value's number among those of its variable: floats too are in a row."""
-        bits = point.view(np.int64)
-        among_floats = np.where(bits < 0, -(bits & _MAGNITUDE), bits)
-        return np.where(self.discrete, (point * self.discrete).astype(np.int64), among_floats)
+    def set_frame(self, frame: Frame) -> None:
+        ends = self.from_rows(frame.ends).clip(*self.extremes)
+        ends[:, self.on_grid & ~self.log] = np.rint(ends[:, self.on_grid & ~self.log])
+        self.lower, self.upper = ends[0] - 0.5 * self.discrete, ends[1] + 0.5 * self.discrete
+        self.width = self.upper - self.lower
+        self.ends = ends.copy()
+        at_bound = (ends == self.extremes) & ~self.on_grid & ~frame.exact[:, self.columns]
+        ends += at_bound * INSET * self.width * [[1], [-1]]
+        for at, axis in self._logs.items():
+            ends[:, at] = axis.snap(ends[:, at])
+        self.first, self.last, self._limits = ends[0].copy(), ends[1].copy(), ends.tobytes()
+        self.region = None
+        if self._requirements:
+            self.region = Region(self, self._requirements, self.from_rows(frame.starts))
+
+    @functools.cached_property
+    def n_valid(self) -> int:
+        """`size`, less what `requires` rules out, where that is quick to count."""
+        return self.size if self.region is None or self.size > _COUNTED else len(self.all_points())
 
     def all_points(self) -> Floats:
-        """(size, dimension), for a small space."""
-        first, last = self._numbers(self.first), self._numbers(self.last)
-        counts = last - first + 1
-        numbers = first + np.arange(self.size)[:, None] // (counts.cumprod() // counts) % counts
-        floats = np.copysign(np.abs(numbers).view(np.float64), numbers)
-        points: Floats = np.where(self.discrete, numbers, floats)
-        return points
+        """The valid points of a small space."""
+        counts = np.array(self._counts, dtype=np.int64)
+        numbers = np.arange(self.size)[:, None] // (counts.cumprod() // counts) % counts
+        among_floats = _float_numbers(self.extremes[0].copy()) + numbers
+        floats = np.copysign(np.abs(among_floats).view(np.float64), among_floats)
+        points: Floats = np.where(self.on_grid, self.extremes[0] + numbers, floats)
+        for at, axis in self._logs.items():
+            points[:, at] = axis.nth(numbers[:, at].astype(float))
+        return points if self.region is None else points[self.region.contains(points)]
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        """Uniform points (count, dimension) of the box, not rounded."""
+        """Uniform points (count, dimension) of the box, not rounded; or points of the region."""
         points: Floats = self.lower + self.width * rng.random((count, self.dimension))
-        return points
+        return points if self.region is None else self.region.spread(points, rng)
 
     def snap(self, points: Floats) -> Floats:
         """The nearest valid points, as a new array: the ones that get evaluated."""
+        snapped = self.to_grid(points)
+        return snapped if self.region is None else self.region.repaired(snapped)
+
+    def to_grid(self, points: Floats) -> Floats:
+        """As `snap`, without regard to `requires`."""
         first, last, count = self.first, self.last, len(points)
         if points.ndim == 2 and count > 1 and 0 < points.size <= _TILE:
-            first, last = _tiled(self._ends)
+            first, last = _tiled(self._limits)
             first, last = first[:count], last[:count]
         snapped: Floats = np.maximum(points, first, order="C")
         np.minimum(snapped, last, out=snapped)
-        if self._rounds:
-            np.copyto(snapped, np.rint(snapped) + 0.0, where=self.discrete)  # -0.0 + 0.0 is 0.0
+        if self._whole is not None:
+            np.copyto(snapped, np.rint(snapped) + 0.0, where=self._whole)  # -0.0 + 0.0 is 0.0
+        for at, axis in self._logs.items():
+            snapped[..., at] = axis.snap(snapped[..., at])
         return snapped
+
+    def spacing(self, point: Floats) -> Floats:
+        """The shortest step from `point` that changes each variable: 0 for a plain real."""
+        spacing = self.on_grid.astype(float)
+        for at, axis in self._logs.items():
+            spacing[at] = axis.spacing(point[at])
+        return spacing
 
     def to_rows(self, points: Floats) -> Floats:
         """The user's rows for points of the box."""
-        snapped = self.snap(points)
+        return self.rows_at(self.snap(points))
+
+    def rows_at(self, points: Floats) -> Floats:
+        """The user's rows for points of the grid. They may be the same array."""
         if self._is_space:
-            return snapped
-        for column, levels in self._levels.items():
-            snapped[:, column] = levels[snapped[:, column].astype(int)]
-        rows = np.tile(self._fixed_row, (len(snapped), 1))
-        rows[:, self._free] = snapped
+            return points
+        rows = np.tile(self._fixed_row, (len(points), 1))
+        rows[:, self.columns] = points
+        for at, axis in self._axes.items():
+            rows[:, self.columns[at]] = axis.to_values(points[:, at])
+        if self.elimination:
+            self.elimination.complete(rows)
         return rows
 
     def from_rows(self, rows: Floats) -> Floats:
-        """Also for rows outside the space: between and beyond its values, an ordinal is linear."""
-        points = rows.copy() if self._is_space else np.ascontiguousarray(rows[:, self._free])
-        for column, levels in self._levels.items():
-            below = np.clip(levels.searchsorted(points[:, column], "right") - 1, 0, len(levels) - 2)
-            points[:, column] = below + (points[:, column] - levels[below]) / np.diff(levels)[below]
+        """Also for rows outside the space."""
+        points = rows.copy() if self._is_space else np.ascontiguousarray(rows[:, self.columns])
+        for at, axis in self._axes.items():
+            points[:, at] = axis.to_coordinates(points[:, at])
         return points
 
-    def has_fixed_values(self, rows: Floats) -> Bools:
-        return np.asarray(np.delete(rows == self._fixed_row, self._free, axis=1).all(axis=1))
+    def describes(self, rows: Floats) -> Bools:
+        """Whether the variables that are left out have the values that follow from the others."""
+        expected = np.where(self._fixed, self._fixed_row, rows)
+        if self.elimination:
+            self.elimination.complete(expected)
+        scale = np.abs(rows).max(axis=1, keepdims=True, initial=0.0) * ~self._fixed
+        return np.asarray((np.abs(rows - expected) <= 1e-9 * scale).all(axis=1))

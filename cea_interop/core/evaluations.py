@@ -9,7 +9,7 @@ from cea_interop.core.plain_data import PlainData
 from cea_interop.numerics.arrays import Bools, Floats, Ints, as_floats, sum_of_squares
 
 EQ_TOL = 1e-4
-_LARGEST = 1e140
+LARGEST = 1e140
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def assess(f: Floats, g: Floats, h: Floats, eq_tol: float) -> Evaluations:
     """
     failed = None
     squares = sum_of_squares(f) + (g.size and sum_of_squares(g)) + (h.size and sum_of_squares(h))
-    if squares < _LARGEST * _LARGEST:
+    if squares < LARGEST * LARGEST:
         f, g, h = f.copy(), g.copy() if g.size else g, h.copy() if h.size else h
     else:
         failed = ~np.isfinite(f) | np.isnan(g).any(axis=1) | np.isnan(h).any(axis=1)
@@ -99,8 +99,8 @@ def assess(f: Floats, g: Floats, h: Floats, eq_tol: float) -> Evaluations:
 
 
 def _compressed(values: Floats) -> Floats:
-    size = np.clip(np.abs(values), _LARGEST, np.finfo(float).max)
-    compressed: Floats = np.clip(values, -_LARGEST, _LARGEST) * (1 + np.log(size / _LARGEST))
+    size = np.clip(np.abs(values), LARGEST, np.finfo(float).max)
+    compressed: Floats = np.clip(values, -LARGEST, LARGEST) * (1 + np.log(size / LARGEST))
     return compressed
 
 

@@ -1,102 +1,16 @@
 """The objective and the constraints by name, and how they turn into f, g and h."""
 
-import math
-import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from cea_interop.core.evaluations import EQ_TOL
-from cea_interop.numerics.arrays import Floats
+from cea_interop.core.formulas import Formula
+from cea_interop.core.named_constraints import OUTPUT_NAME, Constraint, Limit
+from cea_interop.numerics.arrays import Bools, Floats
 
 ID = "id"
-_NUMBER = re.compile(r"[-+]?(\d+(_\d+)*\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-_NAME = re.compile(r"[^\W\d][\w.]*(\([\w.,]+\)|\[\d+\])?( \w+)*")
-_SIGNS = str.maketrans({"≤": "<=", "≥": ">=", "±": "+-", "\u2212": "-"})
-_EXAMPLES = "'stress <= 250', '10 <= speed <= 20' or 'flow == 3 +- 0.01'"
-
-
-@dataclass(frozen=True)
-class Constraint:
-    """Limits on one quantity. An equality has equal limits and a tolerance."""
-
-    name: str
-    lower: float | None = None
-    upper: float | None = None
-    tolerance: float | None = None
-
-    @classmethod
-    def parse(cls, text: Any) -> "Constraint":
-        try:
-            return cls._parse(str(text).translate(_SIGNS))
-        except ValueError as error:
-            raise ValueError(f"constraint {text!r:.100}: {error}") from None
-
-    @classmethod
-    def _parse(cls, text: str) -> "Constraint":
-        relation, *tolerance = re.split(r"\+/?-", text, maxsplit=1)
-        parts = [part.strip() for part in re.split(r"([<>=])=?", relation)]
-        if len(parts) in (3, 5) and (
-            (_NUMBER.fullmatch(parts[0]) and len(parts) == 3) or parts[1::2] == [">", ">"]
-        ):
-            parts = [{"<": ">", ">": "<"}.get(part, part) for part in reversed(parts)]
-        match parts:
-            case [name, "=", value]:
-                target = _limit(value)
-                return cls(_quantity(name), target, target, _tolerance(target, *tolerance))
-            case [name, "<", upper] if not tolerance:
-                return cls(_quantity(name), None, _limit(upper))
-            case [name, ">", lower] if not tolerance:
-                return cls(_quantity(name), _limit(lower), None)
-            case [lower, "<", name, "<", upper] if not tolerance:
-                if _limit(lower) >= _limit(upper):
-                    raise ValueError("the lower limit must be below the upper one")
-                return cls(_quantity(name), _limit(lower), _limit(upper))
-        raise ValueError(f"write it like {_EXAMPLES}")
-
-    def __str__(self) -> str:
-        if self.tolerance is not None:
-            return f"{self.name} == {self.lower:.15g} +- {self.tolerance:.15g}"
-        if self.upper is None:
-            return f"{self.name} >= {self.lower:.15g}"
-        start = "" if self.lower is None else f"{self.lower:.15g} <= "
-        return f"{start}{self.name} <= {self.upper:.15g}"
-
-    def miss(self, value: float) -> float:
-        """How far `value` is from the nearest one allowed, in its own unit."""
-        below = 0.0 if self.lower is None else self.lower - value
-        above = 0.0 if self.upper is None else value - self.upper
-        return max(0.0, max(below, above) - self.reach)
-
-    @property
-    def reach(self) -> float:
-        """The tolerance, widened by rounding error so that 3.1 meets `== 3 +- 0.1`."""
-        if not self.tolerance or not self.lower:
-            return self.tolerance or 0.0
-        return self.tolerance + 2 * math.ulp(abs(self.lower) + self.tolerance)
-
-
-def _limit(text: str) -> float:
-    if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
-        raise ValueError(f"{text!r} must be a plain number, as in {_EXAMPLES}")
-    return float(text)
-
-
-def _quantity(text: str) -> str:
-    if not _NAME.fullmatch(text):
-        raise ValueError(f"{text!r} must be one name: have the simulator report any formula")
-    return text
-
-
-def _tolerance(target: float, text: str | None = None) -> float:
-    if text is None:
-        return float(f"{EQ_TOL * (abs(target) or 1.0):.15g}")
-    share = abs(target) / 100 if text.strip().endswith("%") else 1.0
-    if (tolerance := share * _limit(text.strip().removesuffix("%").strip())) <= 0:
-        raise ValueError("the tolerance must be above zero")
-    return tolerance
 
 
 def unused_name(name: str, taken: Collection[str]) -> str:
@@ -106,7 +20,11 @@ def unused_name(name: str, taken: Collection[str]) -> str:
 
 
 class Goals:
-    """`outputs` are the quantities that an evaluation reports: all named ones but the variables.
+    """What is optimised and limited, as formulas of the variables and of `outputs`.
+
+    An evaluation reports the outputs, with NaN for any that it lacks. `kept` ones are only stored.
+    A formula such as `lift/drag` or `abs(tip)` may also be the name of an output: it is then one
+    of the `aliases`, and a value that is reported under it counts. If `literal`, all text is names.
 
     Each g is the excess over a limit divided by the size of that limit, so that pascals and
     millimetres weigh alike. Each h is scaled so that its tolerance becomes `eq_tol`.
@@ -119,28 +37,49 @@ class Goals:
         constraints: Sequence[Constraint],
         units: Mapping[str, str],
         eq_tol: float = EQ_TOL,
+        kept: Sequence[str] = (),
+        literal: bool = False,
     ) -> None:
         if ID in variables:
             raise ValueError(f"a variable cannot be named {ID!r}, the column of the ids: rename it")
         self.variables, self.objective = tuple(variables), objective
         self.constraints, self.units, self.eq_tol = tuple(constraints), dict(units), eq_tol
-        names = dict.fromkeys([*variables, objective, *(item.name for item in constraints)])
-        self.outputs = tuple(names)[len(variables) :]
-        column = {name: at for at, name in enumerate(names)}
-        g: list[tuple[int, float, float]] = []
-        h: list[tuple[int, float, float]] = []
+        self.kept, self.literal, self._known = tuple(kept), literal, {*variables, *kept}
+        texts = [objective, *(text for item in constraints for text in item.texts)]
+        self.formulas = {text: self._formula(text) for text in texts}
+        self.aliases = {
+            text
+            for text, formula in self.formulas.items()
+            if formula.tree != text
+            and (text == objective or (OUTPUT_NAME.fullmatch(text) and not self._is_free(text)))
+        }
+        names = dict.fromkeys(variables)
+        for text, formula in self.formulas.items():
+            names |= dict.fromkeys([*formula.names, *([text] if text in self.aliases else [])])
+        self.outputs = tuple(names | dict.fromkeys(kept))[len(variables) :]
+        g: list[tuple[str, Limit, float]] = []
+        h: list[tuple[str, Limit, float]] = []
         for item in constraints:
-            at, size = column[item.name], max(abs(item.lower or 0), abs(item.upper or 0)) or 1.0
+            size = (
+                max((abs(e) for e in item.limits if isinstance(e, float | int)), default=0) or 1.0
+            )
             if item.tolerance is not None:
-                h.append((at, item.lower or 0.0, item.reach / eq_tol if eq_tol else 1.0))
+                h.append((item.name, item.lower, item.reach / eq_tol if eq_tol else 1.0))
                 continue
-            if item.lower is not None:
-                g.append((at, item.lower, -size))
-            if item.upper is not None:
-                g.append((at, item.upper, size))
+            sides = (item.name, item.lower, -size), (item.name, item.upper, size)
+            g += (side for side in sides if side[1] is not None)
         self.n_ineq, self.n_eq = len(g), len(h)
-        columns, origins, scales = zip((column[objective], 0.0, 1.0), *g, *h, strict=True)
-        self._columns, self._origins, self._scales = map(np.array, (columns, origins, scales))
+        self.columns: list[tuple[str, Limit, float]] = [(objective, 0.0, 1.0), *g, *h]
+
+    def _formula(self, text: str) -> Formula:
+        try:
+            formula = Formula.of_name(text) if self.literal else Formula.parse(text, self._known)
+        except ValueError:
+            return Formula.of_name(text)
+        return formula if formula.names or text != self.objective else Formula.of_name(text)
+
+    def _is_free(self, text: str) -> bool:
+        return set(self.formulas[text].names) <= set(self.variables)
 
     @classmethod
     def plain(cls, variables: Sequence[str], n_ineq: int, n_eq: int, eq_tol: float) -> "Goals":
@@ -148,39 +87,92 @@ class Goals:
         taken = set(variables)
         g = [Constraint(unused_name(f"g{at}", taken), None, 0.0) for at in range(n_ineq)]
         h = [Constraint(unused_name(f"h{at}", taken), 0.0, 0.0, eq_tol) for at in range(n_eq)]
-        return cls(variables, unused_name("f", taken), g + h, {}, eq_tol)
+        return cls(variables, unused_name("f", taken), g + h, {}, eq_tol, literal=True)
+
+    @property
+    def tight(self) -> Bools:
+        return np.array([c.tight for c in self.constraints if c.tolerance is not None], dtype=bool)
+
+    @property
+    def requires(self) -> list[str]:
+        """The constraints of variables alone."""
+        return [c.as_requirement() for c in self.constraints if all(map(self._is_free, c.texts))]
+
+    def missing(self, reported: Collection[str]) -> list[str]:
+        """The outputs that a result needs beyond the `reported` ones."""
+        needed = (
+            name
+            for text, formula in self.formulas.items()
+            if not (text in self.aliases and text in reported)
+            for name in formula.names
+        )
+        return [n for n in dict.fromkeys(needed) if n not in reported and n not in self.variables]
+
+    def quantities(self, x: Floats, outputs: Floats) -> dict[str, Floats]:
+        """By its text, the value (n,) of each name and formula."""
+        found = dict(zip((*self.variables, *self.outputs), (*x.T, *outputs.T), strict=True))
+        for text, formula in self.formulas.items():
+            if formula.tree != text:
+                value = formula.value(found) + np.zeros(len(x))
+                reported = found[text] if text in self.aliases else value
+                found[text] = np.where(np.isnan(reported), value, reported)
+        return found
 
     def values(self, x: Floats, outputs: Floats) -> Floats:
         """f, g and h side by side (n, 1 + n_ineq + n_eq), from rows x and their outputs."""
-        with np.errstate(over="ignore"):
-            values: Floats = (
-                np.hstack((x, outputs))[:, self._columns] - self._origins
-            ) / self._scales
+        found, values = self.quantities(x, outputs), np.empty((len(x), len(self.columns)))
+        with np.errstate(all="ignore"):
+            for at, (name, limit, scale) in enumerate(self.columns):
+                values[:, at] = (
+                    found[name] - (found[limit] if isinstance(limit, str) else limit or 0.0)
+                ) / scale
         return values
 
     def outputs_of(self, values: Floats) -> Floats:
-        """The inverse of `values`."""
-        first = np.unique(self._columns, return_index=True)[1][-len(self.outputs) :]
+        """The inverse of `values`, with NaN for the outputs that only formulas use."""
+        outputs, place = np.full((len(values), len(self.outputs)), np.nan), self.output_columns
         with np.errstate(over="ignore"):
-            outputs: Floats = values[:, first] * self._scales[first] + self._origins[first]
+            for column, (name, limit, scale) in reversed(
+                [*zip(values.T, self.columns, strict=True)]
+            ):
+                if name in place and not isinstance(limit, str):
+                    outputs[:, place[name]] = column * scale + (limit or 0.0)
         return outputs
+
+    @property
+    def output_columns(self) -> dict[str, int]:
+        return {name: at for at, name in enumerate(self.outputs)}
 
     def to_tree(self) -> dict[str, Any]:
         return {
             "variables": self.variables,
             "objective": self.objective,
             "constraints": [
-                {"name": c.name, "lower": c.lower, "upper": c.upper, "tolerance": c.tolerance}
+                {
+                    "name": c.name,
+                    "lower": c.lower,
+                    "upper": c.upper,
+                    "tolerance": c.tolerance,
+                    "tight": c.tight,
+                }
                 for c in self.constraints
             ],
             "units": self.units,
             "eq_tol": self.eq_tol,
+            "kept": self.kept,
+            "literal": self.literal,
+            "outputs": self.outputs,
         }
 
     @classmethod
     def from_tree(cls, tree: dict[str, Any]) -> "Goals":
+        """Format 1 had no formulas."""
         constraints = [
-            Constraint(c["name"], c["lower"], c["upper"], c["tolerance"])
+            Constraint(c["name"], c["lower"], c["upper"], c["tolerance"], c.get("tight", False))
             for c in tree["constraints"]
         ]
-        return cls(tree["variables"], tree["objective"], constraints, tree["units"], tree["eq_tol"])
+        given = tree["variables"], tree["objective"], constraints, tree["units"], tree["eq_tol"]
+        goals = cls(*given, tree.get("kept", ()), tree.get("literal", True))
+        if tuple(tree.get("outputs", goals.outputs)) != goals.outputs:
+            raise ValueError("outputs that do not fit its formulas")
+        return goals

@@ -1,13 +1,14 @@
 """A function to optimise, with its space and constraint counts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from cea_interop.core.checks import finite_number, whole_number
 from cea_interop.core.evaluations import EQ_TOL, checked_values
-from cea_interop.core.space import Space, SpaceLike
+from cea_interop.core.requirements import Requirement, Requirements, listed
+from cea_interop.core.space import Space, SpaceLike, checked_rows
 from cea_interop.numerics.arrays import Floats, as_floats
 
 
@@ -22,8 +23,12 @@ class Problem:
     `fn` returns f, (f, g) or (f, g, h). It gets one row, as a dict when the variables have names,
     or with `vectorized=True` an (n, d) array. NaN marks a failed evaluation.
 
-    `name`, `title` and `best_known` label logs and reports, and `budget` is the default number of
-    evaluations. No algorithm sees the first three.
+    Without an `eq_tol`, equalities count as met within 1e-4, and `auto` meets them as closely as it
+    can. `requires` has what costs nothing to check: formulas such as "a + b <= 1", and functions
+    of a point that return g <= 0. No point that breaks one is evaluated.
+
+    `name`, `title` and `best_known` label logs and reports, and no algorithm sees them. `budget`
+    and `x0` are the defaults of a run.
     """
 
     def __init__(
@@ -35,7 +40,9 @@ class Problem:
         n_eq: int = 0,
         vectorized: bool = False,
         maximize: bool = False,
-        eq_tol: float = EQ_TOL,
+        eq_tol: float | None = None,
+        requires: Iterable[Requirement] = (),
+        x0: Any = None,
         name: str = "problem",
         title: str = "",
         best_known: float | None = None,
@@ -49,11 +56,22 @@ class Problem:
         self.n_eq = whole_number(n_eq, "n_eq")
         self.vectorized = bool(vectorized)
         self.maximize = bool(maximize)
-        self.eq_tol = finite_number(eq_tol, "eq_tol", 0.0)
+        self._eq_tol = None if eq_tol is None else finite_number(eq_tol, "eq_tol", 0.0)
+        self.requires = listed(requires)
+        Requirements(self.space, self.requires)  # refuses a wrong formula
+        self.x0 = None if x0 is None else checked_rows(self.space, x0, "x0")
         self.name = str(name)
         self.title = str(title)
         self.best_known = None if best_known is None else finite_number(best_known, "best_known")
         self.budget = None if budget is None else whole_number(budget, "budget", 1)
+
+    @property
+    def eq_tol(self) -> float:
+        return EQ_TOL if self._eq_tol is None else self._eq_tol
+
+    @eq_tol.setter
+    def eq_tol(self, value: float) -> None:
+        self._eq_tol = finite_number(value, "eq_tol", 0.0)
 
     def __repr__(self) -> str:
         return (
@@ -86,6 +104,10 @@ class Problem:
             return checked_values(count, self.n_ineq, self.n_eq, *parts)
         except ValueError as error:
             raise ValueError(f"the function must return f, (f, g) or (f, g, h): {error}") from None
+
+
+def states_eq_tol(problem: Problem) -> bool:
+    return problem._eq_tol is not None
 
 
 def evaluate_batch(problem: Problem, rows: Floats) -> tuple[Floats, Floats, Floats]:

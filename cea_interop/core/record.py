@@ -6,8 +6,12 @@ from typing import Any
 import numpy as np
 
 from cea_interop.core.evaluations import Evaluations, assess
+from cea_interop.core.frame import Frame
+from cea_interop.core.requirements import Requirements
 from cea_interop.core.space import Space
 from cea_interop.numerics.arrays import Bools, Floats, Ints
+
+_UNWEIGHED = 1e100  # until the weights of equalities are known, the closer point wins
 
 
 @dataclass
@@ -73,7 +77,7 @@ class OpenBatch:
 
 @dataclass
 class Best:
-    """One point. `rank` is (violation, minimised f, id): ties go to the lower id."""
+    """One point. `rank` is (violation, merit, id): ties go to the lower id."""
 
     point: Points
     rank: tuple[float, float, int]
@@ -100,6 +104,11 @@ class Record:
     asynchronous: bool
     batch: OpenBatch
     known: Points
+    frame: Frame
+    requirements: Requirements
+    tight: Bools  # per equality: its tolerance is not stated, so it is met as closely as can be
+    patience: int | None = None
+    last_gain: int = 0  # how many points had gone out by then
     stated: dict[str, Any] = field(default_factory=dict)
     started: bool = False
     best: Best | None = None
@@ -125,7 +134,28 @@ class Record:
             return self.halted_by
         if self.exhausted and self.batch.n_handed_out == len(self.batch):
             return "exhausted"
-        return "budget" if self.n_asked >= self.budget else None
+        if self.n_asked >= self.budget:
+            return "budget"
+        if self.patience and (self.asynchronous or not self.batch.n_handed_out):
+            return "patience" if self.n_evals - self.last_gain >= self.patience else None
+        return None
+
+    @property
+    def working_eq_tol(self) -> float:
+        return self.eq_tol * 0.5**self.frame.halvings
+
+    def merits(self, values: Evaluations) -> Evaluations:
+        """With f raised by what a point may have gained from missing a tight equality."""
+        if not self.frame.halvings:
+            return values
+        weights, usable = self.frame.eq_weights, np.nan_to_num(values.h, posinf=0.0)
+        missed = (np.abs(usable) - self.working_eq_tol).clip(0.0, self.eq_tol) * self.tight
+        costs = np.einsum("ij->i", missed * (_UNWEIGHED if weights is None else weights))
+        return Evaluations(values.f + costs, values.g, values.h, values.violation)
+
+    def ranked(self, point: Points) -> Best:
+        values = self.merits(self.assess(point))
+        return Best(point, (values.violation.item(), values.f.item(), point.ids.item()))
 
     @property
     def settled(self) -> bool:

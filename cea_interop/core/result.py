@@ -14,6 +14,8 @@ STOP_REASONS = {
     "target": "the target is reached",
     "all_failed": "the budget is spent and every evaluation failed",
     "observer": "an observer stopped the run",
+    "patience": "there has been no gain for as long as patience allows",
+    "time_limit": "the time limit is reached",
     "converged": "the search has converged",
     "exhausted": "every point of the space is evaluated",
     "stalled": "the algorithm proposes no more points",
@@ -69,6 +71,7 @@ class Result:
     stop_reason: str | None
     seed: int
     eq_tol: float = field(default=EQ_TOL, kw_only=True)
+    history: dict[str, list[Any]] | None = field(default=None, kw_only=True)
 
     @property
     def violated(self) -> dict[str, float]:
@@ -81,7 +84,8 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON holds them: lists for arrays, None for NaN and infinity."""
-        return {item.name: strict_json(getattr(self, item.name)) for item in fields(self)}
+        names = (item.name for item in fields(self) if item.name != "history" or self.history)
+        return {name: strict_json(getattr(self, name)) for name in names}
 
     def _lines(self) -> Lines:
         failed = f" ({self.n_failed:,} failed)" if self.n_failed else ""

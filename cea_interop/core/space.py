@@ -2,103 +2,31 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from numbers import Real as Number
 from typing import Any
 
 import numpy as np
 
-from cea_interop.core.checks import finite_number, unknown_name, whole_number
+from cea_interop.core.axes import Axis, axis_of
+from cea_interop.core.checks import finite_number, unknown_name
+from cea_interop.core.variables import (
+    LARGEST_BOUND,
+    Categorical,
+    Integer,
+    Ordinal,
+    Real,
+    Variable,
+    native,
+)
 from cea_interop.numerics.arrays import Bools, Floats, as_floats
 
-_LARGEST_BOUND = 1e150  # squares of coordinates stay finite
-_LARGEST_INTEGER = 2**52  # halves between whole numbers stay exact
 
-
-def _set_bounds(variable: object, lower: float, upper: float, limit: float) -> None:
-    if lower > upper:
-        raise ValueError(f"bounds are reversed: lower {lower!r} is above upper {upper!r}")
-    if max(-lower, upper) > limit:
-        raise ValueError(f"bounds must lie within ±{limit:g}, got ({lower!r}, {upper!r})")
-    object.__setattr__(variable, "lower", lower)
-    object.__setattr__(variable, "upper", upper)
-
-
-@dataclass(frozen=True)
-class Real:
-    """Any number from `lower` to `upper`."""
-
-    lower: float
-    upper: float
-
-    def __post_init__(self) -> None:
-        lower = finite_number(self.lower, "the lower bound")
-        _set_bounds(self, lower, finite_number(self.upper, "the upper bound"), _LARGEST_BOUND)
-
-
-@dataclass(frozen=True)
-class Integer:
-    """A whole number from `lower` to `upper`, both included."""
-
-    lower: int
-    upper: int
-
-    def __post_init__(self) -> None:
-        lower = whole_number(self.lower, "the lower bound", None)
-        upper = whole_number(self.upper, "the upper bound", None)
-        _set_bounds(self, lower, upper, _LARGEST_INTEGER)
-
-
-@dataclass(frozen=True, init=False)
-class Ordinal:
-    """One of the listed numbers. Rows hold the number itself."""
-
-    values: tuple[float, ...]
-
-    def __init__(self, values: Iterable[float]) -> None:
-        listed = [_native(value) for value in values]
-        for value in listed:
-            finite_number(value, "each value of an Ordinal")
-        if not listed or len(set(listed)) < len(listed):
-            raise ValueError(f"an Ordinal needs one or more different values, got {listed}")
-        object.__setattr__(self, "values", tuple(sorted(listed)))
-
-    @property
-    def lower(self) -> float:
-        return self.values[0]
-
-    @property
-    def upper(self) -> float:
-        return self.values[-1]
-
-
-@dataclass(frozen=True, init=False)
-class Categorical:
-    """One of the listed options, which have no order. Rows hold the option's index."""
-
-    options: tuple[Any, ...]
-
-    def __init__(self, options: Iterable[Any]) -> None:
-        if isinstance(options, str | set | frozenset):
-            raise ValueError(f"a Categorical needs its options as a list, got {options!r}")
-        listed = [_native(option) for option in options]
-        if not listed or any(listed.index(option) < at for at, option in enumerate(listed)):
-            raise ValueError(f"a Categorical needs one or more different options, got {listed}")
-        object.__setattr__(self, "options", tuple(listed))
-
-    @property
-    def lower(self) -> int:
-        return 0
-
-    @property
-    def upper(self) -> int:
-        return len(self.options) - 1
-
-
-Variable = Real | Integer | Ordinal | Categorical
-
-
-def _native(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else value
+def fixed(value: Any) -> Variable:
+    """The variable that has this one value."""
+    value = native(value)
+    if isinstance(value, str | bool):
+        return Categorical([value])
+    return Integer(value, value) if isinstance(value, int) else Real(value, value)
 
 
 def _as_variable(name: str, given: Any) -> Variable:
@@ -110,20 +38,27 @@ def _as_variable(name: str, given: Any) -> Variable:
             f"Categorical, got {given!r}"
         )
     try:
-        return Real(*map(_native, given))
+        return Real(*map(native, given))
     except ValueError as error:
         raise ValueError(f"variable {name!r}: {error}") from None
 
 
 class Space:
-    """The variables of a problem: a list of pairs and variables, or a dict that names them."""
+    """The variables of a problem: a list of pairs and variables, or a dict that names them.
+
+    In a dict, a plain value is a fixed variable.
+    """
 
     def __init__(self, variables: "SpaceLike") -> None:
         if isinstance(variables, Space):
             self.named: bool = variables.named
             given: dict[str, Any] = dict(zip(variables.names, variables.variables, strict=True))
         elif isinstance(variables, Mapping):
-            self.named, given = True, dict(variables)
+            self.named = True
+            given = {
+                name: fixed(item) if isinstance(item, Number | str) else item
+                for name, item in variables.items()
+            }
         elif isinstance(variables, Iterable):
             self.named, given = False, {f"x{at}": item for at, item in enumerate(variables)}
         else:
@@ -218,9 +153,15 @@ def as_rows(space: Space, points: Any, name: str) -> Floats:
     rows = np.atleast_2d(rows) if rows.size else rows.reshape(0, len(space))
     if rows.ndim != 2 or rows.shape[1] != len(space):
         raise ValueError(f"{name} must have shape (n, {len(space)}), got {np.shape(points)}")
+    for at, variable in enumerate(space.variables):
+        if getattr(variable, "step", None) and (axis := axis_of(variable)):  # 3 * 0.1 means 0.3
+            with np.errstate(all="ignore"):
+                near = axis.to_values(axis.snap(axis.to_coordinates(rows[:, at])))
+            rows[:, at] = np.where(np.isclose(rows[:, at], near, 1e-14, 0), near, rows[:, at])
+    positive = np.array([getattr(variable, "log", False) for variable in space.variables])
     categorical = np.array([isinstance(variable, Categorical) for variable in space.variables])
-    meaningful = np.where(categorical, _valid(space, rows), np.abs(rows) <= _LARGEST_BOUND)
-    _refuse_invalid(space, rows, meaningful, name)
+    meaningful = np.where(categorical, _valid(space, rows), np.abs(rows) <= LARGEST_BOUND)
+    _refuse_invalid(space, rows, meaningful & (~positive | (rows > 0)), name)
     return rows
 
 
@@ -237,12 +178,18 @@ def contains(space: Space, rows: Floats) -> Bools:
 
 def _valid(space: Space, rows: Floats) -> Bools:
     valid: Bools = (rows >= space.lower) & (rows <= space.upper)
-    for at, variable in enumerate(space.variables):
-        if isinstance(variable, Ordinal):
-            valid[:, at] &= np.isin(rows[:, at], variable.values)
-        elif not isinstance(variable, Real):
-            valid[:, at] &= rows[:, at] == np.rint(rows[:, at])
+    valid &= np.abs(rows) <= LARGEST_BOUND
+    for at, axis in axes_of(space).items():
+        if axis.on_grid:
+            column = np.where(valid[:, at], rows[:, at], axis.to_values(np.array([axis.first])))
+            valid[:, at] &= column == axis.to_values(axis.snap(axis.to_coordinates(column)))
     return valid
+
+
+def axes_of(space: Space) -> dict[int, Axis]:
+    """By column, for the variables that are not plain reals."""
+    axes = ((at, axis_of(variable)) for at, variable in enumerate(space.variables))
+    return {at: axis for at, axis in axes if axis is not None}
 
 
 def _refuse_invalid(space: Space, rows: Floats, valid: Bools, name: str) -> None:

@@ -1,7 +1,7 @@
 """The example of Molina Pérez, Portilla-Flores, Mezura-Montes and Vega-Alvarado, eq. 12."""
 
 from cea_interop.core.problem import Problem
-from cea_interop.core.space import Integer
+from cea_interop.core.variables import Integer
 from cea_interop.numerics.arrays import Floats
 from cea_interop.problems.g_suite import Inequalities, columns
 

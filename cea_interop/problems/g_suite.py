@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from cea_interop.core.evaluations import EQ_TOL
 from cea_interop.core.problem import Problem
 from cea_interop.core.space import SpaceLike
 from cea_interop.numerics.arrays import Floats
@@ -185,6 +186,7 @@ def load(name: str) -> Problem:
         n_ineq=n_ineq,
         n_eq=n_eq,
         vectorized=True,
+        eq_tol=EQ_TOL,
         name=f"g/{name}",
         best_known=best_known,
         budget=350_000,

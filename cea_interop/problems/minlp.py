@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from cea_interop.core.evaluations import EQ_TOL
 from cea_interop.core.problem import Problem
-from cea_interop.core.space import Integer, Ordinal
+from cea_interop.core.variables import Integer, Ordinal
 from cea_interop.numerics.arrays import Floats
 from cea_interop.problems.g_suite import Equalities, Inequalities, columns, g10, g13
 
@@ -127,6 +128,7 @@ def load(name: str) -> Problem:
         n_ineq=n_ineq,
         n_eq=n_eq,
         vectorized=True,
+        eq_tol=EQ_TOL,
         name=f"minlp/{name}",
         best_known=best_known,
         budget=180_000,

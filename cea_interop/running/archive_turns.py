@@ -3,12 +3,13 @@
 import numpy as np
 
 from cea_interop.core.archive import Archive
-from cea_interop.core.evaluations import Evaluations
+from cea_interop.core.evaluations import Evaluations, assess
+from cea_interop.core.frame import Frame
 from cea_interop.core.record import OpenBatch, Points, Record
-from cea_interop.core.space import contains
 from cea_interop.core.strategy import ArchiveStrategy, Task
 from cea_interop.numerics.arrays import Bools, Floats
-from cea_interop.running.turns import Turns
+from cea_interop.running.strategy_values import for_archive, n_known_inequalities
+from cea_interop.running.turns import INTERRUPTED, History, Turns
 from cea_interop.storage.checkpoint import Checkpoint
 
 
@@ -20,8 +21,11 @@ class ArchiveTurns(Turns):
     """
 
     strategy: ArchiveStrategy
+    reviews = 16
 
     def __init__(self, record: Record, task: Task, saved: Checkpoint | None) -> None:
+        task.n_ineq += n_known_inequalities(task.domain)
+        task.eq_tol = record.working_eq_tol
         task.archive = Archive(task.domain, task.n_ineq, task.n_eq)
         if saved and saved.archive:
             task.archive.extend(*saved.archive)
@@ -38,9 +42,54 @@ class ArchiveTurns(Turns):
         archive.note_paid(self.record.n_evals)
         if self.history is not None and self.record.n_archived and not len(archive):
             points = self.history.archived(self.record.n_archived)
-            x, inside = self.task.domain.from_rows(points.x), contains(self.record.space, points.x)
-            archive.extend(x, self.record.assess(points), inside)
+            x, inside = (
+                self.task.domain.from_rows(points.x),
+                self.record.requirements.met_by(points.x),
+            )
+            archive.extend(x, self._values(points), inside)
         return archive
+
+    @property
+    def batch_size(self) -> int:
+        return self.strategy.batch_size or 1
+
+    def recent(self, count: int) -> tuple[Floats, Evaluations]:
+        archive = self._archive
+        rows = np.flatnonzero(archive.inside[-count:]) + max(len(archive) - count, 0)
+        return archive.x[rows], archive.values.take(rows)
+
+    def crowd(self, flags: Bools) -> Bools:
+        """Nowhere: they come from several searches."""
+        return np.zeros(flags.shape[1:], dtype=bool)
+
+    def try_next(self, points: Floats) -> None:
+        self.put_first(self.task.domain.to_rows(points))
+
+    def _values(self, points: Points, assessed: Evaluations | None = None) -> Evaluations:
+        values = self.record.assess(points) if assessed is None else assessed
+        return for_archive(self.record, self.task.domain, points, values)
+
+    def _set_frame(self, frame: Frame) -> None:
+        """The archive's values follow the frame."""
+        record, values, before = self.record, self._archive.values, self.record.frame
+        if before.guided and not frame.guided:
+            values.f[values.f == values.violation] = np.inf
+        factors = np.where(record.tight, 1.0, 2.0 ** (before.halvings - frame.halvings))
+        changed = (before.guided, before.halvings) != (frame.guided, frame.halvings)
+        super()._set_frame(frame)
+        if changed:
+            self.task.eq_tol = record.working_eq_tol
+            values[:] = assess(values.f, values.g, values.h * factors, self.task.eq_tol)
+
+    def _review_guidance(self, points: Points) -> None:
+        """Constraints guide the search from the first point that has them until one has f too."""
+        record = self.record
+        if record.frame.guided:
+            if record.best is not None:
+                self.reframe(guided=False)
+        elif record.best is None and record.n_ineq + record.n_eq:
+            partial = assess(np.zeros(len(points)), points.g, points.h, record.eq_tol)
+            record.frame.guided = bool((~partial.failed & ~partial.feasible).any())
 
     def _keep(self, points: Points, values: Evaluations, inside: Bools | bool = True) -> Floats:
         """Put into the archive those that it lacks. Returns all, in the domain's coordinates."""
@@ -56,10 +105,10 @@ class ArchiveTurns(Turns):
             self.history.note_archived(ids)
         return x
 
-    def _prepare_restart(self) -> None:
+    def _prepare_restart(self, history: History | None) -> None:
         record, best = self.record, self.record.best
         known = record.known.join(best.point) if best else record.known
-        self._keep(known, record.assess(known))
+        self._keep(known, self._values(known))
         record.change(known=known[:0], started=False)
 
     def _ensure_started(self) -> None:
@@ -74,6 +123,9 @@ class ArchiveTurns(Turns):
 
     def _learn_told(self, values: Evaluations | None) -> None:
         record, batch = self.record, self.record.batch
+        if batch.n_told and (record.best is None or record.frame.guided):
+            self._review_guidance(batch.points[batch.told])
+            self._lost = INTERRUPTED
         self._ensure_started()
         if not batch.n_told:
             return
@@ -81,7 +133,7 @@ class ArchiveTurns(Turns):
         if not batch.complete:
             points, rest = points[batch.told], OpenBatch.of(points[~batch.told])
             rest.n_handed_out = batch.n_handed_out - batch.n_told
-        values = record.assess(points) if values is None else values
+        values = self._values(points, values)
         x = self._keep(points, values)
         record.batch, self._untried = rest, False
         self._note_pending()
@@ -116,16 +168,19 @@ class ArchiveTurns(Turns):
         waiting = record.batch.waiting
         record.change(
             batch=record.with_waiting(np.concatenate((waiting, rows)) if len(waiting) else rows),
-            exhausted=self.task.archive.exhausted or not len(rows),
+            exhausted=self.task.archive.exhausted,
         )
+        if not len(record.batch) and not record.exhausted:
+            record.halted_by = "stalled"
 
     def add(self, points: Points, inside: Bools, *, leads: bool) -> None:
         record, domain = self.record, self.task.domain
-        usable = domain.has_fixed_values(points.x)  # the others say nothing about this space
+        usable = domain.describes(points.x)  # the others say nothing about this space
         points, inside = points[usable], inside[usable]
 
         def turn() -> None:
-            values = record.assess(points)
+            self._review_guidance(points[inside])
+            self._lost, values = INTERRUPTED, self._values(points)
             x = self._keep(points, values, inside)
             waiting = record.batch.waiting
             known = self._archive.is_evaluated(domain.from_rows(waiting))

@@ -3,9 +3,11 @@
 import numpy as np
 
 from cea_interop.core.evaluations import Evaluations
+from cea_interop.core.frame import Frame
 from cea_interop.core.record import OpenBatch, Points
 from cea_interop.numerics.arrays import Bools, Floats
-from cea_interop.running.turns import INTERRUPTED, Turns
+from cea_interop.running.strategy_values import for_population
+from cea_interop.running.turns import INTERRUPTED, History, Turns
 
 _MOST_EMPTY_PROPOSALS = 10_000
 _MOST_KNOWN = 10_000
@@ -14,10 +16,36 @@ _MOST_KNOWN = 10_000
 class BatchTurns(Turns):
     """`start` once, then `propose` and `update` in turn. An empty open batch awaits a proposal."""
 
-    def _prepare_restart(self) -> None:
+    @property
+    def batch_size(self) -> int:
+        return len(self.record.known)
+
+    def recent(self, count: int) -> tuple[Floats, Evaluations]:
+        known = self.record.known
+        return self.task.domain.from_rows(known.x), self.record.assess(known)
+
+    def crowd(self, flags: Bools) -> Bools:
+        return np.asarray(2 * flags.sum(axis=0) > len(flags))
+
+    def try_next(self, points: Floats) -> None:
+        """A batch is the strategy's own."""
+
+    def _set_frame(self, frame: Frame) -> None:
+        """A population that has gathered in the old box is no start for a wider one."""
+        record = self.record
+        if not np.array_equal(frame.ends, record.frame.ends) and record.n_evals:
+            own = record.halted_by == self.strategy.stop_reason
+            record.change(known=record.known[:0], halted_by=None if own else record.halted_by)
+        super()._set_frame(frame)
+
+    def _values(self, points: Points, assessed: Evaluations | None = None) -> Evaluations:
+        values = self.record.assess(points) if assessed is None else assessed
+        return for_population(self.record, points, values)
+
+    def _prepare_restart(self, history: History | None) -> None:
         record, known = self.record, self.record.known
-        if self.history is not None:
-            known = self.history.restart_points()
+        if history is not None:
+            known = history.restart_points()
         self._start_from(known)
         record.started = False
 
@@ -37,7 +65,7 @@ class BatchTurns(Turns):
         record = self.record
         points = record.known.join(record.batch.points)
         if len(points):
-            self.strategy.start(self.task.domain.from_rows(points.x), record.assess(points))
+            self.strategy.start(self.task.domain.from_rows(points.x), self._values(points))
         self._close_batch(points)
 
     def _update(self, values: Evaluations | None) -> None:
@@ -47,7 +75,7 @@ class BatchTurns(Turns):
             return
         self._untried = False
         x = self.task.domain.from_rows(points.x)
-        self.strategy.update(x, record.assess(points) if values is None else values)
+        self.strategy.update(x, self._values(points, values))
         self._close_batch(points)
 
     def _close_batch(self, known: Points) -> None:

@@ -84,15 +84,16 @@ class Dispatcher:
         self._source, self._pool, self._pieces = source, pool, pieces
         self._idleness = IdleWatch(pool.workers if pool.counted and not source.asynchronous else 0)
         self._runner = IsolatingRunner(pool.executor, task, self._split, on_crash)
-        self._rows_per_moment = 1
+        self._rows_per_moment, self._deadline = 1, math.inf
         self._waiting: deque[Batch] = deque()
         self._running = self._runner.running
         self._started: dict[Future[Outcome], float] = {}
         self._error: BaseException | None = None
         self.first_note: str | None = None
 
-    def run(self) -> None:
-        pause = _SHORTEST_PAUSE
+    def run(self, deadline: float = math.inf, on_step: Callable[[], None] = lambda: None) -> None:
+        """Nothing starts after the `deadline`. `on_step` is called at least once a second."""
+        pause, self._deadline = _SHORTEST_PAUSE, deadline
         try:
             while self._error is None and self._fill():
                 if self._running:
@@ -101,6 +102,7 @@ class Dispatcher:
                 else:  # other processes hold the rest of the batch
                     time.sleep(pause)
                     pause = min(1.2 * pause, _LONGEST_PAUSE)
+                on_step()
             if self._error is not None:
                 self._finish_running()
                 raise self._error
@@ -144,16 +146,22 @@ class Dispatcher:
 
     def _finish_running(self) -> None:
         """Evaluations that have begun are paid for, so an error waits for them."""
+        self._cancel_queued()
+        while self._running:
+            self._collect(wait(self._running, None, FIRST_COMPLETED).done)
+
+    def _cancel_queued(self) -> None:
         for future in list(self._running)[self._pool.workers :]:
             if future.cancel():
                 del self._running[future]
-        while self._running:
-            self._collect(wait(self._running, None, FIRST_COMPLETED).done)
 
     def _fill(self) -> bool:
         """Give work to every free worker. False when the run has ended."""
         if self._runner.isolate():
             return True
+        if time.monotonic() >= self._deadline:
+            self._cancel_queued()
+            return bool(self._running)
         pool = self._pool
         self._idleness.stop_waiting(self._source.advice)
         while not pool.counted or (free := pool.workers - len(self._running)) > 0:

@@ -1,6 +1,7 @@
 """The bookkeeping of a run: ids, the budget and the best point."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -11,12 +12,12 @@ from cea_interop.core.domain import Domain
 from cea_interop.core.evaluations import Evaluations, checked_values
 from cea_interop.core.record import Best, OpenBatch, Points, Record
 from cea_interop.core.result import Batch, Generation, Result
-from cea_interop.core.space import contains
 from cea_interop.core.strategy import ArchiveStrategy, Task
 from cea_interop.core.trace import Trace
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.running.archive_turns import ArchiveTurns
 from cea_interop.running.batch_turns import BatchTurns
+from cea_interop.running.framing import find_region, review
 from cea_interop.storage.checkpoint import Checkpoint, encode_checkpoint
 
 Told = tuple[Points, Evaluations]
@@ -32,18 +33,33 @@ class Ledger:
     def __init__(self, record: Record, saved: Checkpoint | None = None) -> None:
         self.record = record
         counts = record.n_ineq, record.n_eq, record.eq_tol, record.budget, record.n_evals
-        self.task = Task(Domain(record.space), *counts)
+        self.task = Task(Domain(record.space, record.frame, record.requirements), *counts)
         archived = issubclass(find_strategy(record.algorithm), ArchiveStrategy)
         self.turns = (ArchiveTurns if archived else BatchTurns)(record, self.task, saved)
 
     def begin(self, x0: Floats, values0: tuple[Floats, Floats, Floats] | None) -> Points | None:
         """Take start points. Returns them as added, if they came with their values."""
+        x0 = self._within_region(x0, move=values0 is None)
         if values0 is not None:
             return self.add(x0, *values0)
         if len(x0):
             self.turns.put_first(x0)
         self.turns.look_ahead()
         return None
+
+    def _within_region(self, x0: Floats, *, move: bool) -> Floats:
+        domain, met = self.task.domain, self.record.requirements.met_by(x0)
+        if domain.region is None:
+            return x0
+        if not self.record.n_asked:
+            find_region(self.turns, x0[met])
+        if not move or met.all():
+            return x0
+        warnings.warn(
+            f"start point {met.argmin()} breaks requires: a point nearby takes its place",
+            stacklevel=5,
+        )
+        return np.where(met[:, None], x0, domain.to_rows(domain.from_rows(x0)))
 
     def checkpoint(self, log: dict[str, Any] | None, *, with_archive: bool) -> bytes:
         strategy = self.turns.strategy if self.turns.whole else None
@@ -53,8 +69,13 @@ class Ledger:
         )
 
     def ask(self, most: int | None) -> Batch:
-        self.turns.supply(most)
-        return self.hand_out(0 if self.record.halted_by else most)
+        record, turns = self.record, self.turns
+        if record.requirements.widths:
+            record.requirements.check_complete()
+        if turns.asynchronous and most != 0:
+            review(turns)
+        turns.supply(most)
+        return self.hand_out(0 if record.stop_reason else most)
 
     def hand_out(self, most: int | None) -> Batch:
         """Rows that wait in the open batch."""
@@ -126,25 +147,37 @@ class Ledger:
 
     def _new_best(self, points: Points, values: Evaluations) -> dict[str, Any]:
         """The fields that change if the best of these points beats the record's."""
-        record, row = self.record, values.best()
+        record, values = self.record, self.record.merits(values)
+        row = values.best()
         rank = (values.violation.item(row), values.f.item(row), points.ids.item(row))
         if rank[1] == math.inf or (record.best is not None and rank >= record.best.rank):
             return {}
         best = Best(points[row : row + 1], rank)
-        return (
-            {"best": best, "halted_by": "target"} if record.meets_target(best) else {"best": best}
-        )
+        changes: dict[str, Any] = {"best": best}
+        if record.best is None or _is_gain(rank, record.best.rank):
+            # In a batch, the time of a gain must not depend on the order of the results.
+            in_batch = rank[2] >= 0 and not self.turns.asynchronous
+            since = record.batch.points.ids.item(-1) if in_batch else rank[2]
+            changes["last_gain"] = max(
+                record.last_gain, since + 1 if since >= 0 else record.n_asked
+            )
+        if record.meets_target(best):
+            changes["halted_by"] = "target"
+        return changes
 
     def add(self, x: Floats, f: Floats, g: Floats, h: Floats) -> Points:
         """Results from elsewhere. Returns them with their ids."""
         record = self.record
-        n_added, inside = record.n_added + len(x), contains(record.space, x)
+        record.requirements.check_complete()
+        n_added, inside = record.n_added + len(x), record.requirements.met_by(x)
         points = Points(record.next_added_ids(len(x)), x, f, g, h)
         valid = points[inside]
         changes = self._new_best(valid, record.assess(valid)) if len(valid) else {}
         record.change(n_added=n_added, **changes)
         self.turns.changed = True
         self.turns.add(points, inside, leads=bool(changes))
+        if self.turns.narrowed and not record.batch.n_handed_out:
+            review(self.turns)
         self.turns.look_ahead()
         return points
 
@@ -155,6 +188,8 @@ class Ledger:
         """
         record, batch, turns = self.record, self.record.batch, self.turns
         unseen = None
+        if record.requirements.widths and not record.requirements.complete:
+            return  # the turn waits for a process that has the functions
         if turns.asynchronous:
             unseen = told[0] if told else None
         elif batch.complete:
@@ -164,9 +199,17 @@ class Ledger:
             unseen = batch.points[batch.n_observed : batch.n_handed_out]
             batch.n_observed, turns.changed = batch.n_handed_out, turns.changed or bool(unseen)
         generation = self._generation(unseen) if inform and unseen else None
+        if record.batch is not batch:
+            review(turns)
         turns.look_ahead()
         if inform and generation:
             inform(generation)
+
+    def unobserved(self) -> Generation | None:
+        """The results of a batch that is not complete."""
+        batch, first = self.record.batch, self.record.batch.n_observed
+        points = batch.points[first:][batch.told[first:]]
+        return self._generation(points) if len(points) and not self.turns.asynchronous else None
 
     def _generation(self, points: Points) -> Generation:
         record, strategy = self.record, self.turns.strategy
@@ -189,6 +232,8 @@ class Ledger:
             turns.restart()
         target = None if record.halted_by == "target" else record.target
         record.change(budget=record.budget + evaluations, target=target, halted_by=None)
+        if record.stop_reason == "patience":
+            record.last_gain = record.n_asked
         turns.changed = True
         turns.look_ahead()
 
@@ -220,6 +265,12 @@ class Ledger:
             seed=record.seed,
             eq_tol=record.eq_tol,
         )
+
+
+def _is_gain(new: tuple[float, float, int], old: tuple[float, float, int]) -> bool:
+    """Whether a better rank differs within six digits."""
+    at = 0 if old[0] else 1
+    return abs(new[at] - old[at]) > 1e-5 * abs(old[at]) or f"{new[at]:.5e}" != f"{old[at]:.5e}"
 
 
 def checked_ids(ids: Any) -> Ints:

@@ -1,6 +1,6 @@
 """The whole loop in one call."""
 
-import time
+import dataclasses
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
@@ -9,23 +9,26 @@ from pathlib import Path
 from typing import Any, Literal
 
 from cea_interop.core.checks import unknown_name
+from cea_interop.core.history import Columns, HistoryKeeper
 from cea_interop.core.problem import Problem
-from cea_interop.core.result import Batch, Result
+from cea_interop.core.result import Result
 from cea_interop.problems.registry import get_problem
-from cea_interop.running.dispatch import SECONDS_PER_PIECE, Dispatcher, Source
+from cea_interop.running.dispatch import Dispatcher, Source
 from cea_interop.running.executors import InlineExecutor, Pool, open_pool
 from cea_interop.running.function_task import FunctionTask
+from cea_interop.running.in_process import run_to_end
 from cea_interop.running.observers import Observer, checked_observers
 from cea_interop.running.optimizer import (
-    Optimizer,
-    evaluate_and_tell,
+    ledger_of,
     optimizer_for,
-    whole_log_on_errors,
+    whole_log,
 )
-from cea_interop.running.settings import Settings
+from cea_interop.running.progress import Watched, progress_bar
+from cea_interop.running.settings import Settings, deadline_after
 from cea_interop.running.sources import OptimizerSource, StudySource
-from cea_interop.running.studies.exports import write_ioh_log
+from cea_interop.running.studies.exports import history_columns, write_ioh_log
 from cea_interop.running.studies.opening import open_study
+from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.running.study import Study, check_study_path
 from cea_interop.storage.atomic import PathLike
 
@@ -52,6 +55,10 @@ def minimize(
     executor: Executor | Any = None,
     study: PathLike | Study | None = None,
     on_error: Literal["raise", "fail"] = "raise",
+    time_limit: float | None = None,
+    patience: int | None = None,
+    progress: bool = False,
+    history: bool = False,
 ) -> Result:
     """Solve a problem, or a registered one by name. Arguments not listed here are `Optimizer`'s.
 
@@ -64,7 +71,12 @@ def minimize(
         executor: A `concurrent.futures.Executor`, a Dask client or a Dask scheduler's address.
         study: A file that keeps every result. Called again, `minimize` resumes from it.
         on_error: With "fail", an exception or a crash of the function is a failed evaluation.
+        time_limit: Seconds after which this call starts no more evaluations.
+        patience: Stop after so many evaluations without a gain in the first six digits.
+        progress: Show a bar on standard error.
+        history: Keep every evaluation in `result.history`, as columns that pandas takes.
     """
+    deadline = deadline_after(time_limit)
     if isinstance(problem, str):
         problem = get_problem(problem)
     if not isinstance(problem, Problem):
@@ -79,6 +91,7 @@ def minimize(
         options=options,
         batch_size=batch_size,
         asynchronous=asynchronous,
+        patience=patience,
         x0=x0,
         f0=f0,
         g0=g0,
@@ -89,59 +102,76 @@ def minimize(
     if not here and executor is None:
         task.pickled()  # refuses a function that cannot be sent, before anything starts
     with nullcontext(Pool(InlineExecutor(), 1)) if here else open_pool(workers, executor) as pool:
+        loop = _Loop(problem, task, pool, deadline, progress)
         if study is not None:
-            return _minimize_in_study(study, problem, task, pool, settings, observers, log)
+            shared = _minimize_in_study(study, loop, settings, observers, log)
+            return _final(shared.result, history_columns(shared) if history else None)
+        keeper = HistoryKeeper(problem) if history else None
+        observers = [*([keeper] if keeper else []), *checked_observers(observers)]
         optimizer = optimizer_for(problem, settings, pool.workers, log, observers)
-        with _result_on_errors(lambda: optimizer.result), whole_log_on_errors(optimizer):
+        with _result_on_errors(lambda: optimizer.result), whole_log(optimizer):
             if here and on_error == "raise":
-                run_to_end(optimizer, problem)
+                with progress_bar(optimizer, shown=progress) as update:
+                    run_to_end(optimizer, problem, update, deadline)
             else:
-                source = OptimizerSource(optimizer, problem.n_ineq)
-                _dispatch(source, problem, task, pool, lambda: optimizer.result)
-        return optimizer.result
+                loop.dispatch(OptimizerSource(optimizer, problem.n_ineq), optimizer)
+        if keeper and (rest := ledger_of(optimizer).unobserved()):  # a time limit has cut it short
+            keeper(rest)
+        return _final(optimizer.result, keeper.columns if keeper else None)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Loop:
+    problem: Problem
+    task: FunctionTask
+    pool: Pool
+    deadline: float
+    progress: bool
+
+    def dispatch(self, source: Source, run: Watched) -> None:
+        pieces: Literal["share", "moment"] = "share" if self.problem.vectorized else "moment"
+        dispatcher = Dispatcher(source, self.pool, self.task, pieces, self.task.on_crash)
+        with progress_bar(run, shown=self.progress) as update:
+            dispatcher.run(self.deadline, update)
+        if dispatcher.first_note and run.result.x is None:
+            message = f"every evaluation failed, first with {dispatcher.first_note}"
+            warnings.warn(message, stacklevel=3)
+
+
+def _final(result: Result, history: Columns | None) -> Result:
+    reason = result.stop_reason or "time_limit"
+    return dataclasses.replace(result, stop_reason=reason, history=history)
 
 
 def _minimize_in_study(
     study: PathLike | Study,
-    problem: Problem,
-    task: FunctionTask,
-    pool: Pool,
+    loop: _Loop,
     settings: Settings,
     observers: Iterable[Observer],
     log: PathLike | None,
-) -> Result:
+) -> SharedLedger:
     path = study.path if isinstance(study, Study) else study
     check_study_path(path, "study")
     observers = checked_observers(observers)
     if log is not None:
         Path(log).mkdir(parents=True, exist_ok=True)
-    shared = open_study(path, problem, None, settings, pool.workers)
+    shared = open_study(path, loop.problem, None, settings, loop.pool.workers)
     shared.observers = observers
 
     def write_log() -> None:
-        if log is not None and shared.result().n_evals:
+        if log is not None and shared.result.n_evals:
             write_ioh_log(shared, Path(log))
 
-    with _result_on_errors(shared.result):
+    with _result_on_errors(lambda: shared.result):
         try:
             with shared.attend():
-                _dispatch(StudySource(shared), problem, task, pool, shared.result)
+                loop.dispatch(StudySource(shared), shared)
         except BaseException:
             with suppress(OSError, ValueError):  # the first error is the one to report
                 write_log()
             raise
         write_log()
-    return shared.result()
-
-
-def _dispatch(
-    source: Source, problem: Problem, task: FunctionTask, pool: Pool, result: Callable[[], Result]
-) -> None:
-    pieces: Literal["share", "moment"] = "share" if problem.vectorized else "moment"
-    dispatcher = Dispatcher(source, pool, task, pieces, task.on_crash)
-    dispatcher.run()
-    if dispatcher.first_note and result().x is None:
-        warnings.warn(f"every evaluation failed, first with {dispatcher.first_note}", stacklevel=3)
+    return shared
 
 
 @contextmanager
@@ -152,36 +182,3 @@ def _result_on_errors(result: Callable[[], Result]) -> Iterator[None]:
         with suppress(OSError, ValueError):  # the study itself may be what has gone wrong
             vars(error)["result"] = result()
         raise
-
-
-def run_to_end(
-    optimizer: Optimizer, problem: Problem, on_told: Callable[[], None] = lambda: None
-) -> None:
-    """Evaluate in this process. `on_told` is called after each tell."""
-    while not optimizer.done:
-        if problem.vectorized:
-            evaluate_and_tell(optimizer, problem)
-            on_told()
-        else:
-            _evaluate_rows(optimizer, problem, optimizer.ask(), on_told)
-
-
-def _evaluate_rows(
-    optimizer: Optimizer, problem: Problem, batch: Batch, on_told: Callable[[], None]
-) -> None:
-    """Tell slow rows as they come and quick ones together; an error loses no finished row."""
-    start = 0
-    while start < len(batch):
-        finished: list[Any] = []
-        deadline = time.monotonic() + SECONDS_PER_PIECE
-        try:
-            for row in batch.x[start:]:
-                finished.append([part[0] for part in problem.evaluate(row)])
-                if time.monotonic() > deadline:
-                    break
-        finally:
-            if finished:
-                ids = batch.ids[start : start + len(finished)]
-                optimizer.tell(ids, *zip(*finished, strict=True))
-                on_told()
-        start += len(finished)

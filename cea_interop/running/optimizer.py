@@ -12,6 +12,7 @@ import numpy as np
 from cea_interop.algorithms.registry import DEFAULT_ALGORITHM
 from cea_interop.core.checks import whole_number
 from cea_interop.core.problem import Problem, evaluate_batch
+from cea_interop.core.requirements import Requirement, listed
 from cea_interop.core.result import Batch, Generation, Result
 from cea_interop.core.space import Space, SpaceLike
 from cea_interop.running.ledger import Ledger, Told
@@ -27,10 +28,10 @@ class Optimizer:
     """Ask for points, evaluate them as you like, and tell their values.
 
     Args:
-        space: The variables, or a `Problem`, which also brings the next four arguments.
+        space: The variables, or a `Problem`, which also brings the arguments up to `requires`.
         algorithm: One of `algorithms()`.
         n_ineq, n_eq: How many constraints g <= 0 and |h| <= eq_tol there are. Default: none.
-        eq_tol: Default 1e-4.
+        eq_tol, requires: As for `Problem`.
         maximize: Default False.
         budget: Most evaluations. Default: the problem's, or else 10,000 per variable.
         seed: Fixes the run. Without one, `result.seed` tells which was drawn.
@@ -54,6 +55,7 @@ class Optimizer:
         n_eq: int | None = None,
         eq_tol: float | None = None,
         maximize: bool | None = None,
+        requires: Iterable[Requirement] | None = None,
         budget: int | None = None,
         seed: int | None = None,
         target: float | None = None,
@@ -67,7 +69,9 @@ class Optimizer:
         log: PathLike | None = None,
         observers: Iterable[Observer] = (),
     ) -> None:
-        problem = stated_problem(space, n_ineq=n_ineq, n_eq=n_eq, eq_tol=eq_tol, maximize=maximize)
+        problem = stated_problem(
+            space, n_ineq=n_ineq, n_eq=n_eq, eq_tol=eq_tol, maximize=maximize, requires=requires
+        )
         settings = Settings(
             algorithm=algorithm,
             budget=budget,
@@ -91,6 +95,7 @@ class Optimizer:
         log: PathLike | None,
         observers: Iterable[Observer],
     ) -> None:
+        settings = settings.for_problem(problem)
         record = new_record(problem, settings, workers)
         start_points = settings.start_points(record)
         self.observers = checked_observers(observers)
@@ -194,8 +199,11 @@ class Optimizer:
             write_atomically(path, self._ledger.checkpoint(log, with_archive=True))
 
     @classmethod
-    def load(cls, path: PathLike) -> Self:
+    def load(cls, path: PathLike, *, requires: Iterable[Requirement] = ()) -> Self:
+        """`requires` gives the run's functions again. Its formulas are in the file."""
         saved = decode_checkpoint(Path(path).read_bytes(), str(path))
+        saved.record.requirements.give_again(listed(requires))
+        saved.record.requirements.check_complete()
         optimizer = cls.__new__(cls)
         optimizer._ledger = Ledger(saved.record, saved)
         optimizer._log = RunLog.from_tree(saved.log, Path(path).parent) if saved.log else None
@@ -242,8 +250,8 @@ def ledger_of(optimizer: Optimizer) -> Ledger:
 
 
 @contextmanager
-def whole_log_on_errors(optimizer: Optimizer) -> Iterator[None]:
-    """A traceback keeps the optimizer alive, so its log cannot wait until it is discarded."""
+def whole_log(optimizer: Optimizer) -> Iterator[None]:
+    """However the block ends. A traceback would keep the optimizer, and so its log, waiting."""
     try:
         yield
     except BaseException as error:
@@ -252,3 +260,4 @@ def whole_log_on_errors(optimizer: Optimizer) -> Iterator[None]:
         except OSError as failure:
             error.add_note(f"The log could not be completed: {failure}")
         raise
+    optimizer._write_log(now=True)

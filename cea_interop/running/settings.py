@@ -1,6 +1,10 @@
 """The arguments of a new run, checked once and turned into its record."""
 
+import copy
+import dataclasses
+import math
 import os
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,11 +13,16 @@ import numpy as np
 
 from cea_interop.algorithms.registry import DEFAULT_ALGORITHM, find_strategy
 from cea_interop.core.checks import finite_number, whole_number
+from cea_interop.core.domain import Domain
 from cea_interop.core.evaluations import checked_values
-from cea_interop.core.problem import Problem, evaluated_elsewhere
+from cea_interop.core.frame import Frame
+from cea_interop.core.problem import Problem, evaluated_elsewhere, states_eq_tol
 from cea_interop.core.record import OpenBatch, Points, Record
+from cea_interop.core.requirements import Requirements, listed
 from cea_interop.core.space import Space, SpaceLike, as_rows, checked_rows
-from cea_interop.numerics.arrays import Floats
+from cea_interop.core.strategy import ArchiveStrategy
+from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.running.framing import FIRST_HALVINGS
 
 _DEFAULT_BUDGET_PER_VARIABLE = 10_000
 
@@ -31,6 +40,7 @@ class Settings:
     options: Mapping[str, Any] | None = None
     batch_size: int | None = None
     asynchronous: bool | None = None
+    patience: int | None = None
     x0: Any = None
     f0: Any = None
     g0: Any = None
@@ -42,20 +52,26 @@ class Settings:
             return self.options.get("batch_size")
         return self.batch_size
 
+    def for_problem(self, problem: Problem) -> "Settings":
+        """With the problem's own start, unless one is stated."""
+        return self if self.x0 is not None else dataclasses.replace(self, x0=problem.x0)
+
     def checked(self) -> dict[str, Any]:
-        """Those of the budget, the target and `asynchronous` that are stated."""
+        """Those of the budget, the target, the patience and `asynchronous` that are stated."""
         found: dict[str, Any] = {}
         if self.budget is not None:
             found["budget"] = whole_number(self.budget, "budget", 1)
         if self.target is not None:
             found["target"] = finite_number(self.target, "target")
+        if self.patience is not None:
+            found["patience"] = whole_number(self.patience, "patience", 1)
         if self.asynchronous is not None:
             if not isinstance(self.asynchronous, bool | np.bool_):
                 raise ValueError(f"asynchronous must be true or false, got {self.asynchronous!r}")
             found["asynchronous"] = bool(self.asynchronous)
         return found
 
-    def start_points(self, record: Record) -> tuple[Floats, Values | None]:
+    def start_points(self, record: Record | Problem) -> tuple[Floats, Values | None]:
         rows = checked_rows(record.space, [] if self.x0 is None else self.x0, "x0")
         values = self.f0, self.g0, self.h0
         if all(part is None for part in values):
@@ -74,6 +90,13 @@ def checked_results(record: Record, x: Any, f: Any, g: Any, h: Any) -> tuple[Flo
     return rows, *checked_values(len(rows), record.n_ineq, record.n_eq, f, g, h)
 
 
+def deadline_after(time_limit: Any) -> float:
+    """On the clock `time.monotonic`."""
+    if time_limit is None:
+        return math.inf
+    return time.monotonic() + finite_number(time_limit, "time_limit, in seconds,", 0.0)
+
+
 def default_budget(problem: Problem) -> int:
     return problem.budget or _DEFAULT_BUDGET_PER_VARIABLE * len(problem.space)
 
@@ -83,9 +106,15 @@ def stated_problem(space: SpaceLike | Problem, **stated: Any) -> Problem:
     stated = {name: value for name, value in stated.items() if value is not None}
     if not isinstance(space, Problem):
         return Problem(evaluated_elsewhere, Space(space), **stated)
+    if requires := listed(stated.pop("requires", ())):
+        space = copy.copy(space)
+        space.requires = tuple(dict.fromkeys((*space.requires, *requires)))
     for name, value in stated.items():
         if value != getattr(space, name):
             raise ValueError(f"{name}={value!r} contradicts the problem's {getattr(space, name)!r}")
+    if "eq_tol" in stated:
+        space = copy.copy(space)
+        space.eq_tol = stated["eq_tol"]
     return space
 
 
@@ -110,13 +139,25 @@ def checked_options(algorithm: str, options: Any, batch_size: int | None) -> dic
     return {name: getattr(parsed, name) for name in given}
 
 
-def new_record(problem: Problem, settings: Settings, workers: int = 1) -> Record:
+def new_record(
+    problem: Problem, settings: Settings, workers: int = 1, tight: Bools | None = None
+) -> Record:
     """Unless it is stated, `batch_size` is one that keeps the workers busy."""
     algorithm = DEFAULT_ALGORITHM if settings.algorithm is None else settings.algorithm
     batch_size, stated, seed = settings.batch_size, settings.checked(), settings.seed
     in_options = isinstance(settings.options, Mapping) and "batch_size" in settings.options
     if batch_size is None and not in_options and workers > 1 and takes_batch_size(algorithm):
         batch_size = workers
+    adaptive = issubclass(find_strategy(algorithm), ArchiveStrategy)
+    starts = settings.start_points(problem)[0]
+    frame = Frame.around(problem.space, starts, narrows=adaptive)
+    if tight is None:
+        tight = np.full(problem.n_eq, not states_eq_tol(problem))
+    frame.halvings = FIRST_HALVINGS if adaptive and tight.any() else 0
+    requirements = Requirements(problem.space, problem.requires)
+    if requirements.functions:
+        centre = Domain(problem.space, frame)
+        requirements.measure(centre.to_rows((centre.lower + centre.width / 2)[None])[0])
     none = Points.blank(0, np.empty((0, len(problem.space))), problem.n_ineq, problem.n_eq)
     return Record(
         space=problem.space,
@@ -133,4 +174,8 @@ def new_record(problem: Problem, settings: Settings, workers: int = 1) -> Record
         stated=stated,
         batch=OpenBatch.of(none),
         known=none,
+        frame=frame,
+        requirements=requirements,
+        tight=tight,
+        patience=stated.get("patience"),
     )

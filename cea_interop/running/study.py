@@ -1,6 +1,7 @@
 """An optimizer that lives in a file."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,12 @@ import numpy as np
 from cea_interop.core.checks import finite_number, whole_number
 from cea_interop.core.evaluations import checked_values
 from cea_interop.core.problem import Problem
+from cea_interop.core.requirements import Requirement, listed
 from cea_interop.core.result import Batch, Result
 from cea_interop.core.space import Space, SpaceLike
 from cea_interop.running.ledger import checked_ids
 from cea_interop.running.settings import Settings, checked_results, stated_problem
+from cea_interop.running.studies.exports import history_columns
 from cea_interop.running.studies.opening import open_study
 from cea_interop.running.studies.resuming import adopt_settings
 from cea_interop.running.studies.shared_ledger import SharedLedger
@@ -23,8 +26,9 @@ class Study:
     """`Optimizer`'s ask and tell on one SQLite file, which any number of processes may share.
 
     With a `space`, it starts a study at `path` or resumes the one that is there. Without, the study
-    must exist. The arguments are `Optimizer`'s. A resumed study refuses another problem; each
-    setting that is stated takes effect, or is warned about. There is nothing to save or close.
+    must exist. The arguments are `Optimizer`'s; functions in `requires` are given at each opening.
+    A resumed study refuses another problem, and each setting that is stated takes effect or is
+    warned about. There is nothing to save or close.
     """
 
     def __init__(
@@ -37,6 +41,7 @@ class Study:
         n_eq: int | None = None,
         eq_tol: float | None = None,
         maximize: bool | None = None,
+        requires: Iterable[Requirement] | None = None,
         budget: int | None = None,
         seed: int | None = None,
         target: float | None = None,
@@ -64,11 +69,13 @@ class Study:
             h0=h0,
         )
         if space is not None:
-            self._shared = open_study(path, stated_problem(space, **stated), None, settings)
+            self._shared = open_study(
+                path, stated_problem(space, **stated, requires=requires), None, settings
+            )
         elif any(value is not None for value in (*stated.values(), x0, f0, g0, h0)):
             raise ValueError("constraints, the direction and start points need the space with them")
         else:
-            self._shared = SharedLedger(path)
+            self._shared = SharedLedger(path, listed(requires or ()))
             adopt_settings(self._shared, settings)
 
     @property
@@ -81,8 +88,7 @@ class Study:
 
     @property
     def budget(self) -> int:
-        with self._shared.view() as ledger:
-            return ledger.record.budget
+        return self._shared.budget
 
     @property
     def done(self) -> bool:
@@ -98,7 +104,11 @@ class Study:
 
     @property
     def result(self) -> Result:
-        return self._shared.result()
+        return self._shared.result
+
+    def history(self) -> dict[str, list[Any]]:
+        """Every candidate and result, as named columns that `pandas.DataFrame` takes."""
+        return history_columns(self._shared)
 
     def ask(self, k: int | None = None) -> Batch:
         """As `Optimizer.ask`. Points that were released go out first."""
@@ -132,7 +142,7 @@ class Study:
         self._shared.extend(whole_number(evaluations, "evaluations"))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.path,)
+        return functools.partial(type(self), requires=self._shared.requires), (self.path,)
 
     def __repr__(self) -> str:
         return f"Study({str(self.path)!r})"

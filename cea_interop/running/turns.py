@@ -1,18 +1,20 @@
 """A strategy's turns, and its restart when its state is lost."""
 
+import dataclasses
 import math
 import traceback
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from cea_interop.algorithms.registry import find_strategy
 from cea_interop.algorithms.single_point import stand_in_for
 from cea_interop.core.evaluations import Evaluations
+from cea_interop.core.frame import Frame
 from cea_interop.core.record import OpenBatch, Points, Record
 from cea_interop.core.strategy import Strategy, Task
 from cea_interop.numerics.arrays import Bools, Floats, Ints, sum_of_squares
@@ -45,11 +47,13 @@ class Turns(ABC):
     """
 
     asynchronous = False
+    reviews = 4  # of the frame, while the number of evaluations doubles
 
     def __init__(self, record: Record, task: Task, saved: Checkpoint | None) -> None:
         self.record, self.task = record, task
         self.history: History | None = None
         self.changed = self.strict = False
+        self.narrowed = bool((task.domain.ends != task.domain.extremes).any())
         self.no_batch = OpenBatch.of(record.known[:0])
         self.strategy = self._new_strategy()
         restored = saved.strategy(self.strategy) if saved else None
@@ -82,13 +86,26 @@ class Turns(ABC):
                 stacklevel=2,
             )
 
-    def restart(self) -> None:
+    def restart(self, *, from_history: bool = True) -> None:
         self.changed = True
-        self._prepare_restart()
+        self._prepare_restart(self.history if from_history else None)
         self._renew()
 
     def _renew(self) -> None:
         self.strategy, self._untried, self._lost = self._new_strategy(), True, None
+
+    def reframe(self, **changes: Any) -> None:
+        """Change the frame. With another box or other values, the strategy starts again."""
+        record, domain, lost = self.record, self.task.domain, self._lost
+        self._lost = INTERRUPTED
+        self._set_frame(dataclasses.replace(record.frame, **changes))
+        self.narrowed, self._lost = bool((domain.ends != domain.extremes).any()), lost
+        if changes.keys() - {"exact", "starts"}:
+            self.restart(from_history=False)
+
+    def _set_frame(self, frame: Frame) -> None:
+        vars(self.record.frame).update(vars(frame))
+        self.task.domain.set_frame(frame)
 
     def _guarded(self, turn: Callable[..., None], *arguments: object) -> None:
         """The state counts as lost until `turn` has ended, however that is cut short."""
@@ -117,8 +134,25 @@ class Turns(ABC):
             )
         return domain.to_rows(proposal)
 
+    @property
     @abstractmethod
-    def _prepare_restart(self) -> None:
+    def batch_size(self) -> int:
+        """About how many points are evaluated before the strategy can respond."""
+
+    @abstractmethod
+    def recent(self, count: int) -> tuple[Floats, Evaluations]:
+        """About the last `count` results, as the strategy saw them."""
+
+    @abstractmethod
+    def crowd(self, flags: Bools) -> Bools:
+        """From flags (points, …) of the recent points: where most of a population has them."""
+
+    @abstractmethod
+    def try_next(self, points: Floats) -> None:
+        """Have these points evaluated, if the strategy can take points that are not its own."""
+
+    @abstractmethod
+    def _prepare_restart(self, history: History | None) -> None:
         """Set the record so that the next turn starts a new strategy."""
 
     @abstractmethod

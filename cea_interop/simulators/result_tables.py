@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from cea_interop.core.goals import ID, Goals
-from cea_interop.core.space import Categorical, Space, Variable
+from cea_interop.core.space import Space
+from cea_interop.core.variables import Categorical, Variable
 from cea_interop.simulators.numbers import Mark, NumberReader, could_show, is_number
 from cea_interop.simulators.tables import Columns, Row, read_table
 from cea_interop.storage.study_tables import Candidates

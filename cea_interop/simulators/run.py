@@ -11,7 +11,7 @@ from cea_interop.core.checks import whole_number
 from cea_interop.core.result import Batch
 from cea_interop.running.dispatch import Dispatcher, Outcome
 from cea_interop.running.executors import open_pool
-from cea_interop.running.settings import Settings
+from cea_interop.running.settings import Settings, deadline_after
 from cea_interop.running.sources import StudySource
 from cea_interop.running.studies.opening import open_study
 from cea_interop.running.studies.shared_ledger import SharedLedger
@@ -114,6 +114,7 @@ def run_spec(
     on_told: OnTold = lambda study, outcome: None,
 ) -> SharedLedger:
     """Start or resume the study at `path`. Without an `executor`, threads wait for the programs."""
+    deadline = deadline_after(spec.time_limit)
     simulator = read_simulator(spec, local=executor is None)
     with ExitStack() as stack:
         if executor is None:
@@ -127,5 +128,5 @@ def run_spec(
         task = CommandTask(simulator, study.space, study.goals, folders)
         stack.callback(task.processes.close)
         source = _CommandSource(study, reclaim_after, simulator.give_up_after, on_told)
-        Dispatcher(source, pool, task, "row", task.on_crash).run()
+        Dispatcher(source, pool, task, "row", task.on_crash).run(deadline)
     return study

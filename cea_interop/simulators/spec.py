@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cea_interop.core.checks import unknown_name
-from cea_interop.core.goals import ID, Constraint, Goals
+from cea_interop.core.checks import finite_number, unknown_name
+from cea_interop.core.goals import ID, Goals
+from cea_interop.core.named_constraints import Constraint
 from cea_interop.core.problem import Problem, evaluated_elsewhere
-from cea_interop.core.space import Categorical, Integer, Ordinal, Real, Space, Variable
+from cea_interop.core.space import Space, fixed
+from cea_interop.core.variables import Categorical, Integer, Ordinal, Real, Variable
 from cea_interop.running.settings import Settings
 from cea_interop.simulators.numbers import is_number
 from cea_interop.simulators.toml_files import read_toml
@@ -22,12 +24,23 @@ _SETTINGS = (
     "target",
     "batch_size",
     "asynchronous",
+    "patience",
     "options",
     "start",
 )
 _DIRECTIONS = ("minimize", "maximize")
-_KEYS = ("name", *_DIRECTIONS, "constraints", *_SETTINGS, "variables", "units", "simulator")
-_KINDS = ("real", "integer", "ordinal", "categorical")
+_KEYS = (
+    "name",
+    *_DIRECTIONS,
+    "constraints",
+    *_SETTINGS,
+    "outputs",
+    "time_limit",
+    "variables",
+    "units",
+    "simulator",
+)
+_KINDS = ("real", "integer", "ordinal", "categorical", "log", "step")
 _SPELLINGS = {"minimise": "minimize", "maximise": "maximize"}
 
 
@@ -42,6 +55,7 @@ class Spec:
     maximize: bool
     settings: Settings
     simulator: Any
+    time_limit: float | None
 
     @property
     def problem(self) -> Problem:
@@ -52,6 +66,7 @@ class Spec:
             n_eq=self.goals.n_eq,
             maximize=self.maximize,
             name=self.name,
+            requires=self.goals.requires,
         )
 
 
@@ -99,12 +114,26 @@ def _spec(path: Path, tree: dict[str, Any]) -> Spec:
     units = tree.get("units", {})
     if not isinstance(units, dict):
         raise ValueError('[units] must be a table, with lines such as stress = "MPa"')
-    goals = Goals(space.names, _objective(tree), list(map(Constraint.parse, constraints)), units)
+    kept = tree.get("outputs", [])
+    if not isinstance(kept, list) or not all(isinstance(name, str) and name for name in kept):
+        raise ValueError('outputs must be a list of names, such as ["temperature"]')
+    if (limit := tree.get("time_limit")) is not None:
+        limit = finite_number(limit, "time_limit, in seconds,", 0.0)
+    goals = Goals(
+        space.names, _objective(tree), list(map(Constraint.parse, constraints)), units, kept=kept
+    )
     _check_names(space, goals)
     settings = {"x0" if key == "start" else key: tree[key] for key in _SETTINGS if key in tree}
     name = str(tree.get("name") or path.stem)
     return Spec(
-        path, name, space, goals, "maximize" in tree, Settings(**settings), tree.get("simulator")
+        path,
+        name,
+        space,
+        goals,
+        "maximize" in tree,
+        Settings(**settings),
+        tree.get("simulator"),
+        limit,
     )
 
 
@@ -118,10 +147,14 @@ def _objective(tree: dict[str, Any]) -> str:
 
 
 def _check_names(space: Space, goals: Goals) -> None:
-    named = {goals.objective, *(constraint.name for constraint in goals.constraints)}
+    named = {
+        *goals.formulas,
+        *goals.outputs,
+        *(n for f in goals.formulas.values() for n in f.names),
+    }
     if ID in named:
         raise ValueError(f"an output cannot be named {ID!r}, the column of the ids")
-    if not goals.outputs:
+    if not goals.missing(()) and not goals.aliases:
         raise ValueError("the objective and the constraints name only variables, and no output")
     for name, variable in zip(space.names, space.variables, strict=True):
         if name in named and isinstance(variable, Categorical):
@@ -139,16 +172,20 @@ def _variable(name: str, given: Any) -> Variable:
     if not isinstance(given, dict) and (name == "constraints" or not is_list):
         _refuse_misplaced(name)
     try:
+        if _is_option(given):
+            return fixed(given)
         if is_list:
             words = given and all(isinstance(item, str) for item in given)
             if words and all(map(is_number, given)):
                 raise ValueError("write bounds without quotes, or options as {categorical = [...]}")
             given = {"categorical" if words else "real": given}
-        match known_keys(given, _KINDS, "kind") if isinstance(given, dict) else None:
-            case {"real": [lower, upper], **others} if not others:
-                return Real(lower, upper)
-            case {"integer": [lower, upper], **others} if not others:
-                return Integer(lower, upper)
+        table = known_keys(given, _KINDS, "kind") if isinstance(given, dict) else {}
+        is_range = len(table.keys() - {"log", "step"}) == 1
+        match table:
+            case {"real": [lower, upper]} if is_range:
+                return Real(lower, upper, log=table.get("log", False), step=table.get("step"))
+            case {"integer": [lower, upper]} if is_range:
+                return Integer(lower, upper, log=table.get("log", False), step=table.get("step"))
             case {"ordinal": list(values), **others} if not others:
                 return Ordinal(values)
             case {"categorical": list(options), **others} if not others:
@@ -156,8 +193,8 @@ def _variable(name: str, given: Any) -> Variable:
                     raise ValueError("options must be text, finite numbers, true or false")
                 return Categorical(options)
         raise ValueError(
-            "write [lower, upper], {integer = [lower, upper]}, {ordinal = [0.5, 0.8, 1.2]} or "
-            '{categorical = ["steel", "ti"]}'
+            "write [lower, upper], {real = [lower, upper], log = true}, {integer = [lower, upper], "
+            'step = 5}, {ordinal = [0.5, 0.8, 1.2]}, {categorical = ["steel", "ti"]} or one value'
         )
     except (ValueError, OverflowError) as error:
         raise ValueError(f"variable {name!r}: {error}") from None

@@ -34,11 +34,15 @@ def status_of(study: SharedLedger) -> dict[str, Any]:
         return report
     report["id"] = best.rank[2] if best.rank[2] >= 0 else None
     outputs = study.candidates(best.point.ids).outputs[0]
-    values = dict(zip(goals.outputs, outputs.tolist(), strict=True))
-    report["outputs"] = {name: strict_json(value) for name, value in values.items()}
+    found = goals.quantities(best.point.x, outputs[None])
+    values = {name: column.item() for name, column in found.items()}
+    reported = [
+        n for n, v in zip(goals.outputs, outputs, strict=True) if n not in goals.aliases or v == v
+    ]
+    report["outputs"] = {name: strict_json(values[name]) for name in reported}
     for constraint in goals.constraints:
-        value = (values | result.params)[constraint.name]
-        miss = constraint.miss(value)
+        value = result.params.get(constraint.name, values[constraint.name])
+        miss = max(0.0, -constraint.margin(values))
         report["constraints"].append(
             {
                 "constraint": str(constraint),

@@ -11,8 +11,11 @@ import numpy as np
 
 from cea_interop.core.archive import Archive
 from cea_interop.core.evaluations import Evaluations
-from cea_interop.core.record import Best, OpenBatch, Points, Record
-from cea_interop.core.space import Categorical, Integer, Ordinal, Real, Space, Variable
+from cea_interop.core.frame import Frame
+from cea_interop.core.record import OpenBatch, Points, Record
+from cea_interop.core.requirements import Requirements
+from cea_interop.core.space import Space
+from cea_interop.core.variables import Categorical, Integer, Ordinal, Real, Variable
 from cea_interop.numerics.arrays import Bools, Floats
 
 Tree = dict[str, Any]
@@ -20,7 +23,7 @@ ArchiveRows = tuple[Floats, Evaluations, Bools]
 
 
 def record_tree(record: Record) -> Tree:
-    space, batch, best = record.space, record.batch, record.best
+    space, batch, best, frame = record.space, record.batch, record.best, record.frame
     return {
         "named": space.named,
         "variables": list(map(_variable_tree, space.names, space.variables)),
@@ -28,6 +31,21 @@ def record_tree(record: Record) -> Tree:
         "n_eq": record.n_eq,
         "eq_tol": record.eq_tol,
         "maximize": record.maximize,
+        "tight": record.tight,
+        "requires": record.requirements.formulas,
+        "required_widths": record.requirements.widths,
+        "frame": {
+            "ends": frame.ends,
+            "exact": frame.exact,
+            "starts": frame.starts,
+            "halvings": frame.halvings,
+            "eq_weights": frame.eq_weights,
+            "guided": frame.guided,
+            "reviewed_at": frame.reviewed_at,
+            "changed_at": frame.changed_at,
+        },
+        "patience": record.patience,
+        "last_gain": record.last_gain,
         "algorithm": record.algorithm,
         "options": record.options,
         "seed": record.seed,
@@ -57,8 +75,14 @@ def record_tree(record: Record) -> Tree:
 def read_record(tree: Tree) -> Record:
     variables = {fields["name"]: _read_variable(fields) for fields in tree["variables"]}
     batch, told = tree["batch"], tree["batch"]["told"]
+    space = Space(variables if tree["named"] else variables.values())
     record = Record(
-        space=Space(variables if tree["named"] else variables.values()),
+        space=space,
+        tight=tree.get("tight", np.zeros(tree["n_eq"], dtype=bool)),
+        requirements=Requirements(space, tree.get("requires", ()), tree.get("required_widths")),
+        frame=_read_frame(tree["frame"]) if "frame" in tree else Frame.whole(space),
+        patience=tree.get("patience"),
+        last_gain=tree["last_gain"],
         n_ineq=tree["n_ineq"],
         n_eq=tree["n_eq"],
         eq_tol=tree["eq_tol"],
@@ -84,10 +108,21 @@ def read_record(tree: Tree) -> Record:
         ),
     )
     if tree["best"] is not None:
-        point = _read_points(tree["best"])
-        values = record.assess(point)
-        record.best = Best(point, (values.violation.item(), values.f.item(), point.ids.item()))
+        record.best = record.ranked(_read_points(tree["best"]))
     return record
+
+
+def _read_frame(tree: Tree) -> Frame:
+    return Frame(
+        ends=tree["ends"],
+        exact=tree["exact"],
+        starts=tree["starts"],
+        halvings=tree["halvings"],
+        eq_weights=tree["eq_weights"],
+        guided=tree["guided"],
+        reviewed_at=tree["reviewed_at"],
+        changed_at=tree["changed_at"],
+    )
 
 
 def _points_tree(points: Points) -> Tree:
@@ -111,7 +146,8 @@ def _variable_tree(name: str, variable: Variable) -> Tree:
                 ) from None
             return {"name": name, "kind": "categorical", "options": variable.options}
     kind = "real" if isinstance(variable, Real) else "integer"
-    return {"name": name, "kind": kind, "lower": variable.lower, "upper": variable.upper}
+    ends = {"lower": variable.lower, "upper": variable.upper}
+    return {"name": name, "kind": kind, **ends, "log": variable.log, "step": variable.step}
 
 
 def _read_variable(tree: Tree) -> Variable:
@@ -120,10 +156,10 @@ def _read_variable(tree: Tree) -> Variable:
             return Ordinal(tree["values"])
         case "categorical":
             return Categorical(tree["options"])
-        case "integer":
-            return Integer(tree["lower"], tree["upper"])
-        case "real":
-            return Real(tree["lower"], tree["upper"])
+        case "integer" | "real":
+            kind = Real if tree["kind"] == "real" else Integer
+            log, step = tree.get("log", False), tree.get("step")
+            return kind(tree["lower"], tree["upper"], log=log, step=step)
     raise ValueError(f"a variable is of the kind {tree['kind']!r}")
 
 
@@ -159,6 +195,7 @@ def from_format_1(old: Tree) -> Tree:
         "variables": [{**item, "kind": item["kind"].lower()} for item in old["space"]["variables"]],
         "n_asked": first + batch["n_handed_out"],
         "n_added": max(n_known, 1),  # a start point that came with its values had the id -1
+        "last_gain": first,
         "started": old["known"] is None,
         "best": best and {**best["point"], "ids": np.array([best["rank"][2]])},
         "known": {**known, "ids": np.arange(-n_known, 0)},

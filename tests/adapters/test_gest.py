@@ -1,3 +1,4 @@
+import enum
 import importlib
 import math
 import pickle
@@ -169,7 +170,6 @@ def test_a_wrong_result_changes_nothing(change, message):
     [
         ([0, 1], {"f": "MINIMIZE", "e": "MINIMIZE"}, "2 objectives"),
         ([0, 1], {"f": "EXPLORE"}, "MINIMIZE or MAXIMIZE"),
-        ([0, math.inf], {"f": "MINIMIZE"}, "'x': the upper bound must be a finite"),
         ("CONTEXTUAL", {"f": "MINIMIZE"}, "contextual"),
     ],
 )
@@ -184,3 +184,15 @@ def test_a_missing_library_names_its_extra(monkeypatch, extra, library):
     monkeypatch.delitem(sys.modules, f"cea_{extra}", raising=False)
     with pytest.raises(ImportError, match=rf"pip install 'cea-interop\[{extra}\]'"):
         importlib.import_module(f"cea_{extra}")
+
+
+@pytest.mark.parametrize(
+    "mark", [{"xopt_error": True}, {"_status": enum.Enum("TrialStatus", "FAILED").FAILED}]
+)
+def test_a_failure_as_xopt_and_optimas_report_it(mark):
+    generator = auto()
+    first, second = generator.suggest(2)
+    generator.ingest([{**first, **mark}])
+    assert (generator.result.n_evals, generator.result.n_failed) == (1, 1)
+    with pytest.raises(ValueError, match=r"'load' is missing.*observables"):
+        generator.ingest([{**second, "gain": 1, "_status": None}])

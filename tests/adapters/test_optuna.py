@@ -168,3 +168,28 @@ def test_mistakes_are_named():
     study = optuna.create_study(directions=["minimize"] * 2, sampler=small())
     with pytest.raises(ValueError, match="2 objectives"):
         study.optimize(lambda trial: (bowl(trial), 0), n_trials=1)
+
+
+def test_an_end_of_a_range_is_never_suggested():
+    def edges(trial):
+        return trial.suggest_float("x", 0, 1) - trial.suggest_float("y", 1e-3, 1, log=True)
+
+    study = run(edges, 60, auto())
+    assert all(0 < t.params["x"] < 1 and 1e-3 < t.params["y"] < 1 for t in study.trials)
+    assert study.best_value < -1 + 1e-6
+
+
+def test_a_function_gives_the_constraints_to_the_search_and_to_optuna():
+    sampler = Sampler(budget=80, seed=1, constraints_func=lambda trial: [1 - trial.params["x"]])
+    study = run(bowl, 80, sampler)
+    assert 1 <= study.best_value < 1.01 and study.best_trial.constraints["0"] <= 0
+
+
+def test_a_sampler_serves_a_new_study_of_the_same_name_afresh():
+    def params(sampler, objective):
+        study = optuna.create_study(study_name="same", sampler=sampler)
+        study.optimize(objective, n_trials=15)
+        return [trial.params for trial in study.trials]
+
+    params(used := auto(), mixed)
+    assert params(used, bowl) == params(auto(), bowl)

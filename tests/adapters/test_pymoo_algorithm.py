@@ -202,7 +202,9 @@ class Mixed(ElementwiseProblem):
 def test_mixed_variables_on_a_parallel_runner(make):
     with ThreadPool(2) as pool:
         problem = Mixed(elementwise_runner=StarmapParallelization(pool.starmap))
-        result = minimize(problem, make(), ("n_eval", 1000), seed=1)
+        result = minimize(
+            problem, make(pop_size=8 if make is Auto else None), ("n_eval", 1000), seed=1
+        )
     assert {"x": pytest.approx(2, abs=0.05), "n": 4, "on": True, "metal": "zinc"} == result.X
 
 
@@ -255,12 +257,13 @@ def test_a_registered_strategy_runs_and_may_end_the_run(monkeypatch):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: ISRES(pop_size=9), "unknown option 'pop_size'"),
+        (lambda: ISRES(popsize=9), "unknown option 'popsize'"),
+        (lambda: Auto(crossover=object()), "cannot use the operator crossover"),
         (lambda: Algorithm("isers"), "Did you mean 'isres'"),
         (lambda: minimize(G24, ISRES(), mu=9), "'mu'.*constructor"),
         (lambda: minimize(G24, ISRES(), ("n_gen", 2), budget=0), "budget must be at least 1"),
         (lambda: minimize(get_problem("zdt1"), ISRES()), "ZDT1 has 2 objectives"),
-        (lambda: minimize(Problem(n_var=2), ISRES()), "finite bounds"),
+        (lambda: minimize(Problem(), ISRES()), "needs n_var"),
     ],
 )
 def test_mistakes_are_named(call, message):

@@ -40,8 +40,7 @@ def test_other_names_load_or_are_explained():
         cea.get_problem("pymoo/g25")
     with pytest.raises(ValueError, match="2 objectives"):
         cea.get_problem("pymoo/zdt1")
-    with pytest.raises(ValueError, match="variable 'x': the lower bound"):
-        from_pymoo(Problem(vars={"x": Real()}))
+    assert from_pymoo(Problem(vars={"x": Real()})).space.variables == (cea.Real(None, None),)
 
 
 @pytest.mark.parametrize(("vtype", "upper", "best"), [(int, 3.5, [3, 3]), (bool, 1, [True, True])])

@@ -93,7 +93,7 @@ def test_integrality_and_a_target():
 
 def test_no_feasible_point_and_no_value_are_failures():
     result = solve(constraints=LinearConstraint([1, 0], lb=5))
-    assert (result.success, result.status) == (False, 1)
+    assert (result.success, result.status, result.nfev) == (False, 1, 0)
     assert result.maxcv == pytest.approx(2, abs=0.01)
     assert f"{result.maxcv:.4g}" in result.message
     for failing in (
@@ -107,23 +107,68 @@ def test_no_feasible_point_and_no_value_are_failures():
 def test_what_is_ignored_gets_a_warning():
     with pytest.warns(OptimizeWarning, match="does not use jac"):
         assert solve(lambda x: (bowl(x), 2 * x), jac=True, options={"maxfev": 1}).fun == 5
-    with pytest.warns(OptimizeWarning, match="does not use tol"):
-        solve(tol=1e-3, options={"maxfev": 1})
-    with pytest.warns(OptimizeWarning, match="keep_feasible"):
-        solve(constraints=LinearConstraint([1, 1], 0, keep_feasible=True), options={"maxfev": 1})
+    with pytest.warns(OptimizeWarning, match="Unknown solver options: popsize, eps"):
+        solve(options={"maxfev": 1, "popsize": 3, "eps": 1e-8})
+
+
+def auto(fun=bowl, x0=(0, 0), **keywords):
+    return minimize(fun, x0, method=Method(), **keywords)
+
+
+@pytest.mark.parametrize("bounds", [None, [(0, None), (None, np.inf)], Bounds(-1e9, 1e9)])
+def test_open_bounds_and_a_run_that_ends_when_it_has_settled(bounds):
+    result = auto(args=((30, -400),), bounds=bounds, options={"rng": 1})
+    assert result.x == pytest.approx([30, -400], abs=1e-4)
+    assert result.nfev < 1500 and result.message.endswith("settled.")
+    assert auto(args=((30, -400),), bounds=bounds, tol=1e-2, options={"rng": 1}).nfev < result.nfev
+
+
+@pytest.mark.parametrize(
+    "constraint",
+    [LinearConstraint([1, 1], ub=2), NonlinearConstraint(np.sum, -np.inf, 2, keep_feasible=True)],
+)
+def test_no_point_breaks_a_linear_or_kept_constraint(constraint):
+    def guarded(x):
+        assert x.sum() <= 2
+        return bowl(x)
+
+    result = auto(guarded, (3, 3), constraints=constraint, options={"maxfev": 60, "seed": 1})
+    assert result.x == pytest.approx([0.5, 1.5], abs=1e-5)
+
+
+def test_a_small_equality_means_what_it_says():
+    rules = NonlinearConstraint(lambda w: [w.sum(), w @ [4e-4, 1e-3]], [1, 8e-4], [1, 8e-4])
+    result = auto(lambda w: w**2 @ [1e-4, 9e-4], constraints=rules, options={"seed": 1})
+    assert result.x == pytest.approx([1 / 3, 2 / 3], abs=1e-6)
+
+
+def test_success_allows_for_rounding():
+    pinned = {"type": "ineq", "fun": lambda x: [x[0] - 0.1 - 1e-12, 0.1 - x[0]]}
+    result = auto(constraints=pinned, options={"maxfev": 200, "seed": 1})
+    assert result.success and result.x == pytest.approx([0.1, 2], abs=1e-3) and result.maxcv > 0
+
+
+def test_a_generator_fixes_the_run_and_a_map_gets_whole_batches():
+    sizes = []
+
+    def mapper(function, points):
+        sizes.append(len(points))
+        return map(function, points)
+
+    options = ({"maxfev": 90, "rng": np.random.default_rng(5), "workers": w} for w in (1, mapper))
+    first, second = (minimize(bowl, (0, 0), method=Method("de"), options=o) for o in options)
+    assert (first.x.tolist(), sizes) == (second.x.tolist(), [1, 49, 40])
 
 
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"bounds": None}, "give finite bounds"),
-        ({"bounds": [(0, 1), (0, None)]}, "'x1': the upper bound must be a finite number"),
-        ({"bounds": Bounds([0, 0], np.inf)}, "must be a finite number"),
+        ({"bounds": [(0, 1), (0, np.nan)]}, "'x1': the upper bound must be a finite number"),
         ({"bounds": [(0, 1)] * 3}, "x0 has 2 variables"),
         ({"constraints": {"type": "le", "fun": sum}}, "constraint 0 needs"),
         ({"constraints": [sum]}, "constraint 0 must be a dict"),
         ({"constraints": NonlinearConstraint(sum, 2, 1)}, "can never hold"),
-        ({"options": {"popsize": 3}}, "unknown option 'popsize'"),
+        ({"options": {"mu": 0.5}}, "option mu must be"),
         ({"options": {"eq_tol": -1}}, "eq_tol must be at least 0"),
         ({"options": {"maxiter": 0}}, "maxiter must be at least 1"),
     ],

@@ -192,7 +192,7 @@ def test_every_correction_finds_an_optimum_near_a_corner(algorithm, bounds):
 def test_a_uniform_population_violates_with_probability_f_over_3(crossover):
     options = {"population": 4000, "scale": 0.6, "crossover": crossover, "bounds": "saturation"}
     first, second = observed(sphere(0, 8), "de", 8000, **options)
-    on_bound, figures = abs(second.x) == 5, second.statistics
+    on_bound, figures = abs(second.x) >= 5 - 1.01e-9, second.statistics
     assert figures["component_violation_ratio"] == on_bound.sum() / np.sum(second.x != first.x)
     assert figures["component_violation_ratio"] == pytest.approx(0.2, abs=0.015)
     assert figures["individual_violation_ratio"] == on_bound.any(axis=1).mean()

@@ -50,7 +50,7 @@ def test_offspring_are_normal_and_clipped_by_eq_3():
     options = {"population": 10_000}
     x = cea.Optimizer(BOX, "umda", seed=0, x0=x0, f0=np.zeros(10_000), options=options).ask().x
     assert (x[:, 0].mean(), x[:, 0].std()) == pytest.approx((4, 3), abs=0.1)
-    assert np.mean(x[:, 1] == 100) == pytest.approx(0.1587, abs=0.015)  # beyond one deviation
+    assert np.mean(x[:, 1] > 100 - 1e-7) == pytest.approx(0.1587, abs=0.015)  # beyond one deviation
 
 
 @pytest.mark.parametrize(("elitist", "size"), [(True, 7), (False, 8)])

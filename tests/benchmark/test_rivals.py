@@ -10,6 +10,8 @@ import cea_interop as cea
 from cea_interop.benchmark.contenders import choose_contenders, rival_names
 
 LIBRARIES = {"nlopt-isres": "nlopt", "pycma-bipop": "cma", "pycma-ipop": "cma"}
+LIBRARIES |= {"nlopt-cobyla": "nlopt", "nomad": "PyNomad"}
+SLOW = {"nomad": 45, "scipy-cobyqa": 90}
 
 
 def bowl(x):
@@ -32,8 +34,8 @@ def test_a_rival_optimises_repeats_and_leaves_no_trace(name, bench_here, tmp_pat
     problem = cea.Problem(bowl, space, n_ineq=1, vectorized=True)
     state = np.random.get_state()[1].copy()  # noqa: NPY002
     twice = [{"name": name, "label": label} for label in "ab"]
-    first, second = bench_here(twice, problem, budget=650).runs
-    assert (first.error, first.evaluations, first.feasible) == ("", 650, True)
+    first, second = bench_here(twice, problem, budget=(budget := SLOW.get(name, 650))).runs
+    assert (first.error, first.evaluations, first.feasible) == ("", budget, True)
     assert 0.25 <= first.f < 0.29
     assert first.trace_f.tolist() == second.trace_f.tolist()
     assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
@@ -73,3 +75,15 @@ def test_a_missing_library_is_named(monkeypatch):
     monkeypatch.delitem(sys.modules, "cea_peers.nlopt_rivals", raising=False)
     with pytest.raises(ValueError, match=r"pip install 'cea-interop\[peers\]'"):
         choose_contenders("nlopt-isres")
+
+
+@pytest.mark.parametrize("name", ["scipy-slsqp", "scipy-cobyqa", "auto"])
+def test_a_cutest_problem_is_solved_from_its_own_start(name, bench_here):
+    pytest.importorskip("optiprofiler")
+    problem = cea.get_problem("cutest/HS71")
+    assert (problem.x0.tolist(), problem.n_ineq, problem.n_eq) == ([[1, 5, 5, 1]], 1, 1)
+    (run,) = bench_here(name, "cutest/HS71", budget=70).runs
+    assert run.feasible and run.f == pytest.approx(17.0140173, abs=2e-3)  # Hock and Schittkowski
+    assert cea.get_problem("cutest/ROSENBR").space.upper.tolist() == [np.inf] * 2
+    with pytest.raises(ValueError, match="unknown problem"):
+        cea.get_problem("cutest/HS0")

@@ -33,8 +33,8 @@ def test_an_array_of_pairs_is_a_space():
     ("make", "cause"),
     [
         (lambda: cea.Space({"a": (1, 0)}), "'a': bounds are reversed"),
-        (lambda: cea.Space([(0, np.inf)]), "upper bound must be a finite number"),
-        (lambda: cea.Space([(None, 1)]), "lower bound must be a finite number"),
+        (lambda: cea.Space([(0, -np.inf)]), "upper bound must be a finite number"),
+        (lambda: cea.Space([(np.nan, 1)]), "lower bound must be a finite number"),
         (lambda: cea.Space([(-1e308, 1e308)]), "must lie within"),
         (lambda: cea.Space([]), "at least one variable"),
         (lambda: cea.Space([0, 1]), "pair"),

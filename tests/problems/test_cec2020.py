@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pytest
 
-from cea_interop.core.space import Integer
+from cea_interop.core.variables import Integer
 from cea_interop.problems import cec2020
 
 NAMES = [f"RC{number:02}" for number in range(1, 58)]

@@ -72,3 +72,18 @@ def test_importing_loads_no_heavy_library():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "numpy" in loaded
     assert not {"numba", "scipy", "sklearn", "pymoo", "ioh", "matplotlib", "dask"} & set(loaded)
+
+
+@pytest.mark.parametrize("study", [None, "s.db"])
+def test_a_history_is_a_table_with_names(tmp_path, study):
+    def cost(p):
+        return np.nan if p["size"] > 0.8 else p["size"], 0.3 - p["size"]
+
+    problem = cea.Problem(cost, {"size": (0, 1), "kind": cea.Categorical(["a", "b"])}, n_ineq=1)
+    result = cea.minimize(problem, "de", budget=70, history=True, study=study and tmp_path / study)
+    table = pytest.importorskip("pandas").DataFrame(result.history)
+    assert list(table)[:6] == ["id", "size", "kind", "f", "g0", "status"]
+    assert table["id"].tolist() == list(range(70)) and set(table["kind"]) == {"a", "b"}
+    assert table["f"][table["status"] == "feasible"].min() == result.f
+    assert (table["status"] == "failed").sum() == result.n_failed
+    assert cea.minimize(problem, budget=1).history is None

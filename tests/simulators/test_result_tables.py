@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cea_interop.core.goals import Constraint, Goals
+from cea_interop.core.goals import Goals
+from cea_interop.core.named_constraints import Constraint
 from cea_interop.simulators.numbers import NumberReader
 from cea_interop.simulators.result_tables import ResultTable
 

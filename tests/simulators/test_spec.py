@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import cea_interop as cea
-from cea_interop.core.goals import Constraint, Goals
+from cea_interop.core.goals import Goals
+from cea_interop.core.named_constraints import Constraint
 from cea_interop.simulators.outputs import read_outputs
 from cea_interop.simulators.simulator_spec import read_simulator
 from cea_interop.simulators.spec import read_spec
@@ -38,7 +39,7 @@ def test_constraints_as_engineers_state_them(text, expected):
 
 @pytest.mark.parametrize(
     "text",
-    ["a", "a <= b", "a + b <= 1", "a <= 10k", "a <= 1,5", "2 <= a <= 1", "a != 1", "1 < a > 0"],
+    ["a", "1 <= 2", "a + * b <= 1", "a <= 10k", "a <= 1,5", "2 <= a <= 1", "a != 1", "1 < a > 0"],
 )
 def test_unclear_constraints_are_refused(text):
     with pytest.raises(ValueError, match="constraint '"):

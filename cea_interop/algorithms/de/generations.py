@@ -67,8 +67,7 @@ class Generations(Strategy):
         self.n_mutated += n_mutated
         self.n_trials_outside += len(outside)
         self.n_components_outside += n_components
-        if self.evaluated is None or len(self.evaluated) != len(self.x):
-            self.evaluated = np.arange(len(self.x))
+        self.evaluated = np.arange(len(self.x))
         if self.options.bounds == "dismiss":
             self.evaluated = np.delete(self.evaluated, outside)
             return self.trials[self.evaluated]

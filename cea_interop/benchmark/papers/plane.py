@@ -14,7 +14,7 @@ from cea_interop.core.checks import finite_number, whole_number
 from cea_interop.core.evaluations import assess
 from cea_interop.core.problem import Problem
 from cea_interop.core.result import Generation
-from cea_interop.core.space import Ordinal, Real, Variable
+from cea_interop.core.variables import Ordinal, Real, Variable
 from cea_interop.numerics.arrays import Floats
 from cea_interop.problems.registry import get_problem
 from cea_interop.running.minimize import minimize

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cea_interop.core.evaluations import EQ_TOL
 from cea_interop.core.problem import Problem
-from cea_interop.core.space import Integer
+from cea_interop.core.variables import Integer
 from cea_interop.numerics.arrays import Floats
 
 Variables = Sequence[tuple[float, float] | Integer]
@@ -43,6 +44,7 @@ def define(
         n_ineq=n_ineq,
         n_eq=n_eq,
         vectorized=True,
+        eq_tol=EQ_TOL,
         name=f"cec2020/{code}",
         title=title,
         best_known=best_known,

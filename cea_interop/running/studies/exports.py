@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cea_interop.core.goals import ID, unused_name
+from cea_interop.core.history import Columns
 from cea_interop.core.space import contains, decode_loosely
 from cea_interop.core.trace import Trace
 from cea_interop.running.studies.history import as_points
@@ -15,26 +16,59 @@ from cea_interop.storage.file_names import claim_folder
 from cea_interop.storage.ioh_files import options_text, write_ioh_files
 
 
-def history_header(study: SharedLedger) -> list[str]:
-    names = [ID, *study.goals.variables, *study.goals.outputs]
-    return [*names, unused_name("status", names), unused_name("note", names)]
+def _shown_outputs(study: SharedLedger) -> tuple[list[str], list[str]]:
+    """A formula that may also be a name has a column if it is reported, and else its parts do.
+
+    The second list has the objective, if that is computed.
+    """
+    goals = study.goals
+    with study.view() as ledger:
+        best = ledger.record.best
+    outputs = (
+        study.candidates(best.point.ids).outputs[0] if best else np.full(len(goals.outputs), np.nan)
+    )
+    reported = {name for name in goals.aliases if not np.isnan(outputs[goals.output_columns[name]])}
+    shown = {*goals.missing(reported), *reported, *goals.kept}
+    computed = goals.objective not in (*shown, *goals.variables)
+    return [name for name in goals.outputs if name in shown], [goals.objective] * computed
 
 
-def history_rows(study: SharedLedger) -> Iterator[list[Any]]:
+def history_table(study: SharedLedger) -> tuple[list[str], Iterator[list[Any]]]:
+    """The header, and a row for each candidate."""
+    shown, computed = _shown_outputs(study)
+    names = [ID, *study.goals.variables, *shown]
+    extras = [*("objective" for _ in computed), "status", "note"]
+    return [*names, *(unused_name(name, names) for name in extras)], _rows(study, shown, computed)
+
+
+def _rows(study: SharedLedger, shown: list[str], computed: list[str]) -> Iterator[list[Any]]:
     with study.view() as ledger:
         record = ledger.record
+    columns = [study.goals.output_columns[name] for name in shown]
     for page in study.history():
-        values = record.assess(as_points(record, page))
+        values, outside = record.assess(as_points(record, page)), ~contains(study.space, page.x)
+        if record.requirements.complete:
+            outside = ~record.requirements.met_by(page.x)
         states = np.select(
-            [~page.told, values.failed, ~contains(study.space, page.x), values.feasible],
+            [~page.told, values.failed, outside, values.feasible],
             ["pending", "failed", "outside", "feasible"],
             "infeasible",
         )
-        outputs = np.where(page.told[:, None], page.outputs.astype(object), np.array(None))
+        numbers = np.hstack((page.outputs[:, columns], page.fgh[:, : len(computed)]))
+        outputs = np.where(page.told[:, None], numbers.astype(object), np.array(None))
         for key, x, told, state, note in zip(
             page.ids.tolist(), page.x, outputs.tolist(), states.tolist(), page.notes, strict=True
         ):
             yield [key, *decode_loosely(study.space, x), *told, state, note]
+
+
+def history_columns(study: SharedLedger) -> Columns:
+    header, rows = history_table(study)
+    columns: Columns = {name: [] for name in header}
+    for row in rows:
+        for column, cell in zip(columns.values(), row, strict=True):
+            column.append(cell)
+    return columns
 
 
 def write_ioh_log(study: SharedLedger, parent: Path) -> Path:

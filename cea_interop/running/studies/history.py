@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from cea_interop.core.record import Points, Record
-from cea_interop.core.space import contains
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.storage.study_tables import Candidates, Tables
 
@@ -47,7 +46,7 @@ class StoredHistory:
         step = max(1, math.ceil(record.n_asked / _RESTART_POINTS))
         for rows in pages(self._tables.from_id, sum(self._tables.widths)):
             usable = ~np.isin(rows.ids, record.batch.points.ids) & ~has_failed(rows.fgh)
-            points = as_points(record, rows)[usable & contains(record.space, rows.x)]
+            points = as_points(record, rows)[usable & record.requirements.met_by(rows.x)]
             best = best.join(points).distinct()
             best = best[record.assess(best).order()[:_RESTART_POINTS]]
             sample = sample.join(points[(points.ids % step == 0) & (points.ids >= 0)])

@@ -22,10 +22,12 @@ def start_study(
     """False if there is a study at `path` already."""
     if study_exists(Path(path)):
         return False
+    tight = None if goals is None else goals.tight
     if goals is None:
         check_size(len(problem.space), problem.n_ineq + problem.n_eq)
         goals = Goals.plain(problem.space.names, problem.n_ineq, problem.n_eq, problem.eq_tol)
-    record = new_record(problem, settings, workers)
+    settings = settings.for_problem(problem)
+    record = new_record(problem, settings, workers, tight)
     return create_study(path, record, settings, goals, LoggedProblem.of(problem))
 
 
@@ -33,7 +35,7 @@ def open_study(
     path: PathLike, problem: Problem, goals: Goals | None, settings: Settings, workers: int = 1
 ) -> SharedLedger:
     started = start_study(path, problem, goals, settings, workers)
-    study = SharedLedger(path)
+    study = SharedLedger(path, [item for item in problem.requires if not isinstance(item, str)])
     if differences := list(_differences(study, problem, goals)):
         raise ValueError(
             f"{path} is a study of another problem: {'; '.join(differences[:5])}. "
@@ -51,6 +53,11 @@ def _differences(study: SharedLedger, problem: Problem, goals: Goals | None) -> 
     if goals is None:
         for name in ("n_ineq", "n_eq", "eq_tol"):
             pairs[name] = getattr(stored, name), getattr(problem, name)
+        with study.view() as ledger:
+            required = ledger.record.requirements
+        formulas = [item for item in problem.requires if isinstance(item, str)]
+        pairs["requires"] = sorted(required.formulas), sorted(formulas)
+        pairs["the number of its functions"] = len(required.widths or ()), len(study.requires)
         if "/" in study.label.name and "/" in problem.name:  # both are registered problems
             pairs["the problem"] = study.label.name, problem.name
     else:

@@ -31,6 +31,7 @@ def adopt_settings(study: SharedLedger, settings: Settings, workers: int = 1) ->
                 _set_budget(ledger, edits["budget"])
             if "target" in edits:
                 _set_target(ledger, edits["target"])
+            ledger.record.patience = edits.get("patience", ledger.record.patience)
             ledger.record.stated |= edits
             if len(x0) and (new := study.are_new(x0)).any():
                 if values0 is not None:

@@ -17,6 +17,7 @@ import numpy as np
 from cea_interop.core.archive import KEPT, LARGEST_WHOLE_SPACE
 from cea_interop.core.goals import Goals
 from cea_interop.core.record import Record
+from cea_interop.core.requirements import Requirement
 from cea_interop.core.result import Batch, Generation, Result
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.numerics.kernel import interpreted
@@ -82,8 +83,8 @@ def create_study(
 class SharedLedger:
     """`observers` see the batches that this object completes."""
 
-    def __init__(self, path: PathLike) -> None:
-        self.path = Path(path).resolve()
+    def __init__(self, path: PathLike, requires: Sequence[Requirement] = ()) -> None:
+        self.path, self.requires = Path(path).resolve(), requires
         self.observers: list[Observer] = []
         self._cached: tuple[int, Ledger] | None = None
         self._held: tuple[Tables, Ledger] | None = None
@@ -120,7 +121,8 @@ class SharedLedger:
                 if tables.version() < FORMAT_VERSION:
                     tables.migrate()
                     archive_afresh(tables, ledger)
-                ledger.turns.recover()
+                if ledger.record.requirements.complete:
+                    ledger.turns.recover()
             yield tables, ledger
             if mode == "write" and ledger.turns.changed:
                 tables.save_checkpoint(ledger.checkpoint(None, with_archive=False))
@@ -155,6 +157,12 @@ class SharedLedger:
             yield ledger
             ledger.advance()
 
+    @property
+    def budget(self) -> int:
+        with self.view() as ledger:
+            return ledger.record.budget
+
+    @property
     def result(self) -> Result:
         with self.view() as ledger:
             return ledger.result()
@@ -163,6 +171,7 @@ class SharedLedger:
         if tables.problem() != self._problem:
             raise ValueError(f"{self.path} has been replaced by a study of another problem")
         saved = decode_checkpoint(tables.checkpoint(), str(self.path))
+        saved.record.requirements.give_again(self.requires)
         ledger = Ledger(saved.record, saved)
         record, batch = ledger.record, ledger.record.batch
         if tables.version() == 1:

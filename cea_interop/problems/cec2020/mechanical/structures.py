@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from cea_interop.core.space import Integer
+from cea_interop.core.variables import Integer
 from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.kernel import kernel
 from cea_interop.problems.cec2020.definition import Values, catalogue, columns, define

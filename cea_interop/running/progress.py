@@ -1,21 +1,29 @@
-"""The progress bar of one run. It goes to standard error, and only if that is a terminal."""
+"""The progress bar of one run, on standard error."""
 
 import math
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Protocol
 
 from cea_interop.core.result import Result
-from cea_interop.running.optimizer import Optimizer
 
 _SECONDS_BETWEEN_UPDATES = 0.1
 
 
+class Watched(Protocol):
+    @property
+    def budget(self) -> int: ...
+
+    @property
+    def result(self) -> Result: ...
+
+
 @contextmanager
-def progress_bar(optimizer: Optimizer) -> Iterator[Callable[[], None]]:
+def progress_bar(run: Watched, *, shown: bool, stays: bool = True) -> Iterator[Callable[[], None]]:
     """Gives a function to call after each tell."""
-    if not sys.stderr.isatty():
+    if not shown:
         yield lambda: None
         return
     from rich import progress
@@ -27,26 +35,28 @@ def progress_bar(optimizer: Optimizer) -> Iterator[Callable[[], None]]:
         progress.TimeRemainingColumn(),
         progress.TextColumn("{task.description}"),
         console=Console(stderr=True),
-        transient=True,
+        transient=not stays,
         redirect_stdout=sys.stdout.isatty(),
     )
-    task = bar.add_task("", total=optimizer.budget)
+    task = bar.add_task("", total=run.budget)
     next_update = -math.inf
 
     def update() -> None:
         nonlocal next_update
         if time.monotonic() >= next_update:
-            result = optimizer.result
+            result = run.result
             bar.update(task, completed=result.n_evals, description=_standing(result))
             next_update = time.monotonic() + _SECONDS_BETWEEN_UPDATES
 
     with bar:
         yield update
+        next_update = -math.inf
+        update()
 
 
 def _standing(result: Result) -> str:
     if result.x is None:
-        return "every evaluation has failed"
+        return "every evaluation has failed" if result.n_evals else ""
     if result.feasible:
         return f"best f {result.f:.8g}"
     return f"infeasible, violation {result.violation:.3g}"

@@ -1,0 +1,59 @@
+"""NOMAD as a rival for `cea-interop bench`."""
+
+from typing import Any
+
+import numpy as np
+
+from cea_interop import Problem, Real
+
+try:
+    import PyNomad
+except ImportError:
+    raise ImportError("it needs NOMAD: pip install 'cea-interop[peers]'") from None
+
+
+def nomad(problem: Problem, budget: int, seed: int) -> None:
+    """With a progressive barrier, equalities as bands, and restarts from random points."""
+    space, rng = problem.space, np.random.default_rng(seed)
+    free = space.lower < space.upper
+    whole = np.array(
+        [not isinstance(v, Real) and not hasattr(v, "values") for v in space.variables]
+    )
+    x = np.clip(0.0, space.lower, space.upper) if problem.x0 is None else problem.x0[0].copy()
+    low, high = (
+        np.where(np.isfinite(side), side, x + sign * 3 * np.maximum(np.abs(x), 1))
+        for side, sign in ((space.lower, -1), (space.upper, 1))
+    )
+    ended: list[BaseException] = []  # an exception cannot pass through NOMAD
+    n_evals = 0
+
+    def blackbox(point: Any) -> int:
+        nonlocal n_evals
+        if ended:
+            return 0
+        x[free], n_evals = [point.get_coord(at) for at in range(point.size())], n_evals + 1
+        try:
+            (f,), (g,), (h,) = problem.evaluate(x)
+        except BaseException as error:
+            ended.append(error)
+            return 0
+        values = np.concatenate(([f], g, h - problem.eq_tol, -h - problem.eq_tol))
+        point.setBBO(" ".join(map(repr, values.tolist())).encode())
+        return int(np.isfinite(values).all())
+
+    for restart in range(budget):
+        if restart or problem.x0 is None:
+            x[:] = np.where(whole, np.rint(drawn := rng.uniform(low, high)), drawn)
+        settings = [
+            f"BB_INPUT_TYPE ({' '.join('I' if flag else 'R' for flag in whole[free])})",
+            "BB_OUTPUT_TYPE OBJ" + " PB" * (problem.n_ineq + 2 * problem.n_eq),
+            f"MAX_BB_EVAL {budget - n_evals}",
+            f"SEED {rng.integers(1, 1000)}",  # NOMAD draws that many numbers to set a seed
+            "DISPLAY_DEGREE 0",
+        ]
+        bounds = (side[free].tolist() for side in (space.lower, space.upper))
+        PyNomad.optimize(blackbox, x[free].tolist(), *bounds, settings)
+        if ended:
+            raise ended[0]
+        if n_evals >= budget:
+            return

@@ -1,0 +1,94 @@
+"""A run in SciPy's terms: iterations, the callback, and the moment at which it has settled."""
+
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+import cea_interop as cea
+from cea_scipy.constraints import largest_violation
+
+_ROUNDING = 1e-8  # a constraint that is missed by less is met, as for SciPy's own methods
+_FTOL = 1e-9
+
+# Iterations without a gain, after which a run has settled: with a stated tolerance, and without.
+_QUIET_IF_STATED, _QUIET = 25, 80
+
+
+def as_result(**fields: Any) -> OptimizeResult:
+    result = OptimizeResult()  # its type stubs know no keywords
+    result.update(fields)
+    return result
+
+
+class Progress:
+    """An observer. An iteration is a batch, or as many as give a point per variable and one more.
+
+    `best` has the fields of the best point so far, and `rank` its (violation, f), both with
+    allowance for rounding.
+    """
+
+    def __init__(
+        self, callback: Callable[..., Any] | None, maxiter: Any, ftol: Any, *, settles: bool
+    ) -> None:
+        for name, value, least in (("maxiter", maxiter, 1), ("tol", ftol, 0)):
+            if value is not None and not (
+                isinstance(value, int | float | np.number) and value >= least
+            ):
+                raise ValueError(f"{name} must be at least {least}, got {value!r}")
+        self.callback, self.maxiter, self.ftol = callback, maxiter or math.inf, ftol
+        self.quiet = _QUIET_IF_STATED if ftol is not None else _QUIET if settles else math.inf
+        self.wants_result = callback is not None and _wants_result(callback)
+        self.eq_tol = 1e-4
+        self.nit, self.reason = 0, ""
+        self.rank = self._gained = (math.inf, math.inf)
+        self.best: dict[str, Any] = {}
+        self._gained_at, self._iteration_began = 0, 1  # x0 is no part of an iteration
+
+    def __call__(self, batch: cea.Generation) -> bool:
+        self._note_best(batch)
+        if batch.n_evals - self._iteration_began <= batch.x.shape[1]:
+            return False
+        self.nit, self._iteration_began = self.nit + 1, batch.n_evals
+        if self.callback is not None:
+            self._call_back(self.callback, batch.n_evals)
+        # The search for a feasible point gets more patience, and so does a run that took long.
+        quiet = max(self.quiet * (4 if self.rank[0] else 1), self._gained_at // 2)
+        if not self.reason and self.nit - self._gained_at >= quiet:
+            self.reason = "settled"
+        self.reason = self.reason or ("maxiter" if self.nit >= self.maxiter else "")
+        return bool(self.reason)
+
+    def _note_best(self, batch: cea.Generation) -> None:
+        met = (batch.g <= _ROUNDING).all(axis=1) & (np.abs(batch.h) <= self.eq_tol).all(axis=1)
+        violation = np.where(met & np.isfinite(batch.violation), 0.0, batch.violation)
+        at = np.lexsort((batch.f, violation))[0]
+        if (rank := (violation[at], batch.f[at])) < self.rank or not self.best:
+            self.rank = rank
+            maxcv = largest_violation(batch.g[at], batch.h[at])
+            self.best = {"x": batch.x[at], "fun": float(batch.f[at]), "maxcv": maxcv}
+        violation_then, f_then = self._gained
+        margin = _FTOL * max(abs(rank[1]), 1e-6) if self.ftol is None else self.ftol
+        if rank[0] < 0.999 * violation_then or (rank[0] == 0 and rank[1] < f_then - margin):
+            self._gained, self._gained_at = rank, self.nit
+
+    def _call_back(self, callback: Callable[..., Any], nfev: int) -> None:
+        x = self.best["x"].copy()
+        try:
+            if self.wants_result:
+                so_far = {**self.best, "x": x, "nit": self.nit, "nfev": nfev}
+                callback(intermediate_result=as_result(**so_far))
+            else:
+                callback(x)
+        except StopIteration:
+            self.reason = "callback"
+
+
+def _wants_result(callback: Callable[..., Any]) -> bool:
+    try:
+        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except ValueError:  # some built-in functions have no signature
+        return False
