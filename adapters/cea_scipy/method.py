@@ -152,7 +152,7 @@ def _without_a_run(
         fun=math.nan,
         success=False,
         status=1,
-        message=f"The linear and keep_feasible constraints leave no point: x misses by {maxcv:.4g}.",
+        message=f"Linear and keep_feasible constraints leave no point: x misses by {maxcv:.4g}.",
         nfev=0,
         nit=0,
         maxcv=maxcv,

@@ -99,11 +99,17 @@ class CommandTask:
         if not results.is_file():
             raise _RunFailedError(f"{self._simulator.results} was not written")
         try:
-            outputs = read_outputs(_tail(results, _LONGEST_OUTPUT), names, self._simulator.patterns)
+            texts = {self._simulator.results: _tail(results, _LONGEST_OUTPUT)}
+            found = read_outputs(texts, names, self._simulator.patterns, self._goals.units)
+            if missing := self._goals.missing(found):
+                raise ValueError(f"no value for {', '.join(missing)}")
+            outputs = [found[name].value if name in found else math.nan for name in names]
         except ValueError as error:
             raise _RunFailedError(f"{self._simulator.results} has {error}") from None
         for name, value in zip(names, outputs, strict=True):
-            if math.isnan(value) or (name == self._goals.objective and math.isinf(value)):
+            if name in found and (
+                math.isnan(value) or (name == self._goals.objective and math.isinf(value))
+            ):
                 raise _RunFailedError(f"{name} is {value}")
         return outputs
 

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 from cea_interop.simulators.numbers import NumberReader
 from cea_interop.simulators.tables import Columns, parse_table
@@ -10,8 +11,38 @@ from cea_interop.simulators.tables import Columns, parse_table
 _VALUE = r"""["']?([^\s,;"'}]+(?:,\d[^\s,;"'}]*)*)"""
 
 
-def read_outputs(text: str, names: Sequence[str], patterns: Mapping[str, str]) -> list[float]:
-    """The last value that the text gives for each name. Raises ValueError if one has none."""
+class UnclearOutputError(ValueError):
+    """The text has no one clear value for an output. The message says how to settle it."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A value, and the file and line that it came from."""
+
+    value: float
+    file: str
+    line_number: int
+    line: str
+
+
+def read_outputs(
+    texts: Mapping[str, str],
+    names: Sequence[str],
+    patterns: Mapping[str, str],
+    units: Mapping[str, str],
+) -> dict[str, Reading]:
+    """From texts by file name. A name that they do not have is left out."""
+    readings = {}
+    for file, text in texts.items():
+        for name, (cell, value) in _read_text(text, names, patterns).items():
+            lines = enumerate(text.split("\n"), 1)
+            readings[name] = Reading(value, file, *[item for item in lines if cell in item[1]][-1])
+    return readings
+
+
+def _read_text(
+    text: str, names: Sequence[str], patterns: Mapping[str, str]
+) -> dict[str, tuple[str, float]]:
     plain = [name for name in names if name not in patterns]
     cells = _from_json(text, plain) or _from_lines(text, plain, names)
     if len(cells) < len(plain):
@@ -19,15 +50,14 @@ def read_outputs(text: str, names: Sequence[str], patterns: Mapping[str, str]) -
     for name, pattern in patterns.items():
         if matches := re.findall(pattern, text, re.MULTILINE):
             cells[name] = matches[-1]
-    if missing := [name for name in names if name not in cells]:
-        raise ValueError(f"no value for {', '.join(missing)}")
-    numbers, values = NumberReader(cells.values()), []
-    for name in names:
-        try:
-            values.append(numbers.value(cells[name]))
-        except ValueError as error:
-            raise ValueError(f"no value for {name}: {str(error).partition('. Say')[0]}") from None
-    return values
+    numbers = NumberReader(cells.values())
+    try:
+        return {
+            name: (cell if cell in text else "", numbers.value(cell))
+            for name, cell in cells.items()
+        }
+    except ValueError as error:
+        raise UnclearOutputError(str(error).partition(". Say")[0]) from None
 
 
 def _from_json(text: str, names: Sequence[str]) -> dict[str, str]:

@@ -66,8 +66,8 @@ def test_pymoos_wrappers_and_pf():
     wrapped = AdaptiveEpsilonConstraintHandling(Auto())
     result = minimize(G6, wrapped, ("n_eval", 150), seed=1, pf=G6.pareto_front())
     assert result.F[0] == pytest.approx(-6961.8139) and result.algorithm.n_gen <= 4
-    penalised = minimize(ConstraintsAsPenalty(G6, 1e4), Auto(), ("n_eval", 150), seed=1)
-    assert penalised.F[0] < -6900
+    penalised = ConstraintsAsPenalty(get_problem("g24"), 100)
+    assert minimize(penalised, Auto(), ("n_eval", 900), seed=1).F[0] < -5.4
 
 
 def test_the_result_is_current_after_every_tell():

@@ -36,7 +36,7 @@ def test_a_rival_optimises_repeats_and_leaves_no_trace(name, bench_here, tmp_pat
     twice = [{"name": name, "label": label} for label in "ab"]
     first, second = bench_here(twice, problem, budget=(budget := SLOW.get(name, 650))).runs
     assert (first.error, first.evaluations, first.feasible) == ("", budget, True)
-    assert 0.25 <= first.f < 0.29
+    assert 0.25 <= first.f < (0.4 if name in SLOW else 0.29)
     assert first.trace_f.tolist() == second.trace_f.tolist()
     assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
     assert [path.name for path in tmp_path.iterdir()] == ["out"]

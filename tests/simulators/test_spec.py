@@ -4,7 +4,6 @@ import pytest
 import cea_interop as cea
 from cea_interop.core.goals import Goals
 from cea_interop.core.named_constraints import Constraint
-from cea_interop.simulators.outputs import read_outputs
 from cea_interop.simulators.simulator_spec import read_simulator
 from cea_interop.simulators.spec import read_spec
 from cea_interop.simulators.templates import Template
@@ -119,27 +118,3 @@ def test_mistakes_in_a_simulator_are_named_before_it_runs(spec, table, message):
 def test_a_template_keeps_its_other_bytes():
     template = Template(b"\xb5 {a} {{a}} {{ a:.1f }} {{1, 2}}\r\n", 0o644)
     assert template.filled({"a": 0.375}) == b"\xb5 {a} 0.375 0.4 {{1, 2}}\r\n"
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "mass = 9\nMASS = 1.5D+00 kg\nstress: 250\nmax stress = 7\nvon_stress = 8",
-        "mass=1.5,stress=250",
-        "mass = 1,5 stress = 250",
-        "done\nmass   1.5\nstress 2.5e2\n",
-        '{"mass": 1.5, "stress": 250, "mesh": {"mass": 0}}',
-        'solving\n{"mass": 1.5, "stress": 250}\n',
-        "step,stress,mass\n1,0,0\n2,250,1.5\n",
-    ],
-)
-def test_outputs_are_found_in_what_simulators_write(text):
-    assert read_outputs(text, ["mass", "stress"], {}) == [1.5, 250]
-
-
-def test_patterns_and_missing_outputs():
-    assert read_outputs("weighs 2 kg\nweighs 3 kg", ["mass"], {"mass": r"weighs (\S+)"}) == [3]
-    with pytest.raises(ValueError, match="no value for stress"):
-        read_outputs("mass = 1", ["mass", "stress"], {})
-    with pytest.raises(ValueError, match="'2k' is not a number"):
-        read_outputs("mass = 2k", ["mass"], {})
