@@ -11,6 +11,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, TextIO
 
+import numpy as np
 import typer
 
 from cea_interop.core.goals import ID
@@ -121,7 +122,7 @@ def ask(
 def tell(
     study: StudyPath,
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="CSV or JSON Lines; - is standard input.")
+        Path, typer.Argument(metavar="FILE", help="CSV, JSON or .xlsx; - is standard input.")
     ],
     decimal: Annotated[
         DecimalMark | None, typer.Option(help="The decimal mark, if the file leaves it open.")
@@ -140,13 +141,15 @@ def tell(
         table = ResultTable(
             content, source, shared.goals, decimal=_MARKS.get(decimal), skip_empty=skip_empty
         )
-        table.check_variables(shared.space, shared.candidates(table.ids))
+        table.check_variables(shared.space, shared.candidates(np.unique(table.ids)))
     except ValueError as error:
         raise ValueError(f"nothing was recorded: {error}") from None
+    except MemoryError:
+        raise ValueError(f"nothing was recorded: {source} does not fit in memory") from None
     try:
         new, failed = shared.tell(table.ids, outputs=table.outputs, short_lived=True)
     except RefusedRowError as error:
-        raise ValueError(f"nothing was recorded: {table.places[error.row]}: {error}") from None
+        raise ValueError(f"nothing was recorded: {table.place(error.row)}: {error}") from None
     known = f"; {len(table.ids) - new:,} had been told before" if new < len(table.ids) else ""
     print(f"Recorded {new:,} result{'' if new == 1 else 's'} ({failed:,} failed){known}.")
 

@@ -3,17 +3,18 @@
 import functools
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import Literal
 
 Mark = Literal[".", ","]
+Cell = str | float  # workbooks and JSON hold numbers as such
 
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _PLAIN = _FULL_WIDTH | str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
 _NO_VALUE = re.compile(
     r"|[-\u2014]|[-+]?[qs]?nan[qs]?(\(\w*\))?|n/?a|<na>|null|\\n|none|missing|fail(ed)?|error"
-    r"|#(n/a|nv|div/0!|num!|value!)|-?1\.#(ind|qnan)0*"
+    r"|#(n/a|nv|div/0!|num!|value!|zahl!|wert!)|-?1\.#(ind|qnan)0*"
 )
 _INFINITE = re.compile(r"([-+]?)(inf(inity)?|∞|1\.#inf0*)")
 _LONGEST = 400
@@ -61,12 +62,16 @@ class NumberReader:
     """
 
     def __init__(
-        self, *contexts: Collection[str], usual: Mark | None = ".", stated: Mark | None = None
+        self, *contexts: Iterable[Cell], usual: Mark | None = ".", stated: Mark | None = None
     ) -> None:
         self._contexts, self._usual, self._stated = contexts, usual, stated
 
-    def value(self, cell: str) -> float:
+    def value(self, cell: Cell) -> float:
         """NaN for a cell that is empty or says that there is no value."""
+        if not isinstance(cell, str):
+            return cell
+        if not cell:
+            return math.nan
         if self._stated != "," and _PLAIN_DECIMAL.fullmatch(cell):
             return float(cell)
         text = _cleaned(cell)
@@ -100,7 +105,7 @@ class NumberReader:
         marks: set[Mark] = set()
         grouped = False
         for context in self._contexts:
-            for cell in map(_cleaned, context):
+            for cell in (_cleaned(cell) for cell in context if isinstance(cell, str)):
                 if len(readings := _readings(cell)) == 1:
                     marks.update(readings)
                     grouped |= cell.count(".") + cell.count(",") > 1
@@ -109,13 +114,23 @@ class NumberReader:
         return marks, grouped
 
 
-def is_number(cell: str) -> bool:
-    return bool(_readings(_cleaned(cell)))
+def is_number(cell: Cell) -> bool:
+    return not isinstance(cell, str) or bool(_readings(_cleaned(cell)))
 
 
-def could_show(cell: str, value: float) -> bool:
+def means_no_value(cell: str) -> bool:
+    return bool(_NO_VALUE.fullmatch(_cleaned(cell)))
+
+
+def possible_values(cell: Cell) -> set[float]:
+    """Under either decimal mark."""
+    return set(map(float, _readings(_cleaned(cell)).values())) if isinstance(cell, str) else {cell}
+
+
+def could_show(cell: Cell, value: float) -> bool:
     """False if the cell is a number to which `value` does not round."""
-    readings = _readings(_cleaned(cell)).values()
+    text = cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
+    readings = _readings(_cleaned(text)).values()
     return not readings or any(
         abs(float(shown) - value)
         <= float(f"0.5e{shown.as_tuple().exponent}") + 1e-6 * abs(value)  # single precision

@@ -5,8 +5,9 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from cea_interop.simulators.columns import Columns
 from cea_interop.simulators.numbers import NumberReader
-from cea_interop.simulators.tables import Columns, parse_table
+from cea_interop.simulators.tables import read_table
 
 _VALUE = r"""["']?([^\s,;"'}]+(?:,\d[^\s,;"'}]*)*)"""
 
@@ -92,8 +93,9 @@ def _from_lines(text: str, names: Sequence[str], all_names: Sequence[str]) -> di
 
 
 def _from_table(text: str, names: Sequence[str]) -> dict[str, str]:
+    columns = Columns(names, lambda found: [n for n in names if n not in found], (), {})
     try:
-        rows = parse_table(text, Columns(names, (), {})).rows
+        table = read_table(text.encode(), "", columns)
     except ValueError:
         return {}
-    return rows[-1].cells if rows else {}
+    return {name: str(cells[-1]) for name, cells in table.cells.items() if cells}

@@ -1,21 +1,41 @@
 """The file that `tell` reads: ids and outputs, and perhaps the variables again."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
-from cea_interop.core.goals import ID, Goals
-from cea_interop.core.space import Space
+from cea_interop.core.goals import ID, Goals, unused_name
+from cea_interop.core.space import Space, decode_loosely
 from cea_interop.core.variables import Categorical, Variable
-from cea_interop.simulators.numbers import Mark, NumberReader, could_show, is_number
-from cea_interop.simulators.tables import Columns, Row, read_table
+from cea_interop.simulators.categories import index_of
+from cea_interop.simulators.columns import Columns, folded
+from cea_interop.simulators.numbers import Cell, Mark, could_show, is_number
+from cea_interop.simulators.tables import Table, read_table
 from cea_interop.storage.study_tables import Candidates
 
 _LARGEST_ID = 2**53
 
 
+def status_column(goals: Goals) -> str:
+    """As `export` names it."""
+    return unused_name("status", (*goals.variables, *goals.outputs))
+
+
+def drop_pending(table: Table, goals: Goals, *, all_empty: bool = False) -> None:
+    """Drop rows without outputs whose status says `pending`, or with `all_empty` any such row."""
+    statuses = table.cells[status_column(goals)]
+    table.keep(
+        [
+            outputs.count("") < len(outputs)
+            or not (all_empty or (status and folded(str(status)) == "pending"))
+            for status, outputs in zip(statuses, table.rows(goals.outputs), strict=True)
+        ]
+    )
+
+
 class ResultTable:
-    """`ids` (n,), `outputs` (n, outputs) and the `places` of their rows in the file."""
+    """`ids` (n,) and `outputs` (n, outputs), with NaN for those that the file need not have."""
 
     def __init__(
         self,
@@ -26,69 +46,57 @@ class ResultTable:
         decimal: Mark | None = None,
         skip_empty: bool = False,
     ) -> None:
-        table = read_table(
-            content, source, Columns((ID, *goals.outputs), goals.variables, goals.units)
+        def missing(found: Collection[str]) -> list[str]:
+            return [ID] * (ID not in found) + goals.missing(found)
+
+        names, others = (ID, *goals.outputs), (*goals.variables, status_column(goals))
+        self._table = table = read_table(
+            content, source, Columns(names, missing, others, goals.units)
         )
-        cells = [cell for row in table.rows for cell in row.cells.values()]
-        self._numbers = {
-            name: NumberReader(
-                [row.cells[name] for row in table.rows],
-                cells,
-                usual=table.usual_mark,
-                stated=decimal,
-            )
-            for name in (ID, *goals.outputs)
-        }
-        self._source = source
         # A row of units or remarks has neither an id nor a number.
-        self._rows = [
-            row
-            for row in table.rows
-            if (row.cells[ID] or any(is_number(row.cells[name]) for name in goals.outputs))
-            and not (skip_empty and not any(row.cells[name] for name in goals.outputs))
-        ]
-        self.places = [f"{source}, {row.place}" for row in self._rows]
-        read = [
-            (self._id(row), [self._number(row, name) for name in goals.outputs])
-            for row in self._rows
-        ]
-        self.ids = np.array([candidate for candidate, _ in read], dtype=np.int64)
-        self.outputs = np.array([values for _, values in read]).reshape(-1, len(goals.outputs))
-
-    def _number(self, row: Row, name: str) -> float:
-        try:
-            return self._numbers[name].value(row.cells[name])
-        except ValueError as error:
-            raise ValueError(f"{self._source}, {row.place}, column {name}: {error}") from None
-
-    def _id(self, row: Row) -> int:
-        value = self._number(row, ID)
-        if not value.is_integer() or abs(value) > _LARGEST_ID:
+        results = [row[0] != "" or any(map(is_number, row)) for row in table.rows(names)]
+        for row in (row for row, is_result in enumerate(results) if not is_result):
+            table.check_units(row)
+        table.keep(results)
+        drop_pending(table, goals, all_empty=skip_empty)
+        values = np.column_stack([table.numbers(n, decimal, (*names, *others)) for n in names])
+        ids, self.outputs = values[:, 0], values[:, 1:]
+        if not (whole := (ids == np.round(ids)) & (np.abs(ids) <= _LARGEST_ID)).all():
+            row = int(whole.argmin())
             raise ValueError(
-                f"{self._source}, {row.place}: the id must be a whole number that ask gave, "
-                f"got {row.cells[ID]!r:.40}"
+                f"{table.place(row)}: the id must be a whole number that ask gave, "
+                f"got {table.cells[ID][row]!r:.40}"
             )
-        return int(value)
+        self.ids = ids.astype(np.int64)
+
+    def place(self, row: int) -> str:
+        return self._table.place(row)
 
     def check_variables(self, space: Space, asked: Candidates) -> None:
         """Refuse a row whose variables are not its candidate's: of another study, or shifted."""
+        if all(self._table.cells[name].count("") == len(self.ids) for name in space.names):
+            return
         by_id = dict(zip(asked.ids.tolist(), asked.x, strict=True))
-        variables = dict(zip(space.names, space.variables, strict=True))
-        for key, row, place in zip(self.ids.tolist(), self._rows, self.places, strict=True):
-            if key not in by_id or variables.keys().isdisjoint(row.cells):
-                continue
-            for name, value in space.decode(by_id[key]).items():
-                if not _agrees(row.cells.get(name, ""), variables[name], value):
+        rows = zip(self.ids.tolist(), self._table.rows(space.names), strict=True)
+        for row, (key, cells) in enumerate(rows):
+            values = decode_loosely(space, by_id[key]) if key in by_id else ()
+            for name, variable, cell, value in zip(
+                space.names, space.variables, cells, values, strict=False
+            ):
+                if not _agrees(cell, variable, value):
                     raise ValueError(
-                        f"{place}: {name} is {row.cells[name]:.40}, but id {key} was handed out "
+                        f"{self.place(row)}: {name} is {cell!s:.40}, but id {key} was handed out "
                         f"with {value}. Is the file from another study, or are its rows shifted?"
                     )
 
 
-def _agrees(cell: str, variable: Variable, value: Any) -> bool:
+def _agrees(cell: Cell, variable: Variable, value: Any) -> bool:
     """Spreadsheets mangle cells, so only one that clearly is another value disagrees."""
     if cell in ("", str(value)):
         return True
     if isinstance(variable, Categorical):
-        return cell not in map(str, variable.options)
+        try:
+            return bool(variable.options[index_of(cell, variable.options)] == value)
+        except ValueError:
+            return True
     return could_show(cell, value)

@@ -1,7 +1,6 @@
 """Text as editors and spreadsheets save it."""
 
 import codecs
-import re
 from typing import BinaryIO
 
 _MARKS = (
@@ -47,4 +46,5 @@ def decode(content: bytes, source: str, code_page: str = "ascii") -> str:
     if "\0" in text:
         raise ValueError(f"{source} is no text file, or mixes encodings: it holds zero bytes")
     # Joined files have byte-order marks inside, and CRLF written in text mode is CR CR LF.
-    return re.sub(r"\r*\n|\r", "\n", text.replace("\ufeff", ""))
+    text = text.replace("\ufeff", "").replace("\r\r\n", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n")

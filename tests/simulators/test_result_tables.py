@@ -56,6 +56,9 @@ def test_empty_rows_can_stay_pending():
         ("id,mas,Größe\n0,1,2\n", "line 1: there is no column 'mass'"),
         ("id,mass,MASS,Größe\n0,1,2,3\n", "columns 2 and 3 are both 'mass'"),
         ("id,mass (g),Größe\n0,1,2\n", "mass is given in g, but the spec has kg"),
+        ("id,mass,Größe\n,g,m\n0,1,2\n", "line 2: mass is given in g, but the spec has kg"),
+        ("id,mass(f),Größe\n0,1,2\n", "there is no column 'mass'"),
+        ('[{"id": 0, "mass": 1, "Größe": 1} {"id": 1}]', "line 1: this is not JSON"),
         (PLAIN + "2,1,5,3\n", "line 4: the row has 4 cells"),
         (PLAIN + "2,1.", "line 4: the row has 2 cells"),
         (PLAIN + '2,"1,3\n3,1,1\n', "line 4: a quote opens"),
@@ -90,6 +93,30 @@ def test_the_decimal_mark_comes_from_the_user_the_column_or_the_file():
 def test_names_that_differ_by_case_alone_stay_apart():
     goals = Goals(["ID"], "r", [Constraint.parse("R <= 1")], {})
     assert read("ID,R,r,id\n9,1,2,0\n", goals) == [[0, 2, 1]]
+
+
+def test_only_the_outputs_that_the_formulas_need_are_required():
+    goals = Goals(["width"], "lift/drag", [], {}, kept=["Cl", "Cl(f)"])
+    assert goals.outputs == ("lift", "drag", "lift/drag", "Cl", "Cl(f)")
+    nan = math.nan
+    np.testing.assert_equal(read("id,drag,lift\n0,2,8\n", goals), [[0, 8, 2, nan, nan, nan]])
+    np.testing.assert_equal(
+        read("id,Cl(r),Cl(f),Cl,lift/drag\n0,1,2,3,4\n", goals), [[0, nan, nan, 4, 3, 2]]
+    )
+    with pytest.raises(ValueError, match="no column 'drag'"):
+        read("id,lift\n0,8\n", goals)
+
+
+def test_the_pending_rows_of_an_export_stay_pending():
+    export = "id,width,mass,Größe,status\n0,1,NaN,NaN,failed\n1,1,,,pending\n2,1,3,4,pending\n"
+    np.testing.assert_equal(read(export), [[0, math.nan, math.nan], [2, 3, 4]])
+
+
+def test_a_table_with_too_many_cells_is_refused(monkeypatch):
+    monkeypatch.setattr("cea_interop.simulators.tables.MOST_CELLS", 12)
+    assert len(read(PLAIN)) == 2
+    with pytest.raises(ValueError, match="line 4: the table passes the limit of 12 cells"):
+        read(PLAIN + "2,1,1\n")
 
 
 @given(st.floats(allow_nan=False))

@@ -1,0 +1,28 @@
+"""Which legacy code page a file is in. It does not say, so its words have to."""
+
+import io
+import itertools
+from collections.abc import Iterable
+
+from cea_interop.simulators.columns import folded
+
+CODE_PAGES = (
+    *("cp1252", "utf-8", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
+    *("cp850", "cp437", "cp866", "mac_roman", "cp932", "gb18030", "cp949", "cp950"),
+)
+_SAMPLE_LINES, _SAMPLE_BYTES = 2000, 1 << 20
+
+
+def code_page_with(words: Iterable[str], content: bytes) -> str:
+    """The first in which the most of these words are found."""
+    telling = {folded(word) for word in words if not word.isascii()}
+    if not telling:
+        return CODE_PAGES[0]
+    lines = (line for line in io.BytesIO(content) if not line.isascii())
+    sample = b"".join(itertools.islice(lines, _SAMPLE_LINES))[:_SAMPLE_BYTES]
+
+    def found(code_page: str) -> int:
+        text = folded(sample.decode(code_page, errors="replace"))
+        return sum(len(word) for word in telling if word in text)
+
+    return max(CODE_PAGES, key=found)
