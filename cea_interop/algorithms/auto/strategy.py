@@ -1,4 +1,4 @@
-"""`auto`: surveys the space, then fills each batch from the searches that are paying off."""
+"""`auto`: steps on models while evaluations are few, then on a portfolio of cheaper searches."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cea_interop.algorithms.auto.findings import Findings
+from cea_interop.algorithms.auto.handover import models_lead, most_workers
 from cea_interop.algorithms.auto.local.model import Point
 from cea_interop.algorithms.auto.portfolio import Portfolio
 from cea_interop.algorithms.auto.search import Evaluated
+from cea_interop.algorithms.auto.surrogate.search import SurrogateSearch
+from cea_interop.algorithms.auto.survey import Survey
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.options import Options
 from cea_interop.core.strategy import ArchiveStrategy, Task
@@ -17,7 +19,7 @@ from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.blas import one_blas_thread
 
 _MOST_GIVEN = 200
-_LEAST_SURVEYED = 3  # points that did not fail
+_LARGEST_UNTHREADED = 400
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +32,7 @@ class AutoOptions(Options):
 
 
 class Auto(ArchiveStrategy):
-    """The default: SQP descents, basin hopping, L-SHADE and CMA-ES on one shared budget."""
+    """The default: a search on models, then SQP, basin hopping, L-SHADE and CMA-ES."""
 
     name = "auto"
     options_type = AutoOptions
@@ -38,58 +40,65 @@ class Auto(ArchiveStrategy):
 
     def __init__(self, task: Task, options: AutoOptions, rng: np.random.Generator) -> None:
         super().__init__(task, options, rng)
-        self.survey_size = min(task.domain.dimension + 4, 12)
-        self.n_surveyed = 0
-        self.drawn: list[int] = []  # keys of the survey's points that have no result yet
-        self.survey: Evaluated | None = None
-        self.given: Evaluated | None = None  # start points that did not fail, best first
+        self.surrogate: SurrogateSearch | None = SurrogateSearch(task, rng)
+        self.survey = Survey(task, rng)
         self.portfolio: Portfolio | None = None
+        self.best: Point | None = None  # until there is a portfolio
+        self.given: Evaluated | None = None  # the user's points that did not fail, best first
+        self.proposed: list[int] = []  # keys of its own points without a result, until then
 
     def propose_more(self, count: int | None) -> Floats:
-        if self.portfolio is not None:
-            with self._numerics():
-                return self.portfolio.gather(count)
-        points = self.task.archive.claim_random(self.rng, count or self.survey_size)
-        self.drawn += self.task.archive.keys(points)
+        with self._numerics():
+            if self.surrogate is not None and not models_lead(self.task, self.surrogate):
+                self.surrogate = None
+            if self.surrogate is None:
+                points = self._from_portfolio(count)
+            else:
+                points = self.surrogate.propose(
+                    count and min(count, most_workers(self.task.domain))
+                )
+                if count and count > len(points):
+                    points = np.concatenate((points, self._from_portfolio(count - len(points))))
+        if self.portfolio is None:
+            self.proposed += self.task.archive.keys(points)
         return points
+
+    def _from_portfolio(self, count: int | None) -> Floats:
+        return self.portfolio.gather(count) if self.portfolio else self.survey.propose(count)
 
     def learn(self, x: Floats, values: Evaluations) -> None:
         with self._numerics():
             if self.portfolio is not None:
                 self.portfolio.deliver(x, values)
                 return
-            keys, drawn = self.task.archive.keys(x), set(self.drawn)
-            surveyed = np.array([key in drawn for key in keys])
-            self.drawn = sorted(drawn.difference(keys))
-            self._add_to_given(x[~surveyed], values[~surveyed])
-            self._add_to_survey(x[surveyed], values[surveyed])
+            self._note_given(x, values)
+            best = Point.at(x, values, values.best())
+            if not best.failed and (self.best is None or best.rank < self.best.rank):
+                self.best = best
+            self.survey.learn(x, values)
+            if (findings := self.survey.findings(self.best)) is not None:
+                self.portfolio = Portfolio(self.task, findings, self.rng, self.given)
+                self.best, self.given, self.proposed = None, None, []
 
     @contextmanager
     def _numerics(self) -> Iterator[None]:
         """The searches check for overflow where it matters. Tiny matrices start no threads."""
         n, m = self.task.domain.dimension, self.task.n_ineq + self.task.n_eq
-        with np.errstate(all="ignore"), one_blas_thread if n * (n + m) > 400 else nullcontext():
+        large = self.surrogate is not None or n * (n + m) > _LARGEST_UNTHREADED
+        with np.errstate(all="ignore"), one_blas_thread if large else nullcontext():
             yield
 
-    def _add_to_given(self, x: Floats, values: Evaluations) -> None:
+    def _note_given(self, x: Floats, values: Evaluations) -> None:
+        keys, proposed = self.task.archive.keys(x), set(self.proposed)
+        self.proposed = sorted(proposed.difference(keys))
+        given = np.array([key not in proposed for key in keys]) & ~values.failed
+        if not given.any():
+            return
+        x, values = x[given], values[given]
         if self.given is not None:
             x, values = np.concatenate((self.given[0], x)), self.given[1].join(values)
-        best = values.order()[: min(_MOST_GIVEN, np.count_nonzero(~values.failed))]
-        self.given = (x[best], values[best]) if len(best) else None
-
-    def _add_to_survey(self, x: Floats, values: Evaluations) -> None:
-        self.n_surveyed += len(x)
-        x, values = x[~values.failed], values[~values.failed]
-        if self.survey is not None:
-            x, values = np.concatenate((self.survey[0], x)), self.survey[1].join(values)
-        self.survey = x, values
-        given = Point.at(*self.given, 0) if self.given else None
-        # Where nearly everything fails, one good point is worth more than a survey.
-        least = _LEAST_SURVEYED if self.n_surveyed < 5 * self.survey_size else 0 if given else 1
-        if self.n_surveyed >= self.survey_size and len(x) >= least:
-            known = Findings.from_survey(x, values, given)
-            self.portfolio = Portfolio(self.task, known, self.rng, self.given)
-            self.survey, self.given, self.drawn = None, None, []
+        best = values.order()[:_MOST_GIVEN]
+        self.given = x[best], values[best]
 
     def population(self) -> Floats | None:
         """The pool of local optima."""

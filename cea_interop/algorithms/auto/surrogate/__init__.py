@@ -1,0 +1,1 @@
+"""The search on models of the outputs, for evaluations that are costly."""

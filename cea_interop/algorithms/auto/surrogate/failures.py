@@ -1,0 +1,52 @@
+"""Planes between the points where runs fail and those where they succeed."""
+
+import numpy as np
+
+from cea_interop.algorithms.auto.surrogate.quadratic import solve_qp
+from cea_interop.numerics.arrays import Floats
+
+_REACH = 4.0  # in radii: points further away say little about the boundary here
+_MOST_PLANES = 5
+_CAUTION = 0.3  # from 0, halfway to the failures, to 1, level with the furthest success
+
+
+def separating_planes(good: Floats, bad: Floats, radius: float) -> tuple[Floats, Floats]:
+    """Rows and tops, so that rows @ z ≤ tops keeps away from the offsets `bad`.
+
+    Each plane has the widest margin between the nearest failures that are left and the offsets
+    `good`, as in a linear support vector machine. The centre is on the good side of all.
+    """
+    rows: list[Floats] = []
+    tops = []
+    if len(bad):
+        good, bad = _near(good / radius), _near(bad / radius)
+    while len(bad) and len(rows) < _MOST_PLANES:
+        plane, count = None, len(bad)
+        while plane is None and count:
+            plane, count = _widest_margin(good, bad[:count]), count // 2
+        if plane is None:  # a failure among successes, which no plane can keep out
+            bad = bad[1:]
+            continue
+        normal, length = plane[1:], np.linalg.norm(plane[1:])
+        rows.append(normal / length)
+        tops.append(radius * (-_CAUTION - plane[0]) / length)
+        bad = bad[bad @ normal + plane[0] < 0]
+    return np.reshape(rows, (len(rows), good.shape[1])), np.array(tops)
+
+
+def _near(z: Floats) -> Floats:
+    lengths = np.abs(z).max(axis=1)
+    order = lengths.argsort(kind="stable")[: 4 * z.shape[1] + 4]
+    near: Floats = z[order[lengths[order] <= _REACH]]
+    return near
+
+
+def _widest_margin(good: Floats, bad: Floats) -> Floats | None:
+    """(b, w) with the least |w| for which b + w·z is at most -1 on `good`, at least 1 on `bad`."""
+    d = good.shape[1] + 1
+    rows = np.column_stack((np.ones(len(good) + len(bad)), np.concatenate((good, bad))))
+    rows[: len(good)] *= -1
+    low = np.append(np.full(d, -1e4), np.ones(len(rows)))
+    high = np.append(np.full(d, 1e4), np.full(len(rows), np.inf))
+    found = solve_qp(np.diag(np.append(1e-4, np.ones(d - 1))), np.zeros(d), rows, low, high)
+    return None if found is None else found[0]

@@ -1,0 +1,46 @@
+"""Convex quadratic programmes, solved by DAQP."""
+
+import numpy as np
+
+from cea_interop.numerics.arrays import Floats
+
+_FAR = 1e30  # DAQP's infinity
+_SOFT = 8  # DAQP's flag for a constraint that may be missed at a quadratic cost
+
+
+def solve_qp(
+    hessian: Floats,
+    gradient: Floats,
+    rows: Floats,
+    low: Floats,
+    high: Floats,
+    warm: Floats | None = None,
+    n_soft: int = 0,
+) -> tuple[Floats, Floats] | None:
+    """The x that minimises gradient·x + x·hessian·x / 2, and its duals, if there is one.
+
+    `low` and `high` bound x, then `rows` @ x. The first `n_soft` rows may be missed, at a cost.
+    """
+    import daqp
+
+    d = len(gradient)
+    sense = np.zeros(len(low), dtype=np.intc)
+    sense[d : d + n_soft] = _SOFT
+    weight = float(hessian.diagonal().max())
+    x, _, status, info = daqp.solve(
+        hessian / weight,
+        gradient / weight,
+        np.ascontiguousarray(rows),
+        np.minimum(high, _FAR),
+        np.maximum(low, -_FAR),
+        sense,
+        dual_start=warm,
+        primal_tol=1e-11,
+        rho_soft=1e-4,
+        eps_prox=0,
+        iter_limit=50 + 10 * d,
+    )
+    duals = info["lam"] * weight
+    if status > 0 and np.isfinite(x @ x + duals @ duals):
+        return np.minimum(np.maximum(x, low[:d]), high[:d]), duals
+    return None

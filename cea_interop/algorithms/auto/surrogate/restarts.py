@@ -1,0 +1,41 @@
+"""Where a further local search starts."""
+
+import numpy as np
+
+from cea_interop.algorithms.auto import moves
+from cea_interop.algorithms.auto.surrogate.coordinates import Coordinates
+from cea_interop.core.archive import Archive
+from cea_interop.core.domain import Domain
+from cea_interop.numerics.arrays import Floats
+
+_CANDIDATES = 30
+_RECENT = 500  # points that a start is compared with
+_HOP_SIZES = 0.1, 0.5  # the range of the standard deviation, in the variables' scales
+
+
+def far_point(domain: Domain, archive: Archive, rng: np.random.Generator) -> Floats:
+    """Of some random points, the one furthest from those that are known."""
+    points = domain.snap(domain.sample(rng, _CANDIDATES))
+    known = np.concatenate((archive.x[-_RECENT:], archive.pending))
+    a, b = (points - domain.lower) / domain.width, (known - domain.lower) / domain.width
+    distances = (a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T
+    furthest: Floats = points[distances.min(axis=1).argmax()]
+    return furthest
+
+
+def hop(coordinates: Coordinates, best: Floats, rng: np.random.Generator) -> Floats:
+    """`best` with a few variables drawn anew, or with all of them shaken."""
+    if rng.random() < 0.5:
+        return coordinates.domain.snap(moves.redraw(coordinates.domain, rng, best, 1)[0])
+    size = np.exp(rng.uniform(*np.log(_HOP_SIZES)))
+    return coordinates.domain.snap(best + size * coordinates.scale * rng.standard_normal(len(best)))
+
+
+def neighbour(domain: Domain, archive: Archive, best: Floats, rng: np.random.Generator) -> Floats:
+    """The nearest of some neighbours on the grid, favouring discrete values that are untried."""
+    near = np.vstack([moves.step_on_grid(domain, rng, best, 5) for _ in range(_CANDIDATES // 5)])
+    near, known = domain.snap(near), archive.x[-_RECENT:, domain.discrete]
+    tries = (near[:, None, domain.discrete] == known).all(axis=2).sum(axis=1)
+    distances = np.where(domain.categorical, near != best, np.abs(near - best)).sum(axis=1)
+    chosen: Floats = near[np.where(archive.is_new(near), distances + tries, np.inf).argmin()]
+    return chosen
