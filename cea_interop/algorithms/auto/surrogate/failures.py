@@ -5,9 +5,10 @@ import numpy as np
 from cea_interop.algorithms.auto.surrogate.quadratic import solve_qp
 from cea_interop.numerics.arrays import Floats
 
-_REACH = 4.0  # in radii: points further away say little about the boundary here
+_REACH = 12.0  # in radii: points further away say little about the boundary here
+_POINTS = 8  # per variable, of each kind
 _MOST_PLANES = 5
-_CAUTION = 0.3  # from 0, halfway to the failures, to 1, level with the furthest success
+_CAUTION = 0.8  # from 0, halfway to the failures, to 1, level with the furthest success
 
 
 def separating_planes(good: Floats, bad: Floats, radius: float) -> tuple[Floats, Floats]:
@@ -36,7 +37,7 @@ def separating_planes(good: Floats, bad: Floats, radius: float) -> tuple[Floats,
 
 def _near(z: Floats) -> Floats:
     lengths = np.abs(z).max(axis=1)
-    order = lengths.argsort(kind="stable")[: 4 * z.shape[1] + 4]
+    order = lengths.argsort(kind="stable")[: _POINTS * (z.shape[1] + 1)]
     near: Floats = z[order[lengths[order] <= _REACH]]
     return near
 

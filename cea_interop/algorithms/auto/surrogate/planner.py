@@ -162,6 +162,7 @@ class Planner:
             x=x,
             length=float(np.abs(solution.z[self.coordinates.real]).max(initial=0.0)),
             discrete=bool((x != self.centre)[self.task.domain.discrete].any()),
+            fenced=len(self.plane_tops) > 0,
             merit=merit,
             start=start,
             gain=float(gain),

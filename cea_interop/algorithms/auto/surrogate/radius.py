@@ -36,6 +36,19 @@ class Radius(PlainData):
             self.value = min(self.value, _GROWTH * self.setback)
         self.value = max(self.value, self.floor)
 
+    def after_failure(self, step: Step, n_variables: int) -> None:
+        """A run has failed. Once a plane keeps failures out, each one mainly corrects that.
+
+        It takes about one for each variable to find the plane's direction.
+        """
+        factor = _SHRINKAGE ** (1 / n_variables) if step.fenced else _SHRINKAGE
+        if step.length > 0:
+            self.value = factor * min(
+                self.value, _GROWTH * step.length if step.fenced else step.length
+            )
+            self.floor = min(self.floor, self.value)
+            self.most_floor = min(self.most_floor, self.value)
+
     def recover(self, poor_geometry: bool) -> bool:
         """From the setback. Returns whether to repair the geometry rather than shrink."""
         length, self.setback = self.setback, 0.0

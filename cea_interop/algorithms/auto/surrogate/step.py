@@ -50,6 +50,7 @@ class Step(PlainData):
     x: Floats
     length: float  # the longest move of a real variable
     discrete: bool  # whether any other moves
+    fenced: bool  # whether failures were known nearby
     merit: Merit
     start: float
     gain: float

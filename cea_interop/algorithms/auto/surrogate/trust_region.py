@@ -63,7 +63,10 @@ class TrustRegion(PlainData):
                 continue
             if (step := trial.step) is not None:
                 ratio = step.ratio(samples.outputs[row]) if samples.allowed[row] else -np.inf
-                self.radius.judge(step, ratio, trial.radius)
+                if samples.allowed[row]:
+                    self.radius.judge(step, ratio, trial.radius)
+                else:
+                    self.radius.after_failure(step, len(trial.x))
                 self.n_safe = self.n_safe + 1 if samples.allowed[row] else 0
                 self.n_idle = 0 if ratio >= POOR and step.gain > step.noise else self.n_idle + 1
                 if step.discrete:
