@@ -101,7 +101,10 @@ def main(kills: int) -> int:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "s.toml").write_text(SPEC)
         kept &= kill_often(RUN, Path(folder, "s.db"), kills)[1]
-        strays = {path.name for path in Path(folder).rglob("*")} - {"s.toml", "s.db", "s-runs"}
+        strays = {path.name for pattern in ("*", "s-runs/*") for path in Path(folder).glob(pattern)}
+        strays -= {"s.toml", "s.db", "s-runs"}
+        mark = next(name for name in strays if name.endswith(".best"))
+        strays -= {mark, mark[1:-5]}  # the best run's folder stays
         print(f"stray files and folders after the next start: {len(strays)}")
     return int(not (kept and same) or bool(strays))
 

@@ -1,20 +1,25 @@
-"""`cea-interop run`: a spec's simulator, once per candidate, until the study ends."""
+"""`cea-interop run` and `check`: a spec's simulator until the study ends, or once."""
 
-import math
+import signal
 import sys
-import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from cea_interop.cli import exit_codes
-from cea_interop.cli.study import Algorithm, AsJson, Budget, ReclaimAfter, Seed, print_status
-from cea_interop.running.dispatch import Outcome
-from cea_interop.running.studies.shared_ledger import SharedLedger
+from cea_interop.cli.study import (
+    Algorithm,
+    AsJson,
+    Budget,
+    ReclaimAfter,
+    Seed,
+    _utf8_stdout,
+    print_status,
+)
 from cea_interop.simulators.spec import read_spec
-
-_SECONDS_BETWEEN_LINES = 5.0
 
 
 def run(
@@ -36,40 +41,53 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Optimise with the spec's simulator. Started again, it resumes."""
+    from cea_interop.cli.live import open_display
+    from cea_interop.simulators.outages import OutageError
     from cea_interop.simulators.run import run_spec
 
     stated = read_spec(spec, algorithm=algorithm, budget=budget, seed=seed)
     path = study or spec.with_suffix(".db")
     try:
-        finished = run_spec(
-            stated,
-            path,
-            workers=workers,
-            executor=scheduler,
-            reclaim_after=reclaim_after,
-            on_told=_Progress().show,
-        )
-    except KeyboardInterrupt:
+        with _ending_on_sigterm(), open_display(stated.time_limit) as display:
+            finished = run_spec(
+                stated,
+                path,
+                workers=workers,
+                executor=scheduler,
+                reclaim_after=reclaim_after,
+                on_told=display.told,
+                on_step=display.step,
+            )
+    except KeyboardInterrupt as interrupt:
         print(f"Interrupted. {path} has the results so far: run again to resume.", file=sys.stderr)
-        raise typer.Exit(exit_codes.INTERRUPTED) from None
+        raise typer.Exit(interrupt.args[0] if interrupt.args else exit_codes.INTERRUPTED) from None
+    except OutageError as error:
+        print(f"error: {error}", file=sys.stderr)
+        raise typer.Exit(exit_codes.OUTAGE) from None
     print_status(finished, as_json)
+    if finished.result.stop_reason is None:
+        print("The time limit is reached: run again to resume.", file=sys.stderr)
 
 
-class _Progress:
-    """Plain lines, since a long run is read from a queue's log."""
+@contextmanager
+def _ending_on_sigterm() -> Iterator[None]:
+    """A queue ends a job with it, and the simulators should have time to return their licences."""
 
-    def __init__(self) -> None:
-        self._last_line = -math.inf
+    def interrupt(*_: object) -> None:
+        raise KeyboardInterrupt(exit_codes.TERMINATED)
 
-    def show(self, study: SharedLedger, outcome: Outcome) -> None:
-        for candidate, note in zip(outcome.ids, outcome.notes, strict=True):
-            if note:
-                print(f"id {candidate} failed: {note.splitlines()[0]}", file=sys.stderr)
-        if time.monotonic() < self._last_line + _SECONDS_BETWEEN_LINES:
-            return
-        self._last_line = time.monotonic()
-        with study.view() as ledger:
-            result, budget = ledger.result(), ledger.record.budget
-        best = f"best {study.goals.objective} {result.f:.6g}"
-        verdict = best if result.feasible else "nothing feasible yet"
-        print(f"{result.n_evals:,} of {budget:,} evaluated, {verdict}", file=sys.stderr)
+    previous = signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def check(
+    spec: Annotated[Path, typer.Argument(metavar="SPEC", help="The problem, as TOML.")],
+) -> None:
+    """Run the simulator once, and show its input, its command and where each value comes from."""
+    from cea_interop.simulators.check import check
+
+    if not check(read_spec(spec), lambda text: print(text, file=_utf8_stdout(), flush=True)):
+        raise typer.Exit(exit_codes.MISTAKE)

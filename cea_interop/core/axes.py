@@ -23,11 +23,11 @@ _LOG_GRID = 2.0**-40  # logarithms are rounded to it, so that exp and log undo e
 class Axis:
     """Whole numbers that stand for themselves.
 
-    `first` and `last` are the extreme coordinates. A `discrete` axis has its values at the whole
-    numbers; one that is only `on_grid` is rounded too, but is searched as if it were smooth.
+    `first` and `last` are the extreme coordinates. An axis that `counts_steps` has its values at
+    the whole numbers. One that is `on_grid` but not `discrete` is searched as if it were smooth.
     """
 
-    on_grid = discrete = True
+    on_grid = discrete = counts_steps = True
     log = False
 
     def __init__(self, first: float, last: float) -> None:
@@ -105,7 +105,7 @@ def _log(values: Floats) -> Floats:
 
 
 class Logarithm(Axis):
-    on_grid = discrete = False
+    on_grid = discrete = counts_steps = False
     log = True
 
     def __init__(self, lower: float, upper: float) -> None:

@@ -8,10 +8,11 @@ import numpy as np
 from cea_interop.core.axes import Axis
 from cea_interop.core.elimination import eliminate
 from cea_interop.core.frame import Frame
+from cea_interop.core.printed_axis import Printed
 from cea_interop.core.region import Region
 from cea_interop.core.requirements import Requirements
 from cea_interop.core.space import Space, axes_of
-from cea_interop.core.variables import LARGEST_BOUND, Categorical
+from cea_interop.core.variables import LARGEST_BOUND, Categorical, Real
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 
 INSET = 1e-10  # of the box: the distance from a real bound that is not yet evaluated exactly
@@ -46,10 +47,19 @@ class Domain:
     def __init__(
         self, space: Space, frame: Frame | None = None, requirements: Requirements | None = None
     ) -> None:
-        self.elimination = eliminate(requirements) if requirements else None
+        frame = frame or Frame.whole(space)
         axes, free = axes_of(space), space.lower < space.upper
-        free[[at for at, axis in axes.items() if axis.count == 1]] = False
-        self._fixed, self._fixed_row = ~free, np.where(free, 0.0, space.lower)
+        self._printed = {}
+        for at, precision in frame.precisions.items():
+            if isinstance(variable := space.variables[at], Real) and free[at] and not variable.step:
+                axes[at] = self._printed[at] = Printed(variable, axes.get(at), precision)
+        on_grid = [at for at, axis in axes.items() if axis.on_grid]
+        self.elimination = eliminate(requirements, on_grid) if requirements else None
+        self._fixed_row = np.where(free, 0.0, space.lower)
+        for at, axis in axes.items():
+            if axis.count == 1:
+                free[at], self._fixed_row[at] = False, axis.to_values(np.array([axis.first]))[0]
+        self._fixed = ~free
         free[self.elimination.columns if self.elimination else []] = False
         self.columns = np.flatnonzero(free)
         own = {at: axes[key] for at, key in enumerate(self.columns.tolist()) if key in axes}
@@ -76,21 +86,22 @@ class Domain:
         ends = zip(*_float_numbers(self.extremes.copy()).tolist(), strict=True)
         self._counts = [own[at].count if at in own else b - a + 1 for at, (a, b) in enumerate(ends)]
         self.size = min(math.prod(min(count, _MANY) for count in self._counts), _MANY)
-        self._whole = self.on_grid & ~self.log if (self.on_grid & ~self.log).any() else None
-        self._logs = {at: axis for at, axis in own.items() if axis.log}
+        self.counts_steps = np.array([at in own and own[at].counts_steps for at in range(n)], bool)
+        self._rounds = bool(self.counts_steps.any())
+        self._uneven = {at: axis for at, axis in own.items() if not axis.counts_steps}
         self._is_space = n == len(space) and not self._axes
         self._requirements = requirements
-        self.set_frame(frame or Frame.whole(space))
+        self.set_frame(frame)
 
     def set_frame(self, frame: Frame) -> None:
         ends = self.from_rows(frame.ends).clip(*self.extremes)
-        ends[:, self.on_grid & ~self.log] = np.rint(ends[:, self.on_grid & ~self.log])
+        ends[:, self.counts_steps] = np.rint(ends[:, self.counts_steps])
         self.lower, self.upper = ends[0] - 0.5 * self.discrete, ends[1] + 0.5 * self.discrete
         self.width = self.upper - self.lower
         self.ends = ends.copy()
         at_bound = (ends == self.extremes) & ~self.on_grid & ~frame.exact[:, self.columns]
         ends += at_bound * INSET * self.width * [[1], [-1]]
-        for at, axis in self._logs.items():
+        for at, axis in self._uneven.items():
             ends[:, at] = axis.snap(ends[:, at])
         self.first, self.last, self._limits = ends[0].copy(), ends[1].copy(), ends.tobytes()
         self.region = None
@@ -108,8 +119,8 @@ class Domain:
         numbers = np.arange(self.size)[:, None] // (counts.cumprod() // counts) % counts
         among_floats = _float_numbers(self.extremes[0].copy()) + numbers
         floats = np.copysign(np.abs(among_floats).view(np.float64), among_floats)
-        points: Floats = np.where(self.on_grid, self.extremes[0] + numbers, floats)
-        for at, axis in self._logs.items():
+        points: Floats = np.where(self.counts_steps, self.extremes[0] + numbers, floats)
+        for at, axis in self._uneven.items():
             points[:, at] = axis.nth(numbers[:, at].astype(float))
         return points if self.region is None else points[self.region.contains(points)]
 
@@ -131,16 +142,16 @@ class Domain:
             first, last = first[:count], last[:count]
         snapped: Floats = np.maximum(points, first, order="C")
         np.minimum(snapped, last, out=snapped)
-        if self._whole is not None:
-            np.copyto(snapped, np.rint(snapped) + 0.0, where=self._whole)  # -0.0 + 0.0 is 0.0
-        for at, axis in self._logs.items():
+        if self._rounds:
+            np.copyto(snapped, np.rint(snapped) + 0.0, where=self.counts_steps)  # -0.0 + 0.0 is 0.0
+        for at, axis in self._uneven.items():
             snapped[..., at] = axis.snap(snapped[..., at])
         return snapped
 
     def spacing(self, point: Floats) -> Floats:
         """The shortest step from `point` that changes each variable: 0 for a plain real."""
-        spacing = self.on_grid.astype(float)
-        for at, axis in self._logs.items():
+        spacing = self.counts_steps.astype(float)
+        for at, axis in self._uneven.items():
             spacing[at] = axis.spacing(point[at])
         return spacing
 
@@ -158,6 +169,8 @@ class Domain:
             rows[:, self.columns[at]] = axis.to_values(points[:, at])
         if self.elimination:
             self.elimination.complete(rows)
+            for at in self._printed.keys() & self.elimination.columns:
+                rows[:, at] = self._printed[at].precision.rounded(rows[:, at])
         return rows
 
     def from_rows(self, rows: Floats) -> Floats:
@@ -168,9 +181,13 @@ class Domain:
         return points
 
     def describes(self, rows: Floats) -> Bools:
-        """Whether the variables that are left out have the values that follow from the others."""
+        """Whether each row has coordinates, and they give its variables that are left out."""
+        own = rows[:, self.columns]
+        placed = np.where(self.log, own > 0, ~self.categorical | (own <= self.extremes[1]))
         expected = np.where(self._fixed, self._fixed_row, rows)
         if self.elimination:
             self.elimination.complete(expected)
         scale = np.abs(rows).max(axis=1, keepdims=True, initial=0.0) * ~self._fixed
-        return np.asarray((np.abs(rows - expected) <= 1e-9 * scale).all(axis=1))
+        return np.asarray(
+            (np.abs(rows - expected) <= 1e-9 * scale).all(axis=1) & placed.all(axis=1)
+        )

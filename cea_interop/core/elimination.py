@@ -25,10 +25,11 @@ class Elimination:
             rows[:, self.columns] = self.offsets + np.einsum("ij,jk->ik", rows, self.slopes)
 
 
-def eliminate(requirements: Requirements) -> Elimination:
+def eliminate(requirements: Requirements, on_grid: list[int]) -> Elimination:
     """Gauss-Jordan elimination. Each pivot is the variable that can make up for most."""
     space = requirements.space
-    eligible = np.array([isinstance(v, Real) and not (v.step or v.log) for v in space.variables])
+    eligible = np.array([isinstance(v, Real) and not v.log for v in space.variables])
+    eligible[on_grid] = False
     reach = np.minimum(space.upper - space.lower, 1e9) * eligible
     rules, columns, solved = list[int](), list[int](), list[Floats]()
     for number, rule in enumerate(requirements.rules):

@@ -1,9 +1,10 @@
 """The part of a problem that a strategy works in at present."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from cea_interop.core.printed_axis import Precision
 from cea_interop.core.space import Space
 from cea_interop.core.variables import LARGEST_BOUND, Integer, Real
 from cea_interop.numerics.arrays import Bools, Floats
@@ -26,6 +27,7 @@ class Frame:
     ends: Floats
     exact: Bools
     starts: Floats  # start points that meet `requires`, in case no other such point is found
+    precisions: dict[int, Precision] = field(default_factory=dict)  # by column
     halvings: int = 0
     eq_weights: Floats | None = None
     guided: bool = False  # points without f stand in for results, since there is none yet

@@ -22,7 +22,8 @@ def unused_name(name: str, taken: Collection[str]) -> str:
 class Goals:
     """What is optimised and limited, as formulas of the variables and of `outputs`.
 
-    An evaluation reports the outputs, with NaN for any that it lacks. `kept` ones are only stored.
+    An evaluation reports the outputs, with NaN for any that it lacks. `kept` ones are only stored,
+    and `dropped` ones are those of an earlier statement, which later results need not have.
     A formula such as `lift/drag` or `abs(tip)` may also be the name of an output: it is then one
     of the `aliases`, and a value that is reported under it counts. If `literal`, all text is names.
 
@@ -39,6 +40,7 @@ class Goals:
         eq_tol: float = EQ_TOL,
         kept: Sequence[str] = (),
         literal: bool = False,
+        dropped: Sequence[str] = (),
     ) -> None:
         if ID in variables:
             raise ValueError(f"a variable cannot be named {ID!r}, the column of the ids: rename it")
@@ -57,6 +59,8 @@ class Goals:
         for text, formula in self.formulas.items():
             names |= dict.fromkeys([*formula.names, *([text] if text in self.aliases else [])])
         self.outputs = tuple(names | dict.fromkeys(kept))[len(variables) :]
+        self.reported_outputs, self.dropped = self.outputs, tuple(dropped)
+        self.outputs += self.dropped
         g: list[tuple[str, Limit, float]] = []
         h: list[tuple[str, Limit, float]] = []
         for item in constraints:
@@ -161,6 +165,7 @@ class Goals:
             "eq_tol": self.eq_tol,
             "kept": self.kept,
             "literal": self.literal,
+            "dropped": self.dropped,
             "outputs": self.outputs,
         }
 
@@ -172,7 +177,9 @@ class Goals:
             for c in tree["constraints"]
         ]
         given = tree["variables"], tree["objective"], constraints, tree["units"], tree["eq_tol"]
-        goals = cls(*given, tree.get("kept", ()), tree.get("literal", True))
+        goals = cls(
+            *given, tree.get("kept", ()), tree.get("literal", True), tree.get("dropped", ())
+        )
         if tuple(tree.get("outputs", goals.outputs)) != goals.outputs:
             raise ValueError("outputs that do not fit its formulas")
         return goals

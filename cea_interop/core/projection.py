@@ -61,7 +61,7 @@ def nearest_on_grid(domain: "Domain", model: Linearised) -> Floats | None:
     """By the sum of distances, with whole steps for the variables that have them."""
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    held = domain.categorical | (domain.on_grid & domain.log)
+    held = domain.categorical | (domain.on_grid & ~domain.counts_steps)
     room = np.concatenate((domain.last - model.x, model.x - domain.first)).clip(min=0)
     size = np.abs(model.slopes).max(axis=1, initial=1e-300)
     rows, limits = model.slopes / size[:, None], (-model.values / size).clip(-1e15, 1e15)

@@ -134,12 +134,20 @@ def _decode(name: str, variable: Variable, value: float) -> Any:
     raise ValueError(f"{name} = {value!r} is not a value of {variable}")
 
 
-def decode_loosely(space: Space, row: Floats) -> list[Any]:
-    """As `Space.decode`, but a value that is off its grid stays a number."""
+def decode_loosely(
+    space: Space, row: Floats, retired: Mapping[str, Sequence[Any]] | None = None
+) -> list[Any]:
+    """As `Space.decode`, but a value that is off its grid stays a number.
+
+    `retired` has, by variable, the former options that the indices beyond its own stand for.
+    """
     values = row.tolist()
-    for at, variable in enumerate(space.variables):
-        with suppress(ValueError):
-            values[at] = _decode("", variable, values[at])
+    for at, (name, variable) in enumerate(zip(space.names, space.variables, strict=True)):
+        if retired and name in retired and values[at] > variable.upper:
+            values[at] = retired[name][int(values[at] - variable.upper) - 1]
+        else:
+            with suppress(ValueError):
+                values[at] = _decode(name, variable, values[at])
     return list(values)
 
 

@@ -91,7 +91,7 @@ class Dispatcher:
         self._error: BaseException | None = None
         self.first_note: str | None = None
 
-    def run(self, deadline: float = math.inf, on_step: Callable[[], None] = lambda: None) -> None:
+    def run(self, deadline: float = math.inf, on_step: Callable[[], object] = lambda: None) -> None:
         """Nothing starts after the `deadline`. `on_step` is called at least once a second."""
         pause, self._deadline = _SHORTEST_PAUSE, deadline
         try:
@@ -107,10 +107,16 @@ class Dispatcher:
                 self._finish_running()
                 raise self._error
         except (KeyboardInterrupt, BrokenExecutor):
-            self._collect({future for future in self._running if future.done()})
+            # What has ended the run may have ended evaluations too: failures go out again.
+            outcomes = self._gather({future for future in self._running if future.done()})
+            self._give([outcome for outcome in outcomes if not any(outcome.notes)])
             raise
         finally:
             self._runner.cancel()
+
+    @property
+    def n_running(self) -> int:
+        return min(len(self._running), self._pool.workers)
 
     def _step(self, done: set[Future[Outcome]]) -> None:
         """After short evaluations, the next ones start while the results go to the disk.

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cea_interop.core.checks import whole_number
+from cea_interop.running import clusters
 
 _THREAD_VARIABLES = (
     "MKL_NUM_THREADS",
@@ -20,7 +21,6 @@ _THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
 )
 _SECONDS_BETWEEN_PARENT_CHECKS = 0.25
-_SECONDS_FOR_CLUSTER = 30
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Pool:
     executor: Executor
     workers: int
     counted: bool = True
+    on_each_worker: Callable[..., object] | None = None  # calls a function on a cluster's workers
 
 
 @contextmanager
@@ -52,11 +53,11 @@ def open_pool(workers: int | None = None, executor: Any = None) -> Iterator[Pool
     elif isinstance(executor, Executor):
         yield Pool(executor, workers or _cpu_count(), counted=workers is not None)
     elif isinstance(executor, str):
-        with _connect(executor) as client, _dask_pool(client, workers) as pool:
-            yield pool
+        with clusters.connect(executor) as client, clusters.executor_of(client, workers) as found:
+            yield Pool(*found, on_each_worker=client.run)
     elif "distributed" in sys.modules and isinstance(executor, sys.modules["distributed"].Client):
-        with _dask_pool(executor, workers) as pool:
-            yield pool
+        with clusters.executor_of(executor, workers) as found:
+            yield Pool(*found, on_each_worker=executor.run)
     else:
         raise ValueError(
             "executor must be a concurrent.futures.Executor, a Dask client or the address of a "
@@ -68,6 +69,11 @@ def crash_errors() -> tuple[type[Exception], ...]:
     """What a task raises if its worker dies. Dask first runs it again several times."""
     dask = sys.modules.get("distributed")
     return (BrokenExecutor, dask.KilledWorker) if dask else (BrokenExecutor,)
+
+
+def was_retried(crash: BaseException) -> bool:
+    """Whether the executor has itself made sure that this task is to blame, as Dask does."""
+    return not isinstance(crash, BrokenExecutor)
 
 
 def _cpu_count() -> int:
@@ -128,35 +134,3 @@ def _end_with_parent(parent: int) -> None:
 
     if os.name == "posix":  # elsewhere an orphan keeps its parent's id
         threading.Thread(target=watch, daemon=True).start()
-
-
-def _connect(address: str) -> Any:
-    try:
-        import distributed
-    except ImportError:
-        raise ValueError(
-            f"the scheduler at {address} needs Dask: pip install 'cea-interop[dask]'"
-        ) from None
-    connect: Callable[..., Any] = distributed.Client
-    try:
-        return connect(address, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"no Dask scheduler answers at {address!r}: {error}") from None
-
-
-@contextmanager
-def _dask_pool(client: Any, workers: int | None) -> Iterator[Pool]:
-    if workers is None:
-        try:
-            client.wait_for_workers(1, timeout=_SECONDS_FOR_CLUSTER)
-        except TimeoutError:
-            raise ValueError(
-                "the Dask cluster has no workers yet: start some, or state how many will come"
-            ) from None
-        workers = sum(client.nthreads().values())
-    # Dask would take two equal calls for one, but every evaluation counts and may be noisy.
-    executor = client.get_executor(pure=False)
-    try:
-        yield Pool(executor, workers)
-    finally:
-        executor.shutdown(wait=False)

@@ -61,7 +61,7 @@ def _grow(turns: Turns, x: Floats, widths: Floats) -> None:
     ends = np.array(
         [np.minimum(domain.ends[0], x) - reach[0], np.maximum(domain.ends[1], x) + reach[1]]
     )
-    ends = np.where(domain.on_grid & ~domain.log, np.rint(ends), ends).clip(*domain.extremes)
+    ends = np.where(domain.counts_steps, np.rint(ends), ends).clip(*domain.extremes)
     new = record.frame.ends.copy()
     new[:, domain.columns] = domain.rows_at(ends)[:, domain.columns]
     turns.reframe(ends=new, changed_at=record.n_evals)

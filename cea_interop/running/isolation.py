@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from typing import Generic, TypeVar
 
-from cea_interop.running.executors import crash_errors
+from cea_interop.running.executors import crash_errors, was_retried
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -54,7 +54,7 @@ class IsolatingRunner(Generic[Item, Value]):
             return item, future.result()
         except crash_errors() as error:
             failure, parts = self._on_crash(item, error), self._split(item)
-            if future is self._alone and len(parts) == 1:
+            if (future is self._alone or was_retried(error)) and len(parts) == 1:
                 return item, failure
             self._suspects.extend(parts)
             return item, None

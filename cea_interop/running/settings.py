@@ -16,6 +16,7 @@ from cea_interop.core.checks import finite_number, whole_number
 from cea_interop.core.domain import Domain
 from cea_interop.core.evaluations import checked_values
 from cea_interop.core.frame import Frame
+from cea_interop.core.printed_axis import Precision
 from cea_interop.core.problem import Problem, evaluated_elsewhere, states_eq_tol
 from cea_interop.core.record import OpenBatch, Points, Record
 from cea_interop.core.requirements import Requirements, listed
@@ -41,6 +42,7 @@ class Settings:
     batch_size: int | None = None
     asynchronous: bool | None = None
     patience: int | None = None
+    precisions: dict[int, Precision] | None = None  # to which a simulator reads the variables
     x0: Any = None
     f0: Any = None
     g0: Any = None
@@ -73,6 +75,10 @@ class Settings:
 
     def start_points(self, record: Record | Problem) -> tuple[Floats, Values | None]:
         rows = checked_rows(record.space, [] if self.x0 is None else self.x0, "x0")
+        for at, precision in (self.precisions or {}).items():
+            variable = record.space.variables[at]
+            ends = precision.inwards(variable.lower, variable.upper)
+            rows[:, at] = precision.rounded(rows[:, at]).clip(*ends)
         values = self.f0, self.g0, self.h0
         if all(part is None for part in values):
             return rows, None
@@ -151,6 +157,7 @@ def new_record(
     adaptive = issubclass(find_strategy(algorithm), ArchiveStrategy)
     starts = settings.start_points(problem)[0]
     frame = Frame.around(problem.space, starts, narrows=adaptive)
+    frame.precisions = settings.precisions or {}
     if tight is None:
         tight = np.full(problem.n_eq, not states_eq_tol(problem))
     frame.halvings = FIRST_HALVINGS if adaptive and tight.any() else 0

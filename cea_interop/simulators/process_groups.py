@@ -7,10 +7,10 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 _SECONDS_OF_GRACE = 1.0  # between SIGTERM and SIGKILL, for a program to return its licence
 
@@ -61,31 +61,36 @@ atexit.register(_guard.end)
 
 
 class ProcessGroups:
-    """The programs that one run has started from this process."""
+    """The programs that one run has started from this process. Its copies here share them."""
 
-    def __init__(self) -> None:
+    def __init__(self, run: str) -> None:
+        self._run = run
         self._running: set[subprocess.Popen[bytes]] = set()
-        self.closed = False
+        self.closed = threading.Event()
 
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return type(self), ()
+    def __reduce__(self) -> tuple[Any, ...]:
+        return groups_of, (self._run,)
 
     def run(
         self,
         command: Sequence[str],
         folder: Path,
-        streams: tuple[IO[bytes], IO[bytes]],
+        streams: tuple[IO[bytes] | None, IO[bytes], IO[bytes]],
         timeout: float | None,
+        environment: Mapping[str, str] | None = None,
     ) -> int | None:
         """The exit code, negative for a signal, or None after a time-out."""
         _guard.send(0)  # so that it is there before the program is
         process = subprocess.Popen(
             command,
             cwd=folder,
-            stdin=subprocess.DEVNULL,
-            stdout=streams[0],
-            stderr=streams[1],
+            env={**os.environ, **environment} if environment else None,
+            stdin=streams[0] or subprocess.DEVNULL,
+            stdout=streams[1],
+            stderr=streams[2],
+            # Either keeps the terminal's Ctrl-C from reaching the program before it reaches us.
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         _guard.send(process.pid)
         self._running.add(process)
@@ -100,7 +105,7 @@ class ProcessGroups:
         try:
             if timeout:
                 timer.start()
-            if not self.closed:
+            if not self.closed.is_set():
                 process.wait()
         finally:
             timer.cancel()
@@ -113,8 +118,19 @@ class ProcessGroups:
         return None if expired.is_set() else process.returncode
 
     def close(self) -> None:
-        self.closed = True
+        self.closed.set()
         _end(list(self._running))
+
+
+_by_run: dict[str, ProcessGroups] = {}
+
+
+def groups_of(run: str) -> ProcessGroups:
+    return _by_run.setdefault(run, ProcessGroups(run))
+
+
+def end_programs(run: str) -> None:
+    groups_of(run).close()
 
 
 def _end(processes: list[subprocess.Popen[bytes]]) -> None:
@@ -128,8 +144,9 @@ def _end(processes: list[subprocess.Popen[bytes]]) -> None:
 
 
 def _signal(process: subprocess.Popen[bytes], *, kill: bool) -> None:
-    with suppress(ProcessLookupError, PermissionError):
+    with suppress(ProcessLookupError, PermissionError, FileNotFoundError):
         if os.name == "posix":
             os.killpg(process.pid, signal.SIGKILL if kill else signal.SIGTERM)
-        else:
+        elif process.poll() is None:  # /T takes the processes that it has started too
+            subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True)
             process.kill()

@@ -9,12 +9,14 @@ from pathlib import Path
 
 FAILURE_FILE = "failure.txt"
 _MARK = re.compile(r"\.(-?\d+-\d+)\.([0-9a-f]{12})")
+_BEST_MARK = re.compile(r"\.((\d+)-(\d+))\.best")
 
 
 class RunFolders:
     """A run's folder is `parent/ID-ATTEMPT`, and never one that exists.
 
-    While it is in use, an empty file `.ID-ATTEMPT.WORKER` beside it says by whom.
+    While it is in use, an empty file `.ID-ATTEMPT.WORKER` beside it says by whom. One that is
+    only kept while it is the best has `.ID-ATTEMPT.best`.
     """
 
     def __init__(self, parent: Path, worker: str) -> None:
@@ -43,9 +45,30 @@ class RunFolders:
         finally:
             mark.unlink(missing_ok=True)
 
+    def remove(self, folder: Path) -> None:
+        shutil.rmtree(folder, ignore_errors=True)
+
+    def keep_while_best(self, folder: Path) -> None:
+        (self.parent / f".{folder.name}.best").touch()
+
+    def kept_while_best(self) -> dict[int, list[str]]:
+        """By candidate, the names of such folders, oldest first."""
+        kept: dict[int, list[str]] = {}
+        marks = filter(
+            None, (_BEST_MARK.fullmatch(path.name) for path in self.parent.glob(".*.best"))
+        )
+        for mark in sorted(marks, key=lambda mark: int(mark[3])):
+            kept.setdefault(int(mark[2]), []).append(mark[1])
+        return kept
+
+    def drop_kept(self, names: list[str]) -> None:
+        for name in names:
+            self.remove(self.parent / name)
+            (self.parent / f".{name}.best").unlink(missing_ok=True)
+
     def remove_abandoned(self, is_alive: Callable[[str], bool]) -> None:
         for mark in self.parent.glob(".*"):
             if (parts := _MARK.fullmatch(mark.name)) and not is_alive(parts[2]):
                 if not (self.parent / parts[1] / FAILURE_FILE).exists():
-                    shutil.rmtree(self.parent / parts[1], ignore_errors=True)
+                    self.drop_kept([parts[1]])
                 mark.unlink(missing_ok=True)

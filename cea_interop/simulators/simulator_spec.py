@@ -6,20 +6,22 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any
 
+import numpy as np
+
 from cea_interop.core.checks import finite_number, unknown_name, whole_number
 from cea_interop.core.goals import ID
+from cea_interop.simulators.commands import Command, path_within, read_commands
 from cea_interop.simulators.spec import Spec, known_keys
-from cea_interop.simulators.templates import Template, fill
+from cea_interop.simulators.templates import Template, fill, refuse_unfilled
 from cea_interop.simulators.text_files import read_limited
 from cea_interop.storage.limits import LARGEST_TEMPLATE
 
 PARAMS_FILE, STDOUT_FILE, STDERR_FILE = "params.json", "stdout.txt", "stderr.txt"
 _KEYS = (
-    *("command", "templates", "files", "results", "patterns"),
-    *("timeout", "retries", "keep", "give_up_after"),
+    *("command", "stdin", "env", "templates", "files", "results", "patterns", "fail_if"),
+    *("timeout", "retries", "retry_wait", "outage_wait", "keep", "give_up_after"),
 )
 _KEEP = ("failed", "all")
-_SCRIPTS = (".py", ".sh", ".bash", ".m", ".r", ".jl", ".pl", ".rb", ".js", ".jar", ".tcl", ".ps1")
 _LONGEST_TIMEOUT = 366 * 86_400.0
 
 
@@ -27,16 +29,26 @@ _LONGEST_TIMEOUT = 366 * 86_400.0
 class SimulatorSpec:
     """The keys of `templates` and `files`, and `results`, are paths within a run's folder."""
 
-    command: tuple[str, ...]
+    commands: list[Command]
+    env: dict[str, str]
     spec_dir: Path
     templates: dict[str, Template]
     files: dict[str, Path]
-    results: str
+    results: tuple[str, ...]
+    fail_if: tuple[str, ...]
     patterns: dict[str, str]
     timeout: float | None
     retries: int
+    retry_wait: float
+    outage_wait: float
     keep_all: bool
     give_up_after: int
+
+    @property
+    def texts(self) -> list[str]:
+        """All that may hold places."""
+        arguments = [argument for command in self.commands for argument in command.arguments]
+        return [*arguments, *self.env.values(), *(item.text for item in self.templates.values())]
 
     def placeholders(self, candidate: int, params: dict[str, Any]) -> dict[str, Any]:
         return {ID: candidate, "spec_dir": str(self.spec_dir), **params}
@@ -48,17 +60,25 @@ def read_simulator(spec: Spec, *, local: bool) -> SimulatorSpec:
         raise ValueError(f"{spec.path} needs a table [simulator] with the command to run")
     try:
         simulator = _simulator(spec, known_keys(spec.simulator, _KEYS, "key"))
-        example = simulator.placeholders(0, spec.space.decode(spec.space.lower))
+        row = np.where(
+            np.isfinite(spec.space.lower), spec.space.lower, np.minimum(spec.space.upper, 0)
+        )
+        example = simulator.placeholders(0, spec.space.decode(row))
         for name, template in simulator.templates.items():
             try:
                 template.filled(example)
             except ValueError as error:
                 raise ValueError(f"template {name}: {error}") from None
-        program, *_ = (fill(argument, example) for argument in simulator.command)
-        placed = str(PurePath(program)) in {*simulator.templates, *simulator.files}
-        if local and not placed and not shutil.which(program):
-            problem = "is not executable" if Path(program).is_file() else "was not found"
-            raise ValueError(f"the program {program!r} {problem}")
+        for text in simulator.texts:
+            fill(text, example)
+            refuse_unfilled(text, spec.space.names)
+        for number, command in enumerate(simulator.commands):
+            program = fill(command.arguments[0], example)
+            placed = str(PurePath(program)) in {*simulator.templates, *simulator.files}
+            built = number and PurePath(program).name != program  # by an earlier command
+            if local and not (placed or built or shutil.which(program)):
+                problem = "is not executable" if Path(program).is_file() else "was not found"
+                raise ValueError(f"the program {program!r} {problem}")
     except (ValueError, OSError) as error:
         raise ValueError(f"{spec.path}, [simulator]: {error}") from None
     return simulator
@@ -67,52 +87,54 @@ def read_simulator(spec: Spec, *, local: bool) -> SimulatorSpec:
 def _simulator(spec: Spec, table: dict[str, Any]) -> SimulatorSpec:
     folder = spec.path.absolute().parent
     templates, files = (_placed(table, key, folder) for key in ("templates", "files"))
-    results = _inside(table.get("results", STDOUT_FILE), "results")
-    for name in {results, PARAMS_FILE, STDOUT_FILE, STDERR_FILE} & {*templates, *files}:
-        if name != PARAMS_FILE:
-            raise ValueError(f"{name} is written by each run, so it cannot be an input")
+    results = tuple(path_within(name, "results") for name in _texts(table, "results", STDOUT_FILE))
+    for name in {*results, STDOUT_FILE, STDERR_FILE} & {*templates, *files}:
+        raise ValueError(f"{name} is written by each run, so it cannot be an input")
     if (keep := table.get("keep", _KEEP[0])) not in _KEEP:
         raise unknown_name("value for keep:", keep, _KEEP)
-    timeout = table.get("timeout")
-    if timeout is not None:
-        timeout = min(finite_number(timeout, "timeout, in seconds,", 0.001), _LONGEST_TIMEOUT)
+    placed = {*templates, *files, *results}
+    commands = read_commands(table.get("command"), table.get("stdin"), folder, placed)
+    if (stdin := commands[0].stdin) and stdin not in placed and stdin != PARAMS_FILE:
+        if not (folder / stdin).is_file():
+            raise ValueError(f"stdin: {folder / stdin} does not exist")
+        templates[stdin] = folder / stdin
     return SimulatorSpec(
-        command=_command(table.get("command"), folder, {*templates, *files, results}),
+        commands=commands,
+        env=_environment(table.get("env", {})),
         spec_dir=folder,
         templates={name: _template(source) for name, source in templates.items()},
         files=files,
-        results=results,
+        results=results or (STDOUT_FILE,),
+        fail_if=_texts(table, "fail_if", []),
         patterns=_patterns(table.get("patterns", {}), spec.goals.outputs),
-        timeout=timeout,
+        timeout=_seconds(table, "timeout", 0.001) if "timeout" in table else None,
         retries=whole_number(table.get("retries", 0), "retries"),
+        retry_wait=_seconds({"retry_wait": 1, **table}, "retry_wait", 0),
+        outage_wait=_seconds({"outage_wait": 600, **table}, "outage_wait", 0),
         keep_all=keep == "all",
         give_up_after=whole_number(table.get("give_up_after", 8), "give_up_after"),
     )
 
 
-def _command(given: Any, folder: Path, placed: set[str]) -> tuple[str, ...]:
-    """A program or a script beside the spec gets its full path, since runs are in other folders."""
-    if not (
-        given and isinstance(given, list) and all(isinstance(a, str | int | float) for a in given)
+def _seconds(table: dict[str, Any], key: str, least: float) -> float:
+    return min(finite_number(table[key], f"{key}, in seconds,", least), _LONGEST_TIMEOUT)
+
+
+def _texts(table: dict[str, Any], key: str, default: Any) -> tuple[str, ...]:
+    given = table.get(key, default)
+    given = [given] if isinstance(given, str) else given
+    if not isinstance(given, list) or not all(isinstance(item, str) and item for item in given):
+        raise ValueError(f"{key} must be some text or a list of texts, got {given!r:.80}")
+    return tuple(given)
+
+
+def _environment(given: Any) -> dict[str, str]:
+    if not isinstance(given, dict) or not all(
+        name and "=" not in name and isinstance(value, str | int | float)
+        for name, value in given.items()
     ):
-        raise ValueError(
-            'command must be a list of arguments, such as ["python", "model.py", "{{width}}"]: '
-            "no shell splits it"
-        )
-    command = list(map(str, given))
-    for at, argument in enumerate(command):
-        is_program = at == 0 and (PurePath(argument).name != argument or not shutil.which(argument))
-        runnable = is_program or argument.lower().endswith(_SCRIPTS)
-        if runnable and str(PurePath(argument)) not in placed and (folder / argument).is_file():
-            command[at] = str(folder / argument)
-    return tuple(command)
-
-
-def _inside(name: Any, key: str) -> str:
-    path = PurePath(name) if isinstance(name, str) else None
-    if path is None or path.anchor or ".." in path.parts or not path.parts:
-        raise ValueError(f"{key} must name a path within the run's folder, got {name!r}")
-    return str(path)
+        raise ValueError('env must be a table such as {OMP_NUM_THREADS = 4, MESH = "{{size}}"}')
+    return {name: str(value) for name, value in given.items()}
 
 
 def _placed(table: dict[str, Any], key: str, folder: Path) -> dict[str, Path]:
@@ -129,7 +151,7 @@ def _placed(table: dict[str, Any], key: str, folder: Path) -> dict[str, Path]:
     for source in given.values():
         if not (folder / source).exists():
             raise ValueError(f"{key}: {folder / source} does not exist")
-    return {_inside(name, key): folder / source for name, source in given.items()}
+    return {path_within(name, key): folder / source for name, source in given.items()}
 
 
 def _name_in_folder(source: PurePath) -> str:

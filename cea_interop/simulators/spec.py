@@ -1,6 +1,8 @@
 """The spec: a problem in an engineer's terms, as TOML. docs/study-files.md describes it."""
 
 import math
+import re
+import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,7 +42,10 @@ _KEYS = (
     "units",
     "simulator",
 )
-_KINDS = ("real", "integer", "ordinal", "categorical", "log", "step")
+_KINDS = ("real", "integer", "ordinal", "categorical", "log", "step", "was")
+_WITH_SUFFIX = re.compile(
+    r"\s*[-+]?[.,]?\d[\d.,]*([eEdD][-+]?\d+)?\s*([^\W\d]{1,4}\d*|[%°])?\s*"
+)  # 4k7
 _SPELLINGS = {"minimise": "minimize", "maximise": "maximize"}
 
 
@@ -56,6 +61,7 @@ class Spec:
     settings: Settings
     simulator: Any
     time_limit: float | None
+    was: dict[str, Any]  # for `revise`: the value that a new variable had in the runs so far
 
     @property
     def problem(self) -> Problem:
@@ -124,6 +130,11 @@ def _spec(path: Path, tree: dict[str, Any]) -> Spec:
     )
     _check_names(space, goals)
     settings = {"x0" if key == "start" else key: tree[key] for key in _SETTINGS if key in tree}
+    was = {
+        key: item["was"]
+        for key, item in variables.items()
+        if isinstance(item, dict) and "was" in item
+    }
     name = str(tree.get("name") or path.stem)
     return Spec(
         path,
@@ -134,6 +145,7 @@ def _spec(path: Path, tree: dict[str, Any]) -> Spec:
         Settings(**settings),
         tree.get("simulator"),
         limit,
+        was,
     )
 
 
@@ -178,17 +190,24 @@ def _variable(name: str, given: Any) -> Variable:
             words = given and all(isinstance(item, str) for item in given)
             if words and all(map(is_number, given)):
                 raise ValueError("write bounds without quotes, or options as {categorical = [...]}")
+            if words and len(given) == 2 and all(map(_WITH_SUFFIX.fullmatch, given)):
+                warnings.warn(
+                    f"variable {name!r} has just the options {given[0]!r} and {given[1]!r}. For "
+                    "bounds, write plain numbers such as [1e3, 1e5]; for options, "
+                    "{categorical = [...]}",
+                    stacklevel=2,
+                )
             given = {"categorical" if words else "real": given}
         table = known_keys(given, _KINDS, "kind") if isinstance(given, dict) else {}
-        is_range = len(table.keys() - {"log", "step"}) == 1
+        is_range = len(table.keys() - {"log", "step", "was"}) == 1
         match table:
             case {"real": [lower, upper]} if is_range:
                 return Real(lower, upper, log=table.get("log", False), step=table.get("step"))
             case {"integer": [lower, upper]} if is_range:
                 return Integer(lower, upper, log=table.get("log", False), step=table.get("step"))
-            case {"ordinal": list(values), **others} if not others:
+            case {"ordinal": list(values), **others} if others.keys() <= {"was"}:
                 return Ordinal(values)
-            case {"categorical": list(options), **others} if not others:
+            case {"categorical": list(options), **others} if others.keys() <= {"was"}:
                 if not all(map(_is_option, options)):
                     raise ValueError("options must be text, finite numbers, true or false")
                 return Categorical(options)

@@ -37,7 +37,9 @@ def status_of(study: SharedLedger) -> dict[str, Any]:
     found = goals.quantities(best.point.x, outputs[None])
     values = {name: column.item() for name, column in found.items()}
     reported = [
-        n for n, v in zip(goals.outputs, outputs, strict=True) if n not in goals.aliases or v == v
+        n
+        for n, v in zip(goals.outputs, outputs, strict=True)
+        if v == v or n not in (*goals.aliases, *goals.dropped)
     ]
     report["outputs"] = {name: strict_json(values[name]) for name in reported}
     for constraint in goals.constraints:

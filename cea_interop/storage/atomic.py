@@ -1,12 +1,15 @@
 """Writing a file so that a crash leaves the old one or the new one, never a part."""
 
 import os
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 PathLike = str | os.PathLike[str]
+
+_PAUSES = (0.01, 0.05, 0.2, 0.5)
 
 
 def write_atomically(path: PathLike, content: bytes, *, durable: bool = True) -> None:
@@ -29,7 +32,7 @@ def open_atomically(path: PathLike, *, durable: bool = True) -> Iterator[BinaryI
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
-        draft.replace(target)
+        _rename(draft, target)
     except OSError as error:
         if error.errno is None:  # not the system's, so its message is its own
             raise
@@ -37,3 +40,13 @@ def open_atomically(path: PathLike, *, durable: bool = True) -> Iterator[BinaryI
     finally:
         if draft.exists():
             draft.unlink()
+
+
+def _rename(draft: Path, target: Path) -> None:
+    """Windows refuses while a virus scanner or a viewer has either file open."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            draft.replace(target)
+            return
+        time.sleep(pause)
+    draft.replace(target)

@@ -12,6 +12,7 @@ import numpy as np
 from cea_interop.core.archive import Archive
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.frame import Frame
+from cea_interop.core.printed_axis import Precision
 from cea_interop.core.record import OpenBatch, Points, Record
 from cea_interop.core.requirements import Requirements
 from cea_interop.core.space import Space
@@ -38,6 +39,9 @@ def record_tree(record: Record) -> Tree:
             "ends": frame.ends,
             "exact": frame.exact,
             "starts": frame.starts,
+            "precisions": [
+                (at, item.digits, item.decimals) for at, item in frame.precisions.items()
+            ],
             "halvings": frame.halvings,
             "eq_weights": frame.eq_weights,
             "guided": frame.guided,
@@ -117,6 +121,7 @@ def _read_frame(tree: Tree) -> Frame:
         ends=tree["ends"],
         exact=tree["exact"],
         starts=tree["starts"],
+        precisions={at: Precision(digits, decimals) for at, digits, decimals in tree["precisions"]},
         halvings=tree["halvings"],
         eq_weights=tree["eq_weights"],
         guided=tree["guided"],

@@ -24,7 +24,8 @@ class RunLog:
     """Writes into a new folder under `parent`, and rewrites only what it wrote itself.
 
     A copied or reloaded run carries on in the same folder if the files there are still as it left
-    them. Otherwise it takes a new folder. A reloaded run goes on even if it cannot write.
+    them. Otherwise it takes a new folder. A reloaded run goes on even if it cannot write,
+    and so does one whose files another program holds.
     """
 
     def __init__(
@@ -57,7 +58,7 @@ class RunLog:
         try:
             self._write(trace)
         except OSError as error:
-            if not self._reloaded:
+            if not (self._reloaded or (self._last_entry and isinstance(error, PermissionError))):
                 raise
             self._next_write = time.monotonic() + _SECONDS_BETWEEN_WRITES
             if not self._warned:

@@ -11,8 +11,9 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Literal
+from urllib.parse import quote
 
 from cea_interop.storage.study_tables import APPLICATION_ID, FORMAT_VERSION, Tables
 
@@ -25,12 +26,18 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_turns.clear)
 
 
+def sqlite_address(path: PurePath, mode: str) -> str:
+    """SQLite takes no host in an address, so the server of a network path is part of the path."""
+    text = quote(os.fsencode(path.as_posix()), safe="/:")
+    return f"file://{'' if text.startswith('/') else '/'}{text}?mode={mode}"
+
+
 @contextmanager
 def transaction(path: Path, mode: Literal["read", "write", "probe", "create"]) -> Iterator[Tables]:
     """All or nothing, and on the disk when the block has ended. `path` is resolved."""
     with _turns.setdefault(path, threading.RLock()):
         _check_header(path, may_be_new=mode in ("probe", "create"))
-        address = f"{path.as_uri()}?mode={'rwc' if mode == 'create' else 'rw'}"
+        address = sqlite_address(path, "rwc" if mode == "create" else "rw")
         try:
             with closing(
                 sqlite3.connect(address, uri=True, timeout=0.05, isolation_level=None)

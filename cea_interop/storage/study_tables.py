@@ -69,7 +69,7 @@ class Tables:
     def create(self, problem: dict[str, Any]) -> None:
         for statement in (*_FORMAT_1, *_TO_FORMAT_2):
             self._connection.execute(statement)
-        self._connection.execute("INSERT INTO study VALUES (?)", (json.dumps(problem),))
+        self.state_problem(problem)
 
     def version(self) -> int:
         return int(self._one("PRAGMA user_version"))
@@ -124,21 +124,50 @@ class Tables:
         )
 
     def note_archived(self, ids: Ints) -> None:
-        last = self._one("SELECT max(archived) FROM candidates WHERE archived NOT NULL") or 0
+        last = self.last_archived()
         self._connection.executemany(
             "UPDATE candidates SET archived = ? WHERE id = ?", enumerate(ids.tolist(), last + 1)
         )
 
-    def archive_afresh(self, left_out: Ints) -> int:
-        """Number the first result of each point in the order of the ids. Returns how many."""
-        self._connection.execute("UPDATE candidates SET archived = NULL WHERE archived NOT NULL")
-        rows = self._connection.execute(
-            "SELECT min(id) FROM candidates WHERE fgh NOT NULL"
-            " AND id NOT IN (SELECT value FROM json_each(?)) GROUP BY x ORDER BY 1",
-            (json.dumps(left_out.tolist()),),
+    def unarchive(self, after: int = 0) -> None:
+        self._connection.execute(
+            "UPDATE candidates SET archived = NULL WHERE archived > ?", (after,)
         )
-        self.note_archived(ids := np.array(rows.fetchall(), dtype=np.int64).ravel())
-        return len(ids)
+
+    def last_archived(self) -> int:
+        return int(self._one("SELECT max(archived) FROM candidates WHERE archived NOT NULL") or 0)
+
+    def reopen(self, ids: Ints) -> None:
+        """They are pending again, and go out at the next ask."""
+        self._connection.executemany(
+            "UPDATE candidates SET fgh = NULL, outputs = NULL, note = NULL, worker = NULL,"
+            " asked_at = NULL, told_at = NULL, told_after = NULL WHERE id = ?",
+            zip(ids.tolist()),
+        )
+
+    def delete_from(self, first: int) -> None:
+        self._connection.execute("DELETE FROM candidates WHERE id >= ?", (first,))
+
+    def rewrite(self, rows: Candidates) -> None:
+        """In other variables and outputs."""
+        told = rows.told.tolist()
+        fgh, outputs = (
+            [blob if flag else None for blob, flag in zip(_blobs(matrix), told, strict=True)]
+            for matrix in (rows.fgh, rows.outputs)
+        )
+        self._connection.executemany(
+            "UPDATE candidates SET x = ?, fgh = ?, outputs = ?, note = ? WHERE id = ?",
+            zip(_blobs(rows.x), fgh, outputs, rows.notes, rows.ids.tolist(), strict=True),
+        )
+
+    def state_problem(self, problem: dict[str, Any]) -> None:
+        """Earlier statements stay."""
+        self._connection.execute("INSERT INTO study VALUES (?)", (json.dumps(problem),))
+
+    def held_by(self, worker: str | None) -> list[int]:
+        """The pending ids that a program has or, for None, that a plain ask has handed out."""
+        query = "SELECT id FROM candidates WHERE fgh IS NULL AND worker IS ? AND asked_at NOT NULL"
+        return [key for (key,) in self._connection.execute(query, (worker,))]
 
     def archived(self, count: int) -> Candidates:
         """The last `count` that entered the archive, newest first."""
@@ -160,10 +189,6 @@ class Tables:
         """The running programs that hold pending candidates."""
         query = "SELECT DISTINCT worker FROM candidates WHERE fgh IS NULL AND worker NOT NULL"
         return [worker for (worker,) in self._connection.execute(query)]
-
-    def count_asked_by_hand(self) -> int:
-        query = "SELECT count(asked_at) FROM candidates WHERE fgh IS NULL AND worker IS NULL"
-        return int(self._one(query))
 
     def release(self, worker: str | None, asked_until: float) -> int:
         return self._connection.execute(

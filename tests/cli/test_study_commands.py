@@ -4,14 +4,12 @@ import json
 import shutil
 import signal
 import subprocess
-import sys
 import time
 from pathlib import Path
 
 import pytest
 
 import cea_interop as cea
-from cea_interop.cli.app import main
 from processes import COMMAND, eventually, has_ended
 
 EXAMPLE = Path(__file__).parents[2] / "examples/ngspice/amplifier.toml"
@@ -29,22 +27,6 @@ width = [0.1, 2]
 alloy = ["=1+1", "'); DROP TABLE candidates; --"]
 """
 needs_sh = pytest.mark.skipif(not shutil.which("sh"), reason="the simulators are shell scripts")
-
-
-@pytest.fixture
-def cli(tmp_path, monkeypatch, capsys):
-    """Gives the output, or with `code` the messages."""
-    monkeypatch.chdir(tmp_path)
-
-    def call(*arguments, code=0):
-        monkeypatch.setattr(sys, "argv", ["cea-interop", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        out, err = capsys.readouterr()
-        assert (ended.value.code or 0) == code, err
-        return err if code else out
-
-    return call
 
 
 @pytest.fixture
@@ -199,14 +181,14 @@ def test_run_retries_times_out_and_keeps_the_logs(cli):
     esac
     echo "y = $2"
     """
-    simulator(script, "retries = 1\ntimeout = 1")
+    simulator(script, "retries = 1\nretry_wait = 0\ntimeout = 1")
     assert "12 of 12 (3 failed" in cli("run", "p.toml", "--workers", 3)
     notes = [row["note"] for row in table(cli("export", "p.db"))]
     assert [note.partition(",")[0] for note in notes[1:5]] == [
         *("", "exit code 3", "timed out after 1 s", "stdout.txt has no value for y")
     ]
     assert Path("p-runs/000002-2/stderr.txt").read_text() == "mesh is broken\n"
-    assert len(list(Path("p-runs").iterdir())) == 7
+    assert len(list(Path("p-runs").glob("0*"))) == 8  # and the best
     assert_ends("child")
 
 
@@ -227,7 +209,7 @@ def test_quick_failures_do_not_outvote_a_slow_success(cli):
 
 
 @needs_sh
-@pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
+@pytest.mark.parametrize("how", ["SIGKILL", "SIGINT", "SIGTERM"])
 def test_a_stopped_run_ends_its_simulator_and_resumes_as_if_undisturbed(cli, how):
     hang = 'test $1 = 8 -a ! -e "$4/pid" && echo $$ > pid && mv pid "$4" && exec sleep 600\n'
     simulator(hang + 'echo "y = $2"')
@@ -236,11 +218,13 @@ def test_a_stopped_run_ends_its_simulator_and_resumes_as_if_undisturbed(cli, how
         while not Path("pid").exists() and run.poll() is None:
             time.sleep(0.02)
         run.send_signal(getattr(signal, how))
-    assert run.returncode == {"SIGKILL": -9, "SIGINT": 130}[how]
+    assert run.returncode == {"SIGKILL": -9, "SIGINT": 130, "SIGTERM": 143}[how]
     assert_ends("pid")
     assert cli("run", "p.toml") == cli("run", "p.toml", "--study", "calm.db")
     assert cli("export", "p.db") == cli("export", "calm.db")
-    assert not [*Path("p-runs").iterdir(), *Path().glob("p.db-*")]
+    best = json.loads(cli("status", "p.db", "--json"))["id"]
+    left = [path.name for path in (*Path("p-runs").iterdir(), *Path().glob("p.db-*"))]
+    assert sorted(left) == [f".{best:06d}-1.best", f"{best:06d}-1"]
 
 
 @needs_sh

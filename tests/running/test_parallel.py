@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -226,3 +227,38 @@ def test_a_killed_dask_worker_costs_no_result(cluster, tmp_path):
         assert solve(disc(die_once), executor=client, study=tmp_path / "a.db") == solve(disc())
         assert client.submit(abs, -1).result() == 1
     assert (tmp_path / "died").exists()
+
+
+@posix
+def test_ctrl_c_ends_the_simulators_on_dask(cluster, tmp_path):
+    (tmp_path / "s.toml").write_text(
+        'minimize = "y"\nvariables.a = [1, 2]\nsimulator.command = '
+        '["sh", "-c", "echo $$ > pid; mv pid {{spec_dir}}; exec sleep 600", "{{a}}"]'
+    )
+    restore = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    command = [*COMMAND[:2], restore + COMMAND[2], "run", "s.toml", "--workers", "1"]
+    with subprocess.Popen(
+        [*command, "--scheduler", cluster.scheduler_address], cwd=tmp_path
+    ) as run:
+        eventually((tmp_path / "pid").exists)
+        run.send_signal(signal.SIGINT)
+    assert run.returncode == 130
+    eventually(lambda: has_ended(int((tmp_path / "pid").read_text())))
+
+
+def test_a_cluster_that_is_unfit_or_lost_gets_a_line_of_advice(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    settings = {"processes": False, "dashboard_address": None, "silence_logs": 50}
+    with (
+        distributed.LocalCluster(
+            n_workers=1, host="127.0.0.1", protocol="tcp://", **settings
+        ) as cluster,
+        cluster.get_client() as client,
+    ):
+        with monkeypatch.context() as patch:
+            patch.setattr(client, "run_on_scheduler", lambda _: False)
+            with pytest.raises(ValueError, match="scheduler lacks this package"):
+                solve(disc(), executor=client)
+        with pytest.raises(ConnectionError, match="scheduler is lost") as raised:
+            solve(disc(), executor=client, observers=[lambda _: client.close()])
+        assert raised.value.result.n_evals == 12

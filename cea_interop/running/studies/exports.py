@@ -28,7 +28,12 @@ def _shown_outputs(study: SharedLedger) -> tuple[list[str], list[str]]:
         study.candidates(best.point.ids).outputs[0] if best else np.full(len(goals.outputs), np.nan)
     )
     reported = {name for name in goals.aliases if not np.isnan(outputs[goals.output_columns[name]])}
-    shown = {*goals.missing(reported), *reported, *goals.kept}
+    shown = {
+        *goals.missing(reported),
+        *reported,
+        *goals.kept,
+        *(name for name in goals.dropped if not np.isnan(outputs[goals.output_columns[name]])),
+    }
     computed = goals.objective not in (*shown, *goals.variables)
     return [name for name in goals.outputs if name in shown], [goals.objective] * computed
 
@@ -59,7 +64,7 @@ def _rows(study: SharedLedger, shown: list[str], computed: list[str]) -> Iterato
         for key, x, told, state, note in zip(
             page.ids.tolist(), page.x, outputs.tolist(), states.tolist(), page.notes, strict=True
         ):
-            yield [key, *decode_loosely(study.space, x), *told, state, note]
+            yield [key, *decode_loosely(study.space, x, study.retired), *told, state, note]
 
 
 def history_columns(study: SharedLedger) -> Columns:

@@ -5,10 +5,14 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from cea_interop.core.archive import KEPT, LARGEST_WHOLE_SPACE
 from cea_interop.core.record import Points, Record
 from cea_interop.numerics.arrays import Bools, Floats, Ints
+from cea_interop.running.archive_turns import ArchiveTurns
+from cea_interop.running.ledger import Ledger
 from cea_interop.storage.study_tables import Candidates, Tables
 
+NOT_JUDGED = "not judged: "  # begins the note of a failure that says nothing about its point
 _NUMBERS_PER_PAGE = 500_000
 _RESTART_POINTS = 500  # of the best, and as many again from all through the run
 
@@ -57,3 +61,28 @@ class StoredHistory:
 
     def note_archived(self, ids: Ints) -> None:
         self._tables.note_archived(ids)
+
+
+def archive_afresh(tables: Tables, ledger: Ledger) -> None:
+    """Let the archive begin with the first usable result of each recorded point."""
+    record, domain = ledger.record, ledger.task.domain
+    ledger.turns.changed = True
+    tables.unarchive()
+    if not isinstance(ledger.turns, ArchiveTurns):
+        return
+    seen: dict[int, int] = {}
+    for rows in pages(tables.from_id, sum(tables.widths)):
+        judged = [not (note or "").startswith(NOT_JUDGED) for note in rows.notes]
+        usable = (
+            rows.told
+            & ~np.isin(rows.ids, record.batch.points.ids)
+            & domain.describes(rows.x)
+            & judged
+        )
+        keys = ledger.task.archive.keys(domain.from_rows(rows.x[usable]))
+        for key, candidate in zip(keys, rows.ids[usable].tolist(), strict=True):
+            seen.setdefault(key, candidate)
+    tables.note_archived(np.array([*seen.values()], dtype=np.int64))
+    record.n_archived = (
+        len(seen) if domain.size <= LARGEST_WHOLE_SPACE else min(len(seen), 2 * KEPT)
+    )

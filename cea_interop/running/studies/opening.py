@@ -9,6 +9,7 @@ from cea_interop.core.problem import Problem
 from cea_interop.core.space import Space
 from cea_interop.running.settings import Settings, new_record
 from cea_interop.running.studies.resuming import adopt_settings
+from cea_interop.running.studies.revising import revise
 from cea_interop.running.studies.shared_ledger import SharedLedger, create_study
 from cea_interop.storage.atomic import PathLike
 from cea_interop.storage.ioh_files import LoggedProblem
@@ -39,8 +40,10 @@ def open_study(
     if differences := list(_differences(study, problem, goals)):
         raise ValueError(
             f"{path} is a study of another problem: {'; '.join(differences[:5])}. "
-            "Undo the change, or use a new file"
+            "Undo the change, use a new file, or keep its results with `cea-interop revise`"
         )
+    if goals is not None and not set(goals.kept) <= set(study.goals.reported_outputs):
+        study = revise(study, problem, goals, {})
     if not started:
         adopt_settings(study, settings, workers)
     return study

@@ -9,6 +9,7 @@ import numpy as np
 
 from cea_interop.running.ledger import Ledger
 from cea_interop.running.settings import Settings, checked_options, takes_batch_size
+from cea_interop.running.studies.rebuilding import set_precisions
 from cea_interop.running.studies.shared_ledger import SharedLedger
 
 
@@ -16,6 +17,10 @@ def adopt_settings(study: SharedLedger, settings: Settings, workers: int = 1) ->
     """A study that has nothing to change is only read."""
     with study.view() as ledger:
         record = ledger.record
+    if settings.precisions not in (None, record.frame.precisions):
+        set_precisions(study, settings.precisions or {})
+        with study.view() as ledger:
+            record = ledger.record
     stated, (x0, values0) = settings.checked(), settings.start_points(record)
     notes = _kept_settings(ledger, settings)
     batch_size = _new_batch_size(ledger, settings, workers)

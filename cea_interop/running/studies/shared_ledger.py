@@ -10,23 +10,22 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from cea_interop.core.archive import KEPT, LARGEST_WHOLE_SPACE
 from cea_interop.core.goals import Goals
 from cea_interop.core.record import Record
 from cea_interop.core.requirements import Requirement
 from cea_interop.core.result import Batch, Generation, Result
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.numerics.kernel import interpreted
-from cea_interop.running.archive_turns import ArchiveTurns
 from cea_interop.running.ledger import Inform, Ledger
 from cea_interop.running.observers import Observer, asks_to_stop
 from cea_interop.running.settings import Settings
 from cea_interop.running.studies.history import (
     StoredHistory,
+    archive_afresh,
     as_points,
     has_failed,
     pages,
@@ -74,8 +73,8 @@ def create_study(
             fgh = np.column_stack((known.f, known.g, known.h))
             tables.add(known.ids, known.x, None, 0)
             tables.record(known.ids, fgh, goals.outputs_of(fgh), [None] * len(fgh), 0)
-            if record.n_archived:
-                tables.archive_afresh(known.ids[:0])
+            tables.widths = len(goals.variables), fgh.shape[1], len(goals.outputs)
+            archive_afresh(tables, ledger)
         tables.revision()
     return True
 
@@ -95,6 +94,7 @@ class SharedLedger:
                 self._problem = problem = tables.problem()
                 self.goals = goals = Goals.from_tree(problem["goals"])
                 name, best_known = str(problem["name"]), problem["best"]
+                self.retired: dict[str, list[Any]] = problem.get("retired", {})
             except (ValueError, LookupError, TypeError) as error:
                 raise ValueError(f"{self.path} is damaged: its problem has {error!r}") from None
         self._widths = len(goals.variables), 1 + goals.n_ineq + goals.n_eq, len(goals.outputs)
@@ -167,9 +167,26 @@ class SharedLedger:
         with self.view() as ledger:
             return ledger.result()
 
+    @contextmanager
+    def rewriting(self) -> Iterator[tuple[Tables, Ledger]]:
+        """For a change that stores a checkpoint of its own. The ledger is not used again."""
+        with self._open("write") as (tables, ledger):
+            if ledger.turns.changed:
+                tables.save_checkpoint(ledger.checkpoint(None, with_archive=False))
+            yield tables, ledger
+            ledger.turns.changed = False
+        self._cached = None
+
+    @contextmanager
+    def reading(self) -> Iterator[tuple[Tables, Ledger]]:
+        with self._open("read") as opened:
+            yield opened
+
     def _load(self, tables: Tables) -> Ledger:
         if tables.problem() != self._problem:
-            raise ValueError(f"{self.path} has been replaced by a study of another problem")
+            raise ValueError(
+                f"{self.path} has been revised, or replaced by another study: open it again"
+            )
         saved = decode_checkpoint(tables.checkpoint(), str(self.path))
         saved.record.requirements.give_again(self.requires)
         ledger = Ledger(saved.record, saved)
@@ -207,7 +224,7 @@ class SharedLedger:
 
     def count_asked_by_hand(self) -> int:
         with self._open("read") as (tables, _):
-            return tables.count_asked_by_hand()
+            return len(tables.held_by(None))
 
     @contextmanager
     def attend(self) -> Iterator[None]:
@@ -338,15 +355,6 @@ class SharedLedger:
             with self._open("write") as (_, ledger):
                 ledger.advance()
                 ledger.extend(evaluations)
-
-
-def archive_afresh(tables: Tables, ledger: Ledger) -> None:
-    """Let the archive begin with the results that are recorded."""
-    ledger.turns.changed = True
-    if isinstance(ledger.turns, ArchiveTurns):
-        whole = ledger.task.domain.size <= LARGEST_WHOLE_SPACE
-        count = tables.archive_afresh(ledger.record.batch.points.ids)
-        ledger.record.n_archived = count if whole else min(count, KEPT)
 
 
 def _number_start_points(tables: Tables, record: Record) -> None:

@@ -11,13 +11,15 @@ import sqlite3
 from contextlib import closing, suppress
 from pathlib import Path
 
+from cea_interop.storage.study_file import sqlite_address
+
 
 def _lock_path(study: Path, worker: str) -> Path:
     return study.with_name(f"{study.name}-worker-{worker}")
 
 
 def _connect(path: Path, mode: str) -> sqlite3.Connection:
-    address = f"{path.as_uri()}?mode={mode}"
+    address = sqlite_address(path, mode)
     return sqlite3.connect(address, uri=True, timeout=0, isolation_level=None)
 
 

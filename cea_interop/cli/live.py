@@ -1,0 +1,84 @@
+"""What `run` shows while it works: a live panel in a terminal, and else plain lines for a log."""
+
+import math
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from cea_interop.core.display import aligned
+from cea_interop.running.dispatch import Outcome
+from cea_interop.running.studies.shared_ledger import SharedLedger
+from cea_interop.simulators.run import Activity
+from cea_interop.simulators.run_texts import printable
+
+_SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_FRAMES = 5.0, 0.25
+_BAR = 30
+
+
+class Display:
+    def __init__(self, time_limit: float | None, live: Any = None) -> None:
+        self._live, self._began, self._time_limit = live, time.monotonic(), time_limit
+        self._next = -math.inf
+        self._n_told = self._n_shown = 0
+
+    def told(self, study: SharedLedger, outcome: Outcome) -> None:
+        self._n_told += len(outcome.ids)
+        for candidate, note in zip(outcome.ids, outcome.notes, strict=True):
+            if note:
+                print(f"id {candidate} failed: {note.splitlines()[0]}", file=sys.stderr)
+
+    def step(self, activity: Activity) -> None:
+        if time.monotonic() < self._next or not (self._live or self._n_told > self._n_shown):
+            return
+        pause = _SECONDS_BETWEEN_FRAMES if self._live else _SECONDS_BETWEEN_LINES
+        self._next, self._n_shown = time.monotonic() + pause, self._n_told
+        study = activity.study
+        with study.view() as ledger:
+            result, budget = ledger.result(), ledger.record.budget
+        objective = study.goals.objective
+        best = printable(
+            f"{objective} {result.f:.6g} {study.goals.units.get(objective, '')}"
+        ).rstrip()
+        if not self._live:
+            verdict = f"best {best}" if result.feasible else "nothing feasible yet"
+            print(f"{result.n_evals:,} of {budget:,} evaluated, {verdict}", file=sys.stderr)
+            return
+        from rich.text import Text
+
+        filled = min(_BAR * result.n_evals // budget, _BAR)
+        verdict = (
+            "feasible" if result.feasible else f"NOT feasible (violation {result.violation:.3g})"
+        )
+        down = ", waiting for the simulator to work again" * activity.simulator_down
+        lines = [
+            ("evaluations", f"[{'#' * filled:<{_BAR}}] {result.n_evals:,} of {budget:,}"),
+            ("best", "none yet" if result.x is None else f"{best}, {verdict}"),
+            ("failed", f"{result.n_failed:,}"),
+            ("workers", f"{activity.n_busy} of {activity.n_workers} busy{down}"),
+            ("time left", self._time_left(budget - result.n_evals)),
+        ]
+        self._live.update(Text(aligned(lines)), refresh=True)
+
+    def _time_left(self, evaluations: int) -> str:
+        spent = time.monotonic() - self._began
+        seconds = spent * evaluations / self._n_told if self._n_told else math.inf
+        seconds = min(seconds, max((self._time_limit or math.inf) - spent, 0))
+        for unit, size in (("days", 86_400), ("h", 3600), ("min", 60)):
+            if 2 * size <= seconds < math.inf:
+                return f"about {seconds / size:.0f} {unit}"
+        return "unknown" if seconds == math.inf else f"about {seconds:.0f} s"
+
+
+@contextmanager
+def open_display(time_limit: float | None) -> Iterator[Display]:
+    if not sys.stderr.isatty():
+        yield Display(time_limit)
+        return
+    from rich.console import Console
+    from rich.live import Live
+
+    console = Console(stderr=True)
+    with Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False) as live:
+        yield Display(time_limit, live)

@@ -1,0 +1,102 @@
+"""Another statement of a study's problem, under which every result is judged anew."""
+
+import dataclasses
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cea_interop.core.goals import Goals
+from cea_interop.core.problem import Problem
+from cea_interop.core.record import Record
+from cea_interop.core.space import contains
+from cea_interop.running.settings import Settings, new_record
+from cea_interop.running.studies.history import NOT_JUDGED, has_failed, pages
+from cea_interop.running.studies.rebuilding import rebuild
+from cea_interop.running.studies.shared_ledger import SharedLedger
+from cea_interop.running.studies.translating import Translation
+from cea_interop.running.studies.worker_lock import is_alive
+from cea_interop.storage.study_tables import Candidates, Tables
+
+
+def revise(
+    study: SharedLedger, problem: Problem, stated: Goals, was: Mapping[str, Any]
+) -> SharedLedger:
+    """All or nothing. Outputs that are no longer named stay stored. Returns the study, reopened."""
+    dropped = [
+        name for name in study.goals.outputs if name not in (*stated.outputs, *stated.variables)
+    ]
+    arguments = stated.variables, stated.objective, stated.constraints, stated.units, stated.eq_tol
+    goals = Goals(*arguments, stated.kept, dropped=dropped)
+    translation = Translation(study, problem.space, goals, was, {})
+    with study.rewriting() as (tables, ledger):
+        old = ledger.record
+        if any(is_alive(study.path, worker) for worker in tables.workers()):
+            raise ValueError(f"a run is working on {study.path.name}: stop it first")
+        if old.requirements.widths:
+            raise ValueError("this study requires Python functions, which a spec cannot state")
+        record = _revised_record(tables, old, problem, goals, translation)
+        if (goals.objective, record.maximize) != (study.goals.objective, old.maximize):
+            record.target, record.stated = None, {**old.stated, "target": None}
+        _judge_anew(tables, record, goals, translation)
+        tables.widths = len(problem.space), 1 + goals.n_ineq + goals.n_eq, len(goals.outputs)
+        tree = {"goals": goals.to_tree(), "name": problem.name, "best": None}
+        tables.state_problem({**tree, "retired": translation.retired})
+        rebuild(tables, record)
+    return SharedLedger(study.path)
+
+
+def _revised_record(
+    tables: Tables, old: Record, problem: Problem, goals: Goals, translation: Translation
+) -> Record:
+    """The best point so far gives open bounds their scale."""
+    start = None
+    if old.best is not None:
+        x = translation(tables.by_id(old.best.point.ids))[0]
+        start = x if contains(problem.space, x).all() else None
+    settings = Settings(algorithm=old.algorithm, options=old.options, seed=old.seed, x0=start)
+    kept = ("budget", "target", "asynchronous", "patience", "stated", "n_asked", "n_added")
+    record = new_record(problem, settings, tight=goals.tight)
+    if old.space.names == problem.space.names:
+        record.frame.precisions = old.frame.precisions
+    return dataclasses.replace(record, **{name: getattr(old, name) for name in kept})
+
+
+def _judge_anew(tables: Tables, record: Record, goals: Goals, translation: Translation) -> None:
+    by_hand, n_judged, lacking = tables.held_by(None), 0, list[str]()
+    for rows in pages(tables.from_id, sum(tables.widths)):
+        x, outputs = translation(rows)
+        fgh, notes = goals.values(x, outputs), list(rows.notes)
+        unjudged = np.array([(note or "").startswith(NOT_JUDGED) for note in notes])
+        # A run that failed outright stays failed, even if the new goals need little of it.
+        fgh[np.isnan(rows.outputs).all(axis=1)] = np.nan
+        for at in np.flatnonzero(rows.told & (~has_failed(rows.fgh) | unjudged)):
+            reported = [
+                name
+                for name, value in zip(goals.outputs, outputs[at], strict=True)
+                if value == value
+            ]
+            missing = ", ".join(goals.missing(reported))
+            notes[at] = f"{NOT_JUDGED}it has no {missing}" if missing else None
+            lacking += [missing] * bool(missing and not unjudged[at])
+            n_judged += not missing
+        outside = ~rows.told & ~record.requirements.met_by(x)
+        if len(out := np.intersect1d(rows.ids[outside], by_hand)):
+            raise ValueError(
+                f"id {out[0]} is out, and would be beyond the new bounds: tell it first"
+            )
+        for at in np.flatnonzero(outside):  # it was never run, so it costs no budget
+            notes[at], record.budget = f"{NOT_JUDGED}it was never run", record.budget + 1
+        tables.rewrite(Candidates(rows.ids, x, rows.told | outside, fgh, outputs, notes))
+    if lacking and not n_judged:
+        raise ValueError(
+            f"no result so far has {lacking[0]}, so none can be judged. Start a new study, and "
+            "list under `outputs` what you may want to limit later"
+        )
+    if lacking:
+        warnings.warn(
+            f"{len(lacking)} results have no {lacking[0]}, and count as failed. "
+            "`cea-interop retry` runs them again",
+            stacklevel=2,
+        )
