@@ -1,0 +1,1 @@
+"""One page about a study. docs/report.md describes it."""
