@@ -8,7 +8,7 @@ from cea_interop.core.frame import Frame
 from cea_interop.core.record import OpenBatch, Points, Record
 from cea_interop.core.strategy import ArchiveStrategy, Task
 from cea_interop.numerics.arrays import Bools, Floats
-from cea_interop.running.strategy_values import for_archive, n_known_inequalities
+from cea_interop.running.strategy_values import for_archive
 from cea_interop.running.turns import INTERRUPTED, History, Turns
 from cea_interop.storage.checkpoint import Checkpoint
 
@@ -24,7 +24,6 @@ class ArchiveTurns(Turns):
     reviews = 16
 
     def __init__(self, record: Record, task: Task, saved: Checkpoint | None) -> None:
-        task.n_ineq += n_known_inequalities(task.domain)
         task.eq_tol = record.working_eq_tol
         task.archive = Archive(task.domain, task.n_ineq, task.n_eq)
         if saved and saved.archive:
@@ -67,7 +66,7 @@ class ArchiveTurns(Turns):
 
     def _values(self, points: Points, assessed: Evaluations | None = None) -> Evaluations:
         values = self.record.assess(points) if assessed is None else assessed
-        return for_archive(self.record, self.task.domain, points, values)
+        return for_archive(self.record, points, values)
 
     def _set_frame(self, frame: Frame) -> None:
         """The archive's values follow the frame."""

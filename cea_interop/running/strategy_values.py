@@ -2,14 +2,9 @@
 
 import numpy as np
 
-from cea_interop.core.domain import Domain
 from cea_interop.core.evaluations import LARGEST, Evaluations, assess
 from cea_interop.core.record import Points, Record
 from cea_interop.numerics.arrays import Floats
-
-
-def n_known_inequalities(domain: Domain) -> int:
-    return 0 if domain.region is None else int(np.count_nonzero(~domain.region.equal))
 
 
 def for_population(record: Record, points: Points, values: Evaluations) -> Evaluations:
@@ -19,23 +14,16 @@ def for_population(record: Record, points: Points, values: Evaluations) -> Evalu
     return values
 
 
-def for_archive(record: Record, domain: Domain, points: Points, values: Evaluations) -> Evaluations:
-    """Under the working tolerance, and with the inequalities of `requires` after the problem's.
+def for_archive(record: Record, points: Points, values: Evaluations) -> Evaluations:
+    """Under the working tolerance of equalities.
 
     No model can do with a made-up f. So points that lack it are failures, unless the frame is
     `guided`: then there is no f at all, and the violation takes its place.
     """
     frame, g, h = record.frame, points.g, points.h
-    if domain.region is not None:
-        inside = domain.to_grid(domain.from_rows(points.x))
-        g = np.hstack((g, domain.region.values(inside)[0][:, ~domain.region.equal].clip(max=0.0)))
-    if (
-        frame.halvings
-    ):  # a stated tolerance shrinks along with the working one, so keeps its meaning
+    if frame.halvings:  # a stated tolerance shrinks with the working one, so keeps its meaning
         h = h * np.where(record.tight, 1.0, 0.5**frame.halvings)
-    if g is not points.g or h is not points.h:
-        f = -points.f if record.maximize else points.f
-        values = assess(f, g, h, record.working_eq_tol)
+        values = assess(-points.f if record.maximize else points.f, g, h, record.working_eq_tol)
     if frame.guided:
         _let_constraints_guide(values, g, h, record.working_eq_tol, worst=False)
     return values

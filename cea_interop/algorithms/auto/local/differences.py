@@ -13,6 +13,7 @@ from cea_interop.numerics.arrays import Floats, Ints
 
 _LONGEST_STEP = 0.1
 _SMALLEST_SCALE = 1e-4
+_LEAST_INDEPENDENCE = 1e-3  # of the directions that `requires` leaves to a stencil
 
 # Points per variable, and the step against the square root of the noise. The first serves until a
 # descent stalls, and the second has no bias from curvature. The finer ones get closer to a kink,
@@ -29,8 +30,12 @@ def stencil(domain: Domain, x: Floats, columns: Ints, order: int, step: float) -
     span = last - first
     scale = np.minimum(np.maximum(np.abs(at) / span, _SMALLEST_SCALE), 1.0)
     steps = np.maximum(span * np.minimum(step * np.sqrt(scale), _LONGEST_STEP), np.abs(at) * 1e-15)
-    steps = np.where(domain.discrete[columns], np.ceil(steps), steps)
+    if domain.on_grid.any():
+        steps = np.maximum(steps, domain.spacing(x)[columns])
+        steps = np.where(domain.counts_steps[columns], np.ceil(steps), steps)
     steps = np.where((at + order * steps <= last) | (at - first < last - at), steps, -steps)
+    if domain.region is not None:
+        return _stencil_in_region(domain, x, np.eye(len(x))[columns] * steps[:, None], order)
     count = len(columns)
     points = np.empty((order * count, len(x)))
     points[:] = x
@@ -41,8 +46,38 @@ def stencil(domain: Domain, x: Floats, columns: Ints, order: int, step: float) -
     return points
 
 
+def _stencil_in_region(domain: Domain, x: Floats, steps: Floats, order: int) -> Floats:
+    """Each of `steps` forwards or backwards, whichever `requires` bends less."""
+    forwards, backwards = domain.snap(x + steps), domain.snap(x - steps)
+    kept = [((points - x) * steps).sum(axis=1, keepdims=True) for points in (forwards, backwards)]
+    near: Floats = np.where(kept[0] >= -0.99 * kept[1], forwards, backwards)
+    return near if order == 1 else np.concatenate((near, 2 * near - x))
+
+
+def _slopes_in_region(
+    domain: Domain, point: Point, columns: Ints, x: Floats, outputs: Floats
+) -> Floats:
+    """By least squares, as the points are off the axes. Across an equality they are zero."""
+    count, moves = len(columns), (x - point.x) / (domain.last - domain.first)
+    usable = np.isfinite(outputs[:, 0]) & ~np.delete(moves, columns, axis=1).any(axis=1)
+    rows = np.hstack((moves[:, columns], outputs - point.outputs))
+    if len(rows) > count:  # with the second point b times as far, the curvature cancels
+        b = (moves[:count] * moves[count:]).sum(axis=1) / (moves[:count] ** 2).sum(axis=1)
+        paired = usable[count:] & (np.abs(b - 1) > 0.1) & (np.abs(b) > 0.1)
+        rows = np.where(
+            paired[:, None], b[:, None] ** 2 * rows[:count] - rows[count:], rows[:count]
+        )
+    lengths = np.linalg.norm(rows[:, :count], axis=1, keepdims=True)
+    rows = (rows / lengths)[usable[:count] & (lengths[:, 0] > 1e-15)]
+    rows = rows[(np.abs(rows) < 1e150).all(axis=1)]
+    found = np.linalg.lstsq(rows[:, :count], rows[:, count:], rcond=_LEAST_INDEPENDENCE)[0]
+    return np.ascontiguousarray(found.T)
+
+
 def slopes(domain: Domain, point: Point, columns: Ints, x: Floats, outputs: Floats) -> Floats:
     """(outputs, columns) from an evaluated stencil. A column whose points failed is zero."""
+    if domain.region is not None:
+        return _slopes_in_region(domain, point, columns, x, outputs)
     count = len(columns)
     offsets = x.reshape(-1, count, x.shape[1])[:, np.arange(count), columns] - point.x[columns]
     offsets /= (domain.last - domain.first)[columns]

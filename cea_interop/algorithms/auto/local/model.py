@@ -9,6 +9,7 @@ import numpy as np
 
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.plain_data import PlainData
+from cea_interop.core.projection import Linearised
 from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats, Ints
 
@@ -48,7 +49,7 @@ class LinearModel(PlainData):
 
     Each constraint is divided by the length of its gradient, so its value reads as a distance.
     `low` and `high` are its limits, drawn in by a margin that noise cannot cross. `distance` is
-    the largest miss that a step could mend.
+    the largest miss that a step could mend. The constraints of `requires` come last.
     """
 
     def __init__(
@@ -69,13 +70,29 @@ class LinearModel(PlainData):
         self.high /= self.lengths
         self.low = -self.high
         self.low[: task.n_ineq] = -np.inf
+        if domain.region is not None:
+            self._add_requirements(domain.region.linearised(point.x))
         self.values = self.scaled(point)
         self.missed = self.overshoot(self.values)
         self.distance = float(np.abs(self.missed * self.movable).max(initial=0.0))
         self.steepness = float(np.sqrt(self.gradient @ self.gradient)) or 1e-100
 
+    def _add_requirements(self, known: Linearised) -> None:
+        slopes = known.slopes[:, self.columns] * self.span
+        lengths = np.linalg.norm(slopes, axis=1)
+        self.movable = np.append(self.movable, lengths > 1e-150)
+        lengths[lengths <= 1e-150] = 1.0
+        self.lengths = np.append(self.lengths, lengths)
+        self.rows = np.concatenate((self.rows, slopes / lengths[:, None]))
+        self.high = np.append(self.high, np.zeros(len(lengths)))
+        self.low = np.append(self.low, np.where(known.equal, 0.0, -np.inf))
+
     def scaled(self, point: Point) -> Floats:
-        return point.outputs[1:] / self.lengths
+        if (region := self.domain.region) is None:
+            return point.outputs[1:] / self.lengths
+        known = np.where(region.equal, 0.0, np.minimum(region.values(point.x[None])[0][0], 0.0))
+        scaled: Floats = np.append(point.outputs[1:], known) / self.lengths
+        return scaled
 
     def overshoot(self, values: Floats) -> Floats:
         """How far scaled values lie above (+) or below (-) their limits."""

@@ -53,6 +53,8 @@ class NoiseProbe(PlainData):
         span = domain.last - domain.first
         inwards = np.where(point.x - domain.first < span / 2, 1.0, -1.0)
         self.direction = inwards * span * rng.uniform(0.2, 1, len(span)) * ~domain.discrete
+        if domain.region is not None:  # a line that is bent at its edge would look rough
+            self.direction = (domain.sample(rng, 1)[0] - point.x) * ~domain.discrete
         self.length = _SHORTEST
         self.found = np.full(len(spread), np.nan)
         self.scale = spread.copy()

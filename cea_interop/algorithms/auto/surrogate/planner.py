@@ -5,6 +5,7 @@ import numpy as np
 from cea_interop.algorithms.auto.surrogate.coordinates import Coordinates
 from cea_interop.algorithms.auto.surrogate.failures import separating_planes
 from cea_interop.algorithms.auto.surrogate.fitting import Fitter
+from cea_interop.algorithms.auto.surrogate.required import RequiredSubproblem
 from cea_interop.algorithms.auto.surrogate.samples import Samples
 from cea_interop.algorithms.auto.surrogate.step import Merit, Step
 from cea_interop.algorithms.auto.surrogate.subproblem import Region, Solution, Subproblem
@@ -43,15 +44,32 @@ class Planner:
         self.incumbent = float(samples.values.f[samples.values.feasible].min(initial=np.inf))
         z, rates = coordinates.offsets(samples.x, self.centre), coordinates.log_rates(self.centre)
         self.models = fitter.fit(z[samples.usable], samples.outputs[samples.usable], rates, radius)
-        self.subproblem = Subproblem(self.models, radius)
+        self.subproblem = (
+            Subproblem(self.models, radius)
+            if task.domain.region is None or not len(task.domain.region.equal)
+            else RequiredSubproblem(self.models, radius, coordinates, self.centre)
+        )
         self.norms = self.subproblem.norms
         upper = np.repeat([0.0, task.eq_tol], [1 + task.n_ineq, task.n_eq])
         lower = np.where(np.arange(len(upper)) > task.n_ineq, -upper, -np.inf)
         self.limits = self.models.warp(np.array([lower, upper]))[:, 1:]
         self.half_band = (self.limits[1] - self.limits[0]) / 2
+        self.grid_errors = self._grid_errors()
         verdicts = [(good, bad) for good, bad in samples.verdicts if good[centre]]
         planes = [separating_planes(z[good], z[bad], radius) for good, bad in verdicts]
         self.plane_rows, self.plane_tops = map(np.concatenate, zip(*planes, strict=True))
+
+    def _grid_errors(self) -> Floats | float:
+        """What rounding to fine steps can add to each constraint: at worst, or two deviations."""
+        domain, coordinates = self.task.domain, self.coordinates
+        if not (fine := domain.on_grid & ~domain.discrete).any():
+            return 0.0
+        cells = (fine * domain.spacing(self.centre) / coordinates.scale)[coordinates.ordered]
+        changes = self.models.derivatives(np.zeros(len(coordinates)))[0][1:, : len(cells)] * cells
+        errors: Floats = np.minimum(
+            np.abs(changes).sum(axis=1) / 2, np.linalg.norm(changes, axis=1) / np.sqrt(3)
+        )
+        return errors
 
     def region(self, radius: float, *, discrete: bool = False, cautious: bool = True) -> Region:
         """Whether `discrete` variables may move, and whether to keep away from failures."""
@@ -88,6 +106,7 @@ class Planner:
         """The limits, moved inwards by `margins` and by enough to cover round-off."""
         norms, half = self.norms[1:], self.half_band
         round_off = 3e-10 * norms + 1e-14 * (norms / self.radius + np.abs(self.models.centre[1:]))
+        round_off += self.grid_errors
         margins = np.minimum(margins + round_off + 1e-4 * np.where(half < np.inf, half, 0), half)
         return np.array([self.limits[0] + margins, self.limits[1] - margins])
 
