@@ -60,17 +60,17 @@ def _drop_remarks(table: Table, names: tuple[str, ...]) -> None:
 
 def _indices(table: Table, name: str, variable: Categorical) -> list[int]:
     indices: dict[Cell, int] = {"": 0} if len(variable.options) == 1 else {}
-    for row, cell in enumerate(table.cells[name]):
+    for row, cell in enumerate(table.column(name)):
         if cell not in indices:
             try:
                 indices[cell] = index_of(cell, variable.options)
             except ValueError as error:
                 raise ValueError(f"{table.place(row, name)}: {error}") from None
-    return [indices[cell] for cell in table.cells[name]]
+    return [indices[cell] for cell in table.column(name)]
 
 
 def _checked(values: Floats, table: Table, name: str, variable: Variable) -> Floats:
-    cells = table.cells[name]
+    cells = table.column(name)
     if variable.lower == variable.upper:
         values[np.array([cell == "" for cell in cells], dtype=bool)] = variable.lower
     positive = getattr(variable, "log", False)

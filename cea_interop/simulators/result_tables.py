@@ -24,7 +24,7 @@ def status_column(goals: Goals) -> str:
 
 def drop_pending(table: Table, goals: Goals, *, all_empty: bool = False) -> None:
     """Drop rows without outputs whose status says `pending`, or with `all_empty` any such row."""
-    statuses = table.cells[status_column(goals)]
+    statuses = table.column(status_column(goals))
     table.keep(
         [
             outputs.count("") < len(outputs)
@@ -65,7 +65,7 @@ class ResultTable:
             row = int(whole.argmin())
             raise ValueError(
                 f"{table.place(row)}: the id must be a whole number that ask gave, "
-                f"got {table.cells[ID][row]!r:.40}"
+                f"got {table.column(ID)[row]!r:.40}"
             )
         self.ids = ids.astype(np.int64)
 
@@ -74,16 +74,16 @@ class ResultTable:
 
     def check_variables(self, space: Space, asked: Candidates) -> None:
         """Refuse a row whose variables are not its candidate's: of another study, or shifted."""
-        if all(self._table.cells[name].count("") == len(self.ids) for name in space.names):
-            return
+        given = [at for at, name in enumerate(space.names) if self._table.has(name)]
+        names = [space.names[at] for at in given]
         by_id = dict(zip(asked.ids.tolist(), asked.x, strict=True))
-        rows = zip(self.ids.tolist(), self._table.rows(space.names), strict=True)
+        rows = zip(self.ids.tolist(), self._table.rows(names), strict=True)
         for row, (key, cells) in enumerate(rows):
-            values = decode_loosely(space, by_id[key]) if key in by_id else ()
-            for name, variable, cell, value in zip(
-                space.names, space.variables, cells, values, strict=False
-            ):
-                if not _agrees(cell, variable, value):
+            if not given or key not in by_id:
+                continue
+            values = decode_loosely(space, by_id[key])
+            for at, name, cell in zip(given, names, cells, strict=True):
+                if not _agrees(cell, space.variables[at], value := values[at]):
                     raise ValueError(
                         f"{self.place(row)}: {name} is {cell!s:.40}, but id {key} was handed out "
                         f"with {value}. Is the file from another study, or are its rows shifted?"

@@ -28,35 +28,44 @@ _NUMBER = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?")
 
 
 class Table:
-    """`cells` by the name of their column. A column that the file lacks has empty ones."""
+    """The cells of the `columns` that a file has, and the places of their rows."""
 
     def __init__(self, source: str, columns: Columns, usual_mark: Mark | None) -> None:
         self.source, self.columns, self._usual_mark = source, columns, usual_mark
-        self.cells: dict[str, list[Cell]] = {name: [] for name in columns.names}
+        self._cells: dict[str, list[Cell]] = {}
         self._counted_in, self._places = "line", array("q")
 
     def __len__(self) -> int:
         return len(self._places)
 
+    def has(self, name: str) -> bool:
+        return name in self._cells
+
+    def column(self, name: str) -> list[Cell]:
+        """With empty cells if the file lacks it."""
+        return self._cells.get(name) or [""] * len(self)
+
     def add(
         self, counted_in: str, number: int, cells: Sequence[Cell], at: Mapping[str, int]
     ) -> None:
-        if (len(self._places) + 1) * len(self.cells) > MOST_CELLS:
+        if not at.keys() <= self._cells.keys():
+            self._cells |= {name: self.column(name) for name in at}
+        if (len(self._places) + 1) * max(len(self._cells), len(self.columns.read)) > MOST_CELLS:
             raise ValueError(f"the table passes the limit of {MOST_CELLS:,} cells: split the file")
         self._counted_in, width = counted_in, len(cells)
         self._places.append(number)
-        for name, column in self.cells.items():
+        for name, column in self._cells.items():
             column.append(cells[place] if (place := at.get(name, width)) < width else "")
 
     def keep(self, kept: Sequence[bool]) -> None:
         self._places = array("q", itertools.compress(self._places, kept))
-        for column in self.cells.values():
+        for column in self._cells.values():
             column[:] = itertools.compress(column, kept)
 
     def rows(self, names: Sequence[str]) -> Iterator[tuple[Cell, ...]]:
         if not names:
             return itertools.repeat((), len(self))
-        return zip(*(self.cells[name] for name in names), strict=True)
+        return zip(*map(self.column, names), strict=True)
 
     def place(self, row: int, name: str | None = None) -> str:
         column = f", column {name}" if name else ""
@@ -64,8 +73,8 @@ class Table:
 
     def check_units(self, row: int) -> None:
         """For a row that has no numbers, and so may give the units."""
-        for name in self.columns.read:
-            if is_unit(unit := str(self.cells[name][row]).strip("()[]")):
+        for name in filter(self.has, self.columns.read):
+            if is_unit(unit := str(self._cells[name][row]).strip("()[]")):
                 try:
                     self.columns.check_unit(name, unit)
                 except ValueError as error:
@@ -73,8 +82,8 @@ class Table:
 
     def numbers(self, name: str, decimal: Mark | None, numeric: Collection[str]) -> Floats:
         """One column (n,). The other `numeric` ones help to settle the decimal mark."""
-        column = self.cells[name]
-        others = itertools.chain.from_iterable(self.cells[other] for other in numeric)
+        column = self.column(name)
+        others = itertools.chain.from_iterable(self._cells.get(other, ()) for other in numeric)
         reader = NumberReader(column, others, usual=self._usual_mark, stated=decimal)
         values = np.empty(len(column))
         for row, cell in enumerate(column):
@@ -96,6 +105,10 @@ def read_table(content: bytes, source: str, columns: Columns) -> Table:
         skipped, delimiter = find_header(text, columns)
         table = Table(source, columns, USUAL_MARKS[delimiter])
         return _from_rows(delimited_rows(text, skipped, delimiter), table, delimiter)
+    except MissingColumnsError as error:
+        late_json = re.search(r'\n[\[{]\s{0,20}["{]', text[:1000])
+        hint = ". If it is JSON, remove what comes before that" if late_json else ""
+        raise ValueError(f"{source}, {error}{hint}") from None
     except ValueError as error:
         raise ValueError(f"{source}, {error}") from None
 

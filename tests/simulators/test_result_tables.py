@@ -113,9 +113,9 @@ def test_the_pending_rows_of_an_export_stay_pending():
 
 
 def test_a_table_with_too_many_cells_is_refused(monkeypatch):
-    monkeypatch.setattr("cea_interop.simulators.tables.MOST_CELLS", 12)
+    monkeypatch.setattr("cea_interop.simulators.tables.MOST_CELLS", 6)
     assert len(read(PLAIN)) == 2
-    with pytest.raises(ValueError, match="line 4: the table passes the limit of 12 cells"):
+    with pytest.raises(ValueError, match="line 4: the table passes the limit of 6 cells"):
         read(PLAIN + "2,1,1\n")
 
 
