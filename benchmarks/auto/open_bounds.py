@@ -104,8 +104,11 @@ def main() -> None:
         target = least + 1e-4 * max(abs(least), 1e-2) if np.isfinite(least) else None
         solver = functools.partial(by_auto, arguments.seed, target)
         found.append(best_at_marks(arguments.folder / f"{name}-{arguments.seed}", name, solver))
+        # The rivals do not use the tolerance of equalities, so a small lead of auto's is none.
+        if not least < np.min(found) + 1e-3 * max(abs(np.min(found)), 1.0):
+            least = float(np.min(found))
         with np.errstate(invalid="ignore"):
-            gaps.append((found - np.min(found)) / max(abs(np.min(found)), 1e-2))
+            gaps.append((np.array(found) - least) / max(abs(least), 1e-2))
     print(f"Solved of {len(gaps)}, within 10 and 50 (n + 1) evaluations")
     for at, solver in enumerate([*RIVALS, "auto"]):
         counts = [(np.array(gaps)[:, at] <= most).sum(axis=0) for most in (1e-2, 1e-4)]
