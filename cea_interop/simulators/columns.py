@@ -20,6 +20,12 @@ def folded(name: str) -> str:
     return re.sub(r"(?:[\s_]|(?<=\w)-)+", " ", visible.casefold()).strip(" '\"")
 
 
+def spelled_by(text: str, alike: Mapping[str, Sequence[str]]) -> list[str]:
+    """The names that a text may be, of those listed by their folded form. `a_b` is not `a-b`."""
+    names = alike.get(folded(text), ())
+    return [text] if text in names else [n for n in names if "-" not in n or "-" in text]
+
+
 class Columns:
     """The columns to look for.
 
@@ -42,16 +48,13 @@ class Columns:
         for name in self.names:
             self._alike.setdefault(folded(name), []).append(name)
 
-    def _spelled(self, text: str) -> list[str]:
-        return [text] if text in self.names else self._alike.get(folded(text), [])
-
     def _names(self, heading: str) -> tuple[list[str], str | None]:
         """The names that a heading could be, and the unit that it gives."""
-        if (names := self._spelled(heading)) or len(heading) > _LONGEST_HEADING:
+        if (names := spelled_by(heading, self._alike)) or len(heading) > _LONGEST_HEADING:
             return names, None
         if not (parts := _WITH_UNIT.fullmatch(heading)):
             return [], None
-        names, unit = self._spelled(parts[1]), parts[3] or parts[4] or ""
+        names, unit = spelled_by(parts[1], self._alike), parts[3] or parts[4] or ""
         if parts[2] or unit == "-" or any(is_unit(unit, self.units.get(name)) for name in names):
             return names, unit
         return [], None  # Cl(f) is another quantity than Cl

@@ -30,6 +30,8 @@ _FORMS: dict[Mark, re.Pattern[str]] = {
     for mark, other in _GROUP_MARKS.items()
 }
 _PLAIN_DECIMAL = re.compile(r"-?\d+(\.(\d{1,2}|\d{4,}))?([eE][-+]?\d{1,3})?", re.ASCII)
+_THREE_PLACES = re.compile(r"-?\d+\.\d{3}", re.ASCII)
+_COULD_BE_GROUPED = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 
 
 def _readings(cell: str) -> dict[Mark, Decimal]:
@@ -74,6 +76,8 @@ class NumberReader:
             return math.nan
         if self._stated != "," and _PLAIN_DECIMAL.fullmatch(cell):
             return float(cell)
+        if _THREE_PLACES.fullmatch(cell) and self._mark == ".":
+            return float(cell)
         text = _cleaned(cell)
         if _NO_VALUE.fullmatch(text):
             return math.nan
@@ -91,22 +95,31 @@ class NumberReader:
             raise ValueError(f"{cell!r:.40} is not a number")
         if len(set(readings.values())) == 1:
             return next(iter(readings.values()))
-        marks, grouped = self._evidence
-        mark = next(iter(marks)) if len(marks) == 1 else None if marks else self._usual
-        if mark and (mark in _cleaned(cell) or grouped):
-            return readings[mark]
+        if self._mark and (self._mark in _cleaned(cell) or self._evidence[1]):
+            return readings[self._mark]
         raise ValueError(
             f"{cell!r} is ambiguous: it is {readings['.']} with a decimal point and "
             f"{readings[',']} with a decimal comma. Say which with --decimal point or comma"
         )
 
     @functools.cached_property
+    def _mark(self) -> Mark | None:
+        if self._stated:
+            return self._stated
+        marks = self._evidence[0]
+        return next(iter(marks)) if len(marks) == 1 else None if marks else self._usual
+
+    @functools.cached_property
     def _evidence(self) -> tuple[set[Mark], bool]:
+        """The decimal marks that cells show, and whether any cell groups its thousands."""
         marks: set[Mark] = set()
         grouped = False
         for context in self._contexts:
-            for cell in (_cleaned(cell) for cell in context if isinstance(cell, str)):
-                if len(readings := _readings(cell)) == 1:
+            for cell in (cell for cell in context if isinstance(cell, str)):
+                if _PLAIN_DECIMAL.fullmatch(cell) or _THREE_PLACES.fullmatch(cell):
+                    if "." in cell and not _COULD_BE_GROUPED.fullmatch(cell):
+                        marks.add(".")
+                elif len(readings := _readings(cell := _cleaned(cell))) == 1:
                     marks.update(readings)
                     grouped |= cell.count(".") + cell.count(",") > 1
             if marks:
@@ -115,7 +128,9 @@ class NumberReader:
 
 
 def is_number(cell: Cell) -> bool:
-    return not isinstance(cell, str) or bool(_readings(_cleaned(cell)))
+    return not isinstance(cell, str) or bool(
+        _PLAIN_DECIMAL.fullmatch(cell) or _readings(_cleaned(cell))
+    )
 
 
 def means_no_value(cell: str) -> bool:

@@ -19,7 +19,7 @@ _ALPHABETS = {
 _CONSONANT = "[b-df-hj-np-tv-xz]"
 _UNSPEAKABLE = re.compile(
     rf"[ìòų].|(?<![oiû])ù.|ń[aeiouy]|^[ßńğěůą]|ăo|őe|õ(?!e)|[aeiou][āēīūį]|[āēīū][aeiou]|^ę"
-    rf"|{_CONSONANT}[čřćđšž]{_CONSONANT}|(?<![aeou])ï|(?<![aeiou])ë$|^[éèç][aeiou][^ui]"
+    rf"|{_CONSONANT}[čřćđğšž]{_CONSONANT}|(?<![aeou])ï|(?<![aeiou])ë$|^[éèç][aeiou][^ui]"
 )
 _SCRIPTS = re.compile(
     r"[А-ЯЁІЇЄ]*[а-яёіїє]*|[А-Я]?[а-я]+[А-Я][а-я]?"  # the second is for units with a prefix

@@ -78,6 +78,7 @@ def test_outputs_are_found_in_what_simulators_write(text):
 @pytest.mark.parametrize(
     "later",
     [
+        *("Result(mass=1.5)", "mass\u00a0=\u00a01.5\u00a0kg", "Inputs: x=1 -> mass = 1.5"),
         *("mass ~ 1.5", "mass = 15×10⁻¹"),
         *("mass 1.5 kg", "mass (kg) = 1.5", "mass [kg]: 1.5", "mass in kg = 1.5", "mass = 1.5kg"),
         *("The mass is 1.5 kg.", "1.5 mass", "mass,1.5", "mass\t1.5", "mass -> 1.5", "Mass: 1.5."),
@@ -135,7 +136,7 @@ def test_an_undefined_last_value_is_not_replaced_by_an_earlier_one(last):
     [
         *("", "Elapsed: 12.5", "Elapsed 12.5", "12.5 seconds", "2 iterations", "Total 4.9"),
         *("----\nmean 2.45", "\nnode load\n1 7\n2 8\n3 9", "step drag\n3 7", "Timings:\n1 0.5"),
-        "cpu = 3",
+        *("cpu = 3", "Error 12", "* 12"),
     ],
 )
 def test_a_table_ends_where_it_ends(rest):
@@ -254,6 +255,10 @@ Loop time of 0.5 on 1 procs for 250 steps with 4000 atoms
         ("cost = 12 345.6\nprice: $1,234.50\nn = 1 000 000\nk = 1'234.5\n",
          {"cost": 12345.6, "price": 1234.5, "n": 1e6, "k": 1234.5}),
         ("V = 4\nsupply = 5 V, 3 A\n", {"V": 4}),
+        ("f 1.5 g -2 h 3 e 2\n", {"f": 1.5, "g": -2, "h": 3, "e": 2}),
+        ("f: 1.5 g: -2 h: 3\n", {"f": 1.5, "g": -2, "h": 3}),
+        ("lift = 3 / drag = 1.5\n", {"lift": 3, "drag": 1.5}),
+        ("a b c\nd e\n1 2 3\n4 5\n6 7 8\n", {"d": NAN}),
         ("a = 0,5\ncost = 1,234\n", {"cost": 1.234}),
         ("tiny = 0.1234-100\nhuge = -Infinity\n", {"tiny": 0.1234e-100, "huge": -math.inf}),
         ("T = 300\nt = 0.5\nCl = 0.01\nCL = 0.7\n", {"T": 300, "Cl": 0.01}),
@@ -281,6 +286,14 @@ def test_the_formats_of_real_programs(text, expected):
         ('[{"part": "a", "mass": 1}, {"part": "b", "mass": 2}]', [1, 2]),
         ("mass,x\n1,5,250\n", [1, 5, 250]),
         ("mass = 2 lb 3 oz\n", [2]),
+        ("step mass\n1 2.5\n2 2.4\n12:00:01 12.5\n", [2.4, 12.5]),
+        ("step mass\n1 2.5\n2 2.4\n1 0.5\n", [2.4, 0.5]),
+        ("step mass\n1 2.5\n2 2.4\nTiming results\n3 7\n", [2.4, 7]),
+        ("step,mass\n1,2.5\n2,2.4\n\n# timings\n1,7\n", [2.4, 7]),
+        ("time mass\n1 2.5\n2 2.4\n\n12.5 7\n", [2.4, 7]),
+        ("name,mass\nrun1,2.5\nrun2,2.5\nWall,4\n", [2.5, 4]),
+        ("mass load\nslug foo\n1.5 2\n3.5 4\n", [1.5, 3.5, 4]),
+        ("mass: MAX(v(out))=3.2 FROM 0 TO 1\n", [3.2, 0, 1]),
         ("max mass = 9\nmin mass = 1\n", [9, 1]),
         ("mass = 10\nFinal mass = 1.5\n", [10, 1.5]),
         ("mass = 10\nmass after step 3: 1.5\n", [10, 1.5]),
@@ -398,6 +411,12 @@ def test_patterns():
 def test_a_name_that_is_nowhere_is_left_out():
     text = "mass = 1\nmax stress = 9\nCl(f) = 0.4\ninitial drag = 3"
     assert values(text, ["mass", "stress", "max stress", "Cl", "drag", "2 * mass"]) == [1, 9]
+
+
+@pytest.mark.parametrize("other", ["max lift/drag = 9.5", "lift_drag = 9", '{"lift_drag": 9}'])
+def test_only_its_very_name_stands_in_for_a_formula(other):
+    names = ["lift", "drag", "lift/drag", "lift-drag"]
+    assert values(f"lift = 8\ndrag = 2\n{other}\n", names) == [8, 2]
 
 
 def test_a_reading_names_its_file_and_line():

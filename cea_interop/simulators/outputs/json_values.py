@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
-from cea_interop.simulators.columns import folded
+from cea_interop.simulators.columns import folded, spelled_by
 from cea_interop.simulators.outputs.findings import UNDEFINED, Context, Finding, Span
 from cea_interop.simulators.outputs.values import is_undefined, value_at
 from cea_interop.simulators.outputs.wording import PARTS, STEPS, context_of, words_of
@@ -77,12 +77,12 @@ class JsonValues:
         """Its text, the names that it may be, and the unit that it gives."""
         if quoted not in self._keys:
             key, unit = _unquoted(quoted), None
-            names = self._names.get(folded(key), [])
+            names = spelled_by(key, self._names)
             if not names and len(key) < 200 and (parts := _WITH_UNIT.fullmatch(key)):
-                names, unit = self._names.get(folded(parts[1]), []), parts[2]
+                names, unit = spelled_by(parts[1], self._names), parts[2]
                 names = [name for name in names if is_unit(unit, self._units[name])]
                 key = parts[1] if names else key
-            self._keys[quoted] = key, [key] if key in names else names, unit
+            self._keys[quoted] = key, names, unit
         return self._keys[quoted]
 
     def _close(self, level: _Level, entries: dict[str, _Entries]) -> None:
@@ -96,7 +96,7 @@ class JsonValues:
                     found = self._value(at, name, key_unit or unit, key)
                     entries.setdefault(name, []).append((path, found))
         if level.path and level.fields and level.fields.keys().isdisjoint(_VALUE_KEYS):
-            for name in self._names.get(folded(level.path[-1]), ()):  # "mass": {"wing": 1}
+            for name in spelled_by(level.path[-1], self._names):  # "mass": {"wing": 1}
                 starts = sorted(set(level.fields.values()))[:_MOST_SHOWN]
                 first, *others = (self._value(at, name, None, level.path[-1]) for at in starts)
                 spans = tuple(other.span for other in others)

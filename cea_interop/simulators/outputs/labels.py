@@ -33,6 +33,8 @@ _LOOSE_LINK = re.compile(
     r"(?: to| is| value)?|(?P<weak>of|(?:[,;|][^,;|=:\n]{1,60}?){1,3}?[,;|](?= *+[-+]?\.?\d)))"
     r" *+[=:]? *+"
 )
+_NEXT_PAIR = re.compile(r"([-+]?[\d.]++(?:[eE][-+]?\d++)?) ++([^\W\d]\w?) ++[-+]?\.?\d")
+_NUMBER = re.compile(r"(?<![\w.+-])[-+]?\.?\d[\d.]*+(?:[eEdD][-+]?\d++)?")
 _AFTER_NUMBER = re.compile(r"[\d.] ?$")
 _IS_INPUT = re.compile(r"(?: [^\s\d]\S{0,9})? ?[(\[](?:input|initial|limit|target|allowable)[)\]]")
 _XML = re.compile(r"""(?:\s[^<>]{0,80}?units?=["']([^"'<>]*)["'])?[^<>]{0,80}>\s*+""")
@@ -56,6 +58,8 @@ class Labels:
         before = text[max(line[0], start - _REACH) : start]
         if found := self._value_first(name, line, stated):
             return found
+        if before.endswith("(") and text.startswith("=", end):  # Result(mass=1.5)
+            before = before[:-1] + ", "
         if (context := context_after(before)) is None:
             return None
         if before.endswith("<") and (tag := _XML.match(text, end)):
@@ -114,10 +118,12 @@ class Labels:
         is_unit_itself = is_unit(text[slice(*name)]) and _AFTER_NUMBER.search(
             text[max(line[0], name[0] - 3) : name[0]]
         )
-        if is_unit_itself and (separator["divides"] or assigns not in ("=", None)):
+        if is_unit_itself and separator["divides"]:
             return None  # the V of `5 V, 3 A`
         comma, parted = separator["divides"] == ",", separator[0] or text.startswith("***", at)
         found = value_at(text, at, stated, comma_divides=comma) if parted else None
+        if found and (pair := _NEXT_PAIR.match(text, at)) and pair[2] in self._names:
+            found = Finding(pair.span(1), pair[1])  # the g of `f 1.5 g 2` is no gram
         if parted and not found and not unit:
             unit, end = unit_at(text, at, stated)
             if unit and (unit == stated or len(unit) > 1 or unit in "%msgVWN"):
@@ -156,11 +162,12 @@ class Labels:
         self, at: int, line: Span, stated: str | None, assigns: str, context: Context
     ) -> Finding | None:
         text = self._text
-        if at < line[1]:
+        if words := text[at : min(line[1], at + 40)].split():
             if context.qualified:
                 return None
-            word = text[at : min(line[1], at + 40)].split()[0]
-            return Finding((at, at + len(word)), word)
+            word = words[0]
+            numbers = _NUMBER.finditer(text, at, min(line[1], at + _REACH))
+            return Finding((at, at + len(word)), word, others=(*(n.span() for n in numbers),)[:3])
         # MATLAB puts the value on a later line.
         gap = _NEXT_LINE.match(text, at)
         found = gap and value_at(text, gap.end(), stated)

@@ -112,6 +112,8 @@ def _loosely(context: str, keep_counts: bool = False) -> str:
             parts.append(r"[-+.\w*]+")
         elif token["space"]:
             parts.append(r"\s*" if parts and parts[-1] in "=:," else r"\s+")
+        elif token[0] == "'" or not token[0].isprintable():  # neither can stand in TOML's quotes
+            parts.append(".")
         else:
-            parts.append(r"\x27" if token[0] == "'" else re.escape(token[0]).replace(r"\#", "#"))
+            parts.append(re.escape(token[0]).replace(r"\#", "#"))
     return "".join(parts) + r"\s*" * context.endswith(("=", ":"))

@@ -17,18 +17,21 @@ _LONGEST_SYMBOL = 3  # in a name so short, Cl and CL are different things
 _FEW, _MANY = 3, 1000  # mentions of a name
 _NEAR = 60  # characters
 _DIGITS = re.compile(r"-?\d+")
+_FIXED_SPACE = re.compile(r"[\u00a0\u202f](?:(?<!\d.)|(?!\d))")  # unless it groups digits
 _COLOURS = re.compile(r"\x1b\[[\d;]{0,20}[mK]")
 
 
 def plain_text(text: str) -> str:
-    """With the same lines, but no colours or byte-order mark."""
+    """With the same lines, but plain signs, and no colours or byte-order mark."""
+    if not text.isascii():
+        text = _FIXED_SPACE.sub(" ", text).replace("：", ":").replace("＝", "=")
     return _COLOURS.sub("", text.replace("\r\n", "\n").removeprefix("\ufeff"))
 
 
 @functools.lru_cache(maxsize=4096)
 def _spellings(name: str) -> tuple[str, re.Pattern[str]]:
     """How a name starts in small letters, and all of it, with spaces for its underscores."""
-    first, *rest = re.split(r"(?<=[^\W_])[ _-](?=[^\W_])", _small(name))
+    first, *rest = re.split(r"(?<=[^\W_])[ _](?=[^\W_])", _small(name))
     whole = "[ _-]".join(map(re.escape, (first, *rest)))
     return first, re.compile(rf"(?<!\w){whole}(?!\w|[.-][^\W\d]|['’]\w)")
 
@@ -52,12 +55,18 @@ class Search:
         """In the order of the text."""
         is_symbol, found = len(name) <= _LONGEST_SYMBOL, self._json.found.get(name, [])
         found = sorted((*self._in_lines(name), *found), key=lambda item: item.span)
+        if self._is_formula(name):  # it can be computed, so only its very name stands in for it
+            found = [item for item in found if not item.context.qualified]
         same = [finding for finding in found if finding.spelling == name]
         if self._alike[folded(name)] > 1 or (is_symbol and same):
             return same
         if is_symbol and len({finding.spelling for finding in found}) > 1:
             return [replace(item, context=item.context.within(item.spelling)) for item in found]
         return found
+
+    def _is_formula(self, name: str) -> bool:
+        parts = re.findall(r"[\w.]+", name)
+        return bool(re.search(r"[^\w. ]", name)) and any(part in self._units for part in parts)
 
     def _in_lines(self, name: str) -> Iterator[Finding]:
         """In a long log, lines that differ only in their digits are read a few times each."""

@@ -5,7 +5,14 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from cea_interop.simulators.outputs.findings import UNDEFINED, Context, Finding, Span, line_around
+from cea_interop.simulators.outputs.findings import UNDEFINED, Finding, Span, line_around
+from cea_interop.simulators.outputs.table_headers import (
+    HAS_NUMBER,
+    divisions,
+    is_words,
+    meaning_of,
+    units_below,
+)
 from cea_interop.simulators.outputs.table_rows import (
     RULE,
     SPACES,
@@ -13,25 +20,13 @@ from cea_interop.simulators.outputs.table_rows import (
     Ending,
     Rows,
     cells_of,
-    trimmed,
 )
 from cea_interop.simulators.outputs.values import is_undefined, value_at
-from cea_interop.simulators.outputs.wording import PARTS, STEPS, context_of, words_of
+from cea_interop.simulators.outputs.wording import PARTS, STEPS, words_of
 from cea_interop.simulators.units import is_unit
 
 _LONGEST_HEADER, _MOST_HEADER_LINES = 1 << 20, 24
-_LEAD = re.compile(r"[ \t]*+(?:[#%!]++|//|(?i:variables) *+=)?")
-_HAS_NUMBER = re.compile(
-    r"""(?<![^\s,;|"│])(?:[-+−$]?\.?\d[\d.,]*+(?![^\s;|"│eEdD*-])|\*{3}|(?i:nan)\b)"""
-)
-_PROSE = re.compile(
-    r"(?i:\b(?:the|is|are|was|be|computing|calculating|writing|reading|solving|saving|checking"
-    r"|updating|evaluating|printing|warning)\b)|[.!]\s*$|=|: "
-)
 _LISTED = re.compile(r" *+[a-z][a-z ]*+\(([^()]++)\) for set (\S+) and time")  # CalculiX
-_SPACED = r'"[^"]*+"|\S++(?: ?[(\[][^()\[\]]*+[)\]])?'
-_WIDE = re.compile(r"\S++(?: \S++)*+")
-_UNIT_AFTER = re.compile(r"( ?)[(\[](.*)[)\]]|(?: ?/ ?|, | in | )(.+)")
 _FOOTERS = frozenset(("total", "sum", "mean", "average", "avg", "max", "min", "elapsed", "cpu"))
 
 
@@ -54,7 +49,6 @@ class TableColumns:
 
     def __init__(self, text: str, names: Collection[str]) -> None:
         self._text, self._names = text, frozenset(names)
-        self._phrases = "".join(rf"{re.escape(name)}(?!\S)|" for name in names if " " in name)
         self._tables: dict[Span, _Table | None] = {}
 
     def at(self, name: Span, line: Span, stated: str | None, stop: int) -> Finding | None:
@@ -67,7 +61,7 @@ class TableColumns:
         if at < 0 or not name[1] <= table.headings[at][1] < table.headings[at][0] + 300:
             return None
         before, after = text[table.headings[at][0] : name[0]], text[name[1] : table.headings[at][1]]
-        if not (meaning := _meaning(before, after.rstrip(":"), stated)):
+        if not (meaning := meaning_of(before, after.rstrip(":"), stated)):
             return None
         context, unit = meaning
         if table.units and not unit and is_unit(table.units[at], stated):
@@ -79,7 +73,8 @@ class TableColumns:
             if text[slice(*name)] not in self._names:  # more likely a title
                 found = replace(found, context=replace(context, qualified=True))
             near = table.cells[max(0, at - 1) : at + 3] or table.cells[-1:]
-            return replace(found, span=near[0], others=(*near[1:],), cell="", doubt=table.doubt)
+            others = (*near[1:], *table.rival[at : at + 1])
+            return replace(found, span=near[0], others=others, cell="", doubt=table.doubt)
         span = table.cells[at] if at < len(table.cells) else (table.cells[-1][1],) * 2
         cell = text[slice(*span)]
         if not is_undefined(cell):
@@ -104,7 +99,7 @@ class TableColumns:
             return None
         if listed := _LISTED.match(text, *header):
             return self._listed(listed, header, stop)
-        if not self._is_words(header):
+        if not is_words(text, header):
             return None
         below: list[Span] = []  # units, or more of the header
         for count, line in enumerate(self._lines(header[1] + 1, stop)):
@@ -113,9 +108,9 @@ class TableColumns:
                 return None
             if RULE.match(content) or content.startswith("ZONE"):
                 continue
-            if content.startswith("#") and (_HAS_NUMBER.search(content) or len(below) > 0):
+            if content.startswith("#") and (HAS_NUMBER.search(content) or len(below) > 0):
                 continue
-            if _HAS_NUMBER.search(content) or self._is_failed_row(content):
+            if HAS_NUMBER.search(content) or self._is_failed_row(content):
                 return self._with_rows(header, below, line, stop)
             below.append(line)
         return self._without_rows(header) if stop == len(text) and len(below) < 2 else None
@@ -123,31 +118,8 @@ class TableColumns:
     def _is_failed_row(self, content: str) -> bool:
         return all(map(VALUE_START.match, re.split(r"[\s,;|]+", content.strip(" \t,;|"))))
 
-    def _is_words(self, line: Span) -> bool:
-        content = self._text[self._start(line) : line[1]]
-        if any(divider in content for divider in ",;|\t") and "=" not in content:
-            content = re.sub(r"\([^()]*\)|\[[^\[\]]*\]|(?<=\w) \d+\b", "", content)
-            return not _HAS_NUMBER.search(content)
-        return not (RULE.match(content) or _HAS_NUMBER.search(content) or _PROSE.search(content))
-
-    def _start(self, line: Span) -> int:
-        return lead.end() if (lead := _LEAD.match(self._text, *line)) else line[0]
-
-    def _headings(self, header: Span) -> Iterator[tuple[str, list[Span]]]:
-        """Each way to divide it, with the divider of the rows."""
-        text, line = self._text, (self._start(header), header[1])
-        for divider in "|│;\t,":
-            if text.find(divider, *line) >= 0 and len(cells := cells_of(text, line, divider)) > 1:
-                yield divider, cells
-                if divider == ",":
-                    yield SPACES, cells
-        for form in re.compile(self._phrases + _SPACED), _WIDE:
-            cells = [trimmed(text, cell.span()) for cell in form.finditer(text, *line)]
-            if len(cells) > 1 or not re.search(r"[,;](?![^()]*\))", text[slice(*line)][:200]):
-                yield SPACES, cells
-
     def _with_rows(self, header: Span, below: list[Span], first: Span, stop: int) -> _Table | None:
-        text, ways = self._text, [*self._headings(header)]
+        text, ways = self._text, [*divisions(self._text, header, self._names)]
         if not ways:
             return None
         if wrapped := self._wrapped(header, below, first, stop):
@@ -160,7 +132,7 @@ class TableColumns:
             indexed = divider == SPACES and [c[1] - first[0] for c in row[1:]] == [
                 c[1] - header[0] for c in headings
             ]
-            units = self._units(below, divider, headings)
+            units = units_below(self._text, below, divider, headings)
             if units is None or not (indexed or len(row) == len(headings)):
                 continue
             if divider == SPACES and not self._is_row(header, headings, first, row):
@@ -176,27 +148,8 @@ class TableColumns:
             return None  # a title, above another header
         last = Rows(text, (), first, divider, stop).ending().last
         doubt = "the table's rows do not fit its header"
-        return _Table(headings, cells_of(text, last, divider), doubt=doubt, fits=False)
-
-    def _units(self, below: list[Span], divider: str, headings: list[Span]) -> list[str] | None:
-        """The row of units, if any. None if other words stand between header and rows."""
-        lines = [line for line in below if not _PROSE.search(self._text, *line)]
-        if not lines:
-            return []
-        spans = cells_of(self._text, (self._start(lines[0]), lines[0][1]), divider)
-        cells = self._strings(spans)
-        units = [cell.strip("()[]") for cell in cells]
-        known = [is_unit(u) or u in ("", "-") or u != c for u, c in zip(units, cells, strict=True)]
-        if len(lines) > 1 or 2 * sum(known) < len(known):
-            return [] if len(below) == 1 and self._text.startswith("#", below[0][0]) else None
-        if len(units) == len(headings) or divider != SPACES:
-            return (units + [""] * len(headings))[: len(headings)]
-        placed = [""] * len(headings)  # some columns have none, so each goes to the nearest
-        header_start = line_around(self._text, headings[0][0])[0]
-        for unit, span in zip(units, spans, strict=True):
-            gaps = [abs(sum(h) - 2 * header_start - sum(span) + 2 * lines[0][0]) for h in headings]
-            placed[gaps.index(min(gaps))] = unit
-        return placed
+        rival = cells_of(text, first, divider) if below and first != last else []
+        return _Table(headings, cells_of(text, last, divider), [], rival, doubt, fits=False)
 
     def _is_row(self, header: Span, headings: list[Span], first: Span, row: list[Span]) -> bool:
         """`Elapsed 12.5` under two words makes no table."""
@@ -229,8 +182,8 @@ class TableColumns:
             table.doubt = "it is not clear where the table ends"
         elif labels[0] != labels[1]:
             stems = [[] if VALUE_START.match(label) else words_of(label) for label in labels]
-            listing = divider not in ",;" and (stems[0] != stems[1] or PARTS.intersection(title))
-            if listing or _FOOTERS.intersection(stems[1]):
+            named_apart = stems[0] != stems[1] and title not in (["status"], ["state"])
+            if named_apart or PARTS.intersection(title):
                 table.rival = cells_of(text, first, divider)[indexed:]
                 table.doubt = "the table's rows are different things, not steps"
         if PARTS.intersection(title):
@@ -242,7 +195,7 @@ class TableColumns:
         text, block = self._text, [header, *below]
         while len(block) < _MOST_HEADER_LINES and block[0][0]:
             above = line_around(text, block[0][0] - 1)
-            if above[1] - above[0] > 1000 or not self._is_words(above):
+            if above[1] - above[0] > 1000 or not is_words(text, above):
                 break
             block.insert(0, above)
         if len(block) == 1:
@@ -258,7 +211,7 @@ class TableColumns:
             shape = [len(text[slice(*line)].split()) for line in lines]
             if shape != widths[: len(lines)]:
                 continue
-            if len(set(shape)) == 1 and not self._wraps_evenly(header, lines, rows):
+            if len(set(shape)) == 1 and not self._wraps_evenly(header, lines):
                 continue
             form = "".join(
                 rf"(?:[ \t]*+(?={VALUE_START.pattern})\S++){{{n}}}[ \t]*+$\n?" for n in shape
@@ -266,28 +219,26 @@ class TableColumns:
             run = re.compile(rf"(?:{form})++", re.MULTILINE).match(text, first[0], stop)
             if not run:
                 return None
-            line = line_around(text, run.end() - 1)
+            line, after = line_around(text, run.end() - 1), line_around(text, run.end())
+            if after != line and re.fullmatch(r"[-+.\deE* \t]*\d *", text[slice(*after)]):
+                return _Table(cells_of(text, header, SPACES), [], undefined=after)  # cut off
             for _ in lines[lines.index(header) + 1 :]:
                 line = line_around(text, line[0] - 1)
             return _Table(cells_of(text, header, SPACES), cells_of(text, line, SPACES))
         return None
 
-    def _wraps_evenly(self, header: Span, lines: list[Span], rows: list[Span]) -> bool:
+    def _wraps_evenly(self, header: Span, lines: list[Span]) -> bool:
         """Lines of equal width may also be a title or units, and a header with ordinary rows."""
         words = [self._text[slice(*line)].split() for line in lines]
-        if header == lines[-1] or self._units(
-            lines[-1:], SPACES, cells_of(self._text, header, SPACES)
+        if header == lines[-1] or units_below(
+            self._text, lines[-1:], SPACES, cells_of(self._text, header, SPACES)
         ):
             return False
-        if words[-1][-1] in ("temper", "alter#") or all(map(self._names.intersection, words)):
-            return True
-        counted = all(self._text[slice(*row)].split()[0].isdigit() for row in rows)
-        named = self._names.intersection(self._text[slice(*header)].split())
-        return len(rows) == len(lines) and not counted and bool(named)
+        return words[-1][-1] in ("temper", "alter#") or all(map(self._names.intersection, words))
 
     def _without_rows(self, header: Span) -> _Table | None:
         """A header at the very end: the run gave no result."""
-        _, headings = next(self._headings(header), (SPACES, []))
+        _, headings = next(divisions(self._text, header, self._names), (SPACES, []))
         names = self._strings(headings)
         ruled = len(re.findall(r"-{3,}", self._text[header[1] :])) == len(names)
         known = names and (names[0].lower() in STEPS or len(self._names.intersection(names)) > 1)
@@ -315,21 +266,3 @@ class TableColumns:
         if first != last:
             table.rival, table.doubt = first[-len(headings) :], "the set has several rows"
         return table
-
-
-def _meaning(before: str, after: str, stated: str | None) -> tuple[Context, str | None] | None:
-    """Of a heading with this text around the name: its context and unit, or None for another's."""
-    if before and not re.fullmatch(r"(?:\w+\.? )+|\d+[:.]", before):
-        return None
-    if (context := context_of((), words_of(before))) is None:
-        return None
-    if not after:
-        return context, None
-    if not (parts := _UNIT_AFTER.fullmatch(after)):
-        return None
-    note = parts[2] or parts[3] or ""
-    if is_unit(note, stated) or (stated and parts[1] and not note.isalpha()):
-        return context, note
-    if parts[2] == "-":
-        return context, None
-    return (replace(context.within(note), qualified=True), None) if parts[1] else None

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from cea_interop.simulators.outputs.findings import Span, line_around
 from cea_interop.simulators.outputs.values import INFINITE, NO_VALUE, NUMBER_START
-from cea_interop.simulators.outputs.wording import FINAL, words_of
+from cea_interop.simulators.outputs.wording import FINAL, STEPS, words_of
 
 SPACES = " "
 _RULE = r"(?!(?:[ \t|]*+-(?![-+:]))++[ \t|]*+$)[-=_+|:~# \t\f─━═┼│├┤┌┐└┘┬┴]*+$"
@@ -17,8 +17,9 @@ _WORD = r"(?:[-+]?\d*+\.\d++(?:[eEdD][-+]\d\d)?(?=-\d*+\.\d)|\S++)"
 _VALUE_START = rf"(?:[$€£]?{NUMBER_START}|{NO_VALUE}|{INFINITE}|[-*]++(?![^\s,;|]))"
 RULE, VALUE_START = re.compile(_RULE), re.compile(rf'"?{_VALUE_START}')
 _WORDS = re.compile(rf'"[^"\n]*+"|{_WORD}')
-_NOT_IN_HEADER = re.compile(r"[=!]|:\s*\S|\.$|^\W*\w+ing\b|(?<![\w(\[^])[-+]?\d")
-_FEW_LINES = 3
+_NOT_IN_HEADER = re.compile(r"[=!]|:\s*\S|\.$|(?i:warning)|(?<![\w(\[^])[-+]?\d")
+_FEW_LINES, _FEW_STEPS = 3, 3
+_WHOLE, _DECIMAL = r"\d++", r"[-+]?[\d.]++(?:[eEdD][-+]?\d++)?"
 
 
 def cells_of(text: str, line: Span, divider: str) -> list[Span]:
@@ -80,6 +81,13 @@ class Rows:
         self._first, self._stop = first, stop
         cells = self._cells(first)
         form, self._width = row_form(cells, divider), len(cells)
+        # Under `step`, a line that starts with a time of day or with a word is no row.
+        title = words_of(next(filter(None, headings), ""))
+        self._is_counted = bool(title) and title[-1] in STEPS and self._counter(first) >= 0
+        if self._is_counted:
+            whole = next(filter(None, cells)).isdigit() and title[-1] not in ("t", "time")
+            count = rf"(?:{_WHOLE if whole else _DECIMAL}|\*{{3,}}+)(?![\w%.]|[-:]\d\d\b)"
+            form = rf'(?=[ \t|│"]*+{count}){form}'
         self._row = re.compile("^" + form, re.MULTILINE)
         self._run = re.compile(rf"(?:{form}\n?)*+", re.MULTILINE)
 
@@ -106,37 +114,43 @@ class Rows:
                 return Ending(last, later.span()) if goes_on is None else self._after(last, before)
             start, before = later.start(), last
 
-    def _trend(self, before: Span | None, last: Span, later: Span) -> tuple[bool, bool]:
-        """Whether the first column goes on rising, and whether by the same step."""
+    def _steps_to(self, before: Span | None, last: Span, later: Span) -> float:
+        """How far the first column rises to a later line, in its last steps. NaN if it had none."""
         counter = self._counter(last)
         step = counter - self._counter(before) if before else float(counter.is_integer())
-        rise = self._counter(later) - counter
-        return step > 0 and rise > 0, step > 0 and math.isclose(step, rise, rel_tol=1e-3)
+        return round((self._counter(later) - counter) / step, 3) if step > 0 else math.nan
 
     def _goes_on(self, before: Span | None, last: Span, later: Span) -> bool | None:
         """Whether a row after other lines still belongs to the table. None if that is open."""
         gap = self._text[last[1] + 1 : later[0]].split("\n")[:-1]
         lines = [line.strip() for line in gap if not RULE.match(line)]
-        rises, in_step = self._trend(before, last, later)
+        steps = self._steps_to(before, last, later)
+        rises, near = steps > 0, 0 < steps <= _FEW_STEPS
+        uncounted = self._divider != SPACES and not self._is_counted
         if not lines:
             double_spaced = self._text[self._first[0] - 2 : self._first[0]] == "\n\n"
-            return True if rises or double_spaced or self._divider != SPACES else None
+            return True if near or double_spaced or uncounted else None
         title = lines[-1].lstrip("#% ")
         cells = [title[slice(*cell)] for cell in cells_of(title, (0, len(title)), self._divider)]
         headings = [cell for cell in cells if cell[:1] not in ("(", "[")]
+        adjoins = len(gap) == len(lines) <= _FEW_LINES
         is_header = self._width in (len(cells), len(headings)) or title.endswith(":")
         if is_header and not _NOT_IN_HEADER.search(title):
-            is_remark = rises and len(lines) == len(gap) and set(cells).isdisjoint(self._headings)
-            return None if is_remark else False
-        if in_step or all(line.startswith(("#", "%")) for line in lines):
+            is_remark = rises or (cells[0].endswith("ing") and not title.endswith(":"))
+            return (
+                None if is_remark and adjoins and set(cells).isdisjoint(self._headings) else False
+            )
+        if all(line.startswith(("#", "%")) for line in lines):
+            return True if near or uncounted else None
+        if steps == 1 or (near and adjoins):
             return True
-        if len(lines) <= _FEW_LINES and len(lines) == len(gap):
-            return True if rises else None
-        return None if rises else False
+        return None if rises or adjoins else False
 
     def _after(self, last: Span, before: Span | None) -> Ending:
         """The line below the last row may be a footer, or a row that has gone wrong."""
         ending = Ending(last)
+        if self._is_counted and before and self._counter(last) < self._counter(before):
+            return Ending(before, last)
         while last[1] + 1 < self._stop:
             line = line_around(self._text, last[1] + 1)
             content, cells = self._text[slice(*line)], [c for c in self._cells(line) if c]
@@ -148,7 +162,7 @@ class Rows:
                 return Ending(last, line) if is_final and len(cells) == self._width > 1 else ending
             if not re.search(r"\d", cells[0]):
                 break
-            in_step = self._trend(before, last, line)[1]
+            in_step = self._steps_to(before, last, line) == 1
             remarked = len(cells) > self._width == sum(values) == sum(values[: self._width]) > 1
             if not (in_step or remarked or all(values)):
                 break

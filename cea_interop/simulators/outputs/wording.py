@@ -37,6 +37,7 @@ _TOKEN = re.compile(r"\d(?:[\w.]|[-+:](?=\d))*|[^\W\d][\w/^]*|[°%][\w/]*|\S")
 _DIGITS = re.compile(r"\d+")
 _NUMBERED_PART = re.compile(rf"\b(?:{'|'.join(sorted(PARTS))})\W{{0,9}}(?:no\W+)?\d+", re.I)
 _JOINED = re.compile(r"(?:[\w)\]] ?[/*^+] ?|\w[(\[]|[@$\\]|(?<!\w)-|</)$")
+_NEW_CLAUSE = re.compile(r"(?<=\d) ++[-=]> |= ?[-+.\deE]++ / ")
 _COMMENT = re.compile(r"\s*(?:[#!]|//)(?![#!])")
 _HEADING = re.compile(
     r"\[+[^\[\]]+\]+|[^=]+[:{]|[^=]+ write|<\w[^<>]*>|(?!\w+ing\b)[^\W\d]\w*(?: \w+)?"
@@ -85,6 +86,7 @@ def context_after(before: str) -> Context | None:
 
 @functools.lru_cache(maxsize=4096)
 def _context_after(before: str) -> tuple[Context | None, bool]:
+    before = _NEW_CLAUSE.split(before)[-1]
     if _JOINED.search(before[-5:]):
         return None, False
     scope = ["#"] if _COMMENT.match(before) else []
