@@ -37,11 +37,9 @@ def _in_legacy_encoding(content: bytes, path: Path) -> dict[str, Any]:
         unclear |= words - foreign_words(other)
     if not unclear:
         return tree
-    number = next(
-        number
-        for number, line in enumerate(text.split("\n"))
-        if unclear & foreign_words(line) and not line.lstrip().startswith("#")
-    )
+    lines = text.split("\n")
+    numbers = [number for number, line in enumerate(lines) if unclear & foreign_words(line)]
+    number = min(numbers, key=lambda number: lines[number].lstrip().startswith("#"))
     readings = dict.fromkeys(each.split("\n")[number].strip()[:60] for each in texts.values())
     raise ValueError(
         f"{path}: line {number + 1} is in an unknown encoding, and may read "

@@ -259,6 +259,7 @@ Loop time of 0.5 on 1 procs for 250 steps with 4000 atoms
         ("f: 1.5 g: -2 h: 3\n", {"f": 1.5, "g": -2, "h": 3}),
         ("lift = 3 / drag = 1.5\n", {"lift": 3, "drag": 1.5}),
         ("a b c\nd e\n1 2 3\n4 5\n6 7 8\n", {"d": NAN}),
+        ("nodes = 3,4\ncost = 1.234\n", {"cost": 1.234}),
         ("a = 0,5\ncost = 1,234\n", {"cost": 1.234}),
         ("tiny = 0.1234-100\nhuge = -Infinity\n", {"tiny": 0.1234e-100, "huge": -math.inf}),
         ("T = 300\nt = 0.5\nCl = 0.01\nCL = 0.7\n", {"T": 300, "Cl": 0.01}),

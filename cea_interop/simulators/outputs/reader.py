@@ -63,6 +63,9 @@ def read_outputs(
 
 
 def _other_numbers(text: str, finding: Finding) -> Iterator[str]:
+    """Those that may show what a comma in the finding means."""
+    if "," not in finding.cell:
+        return
     if finding.header:
         yield from re.split(r"[\s;|]+", text[finding.header[1] : finding.span[1]][-_TAIL:])
     yield from _ASSIGNED.findall(text[-_TAIL:])
@@ -207,7 +210,8 @@ class _Choice:
             text = self._texts[file]
             number, line = _line_at(text, span)
             printable = "".join(c if c.isprintable() else " " for c in line).strip()
-            lines.append(f"  {file}, line {number}: {printable}")
+            if (shown := f"  {file}, line {number}: {printable}") not in lines:
+                lines.append(shown)
             cell = text[slice(*span)]
             if (
                 advice
