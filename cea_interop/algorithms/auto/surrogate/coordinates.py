@@ -7,6 +7,7 @@ from cea_interop.core.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats
 
 _LOG_RATIO = 2.0  # over a narrower range, a logarithm is all but a straight line
+_AT_ZERO = 1e-8  # of the range: a value so small says nothing about a variable's size
 _MOST_SCALE = 20.0  # of a real variable, in units of the largest size that it has had
 
 
@@ -26,9 +27,10 @@ class Coordinates(PlainData):
         self.real = np.append(~domain.discrete[self.ordered], np.zeros(len(self.owner), bool))
         span = domain.last - domain.first
         shares = np.minimum(_MOST_SCALE * np.abs(start) / span, 1.0)
-        known = ~domain.discrete & (shares > 1e-12)
+        plain = ~domain.discrete & ~domain.log  # a logarithm has no natural zero
+        known = plain & (shares > _AT_ZERO)
         typical = np.median(shares[known]) if known.any() else 1.0
-        self.scale = span * np.where(known, shares, np.where(domain.discrete, 1.0, typical))
+        self.scale = span * np.where(known, shares, np.where(plain, typical, 1.0))
 
     def __len__(self) -> int:
         return len(self.real)
@@ -49,7 +51,8 @@ class Coordinates(PlainData):
     def log_rates(self, centre: Floats) -> Floats:
         """κ for each feature, so that log(1 + κz) is the logarithm of x / centre, or zero."""
         domain = self.domain
-        positive = (domain.first > 0) & (domain.last >= _LOG_RATIO * domain.first)
+        positive = (domain.first > _AT_ZERO * domain.width) & ~domain.log
+        positive &= domain.last >= _LOG_RATIO * domain.first
         rates = self.scale / np.where(positive, centre, np.inf)
         return np.append(rates[self.ordered], np.zeros(len(self.owner)))
 

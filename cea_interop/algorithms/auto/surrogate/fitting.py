@@ -9,11 +9,12 @@ from cea_interop.algorithms.auto.surrogate.selection import select
 from cea_interop.core.plain_data import PlainData
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 
-_WORK = 36_000  # entries of all the matrices that one fit inverts: some 3 ms
+_WORK = 30_000  # entries of all the matrices that one fit inverts: some 3 ms
 _MOST_PASSES = 3  # of fitting and improving the parameters, where the work allows
 _INERT = 1e-3  # the relevance expected of a feature that at first had no effect at all
 _LOG_EVIDENCE = 1.0  # the log-likelihood by which logarithms must beat the plain variables
 _EXACT = 1e-13  # the share of its range by which a linear output may miss a plane
+_CLEARLY = 1e6  # times that, and it is curved for good
 _ATTENTION = 0.3  # the weight of the last step in an output's importance
 
 
@@ -27,6 +28,7 @@ class Fitter(PlainData):
     def __init__(self, n_outputs: int) -> None:
         self.parameters: Parameters | None = None
         self.importance = np.ones(n_outputs)
+        self.curved = np.zeros(n_outputs, dtype=bool)  # known to be
 
     def fit(self, z: Floats, outputs: Floats, rates: Floats, radius: float) -> Models:
         """`z` (N, d) are offsets from the centre, which is among them. `Models` has `rates`."""
@@ -36,7 +38,7 @@ class Fitter(PlainData):
             self.parameters = Parameters.initial(np.tile(_expected_relevance(z, outputs), (2, 1)))
         twins = bool(rates.any() and (rates * z > -1).all())
         affordable = _WORK // (sum(z.shape) ** 2 * (1 + twins))
-        linear, columns = _linear(z, outputs), np.arange(m)
+        linear, columns = self._linear(z, outputs), np.arange(m)
         rows, groups = self._share_out(linear, affordable)
         passes = min(max(affordable // len(rows), 1), _MOST_PASSES)
         if twins:
@@ -55,6 +57,18 @@ class Fitter(PlainData):
             fits += m * ((cost[m:] + _LOG_EVIDENCE < cost[:m]) & ~linear)
         return Models(regression, fits, z, rates, rows > m)
 
+    def _linear(self, z: Floats, outputs: Floats) -> Bools:
+        """Outputs that have always lain on a plane, at more points than it takes to fix one."""
+        if self.curved.all():
+            return ~self.curved
+        changes = outputs - outputs[0]
+        slopes, _, rank, _ = np.linalg.lstsq(z, changes)
+        allowed = _EXACT * np.abs(changes).max(axis=0) + 1e-14 * np.abs(outputs[0])
+        linear: Bools = (np.abs(z @ slopes - changes) <= allowed).all(axis=0)
+        self.curved |= np.abs(z @ slopes - changes).max(axis=0) > _CLEARLY * allowed
+        linear &= ~self.curved & (len(z) > rank + 1)
+        return linear
+
     def _share_out(self, linear: Bools, affordable: int) -> tuple[Ints, Ints]:
         """The rows of `parameters` to use, and which of them each output gets."""
         ranked = np.argsort(-self.importance, kind="stable")
@@ -70,15 +84,6 @@ class Fitter(PlainData):
         """Note how much each constraint mattered to the last step. The objective always does."""
         mattered = np.append(1.0, np.minimum(np.abs(multipliers) + 0.01 * (multipliers != 0), 1))
         self.importance += _ATTENTION * (mattered - self.importance)
-
-
-def _linear(z: Floats, outputs: Floats) -> Bools:
-    """Outputs that lie on a plane, at more points than it takes to fix one."""
-    changes = outputs - outputs[0]
-    slopes, _, rank, _ = np.linalg.lstsq(z, changes)
-    allowed = _EXACT * np.abs(changes).max(axis=0) + 1e-15 * np.abs(outputs[0])
-    linear: Bools = (np.abs(z @ slopes - changes) <= allowed).all(axis=0) & (len(z) > rank + 1)
-    return linear
 
 
 def _expected_relevance(z: Floats, outputs: Floats) -> Floats:

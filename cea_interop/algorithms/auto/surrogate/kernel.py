@@ -22,7 +22,7 @@ _FIRST_WEIGHTS = np.array([1.0, 1.0, 0.3, 0.01, 1e-12])
 _PRIOR_POINTS = np.array([0.5, 0.5, 0.1, 0.05, 0.05])
 _PRIOR_RELEVANCE_POINTS = 0.5
 _MOST_CHANGE = 100.0  # of a weight in one update
-_ROUND_OFF = 1e-13  # added to the diagonal, relative to it
+_ROUND_OFF = 1e-11  # added to the diagonal, relative to it
 _VAGUE = 1e8  # the variance of a slope that no point reveals, against that of the curved terms
 
 
@@ -83,7 +83,7 @@ class Kernels:
         diagonal[:, size + 1 :] = -vague - 1e-15 * information[:, 1:]
         self._scale = 1 / np.sqrt(np.concatenate((variance, information), axis=1))
         scales = self._scale[:, :, None] * self._scale[:, None]
-        self._scaled = system * scales
+        self.system, self._scaled = system, system * scales
         self.inverse = np.linalg.inv(self._scaled) * scales
         self.precision = self.inverse[:, :size, :size]
         self.shares = self._by_term(self.precision)
@@ -117,8 +117,11 @@ class Kernels:
         `observed` is ααᵀ for each kernel's standardised coefficients α. Its expectation is
         `precision`, and each parameter grows by the ratio of the two in its own direction.
         """
+        # The points that only round-off explains are no evidence for any term.
+        explained = np.maximum(self.shares.sum(axis=1), 1e-3)[:, None]
+        observed = observed * (explained / np.maximum(self.freedom, 1e-3)[:, None])[:, :, None]
         ratio = (self._by_term(observed) + _PRIOR_POINTS) / np.maximum(self.shares, 1e-300)
-        ratio /= 1 + _PRIOR_POINTS.sum() / np.maximum(self.freedom, 1)[:, None]
+        ratio /= 1 + _PRIOR_POINTS.sum() / explained
         weights = self.weights * np.clip(ratio, 1 / _MOST_CHANGE, _MOST_CHANGE)
         relevance = self.relevance * self._by_feature(observed)
         relevance += _PRIOR_RELEVANCE_POINTS * expected_relevance

@@ -115,15 +115,16 @@ class Planner:
         models, norms, merit = self.models, self.norms, self._merit(plain)
         most = _MOST_MARGIN * norms * np.abs(plain.z).max() / self.radius
         errors = np.hypot(np.minimum(models.deviations(plain.z[None])[0], most), models.noise)[1:]
-        # √log(1 + k) deviations leave k constraints some three chances in four of all holding.
+        # The largest of k normal errors is seldom above √(2 log(1 + k)) deviations.
         n_doubtful = int(((plain.multipliers != 0) & (errors > 1e-9 * norms[1:])).sum())
-        margins = np.minimum(np.sqrt(np.log(1 + max(n_doubtful, 1))) * errors, self.half_band)
+        margins = np.minimum(np.sqrt(2 * np.log(1 + max(n_doubtful, 1))) * errors, self.half_band)
         if (margins <= merit.slack(plain.values) + 1e-9 * norms[1:]).all():
             return plain
         gain = float(merit.of_warped(models.centre) - merit.of_warped(plain.values))
         lead = (models.warp(np.full(len(norms), self.incumbent))[0] - plain.values[0]) / norms[0]
         # Once little is left to gain in merit, what counts is a feasible point here.
-        stake = lead if gain < _MARGIN_COST * min(lead, 1.0) else max(gain, 0.0)
+        blur = merit.penalty * np.linalg.norm((models.noise / norms)[1:][plain.multipliers != 0])
+        stake = lead if gain - blur < _MARGIN_COST * min(lead, 1.0) else max(gain, 0.0)
         cost = np.abs(plain.multipliers) @ (margins / norms[1:])
         margins *= min(_MARGIN_COST * stake / max(cost, 1e-300), 1.0)
         for share in (1.0, _MARGIN_COST):
@@ -151,7 +152,7 @@ class Planner:
         for grid_point in [z[0], best] if real.any() and (best != z[0]).any() else [best]:
             low, high = (np.where(real, side, grid_point) for side in (region.low, region.high))
             held = Region(low, high, region.rows, region.tops)
-            outcomes.append((held, self.subproblem.solve(held, self._inside(0.0), relaxed)))
+            outcomes.append((held, self.subproblem.solve(held, self._inside(0.0))))
         return min(outcomes, key=lambda outcome: float(merit.of_warped(outcome[1].values)))
 
     def _merit(self, solution: Solution) -> Merit:

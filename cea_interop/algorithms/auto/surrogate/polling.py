@@ -12,6 +12,7 @@ _FIRST_SIZE, _LARGEST_SIZE = 0.2, 1.0
 _GROWTH = 2.0  # after a gain
 _LEVEL_GROWTH = 1.3  # after a tie, to get off a plateau
 _SWEEP_SHRINKAGE = 0.25  # over a whole sweep without either
+_MOST_SWEEPS = 3  # then models get another turn, as small gains can go on for ever
 _IDLE_SWEEPS = 1.5
 
 
@@ -32,7 +33,7 @@ class Poll(PlainData):
 
     @property
     def ended(self) -> bool:
-        return self.n_idle >= _IDLE_SWEEPS * 2 * len(self.centre)
+        return self.n_sweeps > _MOST_SWEEPS or self.n_idle >= _IDLE_SWEEPS * 2 * len(self.centre)
 
     def owns(self, x: Floats) -> bool:
         return any((x == own).all() for own in (self.centre, *(x for x, _ in self.trials)))

@@ -8,8 +8,9 @@ _GOOD, POOR = 0.6, 0.1  # shares of the predicted gain
 _GROWTH, _SHRINKAGE = 2.0, 0.5
 _HESITATION = 0.7  # the shrinkage where the radius may not be to blame
 _MOST_REPAIRS = 3  # of the geometry, in a row
-_NOISE_SIGMAS = 2.0  # a shortfall within these is put down to noise
+_BLUR_GROWTH, _BLUR_REACH = 1.5, 4.0  # a step that noise has drowned grows, up to so many floors
 _NOISE_RADII = 10.0  # slopes are taken over at least so many, to be good to a tenth
+_COLLAPSE = 0.05  # a poor step that is shorter, in radii, counts as this long
 _MOST_FLOOR = 0.05  # what looks like noise over longer distances is the shape of the function
 
 
@@ -29,8 +30,10 @@ class Radius(PlainData):
             reach = step.length * (_GROWTH if ratio >= _GOOD else 1.0)
             self.value = min(max(reach, _SHRINKAGE * self.value), _LARGEST)
             self.setback, self.n_repairs = 0.0, 0
-        elif telling and (1 - ratio) * step.gain >= _NOISE_SIGMAS * step.noise:
-            self.setback = max(step.length, self.floor)
+        elif step.within_noise(ratio) and step.length <= _BLUR_REACH * self.floor:
+            self.reach(_BLUR_GROWTH * step.length)
+        elif telling:
+            self.setback = max(step.length, self.floor, _COLLAPSE * self.value)
             if self.value <= self.floor:
                 self.floor = self.most_floor = _HESITATION * self.floor
             self.value = min(self.value, _GROWTH * self.setback)

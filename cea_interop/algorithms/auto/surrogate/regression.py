@@ -25,29 +25,40 @@ class Regression:
         self.kernels, self.groups, self.linear = kernels, groups, linear
         size, every = len(outputs), np.arange(len(columns))
         choices = Warp.choices(outputs)
-        warped = choices(outputs).transpose(2, 1, 0)[columns]  # (fits, N, choices)
-        changes = warped - warped[:, :1]
-        solved = np.empty((len(columns), kernels.inverse.shape[1], changes.shape[2]))
-        for group, inverse in enumerate(kernels.inverse):
-            solved[groups == group] = inverse[:, :size] @ changes[groups == group]
+        warped = choices(outputs).transpose(2, 0, 1)[columns]  # (fits, choices, N)
+        changes = warped - warped[:, :, :1]
+        misfit = np.abs((self._times(changes, kernels.precision) * changes).sum(axis=2))
         freedom, widest = kernels.freedom[groups], kernels.widest[groups]
-        round_off = 1e-30 * (warped * warped).max(axis=1) / widest[:, None] + 1e-300
-        misfit = np.abs((solved[:, :size] * changes).sum(axis=1)) + round_off
-        stretch = np.log(choices.slope(outputs)).mean(axis=1).T[columns]
+        misfit += 1e-30 * np.abs(warped).max(axis=2) ** 2 / widest[:, None] + 1e-300  # round-off
+        stretch = choices.log_slope(outputs).mean(axis=1).T[columns]
         # A single point beyond the plane can be explained by any warp.
         cost = (0.5 * np.log(misfit) - stretch) * (freedom * (freedom.round() > 1))[:, None]
         cost[:, 1:] += _WARP_EVIDENCE
         choice = np.where(linear, 0, cost.argmin(axis=1))
         self.cost, self.warp = cost[every, choice], choices.pick(choice, columns)
-        self.alpha, self.slopes = solved[every, :size, choice], solved[every, size + 1 :, choice]
-        self.reach = np.abs(changes[every, :, choice]).max(axis=1)
+        changes = changes[every, choice]
+        solved = self._times(changes, kernels.inverse[:, :, :size].mT)
+        # A product with an inverse is far less accurate than a solution, until it is refined.
+        residual = self._times(solved, kernels.system)
+        residual[:, :size] -= changes
+        solved -= self._times(residual, kernels.inverse.mT)
+        self.alpha, self.slopes = solved[:, :size], solved[:, size + 1 :]
+        self.reach = np.abs(changes).max(axis=1)
         seen = misfit[every, choice] / np.maximum(freedom, 0.5)
         unseen = (_UNSEEN_CURVATURE * self.reach) ** 2 / widest
         self.amplitude2 = np.where(freedom.round() > 0, seen, unseen)
         self.alpha[linear], self.amplitude2[linear] = 0.0, 0.0
         nugget = (kernels.weights[:, NOISE] * (kernels.shares[:, NOISE] > _NOISY))[groups]
         self.noise = np.sqrt(self.amplitude2 * nugget)
-        self.centre = warped[every, 0, choice] - nugget * self.alpha[:, 0]
+        self.centre = warped[every, choice, 0] - nugget * self.alpha[:, 0]
+
+    def _times(self, rows: Floats, matrices: Floats) -> Floats:
+        """The rows (fits, ..., a) of each fit times the matrix (a, b) of its kernel."""
+        products = np.empty((*rows.shape[:-1], matrices.shape[2]))
+        for group, matrix in enumerate(matrices):
+            own = rows[members := self.groups == group]
+            products[members] = (own.reshape(-1, len(matrix)) @ matrix).reshape(*own.shape[:-1], -1)
+        return products
 
     def improve(self, parameters: Parameters) -> None:
         """Move `parameters` towards those under which these data are most likely."""

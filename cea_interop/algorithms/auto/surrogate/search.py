@@ -75,7 +75,7 @@ class SurrogateSearch(PlainData):
             return archive.claim(opening.spare(room, self.rng))
         self.spread, self.rank = float(np.ptp(samples.values.f[samples.usable])), samples.rank(best)
         # The start is amid its steps, so the models are best there, unless other points were given.
-        alone = len(samples.x) <= self.n_proposed + 1 and samples.row(opening.start) is not None
+        alone = len(samples.x) <= self.n_proposed + 1 and row is not None and samples.allowed[row]
         self._begin("first", opening.start if alone else samples.x[best])
         return pending[:0]
 
@@ -101,7 +101,8 @@ class SurrogateSearch(PlainData):
             opening = Opening(self.coordinates, region.centre, self.rng)
             wanted = np.concatenate((opening.steps_along_axes(), opening.spare(room, self.rng)))
             return archive.claim(wanted, room)
-        if centre is None or not samples.usable[centre]:
+        open_to = samples.allowed if samples.allowed.any() else samples.usable
+        if centre is None or not open_to[centre]:
             region.ended = True
             return samples.x[:0]
         self.coordinates.follow(region.centre)

@@ -6,16 +6,21 @@ from cea_interop.numerics.arrays import Bools, Floats, Ints
 
 _MOST_POINTS = 64  # or twice the features, if that is more: the work grows with the cube
 _SPARE_POINTS = 12  # beyond those that fix a quadratic, to show noise and higher terms
+_LATEST = 4  # points that are used in any case, unless they are far beyond the radius
 _MOST_SEARCHED = 1000
 _NEW_DIRECTION = 0.03  # the sine of the angle that a point must make with those before it
 _WILD = 30.0  # times the usual slope and the usual curvature
 
 
 def select(z: Floats, outputs: Floats, radius: float) -> Ints:
-    """Rows of the offsets `z` (N, d), nearest first."""
+    """Rows of the offsets `z` (N, d), which are in order of age. The centre comes first."""
     d = z.shape[1]
     count = min((d + 1) * (d + 2) // 2 + d + _SPARE_POINTS, max(_MOST_POINTS, 2 * d + 1))
     rows = neighbours(z, count)
+    # Else a step that reaches beyond its neighbours could fail again and again, unnoticed.
+    latest = np.arange(max(len(z) - _LATEST, 0), len(z))
+    latest = latest[np.abs(z[latest]).max(axis=1) <= 2 * radius]
+    rows = np.append(rows, latest[(latest[:, None] != rows).all(axis=1)])
     if (wild := _wild(z[rows], outputs[rows], radius)).any():
         rows = rows[~wild | _spanning(z[rows], np.argsort(wild, kind="stable"))]
     return rows

@@ -8,6 +8,8 @@ from cea_interop.algorithms.auto.surrogate.warps import Warp
 from cea_interop.core.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats
 
+_NOISE_SIGMAS = 2.0  # a shortfall within these is put down to noise
+
 
 @dataclass
 class Merit(PlainData):
@@ -60,6 +62,10 @@ class Step(PlainData):
     f: float  # as predicted
     feasible: bool  # by the models
     multipliers: Floats
+
+    def within_noise(self, ratio: float) -> bool:
+        """Whether noise explains that only the share `ratio` of the gain has come true."""
+        return self.gain > 0 and (1 - ratio) * self.gain < _NOISE_SIGMAS * self.noise
 
     def ratio(self, outputs: Floats) -> float:
         """The share of the gain that has come true."""

@@ -8,9 +8,10 @@ from cea_interop.algorithms.auto.surrogate.models import Models
 from cea_interop.algorithms.auto.surrogate.quadratic import solve_qp
 from cea_interop.numerics.arrays import Floats
 
-_MOST_STEPS = 12
+_MOST_STEPS, _MOST_FURTHER_STEPS = 8, 2  # from the centre, and from an earlier solution
+_MOST_PROJECTIONS = 4
 _MET = 1e-10  # a constraint is met if it is missed by less, in radii
-_SETTLED = 1e-3  # a step that is this share of the way so far is the last
+_SETTLED = 1e-2  # a step that is this share of the way so far is the last
 _LEAST_CURVATURE = 1e-5
 _SHORTER = (0.4, 0.15, 0.04, 0.005)
 
@@ -68,7 +69,7 @@ class Subproblem:
         values = self._values(u)
         multipliers = start.multipliers if start else np.zeros(len(values) - 1)
         duals, penalty = None, 0.0
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MOST_FURTHER_STEPS if start else _MOST_STEPS):
             slopes, hessian = self._derivatives(u, multipliers)
             hessian = self._convex(hessian, slopes[1:][multipliers != 0], duals)
             found = self._step(u, values, slopes, hessian, duals)
@@ -85,8 +86,7 @@ class Subproblem:
             if moved is None:
                 break
             u, values = moved
-            settled = np.abs(step).max() <= _SETTLED * np.abs(u).max()
-            if settled and self._misses(values).max(initial=0.0) <= _MET:
+            if np.abs(step).max() <= _SETTLED * np.abs(u).max():
                 break
         u, values = self._project(u, values)
         feasible = self._misses(values).max(initial=0.0) <= 1e-6
@@ -194,9 +194,9 @@ class Subproblem:
 
     def _project(self, u: Floats, values: Floats) -> tuple[Floats, Floats]:
         """Newton steps onto the constraints, for a search that was cut short near them."""
-        for _ in range(3):
+        for _ in range(_MOST_PROJECTIONS):
             missed = self._misses(values).max(initial=0.0)
-            if not _MET < missed < 0.1:
+            if not _MET < missed < 0.5:
                 break
             slopes = self._derivatives(u)[0]
             slopes[0] = 0.0

@@ -24,6 +24,9 @@ _SETTLING_STEPS, _SETTLING_LENGTH = 3, 0.05  # before these, no search is given 
 _HOPES = 5.0, 50.0  # further gains, in units of the next: from inside the region, and its edge
 _OTHER_LENGTHS = 0.4, 2.0, 4.0  # of the step, for spare workers
 _SPARE_SPREAD = 0.3  # of their further points about its end, in its length
+_FAILURES_PER_LEAP = 2
+_LEAP_LENGTHS = 0.1, 0.4
+_LEAPING = 0.6  # the share of the variables that take part in a leap
 _SAME = 0.2  # steps that end this close, for their length, are the same
 
 
@@ -47,7 +50,7 @@ class TrustRegion(PlainData):
         self.centre, self.radius, self.leads = centre, Radius(radius), leads
         self.trials: list[Trial] = []
         self.last: Step | None = None
-        self.n_steps = self.n_checks = self.n_idle = self.n_safe = 0
+        self.n_steps = self.n_checks = self.n_idle = self.n_safe = self.n_blocked = 0
         self.n_discrete_poor = _DISCRETE_PATIENCE * held
         self.ended = self.rough = False
 
@@ -61,17 +64,21 @@ class TrustRegion(PlainData):
             if (row := samples.row(trial.x)) is None:
                 out.append(trial)
                 continue
+            improves = centre is not None and self._improves(samples, row, centre)
             if (step := trial.step) is not None:
                 ratio = step.ratio(samples.outputs[row]) if samples.allowed[row] else -np.inf
+                if step is self.last and not improves:  # it has only beaten the smoothed centre
+                    ratio = min(ratio, 0.0)
                 if samples.allowed[row]:
                     self.radius.judge(step, ratio, trial.radius)
                 else:
                     self.radius.after_failure(step, len(trial.x))
+                self.n_blocked += not samples.allowed[row] and step.fenced
                 self.n_safe = self.n_safe + 1 if samples.allowed[row] else 0
                 self.n_idle = 0 if ratio >= POOR and step.gain > step.noise else self.n_idle + 1
                 if step.discrete:
                     self.n_discrete_poor = 0 if ratio > 0 else self.n_discrete_poor + 1
-            if centre is not None and self._improves(samples, row, centre):
+            if improves:
                 self.centre, centre = trial.x, row
                 if step is None:
                     self.radius.reach(trial.length)
@@ -92,13 +99,24 @@ class TrustRegion(PlainData):
             poor_geometry = Coverage(planner, self.centre, radius.value, radius.floor).has_gap
             if radius.recover(poor_geometry) and count == 1:
                 self._probe(planner, self.centre, radius.value / 2, 1)
-        if len(self.trials) == n_out:
+        if self.n_blocked >= _FAILURES_PER_LEAP:
+            self._leap(planner)
+        if len(self.trials) < n_out + count:
             step = self.last = self._plan(planner, tolerance)
             radius.note_noise(step)
             self._lead(planner, step, tolerance)
             if not self.ended and len(self.trials) < n_out + count:
                 self._assist(planner, step, n_out + count)
         return np.reshape([trial.x for trial in self.trials[n_out:]], (-1, len(self.centre)))
+
+    def _leap(self, planner: Planner) -> None:
+        """A long step of some variables that disregards failures, in case it gets beyond them."""
+        self.n_blocked = 0
+        region = planner.region(np.exp(planner.rng.uniform(*np.log(_LEAP_LENGTHS))), cautious=False)
+        moves = planner.rng.random(len(region.low)) < _LEAPING
+        region.low, region.high = region.low * moves, region.high * moves
+        if (step := planner.step(region)).gain > 0:
+            self._send(planner, step, False)
 
     def _plan(self, planner: Planner, tolerance: float) -> Step:
         """The first step that is worthwhile, of those in regions with ever other rules."""
@@ -131,7 +149,7 @@ class TrustRegion(PlainData):
         elif (lands or _worthwhile(planner, step, tolerance)) and self._send(planner, step, True):
             self.n_checks = 0
         elif self.n_checks >= 2 * n_real or not self._check(planner, step, tolerance):
-            self.ended, self.rough = True, bool(step.noise > 0 or planner.subproblem.constant[0])
+            self.ended, self.rough = True, bool(planner.subproblem.constant[0])
 
     def _hopeless(self, planner: Planner, step: Step) -> bool:
         settling = self.n_steps >= _SETTLING_STEPS and step.length < _SETTLING_LENGTH

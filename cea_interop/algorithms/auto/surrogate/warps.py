@@ -49,6 +49,11 @@ class Warp(PlainData):
         slope: Floats = 1 / np.hypot(outputs - self.origin, self.knee)
         return slope
 
+    def log_slope(self, outputs: Floats) -> Floats:
+        scaled = (outputs - self.origin) / self.knee
+        logs: Floats = -np.log(self.knee) - 0.5 * np.log1p(scaled * scaled)
+        return logs
+
     def undo(self, warped: Floats) -> Floats:
         outputs: Floats = self.origin + self.knee * np.sinh(np.clip(warped, -200, 200))
         return outputs
