@@ -1,0 +1,111 @@
+"""CUTEst problems solved within a few evaluations per variable, by `auto` and by rivals.
+
+python costly.py auto scipy-slsqp --seeds 101 102 103
+"""
+
+import argparse
+import contextlib
+import functools
+import zlib
+from collections.abc import Callable
+from importlib.metadata import entry_points
+
+import numpy as np
+
+import cea_interop as cea
+
+NAMES = sorted(cea.problem_names("cutest"))
+SET_ASIDE = NAMES[2::3]  # no part in tuning
+MARKS = np.array([3, 5, 10, 30])  # evaluations, per variable plus one
+WORKERS, ROUNDS, LEAST_VARIABLES = 8, np.array([5, 10, 20]), 4
+NOISE = 1e-3
+
+load = functools.cache(cea.get_problem)
+
+
+class Finished(BaseException):
+    """No Exception, so that a solver's handlers let it pass."""
+
+
+@functools.cache
+def spreads(problem: cea.Problem) -> np.ndarray:
+    """The median deviation of f and each g over the box."""
+    space = problem.space
+    x = np.random.default_rng(0).uniform(space.lower, space.upper, (15, len(space)))
+    outputs = np.column_stack(problem.evaluate(x)[:2])
+    return np.nan_to_num(np.nanmedian(abs(outputs - np.nanmedian(outputs, axis=0)), axis=0))
+
+
+def evaluations(
+    solve: Callable, problem: cea.Problem, budget: int, seed: int, gaps: list[float], noise=0.0
+) -> np.ndarray:
+    """How many distinct points it takes to come within each of the relative `gaps`, or infinity.
+
+    Noise is the same whenever the point is. It counts in feasibility, but not in the gap.
+    """
+    targets = problem.best_known + np.array(gaps) * max(abs(problem.best_known), 1e-2)
+    counts, seen = np.full(len(gaps), np.inf), set()
+
+    def function(x: np.ndarray) -> tuple:
+        (f,), (g,), (h,) = problem.evaluate(x)
+        seen.add(key := x.tobytes())
+        errors = np.random.default_rng(zlib.crc32(key)).standard_normal(1 + len(g))
+        errors = errors * (noise * spreads(problem)) if noise else 0 * errors
+        if (g + errors[1:] <= 1e-8).all() and (abs(h) <= problem.eq_tol).all():
+            np.minimum(counts, len(seen), out=counts, where=f <= targets)
+        if len(seen) == budget or np.isfinite(counts).all():
+            raise Finished
+        return f + errors[0], g + errors[1:], h
+
+    stated = {name: getattr(problem, name) for name in ("n_ineq", "n_eq", "eq_tol", "x0")}
+    with contextlib.suppress(Finished):
+        solve(cea.Problem(function, problem.space, **stated), budget, seed)
+    return counts
+
+
+def auto(problem: cea.Problem, budget: int, seed: int, batch_size: int | None = None) -> None:
+    optimizer = cea.Optimizer(problem, budget=budget, seed=seed, batch_size=batch_size)
+    while not optimizer.done:
+        batch = optimizer.ask()
+        optimizer.tell(batch.ids, *problem.evaluate(batch.x))
+
+
+def solved(name: str, solver: str, seed: int) -> dict[str, np.ndarray]:
+    """For each measure that applies to the problem, whether it is solved by each mark."""
+    problem = load(name)
+    solve = auto if solver == "auto" else entry_points(group="cea_interop.rivals")[solver].load()
+    marks = MARKS * (len(problem.space) + 1)
+    coarse, fine = evaluations(solve, problem, marks[-1], seed, [1e-2, 1e-4])
+    measures = {"1e-2": coarse <= marks, "1e-4": fine <= marks}
+    if not problem.n_eq:
+        measures["noisy"] = evaluations(solve, problem, marks[-1], seed, [1e-2], NOISE) <= marks
+    if solver == "auto" and len(problem.space) >= LEAST_VARIABLES:
+        in_batches, marks = functools.partial(auto, batch_size=WORKERS), WORKERS * ROUNDS
+        measures["rounds"] = evaluations(in_batches, problem, marks[-1], seed, [1e-2]) <= marks
+    return measures
+
+
+def row(label: str, results: list[dict[str, np.ndarray]], n_seeds: int) -> str:
+    cells = []
+    for measure in ("1e-2", "1e-4", "noisy", "rounds"):
+        hits = np.array([result[measure] for result in results if measure in result])
+        means = ", ".join(f"{mean:.3g}" for mean in np.atleast_2d(hits).sum(axis=0) / n_seeds)
+        cells.append(f"{means} of {len(hits) // n_seeds}" if len(hits) else "")
+    return f"| {label} | {' | '.join(cells)} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("solvers", nargs="+")
+    parser.add_argument("--seeds", nargs="+", type=int, default=[101, 102, 103])
+    arguments = parser.parse_args()
+    print("| Solver | To 1e-2 | To 1e-4 | Noisy | 8 workers |\n|---|--:|--:|--:|--:|")
+    for solver in arguments.solvers:
+        runs = {name: [solved(name, solver, seed) for seed in arguments.seeds] for name in NAMES}
+        for label, names in ((solver, NAMES), (f"{solver}, set aside", SET_ASIDE)):
+            results = [result for name in names for result in runs[name]]
+            print(row(label, results, len(arguments.seeds)), flush=True)
+
+
+if __name__ == "__main__":
+    main()

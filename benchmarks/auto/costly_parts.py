@@ -1,0 +1,93 @@
+"""What each part of the search on models is worth: the same runs, with one part switched off."""
+
+from contextlib import nullcontext
+from unittest.mock import patch
+
+import numpy as np
+from costly import NOISE, WORKERS, auto, evaluations, load
+
+import cea_interop as cea
+from cea_interop.algorithms.auto import strategy
+from cea_interop.algorithms.auto.surrogate import (
+    coordinates,
+    planner,
+    regression,
+    search,
+    trust_region,
+)
+
+SEEDS = range(101, 104)
+BUDGET = 20  # per variable plus one. A miss counts twice that.
+CORNER = np.array([0.7, -1.3, 2.1, 0.4])
+
+
+def in_a_box(function, best: float, n_ineq: int = 0) -> cea.Problem:
+    start = [-2.5, 1, -1, -1.3]
+    return cea.Problem(function, [(-5, 5)] * 4, n_ineq=n_ineq, best_known=best, x0=start)
+
+
+def named(*names: str) -> list[cea.Problem]:
+    return [load(name) for name in names]
+
+
+SMOOTH = named("g/g04", "g/g09", "g/g10", "cec2020/RC17", "cec2020/RC19", "cec2020/RC29")
+STEPS = [
+    in_a_box(lambda x: 1 + np.floor(abs(x - CORNER) / 1.5).sum(), 1),
+    in_a_box(lambda x: 1 + np.floor(4 * abs(x - CORNER)).sum(), 1),
+    in_a_box(lambda x: 10 + abs(x - CORNER).max(), 10),
+]
+FAILURES = [
+    in_a_box(lambda x: (((x - 3) ** 2).sum(), float(x.sum() > 6)), 9, 1),
+    in_a_box(lambda x: 20 + x.sum() if x @ x < 16 else np.nan, 12),
+    in_a_box(lambda x: (((x - 3) ** 2).sum() + 1, float(np.sin(2 * x[0] + x[1]) < -0.3)), 1, 1),
+]
+# The problems, the relative gap to reach, the noise and the batch size.
+GROUPS = {
+    "smooth": (SMOOTH, 1e-4, 0.0, None),
+    "noisy": (named("g/g04", "g/g07", "g/g10", "cec2020/RC15"), 1e-2, NOISE, None),
+    "basins": (named("g/g01", "g/g08", "g/g12"), 1e-2, 0.0, None),
+    "steps": (STEPS, 1e-2, 0.0, None),
+    "failures": (FAILURES, 1e-2, 0.0, None),
+    "8 workers": (named("g/g04", "g/g07", "g/g10"), 1e-2, 0.0, WORKERS),
+}
+
+NO_PLANES = patch.object(planner, "separating_planes", lambda good, *_: (good[:0], np.empty(0)))
+SWITCHES = {
+    "nothing": nullcontext(),
+    "models": patch.object(strategy, "models_lead", lambda *_: False),
+    "learnt kernels": patch.object(regression.Regression, "improve", lambda *_: None),
+    "warps": patch.object(regression, "_WARP_EVIDENCE", np.inf),
+    "logarithms": patch.object(coordinates, "_LOG_RATIO", np.inf),
+    "margins": patch.object(planner.Planner, "_with_margins", lambda _, __, plain: plain),
+    "planes": NO_PLANES,
+    "leaps": patch.object(trust_region.TrustRegion, "_leap", lambda *_: None),
+    "polls": patch.object(search.Poll, "ended", True),
+    "far starts": patch.object(search, "_ROTA", ("hop", "polish")),
+    "spare workers": patch.object(strategy, "most_workers", lambda _: 1),
+}
+
+
+def cell(problems: list[cea.Problem], gap: float, noise: float, batch_size: int | None) -> str:
+    """The geometric mean of the evaluations, and how many runs miss the target."""
+    counts, misses = [], 0
+    for problem in problems:
+        budget = BUDGET * (len(problem.space) + 1)
+        for seed in SEEDS:
+            (count,) = evaluations(
+                lambda *run: auto(*run, batch_size), problem, budget, seed, [gap], noise
+            )
+            counts.append(min(count, 2 * budget))
+            misses += count > budget
+    return f"{np.exp(np.mean(np.log(counts))):.0f} ({misses})"
+
+
+def main() -> None:
+    heads = [f"{name}, {len(group[0]) * len(SEEDS)} runs" for name, group in GROUPS.items()]
+    print(f"| Without | {' | '.join(heads)} |\n|---|{'--:|' * len(GROUPS)}")
+    for part, switch in SWITCHES.items():
+        with switch:
+            print(f"| {part} | {' | '.join(cell(*g) for g in GROUPS.values())} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
