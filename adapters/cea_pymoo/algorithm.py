@@ -78,6 +78,8 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         self.name, self.options, self.x0, self.log = name, options, x0, log
 
     def setup(self, problem: Any, verbose: bool = False, progress: bool = False, **kw: Any) -> Self:
+        for key in kw.keys() & {"n_gen", "n_eval"}:  # some of pymoo's examples have them
+            warnings.warn(f"{key} is not used: give ({key!r}, {kw.pop(key)})", stacklevel=3)
         if unknown := sorted(kw.keys() - _SETUP_KEYWORDS):  # pymoo would accept and ignore them
             raise ValueError(
                 f"unknown keyword {unknown[0]!r} for minimize or setup: the options of "

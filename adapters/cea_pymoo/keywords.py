@@ -14,6 +14,7 @@ from _cea_adapters.settings import takes_option
 
 _GENERATION_SIZES = ("n_offsprings", "n_points_per_iteration")
 _OPERATORS = ("crossover", "mutation", "selection", "survival", "mating")
+_PASSED_ON = ("CR", "F", "dither", "jitter", "n_diffs", "n_max_restarts")  # through **kwargs
 
 
 def translated(name: str, given: Mapping[str, Any]) -> tuple[dict[str, Any], int | None]:
@@ -49,7 +50,7 @@ def _sizes(name: str, parents: int | None, size: int) -> dict[str, Any]:
 
 @functools.cache
 def _pymoo_keywords() -> set[str]:
-    package, found = importlib.import_module("pymoo.algorithms.soo.nonconvex"), set[str]()
+    package, found = importlib.import_module("pymoo.algorithms.soo.nonconvex"), set(_PASSED_ON)
     for item in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
         if "optuna" not in item.name:
             for member in vars(importlib.import_module(item.name)).values():

@@ -172,7 +172,7 @@ def _scipy_result(
     linear = [item for item in stated if item.matrix is not None]
     maxcv = max(maxcv, largest_violation(*values_of(linear, x)))
     if progress.reason == "callback":
-        status, message = 99, "The callback raised StopIteration."  # SciPy's number for this
+        status, message = 99, "`callback` raised `StopIteration`."  # as SciPy reports it
     elif result.x is None:
         status, message = 2, "Every evaluation failed."
     elif not feasible:

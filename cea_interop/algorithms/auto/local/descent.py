@@ -178,7 +178,9 @@ class Descent(Search):
     def _converged(self, arc: ArcSearch, noise: float) -> bool:
         if arc.restoring or self.distance > (0 if arc.start < self.known.incumbent else 1e-7):
             return False
-        return arc.predicted <= max(4 * noise, self._negligible(arc.start))
+        # Central differences can place x to eight digits, which shows only in the last ones of f.
+        last_digits = 0.02 if self.differences.stage else 1.0
+        return arc.predicted <= max(4 * noise, last_digits * self._negligible(arc.start))
 
     def _follow(self, arc: ArcSearch) -> None:
         self.arc = None if arc.trial is None else arc
@@ -246,7 +248,8 @@ class Descent(Search):
         return spare_stage and length < (250 if differences.stage else 1000) * differences.step
 
     def _sharpen(self) -> None:
-        self.sqp.widen(1e-6 if self.differences.stage else 1e-3)
+        if self.sqp.hessian is not None or self.point.violation:  # else the radius is its scale
+            self.sqp.widen(1e-6 if self.differences.stage else 1e-3)
         self.differences.sharpen()
         self.decreases = []
         self._take_slopes()
