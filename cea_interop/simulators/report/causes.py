@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-_MOST_KINDS, _MOST_IDS = 200, 5
+_MOST_KINDS, _MOST_IDS = 200, 4
 _LONGEST_LINE = 200
 _FOLDER = re.compile(r", in (/|\\\\|[A-Za-z]:[\\/]).*")
 _NUMBER = re.compile(r"(?<![\w.])(?<!code )(?<!signal )[-+]?\d+\.?\d*([eE][-+]?\d+)?")

@@ -63,7 +63,9 @@ class Design:
         return tag(
             "div.beside",
             tag("div", table(["Variable", ">Value", "Position", "Range"], rows, "status --json")),
-            tag("div", table(["Output", ">Value"], outputs, "status --json")) if outputs else None,
+            tag("div.pairs", table(["Output", ">Value"], outputs, "status --json"))
+            if outputs
+            else None,
         )
 
     def margins(self) -> Html:
@@ -124,7 +126,13 @@ class Design:
             for limit, reason in gains.unknown.items()
         ]
         change = "rises" if self._study.record.maximize else "falls"
-        header = ["Limit", "Relaxed", ">Gain", ">Uncertainty", ">Rate"]
+        header = [
+            "Limit",
+            "Relaxed",
+            ">Gain" + ", at least" * bool(gains.held),
+            ">Uncertainty",
+            ">Rate",
+        ]
         return join(
             tag(
                 "p",
@@ -144,10 +152,14 @@ class Design:
         step = self._amount(name, gain.step)
         if isinstance(limit.end, str):
             relaxed = join("raised" if limit.sign > 0 else "lowered", " by ", step)
+        elif limit.end == 0:
+            relaxed = join("to ", self._amount(name, limit.sign * gain.step))
         else:
             relaxed = join(
                 "by ", step, ", to ", self._amount(name, limit.end + limit.sign * gain.step, 12)
             )
+        if limit.is_equality:
+            relaxed = join("target ", "" if isinstance(limit.end, str) else "moved ", relaxed)
         if gain.next_limit:
             following = named(gain.next_limit.text)
             relaxed = join(relaxed, tag("div.note", "soon after, ", following, " is reached"))
@@ -160,7 +172,7 @@ class Design:
             f"± {math.ceil(100 * gain.error - 1e-9)}%",
             [
                 self._amount(objective, gain.rate, 3),
-                tag("span.unit", " per ", named(unit or "unit")),
+                tag("span.unit", " per\u00a0", named(unit or "unit")),
             ],
         ]
 

@@ -1,6 +1,6 @@
 """The section on failed runs: their causes, and where in the space they lie."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,6 @@ from cea_interop.simulators.report.markup import (
     counted,
     join,
     named,
-    number,
     percent,
     shortened,
     table,
@@ -79,7 +78,7 @@ def _causes(study: Snapshot) -> Html:
             note = tag("pre", shortened(cause.note, _LONGEST_NOTE))
             title = tag("details", tag("summary", title), note)
         ids = ", ".join(map(str, cause.ids)) + ", …" * (cause.count > len(cause.ids))
-        rows.append([title, f"{cause.count:,}", ids])
+        rows.append([title, f"{cause.count:,}", tag("span.figure", ids)])
     if rest := causes[_MOST_CAUSES:]:
         rows.append(["Other causes", f"{sum(cause.count for cause in rest):,}", "see export"])
     return table(["Cause, as its first run gave it", ">Runs", "Ids"], rows)
@@ -125,7 +124,7 @@ def _pattern(study: Snapshot, split: Split) -> Html:
     space, weights, failed = study.record.space, study.weights, study.sample.failed
     name, variable = space.names[split.column], space.variables[split.column]
     if isinstance(variable, Categorical):
-        value = named(variable.options[int(split.value)])
+        value = named(study.options(split.column)[int(split.value)])
     else:
         digits = next(d for d in range(1, 18) if float(f"{split.value:.{d}g}") == split.value)
         value = amount(split.value, study.goals.units.get(name, ""), digits)
@@ -133,22 +132,33 @@ def _pattern(study: Snapshot, split: Split) -> Html:
         percent(np.average(failed[part], weights=weights[part]))
         for part in (split.inside, ~split.inside)
     )
-    sampled = f" (in a sample of {number(len(failed))})" * (len(failed) < len(study.results))
+    runs = counted(round(weights[split.inside].sum()), "run")
+    if len(failed) < len(study.results):
+        runs = f"about {float(f'{weights[split.inside].sum():.2g}'):,.0f} runs"
     where = tag("strong", named(name), f" {split.relation} ", value)
-    return join("Where ", where, f", {inside} failed, against {outside} elsewhere{sampled}.")
+    return join("Where ", where, f", {inside} of {runs} failed, against {outside} elsewhere.")
 
 
 def _axis(study: Snapshot, column: int) -> tuple[Scale, str, list[Any]]:
     space = study.record.space
     name = space.names[column]
-    scale = Scale.of_variable(space.variables[column], study.sample.x[:, column])
+    scale = Scale.of_variable(
+        space.variables[column], study.sample.x[:, column], study.options(column)
+    )
     return scale, shortened(name, 80), axis_title(name, study.goals.units.get(name, ""))
 
 
 def _shares(study: Snapshot, column: int) -> Html:
-    (scale, name, title), variable = _axis(study, column), study.record.space.variables[column]
-    bins = len(variable.options) if isinstance(variable, Categorical) else _BINS
-    places, edges = scale.place(study.sample.x[:, column]), np.linspace(0, 1, bins + 1)
+    scale, name, title = _axis(study, column)
+    x, n_options = study.sample.x[:, column], len(study.options(column))
+    if not n_options and not scale.log and (x == np.rint(x)).all() and np.ptp(x) <= 2 * _BINS:
+        scale = replace(
+            scale, low=min(scale.low, x.min() - 0.5), high=max(scale.high, x.max() + 0.5)
+        )
+        edges = scale.place(np.arange(x.min() - 0.5, x.max() + 1))
+    else:
+        edges = np.linspace(0, 1, (n_options or _BINS) + 1)
+    places = scale.place(x)
     runs = np.histogram(places, edges, weights=study.weights)[0]
     failures = np.histogram(places, edges, weights=study.weights * study.sample.failed)[0]
     chart, some = Chart(scale, _SHARES), np.where(runs > 0, runs, np.nan)

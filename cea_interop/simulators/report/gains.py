@@ -23,7 +23,6 @@ _NEAR = 3e-3  # a limit that is further away does not hold the best point
 _TOUCHING = 1e-6
 _FARTHEST_OPTIMUM = 0.02  # from the best point, if the search has converged
 _LONGEST_MOVE, _SHORTEST_MOVE = 0.03, 1e-5  # of the optimum, when a limit is relaxed
-_GRID_STEPS = 30  # in the shortest move, so that a fine grid costs little of the gain
 _LARGEST_STEP = 0.01  # of a limit's value, or else of the range
 _N_MODELS, _AGREEING = 60, 0.95
 _LEAST_ERROR, _LARGEST_ERROR = 0.02, 0.1
@@ -41,6 +40,7 @@ UNCERTAIN = "The results near the best design are too few, too noisy or not smoo
 DEPENDENT = "Other limits are reached with it or just after, so its own share cannot be told."
 NOT_HOLDING = "It is reached, but no gain shows from relaxing it alone."
 DISCRETE = "It depends on discrete variables only, which have no slope."
+COARSE = "The variables' steps are too coarse for so small a change."
 EXACT = "Every evaluated point meets it exactly, so none shows what lies beside it."
 
 
@@ -97,6 +97,11 @@ def _estimate(study: Snapshot, limits: Limits) -> Gains:
         raise CannotTellError("All variables are discrete or fixed, so the outputs have no slopes.")
     if not coordinates.can_be_modelled:
         raise CannotTellError(f"Gains are estimated for up to {MOST_VARIABLES} variables.")
+    if len(fine := coordinates.held[coordinates.grids[coordinates.held] < _LONGEST_MOVE]):
+        raise CannotTellError(
+            f"The steps of {study.record.space.names[fine[0]]:.80} are too coarse to give a slope, "
+            "and too fine for it to keep its value when a limit moves."
+        )
     problem = LocalProblem(study, limits, coordinates)
     if not problem.varies[0]:
         raise CannotTellError("The objective does not change with the continuous variables.")
@@ -195,7 +200,10 @@ class _Ensemble:
         # Where another multiplier falls to 0, its limit lets go and the models no longer hold.
         release = np.where(multipliers > 0, -changes / multipliers, 0.0).max(axis=1)
         longest = min(_LONGEST_MOVE / _most(speeds), 1 / max(_most(release), 1e-300), room)
-        shortest = max(_SHORTEST_MOVE, _GRID_STEPS * problem.coordinates.grid) / np.median(speeds)
+        shortest = _SHORTEST_MOVE / np.median(speeds)
+        # Variables in fine steps may miss each limit, and the optimum, by one step.
+        grid = problem.coordinates.grids[problem.coordinates.free].max()
+        rounding = grid * max(1.0, np.median(multipliers.sum(axis=1)))
         size = problem.sizes[column]
         for step in _round_numbers(largest_step):
             shift = step / size
@@ -204,6 +212,7 @@ class _Ensemble:
             both = multipliers[:, at] + np.outer([0.0, shift], changes[:, at])
             error = _CAUTION * _most(np.abs(both / rate - 1).max(axis=0))
             error += float(self._hidden_curvature * np.median(speeds) ** 2 * shift / rate)
+            error += float(rounding / (rate * shift))
             if shift <= longest and error <= _LARGEST_ERROR:
                 unit, limit = float(problem.sizes[0] / size), problem.limits[column - 1]
                 amount = float(np.median(both.mean(axis=0))) * unit * step
@@ -211,4 +220,7 @@ class _Ensemble:
                 blocks = soon.max(initial=0.0) > 1
                 following = problem.limits[self._others[soon.argmax()] - 1] if blocks else None
                 return Gain(limit, step, amount, rate * unit, max(error, _LEAST_ERROR), following)
-        raise CannotTellError(DEPENDENT if room < shortest else UNCERTAIN)
+        if room < shortest:
+            raise CannotTellError(DEPENDENT)
+        coarse = rounding > _LARGEST_ERROR / 2 * rate * min(longest, largest_step / size)
+        raise CannotTellError(COARSE if coarse else UNCERTAIN)

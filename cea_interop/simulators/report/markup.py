@@ -76,8 +76,13 @@ def counted(count: int, thing: str) -> str:
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]], rest_in: str = "export") -> Html:
     """A heading that begins with > is of numbers, and a short row's last cell fills it.
 
-    Rows beyond the first few are folded away, and a very long table is cut.
+    An empty column is left out, rows beyond the first few are folded, and very many are cut.
     """
+    listed = list(rows)
+    whole = [row for row in listed if len(row) == len(header)]
+    used = [at for at in range(len(header)) if at < 2 or any(row[at] for row in whole)]
+    listed = [[row[at] for at in used] if len(row) == len(header) else row for row in listed]
+    header = [header[at] for at in used]
     kinds = [".number" if title.startswith(">") else "" for title in header]
     titles = [title.removeprefix(">") for title in header]
     head = tag("tr", (tag("th" + kind, title) for kind, title in zip(kinds, titles, strict=True)))
@@ -94,7 +99,6 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], rest_in: str = "
     def block(part: list[Sequence[Any]]) -> Html:
         return tag("table", tag("thead", head), tag("tbody", map(line, part)))
 
-    listed = list(rows)
     if len(listed) <= _OPEN_ROWS + 5:
         return block(listed)
     folded, cut = listed[_OPEN_ROWS:_MOST_ROWS], len(listed[_MOST_ROWS:])

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from cea_interop.core.record import Record
-from cea_interop.core.variables import Integer, Real, Variable
+from cea_interop.core.variables import Integer, Ordinal, Real, Variable
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 
 MOST_VARIABLES = 200  # the models' cost grows with the cube
@@ -18,7 +18,7 @@ class Coordinates:
     """Each continuous variable, or its logarithm, less that of `centre` and divided by its range.
 
     `free` has their columns, and `held` those of the discrete variables that are not fixed.
-    `grid` is the coarsest step of a free variable, in these coordinates.
+    `grids` has the step of every variable in these coordinates, which is 0 for a plain real.
     """
 
     def __init__(self, record: Record, centre: Floats) -> None:
@@ -29,11 +29,13 @@ class Coordinates:
         ends[:, log] = np.log(ends[:, log])
         widths, varies = ends[1] - ends[0], space.lower < space.upper
         self.ranges: Floats = widths * np.where(log, centre, 1.0)  # dx/ds at the centre
-        with np.errstate(divide="ignore", invalid="ignore"):
-            grids = np.array([_step(variable) for variable in space.variables]) / self.ranges
+        grids = np.array([*map(_step, space.variables, centre)])
+        for at, precision in record.frame.precisions.items():
+            grids[at] = max(grids[at], 10.0 ** precision.exponent(float(centre[at])))
+        grids /= np.where(varies, self.ranges, 1.0)
         smooth = varies & (grids <= _FINE_GRID)
         self.free, self.held = np.flatnonzero(smooth), np.flatnonzero(varies & ~smooth)
-        self.grid = float(grids[smooth].max(initial=0.0))
+        self.grids: Floats = grids
         self._log, self._widths, self._others = log[smooth], widths[smooth], ~smooth
 
     @property
@@ -60,9 +62,11 @@ class Coordinates:
         return x
 
 
-def _step(variable: Variable) -> float:
+def _step(variable: Variable, value: float) -> float:
     if isinstance(variable, Real | Integer):
         return float(variable.step or isinstance(variable, Integer))
+    if isinstance(variable, Ordinal):
+        return min((abs(other - value) for other in variable.values if other != value), default=1)
     return np.inf
 
 

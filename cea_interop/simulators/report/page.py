@@ -15,7 +15,16 @@ from cea_interop.simulators.report.design import Design
 from cea_interop.simulators.report.failures import failures_section
 from cea_interop.simulators.report.gains import estimate_gains
 from cea_interop.simulators.report.limits import Limits
-from cea_interop.simulators.report.markup import Html, amount, join, named, percent, shortened, tag
+from cea_interop.simulators.report.markup import (
+    Html,
+    amount,
+    counted,
+    join,
+    named,
+    percent,
+    shortened,
+    tag,
+)
 from cea_interop.simulators.report.progress import progress_section
 from cea_interop.simulators.report.responses import responses_section
 from cea_interop.simulators.report.snapshot import Snapshot, State, take_snapshot
@@ -51,11 +60,11 @@ def _page(study: Snapshot, file_name: str) -> str:
     sections = {name: body for name, body in _sections(study, limits, unit).items() if body}
     anchors = {name: name.lower().replace(" ", "-") for name in sections}
     written = time.strftime("%Y-%m-%d %H:%M %Z")
-    about = f" · {record.algorithm}, seed {record.seed} · cea-interop {__version__} · {written}"
+    facts = f"{record.algorithm:.30}, seed {record.seed}", f"cea-interop {__version__}", written
     body = tag(
         "main",
         tag("h1", named(title)),
-        tag("p.note", named(file_name), about),
+        tag("p.note", named(file_name), (join(" · ", tag("span.figure", fact)) for fact in facts)),
         _summary(study, unit),
         tag("nav", (tag("a", name, href=f"#{anchors[name]}") for name in sections)),
         (tag("section", tag("h2", name), sections[name], id=anchors[name]) for name in sections),
@@ -110,7 +119,15 @@ def _summary(study: Snapshot, unit: str) -> Html:
         count = int((results.states == outcome).sum())
         share = f"{percent(count / len(results))} of the results" if len(results) else ""
         tiles.append(_tile(outcome.name.capitalize(), f"{count:,}", share))
-    return join(tag("div.tiles", tiles), tag("p.notice.bad", notice) if notice else None)
+    unjudged = (
+        f"Left out: {counted(study.n_unjudged, 'candidate')} without the outputs that the revised "
+        "problem needs. cea-interop retry runs those within the bounds again."
+    )
+    return join(
+        tag("div.tiles", tiles),
+        tag("p.notice.bad", notice) if notice else None,
+        tag("p.notice", unjudged) if study.n_unjudged else None,
+    )
 
 
 def _tile(title: Any, value: Any, detail: str) -> Html:

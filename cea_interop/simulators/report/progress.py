@@ -15,7 +15,7 @@ _SMALLEST_GAP = 1e-12  # of the largest
 def progress_section(study: Snapshot, unit: str) -> Html:
     results, objective = study.results, study.goals.objective
     counts = (results.ids + 1.0).clip(0)
-    across = Scale.spanning(0, max(counts.max(), 1), whole=True, ticks=5)
+    across = Scale.spanning(0, max(counts.max(), 1), whole=True)
     sign = -1 if study.record.maximize else 1
     feasible = results.states == State.FEASIBLE
     best = np.fmin.accumulate(np.where(feasible, sign * results.f, np.nan))
@@ -30,7 +30,7 @@ def progress_section(study: Snapshot, unit: str) -> Html:
         chart.figure("The objective by evaluation", "evaluation", axis_title(objective, unit))
     ]
     if study.feasible:
-        title = ["best so far, distance from ", "the final ", *axis_title(objective, unit)]
+        title = ["gap to the best ", *axis_title(objective, unit)]
         figures += _falling(across, counts, best - sign * study.best.f[0], title)
     else:
         violation = np.where(results.states == State.INFEASIBLE, results.violation, np.nan)
@@ -55,6 +55,6 @@ def _falling(across: Scale, counts: Floats, values: Floats, title: list[object])
     if not len(positive):
         return []
     lowest = max(positive.min(), _SMALLEST_GAP * positive.max())
-    chart = Chart(across, Scale.spanning(lowest, positive.max(), log=True, ticks=5))
+    chart = Chart(across, Scale.spanning(lowest, positive.max(), log=True))
     chart.stairs(counts, values)
     return [chart.figure("How far the search still had to go", "evaluation", title)]

@@ -20,7 +20,8 @@ def responses_section(study: Snapshot, limits: Limits, gains: Gains) -> Html | N
     varying = np.flatnonzero(space.lower < space.upper)
     if not len(varying) or not len(ran):
         return None
-    shown = ran[np.random.default_rng(0).permutation(len(ran))[:_MOST_DOTS]]
+    ran = ran[_spread_first(ran.x[:, varying])[: 2 * _MOST_DOTS]]
+    shown = ran[:_MOST_DOTS]
     rows = Rows.joined([study.best, shown])
     found, all_found = (
         limits.quantities(rows.x, rows.outputs),
@@ -40,11 +41,15 @@ def responses_section(study: Snapshot, limits: Limits, gains: Gains) -> Html | N
     count, blocks = len(study.best), list[Html]()
     for name in names[:_MOST_OUTPUTS]:
         values = found[name]
-        ends = [s.end for s in limits.sides if s.quantity == name and not isinstance(s.end, str)]
+        ends = [
+            side.end + side.sign * side.tolerance
+            for side in limits.sides
+            if side.quantity == name and not isinstance(side.end, str)
+        ]
         up, figures, hidden = Scale.of_values(values, [*values[:count], *ends]), [], 0
         for at in varying[_strongest(classes, all_found[name])]:
             variable, x = space.names[at], rows.x[:, at]
-            chart = Chart(Scale.of_variable(space.variables[at], x), up)
+            chart = Chart(Scale.of_variable(space.variables[at], x, study.options(at)), up)
             chart.results(x[count:], values[count:], shown.states)
             for end in ends:
                 chart.level(end)
@@ -63,7 +68,7 @@ def responses_section(study: Snapshot, limits: Limits, gains: Gains) -> Html | N
         )
     notes = ["Each dot is one evaluation, so all other variables change along with the one shown."]
     if len(shown) < (total := int((~study.results.failed).sum())):
-        notes.append(f"These are {len(shown):,} of {total:,}, taken at random.")
+        notes.append(f"These are {len(shown):,} of {total:,}, mostly where few others lie.")
     if len(varying) > _MOST_VARIABLES:
         notes.append(
             f"Of {len(varying):,} variables, each output has the {_MOST_VARIABLES} "
@@ -75,6 +80,12 @@ def responses_section(study: Snapshot, limits: Limits, gains: Gains) -> Html | N
     return join(
         tag("p", " ".join(notes)), legend(*keys), blocks, tag("p.note", left_out) if rest else None
     )
+
+
+def _spread_first(x: Floats) -> Ints:
+    """A random order that favours rows far from the middle, where a converged search piles up."""
+    distances = (np.abs(x - np.median(x, axis=0)) / np.ptp(x, axis=0).clip(1e-300)).mean(axis=1)
+    return np.argsort(np.random.default_rng(0).exponential(size=len(x)) / (distances + 1e-12))
 
 
 def _classes(values: Floats, categorical: bool) -> Ints:

@@ -1,8 +1,10 @@
 """The axes of charts: where a value lies, and which values get a label."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
@@ -15,6 +17,7 @@ _PADDING = 0.04
 _LARGEST = 1e300  # differences stay finite
 _LOG_RATIO = 1e3  # positive values that span more are shown by their logarithms
 _FENCE = 10.0  # times the spread of the middle half: values further out are off the scale
+_SQUEEZE = 3.0  # unless showing them widens it less than this
 _MOST_OPTIONS, _LETTERS = 6, 27  # that are labelled, and in all their labels
 
 
@@ -35,7 +38,7 @@ class Scale:
 
     @classmethod
     def spanning(
-        cls, low: float, high: float, *, log: bool = False, whole: bool = False, ticks: int = 5
+        cls, low: float, high: float, *, log: bool = False, whole: bool = False
     ) -> "Scale":
         low, high = np.log10([low, high]) if log else np.clip([low, high], -_LARGEST, _LARGEST)
         if high - low <= max(1e-12 * abs(high), 1e-290):
@@ -44,7 +47,7 @@ class Scale:
         low, high = low - _PADDING * (high - low), high + _PADDING * (high - low)
         decades = log and math.floor(high) > math.ceil(low)
         ends = (10**low, 10**high) if log and not decades else (low, high)
-        locator = MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=whole or decades)
+        locator = MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole or decades)
         found = [float(v) for v in locator.tick_values(*ends) if ends[0] <= v <= ends[1]]
         values = [10.0**v for v in found if v < 308] if decades else found
         if log and 0.8 < high - low < 2.2:
@@ -53,7 +56,9 @@ class Scale:
             values = [float(f"{step}e{power}") for power in powers for step in steps]
             values = [value for value in values if low <= math.log10(value) <= high]
         digits = next((d for d in range(3, 16) if _are_exact(values, d)), 15)
-        return cls(low, high, log, [(value, number(value, digits)) for value in values])
+        texts = [number(value, digits) for value in values]
+        texts = [f"1e{len(t) - 1}" if log and re.fullmatch("10{5,}", t) else t for t in texts]
+        return cls(low, high, log, [*zip(values, texts, strict=True)])
 
     @classmethod
     def of_values(cls, values: Floats, shown: Sequence[float] = ()) -> "Scale":
@@ -71,16 +76,17 @@ class Scale:
         lower, upper = min(lower, np.median(values)), max(upper, np.median(values))
         reach = _FENCE * (upper - lower) if len(values) > 12 and upper > lower else np.inf
         bulk = np.append(values[(values >= lower - reach) & (values <= upper + reach)], marks)
+        bulk = every if np.ptp(every) < _SQUEEZE * np.ptp(bulk) else bulk
         return cls.spanning(bulk.min(), bulk.max())
 
     @classmethod
-    def of_variable(cls, variable: Variable, values: Floats) -> "Scale":
+    def of_variable(cls, variable: Variable, values: Floats, options: list[Any]) -> "Scale":
         """Its bounds and its `values`; or only those, if they fill little of the range."""
         if isinstance(variable, Categorical):
-            count = len(variable.options)
+            count = len(options)
             labelled = range(0, count, math.ceil(count / _MOST_OPTIONS))
             letters = _LETTERS // len(labelled)
-            ticks = [(at, shortened(str(variable.options[at]), letters)) for at in labelled]
+            ticks = [(at, shortened(str(options[at]), letters)) for at in labelled]
             return cls(-0.5, count - 0.5, False, ticks)
         log = getattr(variable, "log", False)
         ends = [end for end in (variable.lower, variable.upper) if math.isfinite(end)]

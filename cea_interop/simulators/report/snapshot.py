@@ -11,7 +11,7 @@ from cea_interop.core.goals import Goals
 from cea_interop.core.record import Record
 from cea_interop.core.space import contains
 from cea_interop.numerics.arrays import Bools, Floats, Ints
-from cea_interop.running.studies.history import as_points
+from cea_interop.running.studies.history import NOT_JUDGED, as_points
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.simulators.report.causes import Causes
 from cea_interop.simulators.report.neighbours import Coordinates, shells
@@ -59,6 +59,8 @@ class Snapshot:
 
     `results` has every result, without x and outputs. `sample` is a random part of them, in which
     each row stands for `weights` results. `near` has successes at all distances from `best`.
+    Results that a revision could not judge are only counted, since they are no failed runs.
+    `retired` has, by variable, the options that a revision took away.
     """
 
     name: str
@@ -70,6 +72,13 @@ class Snapshot:
     weights: Floats
     near: Rows
     causes: Causes
+    n_unjudged: int
+    retired: dict[str, list[Any]]
+
+    def options(self, column: int) -> list[Any]:
+        """Of a categorical variable, by the index that rows hold. Others have none."""
+        name, variable = self.record.space.names[column], self.record.space.variables[column]
+        return [*getattr(variable, "options", ()), *self.retired.get(name, ())]
 
     @property
     def feasible(self) -> bool:
@@ -86,11 +95,10 @@ def take_snapshot(study: SharedLedger) -> Snapshot:
         *np.empty((2, 0), dtype=np.int64), *np.empty((2, 0)), *(np.empty((0, w)) for w in widths)
     )
     most = min(_SAMPLED_ROWS, _SAMPLED_NUMBERS // sum(widths))
-    counts = record.n_evals + record.n_added - record.n_failed, record.n_failed
-    chances = np.array([most / max(count, most) for count in counts])
     coordinates = Coordinates(record, record.best.point.x[0]) if record.best else None
-    results, best, sample, near = [_bare(none)], [none], [none], [none]
-    rng, causes, filled = np.random.default_rng(0), Causes(), Counter[int]()
+    results, best, near = [_bare(none)], [none], [none]
+    successes, failures = _Reservoir(none, most), _Reservoir(none, most)
+    causes, filled, n_unjudged = Causes(), Counter[int](), 0
     for page in study.history():
         values = record.assess(as_points(record, page))
         states = np.select(
@@ -100,17 +108,21 @@ def take_snapshot(study: SharedLedger) -> Snapshot:
         )
         known = page.told & (page.ids >= -record.n_added) & (page.ids < record.n_asked)
         known &= ~np.isin(page.ids, pending)
+        unjudged = np.array([(note or "").startswith(NOT_JUDGED) for note in page.notes]) & known
+        known &= ~unjudged
+        n_unjudged += int(unjudged.sum())
         for at in np.flatnonzero(known & values.failed):
             causes.count(int(page.ids[at]), page.notes[at])
         rows = Rows(page.ids, states, page.fgh[:, 0], values.violation, page.x, page.outputs)[known]
         results.append(_bare(rows))
-        sample.append(rows[rng.random(len(rows)) < chances[rows.failed.astype(int)]])
+        successes.offer(rows[~rows.failed])
+        failures.offer(rows[rows.failed])
         if record.best and coordinates:
             best.append(rows[rows.ids == record.best.point.ids[0]])
             if coordinates.can_be_modelled:
                 rows = rows[~rows.failed & coordinates.comparable(rows.x)]
                 near.append(rows[_with_room(shells(coordinates.steps(rows.x)), filled)])
-    sampled = Rows.joined(sample)
+    sampled = Rows.joined([successes.rows, failures.rows])
     return Snapshot(
         study.label.name,
         goals,
@@ -118,10 +130,30 @@ def take_snapshot(study: SharedLedger) -> Snapshot:
         Rows.joined(results),
         Rows.joined(best),
         sampled,
-        1 / chances[sampled.failed.astype(int)],
+        np.where(sampled.failed, failures.weight, successes.weight),
         Rows.joined(near),
         causes,
+        n_unjudged,
+        study.retired,
     )
+
+
+class _Reservoir:
+    """A uniform sample of the rows that were offered, in their order."""
+
+    def __init__(self, none: Rows, most: int) -> None:
+        self.rows, self._most, self._offered = none, most, 0
+        self._lots, self._rng = np.empty(0), np.random.default_rng(0)
+
+    def offer(self, rows: Rows) -> None:
+        lots = np.append(self._lots, self._rng.random(len(rows)))
+        kept = np.sort(np.argsort(lots)[: self._most])
+        self.rows, self._lots = Rows.joined([self.rows, rows])[kept], lots[kept]
+        self._offered += len(rows)
+
+    @property
+    def weight(self) -> float:
+        return self._offered / max(len(self.rows), 1)
 
 
 def _allowed(record: Record, x: Floats) -> Bools:

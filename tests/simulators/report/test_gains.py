@@ -171,6 +171,23 @@ def test_discrete_variables_are_held_and_get_no_figure(tmp_path):
     }
 
 
+@pytest.mark.parametrize(("step", "n_figures"), [(1e-5, 2), (2e-4, 2), (0.01, 0), (0.3, 1)])
+def test_a_variable_in_steps_is_continuous_or_held_or_leaves_no_figure(tmp_path, step, n_figures):
+    def least_mass(stress=250, h=2):
+        w = np.arange(0.1, 5, step)
+        needed = np.sqrt(1000 / stress / w)
+        return (3 * w * needed)[needed <= h].min()
+
+    x = around([1, 2])
+    x[:, 0] = np.round(1 + np.rint((x[:, 0] - 1) / step) * step, 6)
+    spec = BEAM.replace("[0.1, 5]", f"{{real = [0.1, 5], step = {step}}}")
+    known = gains_of(add(study_of(tmp_path, spec), beam, x)).known
+    assert len(known) == n_figures
+    for gain in known:
+        truth = 6 - least_mass(**{gain.limit.quantity: gain.limit.end + gain.step})
+        assert gain.amount == pytest.approx(truth, rel=gain.error)
+
+
 def test_a_penalty_value_far_away_does_not_spoil_the_models(tmp_path):
     def penalised(w, h):
         return beam(w, h) | {"mass": np.where(w > 1.05, 1e30, 3 * w * h)}

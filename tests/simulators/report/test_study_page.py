@@ -99,8 +99,25 @@ def test_failures_are_counted_by_cause_and_located(tmp_path):
     others = [key for key in failed if key]
     text = said(study)
     assert f"{len(failed)} of 200 runs failed" in text
-    assert re.search(r"Where h < 1\.[12]\d*, 100% failed, against 0% elsewhere", text)
+    assert re.search(rf"h < 1\.[12]\d*, 100% of {len(failed)} runs failed, against 0% else", text)
     assert re.search(rf"exit code 1: element {others[0]} is flat .*? flat {len(others)} ", text)
+
+
+def test_a_revised_study_keeps_former_options_and_unjudged_results_apart(tmp_path):
+    study = study_of(tmp_path, SPEC.replace("[units]", 'alloy = ["tin", "steel", "ti"]\n[units]'))
+    add(study, beam, around([1, 2, 1], moving=slice(2)))
+    add(study, lambda *_: {}, around([2, 1, 0], 19, moving=slice(2)))
+    add(study, lambda *x: beam(*x) | {"cost": np.nan}, around([2, 1, 2], 6, moving=slice(2)))
+    spec = tmp_path / "study.toml"
+    spec.write_text(spec.read_text().replace('"tin", ', "").replace("hum <= 20", "cost + 8 <= 20"))
+    with pytest.warns(UserWarning, match="7 results have no cost"):
+        done = CliRunner().invoke(app, ["revise", str(study.path), "--spec", str(spec)])
+    assert done.exit_code == 0
+    text = said(study)
+    assert "Left out: 7 candidates" in text
+    assert "20 of 101 runs failed" in text
+    assert "steelti" + "tin" in text  # the labels of an axis
+    assert "to 252 MPa 0.0476 kg" in text
 
 
 def test_failures_at_random_get_no_pattern(tmp_path):
@@ -192,7 +209,7 @@ def test_the_page_stays_small_for_many_results_and_variables(tmp_path):
     page = write_report(study.path)
     assert page.stat().st_size < 250_000
     assert 'aria-label="f against x123"' in page.read_text("utf-8")
-    assert re.search(r"Where x77 > 0\.(9|89)\d*, 100% failed", text_of(page))
+    assert re.search(r"Where x77 > 0\.(9|89)\d*, 100% of about [45]\d0 runs", text_of(page))
 
 
 @pytest.mark.parametrize(
