@@ -85,7 +85,7 @@ def main() -> None:
     every = []
     for algorithm, budget in RUNS:
         cells = []
-        for problem in (cea.get_problem(f"g/{name}") for name in names):
+        for problem in (cea.get_problem(name if "/" in name else f"g/{name}") for name in names):
             found = [
                 e for s in seeds for e in errors(problem, algorithm, budget, s, arguments.noise)
             ]

@@ -29,7 +29,7 @@ class Coordinates:
         ends[:, log] = np.log(ends[:, log])
         widths, varies = ends[1] - ends[0], space.lower < space.upper
         self.ranges: Floats = widths * np.where(log, centre, 1.0)  # dx/ds at the centre
-        grids = np.array([*map(_step, space.variables, centre)])
+        grids = np.array([*map(_step, space.variables, centre)], dtype=float)
         for at, precision in record.frame.precisions.items():
             grids[at] = max(grids[at], 10.0 ** precision.exponent(float(centre[at])))
         grids /= np.where(varies, self.ranges, 1.0)

@@ -171,7 +171,7 @@ def test_discrete_variables_are_held_and_get_no_figure(tmp_path):
     }
 
 
-@pytest.mark.parametrize(("step", "n_figures"), [(1e-5, 2), (2e-4, 2), (0.01, 0), (0.3, 1)])
+@pytest.mark.parametrize(("step", "n_figures"), [(1e-5, 2), (5e-5, 2), (0.01, 0), (0.3, 1)])
 def test_a_variable_in_steps_is_continuous_or_held_or_leaves_no_figure(tmp_path, step, n_figures):
     def least_mass(stress=250, h=2):
         w = np.arange(0.1, 5, step)

@@ -188,6 +188,14 @@ def test_every_kind_of_variable_in_a_maximised_python_study(tmp_path):
         assert part in text
 
 
+def test_a_study_of_whole_numbers_only(tmp_path):
+    problem = cea.Problem(lambda p: p["n"], {"n": cea.Ordinal([2, 3, 5])})
+    cea.minimize(problem, budget=3, seed=1, study=tmp_path / "s.db")
+    text = text_of(write_report(tmp_path / "s.db"))
+    assert "n 2 lower bound" in text
+    assert "All variables are discrete" in text
+
+
 def test_huge_and_infinite_values_leave_the_drawings_whole(tmp_path):
     def wild(w, h):
         return {
