@@ -26,6 +26,26 @@ def rewritten(source, target, name, change):
     return target
 
 
+@pytest.mark.filterwarnings("ignore:.*this release cannot continue")
+def test_format_2_opens_whole():
+    optimizer = cea.Optimizer.load(FORMAT_1.with_name("checkpoint_format_2.cea"))
+    assert optimizer.space == cea.Space(
+        {
+            "c": cea.Real(1e-9, 1e-6, log=True),
+            "wall": cea.Real(1, 8, step=0.5),
+            "length": cea.Real(0, None),
+            "alloy": cea.Categorical(["steel", "ti"]),
+            "span": 1200,
+        }
+    )
+    result = optimizer.result
+    assert result.params == {"c": 1e-8, "wall": 3, "length": 12, "alloy": "steel", "span": 1200}
+    assert (result.f, result.g.tolist(), result.n_evals, result.n_failed) == (5, [-2], 3, 1)
+    assert optimizer.pending.ids.tolist() == [3, 4]
+    x = optimizer.ask(99).x
+    assert len(x) == 15 and (x[:, 1] <= x[:, 2]).all()
+
+
 @pytest.mark.filterwarnings("ignore:this release cannot continue")
 def test_format_1_opens_whole():
     optimizer = cea.Optimizer.load(FORMAT_1)

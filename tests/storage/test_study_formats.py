@@ -80,3 +80,16 @@ for fatal in range(1, 999, 3):
     *killed, last = subprocess.check_output(command, text=True).splitlines()
     assert len(killed) > 8 and set(killed) == {"9 40"} and last == "9 41"
     assert len(finish(cea.Study(path))) == 32
+
+
+def test_format_2_opens_whole(copy_of):
+    """It has an imported result, which is feasible only since a limit was revised."""
+    study = cea.Study(path := copy_of("study_format_2.db"))
+    status = status_of(SharedLedger(path))
+    assert study.result.params == {"inner": 3, "outer": 7, "span": 1200}
+    assert (status["f"], status["feasible"]) == (8 + 0.5 * 2, True)
+    assert status["outputs"] == {"mass": 8, "cost": 2, "tip": -5, "heat": 71}
+    assert (status["n_evals"], status["n_failed"], status["units"]) == (2, 1, {"mass": "kg"})
+    assert study.pending.ids.tolist() == [2, 3]
+    inner, outer, _ = study.ask(20).x.T
+    assert len(inner) == 8 and (inner + 2 <= outer).all() and not (inner % 0.5).any()
