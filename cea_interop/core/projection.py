@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.numerics.highs import milp
 
 if TYPE_CHECKING:
     from cea_interop.core.domain import Domain
@@ -59,7 +60,7 @@ def nearest_step(domain: "Domain", model: Linearised, free: Bools, margin: float
 
 def nearest_on_grid(domain: "Domain", model: Linearised) -> Floats | None:
     """By the sum of distances, with whole steps for the variables that have them."""
-    from scipy.optimize import Bounds, LinearConstraint, milp
+    from scipy.optimize import Bounds, LinearConstraint
 
     held = domain.categorical | (domain.on_grid & ~domain.counts_steps)
     room = np.concatenate((domain.last - model.x, model.x - domain.first)).clip(min=0)

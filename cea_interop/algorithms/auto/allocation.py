@@ -1,10 +1,12 @@
-"""How the budget is shared among descents and the two populations."""
+"""How the budget is shared among descents, the two populations and mixed-integer steps."""
 
 from cea_interop.core.plain_data import PlainData
 from cea_interop.core.strategy import Task
 
-DESCENTS, LSHADE, CMAES = range(3)
+DESCENTS, LSHADE, CMAES, GRID = range(4)
 _MOST_VARIABLES = 1000  # beyond this, only the search that needs no matrices runs
+_LEAST_GRID_SHARE, _GRID_SHARE = 0.05, 4.0  # against 1 for all other searches together
+_PROGRAMME_COST = 10  # evaluations that a mixed-integer programme is charged as, for its time
 
 
 class BudgetAllocator(PlainData):
@@ -12,24 +14,30 @@ class BudgetAllocator(PlainData):
 
     Each kind has a clock, slower for a larger share, and the one behind goes next.
     `promise` is how much more descents look likely to give, `smoothness` the part of them that
-    could use their slopes, and `lean` how far the populations' share goes to CMA-ES.
+    could use their slopes, and `lean` how far the populations' share goes to CMA-ES. `grid_promise`
+    is that of mixed-integer steps, which only a space with discrete variables has.
     """
 
     def __init__(self, task: Task) -> None:
         self.task = task
         self.promise, self.smoothness, self.lean = 1.0, 1.0, 0.5
-        self.n_descents = 0
+        self.n_descents, self.grid_promise = 0, 1.0
         # A population needs many evaluations before it gives anything, so descents start ahead.
         self.clocks = [0.0] + [30.0 * (task.domain.dimension + 1)] * 2
+        self.clocks += [-1.0] * bool(task.domain.discrete.any())
 
     def queue(self) -> list[int]:
         """The kinds of search, in the order of their claims on the next batch."""
         if self.task.domain.dimension > _MOST_VARIABLES:
             return [LSHADE]
-        return sorted(range(3), key=self.clocks.__getitem__) if self.n_descents else [DESCENTS]
+        kinds = range(len(self.clocks)) if self.n_descents else [DESCENTS]
+        return sorted(kinds, key=self.clocks.__getitem__)
 
     def charge(self, kind: int, count: int, descent_leads: bool) -> None:
         if not self.n_descents:
+            return
+        if kind == GRID:
+            self.clocks[GRID] += count / (_LEAST_GRID_SHARE + _GRID_SHARE * self.grid_promise)
             return
         n, smooth = self.task.domain.dimension, self.smoothness > 0.3
         early = 0.4 * min(100 * n / (self.task.n_evals + 1), 1.0) * smooth
@@ -58,6 +66,14 @@ class BudgetAllocator(PlainData):
             self.promise *= 0.6
         else:
             self.promise *= 0.93 if rough else 0.998
+
+    def grid_gained(self) -> None:
+        self.grid_promise = 1.0
+
+    def grid_step_ended(self, *, hopeful: bool) -> None:
+        """A step whose own models expected no gain shows that little is left."""
+        self.grid_promise *= 0.95 if hopeful else 0.75
+        self.charge(GRID, _PROGRAMME_COST, False)
 
     def cmaes_ended(self) -> None:
         self.lean = max(0.85 * self.lean, 0.05)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from cea_interop.algorithms.auto import cmaes
-from cea_interop.algorithms.auto.allocation import CMAES, DESCENTS, LSHADE, BudgetAllocator
+from cea_interop.algorithms.auto.allocation import CMAES, DESCENTS, GRID, LSHADE, BudgetAllocator
+from cea_interop.algorithms.auto.discrete.search import GridStep, Walk
 from cea_interop.algorithms.auto.findings import Findings
 from cea_interop.algorithms.auto.hopping import FAR_RADIUS, Hopping
 from cea_interop.algorithms.auto.local.descent import Descent, Start
@@ -27,7 +28,8 @@ class Portfolio(PlainData):
     ) -> None:
         self.task, self.known, self.rng, self.given = task, known, rng, given
         self.allocator, self.hopping = BudgetAllocator(task), Hopping(task, known, rng)
-        self.buffers: list[list[SearchBuffer]] = [[], [], []]  # by kind of search
+        self.buffers: list[list[SearchBuffer]] = [[] for _ in self.allocator.clocks]  # by kind
+        self.walk: Walk | None = None
         self.n_cmaes_runs = 0
         self.credited = known.best  # the best point at the last clear gain
         self.next_start: Start | None = self._refinement(known.best.x, known.best, FAR_RADIUS)
@@ -70,6 +72,9 @@ class Portfolio(PlainData):
         if kind == LSHADE:
             given, self.given = self.given, None
             return LshadeSearch(self.task, self.known, self.rng, given)
+        if kind == GRID:
+            self.walk = self.walk or Walk(self.task, self.known, self.rng)
+            return GridStep(self.walk)
         if kind == CMAES:
             self.n_cmaes_runs += 1
             return cmaes.restart(self.task, self.known, self.rng, self.n_cmaes_runs - 1)
@@ -121,7 +126,9 @@ class Portfolio(PlainData):
             return
         self.credited = best
         kind, search = self._finder(best.x)
-        if not isinstance(search, Descent):
+        if kind == GRID:
+            self.allocator.grid_gained()
+        elif not isinstance(search, Descent):
             if search is not None:
                 self.allocator.population_gained(kind)
             self.next_start = self._refinement(best.x, best, _REFINING_RADIUS)
@@ -137,6 +144,14 @@ class Portfolio(PlainData):
                 matched_best=not self.known.clearly_better(self.known.best, search.outcome),
                 fresh=search.start.kind == "fresh",
             )
+        elif isinstance(search, GridStep):
+            self.allocator.grid_step_ended(hopeful=search.hopeful)
+            if (descent := search.descent) is not None:
+                self.hopping.learn(descent)
+                if descent.points is not None and descent.leads:  # it was cut short
+                    self.next_start = self._refinement(
+                        descent.point.x, descent.point, _REFINING_RADIUS
+                    )
         elif isinstance(search, LshadeSearch):
             refinement = self._refinement(search.ranked()[0], None, _REFINING_RADIUS)
             self.next_start = self.next_start or refinement

@@ -1,0 +1,1 @@
+"""Steps that treat discrete variables as discrete."""

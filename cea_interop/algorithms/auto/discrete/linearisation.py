@@ -1,0 +1,98 @@
+"""How the outputs change when one variable does: by a small step, to a neighbour or a category."""
+
+import numpy as np
+
+from cea_interop.algorithms.auto.discrete.choices import Choices
+from cea_interop.algorithms.auto.local.differences import stencil
+from cea_interop.algorithms.auto.local.model import stacked
+from cea_interop.core.domain import Domain
+from cea_interop.core.evaluations import Evaluations
+from cea_interop.core.plain_data import PlainData
+from cea_interop.core.strategy import Task
+from cea_interop.numerics.arrays import Bools, Floats
+
+_SLOPE_ERROR = 1e-5  # as a share of the terms of a prediction
+
+
+def sides(task: Task, x: Floats, values: Evaluations) -> Floats:
+    """f, then all that is to be at most zero: g, and h and `requires` from either side."""
+    outputs = np.column_stack((stacked(values), -values.h))
+    outputs[:, 1 + task.n_ineq :] -= task.eq_tol
+    return np.hstack((outputs, _required_sides(task.domain, x)))
+
+
+def _required_sides(domain: Domain, x: Floats) -> Floats:
+    if domain.region is None:
+        return x[:, :0]
+    known = domain.region.values(x)[0]
+    return np.hstack((known, -known[:, domain.region.equal]))
+
+
+class Linearisation(PlainData):
+    """An additive model of the `sides` about `centre`, from the results at its `stencil`.
+
+    Its features are the neighbouring choices, then the real variables. An ordered variable goes on
+    beyond its neighbours along their secants, which lie below a convex function on the grid.
+    """
+
+    at_centre: Floats
+    slopes: Floats  # (features, sides)
+    failed: Bools  # by feature
+
+    def __init__(self, domain: Domain, centre: Floats, step: float) -> None:
+        self.domain, self.centre, self.step = domain, centre.copy(), step
+        low, high = np.maximum(centre - 1, domain.first), np.minimum(centre + 1, domain.last)
+        near = Choices.about(domain, centre, low, high)
+        self.columns, self.values = near.columns, near.values
+        self.real = np.flatnonzero(~domain.discrete)
+        self.span = (domain.last - domain.first)[self.real]
+
+    def stencil(self) -> Floats:
+        """The centre comes first."""
+        near = Choices(self.centre, self.columns, self.values).points()
+        small = stencil(self.domain, self.centre, self.real, 1, self.step) if len(self.real) else []
+        return np.vstack((self.centre, near, *small))
+
+    def features(self, x: Floats) -> Floats:
+        moves = x[:, self.columns] - self.centre[self.columns]
+        along = np.maximum(moves * np.sign(self.values - self.centre[self.columns]), 0.0)
+        chosen = x[:, self.columns] == self.values
+        discrete = np.where(self.domain.categorical[self.columns], chosen, along)
+        return np.hstack((discrete, (x - self.centre)[:, self.real] / self.span))
+
+    def read(self, x: Floats, outputs: Floats) -> None:
+        """`x` is the stencil as it was evaluated, and `outputs` has its sides."""
+        self.at_centre, changes = outputs[0].copy(), outputs[1:] - outputs[0]
+        features = self.features(x[1:])
+        lengths = np.abs(features).max(axis=1, keepdims=True)
+        changes /= lengths
+        usable = (np.abs(changes) < 1e100).all(axis=1)
+        self.failed = ~usable & (lengths[:, 0] > 0)
+        if self.domain.region is None:
+            self.slopes = np.where(
+                usable[:, None], changes / (features / lengths).sum(1)[:, None], 0
+            )
+        else:  # `requires` has moved points off the axes, but its own values cost nothing
+            self.slopes = np.linalg.lstsq((features / lengths)[usable], changes[usable], 1e-3)[0]
+            self._read_requirements()
+
+    def _read_requirements(self) -> None:
+        assert self.domain.region is not None
+        near = Choices(self.centre, self.columns, self.values).points()
+        known = _required_sides(self.domain, np.vstack((self.centre, near)))
+        slopes = self.domain.region.linearised(self.centre).slopes[:, self.real] * self.span
+        slopes = np.vstack((slopes, -slopes[self.domain.region.equal]))
+        first = self.slopes.shape[1] - len(slopes)
+        self.slopes[:, first:] = np.vstack((known[1:] - known[0], slopes.T))
+
+    def predict(self, x: Floats) -> Floats:
+        predicted: Floats = self.at_centre + self.features(x) @ self.slopes
+        return predicted
+
+    def errors(self, x: Floats, outputs: Floats) -> Floats:
+        """By how much it is too high (+) or too low (-), beyond the error of its slopes."""
+        features = self.features(x)
+        errors = self.at_centre + features @ self.slopes - outputs
+        allowed = _SLOPE_ERROR * np.abs(features) @ np.abs(self.slopes) + 1e-12 * np.abs(outputs)
+        beyond: Floats = errors - errors.clip(-allowed, allowed)
+        return beyond
