@@ -1,12 +1,14 @@
 """How the budget is shared among descents, the two populations and mixed-integer steps."""
 
+from cea_interop.algorithms.auto.handover import n_features
 from cea_interop.core.plain_data import PlainData
 from cea_interop.core.strategy import Task
 
 DESCENTS, LSHADE, CMAES, GRID = range(4)
 _MOST_VARIABLES = 1000  # beyond this, only the search that needs no matrices runs
 _LEAST_GRID_SHARE, _GRID_SHARE = 0.05, 4.0  # against 1 for all other searches together
-_PROGRAMME_COST = 10  # evaluations that a mixed-integer programme is charged as, for its time
+_MOST_GRID_FEATURES = 500
+_PROGRAMME_COST = 10  # evaluations that a mixed-integer programme is charged as, at least
 
 
 class BudgetAllocator(PlainData):
@@ -21,10 +23,12 @@ class BudgetAllocator(PlainData):
     def __init__(self, task: Task) -> None:
         self.task = task
         self.promise, self.smoothness, self.lean = 1.0, 1.0, 0.5
-        self.n_descents, self.grid_promise = 0, 1.0
+        self.n_descents, self.grid_promise, self.n_hopeless = 0, 1.0, 0
         # A population needs many evaluations before it gives anything, so descents start ahead.
         self.clocks = [0.0] + [30.0 * (task.domain.dimension + 1)] * 2
-        self.clocks += [-1.0] * bool(task.domain.discrete.any())
+        self.clocks += [-1.0] * bool(
+            task.domain.discrete.any() and n_features(task.domain) <= _MOST_GRID_FEATURES
+        )
 
     def queue(self) -> list[int]:
         """The kinds of search, in the order of their claims on the next batch."""
@@ -68,12 +72,13 @@ class BudgetAllocator(PlainData):
             self.promise *= 0.93 if rough else 0.998
 
     def grid_gained(self) -> None:
-        self.grid_promise = 1.0
+        self.grid_promise, self.n_hopeless = 1.0, 0
 
     def grid_step_ended(self, *, hopeful: bool) -> None:
         """A step whose own models expected no gain shows that little is left."""
         self.grid_promise *= 0.95 if hopeful else 0.75
-        self.charge(GRID, _PROGRAMME_COST, False)
+        self.n_hopeless += not hopeful or self.grid_promise < 0.01
+        self.charge(GRID, _PROGRAMME_COST + self.n_hopeless**2 // 4, False)
 
     def cmaes_ended(self) -> None:
         self.lean = max(0.85 * self.lean, 0.05)

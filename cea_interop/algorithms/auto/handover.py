@@ -23,6 +23,8 @@ def n_features(domain: Domain) -> int:
 def models_lead(task: Task, search: SurrogateSearch) -> bool:
     """They get the whole of a small budget, and half as much of one twice as large."""
     d = n_features(task.domain)
+    if search.is_linear_programme:  # the portfolio's mixed-integer step solves it at once
+        return False
     small = max(_SMALL_BUDGET, _SMALL_BUDGET_PER_VARIABLE * (task.domain.dimension + 1))
     if d <= _MOST_FEATURES and task.n_evals * task.budget < small**2:
         return True

@@ -15,6 +15,7 @@ from cea_interop.numerics.arrays import Bools, Floats
 
 _MOST_CUTS, _MOST_WITNESSES, _FIRST_WITNESSES, _MOST_TRIED = 30, 120, 30, 500
 _NODES, _NODES_IF_EXACT = 100, 20_000
+_THOROUGH_STEPS = 3  # on exact models; later ones could only find the next best points
 _GAP = 0.01  # of the change in the objective
 _SLIGHT = 1e-4  # a relative difference that the error of slopes may explain
 _ROOM = 1e-6  # of a row's real terms, for the error of their slopes
@@ -50,6 +51,7 @@ class Approximation(PlainData):
         self.outputs = sides(task, self.witnesses, archive.values[rows])
         self.tried = self.witnesses[:0]
         self.exact = self.convex = False  # of all sides, at the last step
+        self.n_exact = 0  # steps
         self.wary = self.just_failed = False  # any step has failed, and the last one
 
     def add(self, cut: Linearisation) -> None:
@@ -69,13 +71,13 @@ class Approximation(PlainData):
         """From the centre of `base`, to discrete values that are not yet tried."""
         domain, centre = self.task.domain, base.centre
         errors = base.errors(self.witnesses, self.outputs)
-        inexact = errors.any(axis=0)
+        inexact = np.asarray(errors.any(axis=0))
         slight = _SLIGHT * np.ptp(self.outputs, axis=0)
         self.exact, self.convex = not inexact.any(), bool((_lowering(errors) <= slight).all())
         reach, most_changes, relaxed = TrustRegion() if self.exact else region
         ends = np.array([domain.first, domain.last])
         choices = Choices.about(domain, centre, *ends.clip(centre - reach, centre + reach))
-        choices = choices[~base.features(choices.points())[:, base.failed].any(axis=1)]
+        choices = choices[base.features(choices.points())[:, base.failed].sum(axis=1) == 0]
         box = (self._real_ends(base) - centre[base.real]) / base.span
         parts = [_rows(base, choices, np.ones_like(inexact), relaxed * _lowering(errors))]
         for cut in self.cuts if not self.exact else ():
@@ -87,7 +89,9 @@ class Approximation(PlainData):
         programme.exclude(np.vstack((self.tried, centre)), np.flatnonzero(domain.discrete))
         if most_changes < math.inf:
             programme.limit_changes(int(most_changes))
-        answer = programme.solve(*((_NODES_IF_EXACT, 0.0) if self.exact else (_NODES, _GAP)))
+        self.n_exact += self.exact
+        thorough = self.exact and self.n_exact <= _THOROUGH_STEPS
+        answer = programme.solve(*((_NODES_IF_EXACT, 0.0) if thorough else (_NODES, _GAP)))
         if answer is not None:
             answer.x[base.real] += answer.real_step * base.span
         return answer

@@ -8,7 +8,8 @@ from cea_interop.core.domain import Domain
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 
 # Every near value, and ever fewer of the far ones: a later step can correct a long one.
-_LENGTHS = np.unique(np.rint(np.append(1.4 ** np.arange(8), 2.0 ** np.arange(4, 53))))
+_LENGTHS = np.unique(np.rint(np.append(1.4 ** np.arange(8), 2.0 ** np.arange(4, 55))))
+_MOST_LENGTHS = 300  # of all variables together, which keeps the programme small
 
 
 @dataclass(frozen=True)
@@ -23,11 +24,15 @@ class Choices:
     def about(cls, domain: Domain, centre: Floats, low: Floats, high: Floats) -> "Choices":
         """Between `low` and `high`. Categories have no order, so all of them are as near."""
         columns, values = [np.empty(0, dtype=np.int64)], [np.empty(0)]
-        for column in np.flatnonzero(domain.discrete & (low < high)):
+        movable = np.flatnonzero(domain.discrete & (low < high))
+        most = max(_MOST_LENGTHS // max(len(movable), 1), 2)
+        for column in movable:
             if domain.categorical[column]:
                 taken = np.arange(domain.width[column])
             else:
-                near = centre[column] + np.concatenate((-_LENGTHS, _LENGTHS))
+                count = int(_LENGTHS.searchsorted(high[column] - low[column])) + 1
+                lengths = _LENGTHS[np.linspace(0, count - 1, min(count, most)).astype(int)]
+                near = centre[column] + np.concatenate((-lengths, lengths))
                 taken = np.unique(near.clip(low[column], high[column]))
             values.append(taken[taken != centre[column]])
             columns.append(np.full(len(values[-1]), column))

@@ -28,6 +28,16 @@ def _required_sides(domain: Domain, x: Floats) -> Floats:
     return np.hstack((known, -known[:, domain.region.equal]))
 
 
+def required_model(domain: Domain, choices: Choices, scale: Floats) -> tuple[Floats, Floats]:
+    """The sides of `requires` at the centre, and their changes by choice and by `scale` of a real."""
+    known = _required_sides(domain, np.vstack((choices.centre, choices.points())))
+    slopes = np.empty((0, len(scale)))
+    if (region := domain.region) is not None:
+        slopes = region.linearised(choices.centre).slopes[:, ~domain.discrete] * scale
+        slopes = np.vstack((slopes, -slopes[region.equal]))
+    return known[0], np.vstack((known[1:] - known[0], slopes.T))
+
+
 class Linearisation(PlainData):
     """An additive model of the `sides` about `centre`, from the results at its `stencil`.
 
@@ -47,11 +57,13 @@ class Linearisation(PlainData):
         self.real = np.flatnonzero(~domain.discrete)
         self.span = (domain.last - domain.first)[self.real]
 
+    def _near(self) -> Choices:
+        return Choices(self.centre, self.columns, self.values)
+
     def stencil(self) -> Floats:
         """The centre comes first."""
-        near = Choices(self.centre, self.columns, self.values).points()
-        small = stencil(self.domain, self.centre, self.real, 1, self.step) if len(self.real) else []
-        return np.vstack((self.centre, near, *small))
+        small = stencil(self.domain, self.centre, self.real, 1, self.step)
+        return np.vstack((self.centre, self._near().points(), small))
 
     def features(self, x: Floats) -> Floats:
         moves = x[:, self.columns] - self.centre[self.columns]
@@ -74,16 +86,8 @@ class Linearisation(PlainData):
             )
         else:  # `requires` has moved points off the axes, but its own values cost nothing
             self.slopes = np.linalg.lstsq((features / lengths)[usable], changes[usable], 1e-3)[0]
-            self._read_requirements()
-
-    def _read_requirements(self) -> None:
-        assert self.domain.region is not None
-        near = Choices(self.centre, self.columns, self.values).points()
-        known = _required_sides(self.domain, np.vstack((self.centre, near)))
-        slopes = self.domain.region.linearised(self.centre).slopes[:, self.real] * self.span
-        slopes = np.vstack((slopes, -slopes[self.domain.region.equal]))
-        first = self.slopes.shape[1] - len(slopes)
-        self.slopes[:, first:] = np.vstack((known[1:] - known[0], slopes.T))
+            known = required_model(self.domain, self._near(), self.span)[1]
+            self.slopes[:, self.slopes.shape[1] - known.shape[1] :] = known
 
     def predict(self, x: Floats) -> Floats:
         predicted: Floats = self.at_centre + self.features(x) @ self.slopes

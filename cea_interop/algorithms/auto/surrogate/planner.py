@@ -5,6 +5,7 @@ import numpy as np
 from cea_interop.algorithms.auto.surrogate.coordinates import Coordinates
 from cea_interop.algorithms.auto.surrogate.failures import separating_planes
 from cea_interop.algorithms.auto.surrogate.fitting import Fitter
+from cea_interop.algorithms.auto.surrogate.grid_point import best_grid_point
 from cea_interop.algorithms.auto.surrogate.required import RequiredSubproblem
 from cea_interop.algorithms.auto.surrogate.samples import Samples
 from cea_interop.algorithms.auto.surrogate.step import Merit, Step
@@ -143,7 +144,13 @@ class Planner:
         points = coordinates.points(
             np.clip(relaxed.z + shifts, region.low, region.high), self.centre
         )
-        if not real.any() and (new := self.task.archive.is_new(points)).any():
+        box, archive = np.array([region.low, region.high]), self.task.archive
+        best_by_milp = best_grid_point(
+            self.models, coordinates, self.centre, points[0], box, self.limits, archive
+        )
+        if best_by_milp is not None:
+            points = np.concatenate((best_by_milp, points))
+        if not real.any() and (new := archive.is_new(points)).any():
             points = points[new]
         z = coordinates.offsets(points, self.centre)
         merit.penalty = max(merit.penalty, _ROUNDING_PENALTIES[int(real.any())])

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from cea_interop.algorithms.auto.surrogate.coordinates import Coordinates
 from cea_interop.core.archive import Archive
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 
 _PENALTY_GAP = 1e3  # how many times larger than all others a value must be to stand for a failure
+_SPARE_POINTS = 3
 _REPEATS = 3  # of one value at different points, before that is taken to be by design
 
 
@@ -36,6 +38,15 @@ class Samples:
     def row(self, point: Floats) -> int | None:
         rows = np.flatnonzero((self.x == point).all(axis=1))
         return int(rows[-1]) if len(rows) else None
+
+    def are_linear(self, coordinates: Coordinates) -> bool:
+        """Whether planes go through all outputs, at enough points for that to be no accident."""
+        z = coordinates.offsets(self.x, self.x[0])
+        if not self.allowed.all() or len(z) <= z.shape[1] + _SPARE_POINTS:
+            return False
+        changes = self.outputs - self.outputs[0]
+        misfit = np.abs(z @ np.linalg.lstsq(z, changes)[0] - changes).max(axis=0)
+        return bool((misfit <= 1e-10 * np.abs(self.outputs).max(axis=0)).all())
 
     def rank(self, row: int) -> tuple[float, float]:
         """What the feasibility rules compare: the violation, then f."""

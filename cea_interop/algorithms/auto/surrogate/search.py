@@ -38,6 +38,7 @@ class SurrogateSearch(PlainData):
         self.rank = self.rank_before = (np.inf, np.inf)  # of the best: last seen, and before it
         self.rough = False  # whether models have stalled at the best point
         self.polished = False
+        self.is_linear_programme = False  # with discrete variables, as far as the archive shows
         self.n_ended = self.n_restarts = self.n_proposed = 0
 
     def propose(self, count: int | None) -> Floats:
@@ -90,6 +91,8 @@ class SurrogateSearch(PlainData):
             points = self._step(local, samples, room)
         if local.ended:
             self.local, self.n_ended = None, self.n_ended + 1
+            if self.task.domain.discrete.any():
+                self.is_linear_programme = samples.are_linear(self.coordinates)
             self.polished |= self.kind == "polish"
             if self.kind in ("first", "best") or self._gained(self.rank_before):
                 self.rough = local.rough
