@@ -126,7 +126,7 @@ def test_the_solver_prints_nothing_and_others_lose_nothing():
     code = """
 import os, scipy.optimize
 from cea_interop.numerics.highs import milp
-scipy.optimize.milp = lambda _: os.write(1, b"a\\nHighsMipSolverData::transform tmpSolver.run();\\nb\\n")
+scipy.optimize.milp = lambda _: os.write(1, b"a\\nHighsMipSolverData::transform();\\nb\\n")
 milp([1])
 print("c")
 """

@@ -29,7 +29,7 @@ def _required_sides(domain: Domain, x: Floats) -> Floats:
 
 
 def required_model(domain: Domain, choices: Choices, scale: Floats) -> tuple[Floats, Floats]:
-    """The sides of `requires` at the centre, and their changes by choice and by `scale` of a real."""
+    """The sides of `requires` at the centre, and their changes per choice and real `scale`."""
     known = _required_sides(domain, np.vstack((choices.centre, choices.points())))
     slopes = np.empty((0, len(scale)))
     if (region := domain.region) is not None:
