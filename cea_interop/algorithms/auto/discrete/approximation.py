@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cea_interop.algorithms.auto.discrete.choices import Choices
-from cea_interop.algorithms.auto.discrete.linearisation import Linearisation, sides
+from cea_interop.algorithms.auto.discrete.linearisation import Linearisation, equalities, sides
 from cea_interop.algorithms.auto.discrete.programme import Answer, Programme, Rows
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.plain_data import PlainData
@@ -76,7 +76,8 @@ class Approximation(PlainData):
         self.exact, self.convex = not inexact.any(), bool((_lowering(errors) <= slight).all())
         reach, most_changes, relaxed = TrustRegion() if self.exact else region
         ends = np.array([domain.first, domain.last])
-        choices = Choices.about(domain, centre, *ends.clip(centre - reach, centre + reach))
+        low, high = ends.clip(centre - reach, centre + reach)
+        choices = Choices.about(domain, centre, low, high, self._tied(base, inexact))
         choices = choices[base.features(choices.points())[:, base.failed].sum(axis=1) == 0]
         box = (self._real_ends(base) - centre[base.real]) / base.span
         parts = [_rows(base, choices, np.ones_like(inexact), relaxed * _lowering(errors))]
@@ -95,6 +96,12 @@ class Approximation(PlainData):
         if answer is not None:
             answer.x[base.real] += answer.real_step * base.span
         return answer
+
+    def _tied(self, base: Linearisation, inexact: Bools) -> Bools:
+        """The discrete variables of exact equalities."""
+        equal = equalities(self.task) & ~inexact
+        acts = np.abs(base.slopes[: len(base.columns), equal]).sum(axis=1) > 0
+        return np.isin(np.arange(len(base.centre)), base.columns[acts])
 
     def _real_ends(self, base: Linearisation) -> Floats:
         """Once a step has failed, reals that act nonlinearly keep near values that have worked."""

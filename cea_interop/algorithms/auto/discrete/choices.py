@@ -21,17 +21,25 @@ class Choices:
     values: Floats
 
     @classmethod
-    def about(cls, domain: Domain, centre: Floats, low: Floats, high: Floats) -> "Choices":
-        """Between `low` and `high`. Categories have no order, so all of them are as near."""
+    def about(
+        cls, domain: Domain, centre: Floats, low: Floats, high: Floats, tied: Bools | None = None
+    ) -> "Choices":
+        """Between `low` and `high`. Categories have no order, so all of them are as near.
+
+        An equality may leave a `tied` variable just one value, so those skip none that is near.
+        """
         columns, values = [np.empty(0, dtype=np.int64)], [np.empty(0)]
         movable = np.flatnonzero(domain.discrete & (low < high))
         most = max(_MOST_LENGTHS // max(len(movable), 1), 2)
+        tied = np.zeros(len(centre), dtype=bool) if tied is None else tied & (high - low > 2)
         for column in movable:
             if domain.categorical[column]:
                 taken = np.arange(domain.width[column])
             else:
                 count = int(_LENGTHS.searchsorted(high[column] - low[column])) + 1
                 lengths = _LENGTHS[np.linspace(0, count - 1, min(count, most)).astype(int)]
+                if tied[column]:
+                    lengths = np.append(lengths, np.arange(1, _MOST_LENGTHS // (2 * tied.sum())))
                 near = centre[column] + np.concatenate((-lengths, lengths))
                 taken = np.unique(near.clip(low[column], high[column]))
             values.append(taken[taken != centre[column]])

@@ -21,6 +21,13 @@ def sides(task: Task, x: Floats, values: Evaluations) -> Floats:
     return np.hstack((outputs, _required_sides(task.domain, x)))
 
 
+def equalities(task: Task) -> Bools:
+    """Which of the `sides` are those of an equality."""
+    equal = task.domain.region.equal if task.domain.region else np.empty(0, dtype=bool)
+    own = np.repeat([False, True], [1 + task.n_ineq, 2 * task.n_eq])
+    return np.concatenate((own, equal, equal[equal]))
+
+
 def _required_sides(domain: Domain, x: Floats) -> Floats:
     if domain.region is None:
         return x[:, :0]

@@ -92,7 +92,11 @@ class GridStep(Search):
     def _plan(self, base: Linearisation) -> None:
         walk, domain = self.walk, self.task.domain
         self.region = walk.draw_region()
-        if (answer := walk.approximation.step(base, _REGIONS[self.region])) is None:
+        answer = walk.approximation.step(base, _REGIONS[self.region])
+        if self.region and not walk.point.violation and not (answer and answer.feasible):
+            walk.tries[self.region] += 1
+            self.region, answer = 0, walk.approximation.step(base, _REGIONS[0])
+        if answer is None:
             x = moves.step_on_grid(domain, walk.rng, base.centre, 1)
         else:
             between = base.centre + _SHARES * (answer.x - base.centre)
