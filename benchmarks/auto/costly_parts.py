@@ -19,6 +19,7 @@ from cea_interop.algorithms.auto.surrogate import (
 SEEDS = range(101, 104)
 BUDGET = 20  # per variable plus one. A miss counts twice that.
 CORNER = np.array([0.7, -1.3, 2.1, 0.4])
+TURN = np.linalg.qr(np.random.default_rng(0).standard_normal((4, 4)))[0]
 
 
 def in_a_box(function, best: float, n_ineq: int = 0) -> cea.Problem:
@@ -33,8 +34,13 @@ def named(*names: str) -> list[cea.Problem]:
 SMOOTH = named("g/g04", "g/g09", "g/g10", "cec2020/RC17", "cec2020/RC19", "cec2020/RC29")
 STEPS = [
     in_a_box(lambda x: 1 + np.floor(abs(x - CORNER) / 1.5).sum(), 1),
-    in_a_box(lambda x: 1 + np.floor(4 * abs(x - CORNER)).sum(), 1),
+    in_a_box(lambda x: 1 + np.floor(abs(TURN @ (x - CORNER))).sum(), 1),
+    in_a_box(lambda x: 1 + np.floor(abs(x - CORNER).max()), 1),
     in_a_box(lambda x: 10 + abs(x - CORNER).max(), 10),
+]
+DECADES = [
+    in_a_box(lambda x: np.exp(((x - CORNER) ** 2).sum() / 2), 1),
+    in_a_box(lambda x: (-x.sum(), np.exp(2 * x).sum() - 4 * np.e**2), -4, 1),
 ]
 FAILURES = [
     in_a_box(lambda x: (((x - 3) ** 2).sum(), float(x.sum() > 6)), 9, 1),
@@ -44,6 +50,7 @@ FAILURES = [
 # The problems, the relative gap to reach, the noise and the batch size.
 GROUPS = {
     "smooth": (SMOOTH, 1e-4, 0.0, None),
+    "decades": (DECADES, 1e-4, 0.0, None),
     "noisy": (named("g/g04", "g/g07", "g/g10", "cec2020/RC15"), 1e-2, NOISE, None),
     "basins": (named("g/g01", "g/g08", "g/g12"), 1e-2, 0.0, None),
     "steps": (STEPS, 1e-2, 0.0, None),

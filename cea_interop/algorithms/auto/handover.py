@@ -26,7 +26,9 @@ def models_lead(task: Task, search: SurrogateSearch) -> bool:
     if search.is_linear_programme:  # the portfolio's mixed-integer step solves it at once
         return False
     small = max(_SMALL_BUDGET, _SMALL_BUDGET_PER_VARIABLE * (task.domain.dimension + 1))
-    if d <= _MOST_FEATURES and task.n_evals * task.budget < small**2:
+    allowance = small**2 / task.budget
+    # An allowance that the opening alone would use up is of no use.
+    if d <= _MOST_FEATURES and max(task.n_evals, 2 * d) < allowance:
         return True
     first_is_open = not search.n_ended and search.n_proposed < _FIRST_SEARCH_EVALUATIONS
     return first_is_open and d <= _FIRST_SEARCH_FEATURES

@@ -6,7 +6,7 @@ from cea_interop.algorithms.auto.surrogate.kernel import NOISE, Kernels, Paramet
 from cea_interop.algorithms.auto.surrogate.warps import Warp
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 
-_WARP_EVIDENCE = 2.0  # the log-likelihood by which a warp must beat the plain output
+_WARP_EVIDENCE = 5.0  # the log-likelihood by which a warp must beat the plain output
 _UNSEEN_CURVATURE = 0.1  # as a share of an output's range, until there are points to show it
 _NOISY = 2.0  # the number of points that noise must explain to count as real
 

@@ -43,7 +43,7 @@ class Trial(PlainData):
 class TrustRegion(PlainData):
     """A search that does not `lead` is given up once it is unlikely to beat the best point.
 
-    When it has `ended`, `rough` says whether that was for noise or useless models.
+    When it has `ended`, `rough` says whether that was for want of useful slopes.
     """
 
     def __init__(self, centre: Floats, radius: float, *, leads: bool, held: bool = False) -> None:
@@ -143,7 +143,7 @@ class TrustRegion(PlainData):
         idle = self.n_idle > _IDLE_STEPS + _IDLE_STEPS_PER_VARIABLE * n_real
         lands = step.feasible and step.f < planner.incumbent - tolerance
         if idle or self.radius.value < _SMALLEST_RADIUS:
-            self.ended = self.rough = True
+            self.ended, self.rough = True, not step.fenced
         elif self._hopeless(planner, step):
             self.ended = True
         elif (lands or _worthwhile(planner, step, tolerance)) and self._send(planner, step, True):
