@@ -18,6 +18,7 @@ _DISCRETE_PATIENCE = 3  # poor steps in a row, after which discrete variables ar
 _BOLD_EVERY = 3  # of so many steps without a failure, one disregards the earlier failures
 _PENALTY_MEMORY = 0.5
 _LEAST_REPAIR = 1e-3  # the share of the violation that a step must promise to remove
+_CLEAR_REPAIR, _MOST_STUCK = 0.05, 3  # after so many steps that remove less, start elsewhere
 _LEAST_SIGNAL = 0.3  # the gain that a step must promise, in units of its noise
 _DOUBT = 2.0  # standard deviations by which slopes may be off, when convergence is checked
 _SETTLING_STEPS, _SETTLING_LENGTH = 3, 0.05  # before these, no search is given up as hopeless
@@ -41,7 +42,7 @@ class Trial(PlainData):
 
 
 class TrustRegion(PlainData):
-    """A search that does not `lead` is given up once it is unlikely to beat the best point.
+    """It is given up if it cannot get feasible or, unless it `leads`, cannot beat the best point.
 
     When it has `ended`, `rough` says whether that was for want of useful slopes.
     """
@@ -50,7 +51,7 @@ class TrustRegion(PlainData):
         self.centre, self.radius, self.leads = centre, Radius(radius), leads
         self.trials: list[Trial] = []
         self.last: Step | None = None
-        self.n_steps = self.n_checks = self.n_idle = self.n_safe = self.n_blocked = 0
+        self.n_steps = self.n_checks = self.n_idle = self.n_safe = self.n_blocked = self.n_stuck = 0
         self.n_discrete_poor = _DISCRETE_PATIENCE * held
         self.ended = self.rough = False
 
@@ -66,23 +67,33 @@ class TrustRegion(PlainData):
                 continue
             improves = centre is not None and self._improves(samples, row, centre)
             if (step := trial.step) is not None:
-                ratio = step.ratio(samples.outputs[row]) if samples.allowed[row] else -np.inf
-                if step is self.last and not improves:  # it has only beaten the smoothed centre
-                    ratio = min(ratio, 0.0)
-                if samples.allowed[row]:
-                    self.radius.judge(step, ratio, trial.radius)
-                else:
-                    self.radius.after_failure(step, len(trial.x))
-                self.n_blocked += not samples.allowed[row] and step.fenced
-                self.n_safe = self.n_safe + 1 if samples.allowed[row] else 0
-                self.n_idle = 0 if ratio >= POOR and step.gain > step.noise else self.n_idle + 1
-                if step.discrete:
-                    self.n_discrete_poor = 0 if ratio > 0 else self.n_discrete_poor + 1
+                self._judge(trial, step, samples.outputs[row], samples.allowed[row], improves)
             if improves:
                 self.centre, centre = trial.x, row
                 if step is None:
                     self.radius.reach(trial.length)
         self.trials = out
+
+    def _judge(
+        self, trial: Trial, step: Step, outputs: Floats, allowed: bool, improves: bool
+    ) -> None:
+        ratio = step.ratio(outputs) if allowed else -np.inf
+        if step is self.last and not improves:  # it has only beaten the smoothed centre
+            ratio = min(ratio, 0.0)
+        if allowed:
+            self.radius.judge(step, ratio, trial.radius)
+        else:
+            self.radius.after_failure(step, len(trial.x))
+        self.n_blocked += not allowed and step.fenced
+        self.n_safe = self.n_safe + 1 if allowed else 0
+        self.n_idle = 0 if ratio >= POOR and step.gain > step.noise else self.n_idle + 1
+        repairs = ratio >= POOR and step.gain > _CLEAR_REPAIR * min(step.start, 1.0)
+        if not (step.feasible or (improves and repairs)):
+            self.n_stuck += 1
+        elif improves:
+            self.n_stuck = 0
+        if step.discrete:
+            self.n_discrete_poor = 0 if ratio > 0 else self.n_discrete_poor + 1
 
     def _improves(self, samples: Samples, row: int, centre: int) -> bool:
         if self.last is None or not (samples.allowed[row] and samples.allowed[centre]):
@@ -153,7 +164,9 @@ class TrustRegion(PlainData):
 
     def _hopeless(self, planner: Planner, step: Step) -> bool:
         settling = self.n_steps >= _SETTLING_STEPS and step.length < _SETTLING_LENGTH
-        if self.leads or not (step.feasible and settling):
+        if not step.feasible:
+            return self.n_stuck >= _MOST_STUCK
+        if self.leads or not settling:
             return False
         return step.f - planner.incumbent > _HOPES[self._at_edge(step)] * step.gain_in_f
 
@@ -164,6 +177,7 @@ class TrustRegion(PlainData):
         """Try where there would be a gain if the slopes were off as far as they may be."""
         self.n_checks += 1
         if not step.feasible:
+            self.n_stuck += 1
             radius = max(0.1 * self.radius.value, self.radius.floor)
             has_gap = Coverage(planner, self.centre, radius, self.radius.floor).has_gap
             return has_gap and self._probe(planner, self.centre, radius, 1)
