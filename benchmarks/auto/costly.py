@@ -6,6 +6,7 @@ python costly.py auto scipy-slsqp --seeds 101 102 103
 import argparse
 import contextlib
 import functools
+import warnings
 import zlib
 from collections.abc import Callable
 from importlib.metadata import entry_points
@@ -33,7 +34,8 @@ def spreads(problem: cea.Problem) -> np.ndarray:
     space = problem.space
     x = np.random.default_rng(0).uniform(space.lower, space.upper, (15, len(space)))
     outputs = np.column_stack(problem.evaluate(x)[:2])
-    return np.nan_to_num(np.nanmedian(abs(outputs - np.nanmedian(outputs, axis=0)), axis=0))
+    with warnings.catch_warnings(action="ignore"):  # an output may fail at all of them
+        return np.nan_to_num(np.nanmedian(abs(outputs - np.nanmedian(outputs, axis=0)), axis=0))
 
 
 def evaluations(

@@ -85,6 +85,14 @@ def test_a_minimum_on_the_edge_of_where_runs_fail(way):
     assert reaches(cea.Problem(function, [(-5, 5)] * 3, n_ineq=1), 3, 1e-2, 120, x0=[0, 1, -1])
 
 
+def test_a_constraint_that_levels_off_above_its_limit_is_left_for_another_start():
+    def function(x):
+        return ((x - 0.5) ** 2).sum() + 1, 0.1 + np.exp(-20 * x[0]) - 2 * max(x[1:].mean() - 0.3, 0)
+
+    problem = cea.Problem(function, [(0, 1)] * 6, n_ineq=1)
+    assert reaches(problem, 1, 1e-2, 40, x0=np.full(6, 0.1))
+
+
 def test_a_strip_where_runs_fail_is_leapt():
     problem = cea.Problem(
         lambda x: np.nan if 0.3 < x[0] < 0.4 else (x[0] - 0.6) ** 2 + (x[1:] ** 2).sum() + 1,

@@ -13,7 +13,7 @@ from cea_interop.algorithms.auto.surrogate.subproblem import Region, Solution, S
 from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats
 
-_MOST_MARGIN = 0.1  # in lengths of the step
+_MOST_MARGIN = 0.3  # in lengths of the step
 _MARGIN_COST = 0.3  # the share of a step's gain that its margins are meant to use up at most
 _LEAST_PENALTY = 0.1
 _PENALTY_FACTOR = 1.5  # over the least for which the step is the merit's minimum
