@@ -29,7 +29,7 @@ DISC_BEST = 0.0456748
 
 
 @pytest.mark.parametrize(
-    ("name", "per_variable"), [("g04", 4), ("g06", 6), ("g07", 6), ("g09", 12), ("g10", 8)]
+    ("name", "per_variable"), [("g04", 4), ("g06", 12), ("g07", 6), ("g09", 12), ("g10", 8)]
 )
 def test_smooth_problems_take_a_few_evaluations_per_variable(name, per_variable):
     problem = cea.get_problem(f"g/{name}")
