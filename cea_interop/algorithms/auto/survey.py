@@ -15,6 +15,18 @@ _LEAST_SUCCEEDED = 3
 _PATIENCE = 5  # surveys' worth of points, after which one good point is enough
 
 
+def claim_anywhere(task: Task, rng: np.random.Generator, count: int) -> Floats:
+    """Random points. While all have failed, half are positive, as logarithms and roots need."""
+    archive, domain = task.archive, task.domain
+    if not len(archive) or not archive.values.failed.all():
+        return archive.claim_random(rng, count)
+    points = domain.sample(rng, int(rng.binomial(count, 0.5)))
+    across = (domain.lower < 0) & (domain.upper > 0) & ~domain.log & ~domain.categorical
+    positive = (points - domain.lower) / domain.width * domain.upper
+    claimed = archive.claim(domain.snap(np.where(across, positive, points)))
+    return np.concatenate((claimed, archive.claim_random(rng, count - len(claimed))))
+
+
 class Survey(PlainData):
     def __init__(self, task: Task, rng: np.random.Generator) -> None:
         self.task, self.rng = task, rng
@@ -24,7 +36,7 @@ class Survey(PlainData):
         self.succeeded: Evaluated | None = None
 
     def propose(self, count: int | None) -> Floats:
-        points = self.task.archive.claim_random(self.rng, count or self.size)
+        points = claim_anywhere(self.task, self.rng, count or self.size)
         self.drawn += self.task.archive.keys(points)
         return points
 

@@ -8,7 +8,8 @@ import numpy as np
 from cea_interop.algorithms.auto.discrete.choices import Choices
 from cea_interop.algorithms.auto.discrete.linearisation import Linearisation, equalities, sides
 from cea_interop.algorithms.auto.discrete.programme import Answer, Programme, Rows
-from cea_interop.core.evaluations import Evaluations
+from cea_interop.algorithms.auto.local.model import Point
+from cea_interop.core.evaluations import LARGEST, Evaluations
 from cea_interop.core.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Bools, Floats
@@ -18,6 +19,7 @@ _NODES, _NODES_IF_EXACT = 100, 20_000
 _THOROUGH_STEPS = 3  # on exact models; later ones could only find the next best points
 _GAP = 0.01  # of the change in the objective
 _SLIGHT = 1e-4  # a relative difference that the error of slopes may explain
+_MOST_LOWERING = 0.2  # of a side's spread: a cut that needs more would only slow the solver
 _ROOM = 1e-6  # of a row's real terms, for the error of their slopes
 
 
@@ -64,6 +66,11 @@ class Approximation(PlainData):
         self.witnesses = np.concatenate((self.witnesses, x))[kept]
         self.outputs = np.concatenate((self.outputs, outputs))[kept]
 
+    def any_witness(self, rng: np.random.Generator) -> Point:
+        """As a start, which any result will beat."""
+        row = rng.integers(len(self.witnesses))
+        return Point(self.witnesses[row].copy(), self.outputs[row, :1].copy(), LARGEST)
+
     def note_tried(self, x: Floats) -> None:
         self.tried = np.concatenate((self.tried[1 - _MOST_TRIED :], x[None]))
 
@@ -72,7 +79,7 @@ class Approximation(PlainData):
         domain, centre = self.task.domain, base.centre
         errors = base.errors(self.witnesses, self.outputs)
         inexact = np.asarray(errors.any(axis=0))
-        slight = _SLIGHT * np.ptp(self.outputs, axis=0)
+        slight = _SLIGHT * (spread := np.ptp(self.outputs, axis=0))
         self.exact, self.convex = not inexact.any(), bool((_lowering(errors) <= slight).all())
         reach, most_changes, relaxed = TrustRegion() if self.exact else region
         ends = np.array([domain.first, domain.last])
@@ -85,7 +92,8 @@ class Approximation(PlainData):
             if cut is not base and not cut.failed.any():
                 lowering = _lowering(cut.errors(self.witnesses, self.outputs))
                 self.convex &= bool((lowering <= slight).all())
-                parts.append(_rows(cut, choices, inexact, lowering[inexact]))
+                useful = inexact & (lowering <= _MOST_LOWERING * spread)
+                parts.append(_rows(cut, choices, useful, lowering[useful]))
         programme = Programme(choices, Rows.joined(parts), box)
         programme.exclude(np.vstack((self.tried, centre)), np.flatnonzero(domain.discrete))
         if most_changes < math.inf:

@@ -66,12 +66,12 @@ class Walk(PlainData):
             self.best = point
         if not point.failed and (gained or self.n_idle % _PATIENCE == 0):
             self.point, self.base = point, cut
-        if self.n_idle and self.n_idle % (4 * _PATIENCE) == 0:
-            self.point, self.base = self.best, None
+        if self.n_idle == 2 * _PATIENCE and not self.approximation.convex:
+            self.point, self.base, self.n_idle = self.approximation.any_witness(self.rng), None, 0
 
 
 class GridStep(Search):
-    """One step of a walk. `hopeful` says whether its models expected a new best point."""
+    """One step of a walk. `hopeful` says is False if convex models leave no room for a gain."""
 
     def __init__(self, walk: Walk) -> None:
         self.walk, self.task, self.hopeful = walk, walk.task, False
@@ -103,7 +103,8 @@ class GridStep(Search):
             x = np.where(
                 domain.discrete, answer.x, between[: 1 if walk.approximation.exact else None]
             )
-            self.hopeful = answer.feasible and answer.objective < walk.known.incumbent
+            promising = answer.feasible and answer.objective < walk.known.incumbent
+            self.hopeful = promising or not walk.approximation.convex
         start = Start("grid", domain.snap(x), _DESCENT_RADIUS, domain.discrete.copy())
         start.hessian = walk.hessian
         walk.approximation.note_tried(start.candidates[0])

@@ -10,6 +10,7 @@ from cea_interop.algorithms.auto.surrogate.planner import Planner
 from cea_interop.algorithms.auto.surrogate.polling import Poll
 from cea_interop.algorithms.auto.surrogate.samples import Samples
 from cea_interop.algorithms.auto.surrogate.trust_region import TrustRegion
+from cea_interop.algorithms.auto.survey import claim_anywhere
 from cea_interop.core.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats
@@ -63,7 +64,7 @@ class SurrogateSearch(PlainData):
         row = None if opening is None else samples.row(opening.start)
         if opening is None or (row is not None and not samples.usable[row]):
             if best is None and archive.inside.any():  # all have failed
-                return archive.claim_random(self.rng, room)
+                return claim_anywhere(self.task, self.rng, room)
             if best is None and not len(pending):
                 return archive.claim(central_point(domain, self.rng))
             start = (pending[0] if best is None else samples.x[best]).copy()
