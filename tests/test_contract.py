@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import cea_interop as cea
+from cea_interop.algorithms.auto import handover
 from cea_interop.algorithms.registry import find_strategy
 from cea_interop.core.archive import Archive
 from cea_interop.core.strategy import ArchiveStrategy
@@ -34,6 +35,14 @@ def mixed_values(x):
 MIXED = cea.Problem(mixed_values, MIXED_SPACE, n_ineq=2, n_eq=1, vectorized=True)
 G04, G05, G07 = (cea.get_problem(f"g/{name}") for name in ("g04", "g05", "g07"))
 PROBLEMS = pytest.mark.parametrize("problem", [MIXED, G04, G05], ids=["mixed", "g04", "g05"])
+
+
+@pytest.fixture(autouse=True)
+def early_handover(monkeypatch):
+    """`auto` goes through all its searches, without spending seconds on models in each run."""
+    monkeypatch.setattr(handover, "_SMALL_BUDGET", 170)
+    monkeypatch.setattr(handover, "_SMALL_BUDGET_PER_VARIABLE", 10)
+    monkeypatch.setattr(handover, "_FIRST_SEARCH_EVALUATIONS", 30)
 
 
 def finish(optimizer, problem, k=None):

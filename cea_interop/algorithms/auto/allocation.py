@@ -8,7 +8,9 @@ DESCENTS, LSHADE, CMAES, GRID = range(4)
 _MOST_VARIABLES = 1000  # beyond this, only the search that needs no matrices runs
 _LEAST_GRID_SHARE, _GRID_SHARE = 0.05, 4.0  # against 1 for all other searches together
 _MOST_GRID_FEATURES = 500
-_PROGRAMME_COST = 10  # evaluations that a mixed-integer programme is charged as, at least
+# A programme takes far longer than a cheap evaluation. So each step without a gain lets the other
+# searches make this many more evaluations before the next.
+_PROGRAMME_COST = 10
 
 
 class BudgetAllocator(PlainData):
@@ -23,7 +25,7 @@ class BudgetAllocator(PlainData):
     def __init__(self, task: Task) -> None:
         self.task = task
         self.promise, self.smoothness, self.lean = 1.0, 1.0, 0.5
-        self.n_descents, self.grid_promise, self.n_hopeless = 0, 1.0, 0
+        self.n_descents, self.grid_promise, self.n_idle_grid_steps = 0, 1.0, 0
         # A population needs many evaluations before it gives anything, so descents start ahead.
         self.clocks = [0.0] + [30.0 * (task.domain.dimension + 1)] * 2
         self.clocks += [-1.0] * bool(
@@ -72,13 +74,13 @@ class BudgetAllocator(PlainData):
             self.promise *= 0.93 if rough else 0.998
 
     def grid_gained(self) -> None:
-        self.grid_promise, self.n_hopeless = 1.0, 0
+        self.grid_promise, self.n_idle_grid_steps = 1.0, 0
 
     def grid_step_ended(self, *, hopeful: bool) -> None:
         """A step whose own models expected no gain shows that little is left."""
         self.grid_promise *= 0.95 if hopeful else 0.75
-        self.n_hopeless += not hopeful or self.grid_promise < 0.01
-        self.charge(GRID, _PROGRAMME_COST + self.n_hopeless**2 // 4, False)
+        self.n_idle_grid_steps += 1
+        self.clocks[GRID] += _PROGRAMME_COST * (self.n_idle_grid_steps - 1)
 
     def cmaes_ended(self) -> None:
         self.lean = max(0.85 * self.lean, 0.05)
