@@ -52,6 +52,7 @@ def nomad(problem: Problem, budget: int, seed: int) -> None:
             "DISPLAY_DEGREE 0",
         ]
         bounds = (side[free].tolist() for side in (space.lower, space.upper))
+        PyNomad.setSeed(0)  # it keeps its generator's state if a seed is the same as the last
         PyNomad.optimize(blackbox, x[free].tolist(), *bounds, settings)
         if ended:
             raise ended[0]

@@ -11,6 +11,7 @@ from cea_interop.numerics.arrays import Floats
 _MOST_STEPS, _MOST_FURTHER_STEPS = 8, 2  # from the centre, and from an earlier solution
 _MOST_PROJECTIONS = 4
 _MET = 1e-10  # a constraint is met if it is missed by less, in radii
+_HAIR = 1e-9  # in the same units: more than the margins for round-off
 _SETTLED = 1e-2  # a step that is this share of the way so far is the last
 _LEAST_CURVATURE = 1e-5
 _SHORTER = (0.4, 0.15, 0.04, 0.005)
@@ -68,11 +69,15 @@ class Subproblem:
         u = np.clip(start.z / self.radius if start else np.zeros(d), *self.box)
         values = self._values(u)
         multipliers = start.multipliers if start else np.zeros(len(values) - 1)
-        duals, penalty = None, 0.0
+        duals, penalty, widened = None, 0.0, False
         for _ in range(_MOST_FURTHER_STEPS if start else _MOST_STEPS):
             slopes, hessian = self._derivatives(u, multipliers)
             hessian = self._convex(hessian, slopes[1:][multipliers != 0], duals)
             found = self._step(u, values, slopes, hessian, duals)
+            if found is None and not widened:  # an equality may be written as two inequalities
+                narrow, self.limits = self.limits, self.limits + np.array([[-_HAIR], [_HAIR]])
+                widened = (found := self._step(u, values, slopes, hessian, None)) is not None
+                self.limits = self.limits if widened else narrow
             if found is None:
                 moved = self._restore(u, values, slopes)
                 if moved is None:
