@@ -61,7 +61,7 @@ def evaluations(
 
     stated = {name: getattr(problem, name) for name in ("n_ineq", "n_eq", "eq_tol", "x0")}
     with contextlib.suppress(Finished):
-        solve(cea.Problem(function, problem.space, **stated), budget, seed)
+        solve(cea.Problem(function, problem.space, **stated), int(budget), seed)
     return counts
 
 

@@ -1,4 +1,4 @@
-"""What each part of `auto` is worth: the same runs, with one part switched off."""
+"""What each part of the portfolio is worth: runs without models, and without that part."""
 
 from contextlib import AbstractContextManager, nullcontext
 from unittest.mock import patch
@@ -7,6 +7,7 @@ import numpy as np
 from rounded import rounded
 
 import cea_interop as cea
+from cea_interop.algorithms.auto import strategy
 from cea_interop.algorithms.auto.allocation import CMAES, DESCENTS, LSHADE, BudgetAllocator
 from cea_interop.algorithms.auto.hopping import Hopping
 from cea_interop.algorithms.auto.local.arc_search import ArcSearch
@@ -64,7 +65,7 @@ def main() -> None:
     heads = [f"{group}, {len(names) * len(SEEDS)} runs" for group, names in GROUPS.items()]
     print(f"| Without | {' | '.join(heads)} |\n|---|{'--:|' * len(GROUPS)}")
     for part, switch in SWITCHES.items():
-        with switch:
+        with switch, patch.object(strategy, "models_lead", lambda *_: False):
             print(f"| {part} | {' | '.join(map(cell, GROUPS))} |", flush=True)
 
 
