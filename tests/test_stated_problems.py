@@ -196,7 +196,7 @@ def test_no_point_breaks_requires(algorithm):
     ],
 )
 def test_kinds_of_requires(space, requires, function, best):
-    result, x = solve(function, space, budget=300, requires=requires)
+    result, x = solve(function, space, budget=100, requires=requires)
     assert result.f == pytest.approx(best, rel=1e-5) and len(np.unique(x, axis=0)) == len(x)
 
 
@@ -290,3 +290,21 @@ def test_finite_differences_keep_to_requires_at_a_corner():
         observers=[lambda batch: seen.append(batch.x)],
     )
     assert result.n_evals < 600 and np.diff(np.concatenate(seen)).min() >= 0
+
+
+def test_an_equality_written_as_two_inequalities():
+    def pinned(x):
+        return ((x - [1, 2]) ** 2).sum(axis=1), np.column_stack((0.1 - x[:, 0], x[:, 0] - 0.1))
+
+    result, _ = solve(pinned, [(-3, 3)] * 2, budget=60, x0=[0, 0], n_ineq=2)
+    assert result.x == pytest.approx([0.1, 2], abs=1e-6)
+
+
+def test_logarithms_of_many_variables_that_may_be_negative():
+    """One random point in a million has a value."""
+
+    def barrier(x):
+        with np.errstate(invalid="ignore"):
+            return (x - np.log(x)).sum(axis=1)
+
+    assert solve(barrier, [(-10, 10)] * 20, budget=20)[0].n_failed < 10
