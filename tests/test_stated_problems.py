@@ -307,4 +307,4 @@ def test_logarithms_of_many_variables_that_may_be_negative():
         with np.errstate(invalid="ignore"):
             return (x - np.log(x)).sum(axis=1)
 
-    assert solve(barrier, [(-10, 10)] * 20, budget=20)[0].n_failed < 10
+    assert solve(barrier, [(-10, 10)] * 20, budget=20)[0].feasible

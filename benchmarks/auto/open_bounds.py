@@ -53,13 +53,22 @@ def metered(problem: cea.Problem, curve: list[float]):
 
 
 def by_scipy(method: str, problem: cea.Problem, outputs) -> None:
-    rules = [NonlinearConstraint(lambda x: outputs(x)[1], -np.inf, 0)] * bool(problem.n_ineq)
-    rules += [NonlinearConstraint(lambda x: outputs(x)[2], 0, 0)] * bool(problem.n_eq)
+    """On the free variables, since COBYQA hands constraints a point without the fixed ones."""
+    lower, upper = problem.space.lower, problem.space.upper
+    free = lower < upper
+
+    def at(values):
+        x = lower.copy()
+        x[free] = values
+        return outputs(x)
+
+    rules = [NonlinearConstraint(lambda x: at(x)[1], -np.inf, 0)] * bool(problem.n_ineq)
+    rules += [NonlinearConstraint(lambda x: at(x)[2], 0, 0)] * bool(problem.n_eq)
     minimize(
-        lambda x: outputs(x)[0],
-        np.ravel(problem.x0),
+        lambda x: at(x)[0],
+        np.ravel(problem.x0)[free],
         method=method,
-        bounds=Bounds(problem.space.lower, problem.space.upper),
+        bounds=Bounds(lower[free], upper[free]),
         constraints=rules,
         options=RIVALS[method],
     )
