@@ -308,3 +308,9 @@ def test_logarithms_of_many_variables_that_may_be_negative():
             return (x - np.log(x)).sum(axis=1)
 
     assert solve(barrier, [(-10, 10)] * 20, budget=20)[0].feasible
+
+
+def test_a_steep_constraint_that_needs_variables_at_exactly_zero():
+    alkylation = cea.get_problem("cec2020/RC03")
+    result = cea.minimize(alkylation, seed=1, target=0.9999 * alkylation.best_known)
+    assert result.stop_reason == "target"

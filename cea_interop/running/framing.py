@@ -16,6 +16,7 @@ FIRST_HALVINGS = 20  # 1e-4 becomes 1e-10
 _AT_FACE, _NEAR_FACE = 0.01, 0.25  # of the box: for the best point, and for a population
 _GROWTH = 9.0  # widths, added to a side
 _SEARCHES_FOR_REGION = 13
+_STEEPEST = 1e4  # slope of a constraint, up to which its miss is put down to the inset
 _WEIGHT = 100.0  # times the ratio of spreads, which is a multiplier's size if nothing is degenerate
 
 # Evaluations without a gain, per variable plus one, after which the search counts as
@@ -98,7 +99,8 @@ def _weigh_equalities(turns: Turns, best: Best) -> None:
     values = values[~values.failed]
     if len(values) > turns.task.domain.dimension + 1:
         spread = np.ptp(values.h, axis=0)
-        weights = _WEIGHT * float(np.ptp(values.f)) / np.where(spread > 0, spread, np.inf)
+        with np.errstate(over="ignore"):
+            weights = _WEIGHT * float(np.ptp(values.f)) / np.where(spread > 0, spread, np.inf)
         record.frame.eq_weights = weights.clip(max=LARGEST_BOUND)
         record.best = record.ranked(best.point)
 
@@ -125,7 +127,7 @@ def _allow_exact_bounds(
     if quiet >= _CONVERGED and (pressed := on_limits(x[None])[0] & ~turns.crowd(~on)).any():
         leader, allowed = x, allowed | pressed
     # A point that would be the best but for the inset itself, as with a flow that must be 0.
-    caused = 100 * INSET * (on.any(axis=1) * domain.width).max(axis=1, initial=0.0)
+    caused = _STEEPEST * INSET * (on.any(axis=1) * domain.width).max(axis=1, initial=0.0)
     assert record.best is not None
     better = values.f < (record.best.rank[1] if record.best.rank[0] == 0 else np.inf)
     if (rows := np.flatnonzero(better & ~values.feasible & (values.violation <= caused))).size:
