@@ -10,11 +10,13 @@ import sys
 import time
 import tracemalloc
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import cea_interop as cea
+from cea_interop.algorithms.auto import strategy
 from cea_interop.algorithms.registry import find_strategy
 
 VARIABLES, POPULATION, BUDGET = 20, 100, 2_000
@@ -91,7 +93,8 @@ def main(wanted: list[str]) -> int:
         "| Small, MB | Large, MB | Growth | Needed | Holds |"
     )
     print("|---|" + "--:|" * 8 + "---|")
-    with threadpool_limits(1):
+    # The search on models has its own measure, in auto/own_time.py.
+    with threadpool_limits(1), patch.object(strategy, "models_lead", lambda *_: False):
         verdicts = [report(algorithm) for algorithm in wanted or cea.algorithms()]
     return int(not all(verdicts))
 
