@@ -8,7 +8,7 @@ demo: $(VENV)/installed
 	$(BIN)/cea-interop solve cec2020/RC15 --budget 300 --seed 1
 
 test: $(VENV)/installed-dev
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -24,5 +24,5 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable ".[dev,peers]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[dev,peers]"
 	touch $@ $(VENV)/installed
