@@ -23,6 +23,7 @@ BoundMethod = Literal[
     "vector_best",
     "vector_mean",
     "dismiss",
+    "dismiss_charged",
     "adaptive",
 ]
 

@@ -210,6 +210,14 @@ def test_dismissed_trials_are_not_evaluated_and_cost_no_budget(algorithm):
         assert len(generation.x) == round(inside * len(before.population)) < len(before.population)
 
 
+@BOTH
+def test_a_charged_dismissal_spends_its_evaluation_on_the_unchanged_target(algorithm):
+    seen = observed(sphere(5, 6), algorithm, 1500, population=40, bounds="dismiss_charged")
+    for before, generation in itertools.pairwise(seen[:10]):
+        repeats = (generation.x == before.population).all(axis=1)
+        assert repeats.mean() == generation.statistics["individual_violation_ratio"] > 0
+
+
 def test_generations_that_are_dismissed_whole_count_in_the_next_ratio():
     options = {"population": 8, "crossover_rate": 1, "scale": 0.9, "bounds": "dismiss"}
     seen = observed(sphere(0, 10), "de", 30, **options)[:-1]  # the budget cuts the last one short

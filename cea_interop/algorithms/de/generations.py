@@ -71,6 +71,9 @@ class Generations(Strategy):
         if self.options.bounds == "dismiss":
             self.evaluated = np.delete(self.evaluated, outside)
             return self.trials[self.evaluated]
+        if self.options.bounds == "dismiss_charged":  # the target again: a cost, and no gain
+            self.trials[outside] = self.x[outside]
+            return self.trials
         work = (
             self.pool.assign(outside, self.rng) if self.pool else [(self.options.bounds, outside)]
         )
