@@ -7,12 +7,11 @@ import numpy as np
 
 from cea_interop.numerics.arrays import Bools, Floats
 from cea_interop.numerics.highs import milp
+from cea_interop.numerics.quadratic import solve_qp
 
 if TYPE_CHECKING:
     from cea_interop.core.domain import Domain
 
-_FAR = 1e30  # DAQP's infinity
-_SOFT = 8  # DAQP's flag for a constraint that may be missed at a quadratic cost
 _MOST_NODES = 2000
 
 
@@ -29,8 +28,6 @@ class Linearised:
 
 def nearest_step(domain: "Domain", model: Linearised, free: Bools, margin: float) -> Floats:
     """In the `free` variables, to `margin` rounding errors inside; or else as near as can be."""
-    import daqp
-
     width, step = domain.width[free], np.zeros(len(free))
     rows = model.slopes[:, free] * width
     lengths = np.sqrt((rows * rows).sum(axis=1))
@@ -42,18 +39,16 @@ def nearest_step(domain: "Domain", model: Linearised, free: Bools, margin: float
     size = float(np.where(equal, np.abs(values), values + inside).max(initial=0.0))
     if not size > 0:
         return step
-    for wanted, softness in ((inside, 0), (0.0, 0), (0.0, _SOFT)):
+    squares = np.eye(len(width)), np.zeros(len(width))
+    for wanted, n_soft in ((inside, 0), (0.0, 0), (0.0, len(rows))):
         high = np.concatenate(((domain.last - model.x)[free] / width, -values - wanted))
         low = np.concatenate(
             ((domain.first - model.x)[free] / width, np.where(equal, -values, -np.inf))
         )
-        sense = np.repeat([0, softness], (len(width), len(rows))).astype(np.intc)
-        limits = np.minimum(high / size, _FAR), np.maximum(low / size, -_FAR)
-        found, _, status, _ = daqp.solve(
-            np.eye(len(width)), np.zeros(len(width)), rows, *limits, sense, primal_tol=1e-9
-        )
-        if status > 0 and np.isfinite(found).all():
-            step[free] = found * size * width
+        limits = low / size, high / size
+        found = solve_qp(*squares, rows, *limits, n_soft=n_soft, softness=1e-6, tolerance=1e-9)
+        if found is not None:
+            step[free] = found[0] * size * width
             break
     return step
 

@@ -71,7 +71,7 @@ class Walk(PlainData):
 
 
 class GridStep(Search):
-    """One step of a walk. `hopeful` says is False if convex models leave no room for a gain."""
+    """One step of a walk. `hopeful` is False if convex models leave no room for a gain."""
 
     def __init__(self, walk: Walk) -> None:
         self.walk, self.task, self.hopeful = walk, walk.task, False

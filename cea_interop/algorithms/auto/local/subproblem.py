@@ -1,4 +1,4 @@
-"""The quadratic programme that gives a step, solved by DAQP."""
+"""The quadratic programme that gives a step."""
 
 from dataclasses import dataclass
 
@@ -7,9 +7,7 @@ import numpy as np
 from cea_interop.algorithms.auto.local.model import LinearModel
 from cea_interop.core.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats
-
-_FAR = 1e30  # DAQP's infinity
-_SOFT = 8  # DAQP's flag for a constraint that may be missed at a quadratic cost
+from cea_interop.numerics.quadratic import solve_qp
 
 
 @dataclass
@@ -36,36 +34,16 @@ def solve(
 ) -> Step | None:
     """Minimise gradient·d + d·hessian·d / 2 with d in `box` and the constraints within `limits`.
 
-    With `softness`, a constraint that is missed by s costs s² / (2 softness) instead, with s
-    measured in the Hessian's norm. `size` is the expected length of d, which the solver's
-    tolerances are taken relative to.
+    With `softness`, constraints may be missed at a cost. `size` is the expected length of d, which
+    the solver's tolerances are taken relative to.
     """
-    import daqp
-
-    count = len(gradient)
     low = np.concatenate((box[0], np.where(model.movable, limits[0] - model.values, -np.inf)))
     high = np.concatenate((box[1], np.where(model.movable, limits[1] - model.values, np.inf)))
-    sense = np.zeros(len(low), dtype=np.intc)
-    if softness:
-        sense[count:] = _SOFT
-    weight = float(hessian.diagonal().max())
-    direction, _, status, info = daqp.solve(
-        hessian / weight,
-        gradient / (weight * size),
-        model.rows,
-        np.minimum(high / size, _FAR),
-        np.maximum(low / size, -_FAR),
-        sense,
-        dual_start=warm,
-        primal_tol=1e-11,
-        rho_soft=softness or 1e-6,
-        eps_prox=0,
-        iter_limit=50 + 10 * count,
-    )
-    duals = info["lam"] * (weight * size)
-    if status > 0 and np.isfinite(direction @ direction + duals @ duals):
-        return Step(np.minimum(np.maximum(direction * size, box[0]), box[1]), duals)
-    return None
+    soft = (len(model.rows), softness) if softness else ()
+    found = solve_qp(hessian, gradient / size, model.rows, low / size, high / size, warm, *soft)
+    if found is None:
+        return None
+    return Step(np.minimum(np.maximum(found[0] * size, box[0]), box[1]), found[1] * size)
 
 
 def rounded(model: LinearModel, step: Step) -> tuple[Floats, Floats]:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cea_interop.algorithms.auto.surrogate.quadratic import solve_qp
 from cea_interop.numerics.arrays import Floats
+from cea_interop.numerics.quadratic import solve_qp
 
 _REACH = 12.0  # in radii: points further away say little about the boundary here
 _POINTS = 8  # per variable, of each kind

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cea_interop.algorithms.auto.surrogate.models import Models
-from cea_interop.algorithms.auto.surrogate.quadratic import solve_qp
 from cea_interop.numerics.arrays import Floats
+from cea_interop.numerics.quadratic import solve_qp
 
 _MOST_STEPS, _MOST_FURTHER_STEPS = 8, 2  # from the centre, and from an earlier solution
 _MOST_PROJECTIONS = 4

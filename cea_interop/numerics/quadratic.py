@@ -16,10 +16,13 @@ def solve_qp(
     high: Floats,
     warm: Floats | None = None,
     n_soft: int = 0,
+    softness: float = 1e-4,
+    tolerance: float = 1e-11,
 ) -> tuple[Floats, Floats] | None:
     """The x that minimises gradient·x + x·hessian·x / 2, and its duals, if there is one.
 
-    `low` and `high` bound x, then `rows` @ x. The first `n_soft` rows may be missed, at a cost.
+    `low` and `high` bound x, then `rows` @ x. The first `n_soft` rows may be missed: a miss s, in
+    the Hessian's norm, costs s² / (2 `softness`). `tolerance` is absolute.
     """
     import daqp
 
@@ -35,8 +38,8 @@ def solve_qp(
         np.maximum(low, -_FAR),
         sense,
         dual_start=warm,
-        primal_tol=1e-11,
-        rho_soft=1e-4,
+        primal_tol=tolerance,
+        rho_soft=softness,
         eps_prox=0,
         iter_limit=50 + 10 * d,
     )
