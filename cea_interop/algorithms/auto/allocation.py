@@ -11,6 +11,9 @@ _MOST_GRID_FEATURES = 500
 # A programme takes far longer than a cheap evaluation. So each step without a gain lets the other
 # searches make this many more evaluations before the next.
 _PROGRAMME_COST = 10
+# A budget beyond this many evaluations per variable is a sign that they are cheap. There, work
+# beyond the first small programmes, and some more for each gain, costs turns as well.
+_THRIFT_FROM, _FREE_PROGRAMMES, _FREE_PER_GAIN = 500, 30, 5
 
 
 class BudgetAllocator(PlainData):
@@ -26,6 +29,7 @@ class BudgetAllocator(PlainData):
         self.task = task
         self.promise, self.smoothness, self.lean = 1.0, 1.0, 0.5
         self.n_descents, self.grid_promise, self.n_idle_grid_steps = 0, 1.0, 0
+        self.free_programmes = float(_FREE_PROGRAMMES)
         # A population needs many evaluations before it gives anything, so descents start ahead.
         self.clocks = [0.0] + [30.0 * (task.domain.dimension + 1)] * 2
         self.clocks += [-1.0] * bool(
@@ -75,12 +79,19 @@ class BudgetAllocator(PlainData):
 
     def grid_gained(self) -> None:
         self.grid_promise, self.n_idle_grid_steps = 1.0, 0
+        self.free_programmes += _FREE_PER_GAIN
 
-    def grid_step_ended(self, *, hopeful: bool) -> None:
-        """A step whose own models expected no gain shows that little is left."""
+    def grid_step_ended(self, work: float, *, hopeful: bool) -> None:
+        """A step whose own models expected no gain shows that little is left.
+
+        `work` is in small programmes.
+        """
         self.grid_promise *= 0.95 if hopeful else 0.75
         self.n_idle_grid_steps += 1
-        self.clocks[GRID] += _PROGRAMME_COST * (self.n_idle_grid_steps - 1)
+        plenty = self.task.budget / (_THRIFT_FROM * self.task.domain.dimension)
+        charged = max(work - self.free_programmes, 0.0) * max(plenty**2 - 1, 0.0)
+        self.free_programmes = max(self.free_programmes - work, 0.0)
+        self.clocks[GRID] += _PROGRAMME_COST * (self.n_idle_grid_steps - 1 + charged)
 
     def cmaes_ended(self) -> None:
         self.lean = max(0.85 * self.lean, 0.05)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cea_interop.algorithms.auto.findings import Findings
+from cea_interop.algorithms.auto.hair import at_edge
 from cea_interop.algorithms.auto.search import Search
 from cea_interop.constraints.epsilon import epsilon_order
 from cea_interop.core.evaluations import Evaluations
@@ -90,12 +91,12 @@ class CmaEs(Search):
         if (typical := (float(violation[size // 4]), float(f[size // 4]))) < self.record:
             self.record, self.record_at = typical, self.generation
         spread = abs(f[-1] - f[0]) if violation[-1] == 0 else np.inf
-        settled = max(
-            1e-3 * (f[-1] - self.known.incumbent), 1e-7 * self.known.tolerance(float(f[0]))
-        )
+        tolerance, leaders = self.known.tolerance(float(f[0])), max(size // 4, 2)
+        settled = max(1e-3 * (f[-1] - self.known.incumbent), 1e-7 * tolerance)
         return bool(
             self.generation - self.record_at > 30 + 40 * n / size
             or spread <= settled
+            or (not violation[leaders] and at_edge(abs(f[leaders] - f[0]), spread, tolerance))
             or not 1e-15 < self.sigma * math.sqrt(self.covariance.diagonal().max()) < 10
         )
 

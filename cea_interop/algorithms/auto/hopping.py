@@ -25,12 +25,14 @@ _PRIOR_ODDS = {
     "swap": 1,
     "blend": 1,
     "jolt": 1,
+    "scale": 1,
     "grid": 4,
 }
 _MOVES = {
     "redraw": moves.redraw,
     "swap": moves.swap,
     "jolt": moves.jolt,
+    "scale": moves.scale,
     "grid": moves.step_on_grid,
 }
 

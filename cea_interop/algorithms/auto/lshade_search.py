@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cea_interop.algorithms.auto.findings import Findings
+from cea_interop.algorithms.auto.hair import at_edge
 from cea_interop.algorithms.auto.search import Evaluated, Search
 from cea_interop.algorithms.de.lshade import Lshade, LshadeOptions
 from cea_interop.constraints.epsilon import epsilon_order, initial_level, level_at
@@ -68,16 +69,18 @@ class LshadeSearch(Search):
             self.first_level = initial_level(values.violation)
         clock.n_evals = min(self.task.n_evals - self.began, clock.budget)
         engine.level = level_at(2 * clock.progress, self.first_level, 6)
+        worst = np.inf if values.violation.any() else values.f.max()
         engine.update(x, values)
-        self.points = None if clock.progress == 1 or self._collapsed() else engine.propose()
+        self.points = None if clock.progress == 1 or self._collapsed(worst) else engine.propose()
 
     def _rescaled(self, values: Evaluations) -> Evaluations:
         violation = self.known.scaled_violation(values, self.task.eq_tol).copy()
         return Evaluations(values.f, values.g, values.h, violation)
 
-    def _collapsed(self) -> bool:
+    def _collapsed(self, worst_trial: float) -> bool:
         f, violation = self.engine.f, self.engine.violation
-        level_in_f = f.max() - f.min() <= 1e-3 * self.known.tolerance(float(f[0]))
+        spread, tolerance = f.max() - f.min(), self.known.tolerance(float(f[0]))
+        level_in_f = spread <= 1e-3 * tolerance or at_edge(spread, worst_trial - f[0], tolerance)
         return bool(level_in_f and violation.max() <= violation.min() * (1 + 1e-9))
 
     def ranked(self) -> Floats:

@@ -14,6 +14,13 @@ def _some_columns(rng: np.random.Generator, count: int, allowed: Bools) -> Bools
     return chosen
 
 
+def _runs(rng: np.random.Generator, count: int, n: int) -> Bools:
+    """The same small number of neighbouring columns in each row."""
+    first = rng.integers(n, size=(count, 1))
+    within: Bools = (np.arange(n) - first) % n < 1 + rng.geometric(0.5)
+    return within
+
+
 def shake(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Floats:
     """A normal step in every variable."""
     size = 10 ** rng.uniform(-2, -0.5)
@@ -39,10 +46,16 @@ def swap(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Flo
 
 def jolt(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Floats:
     """A long normal step in a few neighbouring variables."""
-    first = rng.integers(len(x), size=(count, 1))
-    within = (np.arange(len(x)) - first) % len(x) < 1 + rng.geometric(0.5)
+    within = _runs(rng, count, len(x))
     step = 10 ** rng.uniform(-1.3, -0.3) * domain.width * rng.standard_normal((count, len(x)))
     return np.where(within, x + step, x)
+
+
+def scale(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Floats:
+    """A few neighbouring variables grow or shrink together, and so keep their ratios."""
+    within = _runs(rng, count, len(x)) & ~domain.categorical
+    factors = np.exp(10 ** rng.uniform(-1.3, -0.5) * rng.standard_normal((count, 1)))
+    return np.where(within, np.where(domain.log, x + np.log(factors), x * factors), x)
 
 
 def step_on_grid(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Floats:

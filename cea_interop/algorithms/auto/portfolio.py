@@ -6,6 +6,7 @@ from cea_interop.algorithms.auto import cmaes
 from cea_interop.algorithms.auto.allocation import CMAES, DESCENTS, GRID, LSHADE, BudgetAllocator
 from cea_interop.algorithms.auto.discrete.search import GridStep, Walk
 from cea_interop.algorithms.auto.findings import Findings
+from cea_interop.algorithms.auto.hair import RoundPoint
 from cea_interop.algorithms.auto.hopping import FAR_RADIUS, Hopping
 from cea_interop.algorithms.auto.local.descent import Descent, Start
 from cea_interop.algorithms.auto.local.model import Point
@@ -144,8 +145,9 @@ class Portfolio(PlainData):
                 matched_best=not self.known.clearly_better(self.known.best, search.outcome),
                 fresh=search.start.kind == "fresh",
             )
+            self._try_round_point(search)
         elif isinstance(search, GridStep):
-            self.allocator.grid_step_ended(hopeful=search.hopeful)
+            self.allocator.grid_step_ended(search.work, hopeful=search.hopeful)
             if (descent := search.descent) is not None:
                 self.hopping.learn(descent)
                 if descent.points is not None and descent.leads:  # it was cut short
@@ -155,5 +157,11 @@ class Portfolio(PlainData):
         elif isinstance(search, LshadeSearch):
             refinement = self._refinement(search.ranked()[0], None, _REFINING_RADIUS)
             self.next_start = self.next_start or refinement
-        else:
+        elif isinstance(search, cmaes.CmaEs):
             self.allocator.cmaes_ended()
+
+    def _try_round_point(self, descent: Descent) -> None:
+        if self.known.clearly_better(self.known.best, descent.outcome):
+            return
+        if (search := RoundPoint(self.task.domain, self.known.best.x)).points is not None:
+            self.buffers[DESCENTS].append(SearchBuffer(self.task, search))

@@ -54,6 +54,7 @@ class Approximation(PlainData):
         self.tried = self.witnesses[:0]
         self.exact = self.convex = False  # of all sides, at the last step
         self.n_exact = 0  # steps
+        self.work = 0.0  # of all programmes so far
         self.wary = self.just_failed = False  # any step has failed, and the last one
 
     def add(self, cut: Linearisation) -> None:
@@ -99,6 +100,7 @@ class Approximation(PlainData):
         if most_changes < math.inf:
             programme.limit_changes(int(most_changes))
         self.n_exact += self.exact
+        self.work += programme.work
         thorough = self.exact and self.n_exact <= _THOROUGH_STEPS
         answer = programme.solve(*((_NODES_IF_EXACT, 0.0) if thorough else (_NODES, _GAP)))
         if answer is not None:

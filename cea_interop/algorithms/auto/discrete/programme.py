@@ -11,6 +11,7 @@ from cea_interop.numerics.highs import milp
 _PENALTY = 1e3  # on a missed constraint, in typical changes of each side
 _NEGLIGIBLE, _LARGEST = 1e-9, 1e9  # coefficients, in the same units
 _MOST_EXCLUDED = 200
+_SMALL = 1000  # coefficients
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,11 @@ class Programme:
         variables = np.unique(choices.columns)
         members = 1.0 * (choices.columns == variables[:, None])
         self.limits = [(members[members.sum(axis=1) > 1], 1.0)]  # on the choices alone
+
+    @property
+    def work(self) -> float:
+        """Roughly what solving it takes, in programmes that are as quick as any: some 20 ms."""
+        return float(max(np.count_nonzero(self.rows.slopes) / _SMALL, 1.0) ** 1.5)
 
     def exclude(self, points: Floats, discrete: Ints) -> None:
         """No step may give all `discrete` variables the values that one of `points` has."""

@@ -75,6 +75,7 @@ class GridStep(Search):
 
     def __init__(self, walk: Walk) -> None:
         self.walk, self.task, self.hopeful = walk, walk.task, False
+        self.work = 0.0  # of its programmes
         self.descent: Descent | None = None
         self.cut: Linearisation | None = None  # whose stencil is out
         walk.follow_best()
@@ -91,11 +92,12 @@ class GridStep(Search):
 
     def _plan(self, base: Linearisation) -> None:
         walk, domain = self.walk, self.task.domain
-        self.region = walk.draw_region()
+        self.region, work_before = walk.draw_region(), walk.approximation.work
         answer = walk.approximation.step(base, _REGIONS[self.region])
         if self.region and not walk.point.violation and not (answer and answer.feasible):
             walk.tries[self.region] += 1
             self.region, answer = 0, walk.approximation.step(base, _REGIONS[0])
+        self.work = walk.approximation.work - work_before
         if answer is None:
             x = moves.step_on_grid(domain, walk.rng, base.centre, 1)
         else:

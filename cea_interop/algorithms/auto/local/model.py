@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cea_interop.algorithms.auto.hair import hairs
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.plain_data import PlainData
 from cea_interop.core.projection import Linearised
@@ -48,7 +49,7 @@ class LinearModel(PlainData):
     """Around `point`, in the variables `columns`.
 
     Each constraint is divided by the length of its gradient, so its value reads as a distance.
-    `low` and `high` are its limits, drawn in by a margin that noise cannot cross. `distance` is
+    `low` and `high` are its limits, drawn in by a margin that noise and rounding cannot cross. `distance` is
     the largest miss that a step could mend. The constraints of `requires` come last.
     """
 
@@ -65,7 +66,8 @@ class LinearModel(PlainData):
         self.movable = lengths > 1e-150
         self.lengths = np.where(self.movable, lengths, 1.0)
         self.rows = slopes[1:] / self.lengths[:, None]
-        self.high: Floats = -(3 * noise[1:] + 2e-15 * lengths) * self.movable
+        hair = np.abs(slopes[1:]) @ (hairs(domain, point.x)[columns] / self.span)
+        self.high: Floats = -(3 * noise[1:] + 2e-15 * lengths + hair) * self.movable
         self.high[task.n_ineq :] = np.maximum(self.high[task.n_ineq :] + task.eq_tol, 0.0)
         self.high /= self.lengths
         self.low = -self.high

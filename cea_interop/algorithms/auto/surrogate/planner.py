@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cea_interop.algorithms.auto.hair import hairs
 from cea_interop.algorithms.auto.surrogate.coordinates import Coordinates
 from cea_interop.algorithms.auto.surrogate.failures import separating_planes
 from cea_interop.algorithms.auto.surrogate.fitting import Fitter
@@ -55,21 +56,22 @@ class Planner:
         lower = np.where(np.arange(len(upper)) > task.n_ineq, -upper, -np.inf)
         self.limits = self.models.warp(np.array([lower, upper]))[:, 1:]
         self.half_band = (self.limits[1] - self.limits[0]) / 2
-        self.grid_errors = self._grid_errors()
+        self.round_off = self._round_off()
         verdicts = [(good, bad) for good, bad in samples.verdicts if good[centre]]
         planes = [separating_planes(z[good], z[bad], radius) for good, bad in verdicts]
         self.plane_rows, self.plane_tops = map(np.concatenate, zip(*planes, strict=True))
 
-    def _grid_errors(self) -> Floats | float:
-        """What rounding to fine steps can add to each constraint: at worst, or two deviations."""
-        domain, coordinates = self.task.domain, self.coordinates
-        if not (fine := domain.on_grid & ~domain.discrete).any():
-            return 0.0
-        cells = (fine * domain.spacing(self.centre) / coordinates.scale)[coordinates.ordered]
-        changes = self.models.derivatives(np.zeros(len(coordinates)))[0][1:, : len(cells)] * cells
-        errors: Floats = np.minimum(
-            np.abs(changes).sum(axis=1) / 2, np.linalg.norm(changes, axis=1) / np.sqrt(3)
-        )
+    def _round_off(self) -> Floats:
+        """What rounding can add to each constraint: in the solver, elsewhere, and to fine steps."""
+        domain, coordinates, norms = self.task.domain, self.coordinates, self.norms[1:]
+        slopes = np.abs(self.subproblem.slopes[1:, : len(coordinates.ordered)])
+        errors: Floats = 3e-10 * norms
+        errors += 1e-14 * (norms / self.radius + np.abs(self.models.centre[1:]))
+        errors += slopes @ (hairs(domain, self.centre) / coordinates.scale)[coordinates.ordered]
+        if (fine := domain.on_grid & ~domain.discrete).any():
+            cells = (fine * domain.spacing(self.centre) / coordinates.scale)[coordinates.ordered]
+            at_worst, deviation = slopes @ cells / 2, np.sqrt(slopes**2 @ cells**2 / 12)
+            errors += np.minimum(at_worst, 2 * deviation)
         return errors
 
     def region(self, radius: float, *, discrete: bool = False, cautious: bool = True) -> Region:
@@ -105,10 +107,9 @@ class Planner:
 
     def _inside(self, margins: Floats | float) -> Floats:
         """The limits, moved inwards by `margins` and by enough to cover round-off."""
-        norms, half = self.norms[1:], self.half_band
-        round_off = 3e-10 * norms + 1e-14 * (norms / self.radius + np.abs(self.models.centre[1:]))
-        round_off += self.grid_errors
-        margins = np.minimum(margins + round_off + 1e-4 * np.where(half < np.inf, half, 0), half)
+        half = self.half_band
+        margins = margins + self.round_off + 1e-4 * np.where(half < np.inf, half, 0)
+        margins = np.minimum(margins, half)
         return np.array([self.limits[0] + margins, self.limits[1] - margins])
 
     def _with_margins(self, region: Region, plain: Solution) -> Solution:

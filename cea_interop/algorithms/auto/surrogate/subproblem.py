@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cea_interop.algorithms.auto.hair import HAIR
 from cea_interop.algorithms.auto.surrogate.models import Models
 from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.quadratic import solve_qp
@@ -11,7 +12,8 @@ from cea_interop.numerics.quadratic import solve_qp
 _MOST_STEPS, _MOST_FURTHER_STEPS = 8, 2  # from the centre, and from an earlier solution
 _MOST_PROJECTIONS = 4
 _MET = 1e-10  # a constraint is met if it is missed by less, in radii
-_HAIR = 1e-9  # in the same units: more than the margins for round-off
+_GIVE = 1e-9  # in the same units; with some hairs, it is more than the margins for round-off
+_HAIRS_GIVEN = 100
 _SETTLED = 1e-2  # a step that is this share of the way so far is the last
 _LEAST_CURVATURE = 1e-5
 _SHORTER = (0.4, 0.15, 0.04, 0.005)
@@ -43,7 +45,7 @@ class Subproblem:
     def __init__(self, models: Models, radius: float) -> None:
         self.models, self.radius = models, radius
         d = len(models.rates)
-        slopes = models.derivatives(np.zeros(d))[0]
+        slopes = self.slopes = models.derivatives(np.zeros(d))[0]
         corner = np.minimum(radius / np.sqrt(d), 0.5 / np.maximum(models.rates, 1e-9))
         bend = np.abs(models.values(np.array([corner, -corner])).mean(axis=0) - models.centre)
         norms = radius * np.sqrt((slopes * slopes).sum(axis=1)) + bend
@@ -75,7 +77,8 @@ class Subproblem:
             hessian = self._convex(hessian, slopes[1:][multipliers != 0], duals)
             found = self._step(u, values, slopes, hessian, duals)
             if found is None and not widened:  # an equality may be written as two inequalities
-                narrow, self.limits = self.limits, self.limits + np.array([[-_HAIR], [_HAIR]])
+                give = _GIVE + _HAIRS_GIVEN * HAIR / self.radius
+                narrow, self.limits = self.limits, self.limits + np.array([[-give], [give]])
                 widened = (found := self._step(u, values, slopes, hessian, None)) is not None
                 self.limits = self.limits if widened else narrow
             if found is None:
