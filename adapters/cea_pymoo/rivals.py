@@ -1,14 +1,16 @@
 """pymoo's own algorithms as rivals for `cea-interop bench`. Unstated settings are pymoo's."""
 
 import functools
+import itertools
 import warnings
 from typing import Any
 
 import numpy as np
+from pymoo.core import variable as pymoo_variables
 from pymoo.core.problem import Problem as PymooProblem
 from pymoo.core.termination import NoTermination
 
-from cea_interop import Problem
+from cea_interop import Categorical, Integer, Problem
 
 
 class _Counted(PymooProblem):  # type: ignore[misc]
@@ -34,8 +36,35 @@ class _Counted(PymooProblem):  # type: ignore[misc]
         out["F"], out["G"] = f, g
 
 
-def _run(algorithm: Any, problem: Problem, budget: int, seed: int) -> None:
-    algorithm.setup(_Counted(problem), termination=NoTermination(), seed=seed)
+class _Mixed(_Counted):
+    """Points are dicts, by the number of each free variable."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        free = itertools.compress(problem.space.variables, self._free)
+        self.vars = {
+            f"x{at}": _variable(variable, low, high)
+            for at, (variable, low, high) in enumerate(zip(free, self.xl, self.xu, strict=True))
+        }
+
+    def _evaluate(self, x: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        super()._evaluate([[point[name] for name in self.vars] for point in x], out)
+
+
+def _variable(variable: object, low: float, high: float) -> Any:
+    if isinstance(variable, Categorical):
+        return pymoo_variables.Choice(options=list(range(int(high) + 1)))
+    if not isinstance(variable, Integer):
+        return pymoo_variables.Real(bounds=(low, high))
+    if (low, high) == (0, 1):
+        return pymoo_variables.Binary()
+    return pymoo_variables.Integer(bounds=(int(low), int(high)))
+
+
+def _run(
+    algorithm: Any, problem: Problem, budget: int, seed: int, kind: type[_Counted] = _Counted
+) -> None:
+    algorithm.setup(kind(problem), termination=NoTermination(), seed=seed)
     with np.errstate(all="ignore"):
         while algorithm.has_next() and algorithm.evaluator.n_eval < budget:
             algorithm.next()
@@ -45,6 +74,12 @@ def ga(problem: Problem, budget: int, seed: int, *, pop_size: int = 100) -> None
     from pymoo.algorithms.soo.nonconvex.ga import GA
 
     _run(GA(pop_size=pop_size), problem, budget, seed)
+
+
+def mixed_ga(problem: Problem, budget: int, seed: int, *, pop_size: int = 50) -> None:
+    from pymoo.core.mixed import MixedVariableGA
+
+    _run(MixedVariableGA(pop_size=pop_size), problem, budget, seed, _Mixed)
 
 
 def pso(problem: Problem, budget: int, seed: int, *, pop_size: int = 25) -> None:

@@ -92,11 +92,12 @@ class CmaEs(Search):
             self.record, self.record_at = typical, self.generation
         spread = abs(f[-1] - f[0]) if violation[-1] == 0 else np.inf
         tolerance, leaders = self.known.tolerance(float(f[0])), max(size // 4, 2)
+        lead = float(np.ptp(f[: leaders + 1]))
         settled = max(1e-3 * (f[-1] - self.known.incumbent), 1e-7 * tolerance)
         return bool(
             self.generation - self.record_at > 30 + 40 * n / size
             or spread <= settled
-            or (not violation[leaders] and at_edge(abs(f[leaders] - f[0]), spread, tolerance))
+            or (violation[leaders] <= self.level and at_edge(lead, spread, tolerance))
             or not 1e-15 < self.sigma * math.sqrt(self.covariance.diagonal().max()) < 10
         )
 

@@ -34,15 +34,20 @@ def at_edge(spread: float, excess: float, tolerance: float) -> bool:
 
 
 class RoundPoint(Search):
-    """Tries (0.5, 3) once the best point is (0.50000000005, 3).
+    """Tries (0.5, 3) in place of (0.50000000005, 3), and a bound in place of a value next to it.
 
     Sums and products of such short binary numbers are exact in any program, so they need no hair.
+    That takes `all_round` values. But where constraints leave no room, any one may be needed.
     """
 
-    def __init__(self, domain: Domain, x: Floats) -> None:
+    def __init__(self, domain: Domain, x: Floats, *, all_round: bool) -> None:
+        reach = _ROUND_WITHIN * hairs(domain, x)
         nearest = np.rint(x * 2**_BINARY_PLACES) / 2**_BINARY_PLACES + 0.0
-        near = (np.abs(nearest - x) <= _ROUND_WITHIN * hairs(domain, x)).all()
-        self.points = nearest[None] if near and (nearest != x).any() else None
+        for bound in () if all_round else (domain.first, domain.last):
+            nearest = np.where(np.abs(bound - x) <= reach, bound, nearest)
+        near = np.abs(nearest - x) <= reach
+        wanted = (nearest != x)[near].any() and (near.all() or not all_round)
+        self.points = np.where(near, nearest, x)[None] if wanted else None
 
     def update(self, x: Floats, values: Evaluations) -> None:
         self.points = None

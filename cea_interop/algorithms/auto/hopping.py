@@ -79,9 +79,9 @@ class Hopping(PlainData):
     def _draw_kind(self) -> str:
         if not self.pool:
             return "fresh"
-        odds = np.cumsum(
-            [_PRIOR_ODDS[kind] * (self.gains[kind] + 1) / (n + 5) for kind, n in self.tries.items()]
-        )
+        rates = {kind: (self.gains[kind] + 0.5) / (n + 3) for kind, n in self.tries.items()}
+        # Squared, since a run has few descents to learn from.
+        odds = np.cumsum([_PRIOR_ODDS[kind] * rate**2 for kind, rate in rates.items()])
         return list(self.tries)[int(odds.searchsorted(self.rng.random() * odds[-1]))]
 
     def _move(self, kind: str, x: Floats, count: int) -> Floats:

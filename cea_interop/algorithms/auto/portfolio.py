@@ -39,7 +39,7 @@ class Portfolio(PlainData):
         return Start("refine", x[None].copy(), radius, np.zeros(len(x), dtype=bool), point=point)
 
     def gather(self, size: int | None) -> Floats:
-        """Exactly `size` new points or, without a size, what the next kind of search asks for."""
+        """Exactly `size` new points or, without a size, what the searches that are due ask for."""
         pieces = self._collect(size)
         for _ in range(_MOST_FREE_TURNS):
             if (missing := (size or 1) - sum(map(len, pieces))) <= 0:
@@ -50,11 +50,12 @@ class Portfolio(PlainData):
         return np.concatenate([*pieces, self.task.archive.claim_random(self.rng, missing)])
 
     def _collect(self, size: int | None) -> list[Floats]:
-        queue, pieces, room = self.allocator.queue(), [], size
+        queue = self.allocator.queue() if size else self.allocator.due()
+        pieces, room = [], size
         leads = any(
             isinstance(s := buffer.search, Descent) and s.leads for buffer in self.buffers[DESCENTS]
         )
-        for kind in queue if size else queue[:1]:
+        for kind in queue:
             buffers, at = self.buffers[kind], 0
             # Spare workers get further descents. So do long runs, where that saves batches.
             unlimited = size is not None and (kind == DESCENTS or len(queue) == 1)
@@ -150,6 +151,7 @@ class Portfolio(PlainData):
             self.allocator.grid_step_ended(search.work, hopeful=search.hopeful)
             if (descent := search.descent) is not None:
                 self.hopping.learn(descent)
+                self._try_round_point(descent)
                 if descent.points is not None and descent.leads:  # it was cut short
                     self.next_start = self._refinement(
                         descent.point.x, descent.point, _REFINING_RADIUS
@@ -161,7 +163,11 @@ class Portfolio(PlainData):
             self.allocator.cmaes_ended()
 
     def _try_round_point(self, descent: Descent) -> None:
-        if self.known.clearly_better(self.known.best, descent.outcome):
+        best = self.known.best
+        all_but_feasible = descent.all_but_feasible and descent.point.f < self.known.incumbent
+        if not all_but_feasible and self.known.clearly_better(best, descent.outcome):
             return
-        if (search := RoundPoint(self.task.domain, self.known.best.x)).points is not None:
+        x = descent.point.x if all_but_feasible else best.x
+        search = RoundPoint(self.task.domain, x, all_round=not all_but_feasible)
+        if search.points is not None:
             self.buffers[DESCENTS].append(SearchBuffer(self.task, search))

@@ -82,7 +82,7 @@ def test_a_pipe_only_if_its_unit_is_built():
     best = (built @ (5 + np.arange(12) * 7 % 12) + 400 / ease).min()
     space = [cea.Integer(0, 1)] * 12 + [(0, 20)] * 12
     problem = cea.Problem(plants, space, n_ineq=13, vectorized=True)
-    assert cea.minimize(problem, budget=12_000, seed=1, target=best * 1.0001).f <= best * 1.0001
+    assert cea.minimize(problem, budget=1000, seed=1, target=best * 1.0001).f <= best * 1.0001
 
 
 @pytest.mark.parametrize("budget", [120, 100_000])

@@ -91,7 +91,7 @@ def solved(objective, constraint, lower, upper, radius):
     models = fitted(z, objective(*z.T), constraint(*z.T))
     limits = models.warp(np.array([[0, lower], [0, upper]]))[:, 1:]
     region = Region(np.full(2, -radius), np.full(2, radius), np.empty((0, 2)), np.empty(0))
-    return Subproblem(models, radius).solve(region, limits)
+    return Subproblem(models, radius, np.zeros(len(region.low))).solve(region, limits)
 
 
 def test_the_step_ends_where_a_line_touches_a_circle():

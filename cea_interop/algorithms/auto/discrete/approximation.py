@@ -8,6 +8,7 @@ import numpy as np
 from cea_interop.algorithms.auto.discrete.choices import Choices
 from cea_interop.algorithms.auto.discrete.linearisation import Linearisation, equalities, sides
 from cea_interop.algorithms.auto.discrete.programme import Answer, Programme, Rows
+from cea_interop.algorithms.auto.discrete.squares import Squares
 from cea_interop.algorithms.auto.local.model import Point
 from cea_interop.core.evaluations import LARGEST, Evaluations
 from cea_interop.core.plain_data import PlainData
@@ -95,7 +96,11 @@ class Approximation(PlainData):
                 self.convex &= bool((lowering <= slight).all())
                 useful = inexact & (lowering <= _MOST_LOWERING * spread)
                 parts.append(_rows(cut, choices, useful, lowering[useful]))
-        programme = Programme(choices, Rows.joined(parts), box)
+        rows = Rows.joined(parts)
+        if (squares := Squares.fitted(base, self.witnesses, errors)) is not None:
+            plane = _rows(base, choices, squares.wanted, np.zeros(squares.wanted.sum()))
+            rows, box = squares.extend(rows, plane, box)
+        programme = Programme(choices, rows, box)
         programme.exclude(np.vstack((self.tried, centre)), np.flatnonzero(domain.discrete))
         if most_changes < math.inf:
             programme.limit_changes(int(most_changes))
@@ -104,7 +109,7 @@ class Approximation(PlainData):
         thorough = self.exact and self.n_exact <= _THOROUGH_STEPS
         answer = programme.solve(*((_NODES_IF_EXACT, 0.0) if thorough else (_NODES, _GAP)))
         if answer is not None:
-            answer.x[base.real] += answer.real_step * base.span
+            answer.x[base.real] += answer.real_step[: len(base.real)] * base.span
         return answer
 
     def _tied(self, base: Linearisation, inexact: Bools) -> Bools:

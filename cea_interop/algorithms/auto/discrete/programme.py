@@ -26,6 +26,9 @@ class Rows:
     offsets: Floats
     slopes: Floats
 
+    def __getitem__(self, rows: slice) -> "Rows":
+        return Rows(self.sides[rows], self.offsets[rows], self.slopes[rows])
+
     @classmethod
     def joined(cls, parts: "list[Rows]") -> "Rows":
         fields = ((part.sides, part.offsets, part.slopes) for part in parts)

@@ -18,7 +18,7 @@ from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Bools, Floats
 
 _WINDOW = 4  # iterations over which progress is judged
-_HOPELESS = 30  # windows that it would take to reach the best value at the present pace
+_HOPELESS = 10  # windows that it would take to reach the best value at the present pace
 _MOST_SETBACKS = 4
 
 
@@ -72,6 +72,10 @@ class Descent(Search):
             return self.best is not None
         gain = self.known.incumbent - self.merit
         return gain > 1e-3 * self.known.tolerance(best.f) and self.distance < 1e-2
+
+    @property
+    def all_but_feasible(self) -> bool:
+        return self.point.violation > 0 and self.distance < 1e-6
 
     @property
     def outcome(self) -> Point:

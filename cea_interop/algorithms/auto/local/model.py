@@ -49,8 +49,8 @@ class LinearModel(PlainData):
     """Around `point`, in the variables `columns`.
 
     Each constraint is divided by the length of its gradient, so its value reads as a distance.
-    `low` and `high` are its limits, drawn in by a margin that noise and rounding cannot cross. `distance` is
-    the largest miss that a step could mend. The constraints of `requires` come last.
+    `low` and `high` are its limits, drawn in by a `hair` and by a margin that noise cannot cross.
+    `distance` is the largest miss that a step could mend. The constraints of `requires` come last.
     """
 
     def __init__(
@@ -67,6 +67,8 @@ class LinearModel(PlainData):
         self.lengths = np.where(self.movable, lengths, 1.0)
         self.rows = slopes[1:] / self.lengths[:, None]
         hair = np.abs(slopes[1:]) @ (hairs(domain, point.x)[columns] / self.span)
+        hair[task.n_ineq :] = np.minimum(hair[task.n_ineq :], task.eq_tol / 2)
+        self.hair = hair * self.movable / self.lengths
         self.high: Floats = -(3 * noise[1:] + 2e-15 * lengths + hair) * self.movable
         self.high[task.n_ineq :] = np.maximum(self.high[task.n_ineq :] + task.eq_tol, 0.0)
         self.high /= self.lengths
@@ -88,6 +90,15 @@ class LinearModel(PlainData):
         self.rows = np.concatenate((self.rows, slopes / lengths[:, None]))
         self.high = np.append(self.high, np.zeros(len(lengths)))
         self.low = np.append(self.low, np.where(known.equal, 0.0, -np.inf))
+
+    def give_way(self, step: Floats) -> bool:
+        """Inequalities that `step` misses lose their hair, if any has one: they leave no room."""
+        count = len(self.hair)
+        excess = (self.values + self.rows @ step - self.high)[:count]
+        given = self.hair * (excess > 1e-3 * self.hair) * np.isinf(self.low[:count])
+        self.high[:count] += given
+        self.hair -= given
+        return bool(given.any())
 
     def scaled(self, point: Point) -> Floats:
         if (region := self.domain.region) is None:

@@ -86,6 +86,9 @@ class Sqp(PlainData):
         step = solve(*problem, box, limits, radius, self.duals)
         if step is None and model.distance < 1e-6:  # the margins alone can shut a narrow gap
             step = solve(*problem, box, limits, radius, None, 1e-12)
+            if step is not None and model.give_way(step.direction):
+                limits = model.low, self._upper_limits(model)
+                step = solve(*problem, box, limits, radius, None, 1e-12)
         self.duals = None if step is None else step.duals
         if step is None:
             return None

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cea_interop.algorithms.auto.hair import hairs
 from cea_interop.core.domain import Domain
 from cea_interop.core.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats
@@ -55,6 +56,10 @@ class Coordinates(PlainData):
         positive &= domain.last >= _LOG_RATIO * domain.first
         rates = self.scale / np.where(positive, centre, np.inf)
         return np.append(rates[self.ordered], np.zeros(len(self.owner)))
+
+    def hairs(self, centre: Floats) -> Floats:
+        ordered = (hairs(self.domain, centre) / self.scale)[self.ordered]
+        return np.append(ordered, np.zeros(len(self.owner)))
 
     def points(self, z: Floats, centre: Floats) -> Floats:
         """The valid points (k, n) nearest to the offsets `z` (k, d)."""

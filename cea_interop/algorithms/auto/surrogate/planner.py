@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from cea_interop.algorithms.auto.hair import hairs
 from cea_interop.algorithms.auto.surrogate.coordinates import Coordinates
 from cea_interop.algorithms.auto.surrogate.failures import separating_planes
 from cea_interop.algorithms.auto.surrogate.fitting import Fitter
@@ -47,7 +46,7 @@ class Planner:
         z, rates = coordinates.offsets(samples.x, self.centre), coordinates.log_rates(self.centre)
         self.models = fitter.fit(z[samples.usable], samples.outputs[samples.usable], rates, radius)
         self.subproblem = (
-            Subproblem(self.models, radius)
+            Subproblem(self.models, radius, coordinates.hairs(self.centre))
             if task.domain.region is None or not len(task.domain.region.equal)
             else RequiredSubproblem(self.models, radius, coordinates, self.centre)
         )
@@ -62,12 +61,11 @@ class Planner:
         self.plane_rows, self.plane_tops = map(np.concatenate, zip(*planes, strict=True))
 
     def _round_off(self) -> Floats:
-        """What rounding can add to each constraint: in the solver, elsewhere, and to fine steps."""
+        """What rounding can add to each constraint: in the solver, and to fine steps."""
         domain, coordinates, norms = self.task.domain, self.coordinates, self.norms[1:]
         slopes = np.abs(self.subproblem.slopes[1:, : len(coordinates.ordered)])
         errors: Floats = 3e-10 * norms
         errors += 1e-14 * (norms / self.radius + np.abs(self.models.centre[1:]))
-        errors += slopes @ (hairs(domain, self.centre) / coordinates.scale)[coordinates.ordered]
         if (fine := domain.on_grid & ~domain.discrete).any():
             cells = (fine * domain.spacing(self.centre) / coordinates.scale)[coordinates.ordered]
             at_worst, deviation = slopes @ cells / 2, np.sqrt(slopes**2 @ cells**2 / 12)

@@ -58,9 +58,9 @@ class RequiredSubproblem(Subproblem):
     def __init__(
         self, models: Models, radius: float, coordinates: Coordinates, centre: Floats
     ) -> None:
-        super().__init__(models, radius)
+        super().__init__(models, radius, hairs := coordinates.hairs(centre))
         extended = _Extended(models, coordinates, centre)
-        self.whole = Subproblem(cast("Models", extended), radius)
+        self.whole = Subproblem(cast("Models", extended), radius, hairs)
         lower = np.where(extended.equal, 0.0, -np.inf)
         self.required = np.array([lower, np.zeros(len(lower))])
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cea_interop.algorithms.auto.hair import HAIR
 from cea_interop.algorithms.auto.surrogate.models import Models
 from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.quadratic import solve_qp
@@ -12,8 +11,8 @@ from cea_interop.numerics.quadratic import solve_qp
 _MOST_STEPS, _MOST_FURTHER_STEPS = 8, 2  # from the centre, and from an earlier solution
 _MOST_PROJECTIONS = 4
 _MET = 1e-10  # a constraint is met if it is missed by less, in radii
-_GIVE = 1e-9  # in the same units; with some hairs, it is more than the margins for round-off
-_HAIRS_GIVEN = 100
+_GIVE = 1e-9  # in the same units: more than the margins for the solver's round-off
+_OUTWARDS = np.array([[-1.0], [1.0]])
 _SETTLED = 1e-2  # a step that is this share of the way so far is the last
 _LEAST_CURVATURE = 1e-5
 _SHORTER = (0.4, 0.15, 0.04, 0.005)
@@ -40,9 +39,12 @@ class Solution:
 
 
 class Subproblem:
-    """Works in units of `radius`, and of each output's change over that distance, its `norms`."""
+    """Works in units of `radius`, and of each output's change over that distance, its `norms`.
 
-    def __init__(self, models: Models, radius: float) -> None:
+    It keeps inside the constraints by what the distances `hairs` (d,) amount to, if there is room.
+    """
+
+    def __init__(self, models: Models, radius: float, hairs: Floats) -> None:
         self.models, self.radius = models, radius
         d = len(models.rates)
         slopes = self.slopes = models.derivatives(np.zeros(d))[0]
@@ -52,6 +54,7 @@ class Subproblem:
         least = 1e-14 * np.abs(models.centre) + 1e-9 * radius * models.reach
         self.constant = norms <= least
         self.norms = np.where(self.constant, np.maximum(np.abs(models.centre), 1e-30), norms)
+        self.hair = np.abs(slopes[1:]) @ hairs
 
     def solve(
         self,
@@ -64,7 +67,8 @@ class Subproblem:
 
         If they cannot be met, the solution is where the sum of squared misses is least.
         """
-        self.region, self.limits = region, limits / self.norms[1:]
+        hair = np.minimum(self.hair, (limits[1] - limits[0]) / 2)
+        self.region, self.limits = region, (limits - _OUTWARDS * hair) / self.norms[1:]
         d = len(region.low)
         self.tilt = np.zeros(d) if tilt is None else tilt * self.radius / self.norms[0]
         self.box = np.array([region.low, region.high]) / self.radius
@@ -77,8 +81,7 @@ class Subproblem:
             hessian = self._convex(hessian, slopes[1:][multipliers != 0], duals)
             found = self._step(u, values, slopes, hessian, duals)
             if found is None and not widened:  # an equality may be written as two inequalities
-                give = _GIVE + _HAIRS_GIVEN * HAIR / self.radius
-                narrow, self.limits = self.limits, self.limits + np.array([[-give], [give]])
+                narrow, self.limits = self.limits, limits / self.norms[1:] + _OUTWARDS * _GIVE
                 widened = (found := self._step(u, values, slopes, hessian, None)) is not None
                 self.limits = self.limits if widened else narrow
             if found is None:

@@ -1,0 +1,151 @@
+"""`auto`, NOMAD and pymoo's mixed-variable GA on MINLPLib instances, seen as black boxes.
+
+    python benchmarks/auto/minlplib.py INSTANCES RESULTS RUNS [SOLVER ...]
+
+INSTANCES is the folder instances/minlp2 of lanl-ansi/MINLPLib.jl. The same command resumes.
+"""
+
+import math
+import re
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import cea_interop as cea
+from cea_interop.benchmark import Results, bench
+from cea_interop.core.formulas import Formula
+
+# The proved optimum, and how far from zero or from its other side an open range is closed.
+INSTANCES = {
+    "alan": (2.9249999, 10),
+    "ball_mk2_10": (0, 0),
+    "ball_mk2_30": (0, 0),
+    "batchdes": (167427.65, 0),
+    "cvxnonsep_normcon20": (-21.749149, 0),
+    "cvxnonsep_normcon20r": (-21.749148, 100),
+    "cvxnonsep_normcon30": (-34.243967, 0),
+    "cvxnonsep_normcon30r": (-34.243967, 100),
+    "cvxnonsep_normcon40": (-32.629671, 0),
+    "cvxnonsep_nsig20r": (80.641897, 100),
+    "cvxnonsep_nsig30r": (152.26646, 100),
+    "cvxnonsep_psig20r": (95.89733, 100),
+    "ex1221": (7.6671801, 0),
+    "ex1223": (4.5795824, 0),
+    "ex1223a": (4.5795824, 0),
+    "ex1223b": (4.5795822, 0),
+    "ex1224": (-0.94347051, 0),
+    "ex1225": (31, 0),
+    "ex1226": (-17, 0),
+    "ex3pb": (68.009729, 100),
+    "fac1": (1.6091261e08, 0),
+    "gkocis": (-1.9230987, 10),
+    "jit1": (173983.33, 10),
+    "nous2": (0.62596706, 1000),
+    "nvs22": (6.05822, 100000),
+    "oaer": (-1.9230987, 10),
+    "prob02": (112235, 0),
+    "procsel": (-1.9230988, 10),
+    "sep1": (-510.08099, 0),
+    "sssd08-04": (182022.57, 10),
+    "st_miqp1": (281, 10),
+    "st_miqp4": (-4574, 10),
+    "st_miqp5": (-333.88889, 10),
+    "supplychain": (2260.2565, 0),
+    "tln2": (5.3, 100),
+    "tln4": (8.3, 100),
+    "tln5": (10.3, 100),
+    "tls2": (5.3, 100),
+}
+SLACK = 1e-9  # on inequalities: with whole numbers, some hold only but for rounding
+
+
+def ranges(lines: list[str]) -> dict[str, list]:
+    """Each variable's lower and upper bound, and whether it is whole.
+
+    Four files set bounds in a loop, two of them wrongly. Those ranges count as open.
+    """
+    found, numbers = {}, []
+    for line in lines:
+        if "_Idx = " in line:
+            numbers = re.findall(r"\d+", line)
+        elif declared := re.fullmatch(r"@variable\(m, (?:(\S+) <= )?(\w)\[\w_Idx\](.*)\)", line):
+            low, letter, rest = declared.groups()
+            sides = {">=": low or "-inf", "<=": "inf"} | dict(re.findall(r"([<>]=) ([^,]+)", rest))
+            bounds = [0, 1] if "Bin" in rest else [float(sides[">="]), float(sides["<="])]
+            for number in numbers:
+                found[f"{letter}[{number}]"] = [*bounds, rest.endswith(("Bin", "Int"))]
+        elif bound := re.fullmatch(r"set_(lower|upper)_bound\((\w\[\d+\]), (\S+)\)", line):
+            found[bound[2]][bound[1] == "upper"] = float(bound[3])
+    return found
+
+
+def outputs(names: list[str], formulas: dict[str, list[Formula]], x: np.ndarray) -> tuple:
+    values = dict(zip(names, x.T, strict=True), objvar=0.0)
+    f, g, h = (
+        np.reshape([row.value(values) + 0 * x[:, 0] for row in formulas[kind]], (-1, len(x))).T
+        for kind in "fgh"
+    )
+    return f[:, 0], g - SLACK, h
+
+
+def read(path: Path, optimum: float, reach: float) -> cea.Problem:
+    lines = [line.strip() for line in path.read_text().splitlines()]
+    variables, formulas = ranges(lines), {"f": [], "g": [], "h": []}
+    for line in lines:
+        if row := re.fullmatch(r"@\w*constraint\(m, \w+, (.+) ([<>=]=) (\S+)\)", line):
+            kind, negated = "h" if row[2] == "==" else "g", row[2] == ">="
+            if "objvar" in line:  # this equation defines the objective
+                kind, negated = "f", not re.search(r"-\s*objvar", line)
+            formulas[kind].append(Formula.parse(f"{'-' * negated}({row[1]} - ({row[3]}))"))
+    space = []
+    for low, high, whole in variables.values():
+        low = low if math.isfinite(low) else min(high, 0) - reach
+        high = high if math.isfinite(high) else max(low, 0) + reach
+        space.append(cea.Integer(int(low), int(high)) if whole else cea.Real(low, high))
+    return cea.Problem(
+        partial(outputs, list(variables), formulas),
+        space,
+        n_ineq=len(formulas["g"]),
+        n_eq=len(formulas["h"]),
+        eq_tol=1e-4,
+        vectorized=True,
+        name=path.stem,
+        best_known=optimum,
+    )
+
+
+def print_table(results: Results) -> None:
+    print("| Solver | Runs each | Solved | Feasible | Own time, ms | Misses in most runs |")
+    for solver in results.algorithms:
+        runs = {name: results.of(solver, name) for name in results.problems}
+        count = min(map(len, runs.values()))
+        hits = np.array(
+            [[bool(r.evaluations_to_target) for r in own[:count]] for own in runs.values()]
+        )
+        feasible = np.array([[r.feasible for r in own[:count]] for own in runs.values()])
+        every = [run for own in runs.values() for run in own]
+        own = 1e3 * sum(r.overhead_seconds for r in every) / sum(r.evaluations for r in every)
+        missed = [name for name, hit in zip(runs, hits, strict=True) if hit.mean() < 0.5]
+        medians = (f"{np.median(flags.sum(axis=0)):g}" for flags in (hits, feasible))
+        print(f"| `{solver}` | {count} | {' | '.join(medians)} | {own:.2f} | {', '.join(missed)} |")
+
+
+def main(folder: str, out: str, runs: str, *solvers: str) -> None:
+    results = bench(
+        list(solvers or ["auto", "pymoo-mixed-ga", "nomad"]),
+        [read(Path(folder, f"{name}.jl"), *facts) for name, facts in INSTANCES.items()],
+        runs=int(runs),
+        seed=2027,
+        budget_per_variable=500,
+        relative_precision=1e-3,
+        absolute_precision=1e-5,
+        stop_at_target=True,
+        out=out,
+    )
+    print_table(results)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
