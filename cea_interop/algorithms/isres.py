@@ -26,9 +26,11 @@ _TINY = math.ulp(0.0)
 class SresOptions(Options):
     mu: int = 60
     lam: int = 400
-    ranking: Literal["stochastic", "overpenalized"] = "stochastic"
+    ranking: Literal["stochastic", "overpenalized", "penalized"] = "stochastic"
     penalty: Literal["sum", "pareto", "pareto_constraints"] = "sum"
     beta: float = 2.0
+    weights: tuple[float, ...] | None = None
+    w0: float | None = None
     p_f: float = 0.45
     differential: bool | None = None
     gamma: float = 0.85
@@ -43,6 +45,11 @@ class SresOptions(Options):
         self.require("p_f", 0 <= self.p_f <= 1, "from 0 to 1")
         self.require("alpha", 0 < self.alpha <= 1, "above 0 and at most 1")
         self.require("beta", self.beta > 0, "positive")
+        self.require("weights", all(w > 0 for w in self.weights or ()), "positive")
+        for_sum = self.weights is None or self.penalty == "sum"
+        self.require("weights", for_sum, 'left out, unless penalty is "sum"')
+        for_psi = self.w0 is None or (self.w0 > 0 and self.ranking == "penalized")
+        self.require("w0", for_psi, 'positive, and left out unless ranking is "penalized"')
         self.require("gamma", self.gamma > 0, "positive")
         self.require("phi", 0 < self.phi <= 10, "above 0 and at most 10")
         self.require("sigma0", self.sigma0 is None or self.sigma0 > 0, "positive")
@@ -63,7 +70,9 @@ class ImprovedSres(Strategy):
 
     def __init__(self, task: Task, options: SresOptions, rng: np.random.Generator) -> None:
         super().__init__(task, options, rng)
-        domain = task.domain
+        domain, count = task.domain, task.n_ineq + task.n_eq
+        one_each = options.weights is None or len(options.weights) == count
+        options.require("weights", one_each, f"{count} numbers, for each g and then each h")
         self.sigma_cap = domain.width / math.sqrt(domain.dimension)  # Fig. 4, line 1
         if options.sigma0 is not None:
             self.sigma_cap = np.full(domain.dimension, options.sigma0)
@@ -95,13 +104,17 @@ class ImprovedSres(Strategy):
         options, excess = self.options, values.excess(self.task.eq_tol)
         if options.penalty == "sum":  # eq. 4
             with np.errstate(over="ignore"):
-                penalty = np.einsum("ij->i", excess**options.beta)
+                penalty = np.einsum("ij->i", excess**options.beta * (options.weights or 1.0))
             penalty[(penalty == 0) & ~values.feasible] = _TINY  # the powers have underflowed
         else:
             penalty = pareto_penalty(excess, values.f if options.penalty == "pareto" else None)
         penalty[values.failed] = np.inf
         if options.ranking == "stochastic":
             return stochastic_ranking(values.f, penalty, options.p_f, self.rng)
+        if options.ranking == "penalized":  # ψ of eq. 4
+            with np.errstate(over="ignore"):
+                psi: Floats = values.f + (options.w0 or 1.0) * penalty
+            return psi.argsort(kind="stable")
         # Infeasible points of one Pareto level stay in their order: f must not bias them.
         return np.lexsort((np.where(penalty > 0, 0.0, values.f), penalty))
 

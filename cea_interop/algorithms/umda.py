@@ -30,6 +30,7 @@ class UmdaOptions(Options):
     repair: RepairMethod = "none"
     repair_share: float = 1.0
     repair_rest: RepairMethod = "none"
+    anchor: Literal["nearest", "nearest_or_best", "best"] = "nearest"
     seeding_rounds: int = 10
     sigma_scale: float = 1.0
     sigma_floor: float = 0.0
@@ -78,12 +79,14 @@ class Umda(Strategy):
             np.empty(0), np.empty((0, task.n_ineq)), np.empty((0, task.n_eq)), np.empty(0)
         )
         self.repair: Repair | None = None
+        self.best_so_far: tuple[Floats, Evaluations] | None = None  # feasible, if `anchor` needs it
         self.mean = task.domain.lower + task.domain.width / 2
         self.sigma = task.domain.width / math.sqrt(12)  # of the uniform distribution
 
     def start(self, x: Floats, values: Evaluations) -> None:
         self._keep_best(x, values)
         self.met_feasible = bool(values.feasible.any())
+        self._note_best(x, values)
 
     def propose(self) -> Floats:
         size, domain = self.options.population, self.task.domain
@@ -96,6 +99,7 @@ class Umda(Strategy):
         return offspring
 
     def update(self, x: Floats, values: Evaluations) -> None:
+        self._note_best(x, values)
         if self.repair is not None:
             self.repair.accept(x, values)
         else:
@@ -135,9 +139,18 @@ class Umda(Strategy):
     def _begin_repair(self) -> None:
         options = self.options
         if options.repair != "none" or options.repair_rest != "none":
+            to_best = options.anchor == "best" or not self.values.feasible.any()
+            methods = options.repair, options.repair_share, options.repair_rest
             self.repair = Repair(
-                self.x, self.values, options.repair, options.repair_share, options.repair_rest
+                self.x, self.values, *methods, self.best_so_far if to_best else None
             )
+
+    def _note_best(self, x: Floats, values: Evaluations) -> None:
+        if self.options.anchor == "nearest" or not values.feasible.any():
+            return
+        row = [values.best()]
+        if self.best_so_far is None or values.f[row] < self.best_so_far[1].f:
+            self.best_so_far = x[row], values[row]
 
     def _fit(self) -> None:
         """Step 2, and the floor and the stop that the paper's conclusions suggest."""

@@ -113,11 +113,11 @@ def _pareto_levels(objectives: Floats) -> Floats:
 
 
 def pareto_penalty(excess: Floats, f: Floats | None = None) -> Floats:
-    """Level 0 for feasible points; the others by eq. 6, or without `f` by eq. 7."""
-    infeasible = np.flatnonzero(excess.any(axis=1))
-    levels = np.zeros(len(excess))
-    if len(infeasible):
-        objectives = (excess if f is None else np.column_stack((f, excess)))[infeasible]
+    """The levels of all points by eq. 6, or without `f` by eq. 7; then 0 for the feasible ones."""
+    objectives = excess if f is None else np.column_stack((f, excess))
+    levels, infeasible = np.zeros(len(excess)), excess.any(axis=1)
+    if infeasible.any():
         order = np.lexsort(objectives.T[::-1])
-        levels[infeasible[order]] = _pareto_levels(objectives[order])
+        levels[order] = _pareto_levels(objectives[order])
+    levels[~infeasible] = 0.0
     return levels

@@ -20,6 +20,8 @@ class Repair(PlainData):
 
     The first `share` of the infeasible rows get `method` and the others `rest`. Until `done`,
     evaluate `trials` and pass them to `accept`. Without a feasible row, nothing is repaired.
+
+    With `best`, a feasible point from outside and its values, line searches go towards that.
     """
 
     def __init__(
@@ -29,23 +31,28 @@ class Repair(PlainData):
         method: RepairMethod,
         share: float = 1.0,
         rest: RepairMethod = "none",
+        best: tuple[Floats, Evaluations] | None = None,
     ) -> None:
         self.x, self.values = x, values
         self.n_trials = 0
         feasible = values.feasible
         infeasible = np.nonzero(~feasible)[0]
-        self.searching = self.crossing = self.anchors = infeasible[:0].copy()
-        if not 0 < len(infeasible) < len(x):
+        self.searching = self.crossing = infeasible[:0].copy()
+        if not len(infeasible) or (best is None and len(infeasible) == len(x)):
             return
-        self.anchors = nearest_feasible(x, feasible)[0]
         split = round(share * len(infeasible))
         parts = {rest: infeasible[split:].copy(), method: infeasible[:split].copy()}
         if method == rest:
             parts[method] = infeasible
         self.searching = parts.get("line_search", self.searching)
-        self.crossing = parts.get("crossover", self.crossing)
-        if "cloning" in parts:
-            self._clone(parts["cloning"])
+        self.ends, self.end_values = x.copy(), values.take(np.arange(len(x)))
+        if feasible.any():
+            anchors = nearest_feasible(x, feasible)[0]
+            self.ends, self.end_values = x[anchors], values.take(anchors)
+            self.crossing = parts.get("crossover", self.crossing)
+            self._clone(parts.get("cloning", infeasible[:0]))
+        if best is not None:
+            self.ends[self.searching], self.end_values[self.searching] = best
 
     @property
     def done(self) -> bool:
@@ -57,7 +64,7 @@ class Repair(PlainData):
         step = rng.random((len(rows), 1))
         step[len(self.searching) :] = 0.5
         start = self.x.take(rows, axis=0)
-        return start + step * (self.x.take(self.anchors[rows], axis=0) - start)
+        return start + step * (self.ends.take(rows, axis=0) - start)
 
     def accept(self, x: Floats, values: Evaluations) -> None:
         """Every trial replaces its individual, so a line search goes on along what is left."""
@@ -71,5 +78,4 @@ class Repair(PlainData):
             self.searching = self.crossing
 
     def _clone(self, rows: Ints) -> None:
-        anchors = self.anchors[rows]
-        self.x[rows], self.values[rows] = self.x[anchors], self.values[anchors]
+        self.x[rows], self.values[rows] = self.ends[rows], self.end_values[rows]

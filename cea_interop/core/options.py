@@ -14,7 +14,7 @@ from cea_interop.core.plain_data import PlainData
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Options(PlainData):
-    """Fields are int, float, bool or a Literal of strings, each optionally `| None`."""
+    """Fields are int, float, bool, tuple[float, ...] or a Literal of strings, or also None."""
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Self:
@@ -45,4 +45,8 @@ def _convert(name: str, value: Any, hint: Any) -> Any:
         return whole_number(value, f"option {name}", None)
     if hint is float:
         return finite_number(value, f"option {name}")
+    if hint == tuple[float, ...]:
+        if not isinstance(value, list | tuple | np.ndarray) or not np.iterable(value):
+            raise ValueError(f"option {name} must be a list of numbers, got {value!r}")
+        return tuple(finite_number(item, f"each of option {name}") for item in value)
     raise TypeError(f"option {name} is declared as {hint}, which options cannot hold")

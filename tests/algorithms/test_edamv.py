@@ -151,3 +151,20 @@ def test_it_finds_the_optimum_in_the_small_feasible_part(name):
 def test_wrong_options_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         cea.Optimizer([(0, 1)], "edamv", options=options)
+
+
+@pytest.mark.parametrize(("preset", "level"), [("paper", 2.0), ("table", 9.0)])
+def test_the_first_level_is_the_second_of_ten_violations_from_either_end(preset, level):
+    seen, options = [], {"population": 10, "preset": preset}
+    optimizer = cea.Optimizer([(0, 1)], "edamv", n_ineq=1, options=options, observers=[seen.append])
+    optimizer.tell(optimizer.ask().ids, np.zeros(10), np.arange(1.0, 11))
+    assert seen[0].statistics["epsilon"] == level
+
+
+def test_the_preset_table_mutates_offspring_that_have_not_survived():
+    options = {"preset": "table", "mutation_rate": 1, "beta_min": 0.5, "beta_max": 0.5}
+    optimizer = started([(-99, 99), cea.Integer(0, 1)], [[0, 0], [8, 0]], [0, 1], **options)
+    batch = optimizer.ask()
+    assert sorted(batch.x[:, 0]) == [-4, 0]
+    optimizer.tell(batch.ids, [5, 5])
+    assert sorted(optimizer.ask().x[:, 0]) == [0, 2]

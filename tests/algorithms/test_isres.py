@@ -124,3 +124,62 @@ def test_a_run_reaches_the_median_of_table_4(name, budget, median):
 def test_options_out_of_range_are_named(option):
     with pytest.raises(ValueError, match=f"option {next(iter(option))} must be"):
         cea.Optimizer([(0, 1)], "isres", options=option)
+
+
+def ranked_starts(**options):
+    """Three points whose f and violations (g1, g2) are 0 and (2, 0), 1 and (0, 1), 4 and none."""
+    seen = []
+    optimizer = cea.Optimizer(
+        [(0, 3)],
+        "isres",
+        n_ineq=2,
+        seed=0,
+        options={"mu": 3, "lam": 3, **options},
+        observers=[seen.append],
+    )
+    batch = optimizer.ask()
+    optimizer.tell(batch.ids, [0, 1, 4], [[2, 0], [0, 1], [0, 0]])
+    return [batch.x.tolist().index(row) for row in seen[0].population.tolist()]
+
+
+@pytest.mark.parametrize(
+    ("options", "order"),
+    [
+        ({"ranking": "overpenalized"}, [2, 1, 0]),  # φ = 4, 1, 0
+        ({"ranking": "overpenalized", "weights": [1, 5]}, [2, 0, 1]),  # φ = 4, 5, 0
+        ({"ranking": "penalized", "w0": 2}, [1, 2, 0]),  # ψ = 8, 3, 4
+        ({"ranking": "penalized", "w0": 0.5, "weights": [0.25, 8]}, [0, 2, 1]),  # ψ = 0.5, 5, 4
+    ],
+)
+def test_the_weights_of_eq_4(options, order):
+    assert ranked_starts(**options) == order
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"weights": [1]}, "2 numbers"),
+        ({"weights": [1, 0]}, "positive"),
+        ({"weights": 3}, "a list of numbers"),
+        ({"weights": [1, 1], "penalty": "pareto"}, "unless penalty"),
+        ({"w0": 2}, "unless ranking"),
+    ],
+)
+def test_weights_that_cannot_apply_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        ranked_starts(**options)
+
+
+def test_weights_survive_a_checkpoint(tmp_path):
+    optimizer = cea.Optimizer(
+        cea.get_problem("g/g06"), "isres", seed=0, options={"weights": [1, 9]}
+    )
+    optimizer.save(tmp_path / "run.cea")
+    assert cea.Optimizer.load(tmp_path / "run.cea").ask().x.tolist() == optimizer.ask().x.tolist()
+
+
+def test_method_b_with_stochastic_ranking_is_as_poor_on_g09_as_table_iii_has_it():
+    """Its median run ends at 781, and finds that by generation 23."""
+    options = {"penalty": "pareto"}
+    f = [cea.minimize("g/g09", "isres", budget=40_000, seed=s, options=options).f for s in range(5)]
+    assert 720 < np.median(f) < 900

@@ -136,3 +136,23 @@ def test_elitist_pbil_with_line_search_reaches_the_best_of_table_3():
 def test_wrong_options_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         cea.Optimizer(BOX, "pbil", options=options)
+
+
+@pytest.mark.parametrize("anchor", ["nearest", "nearest_or_best", "best"])
+@pytest.mark.parametrize("one_is_feasible", [False, True])
+def test_where_a_line_search_leads(anchor, one_is_feasible):
+    options = {"population": 8, "repair": "line_search", "anchor": anchor}
+    optimizer = cea.Optimizer(
+        BOX, "umda", n_ineq=1, seed=0, x0=X0, f0=F0, g0=np.zeros(8), options=options
+    )
+    batch = optimizer.ask()
+    optimizer.tell(batch.ids, np.full(8, 9), [1] * 7 + [1 - one_is_feasible])
+    trials = optimizer.ask().x[:7]
+
+    def on_the_way_to(end):
+        shares = (trials - batch.x[:7]) / (end - batch.x[:7])
+        return np.allclose(shares[:, 0], shares[:, 1]) and ((shares > 0) & (shares < 1)).all()
+
+    to_best = anchor == "best" or (anchor == "nearest_or_best" and not one_is_feasible)
+    assert on_the_way_to(np.array([1, 10])) == to_best
+    assert on_the_way_to(batch.x[7]) == (one_is_feasible and not to_best)

@@ -83,9 +83,11 @@ def test_mean_places_in_a_larger_population_are_those_of_figure_2():
 
 def test_pareto_levels_worked_out_on_paper():
     excess = np.array([[0, 0], [1, 3], [3, 1], [3, 3], [4, 4], [1, 3]], float)
-    assert pareto_penalty(excess).tolist() == [0, 1, 1, 2, 3, 1]
+    assert pareto_penalty(excess).tolist() == [0, 2, 2, 3, 4, 2]
     # With f, the worst violator is non-dominated, and the twins differ.
     assert pareto_penalty(excess, np.array([9.0, 5, 5, 5, 0, 6])).tolist() == [0, 1, 1, 2, 1, 2]
+    # A feasible point with a low f pushes back those that it dominates, and only those.
+    assert pareto_penalty(excess, np.array([4.0, 5, 5, 5, 0, 6])).tolist() == [0, 2, 2, 3, 1, 3]
 
 
 def test_pareto_levels_agree_with_pymoo():
@@ -93,7 +95,7 @@ def test_pareto_levels_agree_with_pymoo():
     excess, f = rng.integers(-2, 6, (150, 3)).clip(0).astype(float), rng.random(150).round(1)
     infeasible = excess.any(axis=1)
     for given, objectives in ((None, excess), (f, np.column_stack((f, excess)))):
-        _, ranks = NonDominatedSorting().do(objectives[infeasible], return_rank=True)
+        _, ranks = NonDominatedSorting().do(objectives, return_rank=True)
         levels = pareto_penalty(excess, given)
-        np.testing.assert_array_equal(levels[infeasible], ranks + 1)
+        np.testing.assert_array_equal(levels[infeasible], ranks[infeasible] + 1)
         assert levels[~infeasible].tolist() == [0] * np.sum(~infeasible) != []

@@ -33,6 +33,7 @@ def adaptive_width_histogram(
 def real_offspring(
     offspring: Floats,
     parents: Floats,
+    sources: Floats,
     best: Floats,
     columns: Ints,
     lower: Floats,
@@ -44,14 +45,14 @@ def real_offspring(
     beta_max: float,
     stream: Stream,
 ) -> None:
-    """Algorithm 3, lines 1 to 12: fills `columns` of offspring (N, d) from the parents."""
+    """Algorithm 3, lines 1 to 12: fills `columns` of offspring (N, d). Eq. 15 mutates `sources`."""
     mutated, sampled = np.empty(len(parents), np.int64), np.empty(len(parents), np.int64)
     n_mutated = n_sampled = 0
     all_real = len(columns) == len(best)
     for row in range(len(parents)):
         mutated[n_mutated] = sampled[n_sampled] = row
         # Eq. 15 maps the best point to itself: without cells to vary, it is sampled instead.
-        mutable = not all_real or _differs(parents[row], best)
+        mutable = not all_real or _differs(sources[row], best)
         mutates = (uniform(stream) < mutation_rate) & mutable
         n_mutated, n_sampled = n_mutated + mutates, n_sampled + 1 - mutates
     edges, counts = np.empty(bins + 3), np.empty(bins + 2)
@@ -59,7 +60,7 @@ def real_offspring(
         for at in range(n_mutated):
             beta = beta_min + uniform(stream) * (beta_max - beta_min)  # eq. 16
             row = mutated[at]
-            offspring[row, j] = best[j] + beta * (best[j] - parents[row, j])  # eq. 15
+            offspring[row, j] = best[j] + beta * (best[j] - sources[row, j])  # eq. 15
         adaptive_width_histogram(parents[:, j], lower[j], upper[j], end_count, edges, counts)
         for at in range(1, len(counts)):
             counts[at] += counts[at - 1]

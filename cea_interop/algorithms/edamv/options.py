@@ -35,6 +35,7 @@ class EdamvOptions(Options):
     """None stands for the variant's tuned setting."""
 
     variant: Literal["edamv", "edamvn", "eda1", "eda2"] = "edamv"
+    preset: Literal["paper", "table"] = "paper"
     population: int | None = None
     bins: int | None = None
     end_count: float | None = None

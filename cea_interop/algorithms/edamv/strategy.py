@@ -16,6 +16,7 @@ from cea_interop.numerics.kernel import kernel
 from cea_interop.numerics.random_stream import new_stream
 
 _CONTROLLED_SHARE = 3000 / 3600  # the paper's Tc, of its generations
+_THETA = 0.2  # of the population; the preset "table" counts it from the most violating point
 
 
 class Edamv(Strategy):
@@ -34,6 +35,8 @@ class Edamv(Strategy):
         # The population, best first once it is whole.
         self.x, self.f, self.violation = np.empty((0, domain.dimension)), np.empty(0), np.empty(0)
         self.best, self.best_rank = domain.first.copy(), (math.inf, math.inf)
+        self.by_table = options.preset == "table"
+        self.last_offspring: Floats | None = None  # what that preset mutates
         # Cells learn nothing about their neighbours, so long ordered ranges are modelled as real.
         in_cells = domain.categorical | (domain.discrete & (domain.width <= options.most_cells))
         self.real_columns, self.cell_columns = np.flatnonzero(~in_cells), np.flatnonzero(in_cells)
@@ -53,6 +56,7 @@ class Edamv(Strategy):
         real_offspring(
             offspring,
             self.x,
+            self.x if self.last_offspring is None else self.last_offspring,
             self.best,
             self.real_columns,
             domain.lower,
@@ -79,7 +83,10 @@ class Edamv(Strategy):
             self._lower_level(violation)
             order = epsilon_order(f, violation, self.level)
         survivors = order[: self.size]
-        self.x = np.concatenate((x, self.x)).take(survivors, axis=0)
+        rows = np.concatenate((x, self.x))
+        if self.by_table:
+            self.last_offspring = rows[: self.size].copy()
+        self.x = rows.take(survivors, axis=0)
         self.f, self.violation = f[survivors], violation[survivors]
         self._note_best()
         self.generation += 1
@@ -92,7 +99,7 @@ class Edamv(Strategy):
         """Line 3: the best member of any population so far, by violation and then f."""
         row = _best_row(self.f, self.violation)
         rank = (float(self.violation[row]), float(self.f[row]))
-        if rank <= self.best_rank:
+        if rank <= self.best_rank or self.by_table:  # for that preset, of this population
             self.best, self.best_rank = self.x[row].copy(), rank
 
     def _violation(self, values: Evaluations) -> Floats:
@@ -102,7 +109,8 @@ class Edamv(Strategy):
 
     def _lower_level(self, violation: Floats) -> None:
         if not self.generation:
-            self.initial_level = self.level = initial_level(violation)
+            share = 1 - _THETA + 1 / len(violation) if self.by_table else _THETA
+            self.initial_level = self.level = initial_level(violation, share)
         controlled: float | None = self.options.control_generations
         if controlled is None:
             controlled = _CONTROLLED_SHARE * self.task.budget / self.size
