@@ -15,6 +15,7 @@ from cea_interop.simulators.table_writing import starts_like_formula
 from cea_interop.storage.atomic import PathLike, write_atomically
 from cea_interop.storage.file_names import file_name
 from cea_interop.storage.ioh_files import LoggedProblem, write_ioh_files
+from cea_interop.storage.log_folder import empty_folder
 
 RUN_COLUMNS = (
     *("algorithm", "problem", "run", "seed", "f", "violation", "evaluations"),
@@ -60,14 +61,19 @@ def _lasting_file_name(name: str) -> str:
 
 
 def write_ioh_folder(results: Results, folder: Path) -> None:
+    """IOHanalyzer takes one sense at a time, so maximised problems among others are negated."""
+    maximize = all(case.maximize for case in results.experiment.cases)
     for contender in results.experiment.contenders:
         info = " ".join(f"{name}={json.dumps(v)}" for name, v in contender.options.items())
         for case in results.experiment.cases:
             runs = [run for run in results.of(contender.label, case.name) if run.evaluations]
             if runs:
+                own = folder / _lasting_file_name(contender.label) / _lasting_file_name(case.name)
+                empty_folder(own)  # an earlier release may have used another function id
+                problem = LoggedProblem(case.name, case.dimension, case.maximize, case.best_known)
                 write_ioh_files(
-                    folder / _lasting_file_name(contender.label) / _lasting_file_name(case.name),
-                    LoggedProblem(case.name, case.dimension, case.maximize, case.best_known),
+                    own,
+                    problem.in_sense(maximize=maximize),
                     contender.label,
                     [(run.seed, _trace(run, case.sign)) for run in runs],
                     info=info,

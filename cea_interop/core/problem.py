@@ -17,6 +17,9 @@ def evaluated_elsewhere(x: Any) -> Any:
     raise ValueError("this problem has no function: its values are told from outside")
 
 
+UNNAMED = "problem"
+
+
 class Problem:
     """Minimise (or maximise) f subject to g <= 0 and |h| <= eq_tol.
 
@@ -43,7 +46,7 @@ class Problem:
         eq_tol: float | None = None,
         requires: Iterable[Requirement] = (),
         x0: Any = None,
-        name: str = "problem",
+        name: str = UNNAMED,
         title: str = "",
         best_known: float | None = None,
         budget: int | None = None,

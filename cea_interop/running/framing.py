@@ -117,22 +117,24 @@ def _allow_exact_bounds(
         on: Bools = (rows[:, None] == limits) & held
         return on
 
-    on, allowed = (
-        on_limits(points),
-        (points[~values.failed, None] == domain.ends).any(axis=0) & held,
-    )
-    if not (on.any() or allowed.any() or on_limits(x[None]).any()):
-        return
-    leader = None
-    if quiet >= _CONVERGED and (pressed := on_limits(x[None])[0] & ~turns.crowd(~on)).any():
-        leader, allowed = x, allowed | pressed
+    allowed = np.array([(points == side).any(axis=0) for side in domain.ends]) & held
+    if allowed.any():
+        allowed &= (points[~values.failed, None] == domain.ends).any(axis=0)
+    leader, pressed = None, on_limits(x[None])[0]
+    if quiet >= _CONVERGED and pressed.any():
+        pressed &= ~turns.crowd(~on_limits(points))
+        if pressed.any():
+            leader, allowed = x, allowed | pressed
     # A point that would be the best but for the inset itself, as with a flow that must be 0.
-    caused = _STEEPEST * INSET * (on.any(axis=1) * domain.width).max(axis=1, initial=0.0)
     assert record.best is not None
     better = values.f < (record.best.rank[1] if record.best.rank[0] == 0 else np.inf)
-    if (rows := np.flatnonzero(better & ~values.feasible & (values.violation <= caused))).size:
-        leader = points[row := rows[values.f[rows].argmin()]]
-        allowed |= on[row]
+    slight = values.violation <= _STEEPEST * INSET * domain.width.max()
+    rows = np.flatnonzero(better & slight & ~values.feasible)
+    on = on_limits(points[rows])
+    caused = _STEEPEST * INSET * (on.any(axis=1) * domain.width).max(axis=1, initial=0.0)
+    if (near := np.flatnonzero(values.violation[rows] <= caused)).size:
+        best = near[values.f[rows[near]].argmin()]
+        leader, allowed = points[rows[best]], allowed | on[best]
     if allowed.any():
         exact = record.frame.exact.copy()
         exact[:, domain.columns] |= allowed

@@ -176,19 +176,21 @@ class Optimizer:
         try:
             ledger.advance(told, self._inform if self.observers else None)
         finally:
-            self._write_log(now=record.done)
+            self._write_log(now=record.done, ended=record.done)
 
     def _inform(self, generation: Generation) -> None:
         for observer in self.observers:
             if asks_to_stop(observer(generation)):
                 self._ledger.halt("observer")
 
-    def _write_log(self, *, now: bool) -> None:
+    def _write_log(self, *, now: bool, ended: bool = False) -> None:
         if self._log:
             if not self._log_watched:  # a loop that is left early still gets its whole log
-                weakref.finalize(self, self._log.write, self._ledger.extend_trace, now=True)
+                weakref.finalize(
+                    self, self._log.write, self._ledger.extend_trace, now=True, ended=True
+                )
                 self._log_watched = True
-            self._log.write(self._ledger.extend_trace, now=now)
+            self._log.write(self._ledger.extend_trace, now=now, ended=ended)
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint. An earlier file at `path` stays whole until the new one is."""
@@ -256,8 +258,8 @@ def whole_log(optimizer: Optimizer) -> Iterator[None]:
         yield
     except BaseException as error:
         try:
-            optimizer._write_log(now=True)
+            optimizer._write_log(now=True, ended=True)
         except OSError as failure:
             error.add_note(f"The log could not be completed: {failure}")
         raise
-    optimizer._write_log(now=True)
+    optimizer._write_log(now=True, ended=True)

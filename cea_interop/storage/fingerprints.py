@@ -8,6 +8,7 @@ import functools
 import hashlib
 import inspect
 from collections.abc import Iterator
+from contextlib import suppress
 from types import CodeType, FunctionType
 from typing import Any
 
@@ -17,6 +18,27 @@ def fingerprint(cls: type) -> str:
     for name, function in _methods(cls):
         digest.update(name.encode() + _code_digest(function.__code__, function.__doc__))
     return digest.hexdigest()
+
+
+def function_fingerprint(function: Any) -> str:
+    """Of its code, and of the numbers and texts that are fixed in it. The same in every process."""
+    import dis
+
+    fixed: list[Any] = []
+    while isinstance(function, functools.partial):
+        fixed += [*function.args, *function.keywords.values()]
+        function = function.func
+    function = getattr(function, "__func__", function)
+    if not isinstance(function, FunctionType):
+        return getattr(function, "__qualname__", type(function).__qualname__)
+    code = function.__code__
+    counters = {step.argval for step in dis.get_instructions(code) if step.opname == "STORE_DEREF"}
+    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # not yet assigned
+            fixed += [cell.cell_contents] * (name not in counters)
+    fixed += function.__defaults__ or ()
+    plain = [value for value in fixed if isinstance(value, int | float | str)]
+    return _code_digest(code, function.__doc__).hex() + repr(plain)
 
 
 def names_used(cls: type) -> set[str]:
@@ -30,7 +52,11 @@ def _methods(cls: type) -> Iterator[tuple[str, FunctionType]]:
         for name, member in sorted(vars(base).items()):
             function = getattr(member, "fget", None) or getattr(member, "__func__", member)
             if isinstance(function, FunctionType):
-                yield name, function
+                yield name, inspect.unwrap(function, stop=_wraps_no_function)
+
+
+def _wraps_no_function(wrapper: Any) -> bool:
+    return not isinstance(wrapper.__wrapped__, FunctionType)
 
 
 @functools.lru_cache(maxsize=4096)

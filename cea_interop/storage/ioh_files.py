@@ -5,37 +5,57 @@ import math
 import re
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
-from cea_interop.core.problem import Problem
+from cea_interop.core.problem import UNNAMED, Problem
 from cea_interop.core.trace import Trace
 from cea_interop.storage.atomic import write_atomically
 from cea_interop.storage.file_names import file_name
+from cea_interop.storage.fingerprints import function_fingerprint
 
 _FORMAT_VERSION = "0.3.18"  # IOHanalyzer picks its parser by this number
-_NUMBERED = re.compile(r"[^/]+/f(\d{1,5})/i(\d{1,5})/d\d+")
+_NUMBERED = re.compile(r"([^/]+)/f(\d{1,5})/i(\d{1,5})/d\d+")
+_FIRST_IDS = {"bbob": 0, "sbox": 200}  # ioh gives both the same, and then they do not load together
 
 
 @dataclass(frozen=True)
 class LoggedProblem:
+    """`mark` tells problems apart that have no name. One that is `negated` had the other sense."""
+
     name: str
     dimension: int
     maximize: bool
     best_known: float | None
+    mark: str = ""
+    negated: bool = False
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
-        return cls(problem.name, len(problem.space), problem.maximize, problem.best_known)
+        space, mark = problem.space, ""
+        if problem.name == UNNAMED:
+            stated = space.names, space.lower.tolist(), space.upper.tolist(), problem.maximize
+            described = *stated, problem.n_ineq, problem.n_eq, function_fingerprint(problem.fn)
+            mark = f"{zlib.crc32(ascii(described).encode()):08x}"
+        return cls(problem.name, len(space), problem.maximize, problem.best_known, mark)
+
+    def in_sense(self, *, maximize: bool) -> Self:
+        if maximize == self.maximize:
+            return self
+        best_known = None if self.best_known is None else -self.best_known
+        return replace(self, maximize=maximize, best_known=best_known, negated=not self.negated)
 
     def identity(self) -> tuple[int, str, int | None]:
         """Function id, function name and, where the problem has one, its instance."""
-        numbered = _NUMBERED.fullmatch(self.name)
-        if numbered and max(map(int, numbered.groups())) < 2**16:  # all that readers can hold
-            return int(numbered[1]), self.name.rsplit("/", 2)[0], int(numbered[2])
+        name, instance = self.name, None
+        numbered = _NUMBERED.fullmatch(name)
+        if numbered and max(int(numbered[2]), int(numbered[3])) < 2**16:  # all that readers hold
+            name, instance = name.rsplit("/", 2)[0], int(numbered[3])
+            if numbered[1] in _FIRST_IDS:
+                return _FIRST_IDS[numbered[1]] + int(numbered[2]), name, instance
         # Readers tell functions apart by an id of 16 bits. ioh's own suites stay below 3000.
-        return 3000 + zlib.crc32(self.name.encode()) % 29_000, self.name, None
+        return 3000 + zlib.crc32((name + self.mark).encode()) % 29_000, name, instance
 
     def raw_y(self, minimised_f: float) -> float:
         if self.maximize:
@@ -46,7 +66,12 @@ class LoggedProblem:
 
 
 def options_text(options: Mapping[str, Any]) -> str:
-    return " ".join(f"{name}={value}" for name, value in options.items())
+    return " ".join(f"{name}={value}" for name, value in sorted(options.items()))
+
+
+def algorithm_label(algorithm: str, info: str) -> str:
+    """Readers go by the name alone, so it has the options too."""
+    return f"{algorithm} {info}".strip()
 
 
 def write_ioh_files(
@@ -66,10 +91,9 @@ def write_ioh_files(
     function_id, function_name, instance = problem.identity()
     stem = f"f{function_id}_{file_name(function_name)}"
     data_path = f"data_{stem}/IOHprofiler_f{function_id}_DIM{problem.dimension}.dat"
-    lines, entries = [], []
+    tables, entries = [], []
     for number, (seed, trace) in enumerate(runs, first_run):
-        rows = _rows(problem, trace)
-        lines += ["evaluations raw_y", *(f"{evals} {y!r}" for evals, y in rows)]
+        tables.append(rows := _rows(problem, trace))
         best_y = rows[-1][1]
         entries.append(
             {
@@ -87,17 +111,25 @@ def write_ioh_files(
         "version": _FORMAT_VERSION,
         "suite": problem.name.partition("/")[0] if "/" in problem.name else "unknown_suite",
         "function_id": function_id,
-        "function_name": function_name,
+        "function_name": function_name + " (negated)" * problem.negated,
         "maximization": problem.maximize,
         "algorithm": {"name": algorithm, "info": info},
         "attributes": ["evaluations", "raw_y"],
         "scenarios": [{"dimension": problem.dimension, "path": data_path, "runs": entries}],
     }
+    write_index(folder, index, tables)
+
+
+def write_index(folder: Path, index: dict[str, Any], tables: list[list[tuple[int, float]]]) -> None:
+    """And its data file, from the (evaluations, raw_y) rows of each run."""
+    data = folder / index["scenarios"][0]["path"]
+    lines = ("evaluations raw_y\n" + "".join(f"{n} {y!r}\n" for n, y in rows) for rows in tables)
     # 1e999 is valid JSON and reads as infinity. Quotes inside names are escaped, so cannot match.
     text = re.sub(r'(, "y": -?)Infinity', r"\g<1>1e999", json.dumps(index))
-    (folder / data_path).parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(folder / data_path, "\n".join([*lines, ""]).encode(), durable=False)
-    write_atomically(folder / f"IOHprofiler_{stem}.json", text.encode(), durable=False)
+    data.parent.mkdir(parents=True, exist_ok=True)
+    write_atomically(data, "".join(lines).encode(), durable=False)
+    name = f"IOHprofiler_{data.parent.name.removeprefix('data_')}.json"
+    write_atomically(folder / name, text.encode(), durable=False)
 
 
 def _rows(problem: LoggedProblem, trace: Trace) -> list[tuple[int, float]]:

@@ -1,7 +1,6 @@
 """The IOHanalyzer log of one run, kept up to date while the run goes on."""
 
 import copy
-import json
 import os
 import time
 import warnings
@@ -15,7 +14,14 @@ import numpy as np
 from cea_interop.core.trace import Trace
 from cea_interop.storage.atomic import PathLike
 from cea_interop.storage.file_names import claim_folder
-from cea_interop.storage.ioh_files import LoggedProblem, write_ioh_files
+from cea_interop.storage.ioh_files import LoggedProblem, algorithm_label, write_ioh_files
+from cea_interop.storage.log_folder import (
+    in_sense_of,
+    join_infeasible,
+    read_index,
+    runs_of,
+    withdraw,
+)
 
 _SECONDS_BETWEEN_WRITES = 1.0
 
@@ -36,6 +42,7 @@ class RunLog:
         self._problem, self._algorithm, self._info, self._seed = problem, algorithm, info, seed
         self._folder, self._number = "", 0
         self._last_entry: Any = None  # the run's entry in the index, as last written
+        self._host: str | None = None  # the folder that has the run, if it ended never feasible
         self._next_write = 0.0
         self._reloaded = self._warned = False
 
@@ -45,7 +52,7 @@ class RunLog:
         except OSError as error:
             raise ValueError(f"log must be a folder that can be written: {error}") from None
 
-    def write(self, catch_up: Callable[[Trace], None], *, now: bool) -> None:
+    def write(self, catch_up: Callable[[Trace], None], *, now: bool, ended: bool = False) -> None:
         """Bring the files up to date: at once, or else at most once a second.
 
         `catch_up` adds results that wait for the rest of their batch. They go into a copy of the
@@ -57,6 +64,8 @@ class RunLog:
         catch_up(trace)
         try:
             self._write(trace)
+            if ended:
+                self._end()
         except OSError as error:
             if not (self._reloaded or (self._last_entry and isinstance(error, PermissionError))):
                 raise
@@ -69,14 +78,16 @@ class RunLog:
     def _write(self, trace: Trace) -> None:
         if trace.n_evals == (self._last_entry["evals"] if self._last_entry else 0):
             return
-        if not self._last_entry or self._entry_on_disk() != self._last_entry:
+        if not self._last_entry:
+            self._problem = in_sense_of(self._parent, self._problem)
+        if not self._may_rewrite():
             folder, self._number = claim_folder(self._parent, self._algorithm)
             self._folder = folder.name
         runs = [(self._seed, trace)]
         write_ioh_files(
             self._parent / self._folder,
             self._problem,
-            self._algorithm,
+            algorithm_label(self._algorithm, self._info),
             runs,
             info=self._info,
             first_run=self._number,
@@ -84,13 +95,22 @@ class RunLog:
         self._last_entry = self._entry_on_disk()
         self._next_write = time.monotonic() + _SECONDS_BETWEEN_WRITES
 
+    def _may_rewrite(self) -> bool:
+        if self._host is None:
+            return bool(self._last_entry) and self._entry_on_disk() == self._last_entry
+        withdraw(self._parent / self._host, self._last_entry)
+        self._host, folder = None, self._parent / self._folder
+        return folder.is_dir() and not any(folder.iterdir())
+
+    def _end(self) -> None:
+        last = self._last_entry
+        if self._host is None and last and self._entry_on_disk() == last:
+            host = join_infeasible(self._parent / self._folder)
+            self._host = None if host is None else host.name
+
     def _entry_on_disk(self) -> Any:
-        try:
-            (index,) = (self._parent / self._folder).glob("IOHprofiler_*.json")
-            (entry,) = json.loads(index.read_bytes())["scenarios"][0]["runs"]
-        except (OSError, ValueError, LookupError, TypeError):
-            return None
-        return entry
+        index = read_index(self._parent / self._folder)
+        return runs_of(index)[0] if index and len(runs_of(index)) == 1 else None
 
     def to_tree(self, beside: Path) -> dict[str, Any]:
         """Plain data for a checkpoint in the folder `beside`."""
@@ -105,12 +125,15 @@ class RunLog:
                 "dimension": problem.dimension,
                 "maximize": problem.maximize,
                 "best_known": problem.best_known,
+                "mark": problem.mark,
+                "negated": problem.negated,
             },
             "algorithm": self._algorithm,
             "info": self._info,
             "seed": self._seed,
             "folder": self._folder,
             "number": self._number,
+            "host": self._host,
             "last_entry": copy.deepcopy(self._last_entry),
             "trace": {
                 "evals": np.array(trace.evals),
@@ -127,12 +150,9 @@ class RunLog:
         moved = beside / (tree.get("relative") or parent.name)
         if not os.path.isdir(parent) and os.path.isdir(moved):  # noqa: PTH112, these never raise
             parent = moved.resolve()
-        logged = LoggedProblem(
-            problem["name"], problem["dimension"], problem["maximize"], problem["best_known"]
-        )
-        log = cls(parent, logged, tree["algorithm"], tree["info"], tree["seed"])
+        log = cls(parent, LoggedProblem(**problem), tree["algorithm"], tree["info"], tree["seed"])
         log._folder, log._number = tree["folder"], tree["number"]
-        log._last_entry, log._reloaded = tree["last_entry"], True
+        log._last_entry, log._host, log._reloaded = tree["last_entry"], tree.get("host"), True
         evals, f = trace["evals"].tolist(), trace["f"].tolist()
         log.trace = Trace(evals, f, trace["n_evals"], trace["best_x"])
         return log

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import cea_interop as cea
+from cea_interop.benchmark import bench
 from cea_ioh import from_ioh
 
 INF = math.inf
@@ -228,3 +229,72 @@ def test_nothing_that_exists_is_changed(tmp_path):
         assert manager_of(tmp_path).n_runs == count
     with pytest.raises(ValueError, match="log must be a folder"):
         logged(tmp_path / "isres-2")
+
+
+def indexes_in(folder):
+    return [json.loads(path.read_text()) for path in sorted(folder.glob("*/*.json"))]
+
+
+def test_runs_that_end_never_feasible_share_one_file_even_from_threads(tmp_path):
+    def run(budget):
+        tell(logged(tmp_path, budget), [1] * budget, range(budget))
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(run, range(1, 9)))
+    assert len(indexes_in(tmp_path)) == 1
+    assert sorted(rows[-1] for rows in runs_in(tmp_path)) == [(n, INF) for n in range(1, 9)]
+
+
+@pytest.mark.parametrize("which", [0, 1])
+@pytest.mark.parametrize("reloaded", [False, True])
+def test_a_run_that_goes_on_leaves_the_shared_file(tmp_path, which, reloaded):
+    optimizers = [logged(tmp_path / "logs", budget=2) for _ in range(2)]
+    for optimizer in optimizers:
+        tell(optimizer, [1, 1], range(2))
+    optimizer = optimizers[which]
+    if reloaded:
+        optimizer.save(tmp_path / "run.cea")
+        optimizer = cea.Optimizer.load(tmp_path / "run.cea")
+    optimizer.extend(1)
+    tell(optimizer, [7])
+    assert sorted(runs_in(tmp_path / "logs")) == [[(1, INF), (2, INF)], [(1, INF), (3, 7)]]
+
+
+@pytest.mark.parametrize(("first", "values"), [(False, [2, 3]), (True, [2, -2])])
+def test_a_folder_keeps_the_sense_of_its_first_run(tmp_path, first, values):
+    tell(logged(tmp_path, 1, name="a", maximize=first), [2])
+    tell(logged(tmp_path, 1, name="b", maximize=not first, best_known=5), [2])
+    described = [(index["function_name"], index["maximization"]) for index in indexes_in(tmp_path)]
+    assert described == [("a", first), ("b (negated)", first)]
+    assert [rows[0][1] for rows in runs_in(tmp_path)] == values
+
+
+def test_an_experiment_of_both_senses_is_logged_as_minimised(tmp_path):
+    results = bench("de", "g/g08,umda/sines", runs=1, budget=200, out=tmp_path, workers=1)
+    _, sines = indexes = indexes_in(next((tmp_path / "ioh").iterdir()))
+    assert [index["maximization"] for index in indexes] == [False, False]
+    gap = cea.get_problem("umda/sines").best_known - results.of("de", "umda/sines")[0].f
+    assert sines["scenarios"][0]["runs"][0]["best"]["y"] == gap > 0
+
+
+def test_what_differs_is_kept_apart_and_what_does_not_is_not(tmp_path):
+    def shifted(by):
+        calls = 0
+
+        def function(x):
+            nonlocal calls
+            calls += 1
+            return x[0] + by
+
+        return function
+
+    again = shifted(1)
+    functions = [again, again, shifted(1), shifted(2), lambda x: x[0] ** 2]
+    problems = [cea.Problem(function, [(0, 1)]) for function in functions]
+    for problem in [*problems, cea.Problem(again, [(0, 2)]), "bbob/f1/i1/d2", "sbox/f1/i1/d2"]:
+        cea.minimize(problem, "de", budget=5, log=tmp_path)
+    cea.minimize(problems[0], "de", budget=5, log=tmp_path, options={"bounds": "mirror"})
+    indexes = indexes_in(tmp_path)
+    ids = [index["function_id"] for index in indexes]
+    assert [ids.index(one) for one in ids] == [0, 0, 0, 3, 4, 5, 6, 7, 0]
+    assert [index["algorithm"]["name"] for index in indexes[-2:]] == ["de", "de bounds=mirror"]

@@ -13,7 +13,7 @@ _MOST_GRID_FEATURES = 500
 _PROGRAMME_COST = 10
 # A budget beyond this many evaluations per variable is a sign that they are cheap. There, work
 # beyond the first small programmes, and some more for each gain, costs turns as well.
-_THRIFT_FROM, _FREE_PROGRAMMES, _FREE_PER_GAIN = 500, 30, 5
+_THRIFT_FROM, _FREE_PROGRAMMES, _FREE_PER_GAIN = 500, 25, 2
 _LEAST_PROMISE_ON_GRID = 0.25
 _FIRST_ITERATIONS = 40
 _LATE, _EARLINESS = 10_000, 0.01  # evaluations, and a share of those so far

@@ -1,7 +1,6 @@
 """`auto`: steps on models while evaluations are few, then on a portfolio of cheaper searches."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,8 +46,9 @@ class Auto(ArchiveStrategy):
         self.given: Evaluated | None = None  # the user's points that did not fail, best first
         self.proposed: list[int] = []  # keys of its own points without a result, until then
 
+    @np.errstate(all="ignore")  # the searches check for overflow where it matters
     def propose_more(self, count: int | None) -> Floats:
-        with self._numerics():
+        with self._threads():
             if self.surrogate is not None and not models_lead(self.task, self.surrogate):
                 self.surrogate = None
             if self.surrogate is None:
@@ -66,8 +66,9 @@ class Auto(ArchiveStrategy):
     def _from_portfolio(self, count: int | None) -> Floats:
         return self.portfolio.gather(count) if self.portfolio else self.survey.propose(count)
 
+    @np.errstate(all="ignore")
     def learn(self, x: Floats, values: Evaluations) -> None:
-        with self._numerics():
+        with self._threads():
             if self.portfolio is not None:
                 self.portfolio.deliver(x, values)
                 return
@@ -80,13 +81,11 @@ class Auto(ArchiveStrategy):
                 self.portfolio = Portfolio(self.task, findings, self.rng, self.given)
                 self.best, self.given, self.proposed = None, None, []
 
-    @contextmanager
-    def _numerics(self) -> Iterator[None]:
-        """The searches check for overflow where it matters. Tiny matrices start no threads."""
+    def _threads(self) -> AbstractContextManager[None]:
+        """Tiny matrices start no threads, so they need no limit."""
         n, m = self.task.domain.dimension, self.task.n_ineq + self.task.n_eq
         large = self.surrogate is not None or n * (n + m) > _LARGEST_UNTHREADED
-        with np.errstate(all="ignore"), one_blas_thread if large else nullcontext():
-            yield
+        return one_blas_thread if large else nullcontext()
 
     def _note_given(self, x: Floats, values: Evaluations) -> None:
         keys, proposed = self.task.archive.keys(x), set(self.proposed)

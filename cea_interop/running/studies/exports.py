@@ -13,7 +13,8 @@ from cea_interop.core.trace import Trace
 from cea_interop.running.studies.history import as_points
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.storage.file_names import claim_folder
-from cea_interop.storage.ioh_files import options_text, write_ioh_files
+from cea_interop.storage.ioh_files import algorithm_label, options_text, write_ioh_files
+from cea_interop.storage.log_folder import in_sense_of, join_infeasible
 
 
 def _shown_outputs(study: SharedLedger) -> tuple[list[str], list[str]]:
@@ -86,5 +87,6 @@ def write_ioh_log(study: SharedLedger, parent: Path) -> Path:
         raise ValueError(f"{study.path} has no results yet")
     folder, number = claim_folder(parent, record.algorithm)
     runs, info = [(record.seed, trace)], options_text(record.options)
-    write_ioh_files(folder, study.label, record.algorithm, runs, info=info, first_run=number)
-    return folder
+    problem, name = in_sense_of(parent, study.label), algorithm_label(record.algorithm, info)
+    write_ioh_files(folder, problem, name, runs, info=info, first_run=number)
+    return join_infeasible(folder) or folder

@@ -67,7 +67,14 @@ def create_study(
     with transaction(Path(path).resolve(), "create") as tables:
         if not tables.is_blank():
             return False
-        tables.create({"goals": goals.to_tree(), "name": label.name, "best": label.best_known})
+        tables.create(
+            {
+                "goals": goals.to_tree(),
+                "name": label.name,
+                "best": label.best_known,
+                "mark": label.mark,
+            }
+        )
         tables.save_checkpoint(checkpoint)
         if known is not None:
             fgh = np.column_stack((known.f, known.g, known.h))
@@ -104,7 +111,8 @@ class SharedLedger:
             self._quick_when_interpreted = (
                 small and ledger.record.algorithm in QUICK_WHEN_INTERPRETED
             )
-            self.label = LoggedProblem(name, len(self.space), ledger.record.maximize, best_known)
+            maximize, mark = ledger.record.maximize, problem.get("mark", "")
+            self.label = LoggedProblem(name, len(self.space), maximize, best_known, mark)
 
     @contextmanager
     def _open(self, mode: Literal["read", "write"]) -> Iterator[tuple[Tables, Ledger]]:
