@@ -1,5 +1,6 @@
 import ctypes
 import signal
+import subprocess
 import sys
 
 import numpy as np
@@ -40,3 +41,47 @@ def test_other_system_errors_stay_what_they_are(monkeypatch):
 def test_a_kernel_that_is_not_loaded_can_run_as_python():
     with interpreted():
         assert kernel(lambda: {"no": object}["no"])() is object  # which Numba cannot compile
+
+
+INNER = """
+from cea_interop.numerics.kernel import kernel
+FACTOR = {factor}
+@kernel
+def inner(x):
+    return x + {term}
+"""
+OUTER = """
+from cea_interop.numerics.kernel import kernel
+from inner import FACTOR, inner
+@kernel
+def outer(x):
+    return FACTOR * inner(x)
+"""
+CALL = "from outer import outer; print(outer(1), len(outer._compiled.stats.cache_hits))"
+
+
+def test_the_cache_follows_other_modules_and_outlives_damage(tmp_path):
+    def result_and_hits(factor=3, term=5, before=""):
+        (tmp_path / "inner.py").write_text(INNER.format(factor=factor, term=term))
+        command = [sys.executable, "-B", "-c", before + CALL]
+        return subprocess.check_output(command, cwd=tmp_path, text=True).split()
+
+    (tmp_path / "outer.py").write_text(OUTER)
+    full_disk = "import os; os.replace = lambda *_: open('no/such/folder', 'w'); "
+    assert result_and_hits(2, 4, full_disk) == ["10", "0"]
+    assert result_and_hits(2, 4) == ["10", "0"]
+    assert result_and_hits() == ["18", "0"]
+    for path in tmp_path.rglob("*.nbc"):
+        path.write_bytes(path.read_bytes()[:100])
+    assert [result_and_hits() for _ in range(3)] == [["18", "0"], ["18", "0"], ["18", "1"]]
+
+
+def test_an_error_of_the_kernel_itself_does_not_run_it_again():
+    @kernel
+    def count_and_fail(calls):
+        calls[0] += 1
+        raise ValueError("its own")
+
+    with pytest.raises(ValueError, match="its own"):
+        count_and_fail(calls := np.zeros(1))
+    assert calls[0] == 1
