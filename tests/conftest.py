@@ -4,18 +4,43 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+import cea_interop as cea
+from cea_interop.problems.cec2020 import tables
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
-if (SHARED / "cec2020/data").is_dir():
-    os.environ.setdefault("CEA_INTEROP_DATA", str(SHARED / "cec2020/data"))
+_TABLES_BESIDE = Path(__file__).resolve().parents[2] / "shared/cec2020/data"
+if _TABLES_BESIDE.is_dir():
+    os.environ.setdefault(tables.DATA_VARIABLE, str(_TABLES_BESIDE))
+_TABLES, _CACHE = tables.folder_override() or tables.cache_folder(), tables.cache_folder()
 
 
 @pytest.fixture(scope="session")
-def shared():
-    """The folder of reference material beside the checkout."""
-    if not SHARED.is_dir():
-        pytest.skip("the reference material is not beside this checkout")
-    return SHARED
+def installed_tables():
+    """The folder of the CEC 2020 organisers' tables."""
+    if not all((_TABLES / name).is_file() for name in tables.CHECKSUMS):
+        pytest.skip(f"needs `{tables.INSTALL_COMMAND}`")
+    return _TABLES
+
+
+@pytest.fixture(scope="session")
+def installed_results():
+    """The zip file of the CEC 2020 competition's results."""
+    if not (path := _CACHE / tables.RESULTS_FILE).is_file():
+        pytest.skip(f"needs `{tables.INSTALL_COMMAND}`")
+    return path
+
+
+@pytest.fixture
+def named_problem(request):
+    """`get_problem`, which skips the test if the problem's tables are not installed."""
+
+    def load(name):
+        try:
+            return cea.get_problem(name)
+        except FileNotFoundError:
+            request.getfixturevalue("installed_tables")
+            raise
+
+    return load

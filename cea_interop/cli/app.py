@@ -11,6 +11,7 @@ from cea_interop.cli.bench import bench
 from cea_interop.cli.listing import list_names
 from cea_interop.cli.report import report
 from cea_interop.cli.run import check, run
+from cea_interop.cli.score import score
 from cea_interop.cli.solve import solve
 from cea_interop.core.version import __version__
 
@@ -31,6 +32,7 @@ app.command("list")(list_names)
 app.add_typer(data.app, name="data")
 app.command()(bench)
 app.command()(report)
+app.command()(score)
 
 
 def _print_version(wanted: bool) -> None:

@@ -87,7 +87,9 @@ def test_a_mistake_in_a_file_is_named(tmp_path, text, message):
 
 
 @pytest.mark.parametrize("path", PAPERS, ids=lambda path: path.stem)
-def test_the_papers_experiments_are_valid(path, shared):
+def test_the_papers_experiments_are_valid(path, request):
     file = read_experiment(path)
+    if "cec2020" in file["problems"]:
+        request.getfixturevalue("installed_tables")
     assert choose_contenders(file["algorithms"])
     assert choose_cases(file["problems"], file.get("budget"), file.get("budget_per_variable"))

@@ -1,6 +1,5 @@
 """The folder of an experiment: resuming, refusing, and what other programs read."""
 
-import importlib.util
 import math
 import shutil
 from pathlib import Path
@@ -10,6 +9,7 @@ import pytest
 
 import cea_interop as cea
 from cea_interop.benchmark import load, report
+from cea_interop.benchmark.competition import read_entries, standings
 from cea_interop.benchmark.folder import open_folder
 
 SMALL = "isres:mu=5:lam=30"
@@ -142,17 +142,14 @@ def test_iohinspector_reads_every_run(bench_here, out):
     assert sorted(last.values()) == sorted(expected)
 
 
-def test_the_organisers_score_reads_runs_csv_and_the_matrices_agree(bench_here, out, shared):
+def test_the_score_reads_runs_csv_and_the_matrices_agree(bench_here, out):
     results = bench_here("lshade", "cec2020/RC08,cec2020/RC01", runs=3, budget=3000)
-    spec = importlib.util.spec_from_file_location("score", shared / "cec2020/score.py")
-    score = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(score)
-    filed = score.read_runs([out / "runs.csv"])["lshade"]
+    filed = read_entries(out)["lshade"]
     report(out, cec=True)
     for code, solved in (("RC08", True), ("RC01", False)):
         runs = results.of("lshade", f"cec2020/{code}")
-        assert score.is_solved(code, filed[code]) == solved
+        assert standings({"lshade": {code: filed[code]}})[0][0].solved == solved
         assert (sum(run.evaluations_to_target is not None for run in runs) > 1) == solved
         f, violation = (np.loadtxt(out / f"cec/lshade_{code}_{kind}.txt") for kind in ("F", "CV"))
         assert f.shape == violation.shape == (10, 3)
-        assert list(zip(f[-1], violation[-1], strict=True)) == filed[code]
+        assert sorted(zip(violation[-1], f[-1], strict=True)) == [(v, f) for f, v in filed[code]]

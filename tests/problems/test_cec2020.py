@@ -1,7 +1,8 @@
-"""The CEC 2020 suite against values from the organisers' program."""
+"""The CEC 2020 suite against figures from the organisers' program, run in Octave 7.3."""
 
-import json
+import csv
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,23 +11,34 @@ from cea_interop.core.variables import Integer
 from cea_interop.problems import cec2020
 
 NAMES = [f"RC{number:02}" for number in range(1, 58)]
+with Path(__file__).with_name("cec2020_figures.csv").open(newline="") as file:
+    FIGURES = {row["problem"]: row for row in csv.DictReader(file)}
 
 
-@pytest.fixture(scope="module")
-def references(shared):
-    return json.loads((shared / "cec2020" / "reference.json").read_text())
+def figures(name, column):
+    return [float(text) for text in FIGURES[name][column].split()]
 
 
-def column(reference, key):
-    return np.array([point[key] for point in reference["points"]], dtype=float)
+def whole(problem):
+    return np.array([isinstance(variable, Integer) for variable in problem.space.variables])
 
 
-def assert_matches(actual, expected, label):
-    """Compare to 1e-9. Terms cancel at solutions, so a value's median size stands in for theirs."""
-    assert actual.shape == expected.shape, label
-    size = np.maximum(np.abs(expected), np.median(np.abs(expected), axis=0))
-    wrong = ~(np.abs(actual - expected) <= 1e-9 * size)
-    assert not wrong.any(), (label, np.argwhere(wrong), actual[wrong], expected[wrong])
+def points(problem, count=4):
+    """Spread over the box by the golden ratio. They hold its bounds to the organisers' as well."""
+    lower, upper = problem.space.lower, problem.space.upper
+    shares = (np.arange(1, count * len(lower) + 1) ** 2 * 0.6180339887498949 % 1).reshape(count, -1)
+    x = lower + shares * (upper - lower)
+    return np.where(whole(problem), np.rint(x), x)
+
+
+def checksums(values):
+    """Of each row. No constraint drowns another, and none can take another's place."""
+    return np.arcsinh(1e3 * values) @ np.sqrt(np.arange(1, values.shape[1] + 1))
+
+
+@pytest.fixture(params=NAMES)
+def problem(request, named_problem):
+    return named_problem(f"cec2020/{request.param}")
 
 
 def test_names():
@@ -39,49 +51,30 @@ def test_unknown_name_gives_the_range(name):
         cec2020.load(name)
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_values(name, references):
-    reference = references[name]
-    f, g, h = cec2020.load(name).evaluate(column(reference, "x"))
-    assert_matches(g, column(reference, "g"), "g")
-    assert_matches(h, column(reference, "h"), "h")
-    if name == "RC24":  # f comes from two scalar searches, and only a feasible gripper has one
-        feasible = (column(reference, "g") <= 0).all(axis=1)
-        assert feasible.any()
-        np.testing.assert_allclose(f[feasible], column(reference, "f")[feasible], rtol=1e-6)
-    else:
-        assert_matches(f, column(reference, "f"), "f")
+def test_values(problem):
+    name = problem.name[-4:]
+    f, g, h = problem.evaluate(points(problem))
+    assert checksums(g) == pytest.approx(figures(name, "g"), abs=1e-7)
+    assert checksums(h) == pytest.approx(figures(name, "h"), abs=1e-7)
+    if name != "RC24":  # only a feasible gripper has an f: test_claims.py has those
+        assert f == pytest.approx(figures(name, "f"), rel=1e-9)
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_definition(name, references):
-    reference, problem = references[name], cec2020.load(name)
-    assert problem.name == f"cec2020/{name}"
-    assert problem.space.lower.tolist() == reference["lower"]
-    assert problem.space.upper.tolist() == reference["upper"]
-    integers = [i for i, v in enumerate(problem.space.variables) if isinstance(v, Integer)]
-    assert integers == reference["integer"]
-    assert (problem.n_ineq, problem.n_eq) == (reference["n_ineq"], reference["n_eq"])
-    assert problem.budget == reference["budget"]
-    assert problem.best_known == reference["target"]
+def test_definition(problem):
+    counts = len(problem.space), whole(problem).sum(), problem.n_ineq, problem.n_eq, problem.budget
+    assert list(counts) == figures(problem.name[-4:], "counts")
+    assert [problem.best_known] == (figures(problem.name[-4:], "best_known") or [None])
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_a_row_does_not_depend_on_its_batch(name, references):
-    reference, problem = references[name], cec2020.load(name)
-    lower, upper = problem.space.lower, problem.space.upper
-    random = np.random.default_rng(1).uniform(lower, upper, (20, len(lower)))
-    random[:, reference["integer"]] = random[:, reference["integer"]].round()
-    x = np.vstack([lower, upper, random, column(reference, "x")])
+def test_a_row_does_not_depend_on_its_batch(problem):
+    x = np.vstack([problem.space.lower, problem.space.upper, points(problem, 30)])
     together = np.column_stack(problem.evaluate(x))
     alone = np.vstack([np.column_stack(problem.evaluate(row[None])) for row in x])
     np.testing.assert_array_equal(together, alone)
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_a_pickled_problem_gives_the_same_values(name, references):
-    problem, x = cec2020.load(name), column(references[name], "x")
-    copy = pickle.loads(pickle.dumps(problem))
+def test_a_pickled_problem_gives_the_same_values(problem):
+    copy, x = pickle.loads(pickle.dumps(problem)), points(problem)
     np.testing.assert_array_equal(
         np.column_stack(copy.evaluate(x)), np.column_stack(problem.evaluate(x))
     )

@@ -33,10 +33,10 @@ def cache(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def folder(shared, tmp_path):
+def folder(installed_tables, tmp_path):
     copy = tmp_path / "Software" / "input data"
     copy.mkdir(parents=True)
-    for table in (shared / "cec2020" / "data").iterdir():
+    for table in installed_tables.glob("Function*.txt"):
         shutil.copyfile(table, copy / table.name)
     return copy
 
@@ -186,3 +186,23 @@ def test_a_failed_download_gives_the_way_round(cache):
     assert "404" in message
     assert "cea-interop data install SOFTWARE.zip" in message
     assert not cache.exists()
+
+
+@pytest.mark.usefixtures("server")
+def test_the_results_come_with_a_download_a_clone_or_by_themselves(
+    folder, cache, monkeypatch, tmp_path
+):
+    software, results = zipped(folder), tmp_path / "Code used For Ranking.zip"
+    monkeypatch.setattr(
+        installation, "ZIP_SHA256", hashlib.sha256(software.read_bytes()).hexdigest()
+    )
+    monkeypatch.setattr(installation, "RESULTS_SHA256", hashlib.sha256(b"results").hexdigest())
+    results.write_bytes(b"results")
+    for source in ([], [tmp_path], [software], [results]):
+        assert install(*source).exit_code == 0
+        assert contents(cache)[results.name] == b"results"
+        shutil.rmtree(cache)
+    results.write_bytes(b"damaged")
+    assert "results are not installed" in install(tmp_path).output
+    assert "is damaged" in refusal(results)
+    assert contents(cache) == contents(folder)

@@ -1,15 +1,19 @@
-"""Putting the organisers' data tables in the user's cache."""
+"""Putting the organisers' data tables and results in the user's cache."""
 
+import hashlib
+import shlex
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterable
 from lzma import LZMAError
 from pathlib import Path
+from urllib.parse import quote
 
 from cea_interop.problems.cec2020.tables import (
     CHECKSUMS,
     INSTALL_COMMAND,
+    RESULTS_FILE,
     cache_folder,
     parse_table,
 )
@@ -19,6 +23,7 @@ ZIP_URL = (
     "a148874a233f9fb8fa82fdae3b5739d1bba7020d/SOFTWARE.zip"
 )
 ZIP_SHA256 = "ad5f679d6cf46e690fce27f0e5cd79fdceb3aa4323948adb1b65e4863ed9b825"
+RESULTS_SHA256 = "2f873f3ac90f67a8375730c490cb0a543eee47547181b610ee5507cbd711e291"
 
 _LARGEST_TABLE_BYTES = 1 << 20  # the real ones stay below 24 kB
 # zipfile raises RuntimeError for encrypted members and unknown compression methods.
@@ -42,29 +47,49 @@ def install(source: Path | None = None) -> Path:
     """
     if source is None:
         with tempfile.TemporaryDirectory() as scratch:
-            return install(_download(Path(scratch)))
+            return install(_download(Path(scratch, "SOFTWARE.zip"), ZIP_SHA256))
     if not source.exists():
         raise FileNotFoundError(
             f"{source} does not exist. Give the organisers' SOFTWARE.zip or a folder of its tables."
         )
+    if (source / "SOFTWARE.zip").is_file():  # a clone of the organisers' repository
+        source /= "SOFTWARE.zip"
     copies = _copies_in_folder(source) if source.is_dir() else _copies_in_zip(source)
     return _store(_intact_tables(source, copies))
 
 
-def _download(folder: Path) -> Path:
+def install_results(source: Path | None = None) -> Path | None:
+    """Install the competition's results from the download, or from in or beside `source`."""
+    if source is None:
+        with tempfile.TemporaryDirectory() as scratch:
+            return install_results(_download(Path(scratch, RESULTS_FILE), RESULTS_SHA256))
+    for path in (source / RESULTS_FILE, source.parent / RESULTS_FILE):
+        if path.is_file():
+            return _store({RESULTS_FILE: intact_results(path)})
+    return None
+
+
+def intact_results(path: Path) -> bytes:
+    if hashlib.sha256(content := path.read_bytes()).hexdigest() != RESULTS_SHA256:
+        raise ValueError(f"{path} is damaged: its SHA-256 hash is not {RESULTS_SHA256}.")
+    return content
+
+
+def _download(path: Path, sha256: str) -> Path:
+    """The file of that name from the organisers' repository."""
     import pooch
 
-    path = folder / "SOFTWARE.zip"
-    remedy = f"Get that file another way, then run `{INSTALL_COMMAND} SOFTWARE.zip`."
+    url = f"{ZIP_URL.rpartition('/')[0]}/{quote(path.name)}"
+    remedy = f"Get that file another way, then run `{INSTALL_COMMAND} {shlex.quote(path.name)}`."
     try:
-        pooch.HTTPDownloader(timeout=30)(ZIP_URL, str(path), None)
+        pooch.HTTPDownloader(timeout=30)(url, str(path), None)
     except OSError as error:  # the errors of requests are among these
-        raise OSError(f"Could not download {ZIP_URL}: {error}. {remedy}") from error
+        raise OSError(f"Could not download {url}: {error}. {remedy}") from error
     digest = pooch.file_hash(str(path), "sha256")
-    if digest != ZIP_SHA256:
+    if digest != sha256:
         raise ValueError(
-            f"The download from {ZIP_URL} has the SHA-256 hash {digest}, not {ZIP_SHA256}. "
-            f"Nothing was installed. {remedy}"
+            f"The download from {url} has the SHA-256 hash {digest}, not {sha256}. "
+            f"It was not installed. {remedy}"
         )
     return path
 

@@ -10,6 +10,7 @@ from cea_interop.numerics.arrays import Floats
 
 DATA_VARIABLE = "CEA_INTEROP_DATA"
 INSTALL_COMMAND = "cea-interop data install"
+RESULTS_FILE = "Code used For Ranking.zip"  # the final values of the competition's runs
 
 # Checksums of shapes and values, not of bytes: a copy with other line endings is as good.
 CHECKSUMS = {

@@ -12,18 +12,21 @@ import cea_interop as cea
 RUNS = Path(__file__).parents[3] / "benchmarks/auto/cec2020-runs.csv.gz"
 
 
-@pytest.mark.usefixtures("shared")
-def test_every_claimed_point_has_its_claimed_values():
+@pytest.fixture(scope="module")
+def rows():
     with gzip.open(RUNS, "rt", newline="") as file:
-        rows = list(csv.DictReader(file))
-    for name in cea.problem_names("cec2020"):
-        problem, runs = cea.get_problem(name), [row for row in rows if row["problem"] == name]
-        x = np.array([row["x"].split() for row in runs], dtype=float)
-        cea.Optimizer(problem, x0=x)  # refuses points out of bounds or off the grid
-        f, g, h = problem.evaluate(x)
-        assert len({row["seed"] for row in runs}) == 25
-        assert max(int(row["evaluations"]) for row in runs) <= problem.budget
-        assert f == pytest.approx([float(row["f"]) for row in runs], rel=1e-9, abs=1e-12)
-        # Optima lie on their constraints, where another platform may round the other way.
-        missed = np.hstack((g, abs(h) - 1e-4, np.zeros((25, 1)))).max(axis=1)
-        assert np.array_equal(missed < 1e-8, [float(row["violation"]) == 0 for row in runs])
+        return list(csv.DictReader(file))
+
+
+@pytest.mark.parametrize("name", cea.problem_names("cec2020"))
+def test_every_claimed_point_has_its_claimed_values(name, rows, named_problem):
+    problem, runs = named_problem(name), [row for row in rows if row["problem"] == name]
+    x = np.array([row["x"].split() for row in runs], dtype=float)
+    cea.Optimizer(problem, x0=x)  # refuses points out of bounds or off the grid
+    f, g, h = problem.evaluate(x)
+    assert len({row["seed"] for row in runs}) == 25
+    assert max(int(row["evaluations"]) for row in runs) <= problem.budget
+    assert f == pytest.approx([float(row["f"]) for row in runs], rel=1e-9, abs=1e-12)
+    # Optima lie on their constraints, where another platform may round the other way.
+    missed = np.hstack((g, abs(h) - 1e-4, np.zeros((25, 1)))).max(axis=1)
+    assert np.array_equal(missed < 1e-8, [float(row["violation"]) == 0 for row in runs])
