@@ -1,8 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+LOWEST_TESTS = $(addprefix tests/, cli/test_solve.py simulators/test_workbooks.py \
+	algorithms/auto/test_discrete.py adapters/test_ioh.py adapters/test_same_run.py \
+	adapters/test_optuna.py::test_a_constrained_mixed_problem_is_solved \
+	benchmark/test_papers.py::test_an_animation_has_its_frames \
+	problems/test_cec2020_data.py::test_a_failed_download_gives_the_way_round)
 
-.PHONY: demo test lint
+.PHONY: demo test lint lowest
 
 demo: $(VENV)/installed
 	$(BIN)/cea-interop solve cec2020/RC15 --budget 300 --seed 1
@@ -15,6 +20,12 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# A part of the tests that uses each dependency, at the lowest version that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv $(VENV)/lowest
+	$(VENV)/lowest/bin/pip install --quiet --no-compile $$($(PYTHON) .ci/lowest.py) pytest hypothesis xlsxwriter --editable .
+	OMP_NUM_THREADS=1 $(VENV)/lowest/bin/pytest -q $(LOWEST_TESTS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

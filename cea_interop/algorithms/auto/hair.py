@@ -6,9 +6,7 @@ size is unknown, but a term x·∂g/∂x is typical of it.
 
 import numpy as np
 
-from cea_interop.algorithms.auto.search import Search
 from cea_interop.core.domain import Domain
-from cea_interop.core.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats
 
 HAIR = 1e-10  # a point that strays into the hair lands within rounding of its end once in 10⁵ times
@@ -33,21 +31,17 @@ def at_edge(spread: float, excess: float, tolerance: float) -> bool:
     return 0 < spread <= _EDGE_PRECISION * tolerance and excess > _JUMP * spread
 
 
-class RoundPoint(Search):
-    """Tries (0.5, 3) in place of (0.50000000005, 3), and a bound in place of a value next to it.
+def round_point(domain: Domain, x: Floats, *, feasible: bool) -> Floats:
+    """(0.5, 3) for (0.50000000005, 3), as one row, or no row if `x` is not next to such a point.
 
-    Sums and products of such short binary numbers are exact in any program, so they need no hair.
-    That takes `all_round` values. But where constraints leave no room, any one may be needed.
+    Sums and products of short binary numbers are exact in any program, so they need no hair. That
+    takes all values to be round. But where constraints leave no room, as for a flow that must be
+    0, a point may be infeasible until some of its values are round or on their bounds.
     """
-
-    def __init__(self, domain: Domain, x: Floats, *, all_round: bool) -> None:
-        reach = _ROUND_WITHIN * hairs(domain, x)
-        nearest = np.rint(x * 2**_BINARY_PLACES) / 2**_BINARY_PLACES + 0.0
-        for bound in () if all_round else (domain.first, domain.last):
-            nearest = np.where(np.abs(bound - x) <= reach, bound, nearest)
-        near = np.abs(nearest - x) <= reach
-        wanted = (nearest != x)[near].any() and (near.all() or not all_round)
-        self.points = np.where(near, nearest, x)[None] if wanted else None
-
-    def update(self, x: Floats, values: Evaluations) -> None:
-        self.points = None
+    reach = _ROUND_WITHIN * hairs(domain, x)
+    nearest = np.rint(x * 2**_BINARY_PLACES) / 2**_BINARY_PLACES + 0.0
+    for bound in () if feasible else (domain.first, domain.last):
+        nearest = np.where(np.abs(bound - x) <= reach, bound, nearest)
+    near = np.abs(nearest - x) <= reach
+    point = domain.snap(np.where(near, nearest, x)[None])
+    return point if (point != x).any() and (near.all() or not feasible) else point[:0]

@@ -6,12 +6,12 @@ from cea_interop.algorithms.auto import cmaes
 from cea_interop.algorithms.auto.allocation import CMAES, DESCENTS, GRID, LSHADE, BudgetAllocator
 from cea_interop.algorithms.auto.discrete.search import GridStep, Walk
 from cea_interop.algorithms.auto.findings import Findings
-from cea_interop.algorithms.auto.hair import RoundPoint
+from cea_interop.algorithms.auto.hair import round_point
 from cea_interop.algorithms.auto.hopping import FAR_RADIUS, Hopping
 from cea_interop.algorithms.auto.local.descent import Descent, Start
 from cea_interop.algorithms.auto.local.model import Point
 from cea_interop.algorithms.auto.lshade_search import LshadeSearch
-from cea_interop.algorithms.auto.search import Evaluated, Search, SearchBuffer
+from cea_interop.algorithms.auto.search import Evaluated, Search, SearchBuffer, Trial
 from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.plain_data import PlainData
 from cea_interop.core.strategy import Task
@@ -168,6 +168,5 @@ class Portfolio(PlainData):
         if not all_but_feasible and self.known.clearly_better(best, descent.outcome):
             return
         x = descent.point.x if all_but_feasible else best.x
-        search = RoundPoint(self.task.domain, x, all_round=not all_but_feasible)
-        if search.points is not None:
-            self.buffers[DESCENTS].append(SearchBuffer(self.task, search))
+        if len(point := round_point(self.task.domain, x, feasible=not all_but_feasible)):
+            self.buffers[DESCENTS].append(SearchBuffer(self.task, Trial(point)))

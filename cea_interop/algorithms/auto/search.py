@@ -20,6 +20,16 @@ class Search(PlainData, ABC):
         """Take all of `points` as evaluated, and set the next."""
 
 
+class Trial(Search):
+    """Has some points evaluated, which only compete for the best."""
+
+    def __init__(self, points: Floats) -> None:
+        self.points = points
+
+    def update(self, x: Floats, values: Evaluations) -> None:
+        self.points = None
+
+
 class SearchBuffer(PlainData):
     """Hands out a search's new points, and updates it once the archive has all of them."""
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cea_interop.algorithms.auto.hair import round_point
 from cea_interop.algorithms.auto.surrogate import restarts
 from cea_interop.algorithms.auto.surrogate.coordinates import Coordinates
 from cea_interop.algorithms.auto.surrogate.fitting import Fitter
@@ -91,6 +92,8 @@ class SurrogateSearch(PlainData):
         else:
             points = self._step(local, samples, room)
         if local.ended:
+            if len(points) < room:
+                points = np.concatenate((points, self._rounded(samples, local.centre, best)))
             self.local, self.n_ended = None, self.n_ended + 1
             if self.task.domain.discrete.any():
                 self.is_linear_programme = samples.are_linear(self.coordinates)
@@ -98,6 +101,13 @@ class SurrogateSearch(PlainData):
             if self.kind in ("first", "best") or self._gained(self.rank_before):
                 self.rough = local.rough
         return points
+
+    def _rounded(self, samples: Samples, x: Floats, best: int) -> Floats:
+        """The end of a search, if it would be the best point but for being infeasible."""
+        row, values = samples.row(x), samples.values
+        if row is None or not values.violation[row] or samples.rank(best) <= (0, values.f[row]):
+            return samples.x[:0]
+        return self.task.archive.claim(round_point(self.task.domain, x, feasible=False))
 
     def _step(self, region: TrustRegion, samples: Samples, room: int) -> Floats:
         archive, centre = self.task.archive, samples.row(region.centre)
