@@ -77,7 +77,7 @@ class Method:
             eq_tol=eq_tol,
             requires=requires,
             vectorized=callable(workers),
-            name=getattr(fun, "__name__", "problem"),
+            name=getattr(fun, "__name__", "problem").replace("<lambda>", "problem"),
         )
         result = cea.minimize(
             problem,

@@ -65,22 +65,14 @@ class Domain:
         own = {at: axes[key] for at, key in enumerate(self.columns.tolist()) if key in axes}
         self._axes = {at: axis for at, axis in own.items() if type(axis) is not Axis}
         self.dimension = n = len(self.columns)
-        self.discrete, self.on_grid, self.log = np.zeros((3, n), dtype=bool)
+        self.discrete, self.on_grid, self.log = (np.zeros(n, dtype=bool) for _ in range(3))
         self.extremes = np.array([space.lower, space.upper])[:, free].clip(
             -LARGEST_BOUND, LARGEST_BOUND
         )
         for at, axis in own.items():
-            self.discrete[at], self.on_grid[at], self.log[at] = (
-                axis.discrete,
-                axis.on_grid,
-                axis.log,
-            )
+            self.discrete[at], self.on_grid[at] = axis.discrete, axis.on_grid
+            self.log[at] = axis.log
             self.extremes[:, at] = axis.first, axis.last
-        self.discrete, self.on_grid, self.log = (
-            self.discrete.copy(),
-            self.on_grid.copy(),
-            self.log.copy(),
-        )
         variables = (space.variables[at] for at in self.columns)
         self.categorical = np.array([isinstance(v, Categorical) for v in variables], dtype=bool)
         ends = zip(*_float_numbers(self.extremes.copy()).tolist(), strict=True)

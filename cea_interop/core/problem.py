@@ -11,13 +11,12 @@ from cea_interop.core.requirements import Requirement, Requirements, listed
 from cea_interop.core.space import Space, SpaceLike, checked_rows
 from cea_interop.numerics.arrays import Floats, as_floats
 
+UNNAMED = "problem"
+
 
 def evaluated_elsewhere(x: Any) -> Any:
     """The function of a problem whose values are told from outside."""
     raise ValueError("this problem has no function: its values are told from outside")
-
-
-UNNAMED = "problem"
 
 
 class Problem:

@@ -165,9 +165,8 @@ class Requirements:
                 values[:, long] = np.einsum("ij,kj->ik", rows, slopes) + constants
                 sizes = np.einsum("ij,kj->ik", np.abs(rows), np.abs(slopes)) + np.abs(constants)
                 errors[:, long] = ROUNDING * sizes
-            for at, rule in enumerate(self.rules):
-                if at in long:
-                    continue
+            for at in sorted(set(range(len(self.rules))).difference(long)):
+                rule = self.rules[at]
                 size = rule.left.magnitude(columns) + rule.right.magnitude(columns)
                 errors[:, at] = ROUNDING * size
                 values[:, at] = rule.left.value(columns) - rule.right.value(columns) - rule.slack

@@ -60,9 +60,8 @@ class CommandSource(StudySource):
                 if note and note.startswith(UNCLEAR) and not self._has_result:
                     unclear = note
                     continue
-                if parts and not (
-                    self._watch.calm and note is None
-                ):  # the watch looks at the study
+                # Outside calm times, the watch looks at the study.
+                if parts and not (self._watch.calm and note is None):
                     self._tell(Outcome.joined(parts))
                     parts = []
                 if self._watch.note(candidate, note):
@@ -89,10 +88,8 @@ class CommandSource(StudySource):
         seen += (row for row, note in zip(outcome.values, outcome.notes, strict=True) if not note)
         goals, count = self.study.goals, max(len(self.study.space) + 3, 6)
         if len(seen) >= count:
-            self._first_outputs, columns = (
-                None,
-                dict(zip(goals.outputs, np.transpose(seen), strict=True)),
-            )
+            self._first_outputs = None
+            columns = dict(zip(goals.outputs, np.transpose(seen), strict=True))
             if same := [name for name, column in columns.items() if (column == column[0]).all()]:
                 warnings.warn(
                     f"{', '.join(same[:10])} came out the same in {len(seen)} runs with different "

@@ -43,18 +43,15 @@ class CommandTask:
         simulation, folders = self._simulation, self._folders
         with folders.claim(candidate) as folder:
             finding = simulation.attempt(folder, candidate, x)
-            if (
-                simulation.processes.closed.is_set()
-            ):  # it may have written half a result as it ended
+            if simulation.processes.closed.is_set():  # it may have left half a result
                 raise InterruptedError
             if finding.ended_from_outside and may_repeat:
                 folders.remove(folder)
                 return finding, finding.failure
             if finding.failure is None:
                 if not simulation.simulator.keep_all:
-                    (folders.keep_while_best if self._may_be_best(x, finding) else folders.remove)(
-                        folder
-                    )
+                    may_be_best = self._may_be_best(x, finding)
+                    (folders.keep_while_best if may_be_best else folders.remove)(folder)
                 return finding, None
             first, line_end, rest = finding.failure.partition("\n")
             more = line_end + rest if finding.failure.startswith(UNCLEAR) else last_words(folder)

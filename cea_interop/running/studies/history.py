@@ -30,6 +30,10 @@ def has_failed(fgh: Floats) -> Bools:
     return failed
 
 
+def are_judged(rows: Candidates) -> Bools:
+    return np.array([not (note or "").startswith(NOT_JUDGED) for note in rows.notes], dtype=bool)
+
+
 def pages(read: Callable[[int, int], Candidates], width: int) -> Iterator[Candidates]:
     """Every candidate, from `read(first id, count)`."""
     first, count = -(2**62), _NUMBERS_PER_PAGE // (20 + width) + 1
@@ -72,12 +76,11 @@ def archive_afresh(tables: Tables, ledger: Ledger) -> None:
         return
     seen: dict[int, int] = {}
     for rows in pages(tables.from_id, sum(tables.widths)):
-        judged = [not (note or "").startswith(NOT_JUDGED) for note in rows.notes]
         usable = (
             rows.told
             & ~np.isin(rows.ids, record.batch.points.ids)
             & domain.describes(rows.x)
-            & judged
+            & are_judged(rows)
         )
         keys = ledger.task.archive.keys(domain.from_rows(rows.x[usable]))
         for key, candidate in zip(keys, rows.ids[usable].tolist(), strict=True):

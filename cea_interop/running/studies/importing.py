@@ -6,7 +6,7 @@ import numpy as np
 
 from cea_interop.core.space import as_rows
 from cea_interop.numerics.arrays import Floats
-from cea_interop.running.studies.history import NOT_JUDGED, has_failed
+from cea_interop.running.studies.history import are_judged, has_failed
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.running.studies.translating import Translation
 
@@ -25,9 +25,9 @@ def results_of_study(source: SharedLedger, study: SharedLedger) -> tuple[Floats,
     parts = [(np.empty((0, len(study.space))), np.empty((0, len(study.goals.outputs))))]
     for rows in source.history():
         x, outputs = translation(rows)
-        judged = np.array([not (note or "").startswith(NOT_JUDGED) for note in rows.notes])
         # One that worked but lacks an output would pass for a failure of the simulator.
-        usable = ~has_failed(study.goals.values(x, outputs)) | (has_failed(rows.fgh) & judged)
+        failed = has_failed(rows.fgh) & are_judged(rows)
+        usable = failed | ~has_failed(study.goals.values(x, outputs))
         parts.append((x[rows.told & usable], outputs[rows.told & usable]))
     for name, options in translation.retired.items():
         if options:

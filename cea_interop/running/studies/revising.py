@@ -1,6 +1,7 @@
 """Another statement of a study's problem, under which every result is judged anew."""
 
 import dataclasses
+import itertools
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +13,7 @@ from cea_interop.core.problem import Problem
 from cea_interop.core.record import Record
 from cea_interop.core.space import contains
 from cea_interop.running.settings import Settings, new_record
-from cea_interop.running.studies.history import NOT_JUDGED, has_failed, pages
+from cea_interop.running.studies.history import NOT_JUDGED, are_judged, has_failed, pages
 from cea_interop.running.studies.rebuilding import rebuild
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.running.studies.translating import Translation
@@ -68,15 +69,11 @@ def _judge_anew(tables: Tables, record: Record, goals: Goals, translation: Trans
     for rows in pages(tables.from_id, sum(tables.widths)):
         x, outputs = translation(rows)
         fgh, notes = goals.values(x, outputs), list(rows.notes)
-        unjudged = np.array([(note or "").startswith(NOT_JUDGED) for note in notes])
+        unjudged = ~are_judged(rows)
         # A run that failed outright stays failed, even if the new goals need little of it.
         fgh[np.isnan(rows.outputs).all(axis=1)] = np.nan
         for at in np.flatnonzero(rows.told & (~has_failed(rows.fgh) | unjudged)):
-            reported = [
-                name
-                for name, value in zip(goals.outputs, outputs[at], strict=True)
-                if value == value
-            ]
+            reported = list(itertools.compress(goals.outputs, ~np.isnan(outputs[at])))
             missing = ", ".join(goals.missing(reported))
             notes[at] = f"{NOT_JUDGED}it has no {missing}" if missing else None
             lacking += [missing] * bool(missing and not unjudged[at])
