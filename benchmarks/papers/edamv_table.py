@@ -8,7 +8,6 @@ this script scores each run twice: by its result, as `bench` does, and by that p
 
 import argparse
 import json
-import statistics
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +18,12 @@ from cea_interop.benchmark import read_experiment
 from cea_interop.benchmark.experiment import Protocol
 
 EXPERIMENT = read_experiment(Path(__file__).with_name("edamv.toml"))
-VARIANTS = EXPERIMENT["algorithms"][0]["options"]["variant"]
+OPTIONS = {name: {"variant": name} for name in EXPERIMENT["algorithms"][0]["options"]["variant"]}
+OPTIONS["edamv table"] = EXPERIMENT["algorithms"][1]["options"]
 PRECISION = EXPERIMENT["absolute_precision"]
 PROTOCOL = Protocol(0, False, 0.0, PRECISION, False)
 
-# Feasible and successful runs in percent, in the order of VARIANTS.
+# Feasible and successful runs in percent, of the variants in their order.
 PUBLISHED = {
     "F1": [(20, 16), (52, 48), (64, 64), (100, 100)],
     "F2": [(100, 100), (0, 0), (100, 88), (100, 100)],
@@ -43,7 +43,7 @@ Scores = dict[str, Any]  # "result" and "last": the best feasible f, or None
 
 
 def solve(problem: cea.Problem, variant: str, seed: int) -> Scores:
-    optimizer = cea.Optimizer(problem, "edamv", seed=seed, options={"variant": variant})
+    optimizer = cea.Optimizer(problem, "edamv", seed=seed, options=OPTIONS[variant])
     generations: list[cea.Generation] = []
     while not optimizer.done:
         batch = optimizer.ask()
@@ -63,7 +63,7 @@ def all_runs(path: Path) -> list[Scores]:
     finished = {(run["problem"], run["variant"], run["run"]) for run in runs}
     for name in PUBLISHED:
         problem = cea.get_problem(f"minlp/{name}")
-        for variant in VARIANTS:
+        for variant in OPTIONS:
             for number in range(1, EXPERIMENT["runs"] + 1):
                 if (name, variant, number) in finished:
                     continue
@@ -81,24 +81,21 @@ def rates(runs: list[Scores], score: str, target: float) -> tuple[int, int]:
 
 
 def print_table(runs: list[Scores]) -> None:
-    print(f"| Problem | Scored by | {' | '.join(VARIANTS)} | Mean f of edamv |")
-    print("|---|---|" + "---:|" * (len(VARIANTS) + 1))
-    totals: dict[str, list[list[tuple[int, int]]]] = {"paper": [], "last": [], "result": []}
+    """A cell has the paper's rates, then those of our last populations."""
+    print(f"| | {' | '.join(OPTIONS)} |\n|---|" + "--:|" * len(OPTIONS))
+    table = []
     for name, published in PUBLISHED.items():
         target = cea.get_problem(f"minlp/{name}").best_known + PRECISION
-        cells = [
-            [run for run in runs if (run["problem"], run["variant"]) == (name, variant)]
-            for variant in VARIANTS
-        ]
-        for score, rows in totals.items():
-            row = published if score == "paper" else [rates(cell, score, target) for cell in cells]
-            rows.append(row)
-            values = [run.get(score) for run in cells[-1]]
-            mean = "" if None in values else f"{statistics.fmean(values):.3f}"
-            print(f"| {name} | {score} | {' | '.join(f'{a} / {b}' for a, b in row)} | {mean} |")
-    for score, rows in totals.items():
-        means = " | ".join(f"{a:.0f} / {b:.0f}" for a, b in np.mean(rows, axis=0))
-        print(f"| Mean | {score} | {means} | |")
+        row = []
+        for variant, paper in zip(OPTIONS, [*published, published[-1]], strict=True):
+            own = [run for run in runs if (run["problem"], run["variant"]) == (name, variant)]
+            row.append((paper, rates(own, "last", target), rates(own, "result", target)))
+        table.append(row)
+    means = np.mean(table, axis=0)
+    for name, row in zip([*PUBLISHED, "Mean"], [*table, means], strict=True):
+        cells = (f"{a:.0f} / {b:.0f} → {c:.0f} / {d:.0f}" for (a, b), (c, d), _ in row)
+        print(f"| {name} | {' | '.join(cells)} |")
+    print(f"| Mean of results | {' | '.join(f'{a:.0f} / {b:.0f}' for a, b in means[:, 2])} |")
 
 
 def main() -> None:
