@@ -9,8 +9,8 @@ from cea_interop.algorithms.auto.surrogate.selection import select
 from cea_interop.core.plain_data import PlainData
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 
-_WORK = 30_000  # entries of all the matrices that one fit inverts: some 3 ms
-_MOST_PASSES = 3  # of fitting and improving the parameters, where the work allows
+_WORK = 20_000  # entries of all the matrices that one fit inverts: some 2 ms
+_MOST_PASSES = 2  # of fitting and improving the parameters, where the work allows
 _INERT = 1e-3  # the relevance expected of a feature that at first had no effect at all
 _LOG_EVIDENCE = 1.0  # the log-likelihood by which logarithms must beat the plain variables
 _EXACT = 1e-13  # the share of its range by which a linear output may miss a plane
