@@ -93,15 +93,15 @@ def _estimate(study: Snapshot, limits: Limits) -> Gains:
     if study.record.requirements.widths:
         raise CannotTellError("The study requires Python functions, which its file does not hold.")
     coordinates = Coordinates(study.record, study.best.x[0])
-    if not len(coordinates.free):
-        raise CannotTellError("All variables are discrete or fixed, so the outputs have no slopes.")
-    if not coordinates.can_be_modelled:
-        raise CannotTellError(f"Gains are estimated for up to {MOST_VARIABLES} variables.")
     if len(fine := coordinates.held[coordinates.grids[coordinates.held] < _LONGEST_MOVE]):
         raise CannotTellError(
             f"The steps of {study.record.space.names[fine[0]]:.80} are too coarse to give a slope, "
             "and too fine for it to keep its value when a limit moves."
         )
+    if not len(coordinates.free):
+        raise CannotTellError("All variables are discrete or fixed, so the outputs have no slopes.")
+    if not coordinates.can_be_modelled:
+        raise CannotTellError(f"Gains are estimated for up to {MOST_VARIABLES} variables.")
     problem = LocalProblem(study, limits, coordinates)
     if not problem.varies[0]:
         raise CannotTellError("The objective does not change with the continuous variables.")

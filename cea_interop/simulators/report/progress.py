@@ -9,7 +9,7 @@ from cea_interop.simulators.report.scales import Scale
 from cea_interop.simulators.report.snapshot import Snapshot, State
 
 _MOST_DOTS = 2500
-_SMALLEST_GAP = 1e-12  # of the largest
+_SMALLEST_GAP = 1e-12  # of the largest, and of the best value
 
 
 def progress_section(study: Snapshot, unit: str) -> Html:
@@ -31,7 +31,9 @@ def progress_section(study: Snapshot, unit: str) -> Html:
     ]
     if study.feasible:
         title = ["gap to the best ", *axis_title(objective, unit)]
-        figures += _falling(across, counts, best - sign * study.best.f[0], title)
+        gaps = best - sign * study.best.f[0]
+        gaps[gaps < _SMALLEST_GAP * abs(study.best.f[0])] = 0.0  # rounding, as in a sum
+        figures += _falling(across, counts, gaps, title)
     else:
         violation = np.where(results.states == State.INFEASIBLE, results.violation, np.nan)
         title = ["least violation so far (scaled mean over the constraints)"]
