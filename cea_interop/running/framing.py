@@ -17,6 +17,7 @@ _AT_FACE, _NEAR_FACE = 0.01, 0.25  # of the box: for the best point, and for a p
 _GROWTH = 9.0  # widths, added to a side
 _SEARCHES_FOR_REGION = 13
 _STEEPEST = 1e4  # slope of a constraint, up to which its miss is put down to the inset
+_OVER_THE_EDGE = 1.1  # of the tolerance: a point so near can lead although others meet it
 _WEIGHT = 100.0  # times the ratio of spreads, which is a multiplier's size if nothing is degenerate
 
 # Evaluations without a gain, per variable plus one, after which the search counts as
@@ -87,7 +88,7 @@ def _review_tolerance(turns: Turns, best: Best, quiet: float) -> None:
     if frame.eq_weights is None:
         _weigh_equalities(turns, best)
     missed = float((np.abs(best.point.h[0]) * record.tight).max())
-    if missed > record.working_eq_tol and quiet >= _AT_ITS_PRECISION:
+    if missed > _OVER_THE_EDGE * record.working_eq_tol and quiet >= _AT_ITS_PRECISION:
         halvings = max(math.floor(math.log2(record.eq_tol / missed)) - 2, 0)
         turns.reframe(halvings=halvings, changed_at=record.n_evals)
         record.best = record.ranked(best.point)
@@ -128,17 +129,17 @@ def _allow_exact_bounds(
     # A point that would be the best but for the inset itself, as with a flow that must be 0.
     assert record.best is not None
     better = values.f < (record.best.rank[1] if record.best.rank[0] == 0 else np.inf)
-    slight = values.violation <= _STEEPEST * INSET * domain.width.max()
+    slight = values.violation <= _STEEPEST * INSET * domain.width.max(initial=0.0)
     rows = np.flatnonzero(better & slight & ~values.feasible)
     on = on_limits(points[rows])
     caused = _STEEPEST * INSET * (on.any(axis=1) * domain.width).max(axis=1, initial=0.0)
     if (near := np.flatnonzero(values.violation[rows] <= caused)).size:
-        best = near[values.f[rows[near]].argmin()]
+        best = near[values.violation[rows[near]].argmin()]
         leader, allowed = points[rows[best]], allowed | on[best]
     if allowed.any():
         exact = record.frame.exact.copy()
         exact[:, domain.columns] |= allowed
         turns.reframe(exact=exact)
         if leader is not None:
-            moved = np.where((leader == limits) & allowed, domain.ends - limits, 0.0).sum(axis=0)
-            turns.try_next(domain.snap((leader + 2 * moved)[None]))
+            low, high = np.abs(leader - domain.ends) <= 2 * INSET * domain.width
+            turns.try_next(domain.snap(np.select((low, high), domain.ends, leader)[None]))

@@ -142,6 +142,19 @@ def test_a_small_equality_means_what_it_says():
     assert result.x == pytest.approx([1 / 3, 2 / 3], abs=1e-6)
 
 
+@pytest.mark.parametrize("seed", [2, 4])
+def test_a_stray_point_at_the_edge_of_an_equality_does_not_beat_the_optimum(seed):
+    """On x = y the function is x² - 2x, and it falls by twice what x - y is allowed to be."""
+    same = {"type": "eq", "fun": lambda v: v[0] - v[1]}
+    result = auto(
+        lambda v: (v[0] - v[1]) ** 2 + v[1] ** 2 - 2 * v[0],
+        (-1, 1),
+        constraints=same,
+        options={"seed": seed},
+    )
+    assert result.x == pytest.approx([1, 1], abs=3e-7)
+
+
 def test_success_allows_for_rounding():
     pinned = {"type": "ineq", "fun": lambda x: [x[0] - 0.1 - 1e-12, 0.1 - x[0]]}
     result = auto(constraints=pinned, options={"maxfev": 200, "seed": 1})

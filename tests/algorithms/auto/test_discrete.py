@@ -75,16 +75,16 @@ def plants(x):
     return cost, np.column_stack((flow - 20 * built, 20 - flow.sum(axis=1)))
 
 
-@pytest.mark.parametrize(("budget", "needed"), [(1000, 1000), (100_000, 1200)])
-def test_a_pipe_only_if_its_unit_is_built(budget, needed):
+@pytest.mark.parametrize(("budget", "seed"), [(1000, 1), (100_000, 1), (100_000, 2)])
+def test_a_pipe_only_if_its_unit_is_built(budget, seed):
     """For given units, flows go inversely as their prices, and cost 20² over the sum of those."""
     built = np.array(list(itertools.product((0, 1), repeat=12)))[1:]
     ease = built @ (10 / (1 + np.arange(12) * 5 % 12))
     best = (built @ (5 + np.arange(12) * 7 % 12) + 400 / ease).min()
     space = [cea.Integer(0, 1)] * 12 + [(0, 20)] * 12
     problem = cea.Problem(plants, space, n_ineq=13, vectorized=True)
-    result = cea.minimize(problem, budget=budget, seed=1, target=best * 1.0001)
-    assert result.f <= best * 1.0001 and result.n_evals <= needed
+    result = cea.minimize(problem, budget=budget, seed=seed, target=best * 1.0001)
+    assert result.f <= best * 1.0001 and result.n_evals <= 1200
 
 
 @pytest.mark.parametrize("budget", [120, 100_000])

@@ -14,6 +14,8 @@ from cea_interop.core.projection import Linearised
 from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats, Ints
 
+_MOST_OF_BAND = 1e-3  # for a hair: with more, stray points nearer the edge beat the optimum
+
 
 def stacked(values: Evaluations) -> Floats:
     """The outputs (n, 1 + n_ineq + n_eq) of evaluated points."""
@@ -67,7 +69,7 @@ class LinearModel(PlainData):
         self.lengths = np.where(self.movable, lengths, 1.0)
         self.rows = slopes[1:] / self.lengths[:, None]
         hair = np.abs(slopes[1:]) @ (hairs(domain, point.x)[columns] / self.span)
-        hair[task.n_ineq :] = np.minimum(hair[task.n_ineq :], task.eq_tol / 2)
+        hair[task.n_ineq :] = np.minimum(hair[task.n_ineq :], _MOST_OF_BAND * task.eq_tol)
         self.hair = hair * self.movable / self.lengths
         self.high: Floats = -(3 * noise[1:] + 2e-15 * lengths + hair) * self.movable
         self.high[task.n_ineq :] = np.maximum(self.high[task.n_ineq :] + task.eq_tol, 0.0)
