@@ -81,7 +81,7 @@ def rates(runs: list[Scores], score: str, target: float) -> tuple[int, int]:
 
 
 def print_table(runs: list[Scores]) -> None:
-    """A cell has the paper's rates, then those of our last populations."""
+    """A cell has the paper's rates, then those of our last populations. Results follow."""
     print(f"| | {' | '.join(OPTIONS)} |\n|---|" + "--:|" * len(OPTIONS))
     table = []
     for name, published in PUBLISHED.items():
@@ -96,6 +96,10 @@ def print_table(runs: list[Scores]) -> None:
         cells = (f"{a:.0f} / {b:.0f} → {c:.0f} / {d:.0f}" for (a, b), (c, d), _ in row)
         print(f"| {name} | {' | '.join(cells)} |")
     print(f"| Mean of results | {' | '.join(f'{a:.0f} / {b:.0f}' for a, b in means[:, 2])} |")
+    print(f"\n| | {' | '.join(PUBLISHED)} |\n|---|" + "--:|" * len(PUBLISHED))
+    for column, preset in ((-2, "paper"), (-1, "table")):
+        results = (f"{row[column][2][0]} / {row[column][2][1]}" for row in table)
+        print(f'| `"{preset}"` | {" | ".join(results)} |')
 
 
 def main() -> None:
