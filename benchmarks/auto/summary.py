@@ -14,7 +14,12 @@ from matplotlib.figure import Figure
 import cea_interop as cea
 from cea_interop.benchmark import Results, Run, load
 
-RIVALS = {"scipy-de": "SciPy DE", "pymoo-isres": "pymoo ISRES", "nlopt-isres": "NLopt ISRES"}
+RIVALS = {
+    "scipy-slsqp": "SciPy SLSQP",
+    "scipy-de": "SciPy DE",
+    "pymoo-isres": "pymoo ISRES",
+    "nlopt-isres": "NLopt ISRES",
+}
 BBOB_TARGETS = np.logspace(2, -8, 51)
 G_BUDGET = 350_000
 
@@ -39,10 +44,10 @@ def g_table(ours: Results, rivals: Results) -> None:
         own = costs(ours.of("auto", problem))
         medians = [np.median(costs(rivals.of(rival, problem))) for rival in RIVALS]
         ratios.append(min(*medians, G_BUDGET) / np.median(own))
-        cells = [shown(cost) for cost in (np.median(own), *medians, ratios[-1])]
+        cells = [*map(shown, (np.median(own), *medians)), f"{ratios[-1]:.1f}"]
         rows.append([problem[2:], str(np.isfinite(own).sum()), *cells])
     table(["Problem", "Successes", "`auto`", *RIVALS.values(), "Ratio"], rows)
-    print(f"\nGeometric mean of the ratios: {np.exp(np.mean(np.log(ratios))):.0f}")
+    print(f"\nGeometric mean of the ratios: {np.exp(np.mean(np.log(ratios))):.1f}")
 
 
 def success_table(results: Results, suite: str) -> None:

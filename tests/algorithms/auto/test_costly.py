@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 
 import cea_interop as cea
+from cea_interop.algorithms.auto.handover import models_lead
 from cea_interop.algorithms.auto.portfolio import Portfolio
 from cea_interop.algorithms.auto.surrogate.search import SurrogateSearch
+from cea_interop.core.domain import Domain
+from cea_interop.core.strategy import Task
 
 
 def reaches(problem, best, share, budget, **settings):
@@ -155,6 +158,18 @@ def test_a_budget_below_the_number_of_variables_still_takes_steps():
     problem = cea.Problem(lambda x: ((x - 0.8) ** 2).sum(), [(0, 1)] * 40)
     result = cea.minimize(problem, budget=30, seed=0, x0=np.full(40, 0.2))
     assert result.f < 0.75 * 40 * 0.6**2  # a step along one axis gains a hundredth
+
+
+@pytest.mark.parametrize(
+    ("budget", "n_ended", "leads"), [(2050, 1, True), (8200, 0, True), (8200, 1, False)]
+)
+def test_large_programmes_shorten_only_the_later_searches_of_a_large_budget(budget, n_ended, leads):
+    """Four times the small budget allows 2050 / 4 steps, or 2050 / (1 + 3 × 8) at their cost."""
+    domain = Domain(cea.Space([cea.Integer(0, 1)] * 40))
+    task = Task(domain, n_ineq=19, n_eq=0, eq_tol=1e-4, budget=budget, n_evals=100)
+    search = SurrogateSearch(task, np.random.default_rng(0))
+    search.n_ended = n_ended
+    assert models_lead(task, search) == leads
 
 
 @pytest.mark.parametrize(("budget", "least", "most"), [(40, 38, 40), (3000, 10, 60)])
