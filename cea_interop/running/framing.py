@@ -115,7 +115,7 @@ def _allow_exact_bounds(
     held = limits != domain.ends
 
     def on_limits(rows: Floats) -> Bools:
-        on: Bools = (rows[:, None] == limits) & held
+        on: Bools = (np.abs(rows[:, None] - limits) <= INSET * domain.width) & held
         return on
 
     allowed = np.array([(points == side).any(axis=0) for side in domain.ends]) & held

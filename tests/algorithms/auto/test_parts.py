@@ -62,6 +62,15 @@ def test_the_probe_measures_noise_and_rounding(disturb, deviation):
     assert np.median(levels) == pytest.approx(deviation, rel=0.3)
 
 
+@pytest.mark.parametrize(
+    "function", [lambda x: x**0.6, lambda x: abs(x - 3e-6), lambda x: x + (x > 3e-6)]
+)
+def test_a_root_a_kink_or_a_jump_at_the_point_is_no_noise(function):
+    domain, x = task_on([(0, 1)]).domain, np.zeros(1)
+    probe = NoiseProbe(domain, Point(x, function(x), 0), np.ones(1), np.random.default_rng(0))
+    assert probe.read(function(probe.points())).clean
+
+
 def test_bfgs_meets_the_secant_equation_and_damps_negative_curvature():
     s = np.array([1.0, 0.0])
     assert updated_hessian(np.eye(2), s, np.array([2.0, 1.0]), 1.0) == pytest.approx(

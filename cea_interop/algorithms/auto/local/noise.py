@@ -17,6 +17,7 @@ _STRONG = 1e-4  # above this, slopes are good for a few digits at best
 _POSITIONS = np.array([0.0, 0.131, 0.293, 0.419, 0.577, 0.709, 0.863, 1.0])
 _CUBIC = np.vander(_POSITIONS, 4)
 _SHORTEST, _LONGEST, _GROWTH = 1e-5, 0.1, 21.5
+_OFFSET = 1e-3  # a good point often lies on a kink, a jump or the 0 of a root, which is no noise
 
 
 @dataclass
@@ -60,14 +61,13 @@ class NoiseProbe(PlainData):
         self.scale = spread.copy()
 
     def points(self) -> Floats:
-        line: Floats = self.point.x + np.outer(_POSITIONS[1:] * self.length, self.direction)
+        line: Floats = self.point.x + np.outer(_OFFSET + _POSITIONS * self.length, self.direction)
         return line
 
     def read(self, outputs: Floats) -> Noise | None:
         """The noise, or None if `points` has a longer line to evaluate."""
-        changes = np.vstack((self.point.outputs, outputs)) - self.point.outputs
-        succeeded = np.isfinite(changes[:, 0])
-        changes, cubic = changes[succeeded], _CUBIC[succeeded]
+        succeeded = np.isfinite(outputs[:, 0])
+        changes, cubic = outputs[succeeded] - outputs[succeeded][:1], _CUBIC[succeeded]
         if (freedom := len(changes) - 4) < 1:
             return self._noise()
         residuals = changes - cubic @ np.linalg.lstsq(cubic, changes)[0]
