@@ -1,7 +1,5 @@
 """The user's `requires` in the subproblem. They cost nothing, so they need no samples."""
 
-from typing import cast
-
 import numpy as np
 
 from cea_interop.algorithms.auto.surrogate.coordinates import Coordinates
@@ -60,7 +58,7 @@ class RequiredSubproblem(Subproblem):
     ) -> None:
         super().__init__(models, radius, hairs := coordinates.hairs(centre))
         extended = _Extended(models, coordinates, centre)
-        self.whole = Subproblem(cast("Models", extended), radius, hairs)
+        self.whole = Subproblem(extended, radius, hairs)
         lower = np.where(extended.equal, 0.0, -np.inf)
         self.required = np.array([lower, np.zeros(len(lower))])
 

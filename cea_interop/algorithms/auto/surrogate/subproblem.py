@@ -1,10 +1,10 @@
 """Minimising the model of the objective under the models of the constraints, by SQP."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from cea_interop.algorithms.auto.surrogate.models import Models
 from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.quadratic import solve_qp
 
@@ -38,13 +38,25 @@ class Solution:
     feasible: bool
 
 
+class Functions(Protocol):
+    """What a subproblem needs of `Models`."""
+
+    centre: Floats
+    rates: Floats
+    reach: Floats
+
+    def values(self, z: Floats) -> Floats: ...
+
+    def derivatives(self, z: Floats, weights: Floats | None = None) -> tuple[Floats, Floats]: ...
+
+
 class Subproblem:
     """Works in units of `radius`, and of each output's change over that distance, its `norms`.
 
     It keeps inside the constraints by what the distances `hairs` (d,) amount to, if there is room.
     """
 
-    def __init__(self, models: Models, radius: float, hairs: Floats) -> None:
+    def __init__(self, models: Functions, radius: float, hairs: Floats) -> None:
         self.models, self.radius = models, radius
         d = len(models.rates)
         slopes = self.slopes = models.derivatives(np.zeros(d))[0]
