@@ -24,7 +24,7 @@ lint: $(VENV)/installed-dev
 # A part of the tests that uses each dependency, at the lowest version that pyproject.toml allows.
 lowest:
 	$(PYTHON) -m venv $(VENV)/lowest
-	$(VENV)/lowest/bin/pip install --quiet --no-compile $$($(PYTHON) .ci/lowest.py) pytest hypothesis xlsxwriter --editable .
+	$(VENV)/lowest/bin/pip install --quiet --no-compile $$($(PYTHON) .ci/lowest.py) pytest hypothesis psutil xlsxwriter --editable .
 	OMP_NUM_THREADS=1 $(VENV)/lowest/bin/pytest -q $(LOWEST_TESTS)
 
 $(BIN)/python:
