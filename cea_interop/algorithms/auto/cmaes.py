@@ -94,11 +94,13 @@ class CmaEs(Search):
         tolerance, leaders = self.known.tolerance(float(f[0])), max(size // 4, 2)
         lead = float(np.ptp(f[: leaders + 1]))
         settled = max(1e-3 * (f[-1] - self.known.incumbent), 1e-7 * tolerance)
+        # Once the covariance is singular but for rounding, the active update can turn it negative.
+        variance = max(self.covariance.diagonal().max(), 0.0)
         return bool(
             self.generation - self.record_at > 30 + 40 * n / size
             or spread <= settled
             or (violation[leaders] <= self.level and at_edge(lead, spread, tolerance))
-            or not 1e-15 < self.sigma * math.sqrt(self.covariance.diagonal().max()) < 10
+            or not 1e-15 < self.sigma * math.sqrt(variance) < 10
         )
 
     def _adapt(self, z: Floats, y: Floats) -> None:

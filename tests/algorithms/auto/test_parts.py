@@ -113,6 +113,15 @@ def test_cma_learns_the_inverse_hessian():
     assert np.linalg.cond(root @ search.covariance @ root.T) < 10  # 900 at the start
 
 
+def test_cma_ends_once_rounding_has_made_its_variances_negative():
+    task, rng = task_on([(-1, 1)] * 4), np.random.default_rng(0)
+    known = Findings(np.ones(1), Point(np.zeros(4), np.zeros(1), 0.0))
+    search, none = CmaEs(task, known, rng, np.full(4, 0.3), 0.1, 8), np.empty((8, 0))
+    search.covariance = -np.eye(4)
+    search.update(search.points, assess(np.arange(8.0), none, none, 0))
+    assert search.points is None
+
+
 def test_descents_lose_their_share_once_they_only_repeat_themselves():
     def share_of_descents(shares):
         turns = []
