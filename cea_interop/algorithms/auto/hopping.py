@@ -5,18 +5,20 @@ import zlib
 import numpy as np
 
 from cea_interop.algorithms.auto import moves
+from cea_interop.algorithms.auto.chains import chains, put_in_order
 from cea_interop.algorithms.auto.findings import Findings
 from cea_interop.algorithms.auto.local.descent import Descent, Start
 from cea_interop.algorithms.auto.local.model import Point
 from cea_interop.core.plain_data import PlainData
 from cea_interop.core.strategy import Task
-from cea_interop.numerics.arrays import Floats
+from cea_interop.numerics.arrays import Floats, Ints
 
 FAR_RADIUS, NEAR_RADIUS = 0.2, 0.05
 _POOL_SIZE = 6
 _MOST_CANDIDATES = 64
 _MOST_REMEMBERED = 500
 _SCREENED = 0.7  # share of the starts that are the best of several candidates
+_ORDERED = 0.6  # share that keep an order of variables; the others reach optima with ties
 _PRIOR_ODDS = {
     "fresh": 2,
     "member": 1,
@@ -47,6 +49,7 @@ class Hopping(PlainData):
         self.task, self.known, self.rng = task, known, rng
         self.pool: list[Point] = []
         self.hessian: Floats | None = None  # at the best of the pool; hops start with it
+        self.chains: list[Ints] = []  # at the best of the pool
         self.since_gain = 0
         self.tried: dict[int, None] = {}  # checksums of discrete values, oldest first
         kinds = [kind for kind in _PRIOR_ODDS if kind != "grid" or task.domain.discrete.any()]
@@ -71,6 +74,8 @@ class Hopping(PlainData):
                 candidates = self._untried_neighbour(parent)
             else:
                 candidates = self._move(kind, parent, count)
+        if self.chains and rng.random() < _ORDERED:
+            put_in_order(candidates, self.chains)
         # Descents differ in how they head for feasibility, which leads them to other branches.
         feasibility_first, damping = bool(rng.random() < 0.5), 10 ** rng.uniform(-10, -2)
         hessian = None if parent is None or kind == "grid" else self.hessian
@@ -122,7 +127,7 @@ class Hopping(PlainData):
             others = [point for point in self.pool if not any(point is twin for twin in twins)]
             self.pool = sorted([found, *others], key=lambda point: point.rank)[:_POOL_SIZE]
         if gained:
-            self.hessian = descent.hessian()
+            self.hessian, self.chains = descent.hessian(), chains(self.task.domain, found.x)
         if kind in self.tries:
             entered = not twins and any(point is found for point in self.pool)
             self.tries[kind] += 1

@@ -5,6 +5,7 @@ import pytest
 
 import cea_interop as cea
 from cea_interop.algorithms.auto.allocation import DESCENTS, BudgetAllocator
+from cea_interop.algorithms.auto.chains import chains, put_in_order
 from cea_interop.algorithms.auto.cmaes import CmaEs
 from cea_interop.algorithms.auto.findings import Findings
 from cea_interop.algorithms.auto.local.differences import slopes, stencil
@@ -120,6 +121,27 @@ def test_cma_ends_once_rounding_has_made_its_variances_negative():
     search.covariance = -np.eye(4)
     search.update(search.points, assess(np.arange(8.0), none, none, 0))
     assert search.points is None
+
+
+@pytest.mark.parametrize(
+    ("x", "expected"),
+    [
+        ([1, 2, 3, 4, 5, 6, 7], [[0, 1, 2, 3, 4, 5, 6]]),
+        ([7, 6, 5, 5, 3, 2, 1], [[6, 5, 4, 3, 2, 1, 0]]),
+        ([1, 2, 3, 5, 4, 6, 7], []),
+        ([0, 0, 0, 0, 9, 9, 9], []),
+    ],
+)
+def test_a_chain_rises_or_falls_throughout_and_in_clear_steps(x, expected):
+    found = chains(task_on([(0, 9)] * 7).domain, np.array(x, dtype=float))
+    assert [columns.tolist() for columns in found] == expected
+
+
+def test_only_the_variables_of_a_chain_are_put_in_order():
+    domain = task_on([(0, 9), (0, 20)] * 6).domain
+    candidates = np.array([[3.0, 1, 1, 2, 6, 3, 2, 4, 5, 5, 4, 6]])
+    put_in_order(candidates, chains(domain, np.array([9.0, 5, 8, 1, 6, 7, 4, 2, 3, 9, 1, 4])))
+    assert candidates.tolist() == [[6, 1, 5, 2, 4, 3, 3, 4, 2, 5, 1, 6]]
 
 
 def test_descents_lose_their_share_once_they_only_repeat_themselves():
