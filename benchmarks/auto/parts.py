@@ -8,7 +8,7 @@ from rounded import rounded
 
 import cea_interop as cea
 from cea_interop.algorithms.auto import strategy
-from cea_interop.algorithms.auto.allocation import CMAES, DESCENTS, LSHADE, BudgetAllocator
+from cea_interop.algorithms.auto.allocation import CMAES, DESCENTS, GRID, LSHADE, BudgetAllocator
 from cea_interop.algorithms.auto.hopping import Hopping
 from cea_interop.algorithms.auto.local.arc_search import ArcSearch
 from cea_interop.algorithms.auto.local.noise import EPSILON, Noise, NoiseProbe
@@ -27,11 +27,12 @@ GROUPS = {
 
 
 def without_search(kind: int) -> AbstractContextManager:
+    whole_queue = BudgetAllocator.queue
+
     def queue(shares: BudgetAllocator) -> list[int]:
-        if kind != DESCENTS and not shares.n_descents:
-            return [DESCENTS]
-        shares.n_descents = shares.n_descents or 1
-        return sorted({DESCENTS, LSHADE, CMAES} - {kind}, key=shares.clocks.__getitem__)
+        if kind == DESCENTS:  # the others would wait for the first one
+            shares.n_descents = shares.n_descents or 1
+        return [other for other in whole_queue(shares) if other != kind]
 
     return patch.object(BudgetAllocator, "queue", queue)
 
@@ -45,6 +46,7 @@ SWITCHES = {
     "hops": patch.object(Hopping, "_draw_kind", lambda _: "fresh"),
     "L-SHADE": without_search(LSHADE),
     "CMA-ES": without_search(CMAES),
+    "mixed-integer steps": without_search(GRID),
 }
 
 
