@@ -21,10 +21,17 @@ class UnitProblem:
     """The free variables, each scaled to a width of 1. A point is paid for once.
 
     A variable with an open side keeps its unit, or takes that of its start if that is larger.
+    With `bands`, each equality becomes the two inequalities of |h| <= `eq_tol`.
     """
 
-    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
-        self.problem, self._rng = problem, rng
+    def __init__(
+        self,
+        problem: Problem,
+        rng: np.random.Generator,
+        bands: bool = False,
+        margin: float = _INSIDE,
+    ) -> None:
+        self.problem, self._rng, self._bands, self._margin = problem, rng, bands, margin
         lower, upper = problem.space.lower, problem.space.upper
         self._x0 = np.clip(0.0, lower, upper) if problem.x0 is None else problem.x0[0]
         self._free, closed = lower < upper, np.isfinite(upper - lower)
@@ -46,18 +53,24 @@ class UnitProblem:
         x[self._free] = self._origin + self._unit * np.clip(u, self.lower, self.upper)
         if (key := x.tobytes()) not in self.seen:
             (f,), (g,), (h,) = self.problem.evaluate(x)
+            if self._bands:
+                g, h = np.concatenate((g, h - self.problem.eq_tol, -h - self.problem.eq_tol)), h[:0]
             usable = np.isfinite([f, *g, *h]).all()
             self.seen[key] = (
-                (f, g + _INSIDE, h) if usable else (_FAILED, np.ones_like(g), np.ones_like(h))
+                (f, g + self._margin, h) if usable else (_FAILED, np.ones_like(g), np.ones_like(h))
             )
         return self.seen[key]
 
 
 def restarted(
-    method: Callable[[UnitProblem, Floats], object], problem: Problem, budget: int, seed: int
+    method: Callable[[UnitProblem, Floats], object],
+    problem: Problem,
+    budget: int,
+    seed: int,
+    **form: Any,
 ) -> None:
     """From the problem's start if it has one, and then from random points until the budget ends."""
-    unit = UnitProblem(problem, np.random.default_rng(seed))
+    unit = UnitProblem(problem, np.random.default_rng(seed), **form)
     start = unit.start
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         for _ in range(budget):
@@ -71,8 +84,8 @@ def _by_scipy(name: str, unit: UnitProblem, start: Floats, scale: float, **optio
 
     constraints = [
         NonlinearConstraint(lambda u, at=at: unit(u)[at], lower, 0.0)  # type: ignore[misc, arg-type]
-        for at, lower, count in ((1, -np.inf, unit.problem.n_ineq), (2, 0.0, unit.problem.n_eq))
-        if count
+        for at, lower in ((1, -np.inf), (2, 0.0))
+        if np.size(unit(start)[at])
     ]
     solve: Any = minimize
     box = Bounds(unit.lower, unit.upper)
@@ -86,12 +99,14 @@ def _by_scipy(name: str, unit: UnitProblem, start: Floats, scale: float, **optio
     )
 
 
-def slsqp(problem: Problem, budget: int, seed: int) -> None:
+def slsqp(
+    problem: Problem, budget: int, seed: int, *, bands: bool = False, margin: float = _INSIDE
+) -> None:
     def method(unit: UnitProblem, start: Floats) -> None:
         scale = max(abs(unit(start)[0]), 1.0)
         _by_scipy("SLSQP", unit, start, scale, ftol=1e-9, maxiter=500)
 
-    restarted(method, problem, budget, seed)
+    restarted(method, problem, budget, seed, bands=bands, margin=margin)
 
 
 def cobyqa(problem: Problem, budget: int, seed: int) -> None:

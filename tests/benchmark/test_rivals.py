@@ -70,6 +70,14 @@ def test_scipy_meets_an_equality_as_a_band_and_spends_its_budget(bench_here):
     assert (run.f, run.evaluations) == (pytest.approx(0.4999, abs=1e-7), 1500)
 
 
+@pytest.mark.parametrize("bands", [False, True])
+def test_slsqp_uses_the_whole_tolerance_of_an_equality_only_if_told_to(bands, bench_here):
+    rival = {"name": "scipy-slsqp", "options": {"bands": bands}}
+    (run,) = bench_here(rival, "g/g05", budget=200, seed=1).runs
+    assert run.feasible and run.f < 5126.4982  # the optimum with exact equalities
+    assert (run.f == pytest.approx(5126.4967, abs=1e-4)) == bands
+
+
 def test_a_missing_library_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "nlopt", None)
     monkeypatch.delitem(sys.modules, "cea_peers.nlopt_rivals", raising=False)
