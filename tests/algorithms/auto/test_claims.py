@@ -27,6 +27,5 @@ def test_every_claimed_point_has_its_claimed_values(name, rows, named_problem):
     assert len({row["seed"] for row in runs}) == 25
     assert max(int(row["evaluations"]) for row in runs) <= problem.budget
     assert f == pytest.approx([float(row["f"]) for row in runs], rel=1e-9, abs=1e-12)
-    # Optima lie on their constraints, where another platform may round the other way.
-    missed = np.hstack((g, abs(h) - 1e-4, np.zeros((25, 1)))).max(axis=1)
-    assert np.array_equal(missed < 1e-8, [float(row["violation"]) == 0 for row in runs])
+    feasible = (g <= 0).all(axis=1) & (abs(h) <= 1e-4).all(axis=1)
+    assert feasible.tolist() == [float(row["violation"]) == 0 for row in runs]
