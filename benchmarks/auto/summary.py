@@ -100,7 +100,7 @@ def cec_table(results: Results) -> None:
 
 
 def figure(ours: Results, rivals: Results, path: str) -> None:
-    drawing = Figure(figsize=(7, 3.1), layout="constrained")
+    drawing = Figure(figsize=(8, 3.1), layout="constrained")
     axes, grid = drawing.subplots(), np.geomspace(10, G_BUDGET, 300)
     for name, label in {"auto": "cea-interop auto", **RIVALS}.items():
         results = ours if name == "auto" else rivals
@@ -112,7 +112,7 @@ def figure(ours: Results, rivals: Results, path: str) -> None:
     axes.set_title("g01 to g13, to within 1e-4", fontsize=11)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25)
-    axes.legend(frameon=False, loc="upper left")
+    drawing.legend(frameon=False, loc="outside right center")
     drawing.savefig(path, dpi=120)
 
 
