@@ -11,6 +11,11 @@ try:
 except ImportError:
     raise ImportError("it needs NOMAD: pip install 'cea-interop[peers]'") from None
 
+# From this many variables NOMAD says that its models are disabled, but still fits them for the
+# poll. That takes up to a second per evaluation, so these settings disable them there too.
+_MANY_VARIABLES = 50
+_POLL_WITHOUT_MODELS = ["DIRECTION_TYPE ORTHO N+1 NEG", "EVAL_QUEUE_SORT DIR_LAST_SUCCESS"]
+
 
 def nomad(problem: Problem, budget: int, seed: int) -> None:
     """With a progressive barrier, equalities as bands, and restarts from random points."""
@@ -50,6 +55,7 @@ def nomad(problem: Problem, budget: int, seed: int) -> None:
             f"MAX_BB_EVAL {budget - n_evals}",
             f"SEED {rng.integers(1, 1000)}",  # NOMAD draws that many numbers to set a seed
             "DISPLAY_DEGREE 0",
+            *(_POLL_WITHOUT_MODELS if free.sum() >= _MANY_VARIABLES else []),
         ]
         bounds = (side[free].tolist() for side in (space.lower, space.upper))
         PyNomad.setSeed(0)  # it keeps its generator's state if a seed is the same as the last
