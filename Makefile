@@ -7,6 +7,9 @@ LOWEST_TESTS = $(addprefix tests/, cli/test_solve.py simulators/test_workbooks.p
 	benchmark/test_papers.py::test_an_animation_has_its_frames \
 	problems/test_cec2020_data.py::test_a_failed_download_gives_the_way_round)
 
+# Packages are compiled on first import. With this set, each process of the tests would do it again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint lowest
 
 demo: $(VENV)/installed
