@@ -4,6 +4,7 @@ It takes only one sense of optimisation at a time. And it fails on an algorithm 
 several files, none of which has a feasible point; so such runs, once they end, share one.
 """
 
+import glob
 import json
 import math
 import shutil
@@ -34,10 +35,16 @@ def runs_of(index: dict[str, Any]) -> list[dict[str, Any]]:
     return runs
 
 
+def _folders_with(parent: Path, pattern: str) -> list[Path]:
+    """`Path.glob` would raise if a folder, such as another run's lock, vanished meanwhile."""
+    paths = glob.glob(f"*/{pattern}", root_dir=parent)  # noqa: PTH207
+    return [(parent / path).parent for path in sorted(paths)]
+
+
 def in_sense_of(parent: Path, problem: LoggedProblem) -> LoggedProblem:
     """`problem`, negated if the runs that are in `parent` have the other sense."""
-    for path in parent.glob(f"*/{_INDEX}"):
-        if index := read_index(path.parent):
+    for folder in _folders_with(parent, _INDEX):
+        if index := read_index(folder):
             return problem.in_sense(maximize=bool(index["maximization"]))
     return problem
 
@@ -50,7 +57,7 @@ def join_infeasible(folder: Path) -> Path | None:
     run["never_feasible"] = True
     with _lock(folder.parent):
         name = next(folder.glob(_INDEX)).name
-        for host in (path.parent for path in sorted(folder.parent.glob(f"*/{name}"))):
+        for host in _folders_with(folder.parent, glob.escape(name)):
             index = read_index(host)
             if host != folder and index and _same_case(index, own):
                 runs_of(index).append(run)

@@ -4,6 +4,7 @@ import copy
 import gc
 import json
 import math
+import os
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
@@ -243,6 +244,21 @@ def test_runs_that_end_never_feasible_share_one_file_even_from_threads(tmp_path)
         list(pool.map(run, range(1, 9)))
     assert len(indexes_in(tmp_path)) == 1
     assert sorted(rows[-1] for rows in runs_in(tmp_path)) == [(n, INF) for n in range(1, 9)]
+
+
+@pytest.mark.parametrize("name", [".lock", "an old run"])
+def test_a_folder_that_vanishes_beside_the_log_does_no_harm(tmp_path, monkeypatch, name):
+    (vanishing := tmp_path / name).mkdir()
+    scandir = os.scandir
+
+    def too_late(path):
+        if path in (vanishing, str(vanishing)):
+            vanishing.rmdir()
+        return scandir(path)
+
+    monkeypatch.setattr(os, "scandir", too_late)
+    tell(logged(tmp_path, 2), [3, 1])
+    assert [rows[-1] for rows in runs_in(tmp_path)] == [(2, 1)]
 
 
 @pytest.mark.parametrize("which", [0, 1])
