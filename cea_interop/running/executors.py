@@ -31,6 +31,7 @@ class Pool:
     workers: int
     counted: bool = True
     on_each_worker: Callable[..., object] | None = None  # calls a function on a cluster's workers
+    queues: bool = False  # a further task is sure to wait for a worker, and can be cancelled
 
 
 @contextmanager

@@ -70,8 +70,9 @@ def run_spec(
     with ExitStack() as stack:
         if executor is None:
             workers = whole_number(1 if workers is None else workers, "workers", 1)
-            executor = stack.enter_context(ThreadPoolExecutor(workers))
-        pool = stack.enter_context(open_pool(workers, executor))
+            pool = Pool(stack.enter_context(ThreadPoolExecutor(workers)), workers, queues=True)
+        else:
+            pool = stack.enter_context(open_pool(workers, executor))
         study = open_study(path, spec.problem, spec.goals, settings, pool.workers)
         stack.enter_context(study.attend())
         folders, run = RunFolders(runs_folder(path), str(study.worker)), os.urandom(8).hex()
