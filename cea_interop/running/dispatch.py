@@ -84,7 +84,7 @@ class Dispatcher:
             pool, pieces = replace(pool, counted=True), "row"
         self._source, self._pool, self._pieces = source, pool, pieces
         self._idleness = IdleWatch(pool.workers if pool.counted and not source.asynchronous else 0)
-        self._spare = SpareWatch(pool.workers if pool.queues and source.asynchronous else 0)
+        self._spare = SpareWatch(pool.workers if pool.takes_spare and source.asynchronous else 0)
         self._runner = IsolatingRunner(pool.executor, task, self._split, on_crash)
         self._rows_per_moment, self._deadline = 1, math.inf
         self._waiting: deque[Batch] = deque()
@@ -122,10 +122,8 @@ class Dispatcher:
         return min(len(self._running), self._pool.workers)
 
     def _await_results(self) -> set[Future[Outcome]]:
-        left = self._deadline - time.monotonic()  # what is queued then must not start
-        pause = left if 0 < left < _LONGEST_PAUSE else _LONGEST_PAUSE
         with self._spare.waiting():
-            done = wait(self._running, pause, FIRST_COMPLETED).done
+            done = wait(self._running, _LONGEST_PAUSE, FIRST_COMPLETED).done
         self._spare.note_results(len(done))
         return done
 

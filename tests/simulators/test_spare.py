@@ -1,12 +1,12 @@
 """A point that is ready before a worker is free for it."""
 
 import itertools
-import sys
 from types import SimpleNamespace
 
 import pytest
 
 from cea_interop.running import dispatch, spare
+from cea_interop.simulators import seats
 from cea_interop.simulators.run import run_spec
 from cea_interop.simulators.spec import read_spec
 
@@ -61,8 +61,8 @@ def test_only_short_runs_on_many_workers_get_a_spare(pays_after, workers, gaps, 
     assert pays_after(workers, gaps) is pays
 
 
-def run_with_spare(folder, monkeypatch, settings, go_after_steps):
-    """The study, the number of pending points at each step, and the programs' starts and ends."""
+def run_with_spare(folder, monkeypatch, settings="", before_go=lambda: None):
+    """The study, the points that were pending at first, and the programs' starts and ends."""
     monkeypatch.setattr(spare.SpareWatch, "pays", property(lambda watch: watch._workers > 0))
     (folder / "model.sh").write_text(MODEL)
     (folder / "s.toml").write_text(settings + SPEC)
@@ -71,34 +71,46 @@ def run_with_spare(folder, monkeypatch, settings, go_after_steps):
     def step(activity):
         with activity.study.view() as ledger:
             pending.append(len(ledger.pending()))
-        if go_after_steps(len(pending)):
+        prepared = len(list(folder.glob("s-runs/*/params.json")))
+        if not (folder / "go").exists() and prepared == pending[0] and len(changes(folder)) >= 4:
+            before_go()
             (folder / "go").touch()
 
     study = run_spec(read_spec(folder / "s.toml"), folder / "s.db", workers=4, on_step=step)
-    return study, pending, [int(word) for word in (folder / "changes").read_text().split()]
+    return study, pending[0], changes(folder)
+
+
+def changes(folder):
+    path = folder / "changes"
+    return [int(word) for word in path.read_text().split()] if path.exists() else []
 
 
 @pytest.mark.parametrize(("settings", "n_pending"), [("", 5), ("seed = 1\nbatch_size = 6", 4)])
 def test_a_spare_waits_for_its_worker(tmp_path, monkeypatch, settings, n_pending):
-    study, pending, changes = run_with_spare(tmp_path, monkeypatch, settings, lambda step: True)
-    assert pending[0] == n_pending
-    assert max(itertools.accumulate(changes)) <= 4
-    assert (study.result.n_evals, changes.count(1)) == (12, 12)
+    study, pending, seen = run_with_spare(tmp_path, monkeypatch, settings)
+    assert (pending, max(itertools.accumulate(seen))) == (n_pending, 4)
+    assert (study.result.n_evals, seen.count(1)) == (12, 12)
 
 
 def test_a_spare_does_not_start_after_the_time_limit_but_on_resuming(tmp_path, monkeypatch):
-    # The clock stands still until the first step, so that a slow start cannot use up the limit.
-    late = []
-    clock = SimpleNamespace(monotonic=lambda: sys.float_info.max if late else 0.0)
-    monkeypatch.setattr(dispatch, "time", clock)
+    def pass_the_limit():
+        for module in (dispatch, seats):
+            monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: 1e300))
 
-    def go(step):
-        late.append(True)
-        return step > 1
-
-    study, pending, changes = run_with_spare(tmp_path, monkeypatch, "time_limit = 60", go)
-    assert (pending[0], study.result.n_evals, changes.count(1)) == (5, 4, 4)
+    study, pending, seen = run_with_spare(tmp_path, monkeypatch, "time_limit = 1e6", pass_the_limit)
+    assert (pending, study.result.n_evals, seen.count(1)) == (5, 4, 4)
+    assert len(list(tmp_path.glob("s-runs/0*"))) == 1  # that of the best run
     monkeypatch.undo()
-    study, _, changes = run_with_spare(tmp_path, monkeypatch, "", lambda step: True)
-    assert (study.result.n_evals, changes.count(1)) == (12, 12)
+    study, _, seen = run_with_spare(tmp_path, monkeypatch)
+    assert seen.count(1) == 12
     assert [rows.told.tolist() for rows in study.history()] == [[True] * 12]
+
+
+def test_an_interrupt_starts_no_spare_and_leaves_no_folder(tmp_path, monkeypatch):
+    def interrupt():
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run_with_spare(tmp_path, monkeypatch, before_go=interrupt)
+    assert changes(tmp_path) == [1] * 4
+    assert not list(tmp_path.glob("s-runs/*"))
