@@ -1,10 +1,14 @@
 """NOMAD as a rival for `cea-interop bench`."""
 
+import math
+import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from cea_interop import Problem, Real
+from cea_interop.core.evaluations import assess
 
 try:
     import PyNomad
@@ -14,11 +18,25 @@ except ImportError:
 # From this many variables NOMAD says that its models are disabled, but still fits them for the
 # poll. That takes up to a second per evaluation, so these settings disable them there too.
 _MANY_VARIABLES = 50
-_POLL_WITHOUT_MODELS = ["DIRECTION_TYPE ORTHO N+1 NEG", "EVAL_QUEUE_SORT DIR_LAST_SUCCESS"]
+_WITHOUT_MODELS = [
+    "QUAD_MODEL_SEARCH no",
+    "DIRECTION_TYPE ORTHO N+1 NEG",
+    "EVAL_QUEUE_SORT DIR_LAST_SUCCESS",
+]
+
+_stop_tests: list[Callable[[], bool]] = []
 
 
-def nomad(problem: Problem, budget: int, seed: int) -> None:
-    """With a progressive barrier, equalities as bands, and restarts from random points."""
+def _should_stop(_: object) -> bool:
+    """NOMAD keeps this callback for good, so it must be harmless outside our runs."""
+    return any(test() for test in _stop_tests)
+
+
+def nomad(problem: Problem, budget: int, seed: int, model_seconds: float = math.inf) -> None:
+    """With a progressive barrier, equalities as bands, and restarts from random points.
+
+    After `model_seconds` of CPU time it goes on from its best point, without models.
+    """
     space, rng = problem.space, np.random.default_rng(seed)
     free = space.lower < space.upper
     whole = np.array(
@@ -30,24 +48,33 @@ def nomad(problem: Problem, budget: int, seed: int) -> None:
         for side, sign in ((space.lower, -1), (space.upper, 1))
     )
     ended: list[BaseException] = []  # an exception cannot pass through NOMAD
-    n_evals = 0
+    n_evals, best_rank, best_x = 0, (math.inf, math.inf), x.copy()
+    with_models, models_end = free.sum() < _MANY_VARIABLES, time.process_time() + model_seconds
 
     def blackbox(point: Any) -> int:
-        nonlocal n_evals
+        nonlocal n_evals, best_rank
         if ended:
             return 0
         x[free], n_evals = [point.get_coord(at) for at in range(point.size())], n_evals + 1
         try:
-            (f,), (g,), (h,) = problem.evaluate(x)
+            f, g, h = problem.evaluate(x)
         except BaseException as error:
             ended.append(error)
             return 0
-        values = np.concatenate(([f], g, h - problem.eq_tol, -h - problem.eq_tol))
+        judged = assess(f, g, h, problem.eq_tol)
+        if (rank := (judged.violation.item(), judged.f.item())) < best_rank:
+            best_rank, best_x[:] = rank, x
+        values = np.concatenate((f, g[0], h[0] - problem.eq_tol, -h[0] - problem.eq_tol))
         point.setBBO(" ".join(map(repr, values.tolist())).encode())
         return int(np.isfinite(values).all())
 
+    def models_are_due_to_end() -> bool:
+        return bool(with_models) and time.process_time() >= models_end
+
     for restart in range(budget):
-        if restart or problem.x0 is None:
+        if restart and models_are_due_to_end():
+            with_models, x[:] = False, best_x
+        elif restart or problem.x0 is None:
             x[:] = np.where(whole, np.rint(drawn := rng.uniform(low, high)), drawn)
         settings = [
             f"BB_INPUT_TYPE ({' '.join('I' if flag else 'R' for flag in whole[free])})",
@@ -55,11 +82,16 @@ def nomad(problem: Problem, budget: int, seed: int) -> None:
             f"MAX_BB_EVAL {budget - n_evals}",
             f"SEED {rng.integers(1, 1000)}",  # NOMAD draws that many numbers to set a seed
             "DISPLAY_DEGREE 0",
-            *(_POLL_WITHOUT_MODELS if free.sum() >= _MANY_VARIABLES else []),
+            *([] if with_models else _WITHOUT_MODELS),
         ]
         bounds = (side[free].tolist() for side in (space.lower, space.upper))
         PyNomad.setSeed(0)  # it keeps its generator's state if a seed is the same as the last
-        PyNomad.optimize(blackbox, x[free].tolist(), *bounds, settings)
+        PyNomad.setCustomMegaIterEndCallback(_should_stop)
+        _stop_tests.append(lambda: bool(ended) or models_are_due_to_end())
+        try:
+            PyNomad.optimize(blackbox, x[free].tolist(), *bounds, settings)
+        finally:
+            _stop_tests.pop()
         if ended:
             raise ended[0]
         if n_evals >= budget:

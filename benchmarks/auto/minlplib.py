@@ -58,6 +58,7 @@ INSTANCES = {
     "tln5": (10.3, 100),
     "tls2": (5.3, 100),
 }
+NOMAD = "nomad:model_seconds=3600"  # with models throughout, one run can take half a day
 SLACK = 1e-9  # on inequalities: with whole numbers, some hold only but for rounding
 
 
@@ -134,7 +135,7 @@ def print_table(results: Results) -> None:
 
 def main(folder: str, out: str, runs: str, *solvers: str) -> None:
     results = bench(
-        list(solvers or ["auto", "pymoo-mixed-ga", "nomad"]),
+        list(solvers or ["auto", "pymoo-mixed-ga", NOMAD]),
         [read(Path(folder, f"{name}.jl"), *facts) for name, facts in INSTANCES.items()],
         runs=int(runs),
         seed=2027,

@@ -95,3 +95,46 @@ def test_a_cutest_problem_is_solved_from_its_own_start(name, bench_here):
     assert cea.get_problem("cutest/ROSENBR").space.upper.tolist() == [np.inf] * 2
     with pytest.raises(ValueError, match="unknown problem"):
         cea.get_problem("cutest/HS0")
+
+
+@pytest.fixture
+def nomad_calls(monkeypatch):
+    """The start, the settings and the reason for the end of each call of the real NOMAD."""
+    library, calls = pytest.importorskip("PyNomad"), []
+    optimize = library.optimize
+
+    def noted(blackbox, start, lower, upper, settings):
+        calls.append([start, settings])
+        calls[-1].append(optimize(blackbox, start, lower, upper, settings)["stop_reason"])
+
+    monkeypatch.setattr(library, "optimize", noted)
+    return calls
+
+
+def test_nomad_stops_when_the_run_is_over(nomad_calls):
+    from cea_peers.nomad_rival import nomad
+
+    def five_times(x, calls=iter(range(5))):  # noqa: B008
+        return x @ x + next(calls)
+
+    with pytest.raises(StopIteration):
+        nomad(cea.Problem(five_times, [(-1, 1)] * 3), 1000, 1)
+    ((_, _, reason),) = nomad_calls
+    assert "user stop" in reason
+
+
+def test_nomad_goes_on_from_its_best_point_when_the_time_for_models_is_over(nomad_calls):
+    from cea_peers.nomad_rival import nomad
+
+    seen = []
+
+    def above_half(x):
+        seen.append(x.tolist())
+        return x @ x, [0.5 - x[0]]
+
+    nomad(cea.Problem(above_half, [(-1, 1)] * 3, n_ineq=1), 130, 1, model_seconds=0)
+    (_, first, _), (start, second, _) = nomad_calls
+    n_before = 130 - int(second[2].removeprefix("MAX_BB_EVAL "))
+    assert start == min(seen[:n_before], key=lambda x: (max(0.5 - x[0], 0), np.dot(x, x)))
+    assert ["QUAD_MODEL_SEARCH no" in settings for settings in (first, second)] == [False, True]
+    assert 0 < n_before < len(seen) == 130
