@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from cea_interop import Problem, Real
-from cea_interop.core.evaluations import assess
 
 try:
     import PyNomad
@@ -57,16 +56,16 @@ def nomad(problem: Problem, budget: int, seed: int, model_seconds: float = math.
             return 0
         x[free], n_evals = [point.get_coord(at) for at in range(point.size())], n_evals + 1
         try:
-            f, g, h = problem.evaluate(x)
+            (f,), (g,), (h,) = problem.evaluate(x)
         except BaseException as error:
             ended.append(error)
             return 0
-        judged = assess(f, g, h, problem.eq_tol)
-        if (rank := (judged.violation.item(), judged.f.item())) < best_rank:
+        values = np.concatenate(([f], g, h - problem.eq_tol, -h - problem.eq_tol))
+        usable, rank = np.isfinite(values).all(), (values[1:].clip(0).sum(), f)
+        if usable and rank < best_rank:
             best_rank, best_x[:] = rank, x
-        values = np.concatenate((f, g[0], h[0] - problem.eq_tol, -h[0] - problem.eq_tol))
         point.setBBO(" ".join(map(repr, values.tolist())).encode())
-        return int(np.isfinite(values).all())
+        return int(usable)
 
     def models_are_due_to_end() -> bool:
         return bool(with_models) and time.process_time() >= models_end
