@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,18 +22,18 @@ _WITHOUT_MODELS = [
     "EVAL_QUEUE_SORT DIR_LAST_SUCCESS",
 ]
 
-_stop_tests: list[Callable[[], bool]] = []
+_endings: list[list[BaseException]] = []  # of the runs under way
 
 
 def _should_stop(_: object) -> bool:
-    """NOMAD keeps this callback for good, so it must be harmless outside our runs."""
-    return any(test() for test in _stop_tests)
+    """NOMAD keeps this callback for good, and calls it only once it has a feasible point."""
+    return any(_endings)
 
 
 def nomad(problem: Problem, budget: int, seed: int, model_seconds: float = math.inf) -> None:
     """With a progressive barrier, equalities as bands, and restarts from random points.
 
-    After `model_seconds` of CPU time it goes on from its best point, without models.
+    After `model_seconds` it goes on from its best point, without models.
     """
     space, rng = problem.space, np.random.default_rng(seed)
     free = space.lower < space.upper
@@ -48,7 +47,7 @@ def nomad(problem: Problem, budget: int, seed: int, model_seconds: float = math.
     )
     ended: list[BaseException] = []  # an exception cannot pass through NOMAD
     n_evals, best_rank, best_x = 0, (math.inf, math.inf), x.copy()
-    with_models, models_end = free.sum() < _MANY_VARIABLES, time.process_time() + model_seconds
+    with_models, models_end = free.sum() < _MANY_VARIABLES, time.monotonic() + model_seconds
 
     def blackbox(point: Any) -> int:
         nonlocal n_evals, best_rank
@@ -67,11 +66,9 @@ def nomad(problem: Problem, budget: int, seed: int, model_seconds: float = math.
         point.setBBO(" ".join(map(repr, values.tolist())).encode())
         return int(usable)
 
-    def models_are_due_to_end() -> bool:
-        return bool(with_models) and time.process_time() >= models_end
-
     for restart in range(budget):
-        if restart and models_are_due_to_end():
+        seconds_left = models_end - time.monotonic()
+        if restart and with_models and seconds_left <= 0:
             with_models, x[:] = False, best_x
         elif restart or problem.x0 is None:
             x[:] = np.where(whole, np.rint(drawn := rng.uniform(low, high)), drawn)
@@ -83,14 +80,16 @@ def nomad(problem: Problem, budget: int, seed: int, model_seconds: float = math.
             "DISPLAY_DEGREE 0",
             *([] if with_models else _WITHOUT_MODELS),
         ]
+        if with_models and math.isfinite(seconds_left):  # its clock may be a second ahead
+            settings.append(f"MAX_TIME {math.ceil(max(seconds_left, 0)) + 1}")
         bounds = (side[free].tolist() for side in (space.lower, space.upper))
         PyNomad.setSeed(0)  # it keeps its generator's state if a seed is the same as the last
         PyNomad.setCustomMegaIterEndCallback(_should_stop)
-        _stop_tests.append(lambda: bool(ended) or models_are_due_to_end())
+        _endings.append(ended)
         try:
             PyNomad.optimize(blackbox, x[free].tolist(), *bounds, settings)
         finally:
-            _stop_tests.pop()
+            _endings.pop()
         if ended:
             raise ended[0]
         if n_evals >= budget:

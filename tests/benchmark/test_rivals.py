@@ -2,6 +2,7 @@
 
 import importlib.util
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -123,18 +124,22 @@ def test_nomad_stops_when_the_run_is_over(nomad_calls):
     assert "user stop" in reason
 
 
-def test_nomad_goes_on_from_its_best_point_when_the_time_for_models_is_over(nomad_calls):
+@pytest.mark.parametrize("least", [0.5, 2])  # the second is never feasible
+def test_nomad_goes_on_from_its_best_point_when_the_time_for_models_is_over(nomad_calls, least):
     from cea_peers.nomad_rival import nomad
 
     seen = []
 
-    def above_half(x):
+    def bounded_below(x):
         seen.append(x.tolist())
-        return x @ x, [0.5 - x[0]]
+        if len(seen) == 20:
+            time.sleep(1.1)
+        return x @ x, [least - x[0]]
 
-    nomad(cea.Problem(above_half, [(-1, 1)] * 3, n_ineq=1), 130, 1, model_seconds=0)
-    (_, first, _), (start, second, _) = nomad_calls
+    nomad(cea.Problem(bounded_below, [(-1, 1)] * 3, n_ineq=1), 130, 1, model_seconds=0)
+    (_, first, reason), (start, second, _) = nomad_calls[:2]
     n_before = 130 - int(second[2].removeprefix("MAX_BB_EVAL "))
-    assert start == min(seen[:n_before], key=lambda x: (max(0.5 - x[0], 0), np.dot(x, x)))
+    assert "time reached" in reason
+    assert start == min(seen[:n_before], key=lambda x: (max(least - x[0], 0), np.dot(x, x)))
     assert ["QUAD_MODEL_SEARCH no" in settings for settings in (first, second)] == [False, True]
-    assert 0 < n_before < len(seen) == 130
+    assert n_before < len(seen) == 130
