@@ -2,6 +2,7 @@
 
 import math
 import time
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -22,12 +23,12 @@ _WITHOUT_MODELS = [
     "EVAL_QUEUE_SORT DIR_LAST_SUCCESS",
 ]
 
-_endings: list[list[BaseException]] = []  # of the runs under way
+_stops: list[Event] = []  # one for each call of NOMAD under way
 
 
 def _should_stop(_: object) -> bool:
     """NOMAD keeps this callback for good, and calls it only once it has a feasible point."""
-    return any(_endings)
+    return any(stop.is_set() for stop in _stops)
 
 
 def nomad(problem: Problem, budget: int, seed: int, model_seconds: float = math.inf) -> None:
@@ -46,19 +47,26 @@ def nomad(problem: Problem, budget: int, seed: int, model_seconds: float = math.
         for side, sign in ((space.lower, -1), (space.upper, 1))
     )
     ended: list[BaseException] = []  # an exception cannot pass through NOMAD
+    stop, n_outputs = Event(), 1 + problem.n_ineq + 2 * problem.n_eq
     n_evals, best_rank, best_x = 0, (math.inf, math.inf), x.copy()
     with_models, models_end = free.sum() < _MANY_VARIABLES, time.monotonic() + model_seconds
 
     def blackbox(point: Any) -> int:
         nonlocal n_evals, best_rank
-        if ended:
-            return 0
+        if stop.is_set():
+            # Feign a feasible point, so that NOMAD asks `_should_stop`. Its own MAX_TIME is no
+            # way out: it also cuts into the search on models, and can crash the process.
+            point.setBBO(b" ".join([b"0"] * n_outputs))
+            return 1
         x[free], n_evals = [point.get_coord(at) for at in range(point.size())], n_evals + 1
         try:
             (f,), (g,), (h,) = problem.evaluate(x)
         except BaseException as error:
             ended.append(error)
+            stop.set()
             return 0
+        if with_models and time.monotonic() >= models_end:
+            stop.set()
         values = np.concatenate(([f], g, h - problem.eq_tol, -h - problem.eq_tol))
         usable, rank = np.isfinite(values).all(), (values[1:].clip(0).sum(), f)
         if usable and rank < best_rank:
@@ -67,29 +75,27 @@ def nomad(problem: Problem, budget: int, seed: int, model_seconds: float = math.
         return int(usable)
 
     for restart in range(budget):
-        seconds_left = models_end - time.monotonic()
-        if restart and with_models and seconds_left <= 0:
+        if stop.is_set():
+            stop.clear()
             with_models, x[:] = False, best_x
         elif restart or problem.x0 is None:
             x[:] = np.where(whole, np.rint(drawn := rng.uniform(low, high)), drawn)
         settings = [
             f"BB_INPUT_TYPE ({' '.join('I' if flag else 'R' for flag in whole[free])})",
-            "BB_OUTPUT_TYPE OBJ" + " PB" * (problem.n_ineq + 2 * problem.n_eq),
+            "BB_OUTPUT_TYPE OBJ" + " PB" * (n_outputs - 1),
             f"MAX_BB_EVAL {budget - n_evals}",
             f"SEED {rng.integers(1, 1000)}",  # NOMAD draws that many numbers to set a seed
             "DISPLAY_DEGREE 0",
             *([] if with_models else _WITHOUT_MODELS),
         ]
-        if with_models and math.isfinite(seconds_left):  # its clock may be a second ahead
-            settings.append(f"MAX_TIME {math.ceil(max(seconds_left, 0)) + 1}")
         bounds = (side[free].tolist() for side in (space.lower, space.upper))
         PyNomad.setSeed(0)  # it keeps its generator's state if a seed is the same as the last
         PyNomad.setCustomMegaIterEndCallback(_should_stop)
-        _endings.append(ended)
+        _stops.append(stop)
         try:
             PyNomad.optimize(blackbox, x[free].tolist(), *bounds, settings)
         finally:
-            _endings.pop()
+            _stops.remove(stop)
         if ended:
             raise ended[0]
         if n_evals >= budget:

@@ -2,7 +2,7 @@
 
 import importlib.util
 import sys
-import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -112,34 +112,37 @@ def nomad_calls(monkeypatch):
     return calls
 
 
-def test_nomad_stops_when_the_run_is_over(nomad_calls):
+@pytest.mark.parametrize("least", [-1, 2])  # the second is never feasible
+def test_nomad_stops_when_the_run_is_over(nomad_calls, least):
     from cea_peers.nomad_rival import nomad
 
     def five_times(x, calls=iter(range(5))):  # noqa: B008
-        return x @ x + next(calls)
+        return x @ x + next(calls), [least - x[0]]
 
     with pytest.raises(StopIteration):
-        nomad(cea.Problem(five_times, [(-1, 1)] * 3), 1000, 1)
+        nomad(cea.Problem(five_times, [(-1, 1)] * 3, n_ineq=1), 1000, 1)
     ((_, _, reason),) = nomad_calls
     assert "user stop" in reason
 
 
 @pytest.mark.parametrize("least", [0.5, 2])  # the second is never feasible
-def test_nomad_goes_on_from_its_best_point_when_the_time_for_models_is_over(nomad_calls, least):
-    from cea_peers.nomad_rival import nomad
+def test_nomad_goes_on_from_its_best_point_when_the_time_for_models_is_over(
+    nomad_calls, least, monkeypatch
+):
+    from cea_peers import nomad_rival
 
     seen = []
+    monkeypatch.setattr(nomad_rival, "time", SimpleNamespace(monotonic=lambda: len(seen)))
 
     def bounded_below(x):
         seen.append(x.tolist())
-        if len(seen) == 20:
-            time.sleep(1.1)
         return x @ x, [least - x[0]]
 
-    nomad(cea.Problem(bounded_below, [(-1, 1)] * 3, n_ineq=1), 130, 1, model_seconds=0)
+    problem = cea.Problem(bounded_below, [(-1, 1)] * 3, n_ineq=1)
+    nomad_rival.nomad(problem, 130, 1, model_seconds=20)
     (_, first, reason), (start, second, _) = nomad_calls[:2]
-    n_before = 130 - int(second[2].removeprefix("MAX_BB_EVAL "))
-    assert "time reached" in reason
-    assert start == min(seen[:n_before], key=lambda x: (max(least - x[0], 0), np.dot(x, x)))
+    assert "user stop" in reason
+    assert "MAX_BB_EVAL 110" in second
+    assert start == min(seen[:20], key=lambda x: (max(least - x[0], 0), np.dot(x, x)))
     assert ["QUAD_MODEL_SEARCH no" in settings for settings in (first, second)] == [False, True]
-    assert n_before < len(seen) == 130
+    assert len(seen) == 130
