@@ -118,6 +118,8 @@ def read(path: Path, optimum: float, reach: float) -> cea.Problem:
 
 
 def print_table(results: Results) -> None:
+    if crashed := [f"{r.algorithm} on {r.problem}: {r.error}" for r in results.runs if r.error]:
+        raise SystemExit("\n".join(["Runs crashed; the same command repeats them.", *crashed]))
     print("| Solver | Runs each | Solved | Feasible | Own time, ms | Misses in most runs |")
     for solver in results.algorithms:
         runs = {name: results.of(solver, name) for name in results.problems}
@@ -143,6 +145,7 @@ def main(folder: str, out: str, runs: str, *solvers: str) -> None:
         relative_precision=1e-3,
         absolute_precision=1e-5,
         stop_at_target=True,
+        retry_crashed=True,
         out=out,
     )
     print_table(results)
