@@ -10,12 +10,12 @@ import re
 import sys
 from functools import partial
 from pathlib import Path
+from types import CodeType
 
 import numpy as np
 
 import cea_interop as cea
 from cea_interop.benchmark import Results, bench
-from cea_interop.core.formulas import Formula
 
 # The proved optimum, and how far from zero or from its other side an open range is closed.
 INSTANCES = {
@@ -60,6 +60,9 @@ INSTANCES = {
 }
 NOMAD = "nomad:model_seconds=3600"  # with models throughout, one run can take half a day
 SLACK = 1e-9  # on inequalities: with whole numbers, some hold only but for rounding
+BUDGET_PER_VARIABLE, RELATIVE_PRECISION, ABSOLUTE_PRECISION = 500, 1e-3, 1e-5
+FUNCTIONS = {"exp": np.exp, "log": np.log, "sqrt": np.sqrt}
+TOKEN = re.compile(rf"[bix]\[\d+\]|objvar|{'|'.join(FUNCTIONS)}|\d+\.?\d*(e[-+]?\d+)?|[-+*/^() ]")
 
 
 def ranges(lines: list[str]) -> dict[str, list]:
@@ -82,12 +85,20 @@ def ranges(lines: list[str]) -> dict[str, list]:
     return found
 
 
-def outputs(names: list[str], formulas: dict[str, list[Formula]], x: np.ndarray) -> tuple:
-    values = dict(zip(names, x.T, strict=True), objvar=0.0)
-    f, g, h = (
-        np.reshape([row.value(values) + 0 * x[:, 0] for row in formulas[kind]], (-1, len(x))).T
-        for kind in "fgh"
-    )
+def compiled(formula: str) -> CodeType:
+    """Julia's arithmetic as Python's, with x[1] as x1. Anything but arithmetic is refused."""
+    if unknown := TOKEN.sub("", formula):
+        raise ValueError(f"{formula!r} has more than arithmetic: {unknown!r}")
+    return compile(re.sub(r"[][]", "", formula).replace("^", "**"), "<formula>", "eval")
+
+
+def outputs(names: list[str], formulas: dict[str, list[CodeType]], x: np.ndarray) -> tuple:
+    scope = dict(zip(names, x.T, strict=True), objvar=0.0, __builtins__={}, **FUNCTIONS)
+    with np.errstate(all="ignore"):
+        f, g, h = (
+            np.reshape([eval(row, scope) + 0 * x[:, 0] for row in rows], (-1, len(x))).T
+            for rows in map(formulas.get, "fgh")
+        )
     return f[:, 0], g - SLACK, h
 
 
@@ -99,14 +110,14 @@ def read(path: Path, optimum: float, reach: float) -> cea.Problem:
             kind, negated = "h" if row[2] == "==" else "g", row[2] == ">="
             if "objvar" in line:  # this equation defines the objective
                 kind, negated = "f", not re.search(r"-\s*objvar", line)
-            formulas[kind].append(Formula.parse(f"{'-' * negated}({row[1]} - ({row[3]}))"))
+            formulas[kind].append(compiled(f"{'-' * negated}({row[1]} - ({row[3]}))"))
     space = []
     for low, high, whole in variables.values():
         low = low if math.isfinite(low) else min(high, 0) - reach
         high = high if math.isfinite(high) else max(low, 0) + reach
         space.append(cea.Integer(int(low), int(high)) if whole else cea.Real(low, high))
     return cea.Problem(
-        partial(outputs, list(variables), formulas),
+        partial(outputs, [re.sub(r"[][]", "", name) for name in variables], formulas),
         space,
         n_ineq=len(formulas["g"]),
         n_eq=len(formulas["h"]),
@@ -141,9 +152,9 @@ def main(folder: str, out: str, runs: str, *solvers: str) -> None:
         [read(Path(folder, f"{name}.jl"), *facts) for name, facts in INSTANCES.items()],
         runs=int(runs),
         seed=2027,
-        budget_per_variable=500,
-        relative_precision=1e-3,
-        absolute_precision=1e-5,
+        budget_per_variable=BUDGET_PER_VARIABLE,
+        relative_precision=RELATIVE_PRECISION,
+        absolute_precision=ABSOLUTE_PRECISION,
         stop_at_target=True,
         retry_crashed=True,
         out=out,

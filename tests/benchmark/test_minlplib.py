@@ -46,6 +46,17 @@ def test_outputs_have_the_signs_of_the_file(tmp_path, objective):
     assert h == pytest.approx([1 - 0.5])
 
 
+def test_a_power_binds_tighter_than_a_sign_and_a_bad_logarithm_fails(tmp_path):
+    problem = instance(tmp_path, "-x[2]^2+log(x[1]-1)-objvar == 0.0")
+    f, _, _ = problem.evaluate(np.array([[2.0, 3.0, 0.0, 0.0], [0.5, 3.0, 0.0, 0.0]]))
+    assert f[0] == -9 and np.isnan(f[1])
+
+
+def test_a_formula_with_more_than_arithmetic_is_refused(tmp_path):
+    with pytest.raises(ValueError, match="more than arithmetic: 'erf'"):
+        instance(tmp_path, "erf(x[1])-objvar == 0.0")
+
+
 def test_a_crashed_run_is_not_printed_as_a_miss(tmp_path, bench_here, capsys):
     def broken(problem, budget, seed):
         raise RuntimeError("no licence")
