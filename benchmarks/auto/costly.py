@@ -72,19 +72,24 @@ def auto(problem: cea.Problem, budget: int, seed: int, batch_size: int | None = 
         optimizer.tell(batch.ids, *problem.evaluate(batch.x))
 
 
-def solved(name: str, solver: str, seed: int) -> dict[str, np.ndarray]:
-    """For each measure that applies to the problem, whether it is solved by each mark."""
+def costs(name: str, solver: str, seed: int) -> dict[str, tuple[float, np.ndarray]]:
+    """For each measure that applies to the problem, the evaluations to its gap, and its marks."""
     problem = load(name)
     solve = auto if solver == "auto" else entry_points(group="cea_interop.rivals")[solver].load()
     marks = MARKS * (len(problem.space) + 1)
     coarse, fine = evaluations(solve, problem, marks[-1], seed, [1e-2, 1e-4])
-    measures = {"1e-2": coarse <= marks, "1e-4": fine <= marks}
+    measures = {"1e-2": (coarse, marks), "1e-4": (fine, marks)}
     if not problem.n_eq:
-        measures["noisy"] = evaluations(solve, problem, marks[-1], seed, [1e-2], NOISE) <= marks
+        measures["noisy"] = (*evaluations(solve, problem, marks[-1], seed, [1e-2], NOISE), marks)
     if solver == "auto" and len(problem.space) >= LEAST_VARIABLES:
         in_batches, marks = functools.partial(auto, batch_size=WORKERS), WORKERS * ROUNDS
-        measures["rounds"] = evaluations(in_batches, problem, marks[-1], seed, [1e-2]) <= marks
+        measures["rounds"] = (*evaluations(in_batches, problem, marks[-1], seed, [1e-2]), marks)
     return measures
+
+
+def solved(name: str, solver: str, seed: int) -> dict[str, np.ndarray]:
+    """For each measure that applies to the problem, whether it is solved by each mark."""
+    return {key: spent <= marks for key, (spent, marks) in costs(name, solver, seed).items()}
 
 
 def row(label: str, results: list[dict[str, np.ndarray]], n_seeds: int) -> str:

@@ -64,14 +64,15 @@ def by_scipy(method: str, problem: cea.Problem, outputs) -> None:
 
     rules = [NonlinearConstraint(lambda x: at(x)[1], -np.inf, 0)] * bool(problem.n_ineq)
     rules += [NonlinearConstraint(lambda x: at(x)[2], 0, 0)] * bool(problem.n_eq)
-    minimize(
-        lambda x: at(x)[0],
-        np.ravel(problem.x0)[free],
-        method=method,
-        bounds=Bounds(lower[free], upper[free]),
-        constraints=rules,
-        options=RIVALS[method],
-    )
+    with warnings.catch_warnings(action="ignore"):
+        minimize(
+            lambda x: at(x)[0],
+            np.ravel(problem.x0)[free],
+            method=method,
+            bounds=Bounds(lower[free], upper[free]),
+            constraints=rules,
+            options=RIVALS[method],
+        )
 
 
 def by_auto(seed: int, target: float | None, problem: cea.Problem, outputs) -> None:
@@ -83,15 +84,29 @@ def by_auto(seed: int, target: float | None, problem: cea.Problem, outputs) -> N
     cea.minimize(same, budget=budget, seed=seed, x0=problem.x0, target=target)
 
 
-def best_at_marks(path: Path, name: str, solver) -> np.ndarray:
+def run(name: str, solver) -> tuple[np.ndarray, int]:
+    """The f of each point in turn, infinite where it is infeasible, and the budget."""
+    problem, curve = cea.get_problem(f"cutest/{name}"), []
+    with contextlib.suppress(SpentError), np.errstate(all="ignore"):
+        solver(problem, metered(problem, curve))
+    return np.array(curve), int(MARKS[-1]) * (len(problem.space) + 1)
+
+
+def best_at_marks(name: str, solver) -> np.ndarray:
+    curve, budget = run(name, solver)
+    return np.array([curve[:end].min(initial=np.inf) for end in MARKS * budget // MARKS[-1]])
+
+
+def kept(path: Path, name: str, solver) -> np.ndarray:
+    """`best_at_marks`, from the file if an earlier call wrote it."""
     if not path.exists():
-        problem, curve = cea.get_problem(f"cutest/{name}"), []
-        with contextlib.suppress(SpentError), warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            solver(problem, metered(problem, curve))
-        ends = MARKS * (len(problem.space) + 1)
-        np.savetxt(path, [min(curve[:end], default=np.inf) for end in ends])
+        np.savetxt(path, best_at_marks(name, solver))
     return np.loadtxt(path)
+
+
+def within(least: float, gap: float) -> float | None:
+    """The value that is a relative `gap` above `least`, if that is finite."""
+    return least + gap * max(abs(least), 1e-2) if np.isfinite(least) else None
 
 
 def main() -> None:
@@ -104,15 +119,12 @@ def main() -> None:
     gaps = []
     for name in names()[:: arguments.every]:
         found = [
-            best_at_marks(
-                arguments.folder / f"{name}-{method}", name, functools.partial(by_scipy, method)
-            )
+            kept(arguments.folder / f"{name}-{method}", name, functools.partial(by_scipy, method))
             for method in RIVALS
         ]
         least = float(np.min(found))
-        target = least + 1e-4 * max(abs(least), 1e-2) if np.isfinite(least) else None
-        solver = functools.partial(by_auto, arguments.seed, target)
-        found.append(best_at_marks(arguments.folder / f"{name}-{arguments.seed}", name, solver))
+        solver = functools.partial(by_auto, arguments.seed, within(least, 1e-4))
+        found.append(kept(arguments.folder / f"{name}-{arguments.seed}", name, solver))
         # The rivals do not use the tolerance of equalities, so a small lead of auto's is none.
         if not least < np.min(found) + 1e-3 * max(abs(np.min(found)), 1.0):
             least = float(np.min(found))

@@ -42,9 +42,9 @@ def milliseconds(solve: Callable, n: int, m: int, budget: int) -> tuple[float, f
     return 1e3 * own / len(seen), min(f for f, g in seen.values() if g.max() <= 1e-8)
 
 
-def auto(function: Callable, n: int, m: int, budget: int) -> None:
+def auto(function: Callable, n: int, m: int, budget: int, seed: int = SEED) -> None:
     problem = cea.Problem(function, [(0, 1)] * n, n_ineq=m)
-    cea.minimize(problem, budget=budget, seed=SEED, x0=np.full(n, 0.5))
+    cea.minimize(problem, budget=budget, seed=seed, x0=np.full(n, 0.5))
 
 
 def cobyqa(function: Callable, n: int, m: int, budget: int) -> None:

@@ -25,17 +25,21 @@ def rounded(name: str) -> cea.Problem:
     )
 
 
+def run(name: str, seed: int) -> tuple[bool, int]:
+    """Whether the result is within 0.1% by the exact outputs, and the evaluations that it took."""
+    exact = cea.get_problem(f"g/{name}")
+    margin = 1e-3 * abs(exact.best_known)
+    target = exact.best_known + 0.99 * margin  # leaves room for the rounding of f
+    result = cea.minimize(rounded(f"g/{name}"), seed=seed, target=target)
+    (f,), (g,), _ = exact.evaluate(result.x)
+    return bool((g <= 0).all() and f <= exact.best_known + margin), result.n_evals
+
+
 def main() -> None:
     print("| Problem | Within 0.1% | Median evaluations |\n|---|--:|--:|")
     for name in NAMES:
-        exact, problem = cea.get_problem(f"g/{name}"), rounded(f"g/{name}")
-        margin = 1e-3 * abs(exact.best_known)
-        target = exact.best_known + 0.99 * margin  # leaves room for the rounding of f
-        results = [cea.minimize(problem, seed=seed, target=target) for seed in SEEDS]
-        f, g, _ = exact.evaluate([result.x for result in results])
-        successes = np.sum((g <= 0).all(axis=1) & (f <= exact.best_known + margin))
-        median = np.median([result.n_evals for result in results])
-        print(f"| {name} | {successes} of {len(SEEDS)} | {median:,.0f} |")
+        successes, spent = np.transpose([run(name, seed) for seed in SEEDS])
+        print(f"| {name} | {successes.sum()} of {len(SEEDS)} | {np.median(spent):,.0f} |")
 
 
 if __name__ == "__main__":
