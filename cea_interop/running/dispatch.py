@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal, Protocol
 
 import numpy as np
@@ -16,7 +16,6 @@ from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.running.executors import InlineExecutor, Pool
 from cea_interop.running.idleness import IdleWatch
 from cea_interop.running.isolation import IsolatingRunner
-from cea_interop.running.spare import SpareWatch
 
 SECONDS_PER_PIECE = 0.05
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.005, 1.0
@@ -81,10 +80,9 @@ class Dispatcher:
         on_crash: Callable[[Batch, BaseException], Outcome],
     ) -> None:
         if source.asynchronous:  # a point is asked for when a worker is free for it
-            pool, pieces = replace(pool, counted=True), "row"
+            pool, pieces = Pool(pool.executor, pool.workers), "row"
         self._source, self._pool, self._pieces = source, pool, pieces
         self._idleness = IdleWatch(pool.workers if pool.counted and not source.asynchronous else 0)
-        self._spare = SpareWatch(pool.workers if pool.takes_spare and source.asynchronous else 0)
         self._runner = IsolatingRunner(pool.executor, task, self._split, on_crash)
         self._rows_per_moment, self._deadline = 1, math.inf
         self._waiting: deque[Batch] = deque()
@@ -99,11 +97,10 @@ class Dispatcher:
         try:
             while self._error is None and self._fill():
                 if self._running:
-                    self._step(self._await_results())
+                    self._step(wait(self._running, _LONGEST_PAUSE, FIRST_COMPLETED).done)
                     pause = _SHORTEST_PAUSE
                 else:  # other processes hold the rest of the batch
-                    with self._spare.waiting():
-                        time.sleep(pause)
+                    time.sleep(pause)
                     pause = min(1.2 * pause, _LONGEST_PAUSE)
                 on_step()
             if self._error is not None:
@@ -120,12 +117,6 @@ class Dispatcher:
     @property
     def n_running(self) -> int:
         return min(len(self._running), self._pool.workers)
-
-    def _await_results(self) -> set[Future[Outcome]]:
-        with self._spare.waiting():
-            done = wait(self._running, _LONGEST_PAUSE, FIRST_COMPLETED).done
-        self._spare.note_results(len(done))
-        return done
 
     def _step(self, done: set[Future[Outcome]]) -> None:
         """After short evaluations, the next ones start while the results go to the disk.
@@ -177,9 +168,9 @@ class Dispatcher:
         if time.monotonic() >= self._deadline:
             self._cancel_queued()
             return bool(self._running)
-        pool, places = self._pool, self._pool.workers + self._spare.pays
+        pool = self._pool
         self._idleness.stop_waiting(self._source.advice)
-        while not pool.counted or (free := places - len(self._running)) > 0:
+        while not pool.counted or (free := pool.workers - len(self._running)) > 0:
             if not self._waiting:
                 limited = pool.counted and self._pieces != "share"
                 most = free * self._rows_per_moment if limited else None

@@ -31,7 +31,6 @@ class Pool:
     workers: int
     counted: bool = True
     on_each_worker: Callable[..., object] | None = None  # calls a function on a cluster's workers
-    takes_spare: bool = False  # one more task may begin, and then waits for a worker by itself
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import json
 import shutil
 import signal
 import time
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,6 @@ from cea_interop.simulators.commands import Command, startable
 from cea_interop.simulators.outputs import Reading, UnclearOutputError, read_outputs
 from cea_interop.simulators.process_groups import ProcessGroups
 from cea_interop.simulators.run_texts import LONGEST_OUTPUT, first_found, tail
-from cea_interop.simulators.seats import Seats
 from cea_interop.simulators.simulator_spec import (
     PARAMS_FILE,
     STDERR_FILE,
@@ -50,21 +49,14 @@ class Simulation:
     space: Space
     goals: Goals
     processes: ProcessGroups
-    seats: Seats | None = None
 
     def attempt(self, folder: Path, candidate: int, x: Floats) -> Finding:
         params = self.space.decode(x)
         values = self.simulator.placeholders(candidate, params)
         (folder / PARAMS_FILE).write_text(json.dumps({ID: candidate, **params}))
         self._write_inputs(folder, values)
-        nothing = np.full(len(self.goals.outputs), np.nan)
-        with self.seats.one() if self.seats else nullcontext():
-            failure = self._run_all(folder, values, nothing)
-        return failure or self._read(folder, x, nothing)
-
-    def _run_all(self, folder: Path, values: dict[str, Any], nothing: Floats) -> Finding | None:
-        """The failure of the first command that has one."""
-        began, limit = time.monotonic(), self.simulator.timeout
+        nothing, limit = np.full(len(self.goals.outputs), np.nan), self.simulator.timeout
+        began = time.monotonic()
         for command in self.simulator.commands:
             left = limit and max(limit - (time.monotonic() - began), 1e-3)
             if command.stdin and not (folder / command.stdin).is_file():
@@ -75,7 +67,7 @@ class Simulation:
                 several = len(self.simulator.commands) > 1
                 cause = _exit_text(code) + f" of {Path(command.arguments[0]).name}" * several
                 return Finding(nothing, cause, ended_from_outside=code in _FROM_OUTSIDE)
-        return None
+        return self._read(folder, x, nothing)
 
     def _write_inputs(self, folder: Path, values: dict[str, Any]) -> None:
         for name, source in self.simulator.files.items():

@@ -11,7 +11,6 @@ from cea_interop.running.dispatch import Outcome
 from cea_interop.simulators.attempt import UNCLEAR, Finding, Simulation
 from cea_interop.simulators.run_folders import FAILURE_FILE, RunFolders
 from cea_interop.simulators.run_texts import last_words
-from cea_interop.simulators.seats import TooLateError
 
 _MOST_ENDED_FROM_OUTSIDE = 2  # a point that is killed every time, as for its memory, has failed
 
@@ -24,12 +23,6 @@ class CommandTask:
         self.bar = (math.inf, math.inf)
 
     def __call__(self, piece: Batch) -> Outcome:
-        try:
-            return self._with_retries(piece)
-        except TooLateError:  # it stays pending, for the next start
-            return Outcome(piece.ids[:0], np.empty((0, 0)), [])
-
-    def _with_retries(self, piece: Batch) -> Outcome:
         simulator, closed = self._simulation.simulator, self._simulation.processes.closed
         retries, repeats, pause = simulator.retries, _MOST_ENDED_FROM_OUTSIDE, simulator.retry_wait
         while True:

@@ -24,7 +24,6 @@ from cea_interop.simulators.inputs import precisions, warn_of_unused_variables
 from cea_interop.simulators.outages import OutageWatch
 from cea_interop.simulators.process_groups import end_programs, groups_of
 from cea_interop.simulators.run_folders import RunFolders
-from cea_interop.simulators.seats import Seats
 from cea_interop.simulators.simulator_spec import SimulatorSpec, read_simulator
 from cea_interop.simulators.spec import Spec
 from cea_interop.storage.study_file import study_exists
@@ -69,19 +68,15 @@ def run_spec(
     settings = _settings(spec, simulator, path)
     warn_of_unused_variables(spec, simulator)
     with ExitStack() as stack:
-        run, seats = os.urandom(8).hex(), None
         if executor is None:
             workers = whole_number(1 if workers is None else workers, "workers", 1)
-            threads = stack.enter_context(ThreadPoolExecutor(workers + 1))
-            pool = Pool(threads, workers, takes_spare=True)
-            seats = Seats(workers, deadline, groups_of(run).closed)
-        else:
-            pool = stack.enter_context(open_pool(workers, executor))
+            executor = stack.enter_context(ThreadPoolExecutor(workers))
+        pool = stack.enter_context(open_pool(workers, executor))
         study = open_study(path, spec.problem, spec.goals, settings, pool.workers)
         stack.enter_context(study.attend())
-        folders = RunFolders(runs_folder(path), str(study.worker))
+        folders, run = RunFolders(runs_folder(path), str(study.worker)), os.urandom(8).hex()
         folders.remove_abandoned(lambda worker: is_alive(study.path, worker))
-        simulation = Simulation(simulator, study.space, study.goals, groups_of(run), seats)
+        simulation = Simulation(simulator, study.space, study.goals, groups_of(run))
         task, watch = CommandTask(simulation, folders, spec.maximize), OutageWatch(study, simulator)
         stack.callback(watch.interrupt)
         stack.callback(_end_everywhere, pool, run)
