@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-LOWEST_TESTS = $(addprefix tests/, cli/test_solve.py simulators/test_workbooks.py \
+LOWEST_TESTS = $(addprefix tests/, cli/test_solve.py tables/test_workbooks.py \
 	algorithms/auto/test_discrete.py adapters/test_ioh.py adapters/test_same_run.py \
 	adapters/test_optuna.py::test_a_constrained_mixed_problem_is_solved \
 	benchmark/test_papers.py::test_an_animation_has_its_frames \

@@ -11,9 +11,9 @@ import numpy as np
 from pymoo.problems import get_problem
 
 from cea_interop.core.problem import Problem
-from cea_interop.core.variables import Integer
 from cea_interop.numerics.arrays import Floats
 from cea_interop.problems import cec2020
+from cea_interop.space.variables import Integer
 
 BATCH_SIZES = (100, 1)
 CALLS = 40

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 import cea_interop as cea
+from cea_interop.reports.sensitivity.shadow_prices import estimate_gains
+from cea_interop.reports.study.limits import Limit, Limits
+from cea_interop.reports.study.snapshot import take_snapshot
 from cea_interop.running.studies.shared_ledger import SharedLedger
-from cea_interop.simulators.report.gains import estimate_gains
-from cea_interop.simulators.report.limits import Limit, Limits
-from cea_interop.simulators.report.snapshot import take_snapshot
 
 RUNS = (("auto", 50), ("auto", 100), ("auto", 200), ("auto", 2000), ("lshade", 20_000))
 

@@ -39,7 +39,7 @@ RUN = """
 import os, sys
 from pathlib import Path
 from cea_interop.simulators.run import run_spec
-from cea_interop.simulators.spec import read_spec
+from cea_interop.simulators.spec.problem_spec import read_spec
 
 study = Path(sys.argv[1])
 spec = read_spec(study.with_suffix(".toml"), budget=int(sys.argv[2]))

@@ -15,7 +15,7 @@ from scipy.optimize import minimize
 import cea_interop as cea
 from cea_interop.running.studies.opening import open_study
 from cea_interop.running.studies.shared_ledger import SharedLedger
-from cea_interop.simulators.spec import read_spec
+from cea_interop.simulators.spec.problem_spec import read_spec
 
 COMMAND = Path(sys.executable).with_name("cea-interop")
 NAMES = ["g01", "g04", "g06", "g07", "g09", "g10"]

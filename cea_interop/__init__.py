@@ -2,18 +2,18 @@
 
 # The function `algorithms` hides the folder of that name from all but `from … import`.
 from cea_interop.algorithms.registry import algorithms, register
-from cea_interop.core.evaluations import Evaluations
+from cea_interop.common.version import __version__
 from cea_interop.core.options import Options
 from cea_interop.core.problem import Problem
 from cea_interop.core.result import Batch, Generation, Result
-from cea_interop.core.space import Space
 from cea_interop.core.strategy import Strategy
-from cea_interop.core.variables import Categorical, Integer, Ordinal, Real
-from cea_interop.core.version import __version__
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.problems.registry import get_problem, problem_names
 from cea_interop.running.minimize import minimize
 from cea_interop.running.optimizer import Optimizer
 from cea_interop.running.study import Study
+from cea_interop.space.space import Space
+from cea_interop.space.variables import Categorical, Integer, Ordinal, Real
 
 __all__ = [
     "Batch",

@@ -11,9 +11,9 @@ from typing import Any, Literal
 import numpy as np
 
 from cea_interop.constraints.ranking import MOST_RANKED, pareto_penalty, stochastic_ranking
-from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.options import Options
 from cea_interop.core.strategy import Strategy, Task
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.numerics.kernel import kernel
 from cea_interop.numerics.random_stream import Stream, new_stream, normal

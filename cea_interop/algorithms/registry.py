@@ -3,7 +3,7 @@
 import importlib
 from typing import TypeVar
 
-from cea_interop.core.checks import unknown_name
+from cea_interop.common.checks import unknown_name
 from cea_interop.core.strategy import Strategy
 
 DEFAULT_ALGORITHM = "auto"

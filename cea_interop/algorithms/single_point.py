@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.strategy import ArchiveStrategy, Strategy
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats
 
 

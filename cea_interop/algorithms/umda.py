@@ -13,9 +13,9 @@ import numpy as np
 
 from cea_interop.constraints.penalties import Penalty, penalty_order
 from cea_interop.constraints.repair import Repair, RepairMethod
-from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.options import Options
 from cea_interop.core.strategy import Strategy, Task
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.numerics.kernel import kernel
 

@@ -12,8 +12,8 @@ from cea_interop.benchmark.progress import show_progress
 from cea_interop.benchmark.results import Results
 from cea_interop.benchmark.scheduling import Schedule
 from cea_interop.benchmark.worker import Job
-from cea_interop.core.checks import finite_number, whole_number
-from cea_interop.running.executors import open_pool
+from cea_interop.common.checks import finite_number, whole_number
+from cea_interop.running.workers.executors import open_pool
 from cea_interop.storage.atomic import PathLike
 
 _RELATIVE_PRECISION, _ABSOLUTE_PRECISION = 1e-4, 1e-8

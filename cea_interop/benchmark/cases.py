@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cea_interop.benchmark.entries import entries
-from cea_interop.core.checks import finite_number, refuse_unknown, whole_number
+from cea_interop.common.checks import finite_number, refuse_unknown, whole_number
 from cea_interop.core.problem import Problem
 from cea_interop.problems.registry import get_problem, problem_names, suite_modules
 from cea_interop.running.settings import default_budget

@@ -13,8 +13,8 @@ import numpy as np
 
 from cea_interop.algorithms.registry import algorithms, find_strategy, register
 from cea_interop.benchmark.entries import entries
-from cea_interop.core.checks import refuse_unknown, unknown_name
-from cea_interop.core.option_text import parse_options
+from cea_interop.common.checks import refuse_unknown, unknown_name
+from cea_interop.common.option_text import parse_options
 from cea_interop.core.problem import Problem
 from cea_interop.core.strategy import Strategy
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from cea_interop.core.checks import refuse_unknown
-from cea_interop.simulators.toml_files import read_toml
+from cea_interop.common.checks import refuse_unknown
+from cea_interop.simulators.spec.toml_files import read_toml
 from cea_interop.storage.atomic import PathLike
 
 _KEYS = (

@@ -11,11 +11,11 @@ import numpy as np
 
 from cea_interop.benchmark.results import Results, Run
 from cea_interop.core.trace import Trace
-from cea_interop.simulators.table_writing import starts_like_formula
 from cea_interop.storage.atomic import PathLike, write_atomically
 from cea_interop.storage.file_names import file_name
 from cea_interop.storage.ioh_files import LoggedProblem, write_ioh_files
 from cea_interop.storage.log_folder import empty_folder
+from cea_interop.tables.writing import starts_like_formula
 
 RUN_COLUMNS = (
     *("algorithm", "problem", "run", "seed", "f", "violation", "evaluations"),

@@ -13,7 +13,7 @@ import numpy as np
 
 from cea_interop.benchmark.experiment import Experiment, RunKey
 from cea_interop.benchmark.results import Results, Run, key_of
-from cea_interop.core.version import __version__
+from cea_interop.common.version import __version__
 from cea_interop.storage.atomic import PathLike
 
 JOURNAL = "experiment.jsonl"

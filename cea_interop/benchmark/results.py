@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cea_interop.benchmark.experiment import Experiment, RunKey
-from cea_interop.core.checks import unknown_name
+from cea_interop.common.checks import unknown_name
 from cea_interop.numerics.arrays import Floats, Ints
 
 N_CHECKPOINTS = 10

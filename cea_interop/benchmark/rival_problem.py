@@ -6,8 +6,8 @@ import numpy as np
 
 from cea_interop.benchmark.recorder import Recorder
 from cea_interop.core.problem import Problem
-from cea_interop.core.space import axes_of
 from cea_interop.numerics.arrays import Floats, as_floats
+from cea_interop.space.space import axes_of
 
 
 class RunOver(BaseException):

@@ -6,8 +6,8 @@ from concurrent.futures import BrokenExecutor, Future
 
 from cea_interop.benchmark.results import Run
 from cea_interop.benchmark.worker import SECONDS_PER_PARCEL, Job, run_parcel
-from cea_interop.running.executors import Pool
-from cea_interop.running.isolation import IsolatingRunner
+from cea_interop.running.workers.executors import Pool
+from cea_interop.running.workers.isolation import IsolatingRunner
 
 _LEAST_SECONDS_PER_RUN = 0.001
 

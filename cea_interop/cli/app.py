@@ -6,14 +6,14 @@ from typing import Annotated
 
 import typer
 
-from cea_interop.cli import data, exit_codes, second_thoughts, study
+from cea_interop.cli import data, exit_codes, revise, study
 from cea_interop.cli.bench import bench
 from cea_interop.cli.listing import list_names
 from cea_interop.cli.report import report
 from cea_interop.cli.run import check, run
 from cea_interop.cli.score import score
 from cea_interop.cli.solve import solve
-from cea_interop.core.version import __version__
+from cea_interop.common.version import __version__
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -25,9 +25,9 @@ app.command()(solve)
 app.command()(check)
 for command in (run, study.init, study.ask, study.tell, study.status, study.export, study.extend):
     app.command()(command)
-app.command("import")(second_thoughts.import_)
-app.command()(second_thoughts.revise)
-app.command()(second_thoughts.retry)
+app.command("import")(revise.import_)
+app.command()(revise.revise)
+app.command()(revise.retry)
 app.command("list")(list_names)
 app.add_typer(data.app, name="data")
 app.command()(bench)

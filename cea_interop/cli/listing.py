@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from cea_interop.algorithms.registry import DEFAULT_ALGORITHM, algorithms, find_strategy
-from cea_interop.core.checks import unknown_name
+from cea_interop.common.checks import unknown_name
 from cea_interop.problems.registry import get_problem, problem_names, suite_modules
 
 _MOST_NAMES = 60

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from cea_interop.core.display import aligned
-from cea_interop.running.dispatch import Outcome
+from cea_interop.common.display import aligned
 from cea_interop.running.studies.shared_ledger import SharedLedger
+from cea_interop.running.workers.dispatch import Outcome
+from cea_interop.simulators.outputs.run_texts import printable
 from cea_interop.simulators.run import Activity
-from cea_interop.simulators.run_texts import printable
 
 _SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_FRAMES = 5.0, 0.25
 _BAR = 30

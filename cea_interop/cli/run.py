@@ -19,7 +19,7 @@ from cea_interop.cli.study import (
     _utf8_stdout,
     print_status,
 )
-from cea_interop.simulators.spec import read_spec
+from cea_interop.simulators.spec.problem_spec import read_spec
 
 
 def run(
@@ -42,7 +42,7 @@ def run(
 ) -> None:
     """Optimise with the spec's simulator. Started again, it resumes."""
     from cea_interop.cli.live import open_display
-    from cea_interop.simulators.outages import OutageError
+    from cea_interop.simulators.execution.outages import OutageError
     from cea_interop.simulators.run import run_spec
 
     stated = read_spec(spec, algorithm=algorithm, budget=budget, seed=seed)

@@ -14,8 +14,8 @@ import typer
 from cea_interop.algorithms.registry import DEFAULT_ALGORITHM
 from cea_interop.cli import exit_codes
 from cea_interop.cli.user_file import describe_error, load_problem, split_reference
-from cea_interop.core.checks import whole_number
-from cea_interop.core.option_text import parse_options
+from cea_interop.common.checks import whole_number
+from cea_interop.common.option_text import parse_options
 from cea_interop.core.problem import Problem
 from cea_interop.core.result import Result
 from cea_interop.problems.registry import get_problem

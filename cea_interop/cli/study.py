@@ -14,19 +14,19 @@ from typing import Annotated, TextIO
 import numpy as np
 import typer
 
-from cea_interop.core.goals import ID
+from cea_interop.goals.goals import ID
+from cea_interop.reports.status import describe, status_of
 from cea_interop.running.studies.exports import history_table, write_ioh_log
 from cea_interop.running.studies.opening import start_study
 from cea_interop.running.studies.shared_ledger import RefusedRowError, SharedLedger
-from cea_interop.simulators.numbers import Mark
-from cea_interop.simulators.result_tables import ResultTable
-from cea_interop.simulators.spec import read_spec
-from cea_interop.simulators.status import describe, status_of
-from cea_interop.simulators.table_writing import write_csv, write_json_lines
-from cea_interop.simulators.text_files import read_limited
+from cea_interop.simulators.spec.problem_spec import read_spec
 from cea_interop.storage.atomic import open_atomically
 from cea_interop.storage.limits import LARGEST_TABLE
 from cea_interop.storage.study_file import is_database
+from cea_interop.tables.numbers import Mark
+from cea_interop.tables.result_tables import ResultTable
+from cea_interop.tables.text_files import read_limited
+from cea_interop.tables.writing import write_csv, write_json_lines
 
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's file.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the status as JSON.")]

@@ -7,7 +7,7 @@ import traceback
 from pathlib import Path
 from typing import Any
 
-from cea_interop.core.checks import unknown_name
+from cea_interop.common.checks import unknown_name
 from cea_interop.core.problem import Problem
 
 _MODULE_NAME = "cea_interop_user_file"  # the file's own name could hide an installed module

@@ -4,11 +4,11 @@ from typing import Literal
 
 import numpy as np
 
+from cea_interop.common.plain_data import PlainData
 from cea_interop.constraints import bound_corrections as corrections
-from cea_interop.core.domain import Domain
-from cea_interop.core.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.numerics.random_stream import new_stream
+from cea_interop.space.domain import Domain
 
 BoundMethod = Literal[
     "halfway",

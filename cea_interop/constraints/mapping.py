@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.numerics.kernel import kernel
 from cea_interop.numerics.random_stream import Stream, new_stream, uniform

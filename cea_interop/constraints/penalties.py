@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from cea_interop.constraints.nearest import nearest_feasible
-from cea_interop.core.evaluations import Evaluations
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.numerics.kernel import kernel
 

@@ -4,9 +4,9 @@ from typing import Literal
 
 import numpy as np
 
+from cea_interop.common.plain_data import PlainData
 from cea_interop.constraints.nearest import nearest_feasible
-from cea_interop.core.evaluations import Evaluations
-from cea_interop.core.plain_data import PlainData
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats, Ints
 
 RepairMethod = Literal["none", "line_search", "crossover", "cloning"]

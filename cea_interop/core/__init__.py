@@ -1,1 +1,1 @@
-"""Spaces, problems, evaluations, results and the strategy protocol."""
+"""The problem, a run's state and archive, the result and the strategy protocol."""

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.core.domain import Domain
-from cea_interop.core.evaluations import Evaluations
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.space.domain import Domain
 
 KEPT = 10_240  # the newest rows; older ones go when there are twice as many
 LARGEST_WHOLE_SPACE = 2**15  # a space of no more points is kept whole, so that it can be exhausted

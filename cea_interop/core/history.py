@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.core.goals import ID, Goals, unused_name
 from cea_interop.core.problem import Problem
 from cea_interop.core.result import Generation
+from cea_interop.goals.goals import ID, Goals, unused_name
 
 Columns = dict[str, list[Any]]
 

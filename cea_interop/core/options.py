@@ -8,8 +8,8 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from cea_interop.core.checks import finite_number, refuse_unknown, unknown_name, whole_number
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.checks import finite_number, refuse_unknown, unknown_name, whole_number
+from cea_interop.common.plain_data import PlainData
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

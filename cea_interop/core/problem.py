@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.core.checks import finite_number, whole_number
-from cea_interop.core.evaluations import EQ_TOL, checked_values
-from cea_interop.core.requirements import Requirement, Requirements, listed
-from cea_interop.core.space import Space, SpaceLike, checked_rows
+from cea_interop.common.checks import finite_number, whole_number
+from cea_interop.goals.evaluations import EQ_TOL, checked_values
 from cea_interop.numerics.arrays import Floats, as_floats
+from cea_interop.space.requirements import Requirement, Requirements, listed
+from cea_interop.space.space import Space, SpaceLike, checked_rows
 
 UNNAMED = "problem"
 

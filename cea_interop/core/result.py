@@ -4,8 +4,8 @@ import html
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from cea_interop.core.display import Lines, aligned, indented, strict_json
-from cea_interop.core.evaluations import EQ_TOL
+from cea_interop.common.display import Lines, aligned, indented, strict_json
+from cea_interop.goals.evaluations import EQ_TOL
 from cea_interop.numerics.arrays import Floats, Ints
 
 STOP_REASONS = {

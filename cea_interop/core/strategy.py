@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from cea_interop.common.plain_data import PlainData
 from cea_interop.core.archive import Archive
-from cea_interop.core.domain import Domain
-from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.options import Options
-from cea_interop.core.plain_data import PlainData
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats
+from cea_interop.space.domain import Domain
 
 
 @dataclass

@@ -1,9 +1,9 @@
 """The example of Molina Pérez, Portilla-Flores, Mezura-Montes and Vega-Alvarado, eq. 12."""
 
 from cea_interop.core.problem import Problem
-from cea_interop.core.variables import Integer
 from cea_interop.numerics.arrays import Floats
 from cea_interop.problems.g_suite import Inequalities, columns
+from cea_interop.space.variables import Integer
 
 
 def disc(points: Floats) -> Inequalities:

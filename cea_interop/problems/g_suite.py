@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.core.evaluations import EQ_TOL
 from cea_interop.core.problem import Problem
-from cea_interop.core.space import SpaceLike
+from cea_interop.goals.evaluations import EQ_TOL
 from cea_interop.numerics.arrays import Floats
+from cea_interop.space.space import SpaceLike
 
 Inequalities = tuple[Floats, Floats]
 Equalities = tuple[Floats, Floats | None, Floats]

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.core.evaluations import EQ_TOL
 from cea_interop.core.problem import Problem
-from cea_interop.core.variables import Integer, Ordinal
+from cea_interop.goals.evaluations import EQ_TOL
 from cea_interop.numerics.arrays import Floats
 from cea_interop.problems.g_suite import Equalities, Inequalities, columns, g10, g13
+from cea_interop.space.variables import Integer, Ordinal
 
 
 # The optima of F1 and F2 are isolated points that a search reaches only through the rounding of

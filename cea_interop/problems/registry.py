@@ -8,7 +8,7 @@ entry point group `cea_interop.problems`.
 import importlib
 from typing import Protocol, cast
 
-from cea_interop.core.checks import unknown_name
+from cea_interop.common.checks import unknown_name
 from cea_interop.core.problem import Problem
 
 _BUILT_IN = {

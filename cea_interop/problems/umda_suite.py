@@ -6,9 +6,9 @@ They are g06 and g08 with the variables exchanged and a smaller box, and g02 in 
 from collections.abc import Callable
 
 from cea_interop.core.problem import Problem
-from cea_interop.core.space import SpaceLike
 from cea_interop.numerics.arrays import Floats
 from cea_interop.problems.g_suite import Inequalities, g02, g06, g08
+from cea_interop.space.space import SpaceLike
 
 
 def sickle(x: Floats) -> Inequalities:

@@ -7,8 +7,8 @@ from typing import Any
 
 from cea_interop.core.problem import Problem
 from cea_interop.core.result import Batch
-from cea_interop.running.dispatch import SECONDS_PER_PIECE
 from cea_interop.running.optimizer import Optimizer, evaluate_and_tell
+from cea_interop.running.workers.dispatch import SECONDS_PER_PIECE
 
 
 def run_to_end(

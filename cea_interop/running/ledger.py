@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from cea_interop.algorithms.registry import find_strategy
-from cea_interop.core.domain import Domain
-from cea_interop.core.evaluations import Evaluations, checked_values
-from cea_interop.core.record import Best, OpenBatch, Points, Record
 from cea_interop.core.result import Batch, Generation, Result
+from cea_interop.core.run_state import Best, OpenBatch, Points, Record
 from cea_interop.core.strategy import ArchiveStrategy, Task
 from cea_interop.core.trace import Trace
+from cea_interop.goals.evaluations import Evaluations, checked_values
 from cea_interop.numerics.arrays import Floats, Ints
-from cea_interop.running.archive_turns import ArchiveTurns
-from cea_interop.running.batch_turns import BatchTurns
-from cea_interop.running.framing import find_region, review
+from cea_interop.running.drivers.archive_driver import ArchiveTurns
+from cea_interop.running.drivers.batch_driver import BatchTurns
+from cea_interop.running.drivers.search_box_policy import find_region, review
+from cea_interop.space.domain import Domain
 from cea_interop.storage.checkpoint import Checkpoint, encode_checkpoint
 
 Told = tuple[Points, Evaluations]

@@ -8,14 +8,11 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, Literal
 
-from cea_interop.core.checks import unknown_name
+from cea_interop.common.checks import unknown_name
 from cea_interop.core.history import Columns, HistoryKeeper
 from cea_interop.core.problem import Problem
 from cea_interop.core.result import Result
 from cea_interop.problems.registry import get_problem
-from cea_interop.running.dispatch import Dispatcher, Source
-from cea_interop.running.executors import InlineExecutor, Pool, open_pool
-from cea_interop.running.function_task import FunctionTask
 from cea_interop.running.in_process import run_to_end
 from cea_interop.running.observers import Observer, checked_observers
 from cea_interop.running.optimizer import (
@@ -30,6 +27,9 @@ from cea_interop.running.studies.exports import history_columns, write_ioh_log
 from cea_interop.running.studies.opening import open_study
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.running.study import Study, check_study_path
+from cea_interop.running.workers.dispatch import Dispatcher, Source
+from cea_interop.running.workers.executors import InlineExecutor, Pool, open_pool
+from cea_interop.running.workers.function_task import FunctionTask
 from cea_interop.storage.atomic import PathLike
 
 _ON_ERROR = ("raise", "fail")

@@ -10,14 +10,14 @@ from typing import Any, Self
 import numpy as np
 
 from cea_interop.algorithms.registry import DEFAULT_ALGORITHM
-from cea_interop.core.checks import whole_number
+from cea_interop.common.checks import whole_number
 from cea_interop.core.problem import Problem, evaluate_batch
-from cea_interop.core.requirements import Requirement, listed
 from cea_interop.core.result import Batch, Generation, Result
-from cea_interop.core.space import Space, SpaceLike
 from cea_interop.running.ledger import Ledger, Told
 from cea_interop.running.observers import Observer, asks_to_stop, checked_observers
 from cea_interop.running.settings import Settings, checked_results, new_record, stated_problem
+from cea_interop.space.requirements import Requirement, listed
+from cea_interop.space.space import Space, SpaceLike
 from cea_interop.storage.atomic import PathLike, write_atomically
 from cea_interop.storage.checkpoint import decode_checkpoint
 from cea_interop.storage.ioh_files import LoggedProblem, options_text

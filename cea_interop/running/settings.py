@@ -12,18 +12,18 @@ from typing import Any
 import numpy as np
 
 from cea_interop.algorithms.registry import DEFAULT_ALGORITHM, find_strategy
-from cea_interop.core.checks import finite_number, whole_number
-from cea_interop.core.domain import Domain
-from cea_interop.core.evaluations import checked_values
-from cea_interop.core.frame import Frame
-from cea_interop.core.printed_axis import Precision
+from cea_interop.common.checks import finite_number, whole_number
 from cea_interop.core.problem import Problem, evaluated_elsewhere, states_eq_tol
-from cea_interop.core.record import OpenBatch, Points, Record
-from cea_interop.core.requirements import Requirements, listed
-from cea_interop.core.space import Space, SpaceLike, as_rows, checked_rows
+from cea_interop.core.run_state import OpenBatch, Points, Record
 from cea_interop.core.strategy import ArchiveStrategy
+from cea_interop.goals.evaluations import checked_values
 from cea_interop.numerics.arrays import Bools, Floats
-from cea_interop.running.framing import FIRST_HALVINGS
+from cea_interop.running.drivers.search_box_policy import FIRST_HALVINGS
+from cea_interop.space.domain import Domain
+from cea_interop.space.printed_axis import Precision
+from cea_interop.space.requirements import Requirements, listed
+from cea_interop.space.search_box import Frame
+from cea_interop.space.space import Space, SpaceLike, as_rows, checked_rows
 
 _DEFAULT_BUDGET_PER_VARIABLE = 10_000
 

@@ -7,11 +7,11 @@ from contextlib import AbstractContextManager
 import numpy as np
 
 from cea_interop.core.result import Batch
-from cea_interop.running.archive_turns import ArchiveTurns
-from cea_interop.running.dispatch import Outcome
+from cea_interop.running.drivers.archive_driver import ArchiveTurns
 from cea_interop.running.ledger import Ledger
 from cea_interop.running.optimizer import Optimizer, ledger_of
 from cea_interop.running.studies.shared_ledger import SharedLedger
+from cea_interop.running.workers.dispatch import Outcome
 
 _SECONDS_BEFORE_WARNING = 3.0
 

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.core.checks import finite_number, whole_number
-from cea_interop.core.evaluations import checked_values
+from cea_interop.common.checks import finite_number, whole_number
 from cea_interop.core.problem import Problem
-from cea_interop.core.requirements import Requirement, listed
 from cea_interop.core.result import Batch, Result
-from cea_interop.core.space import Space, SpaceLike
+from cea_interop.goals.evaluations import checked_values
 from cea_interop.running.ledger import checked_ids
 from cea_interop.running.settings import Settings, checked_results, stated_problem
 from cea_interop.running.studies.exports import history_columns
 from cea_interop.running.studies.opening import open_study
 from cea_interop.running.studies.resuming import adopt_settings
 from cea_interop.running.studies.shared_ledger import SharedLedger
+from cea_interop.space.requirements import Requirement, listed
+from cea_interop.space.space import Space, SpaceLike
 from cea_interop.storage.atomic import PathLike
 
 

@@ -10,17 +10,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from cea_interop.core.display import Lines, aligned
+from cea_interop.common.display import Lines, aligned
 from cea_interop.numerics.arrays import Floats
 from cea_interop.running.ledger import Ledger
 from cea_interop.running.settings import new_record
-from cea_interop.simulators.attempt import Finding, Simulation
-from cea_interop.simulators.inputs import precisions, warn_of_unused_variables
-from cea_interop.simulators.process_groups import ProcessGroups
-from cea_interop.simulators.run_texts import last_words, printable
-from cea_interop.simulators.simulator_spec import SimulatorSpec, read_simulator
-from cea_interop.simulators.spec import Spec
-from cea_interop.simulators.templates import fill
+from cea_interop.simulators.execution.attempt import Finding, Simulation
+from cea_interop.simulators.execution.process_groups import ProcessGroups
+from cea_interop.simulators.outputs.run_texts import last_words, printable
+from cea_interop.simulators.spec.inputs import precisions, warn_of_unused_variables
+from cea_interop.simulators.spec.problem_spec import Spec
+from cea_interop.simulators.spec.simulator_spec import SimulatorSpec, read_simulator
+from cea_interop.simulators.spec.templates import fill
 
 _WHOLE_TEMPLATE, _MOST_LINES = 40, 60
 

@@ -10,22 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.core.checks import whole_number
-from cea_interop.running.dispatch import Dispatcher, Outcome
-from cea_interop.running.executors import Pool, open_pool
+from cea_interop.common.checks import whole_number
 from cea_interop.running.settings import Settings, deadline_after
 from cea_interop.running.studies.opening import open_study
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.running.studies.worker_lock import is_alive
-from cea_interop.simulators.attempt import Simulation
-from cea_interop.simulators.command_source import CommandSource
-from cea_interop.simulators.command_task import CommandTask
-from cea_interop.simulators.inputs import precisions, warn_of_unused_variables
-from cea_interop.simulators.outages import OutageWatch
-from cea_interop.simulators.process_groups import end_programs, groups_of
-from cea_interop.simulators.run_folders import RunFolders
-from cea_interop.simulators.simulator_spec import SimulatorSpec, read_simulator
-from cea_interop.simulators.spec import Spec
+from cea_interop.running.workers.dispatch import Dispatcher, Outcome
+from cea_interop.running.workers.executors import Pool, open_pool
+from cea_interop.simulators.execution.attempt import Simulation
+from cea_interop.simulators.execution.command_source import CommandSource
+from cea_interop.simulators.execution.command_task import CommandTask
+from cea_interop.simulators.execution.outages import OutageWatch
+from cea_interop.simulators.execution.process_groups import end_programs, groups_of
+from cea_interop.simulators.execution.run_folders import RunFolders
+from cea_interop.simulators.spec.inputs import precisions, warn_of_unused_variables
+from cea_interop.simulators.spec.problem_spec import Spec
+from cea_interop.simulators.spec.simulator_spec import SimulatorSpec, read_simulator
 from cea_interop.storage.study_file import study_exists
 
 

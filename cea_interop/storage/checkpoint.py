@@ -10,11 +10,11 @@ import zlib
 from dataclasses import dataclass
 from typing import Any
 
+from cea_interop.common.plain_data import PlainData, class_key
+from cea_interop.common.version import __version__
 from cea_interop.core.archive import Archive
-from cea_interop.core.plain_data import PlainData, class_key
-from cea_interop.core.record import Record
+from cea_interop.core.run_state import Record
 from cea_interop.core.strategy import Strategy, Task
-from cea_interop.core.version import __version__
 from cea_interop.storage import record_tree
 from cea_interop.storage.fingerprints import fingerprint, names_used
 from cea_interop.storage.packing import pack, unpack

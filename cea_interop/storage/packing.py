@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.core.plain_data import PlainData, class_key, find_class
+from cea_interop.common.plain_data import PlainData, class_key, find_class
 
 
 def pack(

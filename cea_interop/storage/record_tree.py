@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from cea_interop.core.archive import Archive
-from cea_interop.core.evaluations import Evaluations
-from cea_interop.core.frame import Frame
-from cea_interop.core.printed_axis import Precision
-from cea_interop.core.record import OpenBatch, Points, Record
-from cea_interop.core.requirements import Requirements
-from cea_interop.core.space import Space
-from cea_interop.core.variables import Categorical, Integer, Ordinal, Real, Variable
+from cea_interop.core.run_state import OpenBatch, Points, Record
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.space.printed_axis import Precision
+from cea_interop.space.requirements import Requirements
+from cea_interop.space.search_box import Frame
+from cea_interop.space.space import Space
+from cea_interop.space.variables import Categorical, Integer, Ordinal, Real, Variable
 
 Tree = dict[str, Any]
 ArchiveRows = tuple[Floats, Evaluations, Bools]

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 from cea_interop.benchmark import campaign, load
 from cea_interop.cli.app import app
-from cea_interop.running.executors import open_pool
+from cea_interop.running.workers.executors import open_pool
 
 
 @pytest.fixture

@@ -41,7 +41,7 @@ def outage(calls):
 
 @pytest.fixture(autouse=True)
 def short_pauses(monkeypatch):
-    monkeypatch.setattr("cea_interop.simulators.outages._FIRST_PAUSE", 0.01)
+    monkeypatch.setattr("cea_interop.simulators.execution.outages._FIRST_PAUSE", 0.01)
 
 
 @pytest.mark.filterwarnings("ignore:.*(worked before|works again)")

@@ -6,7 +6,7 @@ import pytest
 import cea_interop as cea
 from cea_interop.constraints.bound_corrections import find_outside
 from cea_interop.constraints.bound_handling import POOL, AdaptivePool, correct
-from cea_interop.core.domain import Domain
+from cea_interop.space.domain import Domain
 
 BOX = Domain(cea.Space([(-5, 5)] * 3))
 # The target, the p-best and a third point. Their mean is (-2, 2, 1).

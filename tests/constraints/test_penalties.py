@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cea_interop.constraints.penalties import penalty_order, weighted_violation
-from cea_interop.core.evaluations import assess
+from cea_interop.goals.evaluations import assess
 
 # Rows 3 and 5 are feasible, and row 0 has failed. Violated constraints of rows 1, 2 and 4: 2, 1, 1.
 # Their squared distances to the nearest feasible point: 4 (to row 5), 25 and 0.25 (to row 3).

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import kstest
 
 from cea_interop.constraints.repair import MOST_TRIALS, Repair
-from cea_interop.core.evaluations import assess
+from cea_interop.goals.evaluations import assess
 
 START = [0.0, 1.5, 4, -3, 6, 8, 10]
 

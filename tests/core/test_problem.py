@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import cea_interop as cea
-from cea_interop.core.evaluations import assess
+from cea_interop.goals.evaluations import assess
 
 
 def test_row_dict_and_vectorised_functions_agree():

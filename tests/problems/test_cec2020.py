@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from cea_interop.core.variables import Integer
 from cea_interop.problems import cec2020
+from cea_interop.space.variables import Integer
 
 NAMES = [f"RC{number:02}" for number in range(1, 58)]
 with Path(__file__).with_name("cec2020_figures.csv").open(newline="") as file:

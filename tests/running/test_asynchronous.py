@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import cea_interop as cea
-from cea_interop.running import idleness
+from cea_interop.running.workers import idleness
 
 G07 = cea.get_problem("g/g07")
 

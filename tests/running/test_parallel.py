@@ -11,7 +11,7 @@ import pytest
 
 import cea_interop as cea
 from cea_interop.algorithms.isres import ImprovedSres
-from cea_interop.running.executors import open_pool
+from cea_interop.running.workers.executors import open_pool
 from processes import COMMAND, eventually, has_ended
 
 SETTINGS = {"algorithm": "isres", "budget": 30, "seed": 2, "options": {"mu": 3, "lam": 12}}

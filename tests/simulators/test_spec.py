@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import cea_interop as cea
-from cea_interop.core.goals import Goals
-from cea_interop.core.named_constraints import Constraint
-from cea_interop.simulators.simulator_spec import read_simulator
-from cea_interop.simulators.spec import read_spec
-from cea_interop.simulators.templates import Template
+from cea_interop.goals.goals import Goals
+from cea_interop.goals.named_constraints import Constraint
+from cea_interop.simulators.spec.problem_spec import read_spec
+from cea_interop.simulators.spec.simulator_spec import read_simulator
+from cea_interop.simulators.spec.templates import Template
 
 HEAD, VARIABLES = 'minimize = "mass"\n', "[variables]\nwidth = [0.1, 2]\n"
 

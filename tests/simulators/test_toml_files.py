@@ -1,6 +1,6 @@
 import pytest
 
-from cea_interop.simulators.toml_files import read_toml
+from cea_interop.simulators.spec.toml_files import read_toml
 
 
 def read(tmp_path, content):

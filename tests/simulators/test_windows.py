@@ -8,8 +8,8 @@ from pathlib import Path, PureWindowsPath
 import pytest
 
 import cea_interop as cea
-from cea_interop.simulators.commands import read_commands, startable
-from cea_interop.simulators.run_texts import first_found, tail
+from cea_interop.simulators.outputs.run_texts import first_found, tail
+from cea_interop.simulators.spec.commands import read_commands, startable
 from cea_interop.storage import atomic
 from cea_interop.storage.study_file import sqlite_address
 

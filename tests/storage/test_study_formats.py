@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import cea_interop as cea
+from cea_interop.reports.status import status_of
 from cea_interop.running.studies.shared_ledger import SharedLedger
-from cea_interop.simulators.status import status_of
 
 G06 = cea.get_problem("g/g06")
 pytestmark = pytest.mark.filterwarnings("ignore:.*this release cannot continue")

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from cea_interop.running.studies.opening import open_study
-from cea_interop.simulators.spec import read_spec
+from cea_interop.simulators.spec.problem_spec import read_spec
 
 
 def study_of(folder, spec, name="study"):

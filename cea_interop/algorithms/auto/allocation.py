@@ -1,7 +1,7 @@
 """How the budget is shared among descents, the two populations and mixed-integer steps."""
 
 from cea_interop.algorithms.auto.handover import n_features
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 
 DESCENTS, LSHADE, CMAES, GRID = range(4)

@@ -6,8 +6,8 @@ so lose most of them. Sorting keeps them apart.
 
 import numpy as np
 
-from cea_interop.core.domain import Domain
 from cea_interop.numerics.arrays import Floats, Ints
+from cea_interop.space.domain import Domain
 
 _LEAST_STEPS = 5  # six random values are in order once in 360 times
 _CLEAR_STEP = 1e-3  # of the range; values that are all but equal show no order

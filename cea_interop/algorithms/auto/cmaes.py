@@ -8,8 +8,8 @@ from cea_interop.algorithms.auto.findings import Findings
 from cea_interop.algorithms.auto.hair import at_edge
 from cea_interop.algorithms.auto.search import Search
 from cea_interop.constraints.epsilon import epsilon_order
-from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.strategy import Task
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats
 
 

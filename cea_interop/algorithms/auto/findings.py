@@ -6,8 +6,8 @@ import numpy as np
 
 from cea_interop.algorithms.auto.local.model import Point, stacked
 from cea_interop.algorithms.auto.local.noise import Noise
-from cea_interop.core.evaluations import Evaluations
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats
 
 

@@ -6,8 +6,8 @@ size is unknown, but a term x·∂g/∂x is typical of it.
 
 import numpy as np
 
-from cea_interop.core.domain import Domain
 from cea_interop.numerics.arrays import Floats
+from cea_interop.space.domain import Domain
 
 HAIR = 1e-10  # a point that strays into the hair lands within rounding of its end once in 10⁵ times
 _NEAR_ZERO = 0.01  # of the range: there a constraint's constant terms outweigh the variable's

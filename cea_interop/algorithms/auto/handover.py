@@ -5,8 +5,8 @@ only sign that evaluations are too cheap for the former, since no decision may r
 """
 
 from cea_interop.algorithms.auto.surrogate.search import SurrogateSearch
-from cea_interop.core.domain import Domain
 from cea_interop.core.strategy import Task
+from cea_interop.space.domain import Domain
 
 _SMALL_BUDGET, _SMALL_BUDGET_PER_VARIABLE = 300, 50
 _MOST_FEATURES = 300  # beyond this, a step takes about a second

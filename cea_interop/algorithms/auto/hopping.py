@@ -9,7 +9,7 @@ from cea_interop.algorithms.auto.chains import chains, put_in_order
 from cea_interop.algorithms.auto.findings import Findings
 from cea_interop.algorithms.auto.local.descent import Descent, Start
 from cea_interop.algorithms.auto.local.model import Point
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats, Ints
 

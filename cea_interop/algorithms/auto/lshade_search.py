@@ -9,8 +9,8 @@ from cea_interop.algorithms.auto.hair import at_edge
 from cea_interop.algorithms.auto.search import Evaluated, Search
 from cea_interop.algorithms.de.lshade import Lshade, LshadeOptions
 from cea_interop.constraints.epsilon import epsilon_order, initial_level, level_at
-from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.strategy import Task
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats, Ints
 
 _LAST_HORIZON = 0.97  # of the budget: the rest is for refining what the population found

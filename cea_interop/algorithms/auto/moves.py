@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cea_interop.core.domain import Domain
 from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.space.domain import Domain
 
 
 def _some_columns(rng: np.random.Generator, count: int, allowed: Bools) -> Bools:

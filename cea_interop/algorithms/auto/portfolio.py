@@ -12,9 +12,9 @@ from cea_interop.algorithms.auto.local.descent import Descent, Start
 from cea_interop.algorithms.auto.local.model import Point
 from cea_interop.algorithms.auto.lshade_search import LshadeSearch
 from cea_interop.algorithms.auto.search import Evaluated, Search, SearchBuffer, Trial
-from cea_interop.core.evaluations import Evaluations
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats
 
 _REFINING_RADIUS = 0.01

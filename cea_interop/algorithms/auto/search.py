@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 
-from cea_interop.core.evaluations import Evaluations
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats
 
 Evaluated = tuple[Floats, Evaluations]

@@ -11,9 +11,9 @@ from cea_interop.algorithms.auto.portfolio import Portfolio
 from cea_interop.algorithms.auto.search import Evaluated
 from cea_interop.algorithms.auto.surrogate.search import SurrogateSearch
 from cea_interop.algorithms.auto.survey import Survey
-from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.options import Options
 from cea_interop.core.strategy import ArchiveStrategy, Task
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.blas import one_blas_thread
 

@@ -5,9 +5,9 @@ import numpy as np
 from cea_interop.algorithms.auto.findings import Findings
 from cea_interop.algorithms.auto.local.model import Point
 from cea_interop.algorithms.auto.search import Evaluated
-from cea_interop.core.evaluations import Evaluations
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats
 
 _MOST_POINTS = 12

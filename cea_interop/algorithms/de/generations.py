@@ -9,9 +9,9 @@ import numpy as np
 from cea_interop.algorithms.de.operators import select
 from cea_interop.constraints.bound_corrections import find_outside
 from cea_interop.constraints.bound_handling import POOL, AdaptivePool, BoundMethod, correct
-from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.options import Options
 from cea_interop.core.strategy import Strategy, Task
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats, Ints
 
 SMALLEST_POPULATION = 4  # a target and three others

@@ -9,8 +9,8 @@ from cea_interop.algorithms.edamv.histograms import discrete_offspring, learn, r
 from cea_interop.algorithms.edamv.options import EdamvOptions
 from cea_interop.constraints.epsilon import epsilon_order, initial_level, level_at
 from cea_interop.constraints.penalties import weighted_violation
-from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.strategy import Strategy, Task
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.kernel import kernel
 from cea_interop.numerics.random_stream import new_stream

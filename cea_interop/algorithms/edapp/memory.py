@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.numerics.kernel import kernel
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from cea_interop.common.plain_data import PlainData
 from cea_interop.constraints.mapping import MappingKind
 from cea_interop.core.options import Options
-from cea_interop.core.plain_data import PlainData
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,9 +4,9 @@ import numpy as np
 
 from cea_interop.algorithms.edapp.mixture import covariance_root
 from cea_interop.algorithms.edapp.options import Settings
-from cea_interop.core.domain import Domain
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats
+from cea_interop.space.domain import Domain
 
 
 class Seeding(PlainData):

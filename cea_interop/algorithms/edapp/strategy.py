@@ -11,8 +11,8 @@ from cea_interop.algorithms.edapp.mixture import learn_mixture, sample_mixture
 from cea_interop.algorithms.edapp.options import EdappOptions
 from cea_interop.algorithms.edapp.seeding import Seeding
 from cea_interop.constraints.mapping import Mapping
-from cea_interop.core.evaluations import Evaluations
 from cea_interop.core.strategy import Strategy, Task
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats
 
 _FILLING_BISECTIONS = 30

@@ -20,7 +20,7 @@ from cea_interop.benchmark.reporting.drawing import (
     short_names,
 )
 from cea_interop.benchmark.results import Results, Run
-from cea_interop.core.checks import finite_number, unknown_name
+from cea_interop.common.checks import finite_number, unknown_name
 from cea_interop.numerics.arrays import Floats
 
 _RATIO, _VARIANCE = "component_violation_ratio", "population_variance"

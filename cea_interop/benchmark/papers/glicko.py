@@ -9,7 +9,7 @@ from cea_interop.benchmark.papers.analysis import Analysis, NotApplicable
 from cea_interop.benchmark.papers.grids import as_matrix, cell_figure
 from cea_interop.benchmark.reporting.comparison import standings
 from cea_interop.benchmark.results import Results
-from cea_interop.core.checks import whole_number
+from cea_interop.common.checks import whole_number
 from cea_interop.numerics.arrays import Floats, Ints
 
 _NEWCOMER = (1500.0, 350.0, 0.06)  # rating, deviation, volatility

@@ -9,10 +9,10 @@ from cea_interop.benchmark.papers.analysis import Analysis
 from cea_interop.benchmark.papers.grids import as_matrix, cell_figure
 from cea_interop.benchmark.reporting.drawing import GREY, colour, panels, plain, short_names
 from cea_interop.benchmark.results import Results
-from cea_interop.core.checks import whole_number
-from cea_interop.core.domain import Domain
-from cea_interop.core.evaluations import assess
+from cea_interop.common.checks import whole_number
+from cea_interop.goals.evaluations import assess
 from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.space.domain import Domain
 
 _SHOWN_PERCENTAGES = (1e-4, 100.0)
 _BATCH = 1000

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cea_interop.core.evaluations import EQ_TOL
 from cea_interop.core.problem import Problem
-from cea_interop.core.variables import Integer
+from cea_interop.goals.evaluations import EQ_TOL
 from cea_interop.numerics.arrays import Floats
+from cea_interop.space.variables import Integer
 
 Variables = Sequence[tuple[float, float] | Integer]
 Values = tuple[Floats, Floats | None, Floats | None]

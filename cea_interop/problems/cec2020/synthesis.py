@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from cea_interop.core.variables import Integer
 from cea_interop.numerics.arrays import Floats
 from cea_interop.problems.cec2020.definition import Values, catalogue, columns, define
+from cea_interop.space.variables import Integer
 
 _SWITCH = Integer(0, 1)
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.core.goals import ID, unused_name
 from cea_interop.core.history import Columns
-from cea_interop.core.space import contains, decode_loosely
 from cea_interop.core.trace import Trace
+from cea_interop.goals.goals import ID, unused_name
 from cea_interop.running.studies.history import as_points
 from cea_interop.running.studies.shared_ledger import SharedLedger
+from cea_interop.space.space import contains, decode_loosely
 from cea_interop.storage.file_names import claim_folder
 from cea_interop.storage.ioh_files import algorithm_label, options_text, write_ioh_files
 from cea_interop.storage.log_folder import in_sense_of, join_infeasible

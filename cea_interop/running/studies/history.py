@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from cea_interop.core.archive import KEPT, LARGEST_WHOLE_SPACE
-from cea_interop.core.record import Points, Record
+from cea_interop.core.run_state import Points, Record
 from cea_interop.numerics.arrays import Bools, Floats, Ints
-from cea_interop.running.archive_turns import ArchiveTurns
+from cea_interop.running.drivers.archive_driver import ArchiveTurns
 from cea_interop.running.ledger import Ledger
 from cea_interop.storage.study_tables import Candidates, Tables
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cea_interop.core.space import as_rows
 from cea_interop.numerics.arrays import Floats
 from cea_interop.running.studies.history import are_judged, has_failed
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.running.studies.translating import Translation
+from cea_interop.space.space import as_rows
 
 
 class Counts(NamedTuple):

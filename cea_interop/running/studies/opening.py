@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from cea_interop.core.goals import Goals
 from cea_interop.core.problem import Problem
-from cea_interop.core.space import Space
+from cea_interop.goals.goals import Goals
 from cea_interop.running.settings import Settings, new_record
 from cea_interop.running.studies.resuming import adopt_settings
 from cea_interop.running.studies.revising import revise
 from cea_interop.running.studies.shared_ledger import SharedLedger, create_study
+from cea_interop.space.space import Space
 from cea_interop.storage.atomic import PathLike
 from cea_interop.storage.ioh_files import LoggedProblem
 from cea_interop.storage.limits import check_size

@@ -4,8 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from cea_interop.core.printed_axis import Precision
-from cea_interop.core.record import OpenBatch, Points, Record
+from cea_interop.core.run_state import OpenBatch, Points, Record
 from cea_interop.numerics.arrays import Ints
 from cea_interop.running.ledger import Ledger
 from cea_interop.running.studies.history import (
@@ -16,6 +15,7 @@ from cea_interop.running.studies.history import (
     pages,
 )
 from cea_interop.running.studies.shared_ledger import SharedLedger
+from cea_interop.space.printed_axis import Precision
 from cea_interop.storage.study_tables import Tables
 
 

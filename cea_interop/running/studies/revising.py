@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.core.goals import Goals
 from cea_interop.core.problem import Problem
-from cea_interop.core.record import Record
-from cea_interop.core.space import contains
+from cea_interop.core.run_state import Record
+from cea_interop.goals.goals import Goals
 from cea_interop.running.settings import Settings, new_record
 from cea_interop.running.studies.history import NOT_JUDGED, are_judged, has_failed, pages
 from cea_interop.running.studies.rebuilding import rebuild
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.running.studies.translating import Translation
 from cea_interop.running.studies.worker_lock import is_alive
+from cea_interop.space.space import contains
 from cea_interop.storage.study_tables import Candidates, Tables
 
 

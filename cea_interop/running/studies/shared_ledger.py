@@ -14,10 +14,9 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from cea_interop.core.goals import Goals
-from cea_interop.core.record import Record
-from cea_interop.core.requirements import Requirement
 from cea_interop.core.result import Batch, Generation, Result
+from cea_interop.core.run_state import Record
+from cea_interop.goals.goals import Goals
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.numerics.kernel import interpreted
 from cea_interop.running.ledger import Inform, Ledger
@@ -32,6 +31,7 @@ from cea_interop.running.studies.history import (
     split_values,
 )
 from cea_interop.running.studies.worker_lock import WorkerLock, is_alive
+from cea_interop.space.requirements import Requirement
 from cea_interop.storage.atomic import PathLike
 from cea_interop.storage.checkpoint import decode_checkpoint
 from cea_interop.storage.ioh_files import LoggedProblem

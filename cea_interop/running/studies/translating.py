@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.core.goals import Goals
-from cea_interop.core.space import Space
-from cea_interop.core.variables import Categorical, Variable
+from cea_interop.goals.goals import Goals
 from cea_interop.numerics.arrays import Floats
 from cea_interop.running.studies.shared_ledger import SharedLedger
+from cea_interop.space.space import Space
+from cea_interop.space.variables import Categorical, Variable
 from cea_interop.storage.study_tables import Candidates
 
 

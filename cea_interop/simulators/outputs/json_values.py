@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
-from cea_interop.simulators.columns import folded, spelled_by
 from cea_interop.simulators.outputs.findings import UNDEFINED, Context, Finding, Span
 from cea_interop.simulators.outputs.values import is_undefined, value_at
 from cea_interop.simulators.outputs.wording import PARTS, STEPS, context_of, words_of
-from cea_interop.simulators.units import is_unit
+from cea_interop.tables.columns import folded, spelled_by
+from cea_interop.tables.units import is_unit
 
 _STRING = r""""(?:[^"\\\n]|\\.){0,100000}+"|'(?:[^'\\\n]|\\.){0,1000}+'"""
 _START = re.compile(rf"\{{\s*+(?:{_STRING})\s*+:")

@@ -4,7 +4,6 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 
-from cea_interop.simulators.numbers import is_number
 from cea_interop.simulators.outputs.findings import UNDEFINED, Context, Finding, Span
 from cea_interop.simulators.outputs.values import (
     INFINITE,
@@ -16,7 +15,8 @@ from cea_interop.simulators.outputs.values import (
     value_at,
 )
 from cea_interop.simulators.outputs.wording import context_after, says_when, under_heading, words_of
-from cea_interop.simulators.units import is_unit, same_unit
+from cea_interop.tables.numbers import is_number
+from cea_interop.tables.units import is_unit, same_unit
 
 _REACH = 300  # of a line, on each side of a name
 _NOTE = re.compile(

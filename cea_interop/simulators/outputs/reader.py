@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from cea_interop.simulators.numbers import NumberReader, could_show, is_number, possible_values
 from cea_interop.simulators.outputs.findings import UNDEFINED, Finding, Span, line_around
 from cea_interop.simulators.outputs.patterns import by_pattern, propose_pattern
 from cea_interop.simulators.outputs.search import Search, plain_text
-from cea_interop.simulators.units import same_unit
+from cea_interop.tables.numbers import NumberReader, could_show, is_number, possible_values
+from cea_interop.tables.units import same_unit
 
 _MOST_SHOWN, _WIDEST_LINE = 6, 160
 _ASSIGNED = re.compile(r"[=:][ \t]*+([-+]?\d[\d.,]*\d)(?!\S)")

@@ -7,11 +7,11 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from cea_interop.simulators.columns import folded
 from cea_interop.simulators.outputs.findings import UNDEFINED, Finding, Span, line_around
 from cea_interop.simulators.outputs.json_values import JsonValues
 from cea_interop.simulators.outputs.labels import Labels
 from cea_interop.simulators.outputs.table_columns import TableColumns
+from cea_interop.tables.columns import folded
 
 _LONGEST_SYMBOL = 3  # in a name so short, Cl and CL are different things
 _FEW, _MANY = 3, 1000  # mentions of a name

@@ -23,7 +23,7 @@ from cea_interop.simulators.outputs.table_rows import (
 )
 from cea_interop.simulators.outputs.values import is_undefined, value_at
 from cea_interop.simulators.outputs.wording import PARTS, STEPS, words_of
-from cea_interop.simulators.units import is_unit
+from cea_interop.tables.units import is_unit
 
 _LONGEST_HEADER, _MOST_HEADER_LINES = 1 << 20, 24
 _LISTED = re.compile(r" *+[a-z][a-z ]*+\(([^()]++)\) for set (\S+) and time")  # CalculiX

@@ -7,7 +7,7 @@ from dataclasses import replace
 from cea_interop.simulators.outputs.findings import Context, Span, line_around
 from cea_interop.simulators.outputs.table_rows import RULE, SPACES, cells_of, trimmed
 from cea_interop.simulators.outputs.wording import context_of, words_of
-from cea_interop.simulators.units import is_unit
+from cea_interop.tables.units import is_unit
 
 _LEAD = re.compile(r"[ \t]*+(?:[#%!]++|//|(?i:variables) *+=)?")
 HAS_NUMBER = re.compile(

@@ -3,9 +3,9 @@
 import re
 from dataclasses import replace
 
-from cea_interop.simulators.numbers import means_no_value
 from cea_interop.simulators.outputs.findings import UNDEFINED, Finding, Span
-from cea_interop.simulators.units import is_unit
+from cea_interop.tables.numbers import means_no_value
+from cea_interop.tables.units import is_unit
 
 NO_VALUE = (
     r"(?:[-+]?\*{2,}+|#{3,}+|\?{2,}+|(?i:[-+]?[qs]?nan[qs]?(?:\(\w*\))?|n/?a|null|none|nil|missing"

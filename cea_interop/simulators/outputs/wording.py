@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from cea_interop.simulators.outputs.findings import Context
-from cea_interop.simulators.units import is_unit
+from cea_interop.tables.units import is_unit
 
 
 def _words(text: str) -> frozenset[str]:

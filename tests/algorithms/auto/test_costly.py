@@ -9,8 +9,8 @@ import cea_interop as cea
 from cea_interop.algorithms.auto.handover import models_lead
 from cea_interop.algorithms.auto.portfolio import Portfolio
 from cea_interop.algorithms.auto.surrogate.search import SurrogateSearch
-from cea_interop.core.domain import Domain
 from cea_interop.core.strategy import Task
+from cea_interop.space.domain import Domain
 
 
 def reaches(problem, best, share, budget, **settings):

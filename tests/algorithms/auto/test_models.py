@@ -11,8 +11,8 @@ from cea_interop.algorithms.auto.surrogate.samples import Samples
 from cea_interop.algorithms.auto.surrogate.selection import neighbours, select
 from cea_interop.algorithms.auto.surrogate.subproblem import Region, Subproblem
 from cea_interop.core.archive import Archive
-from cea_interop.core.domain import Domain
-from cea_interop.core.evaluations import assess
+from cea_interop.goals.evaluations import assess
+from cea_interop.space.domain import Domain
 
 
 def offsets(count, d, size=0.5, seed=0):

@@ -13,9 +13,9 @@ from cea_interop.algorithms.auto.local.model import LinearModel, Point
 from cea_interop.algorithms.auto.local.noise import NoiseProbe
 from cea_interop.algorithms.auto.local.restoration import Restoration
 from cea_interop.algorithms.auto.local.sqp import Sqp, updated_hessian
-from cea_interop.core.domain import Domain
-from cea_interop.core.evaluations import assess
 from cea_interop.core.strategy import Task
+from cea_interop.goals.evaluations import assess
+from cea_interop.space.domain import Domain
 
 
 def task_on(space, n_ineq=0, n_eq=0):

@@ -6,7 +6,7 @@ import pytest
 import cea_interop as cea
 from cea_interop.algorithms.edapp.options import EdappOptions
 from cea_interop.algorithms.edapp.seeding import Seeding
-from cea_interop.core.domain import Domain
+from cea_interop.space.domain import Domain
 
 
 def new_seeding(**options):

@@ -10,9 +10,9 @@ from cea_interop.algorithms.auto.discrete.linearisation import Linearisation, eq
 from cea_interop.algorithms.auto.discrete.programme import Answer, Programme, Rows
 from cea_interop.algorithms.auto.discrete.squares import Squares
 from cea_interop.algorithms.auto.local.model import Point
-from cea_interop.core.evaluations import LARGEST, Evaluations
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
+from cea_interop.goals.evaluations import LARGEST, Evaluations
 from cea_interop.numerics.arrays import Bools, Floats
 
 _MOST_CUTS, _MOST_WITNESSES, _FIRST_WITNESSES, _MOST_TRIED = 30, 120, 30, 500

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cea_interop.core.domain import Domain
 from cea_interop.numerics.arrays import Bools, Floats, Ints
+from cea_interop.space.domain import Domain
 
 # Every near value, and ever fewer of the far ones: a later step can correct a long one.
 _LENGTHS = np.unique(np.rint(np.append(1.4 ** np.arange(8), 2.0 ** np.arange(4, 55))))

@@ -5,11 +5,11 @@ import numpy as np
 from cea_interop.algorithms.auto.discrete.choices import Choices
 from cea_interop.algorithms.auto.local.differences import stencil
 from cea_interop.algorithms.auto.local.model import stacked
-from cea_interop.core.domain import Domain
-from cea_interop.core.evaluations import Evaluations
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.space.domain import Domain
 
 _SLOPE_ERROR = 1e-5  # as a share of the terms of a prediction
 

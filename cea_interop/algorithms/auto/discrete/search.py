@@ -11,9 +11,9 @@ from cea_interop.algorithms.auto.findings import Findings
 from cea_interop.algorithms.auto.local.descent import Descent, Start
 from cea_interop.algorithms.auto.local.model import Point
 from cea_interop.algorithms.auto.search import Search
-from cea_interop.core.evaluations import Evaluations
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats
 
 _LEAST_STEP = 1e-6  # of a real variable's range, for slopes that are used across all of it

@@ -6,7 +6,7 @@ import numpy as np
 
 from cea_interop.algorithms.auto.local.model import LinearModel, Point
 from cea_interop.algorithms.auto.local.subproblem import Step
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Bools, Floats
 
 _SUFFICIENT = 1e-4  # of the predicted decrease

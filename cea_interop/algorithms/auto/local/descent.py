@@ -12,9 +12,9 @@ from cea_interop.algorithms.auto.local.model import LinearModel, Point, stacked
 from cea_interop.algorithms.auto.local.restoration import Restoration
 from cea_interop.algorithms.auto.local.sqp import Sqp
 from cea_interop.algorithms.auto.search import Search
-from cea_interop.core.evaluations import Evaluations
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Bools, Floats
 
 _WINDOW = 4  # iterations over which progress is judged

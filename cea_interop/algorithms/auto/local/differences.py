@@ -7,9 +7,9 @@ import numpy as np
 from cea_interop.algorithms.auto.findings import Findings
 from cea_interop.algorithms.auto.local.model import Point
 from cea_interop.algorithms.auto.local.noise import EPSILON, Noise, NoiseProbe
-from cea_interop.core.domain import Domain
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats, Ints
+from cea_interop.space.domain import Domain
 
 _LONGEST_STEP = 0.1
 _SMALLEST_SCALE = 1e-4

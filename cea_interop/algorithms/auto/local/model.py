@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cea_interop.algorithms.auto.hair import hairs
-from cea_interop.core.evaluations import Evaluations
-from cea_interop.core.plain_data import PlainData
-from cea_interop.core.projection import Linearised
+from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats, Ints
+from cea_interop.space.projection import Linearised
 
 _MOST_OF_BAND = 1e-3  # for a hair: with more, stray points nearer the edge beat the optimum
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cea_interop.algorithms.auto.local.model import Point
-from cea_interop.core.domain import Domain
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats
+from cea_interop.space.domain import Domain
 
 EPSILON = float(np.finfo(float).eps)
 _ROUND_OFF = 1e-12  # relative noise below this is that of floating-point arithmetic

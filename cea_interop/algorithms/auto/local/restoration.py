@@ -5,7 +5,7 @@ import numpy as np
 from cea_interop.algorithms.auto.local.arc_search import ArcSearch
 from cea_interop.algorithms.auto.local.model import LinearModel
 from cea_interop.algorithms.auto.local.subproblem import rounded, solve
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats
 
 _LEAST_DAMPING, _MOST_DAMPING = 1e-10, 1e2

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cea_interop.algorithms.auto.local.model import LinearModel
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.quadratic import solve_qp
 

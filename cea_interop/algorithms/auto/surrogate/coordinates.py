@@ -3,9 +3,9 @@
 import numpy as np
 
 from cea_interop.algorithms.auto.hair import hairs
-from cea_interop.core.domain import Domain
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats
+from cea_interop.space.domain import Domain
 
 _LOG_RATIO = 2.0  # over a narrower range, a logarithm is all but a straight line
 _AT_ZERO = 1e-8  # of the range: a value so small says nothing about a variable's size

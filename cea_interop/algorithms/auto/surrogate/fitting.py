@@ -6,7 +6,7 @@ from cea_interop.algorithms.auto.surrogate.kernel import Kernels, Parameters
 from cea_interop.algorithms.auto.surrogate.models import Models, logarithms
 from cea_interop.algorithms.auto.surrogate.regression import Regression
 from cea_interop.algorithms.auto.surrogate.selection import select
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 
 _WORK = 20_000  # entries of all the matrices that one fit inverts: some 2 ms

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats, Ints
 
 SQUARES, QUADRATIC, CUBIC, RADIAL, NOISE = range(5)

@@ -5,10 +5,10 @@ import numpy as np
 from cea_interop.algorithms.auto.surrogate.coordinates import Coordinates
 from cea_interop.algorithms.auto.surrogate.samples import Samples
 from cea_interop.algorithms.auto.surrogate.selection import neighbours
+from cea_interop.common.plain_data import PlainData
 from cea_interop.core.archive import Archive
-from cea_interop.core.domain import Domain
-from cea_interop.core.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats, Ints
+from cea_interop.space.domain import Domain
 
 _LENGTH = 0.1  # of a step, in the variable's scale
 _JITTER = 0.2  # so that seeds differ, and no step hits a symmetry

@@ -4,8 +4,8 @@ import numpy as np
 
 from cea_interop.algorithms.auto.surrogate.coordinates import Coordinates
 from cea_interop.algorithms.auto.surrogate.samples import Samples
+from cea_interop.common.plain_data import PlainData
 from cea_interop.core.archive import Archive
-from cea_interop.core.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats
 
 _FIRST_SIZE, _LARGEST_SIZE = 0.2, 1.0

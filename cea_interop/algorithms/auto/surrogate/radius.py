@@ -1,7 +1,7 @@
 """How far the models are trusted."""
 
 from cea_interop.algorithms.auto.surrogate.step import Step
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 
 _LARGEST = 1.0
 _GOOD, POOR = 0.6, 0.1  # shares of the predicted gain

@@ -5,8 +5,8 @@ import numpy as np
 from cea_interop.algorithms.auto import moves
 from cea_interop.algorithms.auto.surrogate.coordinates import Coordinates
 from cea_interop.core.archive import Archive
-from cea_interop.core.domain import Domain
 from cea_interop.numerics.arrays import Floats
+from cea_interop.space.domain import Domain
 
 _CANDIDATES = 30
 _RECENT = 500  # points that a start is compared with

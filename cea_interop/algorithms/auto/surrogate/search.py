@@ -12,7 +12,7 @@ from cea_interop.algorithms.auto.surrogate.polling import Poll
 from cea_interop.algorithms.auto.surrogate.samples import Samples
 from cea_interop.algorithms.auto.surrogate.trust_region import TrustRegion
 from cea_interop.algorithms.auto.survey import claim_anywhere
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cea_interop.algorithms.auto.surrogate.warps import Warp
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats
 
 _NOISE_SIGMAS = 2.0  # a shortfall within these is put down to noise

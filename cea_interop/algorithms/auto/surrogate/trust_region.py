@@ -9,7 +9,7 @@ from cea_interop.algorithms.auto.surrogate.planner import Planner
 from cea_interop.algorithms.auto.surrogate.radius import POOR, Radius
 from cea_interop.algorithms.auto.surrogate.samples import Samples
 from cea_interop.algorithms.auto.surrogate.step import Step
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats
 
 _SMALLEST_RADIUS = 1e-10

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cea_interop.core.plain_data import PlainData
+from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats, Ints
 
 _PLAIN = 1e9  # a knee so many times an output's range leaves it as it is

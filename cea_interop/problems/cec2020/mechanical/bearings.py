@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from cea_interop.core.variables import Integer
 from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.kernel import kernel
 from cea_interop.problems.cec2020.definition import (
@@ -15,6 +14,7 @@ from cea_interop.problems.cec2020.definition import (
     define,
     define_compiled,
 )
+from cea_interop.space.variables import Integer
 
 
 def _thrust_bearing(x: Floats) -> Values:

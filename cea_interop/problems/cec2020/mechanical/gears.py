@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from cea_interop.core.variables import Integer
 from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.kernel import kernel
 from cea_interop.problems.cec2020.definition import (
@@ -16,6 +15,7 @@ from cea_interop.problems.cec2020.definition import (
     define_compiled,
 )
 from cea_interop.problems.cec2020.mechanical.stock import stock_size
+from cea_interop.space.variables import Integer
 
 
 def _speed_reducer(x: Floats) -> Values:

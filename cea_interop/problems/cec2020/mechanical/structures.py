@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from cea_interop.core.variables import Integer
 from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.kernel import kernel
 from cea_interop.problems.cec2020.definition import Values, catalogue, columns, define
@@ -13,6 +12,7 @@ from cea_interop.problems.cec2020.mechanical.cholesky import (
     factorise,
     solve_lower,
 )
+from cea_interop.space.variables import Integer
 
 _ROOT2 = math.sqrt(2)
 

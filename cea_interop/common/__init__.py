@@ -1,0 +1,1 @@
+"""Checks of arguments, display of results, and formulas."""

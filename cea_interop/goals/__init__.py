@@ -1,0 +1,1 @@
+"""Observations, the goals that judge them, and the incumbent that is the result."""

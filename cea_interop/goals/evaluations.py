@@ -1,0 +1,141 @@
+"""The values of evaluated points, and their violation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cea_interop.common.plain_data import PlainData
+from cea_interop.numerics.arrays import Bools, Floats, Ints, as_floats, sum_of_squares
+
+EQ_TOL = 1e-4
+LARGEST = 1e140
+
+
+@dataclass(frozen=True)
+class Evaluations(PlainData):
+    """Values of n points as a strategy sees them: f is minimised, and nothing is NaN.
+
+    Shapes: f and violation (n,), g (n, n_ineq), h (n, n_eq). A failed point has +inf throughout,
+    so it loses every comparison. All other values are finite: beyond ±1e140 they are compressed,
+    in order, so that their squares are finite too.
+    """
+
+    f: Floats
+    g: Floats
+    h: Floats
+    violation: Floats
+
+    def __len__(self) -> int:
+        return len(self.f)
+
+    def __getitem__(self, rows: Ints | Bools | slice | list[int]) -> "Evaluations":
+        return Evaluations(self.f[rows], self.g[rows], self.h[rows], self.violation[rows])
+
+    def take(self, rows: Ints) -> "Evaluations":
+        """As indexing, but quicker."""
+        f, g, h = self.f.take(rows), self.g.take(rows, 0), self.h.take(rows, 0)
+        return Evaluations(f, g, h, self.violation.take(rows))
+
+    def __setitem__(self, rows: Ints | Bools | slice | list[int], new: "Evaluations") -> None:
+        self.f[rows], self.g[rows], self.h[rows] = new.f, new.g, new.h
+        self.violation[rows] = new.violation
+
+    def join(self, other: "Evaluations") -> "Evaluations":
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Evaluations(*map(np.concatenate, pairs))
+
+    @property
+    def feasible(self) -> Bools:
+        feasible: Bools = self.violation == 0
+        return feasible
+
+    @property
+    def failed(self) -> Bools:
+        return np.isinf(self.f)
+
+    def excess(self, eq_tol: float) -> Floats:
+        """By how much each constraint is missed, (n, n_ineq + n_eq): zero where it holds."""
+        excess: Floats = np.maximum(np.concatenate((self.g, np.abs(self.h) - eq_tol), axis=1), 0.0)
+        return excess
+
+    def order(self) -> Ints:
+        """Indices from best to worst by the feasibility rules: violation, then f."""
+        return np.lexsort((self.f, self.violation))
+
+    def best(self) -> int:
+        """The first index of `order`."""
+        if self.violation.item(row := int(self.f.argmin())) == 0:
+            return row
+        least = self.violation[self.violation.argmin()]
+        return int(np.where(self.violation == least, self.f, np.inf).argmin())
+
+
+def assess(f: Floats, g: Floats, h: Floats, eq_tol: float) -> Evaluations:
+    """Evaluations from raw values, with f already in the minimised sense. Copies the arrays.
+
+    The violation is that of the CEC 2020 guidelines, eq. 2: the sum of max(0, g) and of each |h|
+    above the tolerance, divided by the number of constraints.
+    """
+    failed = None
+    squares = sum_of_squares(f) + (g.size and sum_of_squares(g)) + (h.size and sum_of_squares(h))
+    if squares < LARGEST * LARGEST:
+        f, g, h = f.copy(), g.copy() if g.size else g, h.copy() if h.size else h
+    else:
+        failed = ~np.isfinite(f) | np.isnan(g).any(axis=1) | np.isnan(h).any(axis=1)
+        f, g, h = map(_compressed, (f, g, h))
+    violation = np.zeros(len(f))
+    # einsum adds up a row in the same order whatever its batch, which BLAS does not promise.
+    if g.size:
+        violation += np.einsum("ij->i", np.maximum(g, 0.0))
+    if h.size:
+        distance = np.abs(h)
+        violation += np.einsum("ij->i", distance * (distance > eq_tol))
+    if count := g.shape[1] + h.shape[1]:
+        violation /= count
+    if failed is not None:
+        f[failed] = g[failed] = h[failed] = violation[failed] = np.inf
+    return Evaluations(f, g, h, violation)
+
+
+def _compressed(values: Floats) -> Floats:
+    size = np.clip(np.abs(values), LARGEST, np.finfo(float).max)
+    compressed: Floats = np.clip(values, -LARGEST, LARGEST) * (1 + np.log(size / LARGEST))
+    return compressed
+
+
+def checked_values(
+    count: int, n_ineq: int, n_eq: int, f: Any, g: Any = None, h: Any = None
+) -> tuple[Floats, Floats, Floats]:
+    """Fresh arrays (count,), (count, n_ineq) and (count, n_eq) from what a user gave."""
+    objective = as_floats(f, "f")
+    if objective.shape != (count,):
+        if objective.shape != (count, 1) and not (count == 1 and objective.ndim == 0):
+            raise ValueError(
+                f"f must have shape ({count},), one value per point, got {objective.shape}"
+            )
+        objective = objective.reshape(count)
+    return (
+        objective,
+        _checked_constraints(g, "g", "n_ineq", n_ineq, objective),
+        _checked_constraints(h, "h", "n_eq", n_eq, objective),
+    )
+
+
+def _checked_constraints(given: Any, name: str, setting: str, width: int, f: Floats) -> Floats:
+    shape = (len(f), width)
+    if given is None:
+        if not width:
+            return np.empty(shape)
+        if np.isnan(f).all():  # a failed evaluation has no constraint values to give
+            return np.full(shape, np.nan)
+        raise ValueError(f"{name} is missing: {setting}={width} calls for shape {shape}")
+    values = as_floats(given, name)
+    if values.shape == shape:
+        return values
+    if values.size == len(f) * width and (not values.size or (values.ndim < 2 and 1 in shape)):
+        return values.reshape(shape)
+    raise ValueError(
+        f"{name} must have shape {shape}, a row per point and {setting}={width} columns, "
+        f"got {values.shape}"
+    )

@@ -1,0 +1,124 @@
+"""Charts as inline SVG, which takes its colours from the page and keeps its text at one size."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cea_interop.numerics.arrays import Floats, Ints
+from cea_interop.reports.markup import Html, named, tag
+from cea_interop.reports.scales import Scale
+from cea_interop.reports.study.snapshot import State
+
+_CELLS = 400  # along each side: dots that share a cell are drawn once
+_KEYS = {
+    "feasible": "feasible",
+    "infeasible": "infeasible",
+    "outside": "outside the bounds or requirements",
+    "failed": "failed",
+    "ran": "succeeded",
+    "best": "best design",
+    "trace": "best so far",
+    "limit": "limit",
+}
+
+
+class Chart:
+    """`hidden` counts the dots that were off the scales."""
+
+    def __init__(self, across: Scale, up: Scale) -> None:
+        self._across, self._up = across, up
+        self._marks: list[Html] = []
+        self.hidden = 0
+
+    def _cells(self, x: Any, y: Any) -> Floats:
+        return _CELLS * np.column_stack((self._across.place(x), 1 - self._up.place(y)))
+
+    def _draw(self, kind: str, path: str) -> None:
+        if path:
+            self._marks.append(tag("path." + kind, d=path))
+
+    def dots(self, x: Floats, y: Floats, kind: str) -> None:
+        cells = self._cells(x, y)
+        inside = ((cells >= 0) & (cells <= _CELLS)).all(axis=1)
+        self.hidden += int((~inside & ~np.isnan(y)).sum())
+        distinct = np.unique(np.rint(cells[inside]).astype(int), axis=0)
+        path = "".join(f"M{a} {b}h0" for a, b in distinct.tolist())
+        if kind == "best":
+            self._draw("dots.halo", path)
+        self._draw("dots." + kind, path)
+
+    def results(self, x: Floats, y: Floats, states: Ints) -> None:
+        for state in (State.OUTSIDE, State.INFEASIBLE, State.FEASIBLE):
+            self.dots(x[states == state], y[states == state], state.name.lower())
+
+    def stairs(self, x: Floats, y: Floats) -> None:
+        cells = np.rint(self._cells(x, y).clip(-_CELLS, 2 * _CELLS))
+        cells = cells[~np.isnan(cells).any(axis=1)].astype(int)
+        if len(cells):
+            corners = cells[1:][np.diff(cells[:, 1]) != 0].tolist()
+            steps = "".join(f"H{a}V{b}" for a, b in corners)
+            self._draw("trace", f"M{cells[0, 0]} {cells[0, 1]}{steps}H{cells[-1, 0]}")
+
+    def level(self, y: float, kind: str = "limit") -> None:
+        if 0 <= (place := self._up.place([y])[0]) <= 1:
+            self._draw(kind, f"M0 {_CELLS * (1 - place):.1f}H{_CELLS}")
+
+    def bars(self, edges: Floats, heights: Floats, kind: str) -> None:
+        """`edges` (n + 1,) are places from 0 to 1."""
+        floor, *tops = _CELLS * (1 - self._up.place([0.0, *heights]))
+        gap = 0.08 * _CELLS / len(heights)
+        spans = zip(_CELLS * edges[:-1] + gap, _CELLS * edges[1:] - gap, tops, strict=True)
+        outlines = (
+            f"M{a:.1f} {floor:.0f}V{top:.0f}H{b:.1f}V{floor:.0f}z"
+            for a, b, top in spans
+            if np.isfinite(top)
+        )
+        self._draw("bars." + kind, "".join(outlines))
+
+    def figure(self, description: str, across: Any, up: Any = None) -> Html:
+        """With the titles of its axes. `description` is read out in its place."""
+        columns = [(self._across.place([v])[0], text) for v, text in self._across.ticks]
+        rows = [(1 - self._up.place([v])[0], text) for v, text in self._up.ticks]
+        grid = "".join(f"M0 {_CELLS * place:.1f}H{_CELLS}" for place, _ in rows)
+        grid += "".join(f"M{_CELLS * place:.1f} 0V{_CELLS}" for place, _ in columns)
+        drawing = tag(
+            "svg",
+            tag("path.grid", d=grid),
+            self._marks,
+            viewBox=f"0 0 {_CELLS} {_CELLS}",
+            preserveAspectRatio="none",
+            role="img",
+            aria_label=description,
+        )
+        width = max((len(text) for _, text in rows), default=0)
+        return tag(
+            "figure",
+            tag("div.title", up) if up else None,
+            tag("div.up", _labels(rows, "top"), style=f"width:{width + 1}ch"),
+            drawing,
+            tag("div.across", _labels(_spaced(columns), "left")),
+            tag("figcaption", across),
+        )
+
+
+def _spaced(ticks: list[tuple[float, str]]) -> list[tuple[float, str]]:
+    """Long labels would touch on a small chart."""
+    crowded = sum(len(text) + 1 for _, text in ticks) > 31
+    return ticks[::2] if crowded else ticks
+
+
+def _labels(ticks: Sequence[tuple[float, str]], side: str) -> list[Html]:
+    return [tag("bdi", text, style=f"{side}:{100 * place:.1f}%") for place, text in ticks]
+
+
+def axis_title(name: str, unit: str) -> list[Any]:
+    return [named(name), unit and tag("span.unit", " (", named(unit), ")")]
+
+
+def legend(*kinds: str) -> Html:
+    return tag("p.legend", (tag("span", tag("i." + kind), _KEYS[kind]) for kind in kinds))
+
+
+def kinds_of(states: Ints) -> list[str]:
+    return [State(state).name.lower() for state in np.unique(states) if state != State.FAILED]

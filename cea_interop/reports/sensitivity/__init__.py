@@ -1,0 +1,1 @@
+"""Sensitivity analysis at the best design, from the stored results."""

@@ -1,0 +1,1 @@
+"""The page about a study. docs/report.md describes it."""

@@ -1,0 +1,125 @@
+"""Each side of each constraint and bound, in the user's units."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from cea_interop.common.formulas import Formula, Node
+from cea_interop.common.relations import Relation
+from cea_interop.goals.goals import Goals
+from cea_interop.goals.named_constraints import Constraint
+from cea_interop.numerics.arrays import Floats
+from cea_interop.reports.study.snapshot import Snapshot
+from cea_interop.space.variables import Categorical
+
+
+@dataclass(frozen=True)
+class Limit:
+    """sign · (quantity − end) ≤ tolerance. `column` is the variable of a bound."""
+
+    text: str
+    quantity: str
+    end: float | str
+    sign: Literal[1, -1]
+    tolerance: float = 0.0
+    is_equality: bool = False
+    column: int | None = None
+
+    def end_at(self, values: Mapping[str, Any]) -> Any:
+        return values[self.end] if isinstance(self.end, str) else self.end
+
+    def excess(self, values: Mapping[str, Any]) -> Any:
+        return self.sign * (values[self.quantity] - self.end_at(values)) - self.tolerance
+
+
+class Limits:
+    """A study's `constraints`, with the formulas of `requires`, and their `sides` and `bounds`.
+
+    `exact` has the equalities of variables alone, which every evaluated point meets.
+    """
+
+    def __init__(self, study: Snapshot) -> None:
+        self._goals = goals = study.goals
+        space, stated = study.record.space, set(goals.requires)
+        texts = [text for text in study.record.requirements.formulas if text not in stated]
+        required = [item for text in texts for item in _constraints_of(text)]
+        self._required = Goals(space.names, space.names[0], required, goals.units)
+        self.constraints = [*goals.constraints, *required]
+        self._formulas, self._variables = self._required.formulas | goals.formulas, {*space.names}
+        self._ends = {c.name: c.texts[1] for c in self.constraints if len(c.texts) > 1}
+        self.exact = [
+            c for c in self.constraints if c.tight and all(map(self.is_of_variables, c.texts))
+        ]
+        self.sides = [side for c in self.constraints if c not in self.exact for side in sides(c)]
+        self.bounds = [
+            Limit(f"{name} {relation} {end:.15g}", name, float(end), sign, column=at)
+            for at, (name, variable) in enumerate(zip(space.names, space.variables, strict=True))
+            if variable.lower < variable.upper and not isinstance(variable, Categorical)
+            for end, relation, sign in _ends(variable.lower, variable.upper)
+            if math.isfinite(end)
+        ]
+
+    def quantities(self, x: Floats, outputs: Floats) -> dict[str, Floats]:
+        """By its text, the value (n,) of each variable, output and formula."""
+        return self._required.quantities(x, outputs[:, :0]) | self._goals.quantities(x, outputs)
+
+    def is_of_variables(self, text: str) -> bool:
+        return self._variables.issuperset(self._formula(text).names)
+
+    def unit(self, text: str) -> str:
+        """As stated; or for a formula, that of its terms or else of its limit."""
+        units, tree = self._goals.units, self._formula(text).tree
+        if text in units or tree == text:
+            return units.get(text, "")
+        return _unit(tree, units) or _unit(self._formula(self._ends.get(text, text)).tree, units)
+
+    def _formula(self, text: str) -> Formula:
+        return self._formulas.get(text) or Formula.of_name(text)
+
+
+def sides(item: Constraint) -> Iterator[Limit]:
+    for end, relation, sign in _ends(item.lower, item.upper):
+        if item.tolerance is not None:
+            yield Limit(stated_text(item), item.name, end, sign, item.reach, is_equality=True)
+        elif end is not None:
+            shown = end if isinstance(end, str) else f"{end:.15g}"
+            yield Limit(f"{item.name} {relation} {shown}", item.name, end, sign)
+
+
+def stated_text(item: Constraint) -> str:
+    lower, upper = (end if isinstance(end, str | None) else f"{end:.15g}" for end in item.limits)
+    if item.tolerance is not None:
+        return f"{item.name} = {lower}" + ("" if item.tight else f" ± {item.tolerance:.15g}")
+    if upper is None:
+        return f"{item.name} ≥ {lower}"
+    return " ≤ ".join(part for part in (lower, item.name, upper) if part is not None)
+
+
+def _ends(lower: Any, upper: Any) -> list[tuple[Any, str, Literal[1, -1]]]:
+    return [(lower, "≥", -1), (upper, "≤", 1)]
+
+
+def _constraints_of(text: str) -> list[Constraint]:
+    """`requires` also takes a chain with a number in its middle, such as `a <= 1 <= b`."""
+    try:
+        return [Constraint.parse(text)]
+    except ValueError:
+        parts = Relation.parse(text).sides
+        pairs = (f"{low} <= {high}" for low, high in itertools.pairwise(parts))
+        found = []
+        for pair in pairs:
+            with suppress(ValueError):  # two numbers, which limit nothing
+                found.append(Constraint.parse(pair))
+        return found
+
+
+def _unit(node: Node, units: Mapping[str, str]) -> str:
+    if isinstance(node, str):
+        return units.get(node, "")
+    if isinstance(node, tuple) and node[0] in ("+", "neg", "abs", "min", "max", "hypot"):
+        found = {_unit(term, units) for term in node[1:] if not isinstance(term, float)}
+        return found.pop() if len(found) == 1 else ""
+    return ""

@@ -1,0 +1,134 @@
+"""The page as a whole. It has no script, and needs no other file."""
+
+import time
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cea_interop.common.version import __version__
+from cea_interop.core.result import STOP_REASONS
+from cea_interop.numerics.blas import one_blas_thread
+from cea_interop.reports.markup import (
+    Html,
+    amount,
+    counted,
+    join,
+    named,
+    percent,
+    shortened,
+    tag,
+)
+from cea_interop.reports.sensitivity.shadow_prices import estimate_gains
+from cea_interop.reports.study.design import Design
+from cea_interop.reports.study.failures import failures_section
+from cea_interop.reports.study.limits import Limits
+from cea_interop.reports.study.progress import progress_section
+from cea_interop.reports.study.responses import responses_section
+from cea_interop.reports.study.snapshot import Snapshot, State, take_snapshot
+from cea_interop.running.studies.shared_ledger import SharedLedger
+from cea_interop.storage.atomic import write_atomically
+from cea_interop.storage.study_file import is_database
+
+_HEAD = Html(
+    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+    '<meta http-equiv="Content-Security-Policy" '
+    "content=\"default-src 'none'; style-src 'unsafe-inline'\">"
+)
+
+
+def write_report(study: Path, output: Path | None = None) -> Path:
+    """Returns the page's path, which is by default the study's with .html."""
+    shared, output = SharedLedger(study), output or study.with_suffix(".html")
+    if is_database(output):
+        raise ValueError(f"{output} is a study or another database: name another file with -o")
+    if output.is_dir():
+        raise ValueError(f"{output} is a folder: name a file with -o, such as {study.stem}.html")
+    if output.resolve() == shared.path.with_name(shared.path.name + "-journal"):
+        raise ValueError(f"{output} is the study's journal: name another file with -o")
+    with one_blas_thread, np.errstate(all="ignore"):  # outputs may be NaN, infinite or huge
+        page = _page(take_snapshot(shared), study.name)
+    write_atomically(output, page.encode(), durable=False)
+    return output
+
+
+def _page(study: Snapshot, file_name: str) -> str:
+    limits, record = Limits(study), study.record
+    unit = limits.unit(study.goals.objective)
+    title = Path(file_name).stem if study.name == "problem" else study.name
+    sections = {name: body for name, body in _sections(study, limits, unit).items() if body}
+    anchors = {name: name.lower().replace(" ", "-") for name in sections}
+    written = time.strftime("%Y-%m-%d %H:%M %Z")
+    facts = f"{record.algorithm:.30}, seed {record.seed}", f"cea-interop {__version__}", written
+    body = tag(
+        "main",
+        tag("h1", named(title)),
+        tag("p.note", named(file_name), (join(" · ", tag("span.figure", fact)) for fact in facts)),
+        _summary(study, unit),
+        tag("nav", (tag("a", name, href=f"#{anchors[name]}") for name in sections)),
+        (tag("section", tag("h2", name), sections[name], id=anchors[name]) for name in sections),
+    )
+    style = Html(resources.files(__package__).joinpath("page.css").read_text("utf-8"))
+    head = tag("head", _HEAD, tag("title", shortened(title)), tag("style", style))
+    return f"<!doctype html>\n{tag('html', head, tag('body', body), lang='en')}\n"
+
+
+def _sections(study: Snapshot, limits: Limits, unit: str) -> dict[str, Html | None]:
+    sections: dict[str, Html | None] = {}
+    gains = estimate_gains(study, limits)
+    if len(study.best):
+        design = Design(study, limits, gains)
+        sections["Best design" if study.feasible else "Nearest design"] = design.variables()
+        sections["Margins"] = design.margins() if limits.constraints else None
+        sections["Gain from relaxing"] = design.gains()
+    if not study.results.failed.all():
+        sections["Progress"] = progress_section(study, unit)
+        sections["Outputs against variables"] = responses_section(study, limits, gains)
+    if len(study.results):
+        sections["Failed runs"] = failures_section(study)
+    return sections
+
+
+def _summary(study: Snapshot, unit: str) -> Html:
+    record, results = study.record, study.results
+    direction = "Maximise " if record.maximize else "Minimise "
+    value, origin, notice = Html("none yet"), "", None
+    if len(study.best):
+        value, key = amount(study.best.f[0], unit, 7), int(study.best.ids[0])
+        origin = "feasible" if study.feasible else "NOT feasible"
+        origin += f", id {key}" + " (added)" * (key < 0)
+    if not len(results):
+        notice = "The study has no results yet."
+    elif results.failed.all():
+        notice = "Every run has failed, so there is no design to show."
+    elif not len(study.best):
+        notice = "Every result so far has failed, or lies outside the bounds or requirements."
+    elif not study.feasible:
+        notice = "No design meets all constraints. This page shows the one that comes nearest."
+    state = STOP_REASONS.get(record.stop_reason, str(record.stop_reason))
+    details = [state if record.stop_reason else "not finished"]
+    for count, kind in ((record.n_asked - record.n_evals, "pending"), (record.n_added, "added")):
+        details += [f"{count:,} {kind}"] * bool(count)
+    budget = tag("span.unit", f" of {record.budget:,}")
+    tiles = [
+        _tile([direction, named(study.goals.objective)], value, origin),
+        _tile("Evaluations", [f"{record.n_evals:,}", budget], ", ".join(details)),
+    ]
+    for outcome in (State.FEASIBLE, State.FAILED):
+        count = int((results.states == outcome).sum())
+        share = f"{percent(count / len(results))} of the results" if len(results) else ""
+        tiles.append(_tile(outcome.name.capitalize(), f"{count:,}", share))
+    unjudged = (
+        f"Left out: {counted(study.n_unjudged, 'candidate')} without the outputs that the revised "
+        "problem needs. cea-interop retry runs those within the bounds again."
+    )
+    return join(
+        tag("div.tiles", tiles),
+        tag("p.notice.bad", notice) if notice else None,
+        tag("p.notice", unjudged) if study.n_unjudged else None,
+    )
+
+
+def _tile(title: Any, value: Any, detail: str) -> Html:
+    return tag("div", tag("div.note", title), tag("div.value", value), tag("div.note", detail))

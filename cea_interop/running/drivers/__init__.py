@@ -1,0 +1,1 @@
+"""Strategy drivers, which pass results to a strategy and take its proposals."""

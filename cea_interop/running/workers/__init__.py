@@ -1,0 +1,1 @@
+"""Evaluating candidates in parallel: in processes, threads or on a Dask cluster."""

@@ -1,0 +1,226 @@
+"""Keeping a pool of workers busy with a run's candidates, and telling results as they come."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+from cea_interop.core.result import Batch
+from cea_interop.numerics.arrays import Floats, Ints
+from cea_interop.running.workers.executors import InlineExecutor, Pool
+from cea_interop.running.workers.idleness import IdleWatch
+from cea_interop.running.workers.isolation import IsolatingRunner
+
+SECONDS_PER_PIECE = 0.05
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 0.005, 1.0
+_SECONDS_FOR_STRAGGLERS = 0.1
+_SECONDS_AT_RISK = 5.0
+
+
+@dataclass
+class Outcome:
+    """A row of `values` and a note for each of `ids`: the part of a piece that is finished.
+
+    An `error` ends the run.
+    """
+
+    ids: Ints
+    values: Floats
+    notes: list[str | None]
+    seconds: float = math.inf
+    error: BaseException | None = None
+
+    @classmethod
+    def failure(cls, ids: Ints, width: int, note: str) -> "Outcome":
+        return cls(ids, np.full((len(ids), width), np.nan), [note] * len(ids))
+
+    @classmethod
+    def joined(cls, parts: list["Outcome"]) -> "Outcome":
+        ids = np.concatenate([part.ids for part in parts])
+        values = np.concatenate([part.values for part in parts])
+        return cls(ids, values, [note for part in parts for note in part.notes])
+
+
+class Source(Protocol):
+    """Where candidates come from, and results go."""
+
+    asynchronous: bool
+
+    def advice(self) -> str | None:
+        """What would spare workers the wait for a batch. None if the run is ending anyway."""
+
+    def take(self, most: int | None, *, idle: bool) -> Batch | None:
+        """Candidates, perhaps more than `most`, or None at the end. `idle`: none are running."""
+
+    def give(self, outcome: Outcome) -> None: ...
+
+    def together(self) -> AbstractContextManager[None] | None:
+        """A block whose calls are stored at its end or not at all, if that saves any time."""
+
+
+class Dispatcher:
+    """Runs `task` on pieces of batches.
+
+    `pieces` says how large they are: one row, as many rows as take a moment, or an equal share for
+    each worker. `on_crash` gives the outcome of a piece that kills its worker, or raises.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        pool: Pool,
+        task: Callable[[Batch], Outcome],
+        pieces: Literal["row", "moment", "share"],
+        on_crash: Callable[[Batch, BaseException], Outcome],
+    ) -> None:
+        if source.asynchronous:  # a point is asked for when a worker is free for it
+            pool, pieces = Pool(pool.executor, pool.workers), "row"
+        self._source, self._pool, self._pieces = source, pool, pieces
+        self._idleness = IdleWatch(pool.workers if pool.counted and not source.asynchronous else 0)
+        self._runner = IsolatingRunner(pool.executor, task, self._split, on_crash)
+        self._rows_per_moment, self._deadline = 1, math.inf
+        self._waiting: deque[Batch] = deque()
+        self._running = self._runner.running
+        self._started: dict[Future[Outcome], float] = {}
+        self._error: BaseException | None = None
+        self.first_note: str | None = None
+
+    def run(self, deadline: float = math.inf, on_step: Callable[[], object] = lambda: None) -> None:
+        """Nothing starts after the `deadline`. `on_step` is called at least once a second."""
+        pause, self._deadline = _SHORTEST_PAUSE, deadline
+        try:
+            while self._error is None and self._fill():
+                if self._running:
+                    self._step(wait(self._running, _LONGEST_PAUSE, FIRST_COMPLETED).done)
+                    pause = _SHORTEST_PAUSE
+                else:  # other processes hold the rest of the batch
+                    time.sleep(pause)
+                    pause = min(1.2 * pause, _LONGEST_PAUSE)
+                on_step()
+            if self._error is not None:
+                self._finish_running()
+                raise self._error
+        except (KeyboardInterrupt, BrokenExecutor):
+            # What has ended the run may have ended evaluations too: failures go out again.
+            outcomes = self._gather({future for future in self._running if future.done()})
+            self._give([outcome for outcome in outcomes if not any(outcome.notes)])
+            raise
+        finally:
+            self._runner.cancel()
+
+    @property
+    def n_running(self) -> int:
+        return min(len(self._running), self._pool.workers)
+
+    def _step(self, done: set[Future[Outcome]]) -> None:
+        """After short evaluations, the next ones start while the results go to the disk.
+
+        Long ones are stored first: they are worth more than the wait.
+        """
+        now, before = time.monotonic(), set(self._running)
+        short = all(
+            now - self._started.get(future, -math.inf) < _SECONDS_AT_RISK for future in done
+        )
+        inline = isinstance(self._pool.executor, InlineExecutor)
+        block = self._source.together() if done and short and not inline else None
+        if block is None:
+            self._collect(done)
+            return
+        outcomes: list[Outcome] = []
+        try:
+            with block:
+                while done:
+                    outcomes += (new := self._gather(done))
+                    self._give(new)
+                    if self._error or not self._fill() or len(self._running) >= self._pool.workers:
+                        break
+                    # Workers are idle for the rest of the batch, which may be just about to end.
+                    left = now + _SECONDS_FOR_STRAGGLERS - time.monotonic()
+                    done = wait(before & set(self._running), left, FIRST_COMPLETED).done
+        except BaseException:
+            for future in set(self._running) - before:  # the source has forgotten these
+                future.cancel()
+                del self._running[future]
+            self._give(outcomes)
+            raise
+
+    def _finish_running(self) -> None:
+        """Evaluations that have begun are paid for, so an error waits for them."""
+        self._cancel_queued()
+        while self._running:
+            self._collect(wait(self._running, None, FIRST_COMPLETED).done)
+
+    def _cancel_queued(self) -> None:
+        for future in list(self._running)[self._pool.workers :]:
+            if future.cancel():
+                del self._running[future]
+
+    def _fill(self) -> bool:
+        """Give work to every free worker. False when the run has ended."""
+        if self._runner.isolate():
+            return True
+        if time.monotonic() >= self._deadline:
+            self._cancel_queued()
+            return bool(self._running)
+        pool = self._pool
+        self._idleness.stop_waiting(self._source.advice)
+        while not pool.counted or (free := pool.workers - len(self._running)) > 0:
+            if not self._waiting:
+                limited = pool.counted and self._pieces != "share"
+                most = free * self._rows_per_moment if limited else None
+                batch = self._source.take(most, idle=not self._running)
+                if not batch:
+                    self._idleness.start_waiting(len(self._running))
+                    return batch is not None
+                self._waiting.extend(_cut(batch, math.ceil(len(batch) / pool.workers)))
+            piece = self._waiting.popleft()
+            size = len(piece) if self._pieces == "share" else self._rows_per_moment
+            if len(piece) > size:
+                self._waiting.appendleft(Batch(piece.ids[size:], piece.x[size:]))
+            future = self._runner.submit(Batch(piece.ids[:size], piece.x[:size]))
+            self._started[future] = time.monotonic()
+        return True
+
+    def _split(self, piece: Batch) -> list[Batch]:
+        return [piece] if self._pieces == "share" else _cut(piece, 1)
+
+    def _collect(self, done: set[Future[Outcome]]) -> None:
+        self._give(self._gather(done))
+
+    def _gather(self, done: set[Future[Outcome]]) -> list[Outcome]:
+        outcomes = []
+        for future in [future for future in self._running if future in done]:
+            self._started.pop(future, None)
+            try:
+                piece, outcome = self._runner.take(future)
+            except Exception as error:
+                self._error = self._error or error
+                continue
+            if outcome is None:
+                continue
+            self._error, count = self._error or outcome.error, len(outcome.ids)
+            if count < len(piece):
+                self._waiting.appendleft(Batch(piece.ids[count:], piece.x[count:]))
+            if count:
+                outcomes.append(outcome)
+            if count and self._pieces == "moment":
+                quick = int(count * SECONDS_PER_PIECE / max(outcome.seconds, 1e-6))
+                self._rows_per_moment = max(1, quick)
+        return outcomes
+
+    def _give(self, outcomes: list[Outcome]) -> None:
+        if outcomes:
+            joined = Outcome.joined(outcomes)
+            self.first_note = self.first_note or next(filter(None, joined.notes), None)
+            self._source.give(joined)
+
+
+def _cut(batch: Batch, size: int) -> list[Batch]:
+    starts = range(0, len(batch), size)
+    return [Batch(batch.ids[at : at + size], batch.x[at : at + size]) for at in starts]

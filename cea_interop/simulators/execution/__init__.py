@@ -1,0 +1,1 @@
+"""Running a simulator's programs: processes, folders, retries and outages."""

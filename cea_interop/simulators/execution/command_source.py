@@ -1,0 +1,157 @@
+"""A study as the source of a simulator's runs."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+
+import numpy as np
+
+from cea_interop.core.result import Batch
+from cea_interop.numerics.arrays import Floats
+from cea_interop.running.drivers.archive_driver import ArchiveTurns
+from cea_interop.running.sources import StudySource
+from cea_interop.running.studies.history import has_failed
+from cea_interop.running.studies.shared_ledger import SharedLedger
+from cea_interop.running.workers.dispatch import Outcome
+from cea_interop.simulators.execution.attempt import UNCLEAR
+from cea_interop.simulators.execution.outages import OutageWatch
+
+OnTold = Callable[[Outcome], object]
+_NOTHING = Batch(np.empty(0, dtype=np.int64), np.empty((0, 0)))
+
+
+class CommandSource(StudySource):
+    """Outcomes hold outputs. `on_told` gets them once they are on the disk."""
+
+    option = "asynchronous = true in the spec"
+
+    def __init__(
+        self, study: SharedLedger, reclaim_after: float | None, watch: OutageWatch, on_told: OnTold
+    ) -> None:
+        super().__init__(study, reclaim_after)
+        self._watch, self._on_told = watch, on_told
+        self._unreported: list[Outcome] | None = None
+        self._first_outputs: list[Floats] | None = []
+        with study.view() as ledger:
+            self._has_result = ledger.record.n_evals > ledger.record.n_failed
+            self._repeats = None if isinstance(ledger.turns, ArchiveTurns) else _Repeats(study)
+
+    def take(self, most: int | None, *, idle: bool) -> Batch | None:
+        while not self._watch.holds_back():
+            batch = super().take(most, idle=idle)
+            if batch is None and self._watch.holds_back(ended=True):
+                break
+            if not (batch and self._repeats):
+                return batch
+            new, known = self._repeats.split(batch)
+            if known:
+                self._tell(Outcome.joined(known))
+            if new:
+                return new
+        if self._unreported is not None:  # the watch may rewrite the study, so not in this block
+            return _NOTHING
+        return self._watch.trial(idle=idle) or _NOTHING
+
+    def give(self, outcome: Outcome) -> None:
+        notes, unclear, parts = outcome.notes, None, list[Outcome]()
+        try:
+            for at, (candidate, note) in enumerate(zip(outcome.ids.tolist(), notes, strict=True)):
+                self._has_result |= note is None
+                if note and note.startswith(UNCLEAR) and not self._has_result:
+                    unclear = note
+                    continue
+                # Outside calm times, the watch looks at the study.
+                if parts and not (self._watch.calm and note is None):
+                    self._tell(Outcome.joined(parts))
+                    parts = []
+                if self._watch.note(candidate, note):
+                    parts.append(Outcome(outcome.ids[[at]], outcome.values[[at]], [note]))
+        finally:
+            if parts:
+                self._tell(Outcome.joined(parts))
+        if unclear:
+            raise ValueError(unclear)
+
+    def _tell(self, outcome: Outcome) -> None:
+        if self._repeats:
+            outcome = self._repeats.with_twins(outcome)
+        self.study.tell(outcome.ids, outputs=outcome.values, notes=outcome.notes, keep_first=True)
+        self._watch_for_change(outcome)
+        if self._unreported is None:
+            self._on_told(outcome)
+        else:
+            self._unreported.append(outcome)
+
+    def _watch_for_change(self, outcome: Outcome) -> None:
+        if (seen := self._first_outputs) is None:
+            return
+        seen += (row for row, note in zip(outcome.values, outcome.notes, strict=True) if not note)
+        goals, count = self.study.goals, max(len(self.study.space) + 3, 6)
+        if len(seen) >= count:
+            self._first_outputs = None
+            columns = dict(zip(goals.outputs, np.transpose(seen), strict=True))
+            if same := [name for name, column in columns.items() if (column == column[0]).all()]:
+                warnings.warn(
+                    f"{', '.join(same[:10])} came out the same in {len(seen)} runs with different "
+                    "inputs. Do the variables reach the simulator, and is the right line read?",
+                    stacklevel=2,
+                )
+            if absent := [
+                name for name in goals.kept if name in columns and np.isnan(columns[name]).all()
+            ]:
+                warnings.warn(f"no run has reported {', '.join(absent)}", stacklevel=2)
+
+    def together(self) -> AbstractContextManager[None] | None:
+        return self._reporting_afterwards() if self._watch.calm else None
+
+    @contextmanager
+    def _reporting_afterwards(self) -> Iterator[None]:
+        told = self._unreported = []
+        try:
+            with self.study.one_transaction():
+                yield
+        finally:
+            self._unreported = None
+        for outcome in told:
+            self._on_told(outcome)
+
+
+class _Repeats:
+    """The papers' algorithms may propose a point again. It gets the result that it had."""
+
+    def __init__(self, study: SharedLedger) -> None:
+        self._outputs: dict[bytes, Floats] = {}
+        for rows in study.history():
+            good = rows.told & ~has_failed(rows.fgh)
+            self._outputs |= zip(
+                map(np.ndarray.tobytes, rows.x[good]), rows.outputs[good], strict=True
+            )
+        self._running: dict[int, bytes] = {}
+        self._twins: dict[bytes, list[int]] = {}
+
+    def split(self, batch: Batch) -> tuple[Batch, list[Outcome]]:
+        """The points that have to run, and the outcomes of those that are known."""
+        new, known = [], []
+        for at, (candidate, x) in enumerate(zip(batch.ids.tolist(), batch.x, strict=True)):
+            if (key := x.tobytes()) in self._outputs:
+                known.append(Outcome(batch.ids[[at]], self._outputs[key][None], [None]))
+            elif key in self._twins and candidate not in self._running:
+                self._twins[key].append(candidate)
+            else:
+                self._running[candidate], self._twins[key] = key, self._twins.get(key, [])
+                new.append(at)
+        return Batch(batch.ids[new], batch.x[new]), known
+
+    def with_twins(self, outcome: Outcome) -> Outcome:
+        parts = [outcome]
+        for candidate, outputs, note in zip(
+            outcome.ids.tolist(), outcome.values, outcome.notes, strict=True
+        ):
+            if (key := self._running.pop(candidate, None)) is not None:
+                if note is None:
+                    self._outputs[key] = outputs
+                parts += (
+                    Outcome(np.array([twin]), outputs[None], [note])
+                    for twin in self._twins.pop(key)
+                )
+        return Outcome.joined(parts)

@@ -1,1 +1,0 @@
-"""One page about a study. docs/report.md describes it."""

@@ -1,0 +1,1 @@
+"""The spec: a problem and its simulator, as TOML."""

@@ -1,0 +1,223 @@
+"""The spec: a problem in an engineer's terms, as TOML. docs/study-files.md describes it."""
+
+import math
+import re
+import warnings
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cea_interop.common.checks import finite_number, unknown_name
+from cea_interop.core.problem import Problem, evaluated_elsewhere
+from cea_interop.goals.goals import ID, Goals
+from cea_interop.goals.named_constraints import Constraint
+from cea_interop.running.settings import Settings
+from cea_interop.simulators.spec.toml_files import read_toml
+from cea_interop.space.space import Space, fixed
+from cea_interop.space.variables import Categorical, Integer, Ordinal, Real, Variable
+from cea_interop.storage.limits import check_size
+from cea_interop.tables.numbers import is_number
+
+_SETTINGS = (
+    "algorithm",
+    "budget",
+    "seed",
+    "target",
+    "batch_size",
+    "asynchronous",
+    "patience",
+    "options",
+    "start",
+)
+_DIRECTIONS = ("minimize", "maximize")
+_KEYS = (
+    "name",
+    *_DIRECTIONS,
+    "constraints",
+    *_SETTINGS,
+    "outputs",
+    "time_limit",
+    "variables",
+    "units",
+    "simulator",
+)
+_KINDS = ("real", "integer", "ordinal", "categorical", "log", "step", "was")
+_WITH_SUFFIX = re.compile(
+    r"\s*[-+]?[.,]?\d[\d.,]*([eEdD][-+]?\d+)?\s*([^\W\d]{1,4}\d*|[%°])?\s*"
+)  # 4k7
+_SPELLINGS = {"minimise": "minimize", "maximise": "maximize"}
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A spec as read. Only `run` reads the table `simulator`."""
+
+    path: Path
+    name: str
+    space: Space
+    goals: Goals
+    maximize: bool
+    settings: Settings
+    simulator: Any
+    time_limit: float | None
+    was: dict[str, Any]  # for `revise`: the value that a new variable had in the runs so far
+
+    @property
+    def problem(self) -> Problem:
+        return Problem(
+            evaluated_elsewhere,
+            self.space,
+            n_ineq=self.goals.n_ineq,
+            n_eq=self.goals.n_eq,
+            maximize=self.maximize,
+            name=self.name,
+            requires=self.goals.requires,
+        )
+
+
+def read_spec(path: Path, **overrides: Any) -> Spec:
+    """`overrides` that are not None replace the spec's settings."""
+    tree = read_toml(path)
+    try:
+        given = {key: value for key, value in overrides.items() if value is not None}
+        return _spec(path, known_keys(tree, _KEYS, "key") | given)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def known_keys(table: Any, keys: Collection[str], kind: str) -> dict[str, Any]:
+    """The table under its proper keys, whatever their letter case."""
+    if not isinstance(table, dict):
+        raise ValueError(f"expected a table with the keys {', '.join(keys)}, got {table!r:.80}")
+    proper = {}
+    for typed, value in table.items():
+        key = typed.strip().lower().replace("-", "_")
+        key = _SPELLINGS.get(key, key)
+        if key not in keys:
+            _refuse_misplaced(key)
+            raise unknown_name(kind, typed, keys)
+        if key in proper:
+            raise ValueError(f"{key} is given twice")
+        proper[key] = value
+    return proper
+
+
+def _refuse_misplaced(key: str) -> None:
+    if _SPELLINGS.get(key, key) in _KEYS:
+        raise ValueError(f"{key} belongs at the top of the file, above the first [table]")
+
+
+def _spec(path: Path, tree: dict[str, Any]) -> Spec:
+    variables, constraints = tree.get("variables"), tree.get("constraints", [])
+    if not isinstance(variables, dict) or not variables:
+        raise ValueError("it needs a table [variables], with lines such as width = [0.1, 2]")
+    constraints = [constraints] if isinstance(constraints, str) else constraints
+    if not isinstance(constraints, list):
+        raise ValueError('constraints must be a list, such as ["stress <= 250"]')
+    check_size(len(variables), len(constraints))
+    space = Space({name: _variable(name, given) for name, given in variables.items()})
+    units = tree.get("units", {})
+    if not isinstance(units, dict):
+        raise ValueError('[units] must be a table, with lines such as stress = "MPa"')
+    kept = tree.get("outputs", [])
+    if not isinstance(kept, list) or not all(isinstance(name, str) and name for name in kept):
+        raise ValueError('outputs must be a list of names, such as ["temperature"]')
+    if (limit := tree.get("time_limit")) is not None:
+        limit = finite_number(limit, "time_limit, in seconds,", 0.0)
+    goals = Goals(
+        space.names, _objective(tree), list(map(Constraint.parse, constraints)), units, kept=kept
+    )
+    _check_names(space, goals)
+    settings = {"x0" if key == "start" else key: tree[key] for key in _SETTINGS if key in tree}
+    was = {
+        key: item["was"]
+        for key, item in variables.items()
+        if isinstance(item, dict) and "was" in item
+    }
+    name = str(tree.get("name") or path.stem)
+    return Spec(
+        path,
+        name,
+        space,
+        goals,
+        "maximize" in tree,
+        Settings(**settings),
+        tree.get("simulator"),
+        limit,
+        was,
+    )
+
+
+def _objective(tree: dict[str, Any]) -> str:
+    match [tree[key] for key in _DIRECTIONS if key in tree]:
+        case [str(name)] if name.strip():
+            return name.strip()
+    raise ValueError(
+        'it needs one objective, above the first [table]: minimize = "mass" or maximize'
+    )
+
+
+def _check_names(space: Space, goals: Goals) -> None:
+    named = {
+        *goals.formulas,
+        *goals.outputs,
+        *(n for f in goals.formulas.values() for n in f.names),
+    }
+    if ID in named:
+        raise ValueError(f"an output cannot be named {ID!r}, the column of the ids")
+    if not goals.missing(()) and not goals.aliases:
+        raise ValueError("the objective and the constraints name only variables, and no output")
+    for name, variable in zip(space.names, space.variables, strict=True):
+        if name in named and isinstance(variable, Categorical):
+            raise ValueError(f"{name} is categorical, so it has no size to optimise or to limit")
+    for name, unit in goals.units.items():
+        if name not in named and name not in space.names:
+            _refuse_misplaced(name)
+            raise unknown_name("name in [units]", name, (*space.names, *goals.outputs))
+        if not isinstance(unit, str):
+            raise ValueError(f"the unit of {name} must be text, got {unit!r}")
+
+
+def _variable(name: str, given: Any) -> Variable:
+    is_list = isinstance(given, list)
+    if not isinstance(given, dict) and (name == "constraints" or not is_list):
+        _refuse_misplaced(name)
+    try:
+        if _is_option(given):
+            return fixed(given)
+        if is_list:
+            words = given and all(isinstance(item, str) for item in given)
+            if words and all(map(is_number, given)):
+                raise ValueError("write bounds without quotes, or options as {categorical = [...]}")
+            if words and len(given) == 2 and all(map(_WITH_SUFFIX.fullmatch, given)):
+                warnings.warn(
+                    f"variable {name!r} has just the options {given[0]!r} and {given[1]!r}. For "
+                    "bounds, write plain numbers such as [1e3, 1e5]; for options, "
+                    "{categorical = [...]}",
+                    stacklevel=2,
+                )
+            given = {"categorical" if words else "real": given}
+        table = known_keys(given, _KINDS, "kind") if isinstance(given, dict) else {}
+        is_range = len(table.keys() - {"log", "step", "was"}) == 1
+        match table:
+            case {"real": [lower, upper]} if is_range:
+                return Real(lower, upper, log=table.get("log", False), step=table.get("step"))
+            case {"integer": [lower, upper]} if is_range:
+                return Integer(lower, upper, log=table.get("log", False), step=table.get("step"))
+            case {"ordinal": list(values), **others} if others.keys() <= {"was"}:
+                return Ordinal(values)
+            case {"categorical": list(options), **others} if others.keys() <= {"was"}:
+                if not all(map(_is_option, options)):
+                    raise ValueError("options must be text, finite numbers, true or false")
+                return Categorical(options)
+        raise ValueError(
+            "write [lower, upper], {real = [lower, upper], log = true}, {integer = [lower, upper], "
+            'step = 5}, {ordinal = [0.5, 0.8, 1.2]}, {categorical = ["steel", "ti"]} or one value'
+        )
+    except (ValueError, OverflowError) as error:
+        raise ValueError(f"variable {name!r}: {error}") from None
+
+
+def _is_option(option: Any) -> bool:
+    return isinstance(option, str | int) or (isinstance(option, float) and math.isfinite(option))

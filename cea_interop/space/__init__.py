@@ -1,0 +1,1 @@
+"""Variables, the space, cheap constraints, and the domain that a strategy searches."""

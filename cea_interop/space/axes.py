@@ -1,0 +1,167 @@
+"""The coordinate by which a strategy moves a variable that is no plain real."""
+
+import math
+from decimal import Decimal
+
+import numpy as np
+
+from cea_interop.numerics.arrays import Floats
+from cea_interop.space.variables import (
+    LARGEST_BOUND,
+    LARGEST_INTEGER,
+    Categorical,
+    Integer,
+    Ordinal,
+    Real,
+    Variable,
+)
+
+_MOST_COARSE_STEPS = 200  # a real variable with more steps is searched as a smooth one
+_LOG_GRID = 2.0**-40  # logarithms are rounded to it, so that exp and log undo each other exactly
+
+
+class Axis:
+    """Whole numbers that stand for themselves.
+
+    `first` and `last` are the extreme coordinates. An axis that `counts_steps` has its values at
+    the whole numbers. One that is `on_grid` but not `discrete` is searched as if it were smooth.
+    """
+
+    on_grid = discrete = counts_steps = True
+    log = False
+
+    def __init__(self, first: float, last: float) -> None:
+        self.first, self.last = max(first, -LARGEST_INTEGER), min(last, LARGEST_INTEGER)
+        self.count = int(self.last - self.first) + 1
+
+    def to_coordinates(self, values: Floats) -> Floats:
+        """Also for values that are off the grid or out of the bounds."""
+        return values
+
+    def to_values(self, coordinates: Floats) -> Floats:
+        """For snapped coordinates."""
+        return coordinates
+
+    def snap(self, coordinates: Floats) -> Floats:
+        snapped: Floats = np.rint(coordinates.clip(self.first, self.last)) + 0.0  # no -0.0
+        return snapped
+
+    def nth(self, numbers: Floats) -> Floats:
+        """The coordinates of values by their number, from 0."""
+        return self.first + numbers
+
+    def spacing(self, coordinate: float) -> float:
+        """At least the distance to either neighbour."""
+        return 1.0
+
+
+class Levels(Axis):
+    """Listed numbers, by their index. Between and beyond them it is linear."""
+
+    def __init__(self, levels: Floats) -> None:
+        super().__init__(0, len(levels) - 1)
+        self._levels = levels
+
+    def to_coordinates(self, values: Floats) -> Floats:
+        levels = self._levels if self.last else np.array([0, 1]) + self._levels
+        below = np.clip(levels.searchsorted(values, "right") - 1, 0, len(levels) - 2)
+        coordinates: Floats = below + (values - levels[below]) / np.diff(levels)[below]
+        return coordinates
+
+    def to_values(self, coordinates: Floats) -> Floats:
+        return self._levels.take(coordinates.astype(np.int64))
+
+
+class Steps(Axis):
+    """Values a step apart, by their index. They are rounded to the decimals that the user wrote."""
+
+    def __init__(self, variable: Real | Integer) -> None:
+        ends = variable.lower, variable.upper
+        origin, step = next((end for end in ends if math.isfinite(end)), 0), variable.step or 1
+        exact = [Decimal(repr(number)) for number in (origin, step)]
+        counts = [(Decimal(repr(end)) - exact[0]) / exact[1] for end in ends]
+        first, last = (float(count.to_integral_value("ROUND_FLOOR")) for count in counts)
+        most = 1e14 if isinstance(variable, Real) else LARGEST_INTEGER // step
+        super().__init__(max(first, -most), min(last, most))
+        decimals = max(0, *(-int(number.normalize().as_tuple().exponent) for number in exact))
+        self._unit = 10.0**decimals if decimals <= 22 else 1.0  # larger powers are not exact
+        self._origin, self._step = (float(number * Decimal(self._unit)) for number in exact)
+        self._ends = ends
+        self.discrete = isinstance(variable, Integer) or self.count <= _MOST_COARSE_STEPS + 1
+
+    def to_coordinates(self, values: Floats) -> Floats:
+        coordinates = (values * self._unit - self._origin) / self._step
+        whole = np.rint(coordinates)
+        return np.where(self.to_values(whole) == values, whole + 0.0, coordinates)
+
+    def to_values(self, coordinates: Floats) -> Floats:
+        values: Floats = ((self._origin + coordinates * self._step) / self._unit).clip(*self._ends)
+        return values
+
+
+def _log(values: Floats) -> Floats:
+    rounded: Floats = np.rint(np.log(values) / _LOG_GRID) * _LOG_GRID + 0.0
+    return rounded
+
+
+class Logarithm(Axis):
+    on_grid = discrete = counts_steps = False
+    log = True
+
+    def __init__(self, lower: float, upper: float) -> None:
+        self._ends = np.array([lower, min(upper, LARGEST_BOUND)], dtype=float)
+        self.first, self.last = _log(self._ends).tolist()
+        self.count = round((self.last - self.first) / _LOG_GRID) + 1
+
+    def to_coordinates(self, values: Floats) -> Floats:
+        return _log(values)
+
+    def to_values(self, coordinates: Floats) -> Floats:
+        values = np.where(coordinates <= self.first, self._ends[0], np.exp(coordinates))
+        return np.where(coordinates >= self.last, self._ends[1], values)
+
+    def snap(self, coordinates: Floats) -> Floats:
+        snapped: Floats = np.rint(coordinates.clip(self.first, self.last) / _LOG_GRID) * _LOG_GRID
+        return snapped + 0.0
+
+    def nth(self, numbers: Floats) -> Floats:
+        return self.first + numbers * _LOG_GRID
+
+    def spacing(self, coordinate: float) -> float:
+        return _LOG_GRID
+
+
+class LogarithmOfSteps(Logarithm):
+    on_grid = True
+
+    def __init__(self, variable: Real | Integer) -> None:
+        self._steps = steps = Steps(variable)
+        super().__init__(*steps.to_values(np.array([steps.first, steps.last])).tolist())
+        self.count, self._step = steps.count, variable.step or 1
+
+    def to_values(self, coordinates: Floats) -> Floats:
+        steps = self._steps
+        return steps.to_values(steps.snap(steps.to_coordinates(super().to_values(coordinates))))
+
+    def snap(self, coordinates: Floats) -> Floats:
+        return _log(self.to_values(coordinates.clip(self.first, self.last)))
+
+    def nth(self, numbers: Floats) -> Floats:
+        return _log(self._steps.to_values(numbers))
+
+    def spacing(self, coordinate: float) -> float:
+        return max(math.log1p(1.49 * self._step * math.exp(-coordinate)), _LOG_GRID)
+
+
+def axis_of(variable: Variable) -> Axis | None:
+    """None for a plain real."""
+    if isinstance(variable, Categorical):
+        return Axis(variable.lower, variable.upper)
+    if isinstance(variable, Ordinal):
+        return Levels(np.array(variable.values, dtype=float))
+    if variable.log:
+        smooth = isinstance(variable, Real) and not variable.step
+        return Logarithm(variable.lower, variable.upper) if smooth else LogarithmOfSteps(variable)
+    if variable.step:
+        return Steps(variable)
+    return Axis(variable.lower, variable.upper) if isinstance(variable, Integer) else None

@@ -1,0 +1,77 @@
+"""The part of a problem that a strategy works in at present."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.space.printed_axis import Precision
+from cea_interop.space.space import Space
+from cea_interop.space.variables import LARGEST_BOUND, Integer, Real
+
+_REACH = 2.5  # of a start value's scale, to either side
+_LOG_REACH = 30.0  # a factor
+_TOO_WIDE = 1e4  # times a start value's scale: such a box says nothing about the variable
+_STAND_IN = 1e9  # bounds this far on both sides of zero stand in for none, even without a start
+
+
+@dataclass
+class Frame:
+    """A working box in the user's units, and a working tolerance of equalities.
+
+    `ends` (2, d) is finite, and narrower than the space where that is open or far too wide. A real
+    bound is kept at a hair's distance until it is `exact` (2, d). The tolerance is `eq_tol` halved
+    `halvings` times, and `eq_weights` is what a miss beyond it costs in f.
+    """
+
+    ends: Floats
+    exact: Bools
+    starts: Floats  # start points that meet `requires`, in case no other such point is found
+    precisions: dict[int, Precision] = field(default_factory=dict)  # by column
+    halvings: int = 0
+    eq_weights: Floats | None = None
+    guided: bool = False  # points without f stand in for results, since there is none yet
+    reviewed_at: int = 0
+    changed_at: int = 0
+
+    @classmethod
+    def whole(cls, space: Space) -> "Frame":
+        """All of a closed space, with its bounds."""
+        return cls(
+            np.array([space.lower, space.upper]),
+            np.ones((2, len(space)), dtype=bool),
+            np.empty((0, len(space))),
+        )
+
+    @classmethod
+    def around(cls, space: Space, starts: Floats, *, narrows: bool) -> "Frame":
+        """For a new run. If it `narrows`, also bounds that are only wide give way to the start."""
+        ends = np.array([space.lower, space.upper])
+        for at, variable in enumerate(space.variables):
+            if isinstance(variable, Real | Integer):
+                ends[:, at] = _working_range(variable, starts[:, at], narrows)
+        # A population takes its start points as they are, and cannot wait to see them succeed.
+        exact = (starts[:, None] == ends).any(axis=0) & (not narrows)
+        return cls(ends, exact, ends[:0])
+
+
+def _working_range(variable: Real | Integer, starts: Floats, narrows: bool) -> tuple[float, float]:
+    lower, upper = variable.lower, variable.upper
+    width = upper - lower
+    if variable.log:
+        if np.isfinite(width):
+            return lower, upper
+        low, high = (starts.min(), starts.max()) if len(starts) else (lower, lower * _LOG_REACH)
+        return max(low / _LOG_REACH, lower), min(high * _LOG_REACH, LARGEST_BOUND)
+    low, high = (starts.min(), starts.max()) if len(starts) else [min(max(0, lower), upper)] * 2
+    size = max(abs(low), abs(high))
+    # A start of 0.3 is as likely a guess at 1 as a length in its own unit. One of 1e-9 is not.
+    scale = max(size, min(10 * size, 1.0)) or 1.0
+    scale = max(scale, 2 * (variable.step or isinstance(variable, Integer)))
+    stands_in = min(-lower, upper) >= _STAND_IN or max(-lower, upper) >= _STAND_IN**1.5
+    if np.isfinite(width) and not (narrows and (len(starts) or stands_in)):
+        return lower, upper
+    if width < _TOO_WIDE * scale * (1 if size else 10):
+        return lower, upper
+    reach = _REACH * scale
+    return max(low - reach, lower, -LARGEST_BOUND), min(high + reach, upper, LARGEST_BOUND)

@@ -1,0 +1,1 @@
+"""Delimited text, JSON and workbooks, however they were saved."""

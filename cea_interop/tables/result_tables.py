@@ -1,0 +1,102 @@
+"""The file that `tell` reads: ids and outputs, and perhaps the variables again."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from cea_interop.goals.goals import ID, Goals, unused_name
+from cea_interop.space.space import Space, decode_loosely
+from cea_interop.space.variables import Categorical, Variable
+from cea_interop.storage.study_tables import Candidates
+from cea_interop.tables.categories import index_of
+from cea_interop.tables.columns import Columns, folded
+from cea_interop.tables.numbers import Cell, Mark, could_show, is_number
+from cea_interop.tables.table import Table, read_table
+
+_LARGEST_ID = 2**53
+
+
+def status_column(goals: Goals) -> str:
+    """As `export` names it."""
+    return unused_name("status", (*goals.variables, *goals.outputs))
+
+
+def drop_pending(table: Table, goals: Goals, *, all_empty: bool = False) -> None:
+    """Drop rows without outputs whose status says `pending`, or with `all_empty` any such row."""
+    statuses = table.column(status_column(goals))
+    table.keep(
+        [
+            outputs.count("") < len(outputs)
+            or not (all_empty or (status and folded(str(status)) == "pending"))
+            for status, outputs in zip(statuses, table.rows(goals.outputs), strict=True)
+        ]
+    )
+
+
+class ResultTable:
+    """`ids` (n,) and `outputs` (n, outputs), with NaN for those that the file need not have."""
+
+    def __init__(
+        self,
+        content: bytes,
+        source: str,
+        goals: Goals,
+        *,
+        decimal: Mark | None = None,
+        skip_empty: bool = False,
+    ) -> None:
+        def missing(found: Collection[str]) -> list[str]:
+            return [ID] * (ID not in found) + goals.missing(found)
+
+        names, others = (ID, *goals.outputs), (*goals.variables, status_column(goals))
+        self._table = table = read_table(
+            content, source, Columns(names, missing, others, goals.units)
+        )
+        # A row of units or remarks has neither an id nor a number.
+        results = [row[0] != "" or any(map(is_number, row)) for row in table.rows(names)]
+        for row in (row for row, is_result in enumerate(results) if not is_result):
+            table.check_units(row)
+        table.keep(results)
+        drop_pending(table, goals, all_empty=skip_empty)
+        values = np.column_stack([table.numbers(n, decimal, (*names, *others)) for n in names])
+        ids, self.outputs = values[:, 0], values[:, 1:]
+        if not (whole := (ids == np.round(ids)) & (np.abs(ids) <= _LARGEST_ID)).all():
+            row = int(whole.argmin())
+            raise ValueError(
+                f"{table.place(row)}: the id must be a whole number that ask gave, "
+                f"got {table.column(ID)[row]!r:.40}"
+            )
+        self.ids = ids.astype(np.int64)
+
+    def place(self, row: int) -> str:
+        return self._table.place(row)
+
+    def check_variables(self, space: Space, asked: Candidates) -> None:
+        """Refuse a row whose variables are not its candidate's: of another study, or shifted."""
+        given = [at for at, name in enumerate(space.names) if self._table.has(name)]
+        names = [space.names[at] for at in given]
+        by_id = dict(zip(asked.ids.tolist(), asked.x, strict=True))
+        rows = zip(self.ids.tolist(), self._table.rows(names), strict=True)
+        for row, (key, cells) in enumerate(rows):
+            if not given or key not in by_id:
+                continue
+            values = decode_loosely(space, by_id[key])
+            for at, name, cell in zip(given, names, cells, strict=True):
+                if not _agrees(cell, space.variables[at], value := values[at]):
+                    raise ValueError(
+                        f"{self.place(row)}: {name} is {cell!s:.40}, but id {key} was handed out "
+                        f"with {value}. Is the file from another study, or are its rows shifted?"
+                    )
+
+
+def _agrees(cell: Cell, variable: Variable, value: Any) -> bool:
+    """Spreadsheets mangle cells, so only one that clearly is another value disagrees."""
+    if cell in ("", str(value)):
+        return True
+    if isinstance(variable, Categorical):
+        try:
+            return bool(variable.options[index_of(cell, variable.options)] == value)
+        except ValueError:
+            return True
+    return could_show(cell, value)

@@ -1,0 +1,101 @@
+"""The page as Chromium shows it."""
+
+import io
+import json
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from browser import CHROMIUM, Browser
+from cea_interop.reports.study.page import write_report
+from report_studies import add, around, study_of
+
+pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
+
+TITLE = "</title><script>alert(1)</script>"
+NAME = '"><img src=x onerror=alert(2)>' + "long" * 15
+OPTION, UNIT = "</svg><b>$x$", r"$\frac{1}{$ &amp; <u>"
+NOTE = "<iframe src=x></iframe>\n</pre><!-- $a_b$ \u202e"
+SPEC = f"""
+name = {json.dumps(TITLE)}
+minimize = "mass"
+constraints = ["stress <= 250"]
+algorithm = "de"
+seed = 1
+[variables]
+w = [0.1, 5]
+{json.dumps(NAME)} = [0.5, 2]
+kind = ["plain", {json.dumps(OPTION)}]
+[units]
+mass = {json.dumps(UNIT)}
+"""
+
+
+@pytest.fixture(scope="module")
+def page(tmp_path_factory):
+    study = study_of(tmp_path_factory.mktemp("study"), SPEC)
+    x = around([1, 2, 1], moving=slice(2))
+    add(study, lambda w, h, _: {"mass": 3 * w * h, "stress": 1000 / (w * h**2)}, x)
+    study.tell(study.ask(5).ids, outputs=np.full((5, 2), np.nan), notes=[NOTE] * 5)
+    return write_report(study.path)
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    with Browser(tmp_path_factory.mktemp("profile")) as running:
+        yield running
+
+
+def each(browser, selector, expression):
+    return browser.evaluate(f"[...document.querySelectorAll({selector!r})].map(e => {expression})")
+
+
+def test_users_text_stays_text_and_nothing_is_loaded(browser, page):
+    browser.open(page)
+    assert browser.evaluate("document.title") == TITLE
+    text = browser.evaluate("document.body.innerText")
+    for typed in (TITLE, NAME, OPTION, UNIT, *NOTE[:-1].splitlines()):
+        assert typed in text
+    assert "\u202e" not in text
+    assert not each(browser, "script, img, iframe, b, u, [onerror]", "e.outerHTML")
+    assert f"mass against {NAME[:80]}" in each(browser, "svg", "e.ariaLabel")
+    assert [r["request"]["url"] for r in browser.seen("Network.requestWillBeSent")] == [
+        page.as_uri()
+    ]
+    assert not browser.seen("Log.entryAdded")
+
+
+@pytest.mark.parametrize(("width", "media"), [(320, "screen"), (700, "screen"), (680, "print")])
+def test_it_fits_the_width_with_readable_text(browser, page, width, media):
+    browser.open(page, width, media=media)
+    assert browser.evaluate("document.documentElement.scrollWidth") == width
+    assert min(each(browser, "main *", "parseFloat(getComputedStyle(e).fontSize)")) >= 11
+    assert min(each(browser, "svg", "e.getBoundingClientRect().width")) > 120
+
+
+@pytest.mark.parametrize(
+    ("scheme", "media", "is_dark"),
+    [("light", "screen", False), ("dark", "screen", True), ("dark", "print", False)],
+)
+def test_it_is_dark_only_on_a_dark_screen(browser, page, scheme, media, is_dark):
+    browser.open(page, scheme=scheme, media=media)
+    grey = np.array(Image.open(io.BytesIO(browser.screenshot(height=400))).convert("L"), dtype=int)
+    assert (np.median(grey) < 128) == is_dark
+    assert np.abs(grey - np.median(grey)).max() > 180  # the text stands out
+
+
+def test_the_best_design_is_drawn_at_its_labels(browser, page):
+    """It has w = 1, and lies on the limit of 250."""
+    browser.open(page)
+    figure = "figure:has([aria-label='stress against w'])"
+    centre = "(r => [e.textContent, r.x + r.width / 2, r.y + r.height / 2])"
+    centre += "(e.getBoundingClientRect())"
+    across, up, (best,), (limit,) = (
+        each(browser, f"{figure} {part}", centre)
+        for part in (".across > *", ".up > *", ".best", ".limit")
+    )
+    for labels, axis, value in ((across, 1, 1), (up, 2, 250)):
+        line = np.polyfit([float(row[0]) for row in labels], [row[axis] for row in labels], 1)
+        assert best[axis] == pytest.approx(np.polyval(line, value), abs=2)
+    assert best[2] == pytest.approx(limit[2], abs=1)
