@@ -132,7 +132,7 @@ def _solve(job: Job, solver: Solver, recorder: Recorder, statistics: "_Statistic
         options=options,
         observers=[statistics] if protocol.statistics else [],
     )
-    ledger_of(optimizer).turns.strict = True  # a restart would pass for the algorithm's own run
+    ledger_of(optimizer).driver.strict = True  # a restart would pass for the algorithm's own run
     while not optimizer.done:
         batch = optimizer.ask()
         optimizer.tell(batch.ids, *recorder.evaluate(batch.x))

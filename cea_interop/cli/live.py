@@ -36,7 +36,7 @@ class Display:
         self._next, self._n_shown = time.monotonic() + pause, self._n_told
         study = activity.study
         with study.view() as ledger:
-            result, budget = ledger.result(), ledger.record.budget
+            result, budget = ledger.result(), ledger.state.budget
         objective = study.goals.objective
         best = printable(
             f"{objective} {result.f:.6g} {study.goals.units.get(objective, '')}"

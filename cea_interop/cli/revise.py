@@ -33,7 +33,7 @@ def revise(
     adopt_settings(revised, dataclasses.replace(stated.settings, x0=None))
     print_status(revised, as_json=False)
     with revised.view() as ledger:
-        if ledger.record.stop_reason == "budget":
+        if ledger.state.stop_reason == "budget":
             print("The budget is spent: raise it to search under the new terms.", file=sys.stderr)
 
 

@@ -102,7 +102,7 @@ def ask(
         shared.release(reclaim_after)
     batch = None if pending else shared.ask(count, short_lived=True)
     with shared.view() as ledger:
-        waiting, done = ledger.pending(), ledger.record.done
+        waiting, done = ledger.pending(), ledger.state.done
     batch = waiting if batch is None else batch
     rows = (
         [key, *shared.space.decode(x).values()]
@@ -200,7 +200,7 @@ def extend(
     shared = SharedLedger(study)
     shared.extend(evaluations)
     with shared.view() as ledger:
-        print(f"The budget is now {ledger.record.budget:,}.")
+        print(f"The budget is now {ledger.state.budget:,}.")
 
 
 def _writer(table_format: str, decimal: DecimalMark) -> Callable[..., None]:

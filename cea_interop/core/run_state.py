@@ -8,14 +8,14 @@ import numpy as np
 from cea_interop.goals.evaluations import Evaluations, assess
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.space.requirements import Requirements
-from cea_interop.space.search_box import Frame
+from cea_interop.space.search_box import SearchBox
 from cea_interop.space.space import Space
 
 _UNWEIGHED = 1e100  # until the weights of equalities are known, the closer point wins
 
 
 @dataclass
-class Points:
+class Observations:
     """Rows x (n, d) with their ids, and their values as the user told them."""
 
     ids: Ints
@@ -27,19 +27,19 @@ class Points:
     def __len__(self) -> int:
         return len(self.ids)
 
-    def __getitem__(self, rows: Any) -> "Points":
-        return Points(self.ids[rows], self.x[rows], self.f[rows], self.g[rows], self.h[rows])
+    def __getitem__(self, rows: Any) -> "Observations":
+        return Observations(self.ids[rows], self.x[rows], self.f[rows], self.g[rows], self.h[rows])
 
-    def join(self, other: "Points") -> "Points":
+    def join(self, other: "Observations") -> "Observations":
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Points(*map(np.concatenate, pairs))
+        return Observations(*map(np.concatenate, pairs))
 
-    def distinct(self) -> "Points":
+    def distinct(self) -> "Observations":
         """The first of each x."""
         return self[np.sort(np.unique(self.x, axis=0, return_index=True)[1])]
 
     @classmethod
-    def blank(cls, first_id: int, x: Floats, n_ineq: int, n_eq: int) -> "Points":
+    def blank(cls, first_id: int, x: Floats, n_ineq: int, n_eq: int) -> "Observations":
         count = len(x)
         ids = np.arange(first_id, first_id + count)
         return cls(ids, x, np.zeros(count), np.zeros((count, n_ineq)), np.zeros((count, n_eq)))
@@ -52,14 +52,14 @@ class OpenBatch:
     In an asynchronous run, told rows leave it and new ones join it at each `ask`.
     """
 
-    points: Points
+    points: Observations
     told: Bools
     n_handed_out: int = 0
     n_told: int = 0
     n_observed: int = 0
 
     @classmethod
-    def of(cls, points: Points) -> "OpenBatch":
+    def of(cls, points: Observations) -> "OpenBatch":
         return cls(points, np.zeros(len(points.ids), dtype=bool))
 
     def __len__(self) -> int:
@@ -79,12 +79,12 @@ class OpenBatch:
 class Best:
     """One point. `rank` is (violation, merit, id): ties go to the lower id."""
 
-    point: Points
+    point: Observations
     rank: tuple[float, float, int]
 
 
 @dataclass
-class Record:
+class RunState:
     """The problem, the settings and the progress of a run.
 
     A strategy without an archive starts, or starts again, from `known`: the last complete batch
@@ -103,8 +103,8 @@ class Record:
     target: float | None
     asynchronous: bool
     batch: OpenBatch
-    known: Points
-    frame: Frame
+    known: Observations
+    box: SearchBox
     requirements: Requirements
     tight: Bools  # per equality: its tolerance is not stated, so it is met as closely as can be
     patience: int | None = None
@@ -124,7 +124,7 @@ class Record:
         """Set fields in one step, which Ctrl-C cannot split."""
         self.__dict__.update(fields)
 
-    def assess(self, points: Points) -> Evaluations:
+    def assess(self, points: Observations) -> Evaluations:
         return assess(-points.f if self.maximize else points.f, points.g, points.h, self.eq_tol)
 
     @property
@@ -142,18 +142,18 @@ class Record:
 
     @property
     def working_eq_tol(self) -> float:
-        return self.eq_tol * 0.5**self.frame.halvings
+        return self.eq_tol * 0.5**self.box.halvings
 
     def merits(self, values: Evaluations) -> Evaluations:
         """With f raised by what a point may have gained from missing a tight equality."""
-        if not self.frame.halvings:
+        if not self.box.halvings:
             return values
-        weights, usable = self.frame.eq_weights, np.nan_to_num(values.h, posinf=0.0)
+        weights, usable = self.box.eq_weights, np.nan_to_num(values.h, posinf=0.0)
         missed = (np.abs(usable) - self.working_eq_tol).clip(0.0, self.eq_tol) * self.tight
         costs = np.einsum("ij->i", missed * (_UNWEIGHED if weights is None else weights))
         return Evaluations(values.f + costs, values.g, values.h, values.violation)
 
-    def ranked(self, point: Points) -> Best:
+    def ranked(self, point: Observations) -> Best:
         values = self.merits(self.assess(point))
         return Best(point, (values.violation.item(), values.f.item(), point.ids.item()))
 
@@ -179,7 +179,7 @@ class Record:
     def with_waiting(self, rows: Floats) -> OpenBatch:
         """The open batch, with these rows in place of those that have not gone out."""
         batch = self.batch
-        new = Points.blank(self.n_asked, rows, self.n_ineq, self.n_eq)
+        new = Observations.blank(self.n_asked, rows, self.n_ineq, self.n_eq)
         if not (count := batch.n_handed_out):
             return OpenBatch.of(new)
         told = np.concatenate((batch.told[:count], np.zeros(len(rows), dtype=bool)))

@@ -13,23 +13,23 @@ def status_of(study: SharedLedger) -> dict[str, Any]:
     """The fields of the result, and more, as strict JSON holds them."""
     goals = study.goals
     with study.view() as ledger:
-        result, record = ledger.result(), ledger.record
+        result, state = ledger.result(), ledger.state
         report = {
             "name": study.label.name,
-            "algorithm": record.algorithm,
-            "budget": record.budget,
-            "done": record.done,
-            "asynchronous": record.asynchronous,
-            "n_pending": record.n_asked - record.n_evals,
+            "algorithm": state.algorithm,
+            "budget": state.budget,
+            "done": state.done,
+            "asynchronous": state.asynchronous,
+            "n_pending": state.n_asked - state.n_evals,
             "objective": goals.objective,
-            "maximize": record.maximize,
+            "maximize": state.maximize,
             "units": goals.units,
             **result.to_dict(),
             "id": None,
             "outputs": None,
             "constraints": [],
         }
-        best = record.best
+        best = state.best
     if best is None or result.params is None:
         return report
     report["id"] = best.rank[2] if best.rank[2] >= 0 else None

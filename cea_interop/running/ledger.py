@@ -9,18 +9,18 @@ import numpy as np
 
 from cea_interop.algorithms.registry import find_strategy
 from cea_interop.core.result import Batch, Generation, Result
-from cea_interop.core.run_state import Best, OpenBatch, Points, Record
+from cea_interop.core.run_state import Best, Observations, OpenBatch, RunState
 from cea_interop.core.strategy import ArchiveStrategy, Task
 from cea_interop.core.trace import Trace
 from cea_interop.goals.evaluations import Evaluations, checked_values
 from cea_interop.numerics.arrays import Floats, Ints
-from cea_interop.running.drivers.archive_driver import ArchiveTurns
-from cea_interop.running.drivers.batch_driver import BatchTurns
+from cea_interop.running.drivers.archive_driver import ArchiveDriver
+from cea_interop.running.drivers.batch_driver import BatchDriver
 from cea_interop.running.drivers.search_box_policy import find_region, review
 from cea_interop.space.domain import Domain
 from cea_interop.storage.checkpoint import Checkpoint, encode_checkpoint
 
-Told = tuple[Points, Evaluations]
+Told = tuple[Observations, Evaluations]
 Inform = Callable[[Generation], None] | None
 
 
@@ -30,29 +30,31 @@ class Ledger:
     Each change of the record is one step, so an interrupt at any moment leaves it consistent.
     """
 
-    def __init__(self, record: Record, saved: Checkpoint | None = None) -> None:
-        self.record = record
-        counts = record.n_ineq, record.n_eq, record.eq_tol, record.budget, record.n_evals
-        self.task = Task(Domain(record.space, record.frame, record.requirements), *counts)
-        archived = issubclass(find_strategy(record.algorithm), ArchiveStrategy)
-        self.turns = (ArchiveTurns if archived else BatchTurns)(record, self.task, saved)
+    def __init__(self, state: RunState, saved: Checkpoint | None = None) -> None:
+        self.state = state
+        counts = state.n_ineq, state.n_eq, state.eq_tol, state.budget, state.n_evals
+        self.task = Task(Domain(state.space, state.box, state.requirements), *counts)
+        archived = issubclass(find_strategy(state.algorithm), ArchiveStrategy)
+        self.driver = (ArchiveDriver if archived else BatchDriver)(state, self.task, saved)
 
-    def begin(self, x0: Floats, values0: tuple[Floats, Floats, Floats] | None) -> Points | None:
+    def begin(
+        self, x0: Floats, values0: tuple[Floats, Floats, Floats] | None
+    ) -> Observations | None:
         """Take start points. Returns them as added, if they came with their values."""
         x0 = self._within_region(x0, move=values0 is None)
         if values0 is not None:
             return self.add(x0, *values0)
         if len(x0):
-            self.turns.put_first(x0)
-        self.turns.look_ahead()
+            self.driver.put_first(x0)
+        self.driver.look_ahead()
         return None
 
     def _within_region(self, x0: Floats, *, move: bool) -> Floats:
-        domain, met = self.task.domain, self.record.requirements.met_by(x0)
+        domain, met = self.task.domain, self.state.requirements.met_by(x0)
         if domain.region is None:
             return x0
-        if not self.record.n_asked:
-            find_region(self.turns, x0[met])
+        if not self.state.n_asked:
+            find_region(self.driver, x0[met])
         if not move or met.all():
             return x0
         warnings.warn(
@@ -62,34 +64,32 @@ class Ledger:
         return np.where(met[:, None], x0, domain.to_rows(domain.from_rows(x0)))
 
     def checkpoint(self, log: dict[str, Any] | None, *, with_archive: bool) -> bytes:
-        strategy = self.turns.strategy if self.turns.whole else None
-        archived = with_archive and isinstance(self.turns, ArchiveTurns)
-        return encode_checkpoint(
-            self.record, log, strategy, self.task.archive if archived else None
-        )
+        strategy = self.driver.strategy if self.driver.whole else None
+        archived = with_archive and isinstance(self.driver, ArchiveDriver)
+        return encode_checkpoint(self.state, log, strategy, self.task.archive if archived else None)
 
     def ask(self, most: int | None) -> Batch:
-        record, turns = self.record, self.turns
-        if record.requirements.widths:
-            record.requirements.check_complete()
-        if turns.asynchronous and most != 0:
-            review(turns)
-        turns.supply(most)
-        return self.hand_out(0 if record.stop_reason else most)
+        state, driver = self.state, self.driver
+        if state.requirements.widths:
+            state.requirements.check_complete()
+        if driver.asynchronous and most != 0:
+            review(driver)
+        driver.supply(most)
+        return self.hand_out(0 if state.stop_reason else most)
 
     def hand_out(self, most: int | None) -> Batch:
         """Rows that wait in the open batch."""
-        record, batch = self.record, self.record.batch
+        state, batch = self.state, self.state.batch
         start = batch.n_handed_out
-        count = min(len(batch.told) - start, max(record.budget - record.n_asked, 0))
+        count = min(len(batch.told) - start, max(state.budget - state.n_asked, 0))
         count = count if most is None or count < most else most
         rows = slice(start, start + count)
         batch = OpenBatch(batch.points, batch.told, rows.stop, batch.n_told, batch.n_observed)
-        record.change(batch=batch, n_asked=record.n_asked + count)
+        state.change(batch=batch, n_asked=state.n_asked + count)
         return Batch(batch.points.ids[rows].copy(), batch.points.x[rows].copy())
 
     def pending(self) -> Batch:
-        batch = self.record.batch
+        batch = self.state.batch
         rows = np.flatnonzero(~batch.told[: batch.n_handed_out])
         return Batch(batch.points.ids[rows], batch.points.x[rows])
 
@@ -98,7 +98,7 @@ class Ledger:
 
         `checked` values have their shapes, and may be kept.
         """
-        record, batch = self.record, self.record.batch
+        state, batch = self.state, self.state.batch
         told_ids, points = checked_ids(ids), batch.points
         count = len(told_ids)
         whole = (
@@ -107,36 +107,34 @@ class Ledger:
             and told_ids.tobytes() == points.ids.tobytes()
         )
         rows = None if whole else self._pending_rows(told_ids)
-        values = (
-            (f, g, h) if checked else checked_values(count, record.n_ineq, record.n_eq, f, g, h)
-        )
+        values = (f, g, h) if checked else checked_values(count, state.n_ineq, state.n_eq, f, g, h)
         if not count:
             return None
         if rows is None:
-            new = points = Points(points.ids, points.x, *values)
+            new = points = Observations(points.ids, points.x, *values)
             told = ~batch.told
         else:
             points.f[rows], points.g[rows], points.h[rows] = values
             new, told = points[np.sort(rows)], batch.told.copy()
             told[rows] = True
-        assessed = record.assess(new)
+        assessed = state.assess(new)
         any_failed = assessed.f.item(assessed.f.argmax()) == math.inf
-        record.change(
+        state.change(
             batch=OpenBatch(
                 points, told, batch.n_handed_out, batch.n_told + count, batch.n_observed
             ),
-            n_evals=record.n_evals + count,
-            n_failed=record.n_failed + (int(assessed.failed.sum()) if any_failed else 0),
+            n_evals=state.n_evals + count,
+            n_failed=state.n_failed + (int(assessed.failed.sum()) if any_failed else 0),
             **self._new_best(new, assessed),
         )
         return new, assessed
 
     def _pending_rows(self, ids: Ints) -> Ints:
-        batch = self.record.batch
+        batch = self.state.batch
         out = batch.points.ids[: batch.n_handed_out]
         rows, seen = out.searchsorted(ids), set()
         for candidate, row in zip(ids.tolist(), rows.tolist(), strict=True):
-            if not 0 <= candidate < self.record.n_asked:
+            if not 0 <= candidate < self.state.n_asked:
                 raise ValueError(f"unknown id {candidate}: ask has not handed it out")
             if row == len(out) or out[row] != candidate or batch.told[row]:
                 raise ValueError(f"id {candidate} has been told already")
@@ -145,40 +143,38 @@ class Ledger:
             seen.add(candidate)
         return rows
 
-    def _new_best(self, points: Points, values: Evaluations) -> dict[str, Any]:
+    def _new_best(self, points: Observations, values: Evaluations) -> dict[str, Any]:
         """The fields that change if the best of these points beats the record's."""
-        record, values = self.record, self.record.merits(values)
+        state, values = self.state, self.state.merits(values)
         row = values.best()
         rank = (values.violation.item(row), values.f.item(row), points.ids.item(row))
-        if rank[1] == math.inf or (record.best is not None and rank >= record.best.rank):
+        if rank[1] == math.inf or (state.best is not None and rank >= state.best.rank):
             return {}
         best = Best(points[row : row + 1], rank)
         changes: dict[str, Any] = {"best": best}
-        if record.best is None or _is_gain(rank, record.best.rank):
+        if state.best is None or _is_gain(rank, state.best.rank):
             # In a batch, the time of a gain must not depend on the order of the results.
-            in_batch = rank[2] >= 0 and not self.turns.asynchronous
-            since = record.batch.points.ids.item(-1) if in_batch else rank[2]
-            changes["last_gain"] = max(
-                record.last_gain, since + 1 if since >= 0 else record.n_asked
-            )
-        if record.meets_target(best):
+            in_batch = rank[2] >= 0 and not self.driver.asynchronous
+            since = state.batch.points.ids.item(-1) if in_batch else rank[2]
+            changes["last_gain"] = max(state.last_gain, since + 1 if since >= 0 else state.n_asked)
+        if state.meets_target(best):
             changes["halted_by"] = "target"
         return changes
 
-    def add(self, x: Floats, f: Floats, g: Floats, h: Floats) -> Points:
+    def add(self, x: Floats, f: Floats, g: Floats, h: Floats) -> Observations:
         """Results from elsewhere. Returns them with their ids."""
-        record = self.record
-        record.requirements.check_complete()
-        n_added, inside = record.n_added + len(x), record.requirements.met_by(x)
-        points = Points(record.next_added_ids(len(x)), x, f, g, h)
+        state = self.state
+        state.requirements.check_complete()
+        n_added, inside = state.n_added + len(x), state.requirements.met_by(x)
+        points = Observations(state.next_added_ids(len(x)), x, f, g, h)
         valid = points[inside]
-        changes = self._new_best(valid, record.assess(valid)) if len(valid) else {}
-        record.change(n_added=n_added, **changes)
-        self.turns.changed = True
-        self.turns.add(points, inside, leads=bool(changes))
-        if self.turns.narrowed and not record.batch.n_handed_out:
-            review(self.turns)
-        self.turns.look_ahead()
+        changes = self._new_best(valid, state.assess(valid)) if len(valid) else {}
+        state.change(n_added=n_added, **changes)
+        self.driver.changed = True
+        self.driver.add(points, inside, leads=bool(changes))
+        if self.driver.narrowed and not state.batch.n_handed_out:
+            review(self.driver)
+        self.driver.look_ahead()
         return points
 
     def advance(self, told: Told | None = None, inform: Inform = None) -> None:
@@ -186,84 +182,84 @@ class Ledger:
 
         `told` is what has just been taken in.
         """
-        record, batch, turns = self.record, self.record.batch, self.turns
+        state, batch, driver = self.state, self.state.batch, self.driver
         unseen = None
-        if record.requirements.widths and not record.requirements.complete:
+        if state.requirements.widths and not state.requirements.complete:
             return  # the turn waits for a process that has the functions
-        if turns.asynchronous:
+        if driver.asynchronous:
             unseen = told[0] if told else None
         elif batch.complete:
             unseen = batch.points[batch.n_observed :] if inform else None
-            turns.update(told[1] if told and len(told[0]) == len(batch) else None)
-        elif inform and record.done:
+            driver.update(told[1] if told and len(told[0]) == len(batch) else None)
+        elif inform and state.done:
             unseen = batch.points[batch.n_observed : batch.n_handed_out]
-            batch.n_observed, turns.changed = batch.n_handed_out, turns.changed or bool(unseen)
+            batch.n_observed, driver.changed = batch.n_handed_out, driver.changed or bool(unseen)
         generation = self._generation(unseen) if inform and unseen else None
-        if record.batch is not batch:
-            review(turns)
-        turns.look_ahead()
+        if state.batch is not batch:
+            review(driver)
+        driver.look_ahead()
         if inform and generation:
             inform(generation)
 
     def unobserved(self) -> Generation | None:
         """The results of a batch that is not complete."""
-        batch, first = self.record.batch, self.record.batch.n_observed
+        batch, first = self.state.batch, self.state.batch.n_observed
         points = batch.points[first:][batch.told[first:]]
-        return self._generation(points) if len(points) and not self.turns.asynchronous else None
+        return self._generation(points) if len(points) and not self.driver.asynchronous else None
 
-    def _generation(self, points: Points) -> Generation:
-        record, strategy = self.record, self.turns.strategy
-        updated = record.started and (record.n_evals > record.batch.n_told)
-        population = strategy.population() if self.turns.whole else None
+    def _generation(self, points: Observations) -> Generation:
+        state, strategy = self.state, self.driver.strategy
+        updated = state.started and (state.n_evals > state.batch.n_told)
+        population = strategy.population() if self.driver.whole else None
         return Generation(
             **{name: array.copy() for name, array in vars(points).items()},
-            violation=record.assess(points).violation,
-            n_evals=record.n_evals,
+            violation=state.assess(points).violation,
+            n_evals=state.n_evals,
             population=None if population is None else self.task.domain.to_rows(population),
-            statistics=strategy.statistics() if updated and self.turns.whole else {},
+            statistics=strategy.statistics() if updated and self.driver.whole else {},
         )
 
     def halt(self, reason: str) -> None:
-        self.record.halted_by, self.turns.changed = self.record.halted_by or reason, True
+        self.state.halted_by, self.driver.changed = self.state.halted_by or reason, True
 
     def extend(self, evaluations: int) -> None:
-        record, turns = self.record, self.turns
-        if turns.strategy.stop_reason or record.halted_by == "stalled":
-            turns.restart()
-        target = None if record.halted_by == "target" else record.target
-        record.change(budget=record.budget + evaluations, target=target, halted_by=None)
-        if record.stop_reason == "patience":
-            record.last_gain = record.n_asked
-        turns.changed = True
-        turns.look_ahead()
+        state, driver = self.state, self.driver
+        if driver.strategy.stop_reason or state.halted_by == "stalled":
+            driver.restart()
+        target = None if state.halted_by == "target" else state.target
+        state.change(budget=state.budget + evaluations, target=target, halted_by=None)
+        if state.stop_reason == "patience":
+            state.last_gain = state.n_asked
+        driver.changed = True
+        driver.look_ahead()
 
     def extend_trace(self, trace: Trace) -> None:
         """Add what `trace` lacks of the open batch, leaving out the points that are pending."""
-        record, batch = self.record, self.record.batch
-        if missing := record.n_evals - trace.n_evals:
+        state, batch = self.state, self.state.batch
+        if missing := state.n_evals - trace.n_evals:
             points = batch.points if batch.complete else batch.points[batch.told]
             self.add_to_trace(trace, points[max(len(points) - missing, 0) :])
 
-    def add_to_trace(self, trace: Trace, points: Points) -> None:
-        f = -points.f if self.record.maximize else points.f
-        trace.add(points.x, f, self.record.assess(points).violation)
+    def add_to_trace(self, trace: Trace, points: Observations) -> None:
+        f = -points.f if self.state.maximize else points.f
+        trace.add(points.x, f, self.state.assess(points).violation)
 
     def result(self) -> Result:
-        record, best = self.record, self.record.best
-        stop_reason = record.stop_reason if record.settled else None
+        state, best = self.state, self.state.best
+        stop_reason = state.stop_reason if state.settled else None
         return Result(
             x=best.point.x[0].copy() if best else None,
-            params=record.space.decode(best.point.x[0]) if best else None,
+            params=state.space.decode(best.point.x[0]) if best else None,
             f=float(best.point.f[0]) if best else math.nan,
-            g=best.point.g[0].copy() if best else np.full(record.n_ineq, np.nan),
-            h=best.point.h[0].copy() if best else np.full(record.n_eq, np.nan),
+            g=best.point.g[0].copy() if best else np.full(state.n_ineq, np.nan),
+            h=best.point.h[0].copy() if best else np.full(state.n_eq, np.nan),
             violation=best.rank[0] if best else math.inf,
             feasible=best is not None and best.rank[0] == 0,
-            n_evals=record.n_evals,
-            n_failed=record.n_failed,
+            n_evals=state.n_evals,
+            n_failed=state.n_failed,
             stop_reason="all_failed" if stop_reason == "budget" and not best else stop_reason,
-            seed=record.seed,
-            eq_tol=record.eq_tol,
+            seed=state.seed,
+            eq_tol=state.eq_tol,
         )
 
 

@@ -15,7 +15,7 @@ from cea_interop.core.problem import Problem, evaluate_batch
 from cea_interop.core.result import Batch, Generation, Result
 from cea_interop.running.ledger import Ledger, Told
 from cea_interop.running.observers import Observer, asks_to_stop, checked_observers
-from cea_interop.running.settings import Settings, checked_results, new_record, stated_problem
+from cea_interop.running.settings import Settings, checked_results, new_state, stated_problem
 from cea_interop.space.requirements import Requirement, listed
 from cea_interop.space.space import Space, SpaceLike
 from cea_interop.storage.atomic import PathLike, write_atomically
@@ -96,30 +96,30 @@ class Optimizer:
         observers: Iterable[Observer],
     ) -> None:
         settings = settings.for_problem(problem)
-        record = new_record(problem, settings, workers)
-        start_points = settings.start_points(record)
+        state = new_state(problem, settings, workers)
+        start_points = settings.start_points(state)
         self.observers = checked_observers(observers)
-        self._ledger = Ledger(record)
+        self._ledger = Ledger(state)
         self._log: RunLog | None = None
         if log is not None:
-            logged, info = LoggedProblem.of(problem), options_text(record.options)
-            self._log = RunLog(log, logged, record.algorithm, info, record.seed)
+            logged, info = LoggedProblem.of(problem), options_text(state.options)
+            self._log = RunLog(log, logged, state.algorithm, info, state.seed)
             self._log.check_writable()
         self._log_watched = False
         self._ledger.begin(*start_points)
 
     @property
     def space(self) -> Space:
-        return self._ledger.record.space
+        return self._ledger.state.space
 
     @property
     def budget(self) -> int:
-        return self._ledger.record.budget
+        return self._ledger.state.budget
 
     @property
     def done(self) -> bool:
         """Whether the run has ended and no result is outstanding."""
-        return self._ledger.record.done
+        return self._ledger.state.done
 
     @property
     def pending(self) -> Batch:
@@ -136,7 +136,7 @@ class Optimizer:
         None are left while the rest of a batch is pending, unless the run is asynchronous.
         """
         most = None if k is None else whole_number(k, "k")
-        if self._ledger.record.batch.complete:  # an interrupt may have cut the last tell short
+        if self._ledger.state.batch.complete:  # an interrupt may have cut the last tell short
             self._settle(None)
         return self._ledger.ask(most)
 
@@ -149,8 +149,8 @@ class Optimizer:
 
         A point outside the space is data for `auto`'s models, and never the result.
         """
-        results = checked_results(self._ledger.record, x, f, g, h)
-        if self._ledger.record.batch.complete:
+        results = checked_results(self._ledger.state, x, f, g, h)
+        if self._ledger.state.batch.complete:
             self._settle(None)
         self._ledger.add(*results)
         self._settle(None)
@@ -165,18 +165,18 @@ class Optimizer:
 
     def _settle(self, told: Told | None) -> None:
         """Move on, then inform: a failing log or observer leaves the run whole."""
-        ledger, record = self._ledger, self._ledger.record
+        ledger, state = self._ledger, self._ledger.state
         if self._log is None:
             ledger.advance(told, self._inform if self.observers else None)
             return
-        if told and ledger.turns.asynchronous:
+        if told and ledger.driver.asynchronous:
             ledger.add_to_trace(self._log.trace, told[0])
-        elif record.settled:
+        elif state.settled:
             ledger.extend_trace(self._log.trace)
         try:
             ledger.advance(told, self._inform if self.observers else None)
         finally:
-            self._write_log(now=record.done, ended=record.done)
+            self._write_log(now=state.done, ended=state.done)
 
     def _inform(self, generation: Generation) -> None:
         for observer in self.observers:
@@ -204,12 +204,12 @@ class Optimizer:
     def load(cls, path: PathLike, *, requires: Iterable[Requirement] = ()) -> Self:
         """`requires` gives the run's functions again. Its formulas are in the file."""
         saved = decode_checkpoint(Path(path).read_bytes(), str(path))
-        saved.record.requirements.give_again(listed(requires))
-        saved.record.requirements.check_complete()
+        saved.state.requirements.give_again(listed(requires))
+        saved.state.requirements.check_complete()
         optimizer = cls.__new__(cls)
-        optimizer._ledger = Ledger(saved.record, saved)
+        optimizer._ledger = Ledger(saved.state, saved)
         optimizer._log = RunLog.from_tree(saved.log, Path(path).parent) if saved.log else None
-        optimizer._ledger.turns.recover()
+        optimizer._ledger.driver.recover()
         optimizer.observers, optimizer._log_watched = [], False
         return optimizer
 
@@ -221,10 +221,8 @@ class Optimizer:
         return copy.deepcopy(self)
 
     def __repr__(self) -> str:
-        record = self._ledger.record
-        return (
-            f"<Optimizer {record.algorithm!r}: {record.n_evals:,} of {record.budget:,} evaluated>"
-        )
+        state = self._ledger.state
+        return f"<Optimizer {state.algorithm!r}: {state.n_evals:,} of {state.budget:,} evaluated>"
 
 
 def optimizer_for(

@@ -14,7 +14,7 @@ import numpy as np
 from cea_interop.algorithms.registry import DEFAULT_ALGORITHM, find_strategy
 from cea_interop.common.checks import finite_number, whole_number
 from cea_interop.core.problem import Problem, evaluated_elsewhere, states_eq_tol
-from cea_interop.core.run_state import OpenBatch, Points, Record
+from cea_interop.core.run_state import Observations, OpenBatch, RunState
 from cea_interop.core.strategy import ArchiveStrategy
 from cea_interop.goals.evaluations import checked_values
 from cea_interop.numerics.arrays import Bools, Floats
@@ -22,7 +22,7 @@ from cea_interop.running.drivers.search_box_policy import FIRST_HALVINGS
 from cea_interop.space.domain import Domain
 from cea_interop.space.printed_axis import Precision
 from cea_interop.space.requirements import Requirements, listed
-from cea_interop.space.search_box import Frame
+from cea_interop.space.search_box import SearchBox
 from cea_interop.space.space import Space, SpaceLike, as_rows, checked_rows
 
 _DEFAULT_BUDGET_PER_VARIABLE = 10_000
@@ -73,10 +73,10 @@ class Settings:
             found["asynchronous"] = bool(self.asynchronous)
         return found
 
-    def start_points(self, record: Record | Problem) -> tuple[Floats, Values | None]:
-        rows = checked_rows(record.space, [] if self.x0 is None else self.x0, "x0")
+    def start_points(self, state: RunState | Problem) -> tuple[Floats, Values | None]:
+        rows = checked_rows(state.space, [] if self.x0 is None else self.x0, "x0")
         for at, precision in (self.precisions or {}).items():
-            variable = record.space.variables[at]
+            variable = state.space.variables[at]
             ends = precision.inwards(variable.lower, variable.upper)
             rows[:, at] = precision.rounded(rows[:, at]).clip(*ends)
         values = self.f0, self.g0, self.h0
@@ -85,15 +85,15 @@ class Settings:
         if self.x0 is None or self.f0 is None:
             raise ValueError("f0, g0 and h0 are the values of x0: give x0 and f0 with them")
         try:
-            return rows, checked_values(len(rows), record.n_ineq, record.n_eq, *values)
+            return rows, checked_values(len(rows), state.n_ineq, state.n_eq, *values)
         except ValueError as error:
             raise ValueError(f"the values of x0 (f0, g0, h0) do not fit: {error}") from None
 
 
-def checked_results(record: Record, x: Any, f: Any, g: Any, h: Any) -> tuple[Floats, *Values]:
+def checked_results(state: RunState, x: Any, f: Any, g: Any, h: Any) -> tuple[Floats, *Values]:
     """The arguments of `add`."""
-    rows = as_rows(record.space, x, "x")
-    return rows, *checked_values(len(rows), record.n_ineq, record.n_eq, f, g, h)
+    rows = as_rows(state.space, x, "x")
+    return rows, *checked_values(len(rows), state.n_ineq, state.n_eq, f, g, h)
 
 
 def deadline_after(time_limit: Any) -> float:
@@ -145,9 +145,9 @@ def checked_options(algorithm: str, options: Any, batch_size: int | None) -> dic
     return {name: getattr(parsed, name) for name in given}
 
 
-def new_record(
+def new_state(
     problem: Problem, settings: Settings, workers: int = 1, tight: Bools | None = None
-) -> Record:
+) -> RunState:
     """Unless it is stated, `batch_size` is one that keeps the workers busy."""
     algorithm = DEFAULT_ALGORITHM if settings.algorithm is None else settings.algorithm
     batch_size, stated, seed = settings.batch_size, settings.checked(), settings.seed
@@ -156,17 +156,17 @@ def new_record(
         batch_size = workers
     adaptive = issubclass(find_strategy(algorithm), ArchiveStrategy)
     starts = settings.start_points(problem)[0]
-    frame = Frame.around(problem.space, starts, narrows=adaptive)
-    frame.precisions = settings.precisions or {}
+    box = SearchBox.around(problem.space, starts, narrows=adaptive)
+    box.precisions = settings.precisions or {}
     if tight is None:
         tight = np.full(problem.n_eq, not states_eq_tol(problem))
-    frame.halvings = FIRST_HALVINGS if adaptive and tight.any() else 0
+    box.halvings = FIRST_HALVINGS if adaptive and tight.any() else 0
     requirements = Requirements(problem.space, problem.requires)
     if requirements.functions:
-        centre = Domain(problem.space, frame)
+        centre = Domain(problem.space, box)
         requirements.measure(centre.to_rows((centre.lower + centre.width / 2)[None])[0])
-    none = Points.blank(0, np.empty((0, len(problem.space))), problem.n_ineq, problem.n_eq)
-    return Record(
+    none = Observations.blank(0, np.empty((0, len(problem.space))), problem.n_ineq, problem.n_eq)
+    return RunState(
         space=problem.space,
         n_ineq=problem.n_ineq,
         n_eq=problem.n_eq,
@@ -181,7 +181,7 @@ def new_record(
         stated=stated,
         batch=OpenBatch.of(none),
         known=none,
-        frame=frame,
+        box=box,
         requirements=requirements,
         tight=tight,
         patience=stated.get("patience"),

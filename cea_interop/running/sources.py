@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 import numpy as np
 
 from cea_interop.core.result import Batch
-from cea_interop.running.drivers.archive_driver import ArchiveTurns
+from cea_interop.running.drivers.archive_driver import ArchiveDriver
 from cea_interop.running.ledger import Ledger
 from cea_interop.running.optimizer import Optimizer, ledger_of
 from cea_interop.running.studies.shared_ledger import SharedLedger
@@ -17,12 +17,12 @@ _SECONDS_BEFORE_WARNING = 3.0
 
 
 def _advice(ledger: Ledger, option: str) -> str | None:
-    if ledger.record.stop_reason:
+    if ledger.state.stop_reason:
         return None
-    if isinstance(ledger.turns, ArchiveTurns):
+    if isinstance(ledger.driver, ArchiveDriver):
         return f"With {option}, a free worker gets a new point at once"
     return (
-        f"{ledger.record.algorithm!r} needs whole generations: choose a larger population, or "
+        f"{ledger.state.algorithm!r} needs whole generations: choose a larger population, or "
         f"'auto' with {option}"
     )
 
@@ -30,7 +30,7 @@ def _advice(ledger: Ledger, option: str) -> str | None:
 class OptimizerSource:
     def __init__(self, optimizer: Optimizer, n_ineq: int) -> None:
         self._optimizer, self._n_ineq = optimizer, n_ineq
-        self.asynchronous = ledger_of(optimizer).turns.asynchronous
+        self.asynchronous = ledger_of(optimizer).driver.asynchronous
 
     def take(self, most: int | None, *, idle: bool) -> Batch | None:
         if self._optimizer.done:
@@ -58,7 +58,7 @@ class StudySource:
         self._warn_at: float | None = None
         self._warned = False
         with study.view() as ledger:
-            self.asynchronous = ledger.turns.asynchronous
+            self.asynchronous = ledger.driver.asynchronous
 
     def advice(self) -> str | None:
         with self.study.view() as ledger:
@@ -72,7 +72,7 @@ class StudySource:
             self._warn_at = None
             return batch
         with self.study.view() as ledger:
-            if ledger.record.done:
+            if ledger.state.done:
                 return None
         self._explain_waiting()
         return batch

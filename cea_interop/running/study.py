@@ -94,7 +94,7 @@ class Study:
     def done(self) -> bool:
         """Whether the run has ended and no result is outstanding."""
         with self._shared.view() as ledger:
-            return ledger.record.done
+            return ledger.state.done
 
     @property
     def pending(self) -> Batch:
@@ -123,7 +123,7 @@ class Study:
     def add(self, x: Any, f: Any, g: Any = None, h: Any = None) -> None:
         """As `Optimizer.add`, and on the disk when it returns."""
         with self._shared.view() as ledger:
-            rows, *values = checked_results(ledger.record, x, f, g, h)
+            rows, *values = checked_results(ledger.state, x, f, g, h)
         self._shared.add(rows, fgh=np.column_stack(values))
 
     def fail(self, ids: Any) -> None:

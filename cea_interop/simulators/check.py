@@ -13,8 +13,8 @@ from typing import Any
 from cea_interop.common.display import Lines, aligned
 from cea_interop.numerics.arrays import Floats
 from cea_interop.running.ledger import Ledger
-from cea_interop.running.settings import new_record
-from cea_interop.simulators.execution.attempt import Finding, Simulation
+from cea_interop.running.settings import new_state
+from cea_interop.simulators.execution.attempt import RunResult, Simulation
 from cea_interop.simulators.execution.process_groups import ProcessGroups
 from cea_interop.simulators.outputs.run_texts import last_words, printable
 from cea_interop.simulators.spec.inputs import precisions, warn_of_unused_variables
@@ -38,26 +38,26 @@ def check(spec: Spec, show: Callable[[str], object]) -> bool:
     show(_section("Command", _command_lines(simulator, values)))
     folder, began = Path(tempfile.mkdtemp(prefix="cea-check-")), time.monotonic()
     simulation = Simulation(simulator, spec.space, spec.goals, ProcessGroups("check"))
-    finding = simulation.attempt(folder, 0, x)
-    if finding.readings:
-        show(_section("Outputs", _output_lines(spec, finding)))
-    if finding.failure:
-        show(f"The run FAILED: {finding.failure}{last_words(folder)}\nIts files are in {folder}")
+    result = simulation.attempt(folder, 0, x)
+    if result.readings:
+        show(_section("Outputs", _output_lines(spec, result)))
+    if result.failure:
+        show(f"The run FAILED: {result.failure}{last_words(folder)}\nIts files are in {folder}")
         return False
     shutil.rmtree(folder, ignore_errors=True)
-    show(_section("Objective and constraints", _goal_lines(spec, x, finding)))
+    show(_section("Objective and constraints", _goal_lines(spec, x, result)))
     show(f"The run worked, in {time.monotonic() - began:.3g} s.")
     return True
 
 
 def _point(spec: Spec, simulator: SimulatorSpec) -> Floats:
     settings = dataclasses.replace(spec.settings, precisions=precisions(spec, simulator))
-    ledger = Ledger(record := new_record(spec.problem, settings, tight=spec.goals.tight))
-    x0, _ = settings.start_points(record)
+    ledger = Ledger(state := new_state(spec.problem, settings, tight=spec.goals.tight))
+    x0, _ = settings.start_points(state)
     ledger.begin(x0, None)
     domain = ledger.task.domain
     rows = (
-        record.batch.waiting if len(x0) else domain.to_rows((domain.lower + domain.width / 2)[None])
+        state.batch.waiting if len(x0) else domain.to_rows((domain.lower + domain.width / 2)[None])
     )
     x: Floats = rows[0]
     return x
@@ -87,20 +87,20 @@ def _command_lines(simulator: SimulatorSpec, values: dict[str, Any]) -> Lines:
     return lines
 
 
-def _output_lines(spec: Spec, finding: Finding) -> Lines:
+def _output_lines(spec: Spec, result: RunResult) -> Lines:
     lines = [
         (
             f"{name} = {found.value:.15g} {spec.goals.units.get(name, '')}",
             f"{found.file}, line {found.line_number}: {found.line.strip():.120}",
         )
-        for name, found in finding.readings.items()
+        for name, found in result.readings.items()
     ]
-    return lines + [(name, "not found") for name in spec.goals.kept if name not in finding.readings]
+    return lines + [(name, "not found") for name in spec.goals.kept if name not in result.readings]
 
 
-def _goal_lines(spec: Spec, x: Floats, finding: Finding) -> Lines:
+def _goal_lines(spec: Spec, x: Floats, result: RunResult) -> Lines:
     goals = spec.goals
-    values = {k: v.item() for k, v in goals.quantities(x[None], finding.outputs[None]).items()}
+    values = {k: v.item() for k, v in goals.quantities(x[None], result.outputs[None]).items()}
     direction = "maximize" if spec.maximize else "minimize"
     lines = [(f"{direction} {goals.objective}", f"{values[goals.objective]:.8g}")]
     for constraint in goals.constraints:

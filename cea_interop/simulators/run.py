@@ -105,7 +105,7 @@ def _end_everywhere(pool: Pool, run: str) -> None:
 def _note_best(study: SharedLedger, task: CommandTask, folders: RunFolders) -> None:
     kept = folders.kept_while_best()  # first, so that each is pending or judged in what follows
     with study.view() as ledger:
-        best, pending = ledger.record.best, ledger.pending().ids
+        best, pending = ledger.state.best, ledger.pending().ids
     if best is not None:
         task.bar = best.rank[:2]
     for candidate, names in kept.items():

@@ -11,7 +11,7 @@ from cea_interop.space.elimination import eliminate
 from cea_interop.space.printed_axis import Printed
 from cea_interop.space.region import Region
 from cea_interop.space.requirements import Requirements
-from cea_interop.space.search_box import Frame
+from cea_interop.space.search_box import SearchBox
 from cea_interop.space.space import Space, axes_of
 from cea_interop.space.variables import LARGEST_BOUND, Categorical, Real
 
@@ -45,12 +45,12 @@ class Domain:
     """
 
     def __init__(
-        self, space: Space, frame: Frame | None = None, requirements: Requirements | None = None
+        self, space: Space, box: SearchBox | None = None, requirements: Requirements | None = None
     ) -> None:
-        frame = frame or Frame.whole(space)
+        box = box or SearchBox.whole(space)
         axes, free = axes_of(space), space.lower < space.upper
         self._printed = {}
-        for at, precision in frame.precisions.items():
+        for at, precision in box.precisions.items():
             if isinstance(variable := space.variables[at], Real) and free[at] and not variable.step:
                 axes[at] = self._printed[at] = Printed(variable, axes.get(at), precision)
         on_grid = [at for at, axis in axes.items() if axis.on_grid]
@@ -83,22 +83,22 @@ class Domain:
         self._uneven = {at: axis for at, axis in own.items() if not axis.counts_steps}
         self._is_space = n == len(space) and not self._axes
         self._requirements = requirements
-        self.set_frame(frame)
+        self.set_box(box)
 
-    def set_frame(self, frame: Frame) -> None:
-        ends = self.from_rows(frame.ends).clip(*self.extremes)
+    def set_box(self, box: SearchBox) -> None:
+        ends = self.from_rows(box.ends).clip(*self.extremes)
         ends[:, self.counts_steps] = np.rint(ends[:, self.counts_steps])
         self.lower, self.upper = ends[0] - 0.5 * self.discrete, ends[1] + 0.5 * self.discrete
         self.width = self.upper - self.lower
         self.ends = ends.copy()
-        at_bound = (ends == self.extremes) & ~self.on_grid & ~frame.exact[:, self.columns]
+        at_bound = (ends == self.extremes) & ~self.on_grid & ~box.exact[:, self.columns]
         ends += at_bound * INSET * self.width * [[1], [-1]]
         for at, axis in self._uneven.items():
             ends[:, at] = axis.snap(ends[:, at])
         self.first, self.last, self._limits = ends[0].copy(), ends[1].copy(), ends.tobytes()
         self.region = None
         if self._requirements:
-            self.region = Region(self, self._requirements, self.from_rows(frame.starts))
+            self.region = Region(self, self._requirements, self.from_rows(box.starts))
 
     @functools.cached_property
     def n_valid(self) -> int:

@@ -16,7 +16,7 @@ _STAND_IN = 1e9  # bounds this far on both sides of zero stand in for none, even
 
 
 @dataclass
-class Frame:
+class SearchBox:
     """A working box in the user's units, and a working tolerance of equalities.
 
     `ends` (2, d) is finite, and narrower than the space where that is open or far too wide. A real
@@ -35,7 +35,7 @@ class Frame:
     changed_at: int = 0
 
     @classmethod
-    def whole(cls, space: Space) -> "Frame":
+    def whole(cls, space: Space) -> "SearchBox":
         """All of a closed space, with its bounds."""
         return cls(
             np.array([space.lower, space.upper]),
@@ -44,7 +44,7 @@ class Frame:
         )
 
     @classmethod
-    def around(cls, space: Space, starts: Floats, *, narrows: bool) -> "Frame":
+    def around(cls, space: Space, starts: Floats, *, narrows: bool) -> "SearchBox":
         """For a new run. If it `narrows`, also bounds that are only wide give way to the start."""
         ends = np.array([space.lower, space.upper])
         for at, variable in enumerate(space.variables):

@@ -13,9 +13,9 @@ from typing import Any
 from cea_interop.common.plain_data import PlainData, class_key
 from cea_interop.common.version import __version__
 from cea_interop.core.archive import Archive
-from cea_interop.core.run_state import Record
+from cea_interop.core.run_state import RunState
 from cea_interop.core.strategy import Strategy, Task
-from cea_interop.storage import record_tree
+from cea_interop.storage import state_tree
 from cea_interop.storage.fingerprints import fingerprint, names_used
 from cea_interop.storage.packing import pack, unpack
 
@@ -30,12 +30,12 @@ _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, 
 class Checkpoint:
     """A checkpoint as read. Format 1 has no `fingerprints`."""
 
-    record: Record
-    archive: record_tree.ArchiveRows | None
+    state: RunState
+    archive: state_tree.ArchiveRows | None
     log: dict[str, Any] | None
     state_version: int | None
     fingerprints: dict[str, str] | None
-    state: tuple[bytes, bytes]
+    strategy_state: tuple[bytes, bytes]
 
     def strategy(self, new: Strategy) -> Strategy | None:
         """The saved strategy, or None if it does not fit the code that has made `new`."""
@@ -43,7 +43,7 @@ class Checkpoint:
             return None
         objects: list[PlainData] = []
         try:
-            strategy = unpack(*self.state, _outside(new.task), objects)
+            strategy = unpack(*self.strategy_state, _outside(new.task), objects)
         except _MALFORMED:
             return None
         if type(strategy) is not type(new) or vars(new).keys() - vars(strategy).keys():
@@ -66,13 +66,13 @@ def _fingerprints(objects: list[PlainData]) -> dict[str, str]:
 
 
 def encode_checkpoint(
-    record: Record, log: dict[str, Any] | None, strategy: Strategy | None, archive: Archive | None
+    state: RunState, log: dict[str, Any] | None, strategy: Strategy | None, archive: Archive | None
 ) -> bytes:
     """Without a `strategy`, the run will start again from its recorded points."""
     objects: list[PlainData] = []
-    state = pack(strategy, _outside(strategy.task) if strategy else {}, objects)
-    tree = record_tree.record_tree(record)
-    tree |= {"log": log, "archive": None if archive is None else record_tree.archive_tree(archive)}
+    packed = pack(strategy, _outside(strategy.task) if strategy else {}, objects)
+    tree = state_tree.state_tree(state)
+    tree |= {"log": log, "archive": None if archive is None else state_tree.archive_tree(archive)}
     header = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -82,7 +82,7 @@ def encode_checkpoint(
     }
     members = {"header.json": json.dumps(header).encode()}
     members["record.json"], members["record.bin"] = pack(tree, {})
-    members["state.json"], members["state.bin"] = state
+    members["state.json"], members["state.bin"] = packed
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as file:
         for name, content in members.items():
@@ -111,12 +111,12 @@ def decode_checkpoint(content: bytes, source: str) -> Checkpoint:
 def _read(file: zipfile.ZipFile, header: dict[str, Any]) -> Checkpoint:
     tree = unpack(file.read("record.json"), file.read("record.bin"), {})
     if header["format_version"] == 1:
-        tree = record_tree.from_format_1(tree)
+        tree = state_tree.from_format_1(tree)
     return Checkpoint(
-        record=record_tree.read_record(tree),
-        archive=record_tree.read_archive(tree["archive"]) if tree.get("archive") else None,
+        state=state_tree.read_state(tree),
+        archive=state_tree.read_archive(tree["archive"]) if tree.get("archive") else None,
         log=tree["log"],
         state_version=header["state_version"],
         fingerprints=header.get("fingerprints"),
-        state=(file.read("state.json"), file.read("state.bin")),
+        strategy_state=(file.read("state.json"), file.read("state.bin")),
     )

@@ -15,15 +15,15 @@ from pathlib import Path, PurePath
 from typing import Literal
 from urllib.parse import quote
 
-from cea_interop.storage.study_tables import APPLICATION_ID, FORMAT_VERSION, Tables
+from cea_interop.storage.study_tables import APPLICATION_ID, FORMAT_VERSION, StudyTables
 
 _SQLITE_MARK = b"SQLite format 3\0"
 _SECONDS_TO_WAIT = 600
 
 # Closing any descriptor of a file drops all of this process's locks on it, so threads take turns.
-_turns: dict[Path, threading.RLock] = {}
+_thread_locks: dict[Path, threading.RLock] = {}
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_turns.clear)
+    os.register_at_fork(after_in_child=_thread_locks.clear)
 
 
 def sqlite_address(path: PurePath, mode: str) -> str:
@@ -33,9 +33,11 @@ def sqlite_address(path: PurePath, mode: str) -> str:
 
 
 @contextmanager
-def transaction(path: Path, mode: Literal["read", "write", "probe", "create"]) -> Iterator[Tables]:
+def transaction(
+    path: Path, mode: Literal["read", "write", "probe", "create"]
+) -> Iterator[StudyTables]:
     """All or nothing, and on the disk when the block has ended. `path` is resolved."""
-    with _turns.setdefault(path, threading.RLock()):
+    with _thread_locks.setdefault(path, threading.RLock()):
         _check_header(path, may_be_new=mode in ("probe", "create"))
         address = sqlite_address(path, "rwc" if mode == "create" else "rw")
         try:
@@ -51,7 +53,7 @@ def transaction(path: Path, mode: Literal["read", "write", "probe", "create"]) -
                     "PRAGMA schema_version",  # takes the lock for reading
                 ):
                     _execute_when_free(connection, statement)
-                yield Tables(connection, path)
+                yield StudyTables(connection, path)
                 _execute_when_free(connection, "COMMIT")
         except sqlite3.Error as error:
             raise _explained(error, path) from None

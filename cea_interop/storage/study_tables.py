@@ -50,7 +50,7 @@ class Candidates:
     notes: list[str | None]
 
 
-class Tables:
+class StudyTables:
     """What can be read and written within one transaction."""
 
     def __init__(self, connection: sqlite3.Connection, path: Path) -> None:

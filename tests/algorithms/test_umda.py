@@ -19,7 +19,7 @@ def known_start(algorithm, budget=80, **options):
 
 
 def model(optimizer):
-    statistics = optimizer._ledger.turns.strategy.statistics()
+    statistics = optimizer._ledger.driver.strategy.statistics()
     return statistics["mean"], statistics["sigma"]
 
 

@@ -111,7 +111,7 @@ class LocalProblem:
         return wildness <= max(_WILD, np.median(wildness[distant]) if distant.any() else 0.0)
 
     def _columns(self, found: dict[str, Floats], limits: list[Limit]) -> Floats:
-        f = found[self._study.goals.objective] * (-1 if self._study.record.maximize else 1)
+        f = found[self._study.goals.objective] * (-1 if self._study.state.maximize else 1)
         return np.column_stack((f, *(limit.excess(found) for limit in limits)))
 
     def _least_noise(self, rows: Rows, found: dict[str, Floats]) -> Floats:

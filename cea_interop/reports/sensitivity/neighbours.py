@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from cea_interop.core.run_state import Record
+from cea_interop.core.run_state import RunState
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.space.variables import Integer, Ordinal, Real, Variable
 
@@ -21,16 +21,16 @@ class Coordinates:
     `grids` has the step of every variable in these coordinates, which is 0 for a plain real.
     """
 
-    def __init__(self, record: Record, centre: Floats) -> None:
-        space, self.centre = record.space, centre
+    def __init__(self, state: RunState, centre: Floats) -> None:
+        space, self.centre = state.space, centre
         bounds = np.array([space.lower, space.upper])
-        ends = np.where(np.isfinite(bounds), bounds, record.frame.ends)
+        ends = np.where(np.isfinite(bounds), bounds, state.box.ends)
         log = np.array([getattr(variable, "log", False) for variable in space.variables])
         ends[:, log] = np.log(ends[:, log])
         widths, varies = ends[1] - ends[0], space.lower < space.upper
         self.ranges: Floats = widths * np.where(log, centre, 1.0)  # dx/ds at the centre
         grids = np.array([*map(_step, space.variables, centre)], dtype=float)
-        for at, precision in record.frame.precisions.items():
+        for at, precision in state.box.precisions.items():
             grids[at] = max(grids[at], 10.0 ** precision.exponent(float(centre[at])))
         grids /= np.where(varies, self.ranges, 1.0)
         smooth = varies & (grids <= _FINE_GRID)

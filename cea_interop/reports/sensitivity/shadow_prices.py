@@ -90,12 +90,12 @@ def estimate_gains(study: Snapshot, limits: Limits) -> Gains:
 def _estimate(study: Snapshot, limits: Limits) -> Gains:
     if not study.feasible:
         raise CannotTellError("No feasible design has been found, so there is none to improve on.")
-    if study.record.requirements.widths:
+    if study.state.requirements.widths:
         raise CannotTellError("The study requires Python functions, which its file does not hold.")
-    coordinates = Coordinates(study.record, study.best.x[0])
+    coordinates = Coordinates(study.state, study.best.x[0])
     if len(fine := coordinates.held[coordinates.grids[coordinates.held] < _LONGEST_MOVE]):
         raise CannotTellError(
-            f"The steps of {study.record.space.names[fine[0]]:.80} are too coarse to give a slope, "
+            f"The steps of {study.state.space.names[fine[0]]:.80} are too coarse to give a slope, "
             "and too fine for it to keep its value when a limit moves."
         )
     if not len(coordinates.free):
@@ -106,7 +106,7 @@ def _estimate(study: Snapshot, limits: Limits) -> Gains:
     if not problem.varies[0]:
         raise CannotTellError("The objective does not change with the continuous variables.")
     at_best = {k: v[0] for k, v in limits.quantities(study.best.x, study.best.outputs).items()}
-    gains = Gains(held=[study.record.space.names[at] for at in coordinates.held])
+    gains = Gains(held=[study.state.space.names[at] for at in coordinates.held])
     near = problem.varies & (problem.values[0] > -_NEAR)
     near[0] = False
     ensemble = _Ensemble(problem, np.flatnonzero(near))

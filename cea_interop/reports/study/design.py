@@ -44,7 +44,7 @@ class Design:
         )
 
     def variables(self) -> Html:
-        space, x = self._study.record.space, self._study.best.x[0]
+        space, x = self._study.state.space, self._study.best.x[0]
         rows = []
         for name, variable, value, place in zip(
             space.names, space.variables, decode_loosely(space, x), x.tolist(), strict=True
@@ -72,7 +72,7 @@ class Design:
         rows = sorted(map(self._margin, self._limits.constraints), key=lambda pair: pair[0])
         header = ["Constraint", ">Value", ">Margin", ">Of the limit", "State"]
         note = "The margin is how far a value may still move before it breaks its limit."
-        if self._study.record.requirements.widths:
+        if self._study.state.requirements.widths:
             note += " The functions that the study requires are not stored, and not listed."
         return join(tag("p", note), table(header, (row for _, row in rows), "status --json"))
 
@@ -86,18 +86,18 @@ class Design:
         excesses = excesses[np.isfinite(excesses)]
         spread = size or (np.median(excesses) if len(excesses) else 0.0)
         if not margin >= 0:
-            rank, state = 0, tag("span.state.bad", "broken")
+            rank, verdict = 0, tag("span.state.bad", "broken")
         elif any(side in self._active for side in sides(item)) or not margin > _AT_LIMIT * spread:
-            rank, state = 1, tag("span.state.tight", "active")
+            rank, verdict = 1, tag("span.state.tight", "active")
         else:
-            rank, state = 2, tag("span.state.good", "met")
+            rank, verdict = 2, tag("span.state.good", "met")
         of_limit = "" if math.isnan(share) else number(100 * share, 3) + "%"
         row = [
             named(stated_text(item)),
             self._amount(item.name),
             self._amount(item.name, margin, 3),
             "< 0.01%" if 0 < share < 1e-4 else of_limit,
-            state,
+            verdict,
         ]
         return (rank, margin if math.isnan(share) else share), row
 
@@ -125,7 +125,7 @@ class Design:
             [named(limit.text), [tag("strong", "No figure. "), reason]]
             for limit, reason in gains.unknown.items()
         ]
-        change = "rises" if self._study.record.maximize else "falls"
+        change = "rises" if self._study.state.maximize else "falls"
         header = [
             "Limit",
             "Relaxed",

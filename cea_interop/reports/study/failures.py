@@ -45,7 +45,7 @@ def failures_section(study: Snapshot) -> Html:
     if not n_failed:
         return tag("p", "No run has failed.")
     summary = f"{n_failed:,} of {counted(total, 'run')} failed ({percent(n_failed / total)})."
-    space, failed = study.record.space, study.sample.failed
+    space, failed = study.state.space, study.sample.failed
     varying = np.flatnonzero(np.ptp(study.sample.x, axis=0) > 0).tolist()
     if failed.all() or not failed.any() or not varying:
         return join(tag("p", summary), _causes(study))
@@ -121,7 +121,7 @@ def _between(low: float, high: float) -> float:
 
 
 def _pattern(study: Snapshot, split: Split) -> Html:
-    space, weights, failed = study.record.space, study.weights, study.sample.failed
+    space, weights, failed = study.state.space, study.weights, study.sample.failed
     name, variable = space.names[split.column], space.variables[split.column]
     if isinstance(variable, Categorical):
         value = named(study.options(split.column)[int(split.value)])
@@ -140,7 +140,7 @@ def _pattern(study: Snapshot, split: Split) -> Html:
 
 
 def _axis(study: Snapshot, column: int) -> tuple[Scale, str, list[Any]]:
-    space = study.record.space
+    space = study.state.space
     name = space.names[column]
     scale = Scale.of_variable(
         space.variables[column], study.sample.x[:, column], study.options(column)

@@ -43,8 +43,8 @@ class Limits:
 
     def __init__(self, study: Snapshot) -> None:
         self._goals = goals = study.goals
-        space, stated = study.record.space, set(goals.requires)
-        texts = [text for text in study.record.requirements.formulas if text not in stated]
+        space, stated = study.state.space, set(goals.requires)
+        texts = [text for text in study.state.requirements.formulas if text not in stated]
         required = [item for text in texts for item in _constraints_of(text)]
         self._required = Goals(space.names, space.names[0], required, goals.units)
         self.constraints = [*goals.constraints, *required]

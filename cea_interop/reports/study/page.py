@@ -54,13 +54,13 @@ def write_report(study: Path, output: Path | None = None) -> Path:
 
 
 def _page(study: Snapshot, file_name: str) -> str:
-    limits, record = Limits(study), study.record
+    limits, state = Limits(study), study.state
     unit = limits.unit(study.goals.objective)
     title = Path(file_name).stem if study.name == "problem" else study.name
     sections = {name: body for name, body in _sections(study, limits, unit).items() if body}
     anchors = {name: name.lower().replace(" ", "-") for name in sections}
     written = time.strftime("%Y-%m-%d %H:%M %Z")
-    facts = f"{record.algorithm:.30}, seed {record.seed}", f"cea-interop {__version__}", written
+    facts = f"{state.algorithm:.30}, seed {state.seed}", f"cea-interop {__version__}", written
     body = tag(
         "main",
         tag("h1", named(title)),
@@ -91,8 +91,8 @@ def _sections(study: Snapshot, limits: Limits, unit: str) -> dict[str, Html | No
 
 
 def _summary(study: Snapshot, unit: str) -> Html:
-    record, results = study.record, study.results
-    direction = "Maximise " if record.maximize else "Minimise "
+    state, results = study.state, study.results
+    direction = "Maximise " if state.maximize else "Minimise "
     value, origin, notice = Html("none yet"), "", None
     if len(study.best):
         value, key = amount(study.best.f[0], unit, 7), int(study.best.ids[0])
@@ -106,14 +106,14 @@ def _summary(study: Snapshot, unit: str) -> Html:
         notice = "Every result so far has failed, or lies outside the bounds or requirements."
     elif not study.feasible:
         notice = "No design meets all constraints. This page shows the one that comes nearest."
-    state = STOP_REASONS.get(record.stop_reason, str(record.stop_reason))
-    details = [state if record.stop_reason else "not finished"]
-    for count, kind in ((record.n_asked - record.n_evals, "pending"), (record.n_added, "added")):
+    reason = STOP_REASONS.get(state.stop_reason, str(state.stop_reason))
+    details = [reason if state.stop_reason else "not finished"]
+    for count, kind in ((state.n_asked - state.n_evals, "pending"), (state.n_added, "added")):
         details += [f"{count:,} {kind}"] * bool(count)
-    budget = tag("span.unit", f" of {record.budget:,}")
+    budget = tag("span.unit", f" of {state.budget:,}")
     tiles = [
         _tile([direction, named(study.goals.objective)], value, origin),
-        _tile("Evaluations", [f"{record.n_evals:,}", budget], ", ".join(details)),
+        _tile("Evaluations", [f"{state.n_evals:,}", budget], ", ".join(details)),
     ]
     for outcome in (State.FEASIBLE, State.FAILED):
         count = int((results.states == outcome).sum())

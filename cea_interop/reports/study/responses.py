@@ -16,7 +16,7 @@ _CLASSES = 6
 
 
 def responses_section(study: Snapshot, limits: Limits, gains: Gains) -> Html | None:
-    space, ran = study.record.space, study.sample[~study.sample.failed]
+    space, ran = study.state.space, study.sample[~study.sample.failed]
     varying = np.flatnonzero(space.lower < space.upper)
     if not len(varying) or not len(ran):
         return None

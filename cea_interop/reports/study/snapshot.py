@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.core.run_state import Record
+from cea_interop.core.run_state import RunState
 from cea_interop.goals.goals import Goals
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.reports.sensitivity.neighbours import Coordinates, shells
 from cea_interop.reports.study.causes import Causes
-from cea_interop.running.studies.history import NOT_JUDGED, as_points
+from cea_interop.running.studies.history import NOT_JUDGED, as_observations
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.space.space import contains
 
@@ -65,7 +65,7 @@ class Snapshot:
 
     name: str
     goals: Goals
-    record: Record
+    state: RunState
     results: Rows
     best: Rows
     sample: Rows
@@ -77,7 +77,7 @@ class Snapshot:
 
     def options(self, column: int) -> list[Any]:
         """Of a categorical variable, by the index that rows hold. Others have none."""
-        name, variable = self.record.space.names[column], self.record.space.variables[column]
+        name, variable = self.state.space.names[column], self.state.space.variables[column]
         return [*getattr(variable, "options", ()), *self.retired.get(name, ())]
 
     @property
@@ -88,25 +88,25 @@ class Snapshot:
 def take_snapshot(study: SharedLedger) -> Snapshot:
     """Results that arrive while it reads are left out, so that all figures agree."""
     with study.view() as ledger:
-        record = ledger.record
-    goals, pending = study.goals, record.batch.points.ids[~record.batch.told]
+        state = ledger.state
+    goals, pending = study.goals, state.batch.points.ids[~state.batch.told]
     widths = len(goals.variables), len(goals.outputs)
     none = Rows(
         *np.empty((2, 0), dtype=np.int64), *np.empty((2, 0)), *(np.empty((0, w)) for w in widths)
     )
     most = min(_SAMPLED_ROWS, _SAMPLED_NUMBERS // sum(widths))
-    coordinates = Coordinates(record, record.best.point.x[0]) if record.best else None
+    coordinates = Coordinates(state, state.best.point.x[0]) if state.best else None
     results, best, near = [_bare(none)], [none], [none]
     successes, failures = _Reservoir(none, most), _Reservoir(none, most)
     causes, filled, n_unjudged = Causes(), Counter[int](), 0
     for page in study.history():
-        values = record.assess(as_points(record, page))
+        values = state.assess(as_observations(state, page))
         states = np.select(
-            [values.failed, ~_allowed(record, page.x), values.feasible],
+            [values.failed, ~_allowed(state, page.x), values.feasible],
             [State.FAILED, State.OUTSIDE, State.FEASIBLE],
             State.INFEASIBLE,
         )
-        known = page.told & (page.ids >= -record.n_added) & (page.ids < record.n_asked)
+        known = page.told & (page.ids >= -state.n_added) & (page.ids < state.n_asked)
         known &= ~np.isin(page.ids, pending)
         unjudged = np.array([(note or "").startswith(NOT_JUDGED) for note in page.notes]) & known
         known &= ~unjudged
@@ -117,8 +117,8 @@ def take_snapshot(study: SharedLedger) -> Snapshot:
         results.append(_bare(rows))
         successes.offer(rows[~rows.failed])
         failures.offer(rows[rows.failed])
-        if record.best and coordinates:
-            best.append(rows[rows.ids == record.best.point.ids[0]])
+        if state.best and coordinates:
+            best.append(rows[rows.ids == state.best.point.ids[0]])
             if coordinates.can_be_modelled:
                 rows = rows[~rows.failed & coordinates.comparable(rows.x)]
                 near.append(rows[_with_room(shells(coordinates.steps(rows.x)), filled)])
@@ -126,7 +126,7 @@ def take_snapshot(study: SharedLedger) -> Snapshot:
     return Snapshot(
         study.label.name,
         goals,
-        record,
+        state,
         Rows.joined(results),
         Rows.joined(best),
         sampled,
@@ -156,9 +156,9 @@ class _Reservoir:
         return self._offered / max(len(self.rows), 1)
 
 
-def _allowed(record: Record, x: Floats) -> Bools:
-    requirements = record.requirements
-    return requirements.met_by(x) if requirements.complete else contains(record.space, x)
+def _allowed(state: RunState, x: Floats) -> Bools:
+    requirements = state.requirements
+    return requirements.met_by(x) if requirements.complete else contains(state.space, x)
 
 
 def _bare(rows: Rows) -> Rows:

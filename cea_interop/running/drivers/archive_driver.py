@@ -3,17 +3,17 @@
 import numpy as np
 
 from cea_interop.core.archive import Archive
-from cea_interop.core.run_state import OpenBatch, Points, Record
+from cea_interop.core.run_state import Observations, OpenBatch, RunState
 from cea_interop.core.strategy import ArchiveStrategy, Task
 from cea_interop.goals.evaluations import Evaluations, assess
 from cea_interop.numerics.arrays import Bools, Floats
-from cea_interop.running.drivers.driver import INTERRUPTED, History, Turns
+from cea_interop.running.drivers.driver import INTERRUPTED, History, StrategyDriver
 from cea_interop.running.drivers.strategy_values import for_archive
-from cea_interop.space.search_box import Frame
+from cea_interop.space.search_box import SearchBox
 from cea_interop.storage.checkpoint import Checkpoint
 
 
-class ArchiveTurns(Turns):
+class ArchiveDriver(StrategyDriver):
     """Proposals wait for `ask`, so that they are made with all that is known by then.
 
     Results are learnt in the order of their ids: those of a batch when it is complete or, in an
@@ -23,27 +23,27 @@ class ArchiveTurns(Turns):
     strategy: ArchiveStrategy
     reviews = 16
 
-    def __init__(self, record: Record, task: Task, saved: Checkpoint | None) -> None:
-        task.eq_tol = record.working_eq_tol
+    def __init__(self, state: RunState, task: Task, saved: Checkpoint | None) -> None:
+        task.eq_tol = state.working_eq_tol
         task.archive = Archive(task.domain, task.n_ineq, task.n_eq)
         if saved and saved.archive:
             task.archive.extend(*saved.archive)
-        super().__init__(record, task, saved)
+        super().__init__(state, task, saved)
 
     @property
     def asynchronous(self) -> bool:  # type: ignore[override]
-        return self.record.asynchronous
+        return self.state.asynchronous
 
     @property
     def _archive(self) -> Archive:
         """A study's is read when it is first needed."""
         archive = self.task.archive
-        archive.note_paid(self.record.n_evals)
-        if self.history is not None and self.record.n_archived and not len(archive):
-            points = self.history.archived(self.record.n_archived)
+        archive.note_paid(self.state.n_evals)
+        if self.history is not None and self.state.n_archived and not len(archive):
+            points = self.history.archived(self.state.n_archived)
             x, inside = (
                 self.task.domain.from_rows(points.x),
-                self.record.requirements.met_by(points.x),
+                self.state.requirements.met_by(points.x),
             )
             archive.extend(x, self._values(points), inside)
         return archive
@@ -64,33 +64,35 @@ class ArchiveTurns(Turns):
     def try_next(self, points: Floats) -> None:
         self.put_first(self.task.domain.to_rows(points))
 
-    def _values(self, points: Points, assessed: Evaluations | None = None) -> Evaluations:
-        values = self.record.assess(points) if assessed is None else assessed
-        return for_archive(self.record, points, values)
+    def _values(self, points: Observations, assessed: Evaluations | None = None) -> Evaluations:
+        values = self.state.assess(points) if assessed is None else assessed
+        return for_archive(self.state, points, values)
 
-    def _set_frame(self, frame: Frame) -> None:
+    def _set_box(self, box: SearchBox) -> None:
         """The archive's values follow the frame."""
-        record, values, before = self.record, self._archive.values, self.record.frame
-        if before.guided and not frame.guided:
+        state, values, before = self.state, self._archive.values, self.state.box
+        if before.guided and not box.guided:
             values.f[values.f == values.violation] = np.inf
-        factors = np.where(record.tight, 1.0, 2.0 ** (before.halvings - frame.halvings))
-        changed = (before.guided, before.halvings) != (frame.guided, frame.halvings)
-        super()._set_frame(frame)
+        factors = np.where(state.tight, 1.0, 2.0 ** (before.halvings - box.halvings))
+        changed = (before.guided, before.halvings) != (box.guided, box.halvings)
+        super()._set_box(box)
         if changed:
-            self.task.eq_tol = record.working_eq_tol
+            self.task.eq_tol = state.working_eq_tol
             values[:] = assess(values.f, values.g, values.h * factors, self.task.eq_tol)
 
-    def _review_guidance(self, points: Points) -> None:
+    def _review_guidance(self, points: Observations) -> None:
         """Constraints guide the search from the first point that has them until one has f too."""
-        record = self.record
-        if record.frame.guided:
-            if record.best is not None:
-                self.reframe(guided=False)
-        elif record.best is None and record.n_ineq + record.n_eq:
-            partial = assess(np.zeros(len(points)), points.g, points.h, record.eq_tol)
-            record.frame.guided = bool((~partial.failed & ~partial.feasible).any())
+        state = self.state
+        if state.box.guided:
+            if state.best is not None:
+                self.change_box(guided=False)
+        elif state.best is None and state.n_ineq + state.n_eq:
+            partial = assess(np.zeros(len(points)), points.g, points.h, state.eq_tol)
+            state.box.guided = bool((~partial.failed & ~partial.feasible).any())
 
-    def _keep(self, points: Points, values: Evaluations, inside: Bools | bool = True) -> Floats:
+    def _keep(
+        self, points: Observations, values: Evaluations, inside: Bools | bool = True
+    ) -> Floats:
         """Put into the archive those that it lacks. Returns all, in the domain's coordinates."""
         x, archive, ids = self.task.domain.from_rows(points.x), self._archive, points.ids
         archive.set_pending(x[:0])
@@ -99,30 +101,30 @@ class ArchiveTurns(Turns):
         else:
             archive.extend(x[new], values[new], np.broadcast_to(inside, len(x))[new])
             ids = ids[new]
-        self.record.n_archived = len(archive)
+        self.state.n_archived = len(archive)
         if self.history is not None:
             self.history.note_archived(ids)
         return x
 
     def _prepare_restart(self, history: History | None) -> None:
-        record, best = self.record, self.record.best
-        known = record.known.join(best.point) if best else record.known
+        state, best = self.state, self.state.best
+        known = state.known.join(best.point) if best else state.known
         self._keep(known, self._values(known))
-        record.change(known=known[:0], started=False)
+        state.change(known=known[:0], started=False)
 
     def _ensure_started(self) -> None:
         archive = self._archive
-        if not self.record.started:
+        if not self.state.started:
             if (rows := np.flatnonzero(archive.inside)).size:
                 self.strategy.learn(archive.x[rows], archive.values[rows])
-            self.record.started = True
+            self.state.started = True
 
     def update(self, values: Evaluations | None) -> None:
         self._guarded(self._learn_told, values)
 
     def _learn_told(self, values: Evaluations | None) -> None:
-        record, batch = self.record, self.record.batch
-        if batch.n_told and (record.best is None or record.frame.guided):
+        state, batch = self.state, self.state.batch
+        if batch.n_told and (state.best is None or state.box.guided):
             self._review_guidance(batch.points[batch.told])
             self._lost = INTERRUPTED
         self._ensure_started()
@@ -134,25 +136,25 @@ class ArchiveTurns(Turns):
             rest.n_handed_out = batch.n_handed_out - batch.n_told
         values = self._values(points, values)
         x = self._keep(points, values)
-        record.batch, self._untried = rest, False
+        state.batch, self._untried = rest, False
         self._note_pending()
         self.strategy.learn(x, values)
 
     def _note_pending(self) -> None:
-        rows, archive = self.record.batch.points.x, self._archive
+        rows, archive = self.state.batch.points.x, self._archive
         archive.set_pending(self.task.domain.from_rows(rows) if len(rows) else rows)
-        self.record.exhausted = archive.exhausted
+        self.state.exhausted = archive.exhausted
 
     def look_ahead(self) -> None:
         """Nothing: whether the space is exhausted is known from the last proposal."""
 
     def supply(self, most: int | None) -> None:
-        record, batch, size = self.record, self.record.batch, self.strategy.batch_size
-        if record.stop_reason or record.exhausted or most == 0:
+        state, batch, size = self.state, self.state.batch, self.strategy.batch_size
+        if state.stop_reason or state.exhausted or most == 0:
             return
-        if record.asynchronous:
+        if state.asynchronous:
             wanted, n_waiting = most or size, len(batch.waiting)
-            count = wanted and min(wanted, record.budget - record.n_asked) - n_waiting
+            count = wanted and min(wanted, state.budget - state.n_asked) - n_waiting
         else:  # start points are made up to a whole batch
             n_waiting = len(batch)
             count = 0 if batch.n_handed_out else size and (-n_waiting % size if n_waiting else size)
@@ -160,20 +162,20 @@ class ArchiveTurns(Turns):
             self._guarded(self._propose, count)
 
     def _propose(self, count: int | None) -> None:
-        record = self.record
+        state = self.state
         self._learn_told(None)
         self._note_pending()
         rows = self._checked_rows(self.strategy.propose_more(count))
-        waiting = record.batch.waiting
-        record.change(
-            batch=record.with_waiting(np.concatenate((waiting, rows)) if len(waiting) else rows),
+        waiting = state.batch.waiting
+        state.change(
+            batch=state.with_waiting(np.concatenate((waiting, rows)) if len(waiting) else rows),
             exhausted=self.task.archive.exhausted,
         )
-        if not len(record.batch) and not record.exhausted:
-            record.halted_by = "stalled"
+        if not len(state.batch) and not state.exhausted:
+            state.halted_by = "stalled"
 
-    def add(self, points: Points, inside: Bools, *, leads: bool) -> None:
-        record, domain = self.record, self.task.domain
+    def add(self, points: Observations, inside: Bools, *, leads: bool) -> None:
+        state, domain = self.state, self.task.domain
         usable = domain.describes(points.x)  # the others say nothing about this space
         points, inside = points[usable], inside[usable]
 
@@ -181,20 +183,20 @@ class ArchiveTurns(Turns):
             self._review_guidance(points[inside])
             self._lost, values = INTERRUPTED, self._values(points)
             x = self._keep(points, values, inside)
-            waiting = record.batch.waiting
+            waiting = state.batch.waiting
             known = self._archive.is_evaluated(domain.from_rows(waiting))
-            record.batch = record.with_waiting(waiting[~known])
+            state.batch = state.with_waiting(waiting[~known])
             self._note_pending()
-            if record.started and inside.any():
+            if state.started and inside.any():
                 self._untried = False
                 self.strategy.learn(x[inside], values[inside])
 
         self._guarded(turn)
 
     def put_first(self, rows: Floats) -> None:
-        record = self.record
+        state = self.state
         self.changed = True
         self._note_pending()
         new = rows[self._archive.is_new(self.task.domain.from_rows(rows))]
-        record.batch = record.with_waiting(np.concatenate((new, record.batch.waiting)))
+        state.batch = state.with_waiting(np.concatenate((new, state.batch.waiting)))
         self._note_pending()

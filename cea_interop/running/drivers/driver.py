@@ -13,11 +13,11 @@ import numpy as np
 
 from cea_interop.algorithms.registry import find_strategy
 from cea_interop.algorithms.single_point import stand_in_for
-from cea_interop.core.run_state import OpenBatch, Points, Record
+from cea_interop.core.run_state import Observations, OpenBatch, RunState
 from cea_interop.core.strategy import Strategy, Task
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Bools, Floats, Ints, sum_of_squares
-from cea_interop.space.search_box import Frame
+from cea_interop.space.search_box import SearchBox
 from cea_interop.storage.checkpoint import Checkpoint
 
 INTERRUPTED = "an interrupt has left its state incomplete"
@@ -30,16 +30,16 @@ class RestartWarning(UserWarning):
 class History(Protocol):
     """What a study has recorded beyond its checkpoint."""
 
-    def restart_points(self) -> Points:
+    def restart_points(self) -> Observations:
         """The best points, and a sample of the others."""
 
-    def archived(self, count: int) -> Points:
+    def archived(self, count: int) -> Observations:
         """The last `count` points that entered the archive, oldest first."""
 
     def note_archived(self, ids: Ints) -> None: ...
 
 
-class Turns(ABC):
+class StrategyDriver(ABC):
     """Gives results to a strategy, and puts its proposals into the record's open batch.
 
     `changed` says that more has happened than the handing out and telling of points. If `strict`,
@@ -49,12 +49,12 @@ class Turns(ABC):
     asynchronous = False
     reviews = 4  # of the frame, while the number of evaluations doubles
 
-    def __init__(self, record: Record, task: Task, saved: Checkpoint | None) -> None:
-        self.record, self.task = record, task
+    def __init__(self, state: RunState, task: Task, saved: Checkpoint | None) -> None:
+        self.state, self.task = state, task
         self.history: History | None = None
         self.changed = self.strict = False
         self.narrowed = bool((task.domain.ends != task.domain.extremes).any())
-        self.no_batch = OpenBatch.of(record.known[:0])
+        self.no_batch = OpenBatch.of(state.known[:0])
         self.strategy = self._new_strategy()
         restored = saved.strategy(self.strategy) if saved else None
         self.strategy = restored or self.strategy
@@ -65,9 +65,9 @@ class Turns(ABC):
             self._lost = "this release cannot continue the saved state" if stored else INTERRUPTED
 
     def _new_strategy(self) -> Strategy:
-        record, kind = self.record, find_strategy(self.record.algorithm)
-        options = kind.options_type.parse(record.options)
-        seed = [record.seed, record.n_asked] if record.n_asked else record.seed
+        state, kind = self.state, find_strategy(self.state.algorithm)
+        options = kind.options_type.parse(state.options)
+        seed = [state.seed, state.n_asked] if state.n_asked else state.seed
         kind = kind if self.task.domain.dimension else stand_in_for(kind)
         return kind(self.task, options, np.random.default_rng(seed))
 
@@ -80,7 +80,7 @@ class Turns(ABC):
         if (cause := self._lost) is not None:
             self.restart()
             warnings.warn(
-                f"{self.record.algorithm!r}: {cause}. It starts the algorithm again from the "
+                f"{self.state.algorithm!r}: {cause}. It starts the algorithm again from the "
                 "recorded points, and no result is lost",
                 RestartWarning,
                 stacklevel=2,
@@ -94,23 +94,23 @@ class Turns(ABC):
     def _renew(self) -> None:
         self.strategy, self._untried, self._lost = self._new_strategy(), True, None
 
-    def reframe(self, **changes: Any) -> None:
+    def change_box(self, **changes: Any) -> None:
         """Change the frame. With another box or other values, the strategy starts again."""
-        record, domain, lost = self.record, self.task.domain, self._lost
+        state, domain, lost = self.state, self.task.domain, self._lost
         self._lost = INTERRUPTED
-        self._set_frame(dataclasses.replace(record.frame, **changes))
+        self._set_box(dataclasses.replace(state.box, **changes))
         self.narrowed, self._lost = bool((domain.ends != domain.extremes).any()), lost
         if changes.keys() - {"exact", "starts"}:
             self.restart(from_history=False)
 
-    def _set_frame(self, frame: Frame) -> None:
-        vars(self.record.frame).update(vars(frame))
-        self.task.domain.set_frame(frame)
+    def _set_box(self, box: SearchBox) -> None:
+        vars(self.state.box).update(vars(box))
+        self.task.domain.set_box(box)
 
     def _guarded(self, turn: Callable[..., None], *arguments: object) -> None:
         """The state counts as lost until `turn` has ended, however that is cut short."""
         self.changed = True
-        self.task.n_evals, self.task.budget = self.record.n_evals, self.record.budget
+        self.task.n_evals, self.task.budget = self.state.n_evals, self.state.budget
         while True:
             if self._lost:
                 self.recover()
@@ -129,7 +129,7 @@ class Turns(ABC):
         domain = self.task.domain
         if proposal.shape[1:] != (domain.dimension,) or math.isnan(sum_of_squares(proposal)):
             raise RuntimeError(
-                f"{self.record.algorithm!r} must propose shape (n, {domain.dimension}) without "
+                f"{self.state.algorithm!r} must propose shape (n, {domain.dimension}) without "
                 f"NaN, got {proposal!r:.200}"
             )
         return domain.to_rows(proposal)
@@ -168,7 +168,7 @@ class Turns(ABC):
         """Before `ask` hands out up to `most` points."""
 
     @abstractmethod
-    def add(self, points: Points, inside: Bools, *, leads: bool) -> None:
+    def add(self, points: Observations, inside: Bools, *, leads: bool) -> None:
         """Results from elsewhere. `leads`: the best point is among them."""
 
     @abstractmethod

@@ -7,7 +7,7 @@ import numpy as np
 from cea_interop.core.run_state import Best
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Bools, Floats
-from cea_interop.running.drivers.driver import Turns
+from cea_interop.running.drivers.driver import StrategyDriver
 from cea_interop.space.domain import INSET
 from cea_interop.space.region import EmptyRegionError
 from cea_interop.space.variables import LARGEST_BOUND
@@ -26,91 +26,91 @@ _AT_ITS_PRECISION = 10  # unable to meet the equalities more closely,
 _FINISHED_WITH_BOX = 30  # and having no more to find in its box.
 
 
-def review(turns: Turns) -> None:
+def review(driver: StrategyDriver) -> None:
     """Between two turns. The longer the run, the more seldom, unless the box may be in the way."""
-    record, domain, frame = turns.record, turns.task.domain, turns.record.frame
-    since = record.n_evals - frame.reviewed_at
-    if record.best is None or (since <= record.n_evals // turns.reviews and not turns.narrowed):
+    state, domain, box = driver.state, driver.task.domain, driver.state.box
+    since = state.n_evals - box.reviewed_at
+    if state.best is None or (since <= state.n_evals // driver.reviews and not driver.narrowed):
         return
-    turns.changed = True
-    x = domain.from_rows(record.best.point.x)[0]
-    quiet = (record.n_evals - max(record.last_gain, frame.changed_at)) / (domain.dimension + 1)
-    recent = turns.recent(max(since, 1))
-    if turns.narrowed:
-        _widen_box(turns, x, recent[0], quiet)
-    if frame.halvings:
-        _review_tolerance(turns, record.best, quiet)
-    _allow_exact_bounds(turns, x, recent, quiet)
-    frame.reviewed_at = record.n_evals
+    driver.changed = True
+    x = domain.from_rows(state.best.point.x)[0]
+    quiet = (state.n_evals - max(state.last_gain, box.changed_at)) / (domain.dimension + 1)
+    recent = driver.recent(max(since, 1))
+    if driver.narrowed:
+        _widen_box(driver, x, recent[0], quiet)
+    if box.halvings:
+        _review_tolerance(driver, state.best, quiet)
+    _allow_exact_bounds(driver, x, recent, quiet)
+    box.reviewed_at = state.n_evals
 
 
-def _widen_box(turns: Turns, x: Floats, recent: Floats, quiet: float) -> None:
+def _widen_box(driver: StrategyDriver, x: Floats, recent: Floats, quiet: float) -> None:
     """Where the best point is at a face of our own making, or everywhere if nothing moves."""
-    domain, frame = turns.task.domain, turns.record.frame
+    domain, box = driver.task.domain, driver.state.box
     outwards = np.array([[-1.0], [1.0]])
     gaps = outwards * (domain.ends - np.vstack((x, recent))[:, None]) / domain.width
-    faces = (gaps[0] <= _AT_FACE) | turns.crowd(gaps[1:] <= _NEAR_FACE)
-    waited = quiet * (domain.dimension + 1) >= max(frame.changed_at, turns.batch_size * _CONVERGED)
+    faces = (gaps[0] <= _AT_FACE) | driver.crowd(gaps[1:] <= _NEAR_FACE)
+    waited = quiet * (domain.dimension + 1) >= max(box.changed_at, driver.batch_size * _CONVERGED)
     grown = (faces | (quiet >= _FINISHED_WITH_BOX and waited)) & (domain.ends != domain.extremes)
     if grown.any():
-        _grow(turns, x, _GROWTH * grown)
+        _grow(driver, x, _GROWTH * grown)
 
 
-def _grow(turns: Turns, x: Floats, widths: Floats) -> None:
+def _grow(driver: StrategyDriver, x: Floats, widths: Floats) -> None:
     """Beyond x too. On a log scale, as many widths would be too many decades."""
-    record, domain = turns.record, turns.task.domain
+    state, domain = driver.state, driver.task.domain
     reach = domain.width * np.where(domain.log, np.minimum(widths, 0.5), widths)
     ends = np.array(
         [np.minimum(domain.ends[0], x) - reach[0], np.maximum(domain.ends[1], x) + reach[1]]
     )
     ends = np.where(domain.counts_steps, np.rint(ends), ends).clip(*domain.extremes)
-    new = record.frame.ends.copy()
+    new = state.box.ends.copy()
     new[:, domain.columns] = domain.rows_at(ends)[:, domain.columns]
-    turns.reframe(ends=new, changed_at=record.n_evals)
+    driver.change_box(ends=new, changed_at=state.n_evals)
 
 
-def find_region(turns: Turns, starts: Floats) -> None:
+def find_region(driver: StrategyDriver, starts: Floats) -> None:
     """Widen the box until it has a point that meets `requires`, or raise ValueError."""
-    domain = turns.task.domain
-    turns.reframe(starts=starts[:1])
+    domain = driver.task.domain
+    driver.change_box(starts=starts[:1])
     for left in reversed(range(_SEARCHES_FOR_REGION)):
         try:
             if domain.region is None or len(domain.region.anchors):
                 return
         except EmptyRegionError:
-            if not (left and turns.narrowed):
+            if not (left and driver.narrowed):
                 raise
-            _grow(turns, domain.first, np.full((2, domain.dimension), _GROWTH))
+            _grow(driver, domain.first, np.full((2, domain.dimension), _GROWTH))
 
 
-def _review_tolerance(turns: Turns, best: Best, quiet: float) -> None:
-    record, frame = turns.record, turns.record.frame
-    if frame.eq_weights is None:
-        _weigh_equalities(turns, best)
-    missed = float((np.abs(best.point.h[0]) * record.tight).max())
-    if missed > _OVER_THE_EDGE * record.working_eq_tol and quiet >= _AT_ITS_PRECISION:
-        halvings = max(math.floor(math.log2(record.eq_tol / missed)) - 2, 0)
-        turns.reframe(halvings=halvings, changed_at=record.n_evals)
-        record.best = record.ranked(best.point)
+def _review_tolerance(driver: StrategyDriver, best: Best, quiet: float) -> None:
+    state, box = driver.state, driver.state.box
+    if box.eq_weights is None:
+        _weigh_equalities(driver, best)
+    missed = float((np.abs(best.point.h[0]) * state.tight).max())
+    if missed > _OVER_THE_EDGE * state.working_eq_tol and quiet >= _AT_ITS_PRECISION:
+        halvings = max(math.floor(math.log2(state.eq_tol / missed)) - 2, 0)
+        driver.change_box(halvings=halvings, changed_at=state.n_evals)
+        state.best = state.ranked(best.point)
 
 
-def _weigh_equalities(turns: Turns, best: Best) -> None:
-    record = turns.record
-    values = turns.recent(record.n_archived)[1]
+def _weigh_equalities(driver: StrategyDriver, best: Best) -> None:
+    state = driver.state
+    values = driver.recent(state.n_archived)[1]
     values = values[~values.failed]
-    if len(values) > turns.task.domain.dimension + 1:
+    if len(values) > driver.task.domain.dimension + 1:
         spread = np.ptp(values.h, axis=0)
         with np.errstate(over="ignore"):
             weights = _WEIGHT * float(np.ptp(values.f)) / np.where(spread > 0, spread, np.inf)
-        record.frame.eq_weights = weights.clip(max=LARGEST_BOUND)
-        record.best = record.ranked(best.point)
+        state.box.eq_weights = weights.clip(max=LARGEST_BOUND)
+        state.best = state.ranked(best.point)
 
 
 def _allow_exact_bounds(
-    turns: Turns, x: Floats, recent: tuple[Floats, Evaluations], quiet: float
+    driver: StrategyDriver, x: Floats, recent: tuple[Floats, Evaluations], quiet: float
 ) -> None:
     """Those that a result has shown to be safe, and those that the search presses against."""
-    record, domain, (points, values) = turns.record, turns.task.domain, recent
+    state, domain, (points, values) = driver.state, driver.task.domain, recent
     limits = np.array([domain.first, domain.last])
     held = limits != domain.ends
 
@@ -123,12 +123,12 @@ def _allow_exact_bounds(
         allowed &= (points[~values.failed, None] == domain.ends).any(axis=0)
     leader, pressed = None, on_limits(x[None])[0]
     if quiet >= _CONVERGED and pressed.any():
-        pressed &= ~turns.crowd(~on_limits(points))
+        pressed &= ~driver.crowd(~on_limits(points))
         if pressed.any():
             leader, allowed = x, allowed | pressed
     # A point that would be the best but for the inset itself, as with a flow that must be 0.
-    assert record.best is not None
-    better = values.f < (record.best.rank[1] if record.best.rank[0] == 0 else np.inf)
+    assert state.best is not None
+    better = values.f < (state.best.rank[1] if state.best.rank[0] == 0 else np.inf)
     slight = values.violation <= _STEEPEST * INSET * domain.width.max(initial=0.0)
     rows = np.flatnonzero(better & slight & ~values.feasible)
     on = on_limits(points[rows])
@@ -137,9 +137,9 @@ def _allow_exact_bounds(
         best = near[values.violation[rows[near]].argmin()]
         leader, allowed = points[rows[best]], allowed | on[best]
     if allowed.any():
-        exact = record.frame.exact.copy()
+        exact = state.box.exact.copy()
         exact[:, domain.columns] |= allowed
-        turns.reframe(exact=exact)
+        driver.change_box(exact=exact)
         if leader is not None:
             low, high = np.abs(leader - domain.ends) <= 2 * INSET * domain.width
-            turns.try_next(domain.snap(np.select((low, high), domain.ends, leader)[None]))
+            driver.try_next(domain.snap(np.select((low, high), domain.ends, leader)[None]))

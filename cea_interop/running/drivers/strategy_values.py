@@ -2,30 +2,30 @@
 
 import numpy as np
 
-from cea_interop.core.run_state import Points, Record
+from cea_interop.core.run_state import Observations, RunState
 from cea_interop.goals.evaluations import LARGEST, Evaluations, assess
 from cea_interop.numerics.arrays import Floats
 
 
-def for_population(record: Record, points: Points, values: Evaluations) -> Evaluations:
+def for_population(state: RunState, points: Observations, values: Evaluations) -> Evaluations:
     """A point that lacks only f, and misses a constraint, is an infeasible one with the worst f."""
-    if record.n_ineq + record.n_eq and values.f.max(initial=0.0) == np.inf:
-        _let_constraints_guide(values, points.g, points.h, record.eq_tol, worst=True)
+    if state.n_ineq + state.n_eq and values.f.max(initial=0.0) == np.inf:
+        _let_constraints_guide(values, points.g, points.h, state.eq_tol, worst=True)
     return values
 
 
-def for_archive(record: Record, points: Points, values: Evaluations) -> Evaluations:
+def for_archive(state: RunState, points: Observations, values: Evaluations) -> Evaluations:
     """Under the working tolerance of equalities.
 
     No model can do with a made-up f. So points that lack it are failures, unless the frame is
     `guided`: then there is no f at all, and the violation takes its place.
     """
-    frame, g, h = record.frame, points.g, points.h
-    if frame.halvings:  # a stated tolerance shrinks with the working one, so keeps its meaning
-        h = h * np.where(record.tight, 1.0, 0.5**frame.halvings)
-        values = assess(-points.f if record.maximize else points.f, g, h, record.working_eq_tol)
-    if frame.guided:
-        _let_constraints_guide(values, g, h, record.working_eq_tol, worst=False)
+    box, g, h = state.box, points.g, points.h
+    if box.halvings:  # a stated tolerance shrinks with the working one, so keeps its meaning
+        h = h * np.where(state.tight, 1.0, 0.5**box.halvings)
+        values = assess(-points.f if state.maximize else points.f, g, h, state.working_eq_tol)
+    if box.guided:
+        _let_constraints_guide(values, g, h, state.working_eq_tol, worst=False)
     return values
 
 

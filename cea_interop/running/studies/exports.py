@@ -9,7 +9,7 @@ import numpy as np
 from cea_interop.core.history import Columns
 from cea_interop.core.trace import Trace
 from cea_interop.goals.goals import ID, unused_name
-from cea_interop.running.studies.history import as_points
+from cea_interop.running.studies.history import as_observations
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.space.space import contains, decode_loosely
 from cea_interop.storage.file_names import claim_folder
@@ -24,7 +24,7 @@ def _shown_outputs(study: SharedLedger) -> tuple[list[str], list[str]]:
     """
     goals = study.goals
     with study.view() as ledger:
-        best = ledger.record.best
+        best = ledger.state.best
     outputs = (
         study.candidates(best.point.ids).outputs[0] if best else np.full(len(goals.outputs), np.nan)
     )
@@ -49,12 +49,12 @@ def history_table(study: SharedLedger) -> tuple[list[str], Iterator[list[Any]]]:
 
 def _rows(study: SharedLedger, shown: list[str], computed: list[str]) -> Iterator[list[Any]]:
     with study.view() as ledger:
-        record = ledger.record
+        state = ledger.state
     columns = [study.goals.output_columns[name] for name in shown]
     for page in study.history():
-        values, outside = record.assess(as_points(record, page)), ~contains(study.space, page.x)
-        if record.requirements.complete:
-            outside = ~record.requirements.met_by(page.x)
+        values, outside = state.assess(as_observations(state, page)), ~contains(study.space, page.x)
+        if state.requirements.complete:
+            outside = ~state.requirements.met_by(page.x)
         states = np.select(
             [~page.told, values.failed, outside, values.feasible],
             ["pending", "failed", "outside", "feasible"],
@@ -62,10 +62,10 @@ def _rows(study: SharedLedger, shown: list[str], computed: list[str]) -> Iterato
         )
         numbers = np.hstack((page.outputs[:, columns], page.fgh[:, : len(computed)]))
         outputs = np.where(page.told[:, None], numbers.astype(object), np.array(None))
-        for key, x, told, state, note in zip(
+        for key, x, told, status, note in zip(
             page.ids.tolist(), page.x, outputs.tolist(), states.tolist(), page.notes, strict=True
         ):
-            yield [key, *decode_loosely(study.space, x, study.retired), *told, state, note]
+            yield [key, *decode_loosely(study.space, x, study.retired), *told, status, note]
 
 
 def history_columns(study: SharedLedger) -> Columns:
@@ -80,13 +80,13 @@ def history_columns(study: SharedLedger) -> Columns:
 def write_ioh_log(study: SharedLedger, parent: Path) -> Path:
     """The told candidates in the order of their ids, in a new folder under `parent`."""
     with study.view() as ledger:
-        record, trace = ledger.record, Trace()
+        state, trace = ledger.state, Trace()
     for page in study.history():
-        ledger.add_to_trace(trace, as_points(record, page)[page.told & (page.ids >= 0)])
+        ledger.add_to_trace(trace, as_observations(state, page)[page.told & (page.ids >= 0)])
     if not trace.n_evals:
         raise ValueError(f"{study.path} has no results yet")
-    folder, number = claim_folder(parent, record.algorithm)
-    runs, info = [(record.seed, trace)], options_text(record.options)
-    problem, name = in_sense_of(parent, study.label), algorithm_label(record.algorithm, info)
+    folder, number = claim_folder(parent, state.algorithm)
+    runs, info = [(state.seed, trace)], options_text(state.options)
+    problem, name = in_sense_of(parent, study.label), algorithm_label(state.algorithm, info)
     write_ioh_files(folder, problem, name, runs, info=info, first_run=number)
     return join_infeasible(folder) or folder

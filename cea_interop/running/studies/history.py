@@ -6,23 +6,23 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from cea_interop.core.archive import KEPT, LARGEST_WHOLE_SPACE
-from cea_interop.core.run_state import Points, Record
+from cea_interop.core.run_state import Observations, RunState
 from cea_interop.numerics.arrays import Bools, Floats, Ints
-from cea_interop.running.drivers.archive_driver import ArchiveTurns
+from cea_interop.running.drivers.archive_driver import ArchiveDriver
 from cea_interop.running.ledger import Ledger
-from cea_interop.storage.study_tables import Candidates, Tables
+from cea_interop.storage.study_tables import Candidates, StudyTables
 
 NOT_JUDGED = "not judged: "  # begins the note of a failure that says nothing about its point
 _NUMBERS_PER_PAGE = 500_000
 _RESTART_POINTS = 500  # of the best, and as many again from all through the run
 
 
-def as_points(record: Record, rows: Candidates) -> Points:
-    return Points(rows.ids, rows.x, *split_values(record, rows.fgh))
+def as_observations(state: RunState, rows: Candidates) -> Observations:
+    return Observations(rows.ids, rows.x, *split_values(state, rows.fgh))
 
 
-def split_values(record: Record, fgh: Floats) -> tuple[Floats, Floats, Floats]:
-    return fgh[:, 0], fgh[:, 1 : 1 + record.n_ineq], fgh[:, 1 + record.n_ineq :]
+def split_values(state: RunState, fgh: Floats) -> tuple[Floats, Floats, Floats]:
+    return fgh[:, 0], fgh[:, 1 : 1 + state.n_ineq], fgh[:, 1 + state.n_ineq :]
 
 
 def has_failed(fgh: Floats) -> Bools:
@@ -45,40 +45,40 @@ def pages(read: Callable[[int, int], Candidates], width: int) -> Iterator[Candid
 class StoredHistory:
     """The `History` of a study, for the length of one transaction."""
 
-    def __init__(self, tables: Tables, record: Record) -> None:
-        self._tables, self._record = tables, record
+    def __init__(self, tables: StudyTables, state: RunState) -> None:
+        self._tables, self._record = tables, state
 
-    def restart_points(self) -> Points:
-        record = self._record
-        best = sample = record.known[:0]
-        step = max(1, math.ceil(record.n_asked / _RESTART_POINTS))
+    def restart_points(self) -> Observations:
+        state = self._record
+        best = sample = state.known[:0]
+        step = max(1, math.ceil(state.n_asked / _RESTART_POINTS))
         for rows in pages(self._tables.from_id, sum(self._tables.widths)):
-            usable = ~np.isin(rows.ids, record.batch.points.ids) & ~has_failed(rows.fgh)
-            points = as_points(record, rows)[usable & record.requirements.met_by(rows.x)]
+            usable = ~np.isin(rows.ids, state.batch.points.ids) & ~has_failed(rows.fgh)
+            points = as_observations(state, rows)[usable & state.requirements.met_by(rows.x)]
             best = best.join(points).distinct()
-            best = best[record.assess(best).order()[:_RESTART_POINTS]]
+            best = best[state.assess(best).order()[:_RESTART_POINTS]]
             sample = sample.join(points[(points.ids % step == 0) & (points.ids >= 0)])
         return best.join(sample).distinct()
 
-    def archived(self, count: int) -> Points:
-        return as_points(self._record, self._tables.archived(count))[::-1]
+    def archived(self, count: int) -> Observations:
+        return as_observations(self._record, self._tables.archived(count))[::-1]
 
     def note_archived(self, ids: Ints) -> None:
         self._tables.note_archived(ids)
 
 
-def archive_afresh(tables: Tables, ledger: Ledger) -> None:
+def archive_afresh(tables: StudyTables, ledger: Ledger) -> None:
     """Let the archive begin with the first usable result of each recorded point."""
-    record, domain = ledger.record, ledger.task.domain
-    ledger.turns.changed = True
+    state, domain = ledger.state, ledger.task.domain
+    ledger.driver.changed = True
     tables.unarchive()
-    if not isinstance(ledger.turns, ArchiveTurns):
+    if not isinstance(ledger.driver, ArchiveDriver):
         return
     seen: dict[int, int] = {}
     for rows in pages(tables.from_id, sum(tables.widths)):
         usable = (
             rows.told
-            & ~np.isin(rows.ids, record.batch.points.ids)
+            & ~np.isin(rows.ids, state.batch.points.ids)
             & domain.describes(rows.x)
             & are_judged(rows)
         )
@@ -86,6 +86,4 @@ def archive_afresh(tables: Tables, ledger: Ledger) -> None:
         for key, candidate in zip(keys, rows.ids[usable].tolist(), strict=True):
             seen.setdefault(key, candidate)
     tables.note_archived(np.array([*seen.values()], dtype=np.int64))
-    record.n_archived = (
-        len(seen) if domain.size <= LARGEST_WHOLE_SPACE else min(len(seen), 2 * KEPT)
-    )
+    state.n_archived = len(seen) if domain.size <= LARGEST_WHOLE_SPACE else min(len(seen), 2 * KEPT)

@@ -50,7 +50,7 @@ def import_results(study: SharedLedger, x: Floats, outputs: Floats) -> Counts:
             first.setdefault(key, at)
         new = [at for key, at in first.items() if key not in known]
         study.add(x[new], outputs=outputs[new])
-        inside = ledger.record.requirements.met_by(x[new])
+        inside = ledger.state.requirements.met_by(x[new])
     return Counts(len(new), int(has_failed(fgh[new]).sum()), int((~inside).sum()))
 
 

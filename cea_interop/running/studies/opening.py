@@ -6,7 +6,7 @@ from typing import Any
 
 from cea_interop.core.problem import Problem
 from cea_interop.goals.goals import Goals
-from cea_interop.running.settings import Settings, new_record
+from cea_interop.running.settings import Settings, new_state
 from cea_interop.running.studies.resuming import adopt_settings
 from cea_interop.running.studies.revising import revise
 from cea_interop.running.studies.shared_ledger import SharedLedger, create_study
@@ -28,8 +28,8 @@ def start_study(
         check_size(len(problem.space), problem.n_ineq + problem.n_eq)
         goals = Goals.plain(problem.space.names, problem.n_ineq, problem.n_eq, problem.eq_tol)
     settings = settings.for_problem(problem)
-    record = new_record(problem, settings, workers, tight)
-    return create_study(path, record, settings, goals, LoggedProblem.of(problem))
+    state = new_state(problem, settings, workers, tight)
+    return create_study(path, state, settings, goals, LoggedProblem.of(problem))
 
 
 def open_study(
@@ -57,7 +57,7 @@ def _differences(study: SharedLedger, problem: Problem, goals: Goals | None) -> 
         for name in ("n_ineq", "n_eq", "eq_tol"):
             pairs[name] = getattr(stored, name), getattr(problem, name)
         with study.view() as ledger:
-            required = ledger.record.requirements
+            required = ledger.state.requirements
         formulas = [item for item in problem.requires if isinstance(item, str)]
         pairs["requires"] = sorted(required.formulas), sorted(formulas)
         pairs["the number of its functions"] = len(required.widths or ()), len(study.requires)

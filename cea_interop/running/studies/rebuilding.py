@@ -4,67 +4,67 @@ import dataclasses
 
 import numpy as np
 
-from cea_interop.core.run_state import OpenBatch, Points, Record
+from cea_interop.core.run_state import Observations, OpenBatch, RunState
 from cea_interop.numerics.arrays import Ints
 from cea_interop.running.ledger import Ledger
 from cea_interop.running.studies.history import (
     StoredHistory,
     archive_afresh,
-    as_points,
+    as_observations,
     has_failed,
     pages,
 )
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.space.printed_axis import Precision
-from cea_interop.storage.study_tables import Tables
+from cea_interop.storage.study_tables import StudyTables
 
 
-def rebuild(tables: Tables, settings: Record) -> None:
+def rebuild(tables: StudyTables, settings: RunState) -> None:
     """Count and judge every candidate under these settings, and start the algorithm from them."""
     counts = settings.n_ineq, settings.n_eq
-    pending = none = Points.blank(0, np.empty((0, len(settings.space))), *counts)
-    record = dataclasses.replace(settings, known=none, best=None, started=False, n_archived=0)
-    record.change(n_evals=0, n_failed=0, halted_by=None, exhausted=False, last_gain=record.n_asked)
+    pending = none = Observations.blank(0, np.empty((0, len(settings.space))), *counts)
+    state = dataclasses.replace(settings, known=none, best=None, started=False, n_archived=0)
+    state.change(n_evals=0, n_failed=0, halted_by=None, exhausted=False, last_gain=state.n_asked)
     for rows in pages(tables.from_id, sum(tables.widths)):
-        points, paid = as_points(record, rows), rows.told & (rows.ids >= 0)
+        points, paid = as_observations(state, rows), rows.told & (rows.ids >= 0)
         pending = pending.join(points[~rows.told])
-        record.n_evals += int(paid.sum())
-        record.n_failed += int((paid & has_failed(rows.fgh)).sum())
-        valid = points[rows.told & ~has_failed(rows.fgh) & record.requirements.met_by(rows.x)]
+        state.n_evals += int(paid.sum())
+        state.n_failed += int((paid & has_failed(rows.fgh)).sum())
+        valid = points[rows.told & ~has_failed(rows.fgh) & state.requirements.met_by(rows.x)]
         if len(valid):
-            best = record.ranked(valid[[record.merits(record.assess(valid)).best()]])
-            record.best = min(best, record.best or best, key=lambda item: item.rank)
-    record.batch = OpenBatch(pending, np.zeros(len(pending), dtype=bool), len(pending))
-    record.halted_by = "target" if record.meets_target(record.best) else None
-    record.frame = dataclasses.replace(record.frame, guided=False, reviewed_at=0)
-    ledger = Ledger(record)
-    ledger.turns.history = StoredHistory(tables, record)
+            best = state.ranked(valid[[state.merits(state.assess(valid)).best()]])
+            state.best = min(best, state.best or best, key=lambda item: item.rank)
+    state.batch = OpenBatch(pending, np.zeros(len(pending), dtype=bool), len(pending))
+    state.halted_by = "target" if state.meets_target(state.best) else None
+    state.box = dataclasses.replace(state.box, guided=False, reviewed_at=0)
+    ledger = Ledger(state)
+    ledger.driver.history = StoredHistory(tables, state)
     archive_afresh(tables, ledger)
-    ledger.turns.restart()
+    ledger.driver.restart()
     ledger.begin(none.x, None)
     tables.save_checkpoint(ledger.checkpoint(None, with_archive=False))
 
 
 def set_precisions(study: SharedLedger, precisions: dict[int, Precision]) -> None:
     with study.rewriting() as (tables, ledger):
-        frame = dataclasses.replace(ledger.record.frame, precisions=precisions)
-        rebuild(tables, dataclasses.replace(ledger.record, frame=frame))
+        box = dataclasses.replace(ledger.state.box, precisions=precisions)
+        rebuild(tables, dataclasses.replace(ledger.state, box=box))
 
 
 def retry(study: SharedLedger, ids: Ints | None) -> int:
     """Let failed candidates go out again: these, or all that are in the space. Returns how many."""
     with study.rewriting() as (tables, ledger):
-        ledger.record.requirements.check_complete()
+        ledger.state.requirements.check_complete()
         failed = [np.empty(0, dtype=np.int64)]
         for rows in pages(tables.from_id, sum(tables.widths)):
             chosen = rows.told & has_failed(rows.fgh) & (rows.ids >= 0)
-            failed.append(rows.ids[chosen][ledger.record.requirements.met_by(rows.x[chosen])])
+            failed.append(rows.ids[chosen][ledger.state.requirements.met_by(rows.x[chosen])])
         possible = np.concatenate(failed)
         if ids is not None and len(wrong := np.setdiff1d(ids, possible)):
             raise ValueError(f"id {wrong[0]} is no failed candidate within the study's bounds")
         if len(chosen_ids := possible if ids is None else np.unique(ids)):
             tables.reopen(chosen_ids)
-            rebuild(tables, ledger.record)
+            rebuild(tables, ledger.state)
     return len(chosen_ids)
 
 
@@ -80,8 +80,8 @@ class Savepoint:
     @classmethod
     def of(cls, study: SharedLedger) -> "Savepoint":
         with study.reading() as (tables, ledger):
-            checkpoint, record = ledger.checkpoint(None, with_archive=False), ledger.record
-            return cls(checkpoint, record.n_asked, tables.last_archived(), _settings(record))
+            checkpoint, state = ledger.checkpoint(None, with_archive=False), ledger.state
+            return cls(checkpoint, state.n_asked, tables.last_archived(), _settings(state))
 
     def undo(self, study: SharedLedger, failed: list[int]) -> None:
         """Make it as if these had never been told. The algorithm forgets them too, if it can."""
@@ -90,13 +90,13 @@ class Savepoint:
             later = tables.from_id(self.n_asked).ids
             tables.reopen(ids)
             own = [*failed, *tables.held_by(study.worker)]  # none of those is running any more
-            if np.isin(later, own).all() and _settings(ledger.record) == self.settings:
+            if np.isin(later, own).all() and _settings(ledger.state) == self.settings:
                 tables.delete_from(self.n_asked)
                 tables.unarchive(self.last_archived)
                 tables.save_checkpoint(self.checkpoint)
             else:  # something worth keeping has happened since
-                rebuild(tables, ledger.record)
+                rebuild(tables, ledger.state)
 
 
-def _settings(record: Record) -> str:
-    return repr((record.budget, record.n_added, record.stated, record.options, record.asynchronous))
+def _settings(state: RunState) -> str:
+    return repr((state.budget, state.n_added, state.stated, state.options, state.asynchronous))

@@ -16,57 +16,57 @@ from cea_interop.running.studies.shared_ledger import SharedLedger
 def adopt_settings(study: SharedLedger, settings: Settings, workers: int = 1) -> None:
     """A study that has nothing to change is only read."""
     with study.view() as ledger:
-        record = ledger.record
-    if settings.precisions not in (None, record.frame.precisions):
+        state = ledger.state
+    if settings.precisions not in (None, state.box.precisions):
         set_precisions(study, settings.precisions or {})
         with study.view() as ledger:
-            record = ledger.record
-    stated, (x0, values0) = settings.checked(), settings.start_points(record)
+            state = ledger.state
+    stated, (x0, values0) = settings.checked(), settings.start_points(state)
     notes = _kept_settings(ledger, settings)
     batch_size = _new_batch_size(ledger, settings, workers)
-    edits = {name: value for name, value in stated.items() if record.stated.get(name) != value}
-    if edits.get("asynchronous") == record.asynchronous:
+    edits = {name: value for name, value in stated.items() if state.stated.get(name) != value}
+    if edits.get("asynchronous") == state.asynchronous:
         del edits["asynchronous"]
     if edits or batch_size or (len(x0) and study.are_new(x0).any()):
         with study.change() as ledger:
-            ledger.record.asynchronous = edits.pop("asynchronous", ledger.record.asynchronous)
+            ledger.state.asynchronous = edits.pop("asynchronous", ledger.state.asynchronous)
             if batch_size:
                 _set_batch_size(ledger, batch_size)
             if "budget" in edits:
                 _set_budget(ledger, edits["budget"])
             if "target" in edits:
                 _set_target(ledger, edits["target"])
-            ledger.record.patience = edits.get("patience", ledger.record.patience)
-            ledger.record.stated |= edits
+            ledger.state.patience = edits.get("patience", ledger.state.patience)
+            ledger.state.stated |= edits
             if len(x0) and (new := study.are_new(x0)).any():
                 if values0 is not None:
                     study.add(x0[new], fgh=np.column_stack(values0)[new])
                 else:
                     ledger.begin(x0[new], None)
-                    if ledger.record.stop_reason:
+                    if ledger.state.stop_reason:
                         notes.append("has ended, so its new start points wait for more budget")
-    record = ledger.record
-    if stated.get("budget", record.budget) < record.budget:
-        spent = record.n_asked == record.budget
+    state = ledger.state
+    if stated.get("budget", state.budget) < state.budget:
+        spent = state.n_asked == state.budget
         reason = "has handed out that many already" if spent else "was extended to that"
-        notes.append(f"keeps a budget of {record.budget:,}, not {stated['budget']:,}: it {reason}")
+        notes.append(f"keeps a budget of {state.budget:,}, not {stated['budget']:,}: it {reason}")
     for note in notes:
         warnings.warn(f"{study.path.name} {note}", stacklevel=4)
 
 
 def _kept_settings(ledger: Ledger, settings: Settings) -> list[str]:
-    record = ledger.record
+    state = ledger.state
     given = {"algorithm": settings.algorithm, "seed": settings.seed}
     kept: dict[str, Any] = {
-        name: getattr(record, name)
+        name: getattr(state, name)
         for name, value in given.items()
-        if value not in (None, getattr(record, name))
+        if value not in (None, getattr(state, name))
     }
     options = dict(settings.options) if isinstance(settings.options, Mapping) else {}
     options.pop("batch_size", None)
-    if any(getattr(ledger.turns.strategy.options, k, None) != v for k, v in options.items()):
-        kept["options"] = record.options
-    if settings.stated_batch_size is not None and not takes_batch_size(record.algorithm):
+    if any(getattr(ledger.driver.strategy.options, k, None) != v for k, v in options.items()):
+        kept["options"] = state.options
+    if settings.stated_batch_size is not None and not takes_batch_size(state.algorithm):
         kept["batch_size"] = None
     listed = ", ".join(f"{name} = {value!r}" for name, value in kept.items())
     return [f"keeps the settings it began with: {listed}"] if kept else []
@@ -74,35 +74,35 @@ def _kept_settings(ledger: Ledger, settings: Settings) -> list[str]:
 
 def _new_batch_size(ledger: Ledger, settings: Settings, workers: int) -> int | None:
     """The stated one, or else one that keeps more workers busy. None if nothing changes."""
-    record, stated = ledger.record, settings.stated_batch_size
-    if not takes_batch_size(record.algorithm):
+    state, stated = ledger.state, settings.stated_batch_size
+    if not takes_batch_size(state.algorithm):
         return None
-    stored = record.options.get("batch_size")
+    stored = state.options.get("batch_size")
     if stated is None:
         return workers if workers > (stored or 1) else None
-    size: int = checked_options(record.algorithm, None, stated)["batch_size"]
+    size: int = checked_options(state.algorithm, None, stated)["batch_size"]
     return None if size == stored else size
 
 
 def _set_batch_size(ledger: Ledger, size: int) -> None:
-    strategy = ledger.turns.strategy
-    ledger.record.options["batch_size"] = size
+    strategy = ledger.driver.strategy
+    ledger.state.options["batch_size"] = size
     strategy.options = dataclasses.replace(strategy.options, batch_size=size)
 
 
 def _set_budget(ledger: Ledger, budget: int) -> None:
-    record = ledger.record
-    if budget > record.budget:
-        ledger.extend(budget - record.budget)
+    state = ledger.state
+    if budget > state.budget:
+        ledger.extend(budget - state.budget)
     else:
-        record.budget = max(budget, record.n_asked)
+        state.budget = max(budget, state.n_asked)
 
 
 def _set_target(ledger: Ledger, target: float) -> None:
-    record = ledger.record
-    record.target = target
-    if record.meets_target(record.best):
-        record.halted_by = "target"
-    elif record.halted_by == "target":
-        record.halted_by = None
+    state = ledger.state
+    state.target = target
+    if state.meets_target(state.best):
+        state.halted_by = "target"
+    elif state.halted_by == "target":
+        state.halted_by = None
         ledger.extend(0)

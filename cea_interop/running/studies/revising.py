@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from cea_interop.core.problem import Problem
-from cea_interop.core.run_state import Record
+from cea_interop.core.run_state import RunState
 from cea_interop.goals.goals import Goals
-from cea_interop.running.settings import Settings, new_record
+from cea_interop.running.settings import Settings, new_state
 from cea_interop.running.studies.history import NOT_JUDGED, are_judged, has_failed, pages
 from cea_interop.running.studies.rebuilding import rebuild
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.running.studies.translating import Translation
 from cea_interop.running.studies.worker_lock import is_alive
 from cea_interop.space.space import contains
-from cea_interop.storage.study_tables import Candidates, Tables
+from cea_interop.storage.study_tables import Candidates, StudyTables
 
 
 def revise(
@@ -32,25 +32,25 @@ def revise(
     goals = Goals(*arguments, stated.kept, dropped=dropped)
     translation = Translation(study, problem.space, goals, was, {})
     with study.rewriting() as (tables, ledger):
-        old = ledger.record
+        old = ledger.state
         if any(is_alive(study.path, worker) for worker in tables.workers()):
             raise ValueError(f"a run is working on {study.path.name}: stop it first")
         if old.requirements.widths:
             raise ValueError("this study requires Python functions, which a spec cannot state")
-        record = _revised_record(tables, old, problem, goals, translation)
-        if (goals.objective, record.maximize) != (study.goals.objective, old.maximize):
-            record.target, record.stated = None, {**old.stated, "target": None}
-        _judge_anew(tables, record, goals, translation)
+        state = _revised_state(tables, old, problem, goals, translation)
+        if (goals.objective, state.maximize) != (study.goals.objective, old.maximize):
+            state.target, state.stated = None, {**old.stated, "target": None}
+        _judge_anew(tables, state, goals, translation)
         tables.widths = len(problem.space), 1 + goals.n_ineq + goals.n_eq, len(goals.outputs)
         tree = {"goals": goals.to_tree(), "name": problem.name, "best": None}
         tables.state_problem({**tree, "retired": translation.retired})
-        rebuild(tables, record)
+        rebuild(tables, state)
     return SharedLedger(study.path)
 
 
-def _revised_record(
-    tables: Tables, old: Record, problem: Problem, goals: Goals, translation: Translation
-) -> Record:
+def _revised_state(
+    tables: StudyTables, old: RunState, problem: Problem, goals: Goals, translation: Translation
+) -> RunState:
     """The best point so far gives open bounds their scale."""
     start = None
     if old.best is not None:
@@ -58,13 +58,15 @@ def _revised_record(
         start = x if contains(problem.space, x).all() else None
     settings = Settings(algorithm=old.algorithm, options=old.options, seed=old.seed, x0=start)
     kept = ("budget", "target", "asynchronous", "patience", "stated", "n_asked", "n_added")
-    record = new_record(problem, settings, tight=goals.tight)
+    state = new_state(problem, settings, tight=goals.tight)
     if old.space.names == problem.space.names:
-        record.frame.precisions = old.frame.precisions
-    return dataclasses.replace(record, **{name: getattr(old, name) for name in kept})
+        state.box.precisions = old.box.precisions
+    return dataclasses.replace(state, **{name: getattr(old, name) for name in kept})
 
 
-def _judge_anew(tables: Tables, record: Record, goals: Goals, translation: Translation) -> None:
+def _judge_anew(
+    tables: StudyTables, state: RunState, goals: Goals, translation: Translation
+) -> None:
     by_hand, n_judged, lacking = tables.held_by(None), 0, list[str]()
     for rows in pages(tables.from_id, sum(tables.widths)):
         x, outputs = translation(rows)
@@ -78,13 +80,13 @@ def _judge_anew(tables: Tables, record: Record, goals: Goals, translation: Trans
             notes[at] = f"{NOT_JUDGED}it has no {missing}" if missing else None
             lacking += [missing] * bool(missing and not unjudged[at])
             n_judged += not missing
-        outside = ~rows.told & ~record.requirements.met_by(x)
+        outside = ~rows.told & ~state.requirements.met_by(x)
         if len(out := np.intersect1d(rows.ids[outside], by_hand)):
             raise ValueError(
                 f"id {out[0]} is out, and would be beyond the new bounds: tell it first"
             )
         for at in np.flatnonzero(outside):  # it was never run, so it costs no budget
-            notes[at], record.budget = f"{NOT_JUDGED}it was never run", record.budget + 1
+            notes[at], state.budget = f"{NOT_JUDGED}it was never run", state.budget + 1
         tables.rewrite(Candidates(rows.ids, x, rows.told | outside, fgh, outputs, notes))
     if lacking and not n_judged:
         raise ValueError(

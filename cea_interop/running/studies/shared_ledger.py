@@ -15,7 +15,7 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from cea_interop.core.result import Batch, Generation, Result
-from cea_interop.core.run_state import Record
+from cea_interop.core.run_state import RunState
 from cea_interop.goals.goals import Goals
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.numerics.kernel import interpreted
@@ -25,7 +25,7 @@ from cea_interop.running.settings import Settings
 from cea_interop.running.studies.history import (
     StoredHistory,
     archive_afresh,
-    as_points,
+    as_observations,
     has_failed,
     pages,
     split_values,
@@ -36,14 +36,14 @@ from cea_interop.storage.atomic import PathLike
 from cea_interop.storage.checkpoint import decode_checkpoint
 from cea_interop.storage.ioh_files import LoggedProblem
 from cea_interop.storage.study_file import transaction
-from cea_interop.storage.study_tables import FORMAT_VERSION, Candidates, Tables
+from cea_interop.storage.study_tables import FORMAT_VERSION, Candidates, StudyTables
 
 _SPREADSHEET_PRECISION = 1e-14
 QUICK_WHEN_INTERPRETED = ("auto", "de", "lshade")  # and the same to the bit, as a test checks
 _MOST_VARIABLES_INTERPRETED = 60
 
 Answer = TypeVar("Answer")
-Turn = Callable[[Tables, Ledger, Inform], Answer]
+Turn = Callable[[StudyTables, Ledger, Inform], Answer]
 
 
 class RefusedRowError(ValueError):
@@ -58,11 +58,11 @@ class RefusedRowError(ValueError):
 
 
 def create_study(
-    path: PathLike, record: Record, settings: Settings, goals: Goals, label: LoggedProblem
+    path: PathLike, state: RunState, settings: Settings, goals: Goals, label: LoggedProblem
 ) -> bool:
     """False if there is a study at `path` already."""
-    ledger = Ledger(record)
-    known = ledger.begin(*settings.start_points(record))
+    ledger = Ledger(state)
+    known = ledger.begin(*settings.start_points(state))
     checkpoint = ledger.checkpoint(None, with_archive=False)
     with transaction(Path(path).resolve(), "create") as tables:
         if not tables.is_blank():
@@ -93,7 +93,7 @@ class SharedLedger:
         self.path, self.requires = Path(path).resolve(), requires
         self.observers: list[Observer] = []
         self._cached: tuple[int, Ledger] | None = None
-        self._held: tuple[Tables, Ledger] | None = None
+        self._held: tuple[StudyTables, Ledger] | None = None
         self.worker: str | None = None
         with transaction(self.path, "read") as tables:
             tables.check()
@@ -106,16 +106,16 @@ class SharedLedger:
                 raise ValueError(f"{self.path} is damaged: its problem has {error!r}") from None
         self._widths = len(goals.variables), 1 + goals.n_ineq + goals.n_eq, len(goals.outputs)
         with self.view() as ledger:
-            self.space = ledger.record.space
+            self.space = ledger.state.space
             small = len(self.space) <= _MOST_VARIABLES_INTERPRETED
             self._quick_when_interpreted = (
-                small and ledger.record.algorithm in QUICK_WHEN_INTERPRETED
+                small and ledger.state.algorithm in QUICK_WHEN_INTERPRETED
             )
-            maximize, mark = ledger.record.maximize, problem.get("mark", "")
+            maximize, mark = ledger.state.maximize, problem.get("mark", "")
             self.label = LoggedProblem(name, len(self.space), maximize, best_known, mark)
 
     @contextmanager
-    def _open(self, mode: Literal["read", "write"]) -> Iterator[tuple[Tables, Ledger]]:
+    def _open(self, mode: Literal["read", "write"]) -> Iterator[tuple[StudyTables, Ledger]]:
         """The ledger is only kept if the transaction succeeds, since it changes along with it."""
         if self._held is not None:
             yield self._held
@@ -124,17 +124,17 @@ class SharedLedger:
             tables.widths = self._widths
             cached, self._cached = self._cached, None
             ledger = cached[1] if cached and cached[0] == tables.revision() else self._load(tables)
-            ledger.turns.history = StoredHistory(tables, ledger.record)
+            ledger.driver.history = StoredHistory(tables, ledger.state)
             if mode == "write":
                 if tables.version() < FORMAT_VERSION:
                     tables.migrate()
                     archive_afresh(tables, ledger)
-                if ledger.record.requirements.complete:
-                    ledger.turns.recover()
+                if ledger.state.requirements.complete:
+                    ledger.driver.recover()
             yield tables, ledger
-            if mode == "write" and ledger.turns.changed:
+            if mode == "write" and ledger.driver.changed:
                 tables.save_checkpoint(ledger.checkpoint(None, with_archive=False))
-                ledger.turns.changed = False
+                ledger.driver.changed = False
             revision = tables.revision()
         self._cached = revision, ledger
 
@@ -161,14 +161,14 @@ class SharedLedger:
         """The ledger, to be stored at the end of the block. Only for a single thread."""
         with self.one_transaction(), self._open("write") as (_, ledger):
             ledger.advance()
-            ledger.turns.changed = True
+            ledger.driver.changed = True
             yield ledger
             ledger.advance()
 
     @property
     def budget(self) -> int:
         with self.view() as ledger:
-            return ledger.record.budget
+            return ledger.state.budget
 
     @property
     def result(self) -> Result:
@@ -176,37 +176,37 @@ class SharedLedger:
             return ledger.result()
 
     @contextmanager
-    def rewriting(self) -> Iterator[tuple[Tables, Ledger]]:
+    def rewriting(self) -> Iterator[tuple[StudyTables, Ledger]]:
         """For a change that stores a checkpoint of its own. The ledger is not used again."""
         with self._open("write") as (tables, ledger):
-            if ledger.turns.changed:
+            if ledger.driver.changed:
                 tables.save_checkpoint(ledger.checkpoint(None, with_archive=False))
             yield tables, ledger
-            ledger.turns.changed = False
+            ledger.driver.changed = False
         self._cached = None
 
     @contextmanager
-    def reading(self) -> Iterator[tuple[Tables, Ledger]]:
+    def reading(self) -> Iterator[tuple[StudyTables, Ledger]]:
         with self._open("read") as opened:
             yield opened
 
-    def _load(self, tables: Tables) -> Ledger:
+    def _load(self, tables: StudyTables) -> Ledger:
         if tables.problem() != self._problem:
             raise ValueError(
                 f"{self.path} has been revised, or replaced by another study: open it again"
             )
         saved = decode_checkpoint(tables.checkpoint(), str(self.path))
-        saved.record.requirements.give_again(self.requires)
-        ledger = Ledger(saved.record, saved)
-        record, batch = ledger.record, ledger.record.batch
+        saved.state.requirements.give_again(self.requires)
+        ledger = Ledger(saved.state, saved)
+        state, batch = ledger.state, ledger.state.batch
         if tables.version() == 1:
-            _number_start_points(tables, record)
+            _number_start_points(tables, state)
         rows = tables.by_id(batch.points.ids)
         ledger.hand_out(max(0, len(rows.ids) - batch.n_handed_out))
-        out = batch.points.ids[: record.batch.n_handed_out]
-        if not np.array_equal(rows.ids, out) or len(tables.from_id(record.n_asked, 1).ids):
+        out = batch.points.ids[: state.batch.n_handed_out]
+        if not np.array_equal(rows.ids, out) or len(tables.from_id(state.n_asked, 1).ids):
             raise ValueError(f"{self.path} is damaged: its candidates do not fit its state")
-        told = as_points(record, rows)[rows.told & ~batch.told[: len(out)]]
+        told = as_observations(state, rows)[rows.told & ~batch.told[: len(out)]]
         ledger.take_in(told.ids, told.f, told.g, told.h)
         return ledger
 
@@ -226,7 +226,7 @@ class SharedLedger:
     def are_new(self, x: Floats) -> Bools:
         """Whether each row is no candidate, and does not wait to become one."""
         with self._open("read") as (tables, ledger):
-            waiting = {row.tobytes() for row in ledger.record.batch.waiting}
+            waiting = {row.tobytes() for row in ledger.state.batch.waiting}
             pairs = zip(tables.ids_at(x), x, strict=True)
             return np.array([key is None and row.tobytes() not in waiting for key, row in pairs])
 
@@ -249,18 +249,18 @@ class SharedLedger:
     def ask(self, most: int | None, *, short_lived: bool = False) -> Batch:
         """Candidates that were released or whose worker has died go first."""
 
-        def turn(tables: Tables, ledger: Ledger, inform: Inform) -> Batch:
-            record = ledger.record
+        def turn(tables: StudyTables, ledger: Ledger, inform: Inform) -> Batch:
+            state = ledger.state
             ledger.advance(None, inform)
             for worker in tables.workers():
                 if worker != self.worker and not is_alive(self.path, worker):
                     tables.release(worker, math.inf)
             again = tables.take_released(most, self.worker)
             if most is None:
-                new = ledger.ask(0 if len(again.ids) and ledger.turns.asynchronous else None)
+                new = ledger.ask(0 if len(again.ids) and ledger.driver.asynchronous else None)
             else:
                 new = ledger.ask(most - len(again.ids))
-            tables.add(new.ids, new.x, self.worker, record.n_evals + record.n_added)
+            tables.add(new.ids, new.x, self.worker, state.n_evals + state.n_added)
             return Batch(np.concatenate((again.ids, new.ids)), np.concatenate((again.x, new.x)))
 
         return self._take_turn(turn, short_lived)
@@ -298,12 +298,12 @@ class SharedLedger:
             if not keep_first:
                 self._refuse_conflicts(stored, at, first, fgh, outputs)
             new = first[~stored.told]
-            record, new_notes = ledger.record, (notes[row] if notes else None for row in new)
-            n_results = record.n_evals + record.n_added
-            told = ledger.take_in(ids[new], *split_values(record, fgh[new]))
+            state, new_notes = ledger.state, (notes[row] if notes else None for row in new)
+            n_results = state.n_evals + state.n_added
+            told = ledger.take_in(ids[new], *split_values(state, fgh[new]))
             tables.record(ids[new], fgh[new], outputs[new], new_notes, n_results)
-            due = bool(self.observers) if ledger.turns.asynchronous else record.settled
-            told = told if ledger.turns.asynchronous else None  # a batch is read from the record
+            due = bool(self.observers) if ledger.driver.asynchronous else state.settled
+            told = told if ledger.driver.asynchronous else None  # a batch is read from the record
         if due:  # apart, so that the results are safe whatever becomes of the strategy's turn
             self._take_turn(lambda _, ledger, inform: ledger.advance(told, inform), short_lived)
         return len(new), int(has_failed(fgh[new]).sum())
@@ -316,11 +316,11 @@ class SharedLedger:
         outputs = self.goals.outputs_of(fgh) if outputs is None else outputs
         with self._open("write") as (tables, ledger):
             ledger.advance()
-            record = ledger.record
-            ids, n_results = record.next_added_ids(len(x)), record.n_evals + record.n_added
+            state = ledger.state
+            ids, n_results = state.next_added_ids(len(x)), state.n_evals + state.n_added
             tables.add(ids, x, None, n_results)
             tables.record(ids, fgh, outputs, [None] * len(x), n_results)
-            ledger.add(x, *split_values(record, fgh))
+            ledger.add(x, *split_values(state, fgh))
             ledger.advance()
 
     def _refuse_conflicts(
@@ -346,7 +346,7 @@ class SharedLedger:
         """A transaction in which the strategy may run. Observers are informed after it."""
         if short_lived and self._quick_when_interpreted and not self.observers:
             with suppress(ArithmeticError, ValueError), self._open("write") as (tables, ledger):
-                ledger.turns.strict = True  # the error may be the interpreter's alone
+                ledger.driver.strict = True  # the error may be the interpreter's alone
                 with interpreted():
                     return turn(tables, ledger, None)
         unseen: list[Generation] = []
@@ -365,9 +365,9 @@ class SharedLedger:
                 ledger.extend(evaluations)
 
 
-def _number_start_points(tables: Tables, record: Record) -> None:
+def _number_start_points(tables: StudyTables, state: RunState) -> None:
     """The record of format 1 does not have the ids of start points that came with their values."""
-    record.n_added = max(-tables.lowest_id(), 0)
-    if (best := record.best) and best.rank[2] < 0:
+    state.n_added = max(-tables.lowest_id(), 0)
+    if (best := state.best) and best.rank[2] < 0:
         best.point.ids[0] = tables.ids_at(best.point.x)[0] or -1
         best.rank = (*best.rank[:2], best.point.ids.item())

@@ -34,7 +34,7 @@ _FROM_OUTSIDE = {code for number in (1, 2, 9, 15) for code in (-number, 128 + nu
 
 
 @dataclass
-class Finding:
+class RunResult:
     """What a run gave. `outputs` is NaN for those that it lacks, or that cannot be trusted."""
 
     outputs: Floats
@@ -50,7 +50,7 @@ class Simulation:
     goals: Goals
     processes: ProcessGroups
 
-    def attempt(self, folder: Path, candidate: int, x: Floats) -> Finding:
+    def attempt(self, folder: Path, candidate: int, x: Floats) -> RunResult:
         params = self.space.decode(x)
         values = self.simulator.placeholders(candidate, params)
         (folder / PARAMS_FILE).write_text(json.dumps({ID: candidate, **params}))
@@ -60,13 +60,13 @@ class Simulation:
         for command in self.simulator.commands:
             left = limit and max(limit - (time.monotonic() - began), 1e-3)
             if command.stdin and not (folder / command.stdin).is_file():
-                return Finding(nothing, f"{command.stdin}, the standard input, was not written")
+                return RunResult(nothing, f"{command.stdin}, the standard input, was not written")
             if (code := self._run(command, folder, values, left)) is None:
-                return Finding(nothing, f"timed out after {limit:g} s")
+                return RunResult(nothing, f"timed out after {limit:g} s")
             if code:
                 several = len(self.simulator.commands) > 1
                 cause = _exit_text(code) + f" of {Path(command.arguments[0]).name}" * several
-                return Finding(nothing, cause, ended_from_outside=code in _FROM_OUTSIDE)
+                return RunResult(nothing, cause, ended_from_outside=code in _FROM_OUTSIDE)
         return self._read(folder, x, nothing)
 
     def _write_inputs(self, folder: Path, values: dict[str, Any]) -> None:
@@ -103,27 +103,27 @@ class Simulation:
             except OSError as error:  # no fault of the candidate, so it ends the run
                 raise OSError(f"cannot start {arguments[0]}: {error.strerror}") from None
 
-    def _read(self, folder: Path, x: Floats, outputs: Floats) -> Finding:
+    def _read(self, folder: Path, x: Floats, outputs: Floats) -> RunResult:
         simulator, goals = self.simulator, self.goals
         for name in dict.fromkeys((STDOUT_FILE, STDERR_FILE, *simulator.results)):
             searched = simulator.fail_if and (folder / name).is_file()
             if searched and (phrase := first_found(folder / name, simulator.fail_if)):
-                return Finding(outputs, f"{name} says {phrase!r}")
+                return RunResult(outputs, f"{name} says {phrase!r}")
         if absent := [name for name in simulator.results if not (folder / name).is_file()]:
-            return Finding(outputs, f"{absent[0]} was not written")
+            return RunResult(outputs, f"{absent[0]} was not written")
         words = (*goals.outputs, *goals.units.values())
         texts = {name: tail(folder / name, LONGEST_OUTPUT, words) for name in simulator.results}
         try:
             readings = read_outputs(texts, goals.reported_outputs, simulator.patterns, goals.units)
         except UnclearOutputError as error:
-            return Finding(outputs, f"{UNCLEAR}{error}")
+            return RunResult(outputs, f"{UNCLEAR}{error}")
         for name, reading in readings.items():
             outputs[goals.output_columns[name]] = reading.value
         if missing := goals.missing(readings):
             failure = f"{' and '.join(simulator.results)} has no value for {', '.join(missing)}"
         else:
             failure = self._undefined(x, outputs)
-        return Finding(outputs, failure or None, readings=readings)
+        return RunResult(outputs, failure or None, readings=readings)
 
     def _undefined(self, x: Floats, outputs: Floats) -> str:
         found = self.goals.quantities(x[None], outputs[None])

@@ -8,7 +8,7 @@ import numpy as np
 
 from cea_interop.core.result import Batch
 from cea_interop.numerics.arrays import Floats
-from cea_interop.running.drivers.archive_driver import ArchiveTurns
+from cea_interop.running.drivers.archive_driver import ArchiveDriver
 from cea_interop.running.sources import StudySource
 from cea_interop.running.studies.history import has_failed
 from cea_interop.running.studies.shared_ledger import SharedLedger
@@ -33,8 +33,8 @@ class CommandSource(StudySource):
         self._unreported: list[Outcome] | None = None
         self._first_outputs: list[Floats] | None = []
         with study.view() as ledger:
-            self._has_result = ledger.record.n_evals > ledger.record.n_failed
-            self._repeats = None if isinstance(ledger.turns, ArchiveTurns) else _Repeats(study)
+            self._has_result = ledger.state.n_evals > ledger.state.n_failed
+            self._repeats = None if isinstance(ledger.driver, ArchiveDriver) else _Repeats(study)
 
     def take(self, most: int | None, *, idle: bool) -> Batch | None:
         while not self._watch.holds_back():

@@ -156,10 +156,10 @@ class OutageWatch:
 def _earlier_success(study: SharedLedger) -> int | None:
     """An id that this study's simulator has evaluated: an imported point may be beyond it."""
     with study.view() as ledger:
-        record = ledger.record
-    if record.best is not None and record.best.rank[2] >= 0:
-        return record.best.rank[2]
-    for rows in study.history() if record.n_evals > record.n_failed else ():
+        state = ledger.state
+    if state.best is not None and state.best.rank[2] >= 0:
+        return state.best.rank[2]
+    for rows in study.history() if state.n_evals > state.n_failed else ():
         if len(good := rows.ids[rows.told & ~has_failed(rows.fgh) & (rows.ids >= 0)]):
             return int(good[-1])
     return None

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from cea_interop.core.archive import Archive
-from cea_interop.core.run_state import OpenBatch, Points, Record
+from cea_interop.core.run_state import Observations, OpenBatch, RunState
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Bools, Floats
 from cea_interop.space.printed_axis import Precision
 from cea_interop.space.requirements import Requirements
-from cea_interop.space.search_box import Frame
+from cea_interop.space.search_box import SearchBox
 from cea_interop.space.space import Space
 from cea_interop.space.variables import Categorical, Integer, Ordinal, Real, Variable
 
@@ -23,50 +23,48 @@ Tree = dict[str, Any]
 ArchiveRows = tuple[Floats, Evaluations, Bools]
 
 
-def record_tree(record: Record) -> Tree:
-    space, batch, best, frame = record.space, record.batch, record.best, record.frame
+def state_tree(state: RunState) -> Tree:
+    space, batch, best, box = state.space, state.batch, state.best, state.box
     return {
         "named": space.named,
         "variables": list(map(_variable_tree, space.names, space.variables)),
-        "n_ineq": record.n_ineq,
-        "n_eq": record.n_eq,
-        "eq_tol": record.eq_tol,
-        "maximize": record.maximize,
-        "tight": record.tight,
-        "requires": record.requirements.formulas,
-        "required_widths": record.requirements.widths,
+        "n_ineq": state.n_ineq,
+        "n_eq": state.n_eq,
+        "eq_tol": state.eq_tol,
+        "maximize": state.maximize,
+        "tight": state.tight,
+        "requires": state.requirements.formulas,
+        "required_widths": state.requirements.widths,
         "frame": {
-            "ends": frame.ends,
-            "exact": frame.exact,
-            "starts": frame.starts,
-            "precisions": [
-                (at, item.digits, item.decimals) for at, item in frame.precisions.items()
-            ],
-            "halvings": frame.halvings,
-            "eq_weights": frame.eq_weights,
-            "guided": frame.guided,
-            "reviewed_at": frame.reviewed_at,
-            "changed_at": frame.changed_at,
+            "ends": box.ends,
+            "exact": box.exact,
+            "starts": box.starts,
+            "precisions": [(at, item.digits, item.decimals) for at, item in box.precisions.items()],
+            "halvings": box.halvings,
+            "eq_weights": box.eq_weights,
+            "guided": box.guided,
+            "reviewed_at": box.reviewed_at,
+            "changed_at": box.changed_at,
         },
-        "patience": record.patience,
-        "last_gain": record.last_gain,
-        "algorithm": record.algorithm,
-        "options": record.options,
-        "seed": record.seed,
-        "budget": record.budget,
-        "target": record.target,
-        "asynchronous": record.asynchronous,
-        "stated": record.stated,
-        "n_asked": record.n_asked,
-        "n_evals": record.n_evals,
-        "n_failed": record.n_failed,
-        "n_added": record.n_added,
-        "n_archived": record.n_archived,
-        "started": record.started,
-        "exhausted": record.exhausted,
-        "halted_by": record.halted_by,
+        "patience": state.patience,
+        "last_gain": state.last_gain,
+        "algorithm": state.algorithm,
+        "options": state.options,
+        "seed": state.seed,
+        "budget": state.budget,
+        "target": state.target,
+        "asynchronous": state.asynchronous,
+        "stated": state.stated,
+        "n_asked": state.n_asked,
+        "n_evals": state.n_evals,
+        "n_failed": state.n_failed,
+        "n_added": state.n_added,
+        "n_archived": state.n_archived,
+        "started": state.started,
+        "exhausted": state.exhausted,
+        "halted_by": state.halted_by,
         "best": best and _points_tree(best.point),
-        "known": _points_tree(record.known),
+        "known": _points_tree(state.known),
         "batch": {
             **_points_tree(batch.points),
             "told": batch.told,
@@ -76,15 +74,15 @@ def record_tree(record: Record) -> Tree:
     }
 
 
-def read_record(tree: Tree) -> Record:
+def read_state(tree: Tree) -> RunState:
     variables = {fields["name"]: _read_variable(fields) for fields in tree["variables"]}
     batch, told = tree["batch"], tree["batch"]["told"]
     space = Space(variables if tree["named"] else variables.values())
-    record = Record(
+    state = RunState(
         space=space,
         tight=tree.get("tight", np.zeros(tree["n_eq"], dtype=bool)),
         requirements=Requirements(space, tree.get("requires", ()), tree.get("required_widths")),
-        frame=_read_frame(tree["frame"]) if "frame" in tree else Frame.whole(space),
+        box=_read_box(tree["frame"]) if "frame" in tree else SearchBox.whole(space),
         patience=tree.get("patience"),
         last_gain=tree["last_gain"],
         n_ineq=tree["n_ineq"],
@@ -112,12 +110,12 @@ def read_record(tree: Tree) -> Record:
         ),
     )
     if tree["best"] is not None:
-        record.best = record.ranked(_read_points(tree["best"]))
-    return record
+        state.best = state.ranked(_read_points(tree["best"]))
+    return state
 
 
-def _read_frame(tree: Tree) -> Frame:
-    return Frame(
+def _read_box(tree: Tree) -> SearchBox:
+    return SearchBox(
         ends=tree["ends"],
         exact=tree["exact"],
         starts=tree["starts"],
@@ -130,12 +128,12 @@ def _read_frame(tree: Tree) -> Frame:
     )
 
 
-def _points_tree(points: Points) -> Tree:
+def _points_tree(points: Observations) -> Tree:
     return {"ids": points.ids, "x": points.x, "f": points.f, "g": points.g, "h": points.h}
 
 
-def _read_points(tree: Tree) -> Points:
-    return Points(tree["ids"], tree["x"], tree["f"], tree["g"], tree["h"])
+def _read_points(tree: Tree) -> Observations:
+    return Observations(tree["ids"], tree["x"], tree["f"], tree["g"], tree["h"])
 
 
 def _variable_tree(name: str, variable: Variable) -> Tree:
