@@ -1,4 +1,4 @@
-"""Points on demand, for hosts that never wait and that decide themselves when to stop."""
+"""Points on demand, for host frameworks that never wait and decide themselves when to stop."""
 
 import bisect
 import dataclasses
@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 import cea_interop as cea
-from _cea_adapters.settings import Settings
+from _cea_adapters.settings import AlgorithmSettings
 
 Row = NDArray[np.float64]
 
-_MOST_REMEMBERED = 500
+_MOST_POINTS_KEPT = 500
 
 
-class Evaluated(NamedTuple):
-    """`rank` is (violation, minimised f)."""
+class EvaluatedPoint(NamedTuple):
+    """A point with its values. `rank` is (violation, minimised f), and the least is the best."""
 
     rank: tuple[float, float]
     x: Row
@@ -26,8 +26,8 @@ class Evaluated(NamedTuple):
     g: Row
 
 
-class Ticket(NamedTuple):
-    """A point that is out, under the id that `optimizer` has for it."""
+class PendingPoint(NamedTuple):
+    """A point that awaits its result. `id` is the one that `optimizer` has for it."""
 
     optimizer: cea.Optimizer
     id: int
@@ -36,31 +36,35 @@ class Ticket(NamedTuple):
 
 
 class PointSource(ABC):
-    """Hands out rows under tickets, which count from 0. The budget is a plan, not a limit."""
+    """Hands out points under ids that count from 0. The budget is a plan, not a limit."""
 
-    def __init__(self, space: cea.Space, n_ineq: int, maximize: bool, settings: Settings) -> None:
+    def __init__(
+        self, space: cea.Space, n_ineq: int, maximize: bool, settings: AlgorithmSettings
+    ) -> None:
         self.space, self.n_ineq, self.maximize, self.settings = space, n_ineq, maximize, settings
         self.budget = self._optimizer([], settings.seed, settings.budget).budget
-        self.n_tickets = self.n_results = self.n_failed = 0
-        self.best_first: list[Evaluated] = []
-        self.out: dict[int, Ticket] = {}  # oldest first
+        self.n_asked = self.n_results = self.n_failed = 0
+        self.best_first: list[EvaluatedPoint] = []
+        self.pending: dict[int, PendingPoint] = {}  # oldest first
 
-    def tickets_for(self, x: Row) -> list[int]:
-        """The tickets under which this very point is out."""
-        return [ticket for ticket, entry in self.out.items() if entry.x.tobytes() == x.tobytes()]
+    def pending_ids_of(self, x: Row) -> list[int]:
+        """The ids under which exactly this point is pending."""
+        return [
+            point_id for point_id, entry in self.pending.items() if entry.x.tobytes() == x.tobytes()
+        ]
 
     def ask(self, most: int | None) -> dict[int, Row]:
-        """From 1 to `most` points or, without a number, a batch."""
+        """New points by their ids: from 1 to `most` of them or, without a number, a batch."""
         optimizer, batch = self._next_batch(most)
-        points = dict(enumerate(batch.x, self.n_tickets))
-        self.n_tickets += len(batch)
-        for (ticket, x), id_ in zip(points.items(), batch.ids.tolist(), strict=True):
-            self.out[ticket] = Ticket(optimizer, id_, x, self.n_results)
+        points = dict(enumerate(batch.x, self.n_asked))
+        self.n_asked += len(batch)
+        for (point_id, x), id_ in zip(points.items(), batch.ids.tolist(), strict=True):
+            self.pending[point_id] = PendingPoint(optimizer, id_, x, self.n_results)
         return points
 
     @abstractmethod
     def _next_batch(self, most: int | None) -> tuple[cea.Optimizer, cea.Batch]:
-        """At least one point."""
+        """A batch of at least one point, and the optimizer that proposed it."""
 
     def _ask_beyond_budget(self, optimizer: cea.Optimizer, most: int | None) -> cea.Batch:
         if not len(batch := optimizer.ask(most)):
@@ -70,7 +74,9 @@ class PointSource(ABC):
                 batch = optimizer.ask(most)
         return batch
 
-    def _optimizer(self, known: list[Evaluated], seed: int, budget: int | None) -> cea.Optimizer:
+    def _optimizer(
+        self, known: list[EvaluatedPoint], seed: int, budget: int | None
+    ) -> cea.Optimizer:
         return cea.Optimizer(
             self.space,
             self.settings.algorithm,
@@ -85,32 +91,32 @@ class PointSource(ABC):
             g0=[point.g for point in known] or None,
         )
 
-    def tell(self, ticket: int, f: float, g: Row, x: Row | None = None) -> None:
-        """NaN is a failure. `x` is the point as evaluated, if the host may have rounded it."""
-        entry = self.out.pop(ticket)
-        self._remember(entry.x if x is None else x, f, g)
-        self._pass_on(ticket, entry, f, g)
+    def tell(self, point_id: int, f: float, g: Row, x: Row | None = None) -> None:
+        """Record a result, or with NaN a failure. `x` is given if the host may have rounded it."""
+        entry = self.pending.pop(point_id)
+        self._record(entry.x if x is None else x, f, g)
+        self._tell_optimizer(point_id, entry, f, g)
 
-    def _pass_on(self, ticket: int, entry: Ticket, f: float, g: Row) -> None:
+    def _tell_optimizer(self, point_id: int, entry: PendingPoint, f: float, g: Row) -> None:
         entry.optimizer.tell(entry.id, f, g)
 
-    def fail(self, ticket: int) -> None:
-        self.tell(ticket, math.nan, np.full(self.n_ineq, math.nan))
+    def fail(self, point_id: int) -> None:
+        self.tell(point_id, math.nan, np.full(self.n_ineq, math.nan))
 
     @abstractmethod
     def add(self, x: Row, f: float, g: Row) -> None:
-        """A point from outside."""
+        """Record a point that this source did not hand out."""
 
-    def _remember(self, x: Row, f: float, g: Row) -> bool:
-        """Returns whether the point is the new best."""
+    def _record(self, x: Row, f: float, g: Row) -> bool:
+        """Count a result, keep it if it is among the best, and return whether it is the best."""
         self.n_results += 1
         if not math.isfinite(f) or np.isnan(g).any():
             self.n_failed += 1
             return False
         rank = float(np.maximum(g, 0).sum()), -f if self.maximize else f
         place = bisect.bisect_right(self.best_first, rank, key=lambda point: point.rank)
-        self.best_first.insert(place, Evaluated(rank, x, f, g))
-        del self.best_first[_MOST_REMEMBERED:]
+        self.best_first.insert(place, EvaluatedPoint(rank, x, f, g))
+        del self.best_first[_MOST_POINTS_KEPT:]
         return place == 0
 
     def result(self) -> cea.Result:

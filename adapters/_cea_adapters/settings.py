@@ -10,7 +10,9 @@ import cea_interop as cea
 
 
 @dataclasses.dataclass(frozen=True)
-class Settings:
+class AlgorithmSettings:
+    """The name, budget, seed and options that a user gave to an adapter."""
+
     algorithm: str
     budget: int | None
     seed: int
@@ -24,7 +26,7 @@ class Settings:
         seed: int | None = None,
         options: Mapping[str, Any] | None = None,
     ) -> Self:
-        """Raises what `Optimizer` would, and draws a seed if none is given."""
+        """Validate the settings as `Optimizer` would, and draw a seed if none is given."""
         trial = cea.Optimizer([(0, 0)], algorithm, budget=budget, seed=seed, options=options)
         whole_budget = None if budget is None else trial.budget
         return cls(algorithm, whole_budget, trial.result.seed, dict(options or {}))
@@ -34,7 +36,7 @@ class Settings:
         return int(np.random.SeedSequence(self.seed, spawn_key=key).generate_state(1)[0])
 
     def for_workers(self, count: int) -> Self:
-        """With `batch_size=count`, if the algorithm has that option and the user left it open."""
+        """A copy with `batch_size=count`, if the algorithm has that option and it is not set."""
         if count < 2:
             return self
         try:
@@ -45,6 +47,7 @@ class Settings:
 
 
 def takes_option(algorithm: str, name: str) -> bool:
+    """Whether the algorithm has an option of this name."""
     try:
         cea.Optimizer([(0, 0)], algorithm, options={name: None})
     except ValueError as error:

@@ -13,8 +13,8 @@ import cea_interop as cea
 from _cea_adapters.point_source import Row
 
 
-class _Limit(NamedTuple):
-    """sign · (output - value) must be at most 0, or below 0 if `strict`."""
+class _OutputLimit(NamedTuple):
+    """A constraint: sign · (output - value) must be at most 0, or below 0 if `strict`."""
 
     output: str
     sign: int
@@ -28,7 +28,7 @@ class _Limit(NamedTuple):
         return excess
 
 
-class Statement:
+class VocsProblem:
     """The problem that a VOCS states."""
 
     def __init__(self, vocs: Any) -> None:
@@ -53,13 +53,13 @@ class Statement:
         ]
 
     def values(self, result: Mapping[str, Any]) -> tuple[float, Row]:
-        """f and g. A failed result needs no constraint values."""
+        """The f and g of a result. One that failed needs no constraint values."""
         f = math.nan if _marked_as_failed(result) else _number(result, self.objective)
         lacking = math.isnan(f) and any(limit.output not in result for limit in self.limits)
         return f, np.array([math.nan if lacking else limit.g(result) for limit in self.limits])
 
     def row(self, result: Mapping[str, Any]) -> Row | None:
-        """None for a point that is not in the space."""
+        """The point of a result as a row, or None if it is not in the space."""
         for name in self.space.names:
             if name not in result:
                 raise ValueError(f"variable {name!r} is missing")
@@ -72,7 +72,7 @@ class Statement:
 
 
 def _marked_as_failed(result: Mapping[str, Any]) -> bool:
-    """Xopt and Optimas leave out the outputs of a failed evaluation, and say so in their ways."""
+    """Whether Xopt or Optimas has marked the result as failed. They leave out its outputs."""
     status = getattr(result.get("_status"), "name", None)
     return result.get("xopt_error") == 1 or status == "FAILED" or result.get("_ignored") is True
 
@@ -101,12 +101,15 @@ def _variable(name: str, given: Any) -> Any:
     return lower, upper
 
 
-def _limits(name: str, given: Any) -> list[_Limit]:
+def _limits(name: str, given: Any) -> list[_OutputLimit]:
     match given:
         case gest.LessThanConstraint():
-            return [_Limit(name, 1, given.value, True)]
+            return [_OutputLimit(name, 1, given.value, True)]
         case gest.GreaterThanConstraint():
-            return [_Limit(name, -1, given.value, True)]
+            return [_OutputLimit(name, -1, given.value, True)]
         case gest.BoundsConstraint():
-            return [_Limit(name, -1, given.range[0], False), _Limit(name, 1, given.range[1], False)]
+            return [
+                _OutputLimit(name, -1, given.range[0], False),
+                _OutputLimit(name, 1, given.range[1], False),
+            ]
     raise ValueError(f"constraint {name!r} must be LESS_THAN, GREATER_THAN or BOUNDS")

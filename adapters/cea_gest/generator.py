@@ -7,18 +7,25 @@ from typing import Any
 import gest_api
 
 import cea_interop as cea
-from _cea_adapters.one_run import point_source
+from _cea_adapters.asynchronous_source import point_source
 from _cea_adapters.point_source import Row
-from _cea_adapters.settings import Settings
-from cea_gest.conversion import Statement
+from _cea_adapters.settings import AlgorithmSettings
+from cea_gest.conversion import VocsProblem
 
 
 class Generator(gest_api.Generator):  # type: ignore[misc]
-    """A generator for a VOCS with one objective.
+    """A generator of gest-api that runs one of cea-interop's algorithms.
 
     Args:
-        algorithm, seed, options: As for `cea_interop.minimize`.
+        vocs: The problem, as a `gest_api.vocs.VOCS` with one objective.
+        algorithm: One of `cea_interop.algorithms()`.
         budget: How many evaluations the algorithm should plan for. The host decides when to stop.
+        seed: Fixes the points, given the same order of calls. Without it, one is drawn.
+        options: The algorithm's options.
+
+    Raises:
+        ValueError: If an argument is invalid, or the VOCS has several objectives, or contextual
+            or array variables.
     """
 
     returns_id = True
@@ -34,12 +41,12 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
     ) -> None:
         super().__init__(vocs)
         self.vocs = vocs
-        self._stated = stated = Statement(vocs)
-        settings = Settings.checked(algorithm, budget, seed, options)
-        self._source = point_source(stated.space, len(stated.limits), stated.maximize, settings)
+        self._problem = problem = VocsProblem(vocs)
+        settings = AlgorithmSettings.checked(algorithm, budget, seed, options)
+        self._source = point_source(problem.space, len(problem.limits), problem.maximize, settings)
 
     def _validate_vocs(self, vocs: Any) -> None:
-        Statement(vocs)
+        VocsProblem(vocs)
 
     @property
     def result(self) -> cea.Result:
@@ -47,49 +54,67 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         return self._source.result()
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
-        """Exactly `num_points` points. Without a number, a batch, or none past the budget."""
+        """Propose points to evaluate.
+
+        Args:
+            num_points: Exactly how many. Without it, a batch, or none once the budget is spent.
+
+        Returns:
+            A dict for each point, with its variables, the constants and its `_id`.
+
+        Raises:
+            ValueError: If `num_points` is not a whole number from 0 up.
+        """
         source, points = self._source, {}
         if num_points is None:
-            if source.n_tickets < source.budget:
+            if source.n_asked < source.budget:
                 points = source.ask(None)
         elif not isinstance(num_points, Integral) or num_points < 0:
             raise ValueError(f"num_points must be a whole number from 0 up, got {num_points!r}")
         else:
-            if not source.n_tickets:
+            if not source.n_asked:
                 source.settings = source.settings.for_workers(num_points)
             while len(points) < num_points:
                 points.update(source.ask(num_points - len(points)))
         return [
-            {**source.space.decode(row), **self._stated.constants, "_id": ticket}
-            for ticket, row in points.items()
+            {**source.space.decode(row), **self._problem.constants, "_id": point_id}
+            for point_id, row in points.items()
         ]
 
     def ingest(self, results: Iterable[Mapping[str, Any]]) -> None:
-        """Take results of suggested points and of others. A wrong one changes nothing."""
-        tickets: set[int | None] = set()
+        """Record results, of suggested points or of others, in any order.
+
+        Args:
+            results: A dict for each point, with its variables, its outputs and any `_id`.
+
+        Raises:
+            ValueError: If a result lacks a value, or its `_id` is unknown or was ingested before.
+                None of the results is then recorded.
+        """
+        point_ids: set[int | None] = set()
         read = []
         for number, result in enumerate(results):
             try:
                 if not isinstance(result, Mapping):
                     raise ValueError(f"expected a dict in a list of dicts, got {result!r:.80}")
-                x = self._stated.row(result)
-                ticket = self._ticket(result.get("_id"), x, tickets)
-                read.append((ticket, x, *self._stated.values(result)))
+                x = self._problem.row(result)
+                point_id = self._point_id(result.get("_id"), x, point_ids)
+                read.append((point_id, x, *self._problem.values(result)))
             except ValueError as error:
                 raise ValueError(f"result {number}: {error}") from None
-            tickets.add(ticket)
-        for ticket, x, f, g in read:
-            if ticket is not None:
-                self._source.tell(ticket, f, g, x)
+            point_ids.add(point_id)
+        for point_id, x, f, g in read:
+            if point_id is not None:
+                self._source.tell(point_id, f, g, x)
             elif x is not None:
                 self._source.add(x, f, g)
 
-    def _ticket(self, given: Any, x: Row | None, taken: set[int | None]) -> int | None:
-        """None for a point from outside. One of ours that has lost its `_id` is known by `x`."""
+    def _point_id(self, given: Any, x: Row | None, taken: set[int | None]) -> int | None:
+        """The id of a result, found by `x` if it has lost its `_id`. None if it is not ours."""
         if given is None or given != given:  # a table fills a missing `_id` with NaN
-            matching = [] if x is None else self._source.tickets_for(x)
-            return next((ticket for ticket in matching if ticket not in taken), None)
-        if given in taken or given not in self._source.out:
-            known = given in range(self._source.n_tickets)
+            matching = [] if x is None else self._source.pending_ids_of(x)
+            return next((point_id for point_id in matching if point_id not in taken), None)
+        if given in taken or given not in self._source.pending:
+            known = given in range(self._source.n_asked)
             raise ValueError(f"_id {given} " + ("is ingested already" if known else "is unknown"))
         return int(given)

@@ -19,16 +19,23 @@ _FAMILIES = {
 
 
 def from_ioh(problem: Any) -> cea.Problem:
-    """A `Problem` that calls `problem`, whose counters and loggers so see every evaluation.
+    """Convert a problem of ioh, whose counters and loggers go on seeing every evaluation.
 
-    Each of its constraints, other than bounds, becomes one g. Like `problem` itself, the result
-    cannot be pickled or copied.
+    Args:
+        problem: A single-objective problem of ioh, real or integer, with bounds.
+
+    Returns:
+        A `Problem` that calls `problem`, with one g for each of its constraints other than the
+        bounds. Like `problem` itself, it cannot be pickled or copied.
+
+    Raises:
+        ValueError: If `problem` is of another kind, or its bounds are not set.
     """
     if not isinstance(
         problem, ioh.problem.RealSingleObjective | ioh.problem.IntegerSingleObjective
     ):
         raise ValueError(f"expected a single-objective problem of ioh, got {problem!r}")
-    function = _Function(problem)
+    function = _IohFunction(problem)
     variable = cea.Integer if function.integer else cea.Real
     bounds = zip(problem.bounds.lb.tolist(), problem.bounds.ub.tolist(), strict=True)
     try:
@@ -56,7 +63,9 @@ def _name(problem: Any) -> str:
     return str(meta.name)  # the id of a wrapped function depends on what was wrapped before it
 
 
-class _Function:
+class _IohFunction:
+    """Evaluates rows with a problem of ioh, and reads its constraints' violations as g."""
+
     def __init__(self, problem: Any) -> None:
         self.problem = problem
         self.integer = isinstance(problem, ioh.problem.IntegerSingleObjective)

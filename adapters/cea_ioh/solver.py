@@ -6,19 +6,25 @@ from collections.abc import Mapping
 from typing import Any
 
 import cea_interop as cea
-from _cea_adapters.settings import Settings
+from _cea_adapters.settings import AlgorithmSettings
 from cea_ioh.conversion import from_ioh
 
 
 class Solver:
-    """Call it with a problem of ioh. Each call is a new run, with a seed of its own.
+    """An algorithm to call with a problem of ioh. Each call is a new run with a seed of its own.
 
     Args:
-        algorithm, budget, options: As for `cea_interop.minimize`.
+        algorithm: One of `cea_interop.algorithms()`.
+        budget: Most evaluations of each run.
         seed: Fixes all runs. Without one, the attribute `seed` tells which was drawn.
+        options: The algorithm's options.
         precision: Stop a run this close to the optimum, where ioh knows it.
 
-    `run_seed` is the seed of the latest run, for `ioh.Experiment(run_attributes=["run_seed"])`.
+    Attributes:
+        run_seed: The seed of the latest run, for `ioh.Experiment(run_attributes=["run_seed"])`.
+
+    Raises:
+        ValueError: If an argument is invalid.
     """
 
     def __init__(
@@ -31,7 +37,7 @@ class Solver:
         precision: float | None = None,
     ) -> None:
         # A mistake shows here, and not later in a worker of an experiment.
-        self._settings = Settings.checked(algorithm, budget, seed, options)
+        self._settings = AlgorithmSettings.checked(algorithm, budget, seed, options)
         if precision is not None and not (
             isinstance(precision, int | float) and 0 <= precision < math.inf
         ):
@@ -42,9 +48,21 @@ class Solver:
 
     @property
     def seed(self) -> int:
+        """The seed from which those of the runs are derived."""
         return self._settings.seed
 
     def __call__(self, problem: Any) -> cea.Result:
+        """Make one run.
+
+        Args:
+            problem: A single-objective problem of ioh.
+
+        Returns:
+            The result of the run.
+
+        Raises:
+            ValueError: If `from_ioh` cannot convert the problem.
+        """
         converted = from_ioh(problem)
         self.run_seed = self._next_seed(problem.meta_data)
         return cea.minimize(
@@ -57,7 +75,7 @@ class Solver:
         )
 
     def _next_seed(self, meta: Any) -> int:
-        """Independent of the order of the problems and of their split over processes."""
+        """A run's seed, whatever the order of the problems and their split over processes."""
         key = tuple(n % 2**32 for n in (meta.problem_id, meta.instance, meta.n_variables))
         self._runs_so_far[key] += 1
         return self._settings.derived_seed(*key, self._runs_so_far[key])

@@ -14,7 +14,7 @@ _INSTANCES = range(2**31)
 
 
 def names() -> list[str]:
-    """One instance of each function. All other instances and dimensions load as well."""
+    """The names of one instance of each function. Other instances and dimensions load too."""
     return [f"f{function}/i1/d20" for function in _FUNCTIONS]
 
 
@@ -37,7 +37,7 @@ def load_from(family: str, name: str) -> cea.Problem:
 
 
 class _PortableFunction:
-    """ioh's problems cannot be pickled, so a copy builds its own from the four arguments."""
+    """A function of ioh that can be pickled: a copy builds ioh's problem anew."""
 
     def __init__(self, family: str, function: int, instance: int, dimension: int) -> None:
         self._arguments = family, function, instance, dimension

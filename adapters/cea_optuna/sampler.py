@@ -12,19 +12,19 @@ from optuna.samplers import BaseSampler, RandomSampler, TPESampler
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from _cea_adapters.settings import Settings
-from cea_optuna.scales import to_value
-from cea_optuna.search import Search
+from _cea_adapters.settings import AlgorithmSettings
+from cea_optuna.distributions import to_value
+from cea_optuna.search import StudySearch
 
 
 @dataclasses.dataclass
-class _Running:
+class _RunningTrial:
     """A trial under way. It has no search while nothing is known of the study."""
 
-    search: Search | None = None
-    ticket: int = -1
+    search: StudySearch | None = None
+    point_id: int = -1
     positions: dict[str, float] = dataclasses.field(default_factory=dict)
-    served: set[str] = dataclasses.field(default_factory=set)
+    sampled: set[str] = dataclasses.field(default_factory=set)
     began: object = None
 
 
@@ -32,9 +32,14 @@ class Sampler(BaseSampler):
     """A sampler for single-objective studies, with constraints from `trial.set_constraint`.
 
     Args:
-        algorithm, seed, options: As for `cea_interop.minimize`.
+        algorithm: One of `cea_interop.algorithms()`.
         budget: How many trials the algorithm should plan for. Optuna decides when to stop.
+        seed: Fixes a study that runs one trial at a time. Without it, one is drawn.
+        options: The algorithm's options.
         constraints_func: Gives a finished trial's constraints, as for Optuna's own samplers.
+
+    Raises:
+        ValueError: If an argument is invalid.
     """
 
     def __init__(
@@ -49,31 +54,33 @@ class Sampler(BaseSampler):
         if not (constraints_func is None or callable(constraints_func)):
             raise ValueError(f"constraints_func must be a function, got {constraints_func!r}")
         self._constraints_func = constraints_func
-        self._settings = Settings.checked(algorithm, budget, seed, options)
+        self._settings = AlgorithmSettings.checked(algorithm, budget, seed, options)
         self._lock = threading.Lock()
         self._start_study(None)
 
     @property
     def seed(self) -> int:
+        """The seed that was given or drawn."""
         return self._settings.seed
 
     def _start_study(self, identity: object) -> None:
         self._study = identity
         self._distributions: dict[str, BaseDistribution] = {}
-        self._moving: set[str] = set()
+        self._dynamic: set[str] = set()
         self._constraints: set[str] = set()
-        self._search: Search | None = None
-        self._running: dict[int, _Running] = {}
+        self._search: StudySearch | None = None
+        self._running: dict[int, _RunningTrial] = {}
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
-        """None: Optuna would swap a relative value for a random one when its range has moved."""
+        """Always empty: Optuna swaps a relative value for a random one if its range has moved."""
         return {}
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
+        """Always empty, since `sample_independent` gives every parameter."""
         return {}
 
     def sample_independent(
@@ -83,7 +90,20 @@ class Sampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        """Despite the name, all parameters of a trial come from one point."""
+        """Give one parameter of a trial. Despite the name, all of them come from one point.
+
+        Args:
+            study: The study that the trial belongs to.
+            trial: The running trial.
+            param_name: The parameter's name.
+            param_distribution: Its range or its choices.
+
+        Returns:
+            The parameter's value.
+
+        Raises:
+            ValueError: If the study has several objectives.
+        """
         if len(study.directions) > 1:
             raise ValueError(
                 f"the study has {len(study.directions)} objectives, and cea-interop is "
@@ -97,35 +117,35 @@ class Sampler(BaseSampler):
                 self._running[trial.number] = self._next_point(study, trial.number)
                 self._running[trial.number].began = trial.datetime_start
             running = self._running[trial.number]
-            running.served.add(param_name)
+            running.sampled.add(param_name)
             if self._distributions.setdefault(param_name, param_distribution) != param_distribution:
-                self._moving.add(param_name)
+                self._dynamic.add(param_name)
         if param_name in running.positions:
             return to_value(param_distribution, running.positions[param_name])
         seed = self._settings.derived_seed(trial.number, zlib.crc32(param_name.encode()))
         return RandomSampler(seed).sample_independent(study, trial, param_name, param_distribution)
 
-    def _next_point(self, study: Study, number: int) -> _Running:
+    def _next_point(self, study: Study, number: int) -> _RunningTrial:
         search = self._search
         if self._distributions and (
             search is None
             or len(search.distributions) < len(self._distributions)
-            or len(search.moving) < len(self._moving)
+            or len(search.dynamic) < len(self._dynamic)
             or len(search.constraints) < len(self._constraints)
         ):
             search = self._search = self._new_search(study, number)
-        return _Running() if search is None else _Running(search, *search.ask())
+        return _RunningTrial() if search is None else _RunningTrial(search, *search.ask())
 
-    def _new_search(self, study: Study, number: int) -> Search | None:
+    def _new_search(self, study: Study, number: int) -> StudySearch | None:
         complete = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
         if not complete:  # the constraints are still unknown
             return None
         self._constraints.update(name for trial in complete for name in trial.constraints)
         # The trial's number keeps apart processes that share a study and a seed.
         settings = dataclasses.replace(self._settings, seed=self._settings.derived_seed(number))
-        search = Search(
+        search = StudySearch(
             self._distributions,
-            self._moving,
+            self._dynamic,
             self._constraints,
             study.direction == StudyDirection.MAXIMIZE,
             settings.for_workers(len(self._running) + 1),
@@ -137,21 +157,31 @@ class Sampler(BaseSampler):
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
+        """Pass a finished trial on to the search. Optuna calls this.
+
+        Args:
+            study: The study that the trial belongs to.
+            trial: The trial, with its parameters and constraints.
+            state: How it ended. Any but `COMPLETE` counts as a failed evaluation.
+            values: Its objective value, as a sequence of one.
+        """
         value = values[0] if state == TrialState.COMPLETE and values else None
         constraints = trial.constraints | self._by_function(study, trial, state, values)
         with self._lock:
             if _identity(study) != self._study:
                 return
-            running, search = self._running.pop(trial.number, _Running()), self._search
+            running, search = self._running.pop(trial.number, _RunningTrial()), self._search
             if value is not None:
                 self._constraints.update(constraints)
             if search is None:
                 return
             if running.search is search:
                 if value is not None and not _overridden(trial, running):
-                    search.source.tell(running.ticket, value, search.constraint_values(constraints))
+                    search.source.tell(
+                        running.point_id, value, search.constraint_values(constraints)
+                    )
                     return
-                search.source.fail(running.ticket)
+                search.source.fail(running.point_id)
             if value is not None:
                 search.add(trial, value, constraints)
 
@@ -174,13 +204,13 @@ class Sampler(BaseSampler):
 
 
 def _identity(study: Study) -> object:
-    """A new study may have the name of an old one."""
+    """What tells a study from another, even from an older one of the same name."""
     return study.study_name, study.get_trials(deepcopy=False)[0].datetime_start
 
 
-def _overridden(trial: FrozenTrial, running: _Running) -> bool:
+def _overridden(trial: FrozenTrial, running: _RunningTrial) -> bool:
     """Whether a value that the point chose was set in another way, as by `enqueue_trial`."""
     return any(
-        name in running.positions and name not in running.served and not distribution.single()
+        name in running.positions and name not in running.sampled and not distribution.single()
         for name, distribution in trial.distributions.items()
     )

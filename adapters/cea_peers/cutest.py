@@ -92,7 +92,7 @@ _BEST_KNOWN = {
 }
 
 
-class _Function:
+class _CutestFunction:
     def __init__(self, problem: Any) -> None:
         self._problem = problem
 
@@ -108,7 +108,7 @@ def names() -> list[str]:
 
 
 def load(name: str) -> cea.Problem:
-    """Any problem of the collection, also one that `names` leaves out."""
+    """Load any problem of the collection, also one that `names` leaves out."""
     try:
         from optiprofiler.problem_libs.s2mpj import s2mpj_load
     except ImportError:
@@ -123,7 +123,7 @@ def load(name: str) -> cea.Problem:
     except (ImportError, ValueError):
         raise KeyError(name) from None
     return cea.Problem(
-        _Function(native),
+        _CutestFunction(native),
         zip(native.xl, native.xu, strict=True),
         n_ineq=native.m_linear_ub + native.m_nonlinear_ub,
         n_eq=native.m_linear_eq + native.m_nonlinear_eq,

@@ -13,12 +13,12 @@ from cea_interop import Problem
 Floats = NDArray[np.float64]
 
 _FAILED = 1e20
-_INSIDE = 1e-8  # these methods end on their constraints, on either side
+_FEASIBILITY_MARGIN = 1e-8  # these methods end on their constraints, on either side
 FIRST_RADIUS, LAST_RADIUS = 0.2, 1e-7
 
 
 class UnitProblem:
-    """The free variables, each scaled to a width of 1. A point is paid for once.
+    """A problem in its free variables, each scaled to a width of 1. Evaluations are cached.
 
     A variable with an open side keeps its unit, or takes that of its start if that is larger.
     With `bands`, each equality becomes the two inequalities of |h| <= `eq_tol`.
@@ -29,7 +29,7 @@ class UnitProblem:
         problem: Problem,
         rng: np.random.Generator,
         bands: bool = False,
-        margin: float = _INSIDE,
+        margin: float = _FEASIBILITY_MARGIN,
     ) -> None:
         self.problem, self._rng, self._bands, self._margin = problem, rng, bands, margin
         lower, upper = problem.space.lower, problem.space.upper
@@ -69,7 +69,7 @@ def restarted(
     seed: int,
     **form: Any,
 ) -> None:
-    """From the problem's start if it has one, and then from random points until the budget ends."""
+    """Run `method` from the problem's start, then from random points until the budget ends."""
     unit = UnitProblem(problem, np.random.default_rng(seed), **form)
     start = unit.start
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
@@ -100,7 +100,12 @@ def _by_scipy(name: str, unit: UnitProblem, start: Floats, scale: float, **optio
 
 
 def slsqp(
-    problem: Problem, budget: int, seed: int, *, bands: bool = False, margin: float = _INSIDE
+    problem: Problem,
+    budget: int,
+    seed: int,
+    *,
+    bands: bool = False,
+    margin: float = _FEASIBILITY_MARGIN,
 ) -> None:
     def method(unit: UnitProblem, start: Floats) -> None:
         scale = max(abs(unit(start)[0]), 1.0)

@@ -16,7 +16,7 @@ except ImportError:
 
 
 def isres(problem: Problem, budget: int, seed: int, *, population: int = 0) -> None:
-    """From a uniform start, with equalities as bands. Population 0 is NLopt's 20 (n + 1)."""
+    """NLopt's ISRES from a uniform start, with equalities as bands. Population 0 is 20 (n + 1)."""
     lower, upper = problem.space.lower, problem.space.upper
     n_constraints = problem.n_ineq + problem.n_eq
     latest = np.empty(n_constraints)

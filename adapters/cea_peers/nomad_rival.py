@@ -32,7 +32,7 @@ def _should_stop(_: object) -> bool:
 
 
 def nomad(problem: Problem, budget: int, seed: int, model_seconds: float = math.inf) -> None:
-    """With a progressive barrier, equalities as bands, and restarts from random points.
+    """NOMAD with a progressive barrier, equalities as bands, and restarts from random points.
 
     After `model_seconds` it goes on from its best point, without models.
     """

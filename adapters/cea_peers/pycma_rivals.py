@@ -21,12 +21,12 @@ _global_generator = threading.Lock()
 
 
 class _Lagrangian(cma.AugmentedLagrangian):  # type: ignore[misc]
-    """Its base class would make a folder for logs in the working directory."""
+    """pycma's augmented Lagrangian, without its folder of logs in the working directory."""
 
     logging = property(lambda self: 0, lambda self, value: None)
 
 
-class _Fitness:
+class _LagrangianFitness:
     """What `cma.ConstrainedFitnessAL` does, for a whole population in one evaluation."""
 
     def __init__(self, problem: Problem) -> None:
@@ -59,7 +59,7 @@ class _Fitness:
 
 @contextlib.contextmanager
 def _borrowed_global_generator() -> Iterator[None]:
-    """pycma draws its restarts and integer repairs from it, whatever generator it is given."""
+    """Lock NumPy's global generator and restore it: pycma's restarts and repairs draw from it."""
     with _global_generator:
         state = np.random.get_state()  # noqa: NPY002
         try:
@@ -69,7 +69,7 @@ def _borrowed_global_generator() -> Iterator[None]:
 
 
 def _run(problem: Problem, budget: int, seed: int, *, bipop: bool) -> None:
-    fitness, rng = _Fitness(problem), np.random.default_rng(seed)
+    fitness, rng = _LagrangianFitness(problem), np.random.default_rng(seed)
     options = {
         "bounds": [fitness.low.tolist(), fitness.high.tolist()],
         "CMA_stds": fitness.high - fitness.low,

@@ -16,7 +16,7 @@ from pymoo.termination.max_eval import MaximumFunctionCallTermination
 from pymoo.util.display.single import SingleObjectiveOutput
 
 import cea_interop as cea
-from _cea_adapters.settings import Settings
+from _cea_adapters.settings import AlgorithmSettings
 from cea_pymoo.conversion import Floats, as_pymoo_x, as_rows, from_pymoo
 from cea_pymoo.keywords import translated
 from cea_pymoo.limits import most_evaluations, most_generations, most_seconds
@@ -39,17 +39,22 @@ _AUTO_GENERATION = 100  # evaluations: the population of pymoo's own GA and DE
 
 
 class Algorithm(PymooAlgorithm):  # type: ignore[misc]
-    """Any of `cea_interop.algorithms()`, your registered strategies included.
+    """Any of `cea_interop.algorithms()`, your registered strategies included, as one of pymoo.
 
     Args:
         name: The algorithm.
         budget: Most evaluations, whatever the termination says.
-        x0, sampling: Start points, in any of pymoo's forms. Evaluated ones cost no budget.
+        x0: Start points, in any of pymoo's forms. Evaluated ones cost no budget.
+        sampling: Further start points, or a sampling operator that makes them.
         repair: Applied to each point before it is evaluated.
         log: As for `cea_interop.Optimizer`.
-        options: The algorithm's options, and pymoo's usual keywords such as `pop_size`.
+        **options: The algorithm's options, and pymoo's usual keywords such as `pop_size`.
 
-    From `setup` on, `optimizer` is the `cea_interop.Optimizer` that does the work.
+    Attributes:
+        optimizer: From `setup` on, the `cea_interop.Optimizer` that does the work.
+
+    Raises:
+        ValueError: If the name or an option is unknown or invalid, or is one of pymoo's operators.
     """
 
     optimizer: cea.Optimizer
@@ -72,12 +77,26 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
     ) -> None:
         for_pymoo = {key: options.pop(key) for key in _PYMOO_KEYWORDS if key in options}
         super().__init__(**{"output": SingleObjectiveOutput(), **for_pymoo})
-        options, self.pop_size = translated(Settings.checked(name).algorithm, options)
-        self.budget = Settings.checked(name, budget, options=options).budget
+        options, self.pop_size = translated(AlgorithmSettings.checked(name).algorithm, options)
+        self.budget = AlgorithmSettings.checked(name, budget, options=options).budget
         self.sampling, self.repair = sampling, repair
         self.name, self.options, self.x0, self.log = name, options, x0, log
 
     def setup(self, problem: Any, verbose: bool = False, progress: bool = False, **kw: Any) -> Self:
+        """Prepare a run. pymoo's `minimize` calls this.
+
+        Args:
+            problem: A single-objective problem of pymoo.
+            verbose: Print a line for each generation.
+            progress: Show pymoo's progress bar.
+            **kw: pymoo's keywords, such as `termination` and `seed`, or `budget`, `x0` or `log`.
+
+        Returns:
+            This algorithm.
+
+        Raises:
+            ValueError: If a keyword is unknown, or `from_pymoo` cannot convert the problem.
+        """
         for key in kw.keys() & {"n_gen", "n_eval"}:  # some of pymoo's examples have them
             warnings.warn(f"{key} is not used: give ({key!r}, {kw.pop(key)})", stacklevel=3)
         if unknown := sorted(kw.keys() - _SETUP_KEYWORDS):  # pymoo would accept and ignore them
@@ -103,7 +122,7 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         seed = self.seed
         if not isinstance(seed, Number | None):  # anything else that `default_rng` takes
             seed = int(self.random_state.integers(2**32))
-        self.budget = Settings.checked(self.name, self.budget).budget
+        self.budget = AlgorithmSettings.checked(self.name, self.budget).budget
         self._counted_before, self._n_told = self.evaluator.n_eval, 0
         self._generation: list[Any] = []
         self._best: Any = None
@@ -131,7 +150,7 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
             self._note_best(known, rows, *values)
 
     def _options_for_runner(self) -> dict[str, Any]:
-        """`auto` often asks for single points, which would leave a parallel runner idle."""
+        """The options, with a batch size for `auto` if single points would idle a runner."""
         runner = getattr(self.problem, "elementwise_runner", None)
         parallel = self.problem.elementwise and not isinstance(runner, LoopedElementwiseEvaluation)
         if not parallel or self.name != "auto" or "batch_size" in self.options:
@@ -151,16 +170,16 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         return len(cea.Optimizer(problem, self.name, seed=0, options=self.options).ask())
 
     def _limit(self) -> float:
-        """Read each time, since a resumed run may have been given a new termination."""
+        """The most evaluations. It is read anew, as a resumed run may have a new termination."""
         by_termination = most_evaluations(self.termination) - self._counted_before
         return min(by_termination, self.budget or math.inf)
 
     def _shortest_generation(self) -> int:
-        """A generation is a batch, but those of `auto` may be single points."""
+        """The fewest points of a generation. It is one batch, or under `auto` several."""
         return self.pop_size or _AUTO_GENERATION if self.name == "auto" else 1
 
     def _planned_budget(self, problem: cea.Problem) -> int | None:
-        """Without a limit on evaluations this is an estimate, which grows when it is spent."""
+        """The budget to plan for. If evaluations have no limit, an estimate that may grow."""
         if math.isfinite(limit := self._limit()):
             return int(limit)
         if math.isfinite(generations := most_generations(self.termination)):
@@ -199,7 +218,10 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         self._close_generation()
 
     def _advance(self, infills: Any = None, **kwargs: Any) -> bool:
-        """False tells pymoo that the generation goes on: no callback, display or termination."""
+        """Tell the results, and return whether the generation has ended.
+
+        Until it has, pymoo skips the callback, the display and the termination.
+        """
         if infills is not None:
             self._tell(infills)
         elif not self._finished():
@@ -273,7 +295,7 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         return list(pending.ids)
 
     def _set_optimum(self) -> None:
-        """pymoo's own looks at the last generation only, and may choose a NaN."""
+        """Set `opt` to the best of the run. pymoo's own sees one generation, and may take NaN."""
         self.opt = Population([self._best])
 
     def _finalize(self) -> None:

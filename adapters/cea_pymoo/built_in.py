@@ -6,6 +6,8 @@ from cea_pymoo.algorithm import Algorithm
 
 
 class _BuiltIn(Algorithm):
+    """An `Algorithm` whose name is fixed by its class."""
+
     _registered_as: ClassVar[str]
 
     def __init__(self, pop_size: int | None = None, **options: Any) -> None:
@@ -13,48 +15,72 @@ class _BuiltIn(Algorithm):
 
 
 class Auto(_BuiltIn):
-    """The default algorithm, for problems of any kind."""
+    """The default algorithm, for problems of any kind.
+
+    It takes `pop_size` and the keywords of `Algorithm`, and raises the same errors.
+    """
 
     _registered_as = "auto"
 
 
 class ISRES(_BuiltIn):
-    """The improved stochastic ranking evolution strategy."""
+    """The improved stochastic ranking evolution strategy.
+
+    It takes `pop_size` and the keywords of `Algorithm`, and raises the same errors.
+    """
 
     _registered_as = "isres"
 
 
 class EDAPP(_BuiltIn):
-    """EDA++, an estimation of distribution algorithm for constrained problems."""
+    """EDA++, an estimation of distribution algorithm for constrained problems.
+
+    It takes `pop_size` and the keywords of `Algorithm`, and raises the same errors.
+    """
 
     _registered_as = "edapp"
 
 
 class EDAMV(_BuiltIn):
-    """EDAmv, an estimation of distribution algorithm for mixed variables."""
+    """EDAmv, an estimation of distribution algorithm for mixed variables.
+
+    It takes `pop_size` and the keywords of `Algorithm`, and raises the same errors.
+    """
 
     _registered_as = "edamv"
 
 
 class UMDA(_BuiltIn):
-    """The univariate marginal distribution algorithm."""
+    """The univariate marginal distribution algorithm.
+
+    It takes `pop_size` and the keywords of `Algorithm`, and raises the same errors.
+    """
 
     _registered_as = "umda"
 
 
 class PBIL(_BuiltIn):
-    """Population-based incremental learning."""
+    """Population-based incremental learning.
+
+    It takes `pop_size` and the keywords of `Algorithm`, and raises the same errors.
+    """
 
     _registered_as = "pbil"
 
 
 class DE(_BuiltIn):
-    """Classic differential evolution."""
+    """Classic differential evolution.
+
+    It takes `pop_size` and the keywords of `Algorithm`, and raises the same errors.
+    """
 
     _registered_as = "de"
 
 
 class LSHADE(_BuiltIn):
-    """Success-history adaptive differential evolution with a shrinking population."""
+    """Success-history adaptive differential evolution with a shrinking population.
+
+    It takes `pop_size` and the keywords of `Algorithm`, and raises the same errors.
+    """
 
     _registered_as = "lshade"

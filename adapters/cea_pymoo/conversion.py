@@ -17,9 +17,17 @@ _PYMOO_EQ_TOL = 1e-4
 
 
 def from_pymoo(problem: Any) -> cea.Problem:
-    """A `Problem` that evaluates whole batches with `problem.evaluate`, and so with its runner.
+    """Convert a problem of pymoo.
 
-    `best_known` stays unset: `pareto_front()` may download files, and often ignores `eq_tol`.
+    Args:
+        problem: A single-objective problem of pymoo, with bounds or with `vars`.
+
+    Returns:
+        A `Problem` that evaluates whole batches with `problem.evaluate`, and so with its runner.
+        `best_known` stays unset: `pareto_front()` may download files, and often ignores `eq_tol`.
+
+    Raises:
+        ValueError: If `problem` has several objectives, or a variable of an unknown kind.
     """
     if not isinstance(problem, PymooProblem):
         raise ValueError(f"expected a problem of pymoo, got {problem!r}")
@@ -28,12 +36,12 @@ def from_pymoo(problem: Any) -> cea.Problem:
             f"{type(problem).__name__} has {problem.n_obj} objectives, and cea-interop is "
             "single-objective: combine them, or turn all but one into constraints"
         )
-    source = problem.source if isinstance(problem, _Converted) else None
+    source = problem.source if isinstance(problem, _ConvertedProblem) else None
     space = source.space if source else _space(problem)
     benchmark = type(problem).__module__.startswith("pymoo.problems.")  # defined at its tolerance
     unstated = not (source or benchmark) and _equality_tolerance() == _PYMOO_EQ_TOL
     return cea.Problem(
-        _Function(problem, space),
+        _PymooFunction(problem, space),
         space,
         n_ineq=problem.n_ieq_constr,
         n_eq=problem.n_eq_constr,
@@ -46,10 +54,19 @@ def from_pymoo(problem: Any) -> cea.Problem:
 
 
 def to_pymoo(problem: cea.Problem | str) -> Any:
-    """A problem of pymoo, from one of ours or its name. It has `vars` if any variable is discrete.
+    """Convert a problem for pymoo's algorithms.
 
     pymoo only minimises, so a maximised f is negated. Its tolerance for equalities is not a part
     of the problem, so with another `eq_tol` each equality becomes two inequalities.
+
+    Args:
+        problem: A `Problem`, or the name of a registered one.
+
+    Returns:
+        A problem of pymoo. It has `vars` if any variable is discrete.
+
+    Raises:
+        ValueError: If the problem has `requires`, or a variable with a step.
     """
     if isinstance(problem, str):
         problem = cea.get_problem(problem)
@@ -57,7 +74,7 @@ def to_pymoo(problem: cea.Problem | str) -> Any:
         raise ValueError(f"expected a Problem of cea-interop or its name, got {problem!r}")
     if problem.requires:
         raise ValueError("pymoo's algorithms cannot keep to requires: state them as constraints")
-    return _Converted(problem)
+    return _ConvertedProblem(problem)
 
 
 def as_pymoo_x(problem: Any, space: cea.Space, rows: Floats) -> NDArray[Any]:
@@ -82,7 +99,7 @@ def as_rows(space: cea.Space, points: list[Any]) -> Floats:
     return np.array(rows, dtype=float)
 
 
-class _Option:
+class _ArrayOption:
     """An option such as an array, which has no plain equality."""
 
     def __init__(self, value: Any) -> None:
@@ -93,11 +110,11 @@ class _Option:
 
 
 def _unwrapped(option: Any) -> Any:
-    return option.value if isinstance(option, _Option) else option
+    return option.value if isinstance(option, _ArrayOption) else option
 
 
 def _categorical(options: Any) -> cea.Categorical:
-    listed = [_Option(item) if isinstance(item, np.ndarray) else item for item in options]
+    listed = [_ArrayOption(item) if isinstance(item, np.ndarray) else item for item in options]
     return cea.Categorical(item for at, item in enumerate(listed) if listed.index(item) == at)
 
 
@@ -155,7 +172,9 @@ def _variable(name: str, given: Any) -> Any:
         raise ValueError(f"variable {name!r}: {error}") from None
 
 
-class _Function:
+class _PymooFunction:
+    """Evaluates rows with a problem of pymoo."""
+
     def __init__(self, problem: Any, space: cea.Space) -> None:
         self.problem, self.space = problem, space
 
@@ -165,7 +184,9 @@ class _Function:
         return values["F"], values.get("G"), values.get("H")
 
 
-class _Converted(PymooProblem):  # type: ignore[misc]
+class _ConvertedProblem(PymooProblem):  # type: ignore[misc]
+    """A problem of cea-interop, `source`, as one of pymoo."""
+
     def __init__(self, source: cea.Problem) -> None:
         self.source, space = source, source.space
         self.sign = -1.0 if source.maximize else 1.0

@@ -24,7 +24,7 @@ def most_seconds(termination: Any) -> float:
 
 
 def _limit(termination: Any, kind: type, attribute: str, whole: bool = True) -> float:
-    """Infinity if there is none. Only a criterion that ends the run by itself is a limit."""
+    """The least limit of one kind, or infinity. It must be able to end the run by itself."""
     if isinstance(termination, kind):
         limit = getattr(termination, attribute)
         return (

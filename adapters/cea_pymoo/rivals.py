@@ -13,7 +13,9 @@ from pymoo.core.termination import NoTermination
 from cea_interop import Categorical, Integer, Problem
 
 
-class _Counted(PymooProblem):  # type: ignore[misc]
+class _RivalProblem(PymooProblem):  # type: ignore[misc]
+    """A benchmark problem for pymoo: its free variables, with equalities as inequalities."""
+
     def __init__(self, problem: Problem) -> None:
         self._lower, upper = problem.space.lower, problem.space.upper
         self._free = self._lower < upper  # pymoo's PSO fails on a fixed variable
@@ -36,8 +38,8 @@ class _Counted(PymooProblem):  # type: ignore[misc]
         out["F"], out["G"] = f, g
 
 
-class _Mixed(_Counted):
-    """Points are dicts, by the number of each free variable."""
+class _MixedRivalProblem(_RivalProblem):
+    """The same for pymoo's mixed-variable GA, whose points are dicts."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -62,7 +64,11 @@ def _variable(variable: object, low: float, high: float) -> Any:
 
 
 def _run(
-    algorithm: Any, problem: Problem, budget: int, seed: int, kind: type[_Counted] = _Counted
+    algorithm: Any,
+    problem: Problem,
+    budget: int,
+    seed: int,
+    kind: type[_RivalProblem] = _RivalProblem,
 ) -> None:
     algorithm.setup(kind(problem), termination=NoTermination(), seed=seed)
     with np.errstate(all="ignore"):
@@ -79,7 +85,7 @@ def ga(problem: Problem, budget: int, seed: int, *, pop_size: int = 100) -> None
 def mixed_ga(problem: Problem, budget: int, seed: int, *, pop_size: int = 50) -> None:
     from pymoo.core.mixed import MixedVariableGA
 
-    _run(MixedVariableGA(pop_size=pop_size), problem, budget, seed, _Mixed)
+    _run(MixedVariableGA(pop_size=pop_size), problem, budget, seed, _MixedRivalProblem)
 
 
 def pso(problem: Problem, budget: int, seed: int, *, pop_size: int = 25) -> None:

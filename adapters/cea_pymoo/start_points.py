@@ -13,7 +13,7 @@ from cea_pymoo.conversion import Floats, as_rows
 
 
 def individuals(given: Any, problem: Any, count: int, rng: np.random.Generator) -> list[Any]:
-    """An operator is asked for `count` of them."""
+    """The start points as individuals. A sampling operator is asked for `count` of them."""
     if given is None:
         return []
     if isinstance(given, PermutationRandomSampling):
@@ -33,7 +33,7 @@ def is_evaluated(individual: Any) -> bool:
 
 
 def nearest_rows(space: cea.Space, starts: list[Any]) -> Floats:
-    """pymoo's algorithms take a start beyond the bounds, or between whole numbers."""
+    """The nearest points in the space. pymoo allows starts beyond bounds or between integers."""
     rows = as_rows(space, [individual.X for individual in starts])
     whole = [isinstance(variable, cea.Integer) for variable in space.variables]
     nearest: Floats = np.where(whole, np.rint(rows), rows).clip(space.lower, space.upper)

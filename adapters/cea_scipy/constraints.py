@@ -11,15 +11,18 @@ from scipy.sparse import csr_array
 Floats = NDArray[np.float64]
 
 
-def listed(constraints: Any, dimension: int) -> list["Constraint"]:
+def read_constraints(constraints: Any, dimension: int) -> list["ScipyConstraint"]:
     if isinstance(constraints, Mapping) or not isinstance(constraints, Iterable | None):
         constraints = [constraints]
     given = () if constraints is None else constraints
-    return [Constraint(number, item, dimension) for number, item in enumerate(given)]
+    return [ScipyConstraint(number, item, dimension) for number, item in enumerate(given)]
 
 
-class Constraint:
-    """lower <= fun(x) <= upper, where equal limits make an equality."""
+class ScipyConstraint:
+    """A constraint lower <= fun(x) <= upper. Equal limits make an equality.
+
+    `matrix` is None unless it is linear, and `kept` holds SciPy's `keep_feasible`.
+    """
 
     def __init__(self, number: int, given: Any, dimension: int) -> None:
         self.number = number
@@ -53,7 +56,7 @@ class Constraint:
         self.size: int | None = None
 
     def formulas(self, eq_tol: float | None) -> list[str]:
-        """Those of a linear constraint, in the names that a space gives its variables."""
+        """A linear constraint as formulas for `requires`, in the variables x0, x1, …."""
         found, count = [], self.matrix.shape[0]
         limits = (np.broadcast_to(side, count).tolist() for side in (self.lower, self.upper))
         for at, (lower, upper) in enumerate(zip(*limits, strict=True)):
@@ -67,22 +70,22 @@ class Constraint:
             found += [f"{total} <= {upper!r}"] * (upper < np.inf)
         return found
 
-    def kept_sides(self, x: Floats) -> Floats:
+    def keep_feasible_values(self, x: Floats) -> Floats:
         """The g that `keep_feasible` marks. As in SciPy, it does not apply to equalities."""
         g = self(x)[0]
         kept: Floats = g[np.broadcast_to(self.kept, len(self.lower))[self.limited]]
         return kept
 
     def __call__(self, x: Floats) -> tuple[Floats, Floats]:
-        """Its parts of g and h."""
+        """The entries of g and of h that this constraint gives at `x`."""
         value = np.asarray(self.fun(x.copy()), dtype=float).ravel()
         if self.size is None and len(self.lower) in (1, len(value)):
             self._fix_size(len(value))
         if len(value) != self.size:
             expected = len(self.lower) if self.size is None else self.size
             raise ValueError(f"constraint {self.number} gave {len(value)} values, not {expected}")
-        sides = self.signs * (value[self.limited] - self.limits)
-        return sides, value[self.equal] - self.lower[self.equal]
+        g = self.signs * (value[self.limited] - self.limits)
+        return g, value[self.equal] - self.lower[self.equal]
 
     def _fix_size(self, size: int) -> None:
         self.size = size
@@ -95,7 +98,7 @@ class Constraint:
         self.signs = np.repeat([-1.0, 1.0], (len(below), len(above)))
 
 
-def values_of(constraints: list[Constraint], x: Floats) -> tuple[Floats, Floats]:
+def values_of(constraints: list[ScipyConstraint], x: Floats) -> tuple[Floats, Floats]:
     parts = [constraint(x) for constraint in constraints]
     g, h = map(np.concatenate, zip(*parts, strict=True)) if parts else np.empty((2, 0))
     return g, h

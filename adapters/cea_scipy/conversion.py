@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import Bounds
 
 import cea_interop as cea
-from cea_scipy.constraints import Constraint, Floats, values_of
+from cea_scipy.constraints import Floats, ScipyConstraint, values_of
 
 
 def to_space(bounds: Any, integrality: Any, dimension: int) -> cea.Space:
@@ -26,7 +26,7 @@ def to_space(bounds: Any, integrality: Any, dimension: int) -> cea.Space:
 
 
 def _end(given: Any) -> Any:
-    """SciPy takes arrays of one number, and the largest floats, for bounds."""
+    """A bound as a number. SciPy also takes an array of one, and a huge float for infinity."""
     end = np.asarray(given).item()
     return np.inf * end if isinstance(end, float) and abs(end) > 1e150 else end
 
@@ -40,17 +40,17 @@ def nearest_point(space: cea.Space, x0: Any) -> Floats:
     return start
 
 
-class Function:
-    """f, g and h from one call each of the objective and the constraints."""
+class ScipyFunction:
+    """Gives f, g and h from one call each of the objective and the constraints."""
 
     def __init__(
-        self, fun: Callable[..., Any], args: tuple[Any, ...], constraints: list[Constraint]
+        self, fun: Callable[..., Any], args: tuple[Any, ...], constraints: list[ScipyConstraint]
     ) -> None:
         self.fun, self.args, self.constraints = fun, args, constraints
         self._first: dict[bytes, tuple[float, Floats, Floats]] = {}
 
     def count_constraints(self, x0: Floats) -> tuple[int, int]:
-        """Only a call tells. Its values are kept for the run's own call at `x0`."""
+        """The sizes of g and h, from a call at `x0` whose values are kept for the run."""
         self._first[x0.tobytes()] = _, g, h = self(x0)
         return len(g), len(h)
 
@@ -63,10 +63,10 @@ class Function:
         return np.asarray(f).item(), *values_of(self.constraints, x)
 
 
-class Mapped:
-    """A whole batch through the user's `map`."""
+class MappedFunction:
+    """Evaluates a whole batch through the user's `map`."""
 
-    def __init__(self, function: Function, mapper: Callable[..., Any]) -> None:
+    def __init__(self, function: ScipyFunction, mapper: Callable[..., Any]) -> None:
         self._function, self._mapper = function, mapper
 
     def __call__(self, rows: Floats) -> tuple[Floats, ...]:

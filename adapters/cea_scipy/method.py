@@ -10,20 +10,33 @@ import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 import cea_interop as cea
-from _cea_adapters.settings import Settings, takes_option
-from cea_scipy.constraints import Constraint, Floats, largest_violation, listed, values_of
-from cea_scipy.conversion import Function, Mapped, nearest_point, to_space
-from cea_scipy.progress import Progress, as_result
+from _cea_adapters.settings import AlgorithmSettings, takes_option
+from cea_scipy.constraints import (
+    Floats,
+    ScipyConstraint,
+    largest_violation,
+    read_constraints,
+    values_of,
+)
+from cea_scipy.conversion import MappedFunction, ScipyFunction, nearest_point, to_space
+from cea_scipy.progress import IterationObserver, as_result
 
 
 class Method:
-    """`minimize(fun, x0, method=Method("isres"), bounds=..., options={"maxfev": 10_000})`.
+    """An algorithm as the `method` of `scipy.optimize.minimize`.
 
+    For example, `minimize(fun, x0, method=Method("isres"), options={"maxfev": 10_000})`. SciPy's
     `options` holds the algorithm's own, and the keywords of `__call__` from `maxfev` on.
+
+    Args:
+        algorithm: One of `cea_interop.algorithms()`.
+
+    Raises:
+        ValueError: If the algorithm is unknown.
     """
 
     def __init__(self, algorithm: str = "auto") -> None:
-        self.algorithm = Settings.checked(algorithm).algorithm
+        self.algorithm = AlgorithmSettings.checked(algorithm).algorithm
 
     def __repr__(self) -> str:
         return f"Method({self.algorithm!r})"
@@ -51,13 +64,45 @@ class Method:
         disp: bool = False,
         **options: Any,
     ) -> OptimizeResult:
+        """Minimise `fun`. SciPy's `minimize` calls this.
+
+        Args:
+            fun: The objective, called as `fun(x, *args)`.
+            x0: The first point. It is moved into the bounds and the linear constraints.
+            args: Further arguments of `fun`.
+            bounds: `Bounds`, or a pair for each variable. None is an open side.
+            constraints: Dicts, `LinearConstraint` or `NonlinearConstraint`, or a list of them.
+            callback: Called after each iteration, with the best x or an `intermediate_result`.
+            maxfev: Most evaluations.
+            maxiter: Most iterations.
+            tol: Stop once f has long improved by less than this.
+            ftol: Another name for `tol`.
+            seed: A whole number or a generator of NumPy, which fixes the run.
+            rng: Another name for `seed`.
+            workers: How many evaluate at once, -1 for all cores, or a function like `map`.
+            integrality: For each variable, whether it is an integer.
+            eq_tol: How closely an equality must hold.
+            target: Stop at a feasible f this low.
+            log: A folder for IOHanalyzer logs.
+            disp: Print the result.
+            **options: The algorithm's options.
+
+        Returns:
+            An `OptimizeResult` with `x`, `fun`, `success`, `status`, `message`, `nfev`, `nit`,
+            `maxcv` and `seed`.
+
+        Raises:
+            ValueError: If an argument is invalid, or a function gives the wrong number of values.
+        """
         settings = self._settings(maxfev, _whole_seed(seed, rng), options)
         n_workers = os.cpu_count() or 1 if callable(workers) or workers == -1 else workers
         settings = settings.for_workers(n_workers if callable(workers) else 1)
         space = to_space(bounds, integrality, np.size(x0))
-        stated, start = listed(constraints, len(space)), nearest_point(space, x0)
+        stated, start = read_constraints(constraints, len(space)), nearest_point(space, x0)
         ftol = tol if ftol is None else ftol
-        progress = Progress(callback, maxiter, ftol, settles=settings.budget is None)
+        progress = IterationObserver(
+            callback, maxiter, ftol, stops_on_stall=settings.budget is None
+        )
         # The first evaluation may be dear, so all that can be checked comes before it.
         trial = cea.Optimizer([(0, 0)], self.algorithm, eq_tol=eq_tol, target=target, log=log)
         progress.eq_tol, requires = trial.result.eq_tol, _requires(stated, eq_tol)
@@ -67,10 +112,10 @@ class Method:
             if not str(error).startswith("no point within the bounds"):
                 raise
             return _without_a_run(space, start, stated, settings.seed)
-        function = Function(fun, args, [item for item in stated if item.matrix is None])
+        function = ScipyFunction(fun, args, [item for item in stated if item.matrix is None])
         n_ineq, n_eq = function.count_constraints(start)
         problem = cea.Problem(
-            Mapped(function, workers) if callable(workers) else function,
+            MappedFunction(function, workers) if callable(workers) else function,
             space,
             n_ineq=n_ineq,
             n_eq=n_eq,
@@ -95,7 +140,9 @@ class Method:
             print(result)
         return _scipy_result(result, start, progress, stated)
 
-    def _settings(self, maxfev: int | None, seed: int | None, options: dict[str, Any]) -> Settings:
+    def _settings(
+        self, maxfev: int | None, seed: int | None, options: dict[str, Any]
+    ) -> AlgorithmSettings:
         for unused in ("jac", "hess", "hessp"):
             if options.pop(unused, None) is not None:
                 warnings.warn(f"{self!r} does not use {unused}", OptimizeWarning, stacklevel=4)
@@ -106,7 +153,7 @@ class Method:
         known = {key: value for key, value in options.items() if takes_option(self.algorithm, key)}
         if unknown := ", ".join(key for key in options if key not in known):
             warnings.warn(f"Unknown solver options: {unknown}", OptimizeWarning, stacklevel=4)
-        return Settings.checked(self.algorithm, maxfev, seed, known)
+        return AlgorithmSettings.checked(self.algorithm, maxfev, seed, known)
 
 
 def _whole_seed(seed: Any, rng: Any) -> Any:
@@ -120,16 +167,16 @@ def _whole_seed(seed: Any, rng: Any) -> Any:
     return given
 
 
-def _requires(stated: list[Constraint], eq_tol: float | None) -> list[Any]:
+def _requires(stated: list[ScipyConstraint], eq_tol: float | None) -> list[Any]:
     formulas = [
         text for item in stated if item.matrix is not None for text in item.formulas(eq_tol)
     ]
     kept = (item for item in stated if item.matrix is None and item.kept.any())
-    return [*formulas, *(item.kept_sides for item in kept)]
+    return [*formulas, *(item.keep_feasible_values for item in kept)]
 
 
 def _start_within(space: cea.Space, requires: list[Any], x0: Floats) -> Floats:
-    """SciPy's methods take a start that breaks a linear constraint without a word."""
+    """A start that meets `requires`. As in SciPy, one that breaks them gets no warning."""
     if not requires:
         return x0
     with warnings.catch_warnings():
@@ -139,8 +186,9 @@ def _start_within(space: cea.Space, requires: list[Any], x0: Floats) -> Floats:
 
 
 def _without_a_run(
-    space: cea.Space, x0: Floats, stated: list[Constraint], seed: int
+    space: cea.Space, x0: Floats, stated: list[ScipyConstraint], seed: int
 ) -> OptimizeResult:
+    """The result where the cheap constraints leave no point: the least violating x."""
     known = [item for item in stated if item.matrix is not None or item.kept.any()]
     n_ineq, n_eq = map(len, values_of(known, x0))
     cheap = cea.Problem(lambda x: (0.0, *values_of(known, x)), space, n_ineq=n_ineq, n_eq=n_eq)
@@ -161,7 +209,7 @@ def _without_a_run(
 
 
 def _scipy_result(
-    result: cea.Result, start: Floats, progress: Progress, stated: list[Constraint]
+    result: cea.Result, start: Floats, progress: IterationObserver, stated: list[ScipyConstraint]
 ) -> OptimizeResult:
     x, f, feasible = start if result.x is None else result.x, result.f, result.feasible
     maxcv = largest_violation(result.g, result.h)

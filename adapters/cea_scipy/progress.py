@@ -1,4 +1,4 @@
-"""A run in SciPy's terms: iterations, the callback, and the moment at which it has settled."""
+"""A run in SciPy's terms: iterations, the callback, and stopping when it stalls."""
 
 import inspect
 import math
@@ -14,8 +14,8 @@ from cea_scipy.constraints import largest_violation
 _ROUNDING = 1e-8  # a constraint that is missed by less is met, as for SciPy's own methods
 _FTOL = 1e-9
 
-# Iterations without a gain, after which a run has settled: with a stated tolerance, and without.
-_QUIET_IF_STATED, _QUIET = 25, 80
+# Iterations without a gain, after which a run has stalled: with a stated tolerance, and without.
+_STALL_IF_STATED, _STALL = 25, 80
 
 
 def as_result(**fields: Any) -> OptimizeResult:
@@ -24,15 +24,16 @@ def as_result(**fields: Any) -> OptimizeResult:
     return result
 
 
-class Progress:
-    """An observer. An iteration is a batch, or as many as give a point per variable and one more.
+class IterationObserver:
+    """Counts iterations, calls the callback, and stops a run that has stalled.
 
-    `best` has the fields of the best point so far, and `rank` its (violation, f), both with
-    allowance for rounding.
+    An iteration is a batch, or as many as give a point per variable and one more. `best` has the
+    fields of the best point so far, and `rank` its (violation, f), both with allowance for
+    rounding.
     """
 
     def __init__(
-        self, callback: Callable[..., Any] | None, maxiter: Any, ftol: Any, *, settles: bool
+        self, callback: Callable[..., Any] | None, maxiter: Any, ftol: Any, *, stops_on_stall: bool
     ) -> None:
         for name, value, least in (("maxiter", maxiter, 1), ("tol", ftol, 0)):
             if value is not None and not (
@@ -40,7 +41,9 @@ class Progress:
             ):
                 raise ValueError(f"{name} must be at least {least}, got {value!r}")
         self.callback, self.maxiter, self.ftol = callback, maxiter or math.inf, ftol
-        self.quiet = _QUIET_IF_STATED if ftol is not None else _QUIET if settles else math.inf
+        self.stall_limit = (
+            _STALL_IF_STATED if ftol is not None else _STALL if stops_on_stall else math.inf
+        )
         self.wants_result = callback is not None and _wants_result(callback)
         self.eq_tol = 1e-4
         self.nit, self.reason = 0, ""
@@ -56,8 +59,8 @@ class Progress:
         if self.callback is not None:
             self._call_back(self.callback, batch.n_evals)
         # The search for a feasible point gets more patience, and so does a run that took long.
-        quiet = max(self.quiet * (4 if self.rank[0] else 1), self._gained_at // 2)
-        if not self.reason and self.nit - self._gained_at >= quiet:
+        stall_limit = max(self.stall_limit * (4 if self.rank[0] else 1), self._gained_at // 2)
+        if not self.reason and self.nit - self._gained_at >= stall_limit:
             self.reason = "settled"
         self.reason = self.reason or ("maxiter" if self.nit >= self.maxiter else "")
         return bool(self.reason)

@@ -11,8 +11,8 @@ from cea_interop import Categorical, Integer, Problem
 Floats = NDArray[np.float64]
 
 
-class _Shared:
-    """SciPy asks for a point's values several times, which here costs one evaluation.
+class _EvaluationCache:
+    """Keeps the latest values, since SciPy asks for a point's values several times.
 
     It wants a batch's constraints, and then f at its feasible points. While no member of the
     population is feasible, it also wants the members' constraints again in every generation.
@@ -23,7 +23,7 @@ class _Shared:
         self._values = np.empty((0, 1 + problem.n_ineq + problem.n_eq))  # f, then g
         self._rows: dict[bytes, int] = {}
         self._latest: list[bytes] = []
-        self._recalled = False
+        self._was_hit = False
 
     def _evaluate(self, x: Floats) -> Floats:
         f, g, h = self._problem.evaluate(x)
@@ -31,7 +31,7 @@ class _Shared:
         values[np.isinf(f) | np.isnan(values).any(axis=1)] = np.inf  # NaN could pass for the best
         return values
 
-    def _recall(self, keys: list[bytes]) -> Floats | None:
+    def _lookup(self, keys: list[bytes]) -> Floats | None:
         known = all(key in self._rows for key in keys)
         return self._values[[self._rows[key] for key in keys]] if known else None
 
@@ -39,8 +39,8 @@ class _Shared:
         x = _as_rows(columns)
         keys = _keys(x)
         # Never twice in a row, or a collapsed population would not spend the budget.
-        values = None if self._recalled else self._recall(keys)
-        self._recalled = values is not None
+        values = None if self._was_hit else self._lookup(keys)
+        self._was_hit = values is not None
         if values is None:
             values = self._evaluate(x)
         self._values = np.concatenate((self._values[-len(self._latest) :], values))
@@ -50,7 +50,7 @@ class _Shared:
 
     def objective(self, columns: Floats) -> Floats:
         x = _as_rows(columns)
-        values = self._recall(_keys(x)) if self._rows else None
+        values = self._lookup(_keys(x)) if self._rows else None
         return (self._evaluate(x) if values is None else values)[:, 0]
 
 
@@ -72,10 +72,10 @@ def de(
     popsize: int = 15,
     recombination: float = 0.7,
 ) -> None:
-    """Vectorised, unpolished, and never stopped by a tolerance: the budget ends it."""
-    space, shared = problem.space, _Shared(problem)
-    constraint: Any = NonlinearConstraint(shared.constraints, -np.inf, 0.0)
-    objective: Any = shared.objective
+    """SciPy's DE: vectorised, unpolished, and stopped by the budget alone."""
+    space, cache = problem.space, _EvaluationCache(problem)
+    constraint: Any = NonlinearConstraint(cache.constraints, -np.inf, 0.0)
+    objective: Any = cache.objective
     with np.errstate(all="ignore"):
         differential_evolution(
             objective,

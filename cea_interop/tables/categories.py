@@ -1,4 +1,4 @@
-"""Which option a cell stands for, after a spreadsheet has had its way with it."""
+"""Matching a cell to a categorical option, also after a spreadsheet has reformatted it."""
 
 import re
 from collections.abc import Callable, Hashable, Sequence
@@ -7,7 +7,7 @@ from typing import Any
 from cea_interop.tables.columns import folded
 from cea_interop.tables.numbers import Cell, possible_values
 
-_TRUTHS = {
+_BOOLEANS = {
     **dict.fromkeys(("true", "wahr", "vrai", "verdadero", "vero", "waar", "истина"), True),
     **dict.fromkeys(("false", "falsch", "faux", "falso", "onwaar", "ложь"), False),
 }
@@ -23,34 +23,36 @@ _YEAR = re.compile(r"[-/.]\d{4}$")
 
 
 def _as_written(cell: Cell) -> set[Hashable]:
+    """The text itself, without the quote that keeps a spreadsheet from changing it."""
     return {cell.removeprefix("'").strip()} if isinstance(cell, str) else set()
 
 
 def _as_typed(cell: Cell) -> set[Hashable]:
+    """The text in any letter case and spacing, or the Boolean that it is in some language."""
     if not isinstance(cell, str) or possible_values(cell):
         return set()
-    return {_TRUTHS.get(folded(cell), folded(cell))}
+    return {_BOOLEANS.get(folded(cell), folded(cell))}
 
 
 def _as_number(cell: Cell) -> set[Hashable]:
-    """007 loses its zeros, 5% becomes 0.05, and TRUE may be 1."""
+    """The numbers that the cell may be: 007 loses its zeros, 5% becomes 0.05, TRUE may be 1."""
     if isinstance(cell, str) and cell.endswith("%"):
         return {f"{value / 100:.15g}" for value in possible_values(cell[:-1])}
-    if isinstance(cell, str) and folded(cell) in _TRUTHS:
-        return {str(int(_TRUTHS[folded(cell)]))}
+    if isinstance(cell, str) and folded(cell) in _BOOLEANS:
+        return {str(int(_BOOLEANS[folded(cell)]))}
     plain = cell.removeprefix("'") if isinstance(cell, str) else cell
     return {f"{value:.15g}" for value in possible_values(plain)}
 
 
 def _as_date(cell: Cell) -> set[Hashable]:
-    """3/4 becomes 4-Mar or 3-Apr, by the country."""
+    """The day and month, in either order: 3/4 becomes 4-Mar or 3-Apr, by the country."""
     if possible_values(cell) or not (date := _DATE.fullmatch(_YEAR.sub("", str(cell).lower()))):
         return set()
     parts = [int(part) if part.isdecimal() else _MONTHS.get(part[:3]) for part in date.groups()]
     return set() if None in parts else {frozenset(parts)}
 
 
-_LIKENESSES: tuple[Callable[[Cell], set[Hashable]], ...] = (
+_NORMALISATIONS: tuple[Callable[[Cell], set[Hashable]], ...] = (
     _as_written,
     _as_typed,
     _as_number,
@@ -59,13 +61,17 @@ _LIKENESSES: tuple[Callable[[Cell], set[Hashable]], ...] = (
 
 
 def index_of(cell: Cell, options: Sequence[Any]) -> int:
-    """The closest likeness decides, and must fit one option alone."""
+    """The index of the option that a cell stands for.
+
+    The strictest normalisation under which any option matches decides. ValueError is raised if
+    it matches several, or if there is no match.
+    """
     texts = [str(option) for option in options]
     if texts.count(str(cell)) == 1 and isinstance(cell, str):
         return texts.index(cell)
-    for likeness in _LIKENESSES:
-        keys = likeness(cell)
-        fitting = [at for at, text in enumerate(texts) if keys & likeness(text)]
+    for normalise in _NORMALISATIONS:
+        keys = normalise(cell)
+        fitting = [at for at, text in enumerate(texts) if keys & normalise(text)]
         if len(fitting) == 1:
             return fitting[0]
         if fitting:

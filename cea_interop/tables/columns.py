@@ -1,4 +1,4 @@
-"""Which heading of a table stands for which name."""
+"""Matching the headings of a table to the names of variables and outputs."""
 
 import re
 import unicodedata
@@ -11,26 +11,33 @@ _LONGEST_HEADING = 200
 
 
 class MissingColumnsError(ValueError):
-    pass
+    """A header lacks a column that is needed."""
 
 
 def folded(name: str) -> str:
-    """Without what people vary when they type a name."""
+    """A name without what people vary when they type it: case, spacing and invisible signs."""
     visible = re.sub("[\u200b-\u200f\u2060\u00ad]", "", unicodedata.normalize("NFKC", name))
     return re.sub(r"(?:[\s_]|(?<=\w)-)+", " ", visible.casefold()).strip(" '\"")
 
 
 def spelled_by(text: str, alike: Mapping[str, Sequence[str]]) -> list[str]:
-    """The names that a text may be, of those listed by their folded form. `a_b` is not `a-b`."""
+    """The names that `text` may spell. `alike` lists the names by their folded form.
+
+    `a_b` does not spell `a-b`, which may be a difference.
+    """
     names = alike.get(folded(text), ())
     return [text] if text in names else [n for n in names if "-" not in n or "-" in text]
 
 
-class Columns:
-    """The columns to look for.
+class WantedColumns:
+    """The columns to look for in a table.
 
-    Those that are `read` must be clear, and `missing` says which ones a table needs beyond those
-    that it has. The `optional` ones are taken where they are clear. Cells may hold `words`.
+    Args:
+        read: The names whose column, if there is one, must be unambiguous and in the right unit.
+        missing: Given the names that a table has, gives those that it still needs.
+        optional: The names whose column is taken if it is unambiguous, and else ignored.
+        units: The stated unit, by name.
+        words: Texts that cells may hold, which help to detect the encoding.
     """
 
     def __init__(
@@ -44,17 +51,17 @@ class Columns:
         self.words = frozenset(words)
         self.read, self.missing, self.units = frozenset(read), missing, units
         self.needed, self.names = missing(()), dict.fromkeys((*read, *optional))
-        self._alike: dict[str, list[str]] = {}
+        self._by_folded: dict[str, list[str]] = {}
         for name in self.names:
-            self._alike.setdefault(folded(name), []).append(name)
+            self._by_folded.setdefault(folded(name), []).append(name)
 
     def _names(self, heading: str) -> tuple[list[str], str | None]:
         """The names that a heading could be, and the unit that it gives."""
-        if (names := spelled_by(heading, self._alike)) or len(heading) > _LONGEST_HEADING:
+        if (names := spelled_by(heading, self._by_folded)) or len(heading) > _LONGEST_HEADING:
             return names, None
         if not (parts := _WITH_UNIT.fullmatch(heading)):
             return [], None
-        names, unit = spelled_by(parts[1], self._alike), parts[3] or parts[4] or ""
+        names, unit = spelled_by(parts[1], self._by_folded), parts[3] or parts[4] or ""
         if parts[2] or unit == "-" or any(is_unit(unit, self.units.get(name)) for name in names):
             return names, unit
         return [], None  # Cl(f) is another quantity than Cl
@@ -65,6 +72,7 @@ class Columns:
         return len(self.needed) - len(self.missing(found)) if found else 0
 
     def locate(self, headings: Sequence[str]) -> dict[str, int]:
+        """The index of each wanted column. Raises ValueError if one is missing or ambiguous."""
         matches: dict[str, list[tuple[int, str | None]]] = {}
         for at, heading in enumerate(headings):
             names, unit = self._names(heading)
@@ -93,7 +101,7 @@ class Columns:
     def _closest(
         self, name: str, found: list[tuple[int, str | None]]
     ) -> list[tuple[int, str | None]]:
-        """`mass` wins over `mass (wing)`, and `mass (kg)` over `mass (lb)` if the spec has kg."""
+        """The best of a name's headings: `mass` before `mass (wing)`, and the stated unit first."""
         stated = self.units.get(name)
         same = [(at, unit) for at, unit in found if not unit or is_unit(unit, stated)] or found
         return [(at, unit) for at, unit in same if self._fits(name, unit)] or same

@@ -1,4 +1,4 @@
-"""The rows of delimited text, whatever divides its cells."""
+"""The header and the rows of delimited text, whatever its delimiter."""
 
 import csv
 import itertools
@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from cea_interop.tables.columns import Columns, MissingColumnsError
+from cea_interop.tables.columns import MissingColumnsError, WantedColumns
 from cea_interop.tables.numbers import Mark
 
 USUAL_MARKS: dict[str, Mark | None] = {",": ".", ";": ",", "\t": ".", "|": ".", " ": "."}
@@ -30,7 +30,7 @@ def _reader(lines: Iterable[str], delimiter: str) -> Any:
 
 
 def headings_of(cells: Sequence[object], spaced: bool) -> list[str]:
-    """NumPy and MATLAB put a comment sign before the header."""
+    """The cells as headings, without the comment sign that NumPy and MATLAB put first."""
     headings = [str(cell).strip() for cell in cells]
     if headings and headings[0].startswith(("#", "%")):
         headings[0] = headings[0].lstrip("#% ")
@@ -39,7 +39,7 @@ def headings_of(cells: Sequence[object], spaced: bool) -> list[str]:
     return headings
 
 
-def find_header(text: str, columns: Columns) -> tuple[int, str]:
+def find_header(text: str, columns: WantedColumns) -> tuple[int, str]:
     """The number of lines above the header, and the delimiter."""
     choices = []
     for number, line in enumerate(itertools.islice(_lines(text), MOST_TITLE_LINES)):
@@ -65,7 +65,7 @@ def find_header(text: str, columns: Columns) -> tuple[int, str]:
 
 
 def delimited_rows(text: str, skipped: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """The cells of each row, after the number of its first line."""
+    """Each row's first line number and its cells, from the line after `skipped` lines on."""
     lines = itertools.chain(itertools.islice(_lines(text), skipped, None), [_END])
     reader, line = _reader(lines, delimiter), skipped + 1
     try:

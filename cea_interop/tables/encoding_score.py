@@ -1,11 +1,11 @@
-"""How odd a word looks, which tells text from the same bytes in a wrong code page."""
+"""A score of how plausible a word is, which tells text from its bytes in a wrong code page."""
 
 import re
 import unicodedata
 
 from cea_interop.tables.units import is_unit
 
-TELLING, USUAL, UNUSUAL, GARBLED = -1, 0, 1, 4
+DISTINCTIVE, USUAL, UNUSUAL, GARBLED = -1, 0, 1, 4
 _WORD = re.compile(r"[A-Za-z\x80-\U0010ffff]+")
 _PUNCTUATION = re.compile(r"[’–—…×·\u00a0]|^[“„‘«±°§]|[“”»°²³®™]$")
 _WESTERN = ("äöüßé", "àâçéèêëîïôùûüœ", "áéíóúñü", "áâãàçéêíóôõú", "àèéìòù", "åäöéšž", "æøåé")
@@ -17,7 +17,7 @@ _ALPHABETS = {
 }
 # Spellings that none of those languages has.
 _CONSONANT = "[b-df-hj-np-tv-xz]"
-_UNSPEAKABLE = re.compile(
+_IMPOSSIBLE_SPELLING = re.compile(
     rf"[ìòų].|(?<![oiû])ù.|ń[aeiouy]|^[ßńğěůą]|ăo|őe|õ(?!e)|[aeiou][āēīūį]|[āēīū][aeiou]|^ę"
     rf"|{_CONSONANT}[čřćđğšž]{_CONSONANT}|(?<![aeou])ï|(?<![aeiou])ë$|^[éèç][aeiou][^ui]"
 )
@@ -37,23 +37,24 @@ _EAST_ASIAN = {
 _NOT_WINDOWS = ("cp850", "cp437", "mac_roman")
 
 
-def foreign_words(text: str) -> set[str]:
-    """Those with a character beyond ASCII."""
+def non_ascii_words(text: str) -> set[str]:
+    """The words of a text that have a character beyond ASCII."""
     return {word for word in _WORD.findall(text) if not word.isascii()}
 
 
-def oddness(word: str, code_page: str) -> int:
+def encoding_score(word: str, code_page: str) -> int:
+    """How implausible a word is as text in this code page, from DISTINCTIVE up to GARBLED."""
     if is_unit(word):
-        return TELLING if len(word) > 1 else USUAL
+        return DISTINCTIVE if len(word) > 1 else USUAL
     if code_page == "utf-8":  # no other text is valid UTF-8 by chance
-        return TELLING
+        return DISTINCTIVE
     parts = (part for part in _PUNCTUATION.split(word) if not part.isascii())
     splits_a_word = re.search(r"[^\W\d](?:[–—…×·\u00a0]|’(?![a-z]{1,2}$))[^\W\d]", word)
     least = UNUSUAL if splits_a_word or not word.isalpha() else USUAL
-    return max([least, *(_of_letters(part, code_page) for part in parts)])
+    return max([least, *(_letters_score(part, code_page) for part in parts)])
 
 
-def _of_letters(word: str, code_page: str) -> int:
+def _letters_score(word: str, code_page: str) -> int:
     if code_page in _EAST_ASIAN:
         codes = [letter.encode(code_page) for letter in word]
         lowest = 0xA1 if code_page in ("gb18030", "cp949") else 0x40
@@ -77,11 +78,11 @@ def _of_letters(word: str, code_page: str) -> int:
         return GARBLED
     # DOS and the Mac have rare capitals where Windows has its small letters.
     rare = code_page in _NOT_WINDOWS and word[0].isupper() and word.encode(code_page)[0] >= 0xE0
-    return UNUSUAL if rare or word.isupper() or _UNSPEAKABLE.search(word.lower()) else USUAL
+    return UNUSUAL if rare or word.isupper() or _IMPOSSIBLE_SPELLING.search(word.lower()) else USUAL
 
 
 def _changes_case(word: str) -> bool:
-    """At a letter beyond ASCII, as in `LŠnge`."""
+    """Whether the letter case changes at a letter beyond ASCII, as in `LŠnge`."""
     cases = "".join(
         unicodedata.category(letter)[1] if letter.isascii() else "UL"[letter.islower()]
         for letter in word.replace("ß", "")

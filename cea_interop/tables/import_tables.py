@@ -9,7 +9,7 @@ from cea_interop.numerics.arrays import Floats
 from cea_interop.space.space import Space
 from cea_interop.space.variables import LARGEST_BOUND, Categorical, Variable
 from cea_interop.tables.categories import index_of
-from cea_interop.tables.columns import Columns
+from cea_interop.tables.columns import WantedColumns
 from cea_interop.tables.numbers import Cell, Mark, is_number
 from cea_interop.tables.result_tables import drop_pending, status_column
 from cea_interop.tables.table import Table, read_table
@@ -19,7 +19,7 @@ from cea_interop.tables.units import is_unit
 def read_earlier_results(
     content: bytes, source: str, space: Space, goals: Goals, *, decimal: Mark | None = None
 ) -> tuple[Floats, Floats]:
-    """Rows x (n, d), which may lie outside the space, and their outputs (n, outputs)."""
+    """The rows x (n, d), which may lie outside the space, and their outputs (n, outputs)."""
     variables = dict(zip(space.names, space.variables, strict=True))
     free = [name for name, variable in variables.items() if variable.lower < variable.upper]
     options = {n: v.options for n, v in variables.items() if isinstance(v, Categorical)}
@@ -29,7 +29,7 @@ def read_earlier_results(
 
     names = (*space.names, *goals.outputs)
     words = [str(option) for listed in options.values() for option in listed]
-    columns = Columns(names, missing, [status_column(goals)], goals.units, words)
+    columns = WantedColumns(names, missing, [status_column(goals)], goals.units, words)
     table = read_table(content, source, columns)
     drop_pending(table, goals)
     _drop_remarks(table, names)
@@ -70,6 +70,7 @@ def _indices(table: Table, name: str, variable: Categorical) -> list[int]:
 
 
 def _checked(values: Floats, table: Table, name: str, variable: Variable) -> Floats:
+    """A variable's values, with a fixed one's filled in. Raises ValueError at an invalid one."""
     cells = table.column(name)
     if variable.lower == variable.upper:
         values[np.array([cell == "" for cell in cells], dtype=bool)] = variable.lower

@@ -12,7 +12,7 @@ _SPACE = re.compile(r"\s*+")
 
 
 def json_objects(text: str) -> Iterator[tuple[str, int, Any]]:
-    """Each as a tuple of pairs, after its place: "line" or "item", and a number."""
+    """For each object: "line" or "item", its number, and its (key, value) pairs as a tuple."""
     decoder = json.JSONDecoder(object_pairs_hook=tuple, parse_int=str)
 
     def skip_space(at: int) -> int:

@@ -34,7 +34,7 @@ _THREE_PLACES = re.compile(r"-?\d+\.\d{3}", re.ASCII)
 _COULD_BE_GROUPED = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 
 
-def _readings(cell: str) -> dict[Mark, Decimal]:
+def _values_by_mark(cell: str) -> dict[Mark, Decimal]:
     """The value of a cell under each decimal mark with which it is a number."""
     readings = {}
     for mark, form in _FORMS.items():
@@ -69,7 +69,7 @@ class NumberReader:
         self._contexts, self._usual, self._stated = contexts, usual, stated
 
     def value(self, cell: Cell) -> float:
-        """NaN for a cell that is empty or says that there is no value."""
+        """A cell's number, or NaN if it is empty or says that there is no value."""
         if not isinstance(cell, str):
             return cell
         if not cell:
@@ -86,7 +86,7 @@ class NumberReader:
         return float(self._exact(cell))
 
     def _exact(self, cell: str) -> Decimal:
-        readings = _readings(_cleaned(cell))
+        readings = _values_by_mark(_cleaned(cell))
         if self._stated and self._stated in readings:
             return readings[self._stated]
         if self._stated and readings:
@@ -119,7 +119,7 @@ class NumberReader:
                 if _PLAIN_DECIMAL.fullmatch(cell) or _THREE_PLACES.fullmatch(cell):
                     if "." in cell and not _COULD_BE_GROUPED.fullmatch(cell):
                         marks.add(".")
-                elif len(readings := _readings(cell := _cleaned(cell))) == 1:
+                elif len(readings := _values_by_mark(cell := _cleaned(cell))) == 1:
                     marks.update(readings)
                     grouped |= cell.count(".") + cell.count(",") > 1
             if marks:
@@ -128,24 +128,30 @@ class NumberReader:
 
 
 def is_number(cell: Cell) -> bool:
+    """Whether the cell is a finite number under either decimal mark."""
     return not isinstance(cell, str) or bool(
-        _PLAIN_DECIMAL.fullmatch(cell) or _readings(_cleaned(cell))
+        _PLAIN_DECIMAL.fullmatch(cell) or _values_by_mark(_cleaned(cell))
     )
 
 
 def means_no_value(cell: str) -> bool:
+    """Whether the cell is empty, or a word such as NaN, null or #N/A."""
     return bool(_NO_VALUE.fullmatch(_cleaned(cell)))
 
 
 def possible_values(cell: Cell) -> set[float]:
-    """Under either decimal mark."""
-    return set(map(float, _readings(_cleaned(cell)).values())) if isinstance(cell, str) else {cell}
+    """The numbers that a cell is under either decimal mark."""
+    return (
+        set(map(float, _values_by_mark(_cleaned(cell)).values()))
+        if isinstance(cell, str)
+        else {cell}
+    )
 
 
 def could_show(cell: Cell, value: float) -> bool:
-    """False if the cell is a number to which `value` does not round."""
+    """Whether `value` rounds to the cell. True also for a cell that is no number."""
     text = cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
-    readings = _readings(_cleaned(text)).values()
+    readings = _values_by_mark(_cleaned(text)).values()
     return not readings or any(
         abs(float(shown) - value)
         <= float(f"0.5e{shown.as_tuple().exponent}") + 1e-6 * abs(value)  # single precision

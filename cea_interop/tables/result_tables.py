@@ -10,7 +10,7 @@ from cea_interop.space.space import Space, decode_loosely
 from cea_interop.space.variables import Categorical, Variable
 from cea_interop.storage.study_tables import Candidates
 from cea_interop.tables.categories import index_of
-from cea_interop.tables.columns import Columns, folded
+from cea_interop.tables.columns import WantedColumns, folded
 from cea_interop.tables.numbers import Cell, Mark, could_show, is_number
 from cea_interop.tables.table import Table, read_table
 
@@ -18,7 +18,7 @@ _LARGEST_ID = 2**53
 
 
 def status_column(goals: Goals) -> str:
-    """As `export` names it."""
+    """The name of the column `status`, as `export` writes it."""
     return unused_name("status", (*goals.variables, *goals.outputs))
 
 
@@ -35,7 +35,7 @@ def drop_pending(table: Table, goals: Goals, *, all_empty: bool = False) -> None
 
 
 class ResultTable:
-    """`ids` (n,) and `outputs` (n, outputs), with NaN for those that the file need not have."""
+    """The results in a file: `ids` (n,) and `outputs` (n, outputs), NaN where it has none."""
 
     def __init__(
         self,
@@ -51,7 +51,7 @@ class ResultTable:
 
         names, others = (ID, *goals.outputs), (*goals.variables, status_column(goals))
         self._table = table = read_table(
-            content, source, Columns(names, missing, others, goals.units)
+            content, source, WantedColumns(names, missing, others, goals.units)
         )
         # A row of units or remarks has neither an id nor a number.
         results = [row[0] != "" or any(map(is_number, row)) for row in table.rows(names)]
@@ -91,7 +91,7 @@ class ResultTable:
 
 
 def _agrees(cell: Cell, variable: Variable, value: Any) -> bool:
-    """Spreadsheets mangle cells, so only one that clearly is another value disagrees."""
+    """Whether a cell may be `value`. Spreadsheets change cells, so doubt counts as agreement."""
     if cell in ("", str(value)):
         return True
     if isinstance(variable, Categorical):

@@ -9,7 +9,7 @@ import numpy as np
 
 from cea_interop.numerics.arrays import Floats
 from cea_interop.tables.code_pages import code_page_with
-from cea_interop.tables.columns import Columns, MissingColumnsError
+from cea_interop.tables.columns import MissingColumnsError, WantedColumns
 from cea_interop.tables.delimited_rows import (
     MOST_TITLE_LINES,
     USUAL_MARKS,
@@ -28,9 +28,9 @@ _NUMBER = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?")
 
 
 class Table:
-    """The cells of the `columns` that a file has, and the places of their rows."""
+    """The cells of the wanted columns that a file has, and the line number of each row."""
 
-    def __init__(self, source: str, columns: Columns, usual_mark: Mark | None) -> None:
+    def __init__(self, source: str, columns: WantedColumns, usual_mark: Mark | None) -> None:
         self.source, self.columns, self._usual_mark = source, columns, usual_mark
         self._cells: dict[str, list[Cell]] = {}
         self._counted_in, self._places = "line", array("q")
@@ -42,12 +42,13 @@ class Table:
         return name in self._cells
 
     def column(self, name: str) -> list[Cell]:
-        """With empty cells if the file lacks it."""
+        """The cells of a column, all empty if the file lacks it."""
         return self._cells.get(name) or [""] * len(self)
 
     def add(
         self, counted_in: str, number: int, cells: Sequence[Cell], at: Mapping[str, int]
     ) -> None:
+        """Append a row. `at` gives each column's index, and `counted_in` is line, row or item."""
         if not at.keys() <= self._cells.keys():
             self._cells |= {name: self.column(name) for name in at}
         if (len(self._places) + 1) * max(len(self._cells), len(self.columns.read)) > MOST_CELLS:
@@ -58,6 +59,7 @@ class Table:
             column.append(cells[place] if (place := at.get(name, width)) < width else "")
 
     def keep(self, kept: Sequence[bool]) -> None:
+        """Drop the rows for which `kept` is False."""
         self._places = array("q", itertools.compress(self._places, kept))
         for column in self._cells.values():
             column[:] = itertools.compress(column, kept)
@@ -68,11 +70,12 @@ class Table:
         return zip(*map(self.column, names), strict=True)
 
     def place(self, row: int, name: str | None = None) -> str:
+        """Where a row or a cell is in the file, for a message."""
         column = f", column {name}" if name else ""
         return f"{self.source}, {self._counted_in} {self._places[row]}{column}"
 
     def check_units(self, row: int) -> None:
-        """For a row that has no numbers, and so may give the units."""
+        """Refuse a row of units that has another unit than the stated one."""
         for name in filter(self.has, self.columns.read):
             if is_unit(unit := str(self._cells[name][row]).strip("()[]")):
                 try:
@@ -81,7 +84,7 @@ class Table:
                     raise ValueError(f"{self.place(row)}: {error}") from None
 
     def numbers(self, name: str, decimal: Mark | None, numeric: Collection[str]) -> Floats:
-        """One column (n,). The other `numeric` ones help to settle the decimal mark."""
+        """One column as numbers (n,). The `numeric` columns help to settle the decimal mark."""
         column = self.column(name)
         others = itertools.chain.from_iterable(self._cells.get(other, ()) for other in numeric)
         reader = NumberReader(column, others, usual=self._usual_mark, stated=decimal)
@@ -94,7 +97,8 @@ class Table:
         return values
 
 
-def read_table(content: bytes, source: str, columns: Columns) -> Table:
+def read_table(content: bytes, source: str, columns: WantedColumns) -> Table:
+    """Read a file in any supported format. `source` names it in the ValueError for a fault."""
     if content.startswith((ZIP_START, OLD_WORKBOOK_START)):
         return _from_workbook(content, source, columns)
     known = (*columns.names, *columns.units.values(), *columns.words)
@@ -127,8 +131,8 @@ def _from_json(text: str, table: Table) -> Table:
     return table
 
 
-def _from_workbook(content: bytes, source: str, columns: Columns) -> Table:
-    """The one sheet that has the columns."""
+def _from_workbook(content: bytes, source: str, columns: WantedColumns) -> Table:
+    """Read the one visible sheet that has the columns."""
     tables: dict[str, Table] = {}
     nearest = 0, f"no sheet has a header with the columns {', '.join(columns.needed):.300}"
     try:
@@ -163,7 +167,7 @@ def _from_workbook(content: bytes, source: str, columns: Columns) -> Table:
 def _from_rows(
     rows: Iterable[tuple[int, Sequence[Cell]]], table: Table, delimiter: str | None
 ) -> Table:
-    """The first row is the header. A sheet has no delimiter."""
+    """Fill `table` from rows of which the first is the header. A sheet has no delimiter."""
     columns, counted_in, spaced = table.columns, "line" if delimiter else "row", delimiter == " "
     located: dict[str, int] = {}
     width = least = 0
@@ -186,7 +190,7 @@ def _from_rows(
     return table
 
 
-def _is_header(cells: Sequence[Cell], spaced: bool, columns: Columns) -> bool:
+def _is_header(cells: Sequence[Cell], spaced: bool, columns: WantedColumns) -> bool:
     for cell in cells:
         if isinstance(cell, float) or _NUMBER.fullmatch(cell):
             break
@@ -198,7 +202,7 @@ def _is_header(cells: Sequence[Cell], spaced: bool, columns: Columns) -> bool:
 def _is_comment(
     cells: Sequence[Cell], located: dict[str, int], width: int, known: Set[str]
 ) -> bool:
-    """A row may start with '#' in a column of free text, with an error, or with a category."""
+    """Whether a row is a comment. Free text, an error or a category may also start with '#'."""
     if not (isinstance(first := cells[0], str) and first.startswith(("#", "%"))):
         return False
     if len(cells) != width or cells.count("") == width - 1:

@@ -5,7 +5,7 @@ import math
 import re
 import unicodedata
 
-Size = tuple[float, tuple[tuple[str, int], ...]]  # a factor, and the powers of base units
+Dimension = tuple[float, tuple[tuple[str, int], ...]]  # a factor, and the powers of base units
 
 _PREFIXES = dict(zip("fpnumcdhkMGT", (-15, -12, -9, -6, -3, -2, -1, 2, 3, 6, 9, 12), strict=True))
 # Those that take a prefix: spellings, factor, definition.
@@ -34,24 +34,24 @@ _OTHERS = (
 )  # fmt: skip
 _FACTOR = re.compile(r"([/*·⋅. -]*)\(?([^\W\d_]+|°[CF]?|[%$€£¥]|1(?=/))(?:\^?(-?\d))?\)?")
 _LONGEST = 30
-_SIZES: dict[str, Size] = {}
+_DIMENSIONS: dict[str, Dimension] = {}
 
 
-def _tidy(unit: str) -> str:
+def _normalised(unit: str) -> str:
     text = unicodedata.normalize("NFKC", unit.replace("º", "°")).strip()
     text = re.sub(r"^(?:°|deg) (?=[CF]$)", "°", text)
     return text.replace("μ", "u").replace("**", "^").replace("−", "-")
 
 
-def _size(text: str) -> Size | None:
-    """All that follows a slash divides, as in W/m K."""
+def _dimension(text: str) -> Dimension | None:
+    """A unit's factor and base units, or None. All that follows a slash divides, as in W/m K."""
     factor, powers, at, sign = 1.0, dict[str, int](), 0, 1
     while at < len(text):
         part = _FACTOR.match(text, at)
-        if not part or (not at and part[1]) or part[2] not in _SIZES:
+        if not part or (not at and part[1]) or part[2] not in _DIMENSIONS:
             return None
         sign = -1 if "/" in part[1] else sign
-        power, (scale, bases), at = sign * int(part[3] or 1), _SIZES[part[2]], part.end()
+        power, (scale, bases), at = sign * int(part[3] or 1), _DIMENSIONS[part[2]], part.end()
         factor *= scale**power if abs(math.log10(factor)) < 100 else 1.0
         for base, times in bases:
             powers[base] = powers.get(base, 0) + times * power
@@ -59,38 +59,42 @@ def _size(text: str) -> Size | None:
 
 
 def _define() -> None:
-    _SIZES["1"] = 1.0, ()
+    _DIMENSIONS["1"] = 1.0, ()
     for entry in (*_METRIC, *_OTHERS):
         spellings = entry[0].split()
-        scale, bases = _size(entry[2]) or (1.0, ((spellings[0], 1),))
+        scale, bases = _dimension(entry[2]) or (1.0, ((spellings[0], 1),))
         for spelling in spellings:
-            _SIZES[spelling] = size = entry[1] * scale, bases
+            _DIMENSIONS[spelling] = size = entry[1] * scale, bases
             if len(spelling) > 2 or spelling == "lb":
-                _SIZES.setdefault(spelling + "s", size)
+                _DIMENSIONS.setdefault(spelling + "s", size)
             for prefix, power in _PREFIXES.items() if entry in _METRIC else ():
-                _SIZES.setdefault(prefix + spelling, (size[0] * 10.0**power, bases))
+                _DIMENSIONS.setdefault(prefix + spelling, (size[0] * 10.0**power, bases))
     for word in ("pt", "ct", "ut", "nt", "Tt", "dt", "dT", "dV", "dL", "dH", "dS", "dF", "Tm"):
-        del _SIZES[word]  # far more often a symbol
+        del _DIMENSIONS[word]  # far more often a symbol
 
 
 _define()
-_IN_CAPITALS = {spelling.upper() for spelling in _SIZES if len(spelling) > 1}
+_IN_CAPITALS = {spelling.upper() for spelling in _DIMENSIONS if len(spelling) > 1}
 
 
 @functools.lru_cache(maxsize=1024)
 def is_unit(text: str, stated: str | None = None) -> bool:
-    """Whether it is a well-known unit, or the `stated` one."""
+    """Whether the text is a well-known unit, or the `stated` one."""
     if len(text) > _LONGEST:
         return text == stated
-    tidy = _tidy(text)
-    return bool(_size(tidy) or tidy in _IN_CAPITALS or (stated and same_unit(text, stated)))
+    normalised = _normalised(text)
+    return bool(
+        _dimension(normalised) or normalised in _IN_CAPITALS or (stated and same_unit(text, stated))
+    )
 
 
 @functools.lru_cache(maxsize=1024)
 def same_unit(printed: str, stated: str) -> bool:
-    """N/mm^2 is MPa, and so is MPA, but MW is not mW."""
-    one, other = _tidy(printed), _tidy(stated)
-    size, other_size = (_size(text) if len(text) <= _LONGEST else None for text in (one, other))
+    """Whether two spellings mean one unit: N/mm^2 is MPa, and so is MPA, but MW is not mW."""
+    one, other = _normalised(printed), _normalised(stated)
+    size, other_size = (
+        _dimension(text) if len(text) <= _LONGEST else None for text in (one, other)
+    )
     if size and other_size:
         return size[1] == other_size[1] and math.isclose(size[0], other_size[0])
     return one.casefold() == other.casefold()

@@ -42,7 +42,7 @@ def sheets(content: bytes) -> Iterator[tuple[str, Iterator[list[Cell]]]]:
 
 
 def _rows(sheet: Any) -> Iterator[list[Cell]]:
-    """Cells that are merged down a column all have its value."""
+    """The rows of a sheet. Cells that are merged down a column all have the merged value."""
     if sheet.start is None:
         return
     merged: dict[int, list[tuple[int, int]]] = {}
@@ -63,7 +63,10 @@ def _cell(value: Any) -> Cell:
 
 
 def _check_archive(content: bytes) -> None:
-    """The reader cannot be stopped once it runs out of memory, so the size is found first."""
+    """Refuse a workbook that is damaged or too large, or has a formula without a value.
+
+    The reader cannot be stopped once it runs out of memory, so the size is found first.
+    """
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             members = archive.infolist()

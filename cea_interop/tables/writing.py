@@ -11,13 +11,13 @@ from typing import Any, TextIO
 from cea_interop.common.display import strict_json
 from cea_interop.tables.numbers import is_number
 
-_DIVIDERS = re.compile(r"[,;\t\r]")
+_DELIMITERS = re.compile(r"[,;\t\r]")
 
 
 def write_csv(
     file: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any]], *, comma: bool = False
 ) -> None:
-    """With a decimal `comma`, semicolons divide the cells."""
+    """Write a header and rows. With a decimal `comma`, the delimiter is a semicolon."""
     delimiter = ";" if comma else ","
     plain = csv.writer(file, delimiter=delimiter, lineterminator="\n")
     quoted = csv.writer(
@@ -25,8 +25,8 @@ def write_csv(
     )
     for row in itertools.chain([header], rows):
         # Where another sign divides cells, unquoted text could start a formula halfway.
-        divisible = any(isinstance(value, str) and _DIVIDERS.search(value) for value in row)
-        (quoted if divisible else plain).writerow([_cell(value, comma) for value in row])
+        has_delimiter = any(isinstance(value, str) and _DELIMITERS.search(value) for value in row)
+        (quoted if has_delimiter else plain).writerow([_cell(value, comma) for value in row])
 
 
 def starts_like_formula(text: str) -> bool:

@@ -8,7 +8,7 @@ import pytest
 from optuna.distributions import FloatDistribution, IntDistribution
 
 from cea_optuna import Sampler
-from cea_optuna.scales import to_position, to_value
+from cea_optuna.distributions import to_position, to_value
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 

@@ -20,13 +20,14 @@ _READ_BY_CMD = re.compile(r'[&|<>^%"!\r\n]')
 
 @dataclass(frozen=True)
 class Command:
-    """`stdin` is a file in the run's folder."""
+    """One program to run. `stdin` names a file in the run's folder."""
 
     arguments: tuple[str, ...]
     stdin: str | None = None
 
 
 def path_within(name: Any, key: str) -> str:
+    """The value of the spec's `key` as a relative path that stays within a run's folder."""
     path = PurePath(name) if isinstance(name, str) else None
     if path is None or path.anchor or ".." in path.parts or not path.parts:
         raise ValueError(f"{key} must name a path within the run's folder, got {name!r}")
@@ -34,7 +35,11 @@ def path_within(name: Any, key: str) -> str:
 
 
 def read_commands(given: Any, stdin: Any, folder: Path, placed: Collection[str]) -> list[Command]:
-    """One list of arguments or several. `stdin` is that of the first, unless it has its own."""
+    """Read the key `command`: one list of arguments, or several.
+
+    `stdin` goes to the first command unless that has its own. `placed` names the files of a run's
+    folder, and `folder` is the spec's.
+    """
     several = isinstance(given, list) and given and all(isinstance(g, list | dict) for g in given)
     commands = []
     for item in given if several else [given]:
@@ -48,7 +53,7 @@ def read_commands(given: Any, stdin: Any, folder: Path, placed: Collection[str])
 
 
 def _arguments(given: Any, folder: Path, placed: Collection[str]) -> tuple[str, ...]:
-    """A program or a script beside the spec gets its full path, since runs are in other folders."""
+    """A command's arguments. A program or a script beside the spec gets its full path."""
     if not (
         given and isinstance(given, list) and all(isinstance(a, str | int | float) for a in given)
     ):
@@ -69,7 +74,10 @@ def _arguments(given: Any, folder: Path, placed: Collection[str]) -> tuple[str, 
 
 
 def startable(arguments: list[str], folder: Path, *, windows: bool = os.name == "nt") -> list[str]:
-    """Windows looks for a program neither in the run's folder nor under an extension but .exe."""
+    """The arguments with a program that the system will find from the run's `folder`.
+
+    Windows looks for a program neither in that folder nor under an extension other than .exe.
+    """
     program, *rest = arguments
     in_folder = PurePath(program).name != program or windows or not shutil.which(program)
     if in_folder and os.path.isfile(folder / program):  # noqa: PTH113

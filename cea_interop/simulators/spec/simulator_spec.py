@@ -27,7 +27,10 @@ _LONGEST_TIMEOUT = 366 * 86_400.0
 
 @dataclass(frozen=True)
 class SimulatorSpec:
-    """The keys of `templates` and `files`, and `results`, are paths within a run's folder."""
+    """The table [simulator], as read.
+
+    The keys of `templates` and `files`, and `results`, are paths within a run's folder.
+    """
 
     commands: list[Command]
     env: dict[str, str]
@@ -46,7 +49,7 @@ class SimulatorSpec:
 
     @property
     def texts(self) -> list[str]:
-        """All that may hold places."""
+        """Every text that may hold placeholders: arguments, environment values and templates."""
         arguments = [argument for command in self.commands for argument in command.arguments]
         return [*arguments, *self.env.values(), *(item.text for item in self.templates.values())]
 
@@ -55,7 +58,7 @@ class SimulatorSpec:
 
 
 def read_simulator(spec: Spec, *, local: bool) -> SimulatorSpec:
-    """Unless `local`, the program need only exist on the workers."""
+    """Read and check a spec's [simulator]. Unless `local`, only the workers need the program."""
     if spec.simulator is None:
         raise ValueError(f"{spec.path} needs a table [simulator] with the command to run")
     try:
@@ -138,7 +141,7 @@ def _environment(given: Any) -> dict[str, str]:
 
 
 def _placed(table: dict[str, Any], key: str, folder: Path) -> dict[str, Path]:
-    """Sources by their names in a run's folder."""
+    """The files of the key `templates` or `files`: their sources by their names in a run."""
     given = table.get(key, [])
     given = [given] if isinstance(given, str) else given
     sources = given.values() if isinstance(given, dict) else given

@@ -7,11 +7,12 @@ from typing import Any
 
 from cea_interop.storage.limits import LARGEST_SPEC
 from cea_interop.tables.code_pages import likeliest_code_pages
-from cea_interop.tables.encoding_score import GARBLED, foreign_words, oddness
+from cea_interop.tables.encoding_score import GARBLED, encoding_score, non_ascii_words
 from cea_interop.tables.text_files import decode, read_limited, unicode_encoding
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """Parse a TOML file in any encoding. Raises ValueError, with a hint, if it is invalid."""
     with path.open("rb") as file:
         content = read_limited(file, str(path), LARGEST_SPEC)
     if unicode_encoding(content):
@@ -27,18 +28,18 @@ def _parsed(text: str, path: Path) -> dict[str, Any]:
 
 
 def _in_legacy_encoding(content: bytes, path: Path) -> dict[str, Any]:
-    """It is read if the likeliest code pages agree on all but comments, and make words of it."""
+    """Parse a file that is not Unicode, if its likeliest code pages agree on all but comments."""
     texts = {page: decode(content, str(path), page) for page in likeliest_code_pages(content)}
     (page, text), *others = texts.items()
     tree = _parsed(text, path)
-    words = foreign_words("\n".join(_strings(tree))) & foreign_words(text)  # not from escapes
-    unclear = {word for word in words if oddness(word, page) == GARBLED}
+    words = non_ascii_words("\n".join(_strings(tree))) & non_ascii_words(text)  # not from escapes
+    unclear = {word for word in words if encoding_score(word, page) == GARBLED}
     for _, other in others:
-        unclear |= words - foreign_words(other)
+        unclear |= words - non_ascii_words(other)
     if not unclear:
         return tree
     lines = text.split("\n")
-    numbers = [number for number, line in enumerate(lines) if unclear & foreign_words(line)]
+    numbers = [number for number, line in enumerate(lines) if unclear & non_ascii_words(line)]
     number = min(numbers, key=lambda number: lines[number].lstrip().startswith("#"))
     readings = dict.fromkeys(each.split("\n")[number].strip()[:60] for each in texts.values())
     raise ValueError(

@@ -19,10 +19,11 @@ import cea_interop as cea
 Variable = cea.Real | cea.Integer | cea.Categorical
 Numeric = FloatDistribution | IntDistribution
 
-_HAIR = 1e-12
+_BOUND_MARGIN = 1e-12
 
 
 def to_variable(distribution: BaseDistribution) -> Variable:
+    """The variable that is searched for a distribution with a fixed range."""
     if isinstance(distribution, CategoricalDistribution):
         return cea.Categorical(range(len(distribution.choices)))
     steps = _steps(_numeric(distribution))
@@ -39,7 +40,7 @@ def to_value(distribution: BaseDistribution, position: float) -> Any:
     scale = _numeric(distribution)
     low, high = _ends(scale)
     if scale.step is None:  # Optuna's own samplers never give an end, and objectives rely on that
-        position = min(max(position, _HAIR), 1 - _HAIR)
+        position = min(max(position, _BOUND_MARGIN), 1 - _BOUND_MARGIN)
     value = (1 - position) * low + position * high
     if scale.log:
         value = math.exp(value)
@@ -72,6 +73,7 @@ def _numeric(distribution: BaseDistribution) -> Numeric:
 
 
 def _steps(scale: Numeric) -> int | None:
+    """The number of equal steps in a range, or None if it is searched as a real."""
     if scale.log or scale.step is None:
         return None
     steps = round((scale.high - scale.low) / scale.step)
