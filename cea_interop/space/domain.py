@@ -1,185 +1,69 @@
 """The space as a strategy sees it."""
 
 import functools
-import math
 
 import numpy as np
 
-from cea_interop.numerics.arrays import Bools, Floats, Ints
-from cea_interop.space.axes import Axis
-from cea_interop.space.elimination import eliminate
-from cea_interop.space.printed_axis import Printed
-from cea_interop.space.region import Region
-from cea_interop.space.requirements import Requirements
+from cea_interop.numerics.arrays import Floats
+from cea_interop.space.grid import Grid
+from cea_interop.space.region import FeasibleRegion
 from cea_interop.space.search_box import SearchBox
-from cea_interop.space.space import Space, axes_of
-from cea_interop.space.variables import LARGEST_BOUND, Categorical, Real
 
-INSET = 1e-10  # of the box: the distance from a real bound that is not yet evaluated exactly
-_MANY = 2**62
-_MAGNITUDE = np.int64(2**63 - 1)  # the bits of a float apart from its sign
-_TILE = 8192
-_COUNTED = 2**15
+_MOST_COUNTED = 2**15  # points that are quick to check against `requires`
 
 
-@functools.lru_cache(maxsize=4)
-def _tiled(ends: bytes) -> tuple[Floats, Floats]:
-    """The extreme values in rows. NumPy is several times slower when it broadcasts short rows."""
-    first, last = np.frombuffer(ends).reshape(2, -1)
-    return np.tile(first, (_TILE // len(first), 1)), np.tile(last, (_TILE // len(last), 1))
+class Domain(Grid):
+    """A grid whose points keep to `requires`.
 
-
-def _float_numbers(values: Floats) -> Ints:
-    """Each float's place among all floats, with 0 for zero."""
-    bits = values.view(np.int64)
-    return np.where(bits < 0, -(bits & _MAGNITUDE), bits)
-
-
-class Domain:
-    """A finite box over the free variables, each by the coordinate of its axis.
-
-    `first` and `last` are the extreme coordinates. `lower` and `upper` reach half a step further on
-    discrete variables, so that rounding gives every value an equal share of the box. Variables that
-    are `on_grid` but not `discrete` have steps too fine or too uneven to matter to a search. `size`
-    counts the points of the space, up to 2⁶². `region` is the part that `requires` leaves, if any.
+    Attributes:
+        region: The part of the grid that meets `requires`, or None if nothing is required.
     """
 
-    def __init__(
-        self, space: Space, box: SearchBox | None = None, requirements: Requirements | None = None
-    ) -> None:
-        box = box or SearchBox.whole(space)
-        axes, free = axes_of(space), space.lower < space.upper
-        self._printed = {}
-        for at, precision in box.precisions.items():
-            if isinstance(variable := space.variables[at], Real) and free[at] and not variable.step:
-                axes[at] = self._printed[at] = Printed(variable, axes.get(at), precision)
-        on_grid = [at for at, axis in axes.items() if axis.on_grid]
-        self.elimination = eliminate(requirements, on_grid) if requirements else None
-        self._fixed_row = np.where(free, 0.0, space.lower)
-        for at, axis in axes.items():
-            if axis.count == 1:
-                free[at], self._fixed_row[at] = False, axis.to_values(np.array([axis.first]))[0]
-        self._fixed = ~free
-        free[self.elimination.columns if self.elimination else []] = False
-        self.columns = np.flatnonzero(free)
-        own = {at: axes[key] for at, key in enumerate(self.columns.tolist()) if key in axes}
-        self._axes = {at: axis for at, axis in own.items() if type(axis) is not Axis}
-        self.dimension = n = len(self.columns)
-        self.discrete, self.on_grid, self.log = (np.zeros(n, dtype=bool) for _ in range(3))
-        self.extremes = np.array([space.lower, space.upper])[:, free].clip(
-            -LARGEST_BOUND, LARGEST_BOUND
-        )
-        for at, axis in own.items():
-            self.discrete[at], self.on_grid[at] = axis.discrete, axis.on_grid
-            self.log[at] = axis.log
-            self.extremes[:, at] = axis.first, axis.last
-        variables = (space.variables[at] for at in self.columns)
-        self.categorical = np.array([isinstance(v, Categorical) for v in variables], dtype=bool)
-        ends = zip(*_float_numbers(self.extremes.copy()).tolist(), strict=True)
-        self._counts = [own[at].count if at in own else b - a + 1 for at, (a, b) in enumerate(ends)]
-        self.size = min(math.prod(min(count, _MANY) for count in self._counts), _MANY)
-        self.counts_steps = np.array([at in own and own[at].counts_steps for at in range(n)], bool)
-        self._rounds = bool(self.counts_steps.any())
-        self._uneven = {at: axis for at, axis in own.items() if not axis.counts_steps}
-        self._is_space = n == len(space) and not self._axes
-        self._requirements = requirements
-        self.set_box(box)
+    region: FeasibleRegion | None = None
 
     def set_box(self, box: SearchBox) -> None:
-        ends = self.from_rows(box.ends).clip(*self.extremes)
-        ends[:, self.counts_steps] = np.rint(ends[:, self.counts_steps])
-        self.lower, self.upper = ends[0] - 0.5 * self.discrete, ends[1] + 0.5 * self.discrete
-        self.width = self.upper - self.lower
-        self.ends = ends.copy()
-        at_bound = (ends == self.extremes) & ~self.on_grid & ~box.exact[:, self.columns]
-        ends += at_bound * INSET * self.width * [[1], [-1]]
-        for at, axis in self._uneven.items():
-            ends[:, at] = axis.snap(ends[:, at])
-        self.first, self.last, self._limits = ends[0].copy(), ends[1].copy(), ends.tobytes()
-        self.region = None
-        if self._requirements:
-            self.region = Region(self, self._requirements, self.from_rows(box.starts))
+        super().set_box(box)
+        if self.requirements:
+            self.region = FeasibleRegion(self, self.requirements, self.from_rows(box.starts))
 
     @functools.cached_property
     def n_valid(self) -> int:
-        """`size`, less what `requires` rules out, where that is quick to count."""
-        return self.size if self.region is None or self.size > _COUNTED else len(self.all_points())
+        """`size`, less the points that `requires` rules out where they are quick to count."""
+        if self.region is None or self.size > _MOST_COUNTED:
+            return self.size
+        return len(self.all_points())
 
     def all_points(self) -> Floats:
-        """The valid points of a small space."""
-        counts = np.array(self._counts, dtype=np.int64)
-        numbers = np.arange(self.size)[:, None] // (counts.cumprod() // counts) % counts
-        among_floats = _float_numbers(self.extremes[0].copy()) + numbers
-        floats = np.copysign(np.abs(among_floats).view(np.float64), among_floats)
-        points: Floats = np.where(self.counts_steps, self.extremes[0] + numbers, floats)
-        for at, axis in self._uneven.items():
-            points[:, at] = axis.nth(numbers[:, at].astype(float))
+        """Every point of a small space that meets `requires`."""
+        points = super().all_points()
         return points if self.region is None else points[self.region.contains(points)]
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        """Uniform points (count, dimension) of the box, not rounded; or points of the region."""
+        """Draw random points.
+
+        Args:
+            rng: The source of random numbers.
+            count: The number of points.
+
+        Returns:
+            An array (count, dimension): uniform in the box and not rounded or, with `requires`,
+            valid points from all over its region.
+        """
         points: Floats = self.lower + self.width * rng.random((count, self.dimension))
         return points if self.region is None else self.region.spread(points, rng)
 
     def snap(self, points: Floats) -> Floats:
-        """The nearest valid points, as a new array: the ones that get evaluated."""
+        """Clip and round points, and move those that break `requires` to nearby ones that meet it.
+
+        Args:
+            points: One point (dimension,) or several (n, dimension).
+
+        Returns:
+            The points as they would be evaluated, in a new array of the same shape.
+        """
         snapped = self.to_grid(points)
         return snapped if self.region is None else self.region.repaired(snapped)
 
-    def to_grid(self, points: Floats) -> Floats:
-        """As `snap`, without regard to `requires`."""
-        first, last, count = self.first, self.last, len(points)
-        if points.ndim == 2 and count > 1 and 0 < points.size <= _TILE:
-            first, last = _tiled(self._limits)
-            first, last = first[:count], last[:count]
-        snapped: Floats = np.maximum(points, first, order="C")
-        np.minimum(snapped, last, out=snapped)
-        if self._rounds:
-            np.copyto(snapped, np.rint(snapped) + 0.0, where=self.counts_steps)  # -0.0 + 0.0 is 0.0
-        for at, axis in self._uneven.items():
-            snapped[..., at] = axis.snap(snapped[..., at])
-        return snapped
-
-    def spacing(self, point: Floats) -> Floats:
-        """The shortest step from `point` that changes each variable: 0 for a plain real."""
-        spacing = self.counts_steps.astype(float)
-        for at, axis in self._uneven.items():
-            spacing[at] = axis.spacing(point[at])
-        return spacing
-
     def to_rows(self, points: Floats) -> Floats:
-        """The user's rows for points of the box."""
+        """The user's rows for any points (n, dimension), which are snapped first."""
         return self.rows_at(self.snap(points))
-
-    def rows_at(self, points: Floats) -> Floats:
-        """The user's rows for points of the grid. They may be the same array."""
-        if self._is_space:
-            return points
-        rows = np.tile(self._fixed_row, (len(points), 1))
-        rows[:, self.columns] = points
-        for at, axis in self._axes.items():
-            rows[:, self.columns[at]] = axis.to_values(points[:, at])
-        if self.elimination:
-            self.elimination.complete(rows)
-            for at in self._printed.keys() & self.elimination.columns:
-                rows[:, at] = self._printed[at].precision.rounded(rows[:, at])
-        return rows
-
-    def from_rows(self, rows: Floats) -> Floats:
-        """Also for rows outside the space."""
-        points = rows.copy() if self._is_space else np.ascontiguousarray(rows[:, self.columns])
-        for at, axis in self._axes.items():
-            points[:, at] = axis.to_coordinates(points[:, at])
-        return points
-
-    def describes(self, rows: Floats) -> Bools:
-        """Whether each row has coordinates, and they give its variables that are left out."""
-        own = rows[:, self.columns]
-        placed = np.where(self.log, own > 0, ~self.categorical | (own <= self.extremes[1]))
-        expected = np.where(self._fixed, self._fixed_row, rows)
-        if self.elimination:
-            self.elimination.complete(expected)
-        scale = np.abs(rows).max(axis=1, keepdims=True, initial=0.0) * ~self._fixed
-        return np.asarray(
-            (np.abs(rows - expected) <= 1e-9 * scale).all(axis=1) & placed.all(axis=1)
-        )

@@ -1,16 +1,13 @@
 """The nearest point that meets linearised constraints."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cea_interop.numerics.arrays import Bools, Floats
 from cea_interop.numerics.highs import milp
 from cea_interop.numerics.quadratic import solve_qp
-
-if TYPE_CHECKING:
-    from cea_interop.space.domain import Domain
+from cea_interop.space.grid import Grid
 
 _MOST_NODES = 2000
 
@@ -26,9 +23,9 @@ class Linearised:
     equal: Bools
 
 
-def nearest_step(domain: "Domain", model: Linearised, free: Bools, margin: float) -> Floats:
+def nearest_step(grid: Grid, model: Linearised, free: Bools, margin: float) -> Floats:
     """In the `free` variables, to `margin` rounding errors inside; or else as near as can be."""
-    width, step = domain.width[free], np.zeros(len(free))
+    width, step = grid.width[free], np.zeros(len(free))
     rows = model.slopes[:, free] * width
     lengths = np.sqrt((rows * rows).sum(axis=1))
     movable = lengths > 0
@@ -41,9 +38,9 @@ def nearest_step(domain: "Domain", model: Linearised, free: Bools, margin: float
         return step
     squares = np.eye(len(width)), np.zeros(len(width))
     for wanted, n_soft in ((inside, 0), (0.0, 0), (0.0, len(rows))):
-        high = np.concatenate(((domain.last - model.x)[free] / width, -values - wanted))
+        high = np.concatenate(((grid.last - model.x)[free] / width, -values - wanted))
         low = np.concatenate(
-            ((domain.first - model.x)[free] / width, np.where(equal, -values, -np.inf))
+            ((grid.first - model.x)[free] / width, np.where(equal, -values, -np.inf))
         )
         limits = low / size, high / size
         found = solve_qp(*squares, rows, *limits, n_soft=n_soft, softness=1e-6, tolerance=1e-9)
@@ -53,17 +50,17 @@ def nearest_step(domain: "Domain", model: Linearised, free: Bools, margin: float
     return step
 
 
-def nearest_on_grid(domain: "Domain", model: Linearised) -> Floats | None:
+def nearest_on_grid(grid: Grid, model: Linearised) -> Floats | None:
     """By the sum of distances, with whole steps for the variables that have them."""
     from scipy.optimize import Bounds, LinearConstraint
 
-    held = domain.categorical | (domain.on_grid & ~domain.counts_steps)
-    room = np.concatenate((domain.last - model.x, model.x - domain.first)).clip(min=0)
+    held = grid.categorical | (grid.on_grid & ~grid.counts_steps)
+    room = np.concatenate((grid.last - model.x, model.x - grid.first)).clip(min=0)
     size = np.abs(model.slopes).max(axis=1, initial=1e-300)
     rows, limits = model.slopes / size[:, None], (-model.values / size).clip(-1e15, 1e15)
     found = milp(
-        np.tile(domain.width.min() / domain.width, 2).clip(min=1e-6),
-        integrality=np.tile(domain.on_grid & ~held, 2).astype(int),
+        np.tile(grid.width.min() / grid.width, 2).clip(min=1e-6),
+        integrality=np.tile(grid.on_grid & ~held, 2).astype(int),
         bounds=Bounds(0, room * ~np.tile(held, 2)),
         constraints=LinearConstraint(
             np.hstack((rows, -rows)), np.where(model.equal, limits, -np.inf), limits

@@ -1,16 +1,13 @@
-"""The part of a domain that `requires` leaves, and the way into it."""
+"""The part of a grid that `requires` leaves, and the way into it."""
 
 import functools
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.space.grid import Grid
 from cea_interop.space.projection import Linearised, nearest_on_grid, nearest_step
 from cea_interop.space.requirements import ROUNDING, Requirements
-
-if TYPE_CHECKING:
-    from cea_interop.space.domain import Domain
 
 _DIFFERENCE = 1e-7  # of the box
 _MOST_NEWTON_STEPS, _ROUNDED_STEPS = 40, 3
@@ -19,17 +16,17 @@ _HALVINGS = 12
 _BROKEN = 1e30  # stands for NaN
 
 
-class Region:
+class FeasibleRegion:
     """Its columns are the requirements that elimination leaves, then the solved variables' bounds.
 
-    It takes points of the domain's grid. All its answers depend on the point alone.
+    It takes points of the grid's grid. All its answers depend on the point alone.
     """
 
-    def __init__(self, domain: "Domain", requirements: Requirements, starts: Floats) -> None:
-        assert domain.elimination is not None
-        self._domain, self._requirements = domain, requirements
-        space, solved = requirements.space, domain.elimination.columns
-        self._kept = np.setdiff1d(np.arange(len(requirements.equal)), domain.elimination.rules)
+    def __init__(self, grid: Grid, requirements: Requirements, starts: Floats) -> None:
+        assert grid.elimination is not None
+        self._grid, self._requirements = grid, requirements
+        space, solved = requirements.space, grid.elimination.columns
+        self._kept = np.setdiff1d(np.arange(len(requirements.equal)), grid.elimination.rules)
         self._bounds = [
             (at, sign, float(bound))
             for at in solved
@@ -47,7 +44,7 @@ class Region:
 
     def values(self, points: Floats) -> tuple[Floats, Floats]:
         """g or h (n, columns), and the size of their rounding errors."""
-        rows = self._domain.rows_at(points)
+        rows = self._grid.rows_at(points)
         all_values, all_errors = self._requirements.values(rows)
         values, errors = np.empty((2, len(rows), len(self.equal)))
         count = len(self._kept)
@@ -66,10 +63,10 @@ class Region:
 
     def linearised(self, x: Floats) -> Linearised:
         """By differences towards the inside of the box, at least a step of the grid long."""
-        domain = self._domain
-        steps = np.maximum(_DIFFERENCE * domain.width, domain.spacing(x))
-        steps = np.where(x + steps <= domain.last, steps, -steps) * ~domain.categorical
-        points = domain.to_grid(x + np.diag(steps))
+        grid = self._grid
+        steps = np.maximum(_DIFFERENCE * grid.width, grid.spacing(x))
+        steps = np.where(x + steps <= grid.last, steps, -steps) * ~grid.categorical
+        points = grid.to_grid(x + np.diag(steps))
         values, errors = self.values(np.vstack((x, points)))
         offsets = points.diagonal() - x
         slopes = (values[1:] - values[0]).T / np.where(offsets == 0, np.inf, offsets)
@@ -85,49 +82,47 @@ class Region:
         return points
 
     def _nearest(self, x: Floats) -> Floats | None:
-        domain = self._domain
-        x, inside = self._newton(x, domain.on_grid & ~domain.categorical)
-        if not inside and domain.on_grid.any():
-            x, inside = self._newton(self._walk_on_grid(x), np.zeros_like(domain.on_grid))
+        grid = self._grid
+        x, inside = self._newton(x, grid.on_grid & ~grid.categorical)
+        if not inside and grid.on_grid.any():
+            x, inside = self._newton(self._walk_on_grid(x), np.zeros_like(grid.on_grid))
             for _ in range(0 if inside else _ROUNDED_STEPS):
-                if (found := nearest_on_grid(domain, self.linearised(x))) is None:
+                if (found := nearest_on_grid(grid, self.linearised(x))) is None:
                     break
-                x, inside = self._newton(domain.to_grid(found), np.zeros_like(domain.on_grid))
+                x, inside = self._newton(grid.to_grid(found), np.zeros_like(grid.on_grid))
                 if inside:
                     break
         return x if inside else None
 
     def _newton(self, x: Floats, rounded: Bools) -> tuple[Floats, bool]:
         """Shortest steps onto the linearised constraints. `rounded` ones join at first."""
-        domain, margin = self._domain, 1.0
+        grid, margin = self._grid, 1.0
         for number in range(_MOST_NEWTON_STEPS):
             model = self.linearised(x)
             if not self._misses(model.values, model.errors).any():
                 return x, True
-            free = ~domain.on_grid | (rounded & (number < _ROUNDED_STEPS))
+            free = ~grid.on_grid | (rounded & (number < _ROUNDED_STEPS))
             if not free.any():
                 break
-            step = nearest_step(domain, model, free, margin)
-            before, x, margin = x, domain.to_grid(x + step), 2 * margin
+            step = nearest_step(grid, model, free, margin)
+            before, x, margin = x, grid.to_grid(x + step), 2 * margin
             if np.array_equal(x, before) and (number > _ROUNDED_STEPS or not step.any()):
                 break
         return x, bool(self.contains(x[None])[0])
 
     def _walk_on_grid(self, x: Floats) -> Floats:
         """Single steps of one variable, for as long as one brings it nearer."""
-        domain = self._domain
-        stepped = np.flatnonzero(domain.on_grid & ~domain.categorical)
+        grid = self._grid
+        stepped = np.flatnonzero(grid.on_grid & ~grid.categorical)
         choices = [
-            (at, k)
-            for at in np.flatnonzero(domain.categorical)
-            for k in range(int(domain.width[at]))
+            (at, k) for at in np.flatnonzero(grid.categorical) for k in range(int(grid.width[at]))
         ]
         columns = np.array([*stepped, *stepped, *(at for at, _ in choices)])
         for _ in range(4 * len(columns)):
-            spacing, near = domain.spacing(x)[stepped], np.tile(x, (len(columns) + 1, 1))
+            spacing, near = grid.spacing(x)[stepped], np.tile(x, (len(columns) + 1, 1))
             moved = [*(x[stepped] + spacing), *(x[stepped] - spacing), *(k for _, k in choices)]
             near[np.arange(1, len(near)), columns] = moved
-            misses = self._misses(*self.values(near := domain.to_grid(near)))
+            misses = self._misses(*self.values(near := grid.to_grid(near)))
             total = (misses / (np.ptp(misses, axis=0) + 1e-300)).sum(axis=1)
             # Ties are broken by the point, so that no variable is always the first to give way.
             order = np.random.default_rng(np.abs(x).view(np.uint64)).permutation(len(near))
@@ -137,10 +132,10 @@ class Region:
         return x
 
     def _towards_anchor(self, x: Floats) -> Floats:
-        domain, anchors = self._domain, self.anchors
-        anchor = inside = anchors[(np.abs(anchors - x) / domain.width).sum(axis=1).argmin()]
+        grid, anchors = self._grid, self.anchors
+        anchor = inside = anchors[(np.abs(anchors - x) / grid.width).sum(axis=1).argmin()]
         shares = np.linspace(1, 0, _HALVINGS, endpoint=False)[:, None]
-        between = domain.to_grid(anchor + shares * (x - anchor))
+        between = grid.to_grid(anchor + shares * (x - anchor))
         if (met := self.contains(between)).any():
             inside = between[met.argmax()]
         return np.array(inside)
@@ -148,10 +143,8 @@ class Region:
     @functools.cached_property
     def anchors(self) -> Floats:
         """Some points inside, the most central first. Raises ValueError if none can be found."""
-        domain, rng = self._domain, np.random.default_rng(0)
-        drawn = domain.to_grid(
-            domain.lower + domain.width * rng.random((_SCREENED, domain.dimension))
-        )
+        grid, rng = self._grid, np.random.default_rng(0)
+        drawn = grid.to_grid(grid.lower + grid.width * rng.random((_SCREENED, grid.dimension)))
         misses = self._misses(*self.values(drawn))
         total = (misses / (np.median(misses, axis=0) + misses.mean(axis=0) + 1e-300)).sum(axis=1)
         found = []
@@ -162,9 +155,9 @@ class Region:
                 break
         if not (found := found or list(self._starts)):
             raise EmptyRegionError(
-                self._explained(self._newton(drawn[total.argmin()], domain.on_grid)[0])
+                self._explained(self._newton(drawn[total.argmin()], grid.on_grid)[0])
             )
-        centre = self._nearest(domain.to_grid(np.mean(found, axis=0)))
+        centre = self._nearest(grid.to_grid(np.mean(found, axis=0)))
         return np.array(found if centre is None else [centre, *found])
 
     def _explained(self, x: Floats) -> str:
@@ -181,14 +174,13 @@ class Region:
 
     def spread(self, points: Floats, rng: np.random.Generator) -> Floats:
         """Random points of the box as points all over the region, and not only on its edge."""
-        domain, centre = self._domain, self.anchors[0]
-        points = domain.to_grid(points)
+        grid, centre = self._grid, self.anchors[0]
+        points = grid.to_grid(points)
         moved = ~self.contains(points)
         edge = self.repaired(points[moved])
-        shares = rng.random((len(edge), 1)) ** (1 / max(domain.dimension, 1))
-        points[moved] = domain.snap(
-            np.where(domain.discrete, edge, centre + shares * (edge - centre))
-        )
+        shares = rng.random((len(edge), 1)) ** (1 / max(grid.dimension, 1))
+        inner = np.where(grid.discrete, edge, centre + shares * (edge - centre))
+        points[moved] = self.repaired(grid.to_grid(inner))
         return points
 
 

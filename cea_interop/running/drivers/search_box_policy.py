@@ -8,7 +8,7 @@ from cea_interop.core.run_state import Best
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Bools, Floats
 from cea_interop.running.drivers.driver import StrategyDriver
-from cea_interop.space.domain import INSET
+from cea_interop.space.grid import INSET
 from cea_interop.space.region import EmptyRegionError
 from cea_interop.space.variables import LARGEST_BOUND
 
