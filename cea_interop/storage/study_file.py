@@ -17,7 +17,7 @@ from urllib.parse import quote
 
 from cea_interop.storage.study_tables import APPLICATION_ID, FORMAT_VERSION, StudyTables
 
-_SQLITE_MARK = b"SQLite format 3\0"
+_SQLITE_MAGIC = b"SQLite format 3\0"
 _SECONDS_TO_WAIT = 600
 
 # Closing any descriptor of a file drops all of this process's locks on it, so threads take turns.
@@ -27,7 +27,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def sqlite_address(path: PurePath, mode: str) -> str:
-    """SQLite takes no host in an address, so the server of a network path is part of the path."""
+    """Return SQLite's URI for `path`. It allows no host, so a UNC server goes into the path."""
     text = quote(os.fsencode(path.as_posix()), safe="/:")
     return f"file://{'' if text.startswith('/') else '/'}{text}?mode={mode}"
 
@@ -36,7 +36,16 @@ def sqlite_address(path: PurePath, mode: str) -> str:
 def transaction(
     path: Path, mode: Literal["read", "write", "probe", "create"]
 ) -> Iterator[StudyTables]:
-    """All or nothing, and on the disk when the block has ended. `path` is resolved."""
+    """Yield the study's tables in a transaction, which is on the disk when the block has ended.
+
+    Args:
+        path: The resolved path of the study.
+        mode: "probe" is "read", and "create" is "write", for a file that may not be a study yet.
+
+    Raises:
+        OSError: If the file is missing, or cannot be locked or written.
+        ValueError: If the file is no study, is damaged, or has a newer format.
+    """
     with _thread_locks.setdefault(path, threading.RLock()):
         _check_header(path, may_be_new=mode in ("probe", "create"))
         address = sqlite_address(path, "rwc" if mode == "create" else "rw")
@@ -60,24 +69,31 @@ def transaction(
 
 
 def _execute_when_free(connection: sqlite3.Connection, statement: str) -> None:
-    """SQLite's own waiting ignores Ctrl-C and backs off so far that a process can starve."""
+    """Execute `statement`, and retry while another process has locked the study.
+
+    SQLite's own busy handler ignores Ctrl-C, and backs off so far that a process can starve.
+    """
     deadline = time.monotonic() + _SECONDS_TO_WAIT
     while True:
         try:
             connection.execute(statement).fetchall()
         except sqlite3.OperationalError as error:
-            if _code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+            if _primary_code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
                 raise
         else:
             return
 
 
-def _code(error: sqlite3.Error) -> int:
+def _primary_code(error: sqlite3.Error) -> int:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF
 
 
 def study_exists(path: Path) -> bool:
-    """False also for what a killed creation has left. Refuses a foreign file."""
+    """Whether there is a study at `path`. The blank file of an interrupted creation is none.
+
+    Raises:
+        ValueError: If the file is something other than a study.
+    """
     if not path.exists():
         return False
     with transaction(path.resolve(), "probe") as tables:
@@ -85,14 +101,15 @@ def study_exists(path: Path) -> bool:
 
 
 def is_database(path: Path) -> bool:
+    """Whether `path` is a file that begins as an SQLite database does."""
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        return file.read(len(_SQLITE_MARK)) == _SQLITE_MARK
+        return file.read(len(_SQLITE_MAGIC)) == _SQLITE_MAGIC
 
 
 def _check_header(path: Path, *, may_be_new: bool) -> None:
-    """Before SQLite sees the file, since it would recover or checkpoint a foreign database."""
+    """Refuse a file that is no study, before SQLite can change it by recovering its journal."""
     try:
         with path.open("rb") as file:
             header = file.read(100)
@@ -104,7 +121,7 @@ def _check_header(path: Path, *, may_be_new: bool) -> None:
         return
     if not header and may_be_new:
         return
-    if not header.startswith(_SQLITE_MARK) or header[68:72] != APPLICATION_ID.to_bytes(4):
+    if not header.startswith(_SQLITE_MAGIC) or header[68:72] != APPLICATION_ID.to_bytes(4):
         raise ValueError(f"{path} is {'no study, or is damaged' if header else 'empty: no study'}")
     if (version := int.from_bytes(header[60:64])) > FORMAT_VERSION:
         raise ValueError(
@@ -114,8 +131,9 @@ def _check_header(path: Path, *, may_be_new: bool) -> None:
 
 
 def _explained(error: sqlite3.Error, path: Path) -> Exception:
+    """Translate an error of SQLite into one that tells the user the cause."""
     kept = "The study keeps all that it had recorded"
-    match _code(error):
+    match _primary_code(error):
         case sqlite3.SQLITE_FULL:
             return OSError(errno.ENOSPC, f"the disk of {path} is full. {kept}")
         case sqlite3.SQLITE_IOERR:

@@ -1,7 +1,7 @@
-"""Whether a program that holds candidates of a study is still alive.
+"""Lock files that show whether a process that holds candidates of a study is still alive.
 
-It keeps a lock on an empty file beside the study, and the system drops that lock when it dies, on
-any host and for any reason. SQLite does the locking, since it does so on every platform.
+The process locks an empty file beside the study. The operating system drops that lock when the
+process dies, on any host and for any reason. SQLite does the locking, since it is portable.
 Call these functions inside a write transaction, so that a new file is never seen unlocked.
 """
 
@@ -24,6 +24,8 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
 
 
 class WorkerLock:
+    """This process's lock, under the random id `worker`. Taking it removes stale lock files."""
+
     def __init__(self, study: Path) -> None:
         for stale in study.parent.glob(f"{glob.escape(study.name)}-worker-{'[0-9a-f]' * 12}"):
             if not is_alive(study, stale.name[-12:]):
@@ -41,6 +43,7 @@ class WorkerLock:
 
 
 def is_alive(study: Path, worker: str) -> bool:
+    """Whether the process with the id `worker` still holds its lock on `study`."""
     try:
         with closing(_connect(_lock_path(study, worker), "ro")) as connection:
             connection.execute("PRAGMA schema_version")

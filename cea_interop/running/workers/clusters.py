@@ -1,4 +1,4 @@
-"""A Dask cluster as an executor, with a line of advice where it is not fit for the job."""
+"""A Dask cluster as an executor, with errors that say what the cluster lacks."""
 
 import importlib.util
 from collections.abc import Callable, Iterator
@@ -6,11 +6,12 @@ from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
 from typing import Any
 
-_SECONDS_FOR_CLUSTER = 30
-_INSTALL = "install the same release of cea-interop in its Python environment"
+_SECONDS_FOR_FIRST_WORKER = 30
+_INSTALL_ADVICE = "install the same release of cea-interop in its Python environment"
 
 
 def connect(address: str) -> Any:
+    """Return a Dask client of the scheduler at `address`, or raise ValueError."""
     try:
         import distributed
     except ImportError:
@@ -25,21 +26,21 @@ def connect(address: str) -> Any:
 
 
 def _check_package(client: Any) -> None:
-    def has_package() -> bool:  # local, so that it travels without the package
+    def has_package() -> bool:  # nested, so that unpickling it does not need the package
         return importlib.util.find_spec("cea_interop") is not None
 
     if not client.run_on_scheduler(has_package):
-        raise ValueError(f"the Dask scheduler lacks this package: {_INSTALL}")
+        raise ValueError(f"the Dask scheduler lacks this package: {_INSTALL_ADVICE}")
     if lacking := [worker for worker, found in client.run(has_package).items() if not found]:
-        raise ValueError(f"the Dask worker {lacking[0]} lacks this package: {_INSTALL}")
+        raise ValueError(f"the Dask worker {lacking[0]} lacks this package: {_INSTALL_ADVICE}")
 
 
 @contextmanager
 def executor_of(client: Any, workers: int | None) -> Iterator[tuple[Executor, int, bool]]:
-    """The executor and its number of threads, as the first fields of a `Pool`."""
+    """Yield the client's executor, the number of tasks to run at once, and True, for a `Pool`."""
     if workers is None:
         try:
-            client.wait_for_workers(1, timeout=_SECONDS_FOR_CLUSTER)
+            client.wait_for_workers(1, timeout=_SECONDS_FOR_FIRST_WORKER)
         except TimeoutError:
             raise ValueError(
                 "the Dask cluster has no workers yet: start some, or state how many will come"
@@ -52,7 +53,7 @@ def executor_of(client: Any, workers: int | None) -> Iterator[tuple[Executor, in
         yield executor, workers, True
     except Exception as error:
         if isinstance(error, ModuleNotFoundError) and "cea_interop" in str(error):
-            raise ValueError(f"a Dask worker lacks this package: {_INSTALL}") from None
+            raise ValueError(f"a Dask worker lacks this package: {_INSTALL_ADVICE}") from None
         if isinstance(error, CancelledError) or client.status != "running":
             lost = ConnectionError(
                 "the connection to the Dask scheduler is lost. Start it again, and then this run: "

@@ -82,7 +82,9 @@ class Dispatcher:
         if source.asynchronous:  # a point is asked for when a worker is free for it
             pool, pieces = Pool(pool.executor, pool.workers), "row"
         self._source, self._pool, self._pieces = source, pool, pieces
-        self._idleness = IdleWatch(pool.workers if pool.counted and not source.asynchronous else 0)
+        self._idleness = IdleWatch(
+            pool.workers if pool.size_is_known and not source.asynchronous else 0
+        )
         self._runner = IsolatingRunner(pool.executor, task, self._split, on_crash)
         self._rows_per_moment, self._deadline = 1, math.inf
         self._waiting: deque[Batch] = deque()
@@ -170,9 +172,9 @@ class Dispatcher:
             return bool(self._running)
         pool = self._pool
         self._idleness.stop_waiting(self._source.advice)
-        while not pool.counted or (free := pool.workers - len(self._running)) > 0:
+        while not pool.size_is_known or (free := pool.workers - len(self._running)) > 0:
             if not self._waiting:
-                limited = pool.counted and self._pieces != "share"
+                limited = pool.size_is_known and self._pieces != "share"
                 most = free * self._rows_per_moment if limited else None
                 batch = self._source.take(most, idle=not self._running)
                 if not batch:

@@ -25,33 +25,44 @@ _SECONDS_BETWEEN_PARENT_CHECKS = 0.25
 
 @dataclass(frozen=True)
 class Pool:
-    """`workers` tasks run at once. Unless `counted`, that number is a guess: the CPU count."""
+    """An executor and the number of tasks that it runs at once.
+
+    Attributes:
+        size_is_known: False if `workers` is only a guess, namely the number of CPUs.
+        on_each_worker: Calls a function on every worker of a Dask cluster.
+    """
 
     executor: Executor
     workers: int
-    counted: bool = True
-    on_each_worker: Callable[..., object] | None = None  # calls a function on a cluster's workers
+    size_is_known: bool = True
+    on_each_worker: Callable[..., object] | None = None
 
 
 @contextmanager
 def open_pool(workers: int | None = None, executor: Any = None) -> Iterator[Pool]:
-    """A pool of `workers` local processes (default: one per CPU), or the one of `executor`.
+    """Yield a pool of local processes, or the pool of `executor`.
 
-    `executor` is a `concurrent.futures.Executor`, a Dask client or a Dask scheduler's address;
-    `workers` then says how many tasks it runs at once. What is opened here is closed on leaving,
-    without waiting for unfinished tasks. The caller's executor or client stays open.
+    What is opened here is closed on leaving, without waiting for unfinished tasks. The caller's
+    executor or client stays open.
+
+    Args:
+        workers: How many tasks run at once. Default: one per CPU, or per thread of a Dask cluster.
+        executor: A `concurrent.futures.Executor`, a Dask client or a Dask scheduler's address.
+
+    Raises:
+        ValueError: If an argument is invalid, or the cluster cannot be used.
     """
     if workers is not None:
         workers = whole_number(workers, "workers", 1)
     if executor is None:
         workers = workers or _cpu_count()
-        processes = _LocalProcesses(workers)
+        processes = _RestartingProcessPool(workers)
         try:
             yield Pool(processes, workers)
         finally:
             processes.shutdown()
     elif isinstance(executor, Executor):
-        yield Pool(executor, workers or _cpu_count(), counted=workers is not None)
+        yield Pool(executor, workers or _cpu_count(), size_is_known=workers is not None)
     elif isinstance(executor, str):
         with clusters.connect(executor) as client, clusters.executor_of(client, workers) as found:
             yield Pool(*found, on_each_worker=client.run)
@@ -66,13 +77,13 @@ def open_pool(workers: int | None = None, executor: Any = None) -> Iterator[Pool
 
 
 def crash_errors() -> tuple[type[Exception], ...]:
-    """What a task raises if its worker dies. Dask first runs it again several times."""
+    """Return the exception types with which a future reports that its worker has died."""
     dask = sys.modules.get("distributed")
     return (BrokenExecutor, dask.KilledWorker) if dask else (BrokenExecutor,)
 
 
 def was_retried(crash: BaseException) -> bool:
-    """Whether the executor has itself made sure that this task is to blame, as Dask does."""
+    """Whether the executor has already retried the crashed task on other workers, as Dask does."""
     return not isinstance(crash, BrokenExecutor)
 
 
@@ -83,7 +94,7 @@ def _cpu_count() -> int:
 
 
 class InlineExecutor(Executor):
-    """Runs each task at once, in the caller's thread."""
+    """An executor that runs each task at once, in the caller's thread."""
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         future: Future[Any] = Future()
@@ -91,8 +102,8 @@ class InlineExecutor(Executor):
         return future
 
 
-class _LocalProcesses(Executor):
-    """loky's processes. A crash fails the unfinished tasks; later ones get new processes."""
+class _RestartingProcessPool(Executor):
+    """A loky process pool that replaces itself after a crash has failed its unfinished tasks."""
 
     def __init__(self, workers: int) -> None:
         self._workers = workers
@@ -127,6 +138,8 @@ class _LocalProcesses(Executor):
 
 
 def _end_with_parent(parent: int) -> None:
+    """Make this worker process exit when the process `parent` has died."""
+
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(_SECONDS_BETWEEN_PARENT_CHECKS)

@@ -1,4 +1,4 @@
-"""Tasks on an executor, and the search for the one that kills its worker."""
+"""Running tasks on an executor, and finding out which of them crashes its worker."""
 
 from collections import deque
 from collections.abc import Callable
@@ -12,10 +12,14 @@ Value = TypeVar("Value")
 
 
 class IsolatingRunner(Generic[Item, Value]):
-    """Runs `function` on items. After a crash, those that were running go again one at a time.
+    """Runs a function on items, and after a crash reruns the unfinished items one at a time.
 
-    A dying worker fails other workers' tasks too, so only a lone item can be blamed. `split` gives
-    the smallest parts of an item, and `on_crash` the value of one that is to blame, or raises.
+    A dying process fails the other tasks of its pool too, so a crash is only attributed to an item
+    that ran alone.
+
+    Args:
+        split: Divides an item into its smallest parts.
+        on_crash: Returns the value of an item that crashes its worker, or raises.
     """
 
     def __init__(
@@ -28,14 +32,18 @@ class IsolatingRunner(Generic[Item, Value]):
         self._executor, self._function = executor, function
         self._split, self._on_crash = split, on_crash
         self.running: dict[Future[Value], Item] = {}  # oldest first
-        self._suspects: deque[Item] = deque()
+        self._to_rerun: deque[Item] = deque()
         self._alone: Future[Value] | None = None
 
     def isolate(self) -> bool:
-        """Start the next suspect if nothing runs. While this is True, submit nothing."""
-        if self._suspects and not self.running:
-            self._alone = self.submit(self._suspects.popleft())
-        return bool(self._suspects) or self._alone in self.running
+        """Start the next rerun if no task is running.
+
+        Returns:
+            Whether reruns are unfinished. While they are, the caller must submit nothing.
+        """
+        if self._to_rerun and not self.running:
+            self._alone = self.submit(self._to_rerun.popleft())
+        return bool(self._to_rerun) or self._alone in self.running
 
     def submit(self, item: Item) -> Future[Value]:
         future = self._executor.submit(self._function, item)
@@ -43,12 +51,12 @@ class IsolatingRunner(Generic[Item, Value]):
         return future
 
     def wait(self, timeout: float | None = None) -> list[Future[Value]]:
-        """The tasks that have ended, oldest first, as soon as there is one."""
+        """Wait until a task has ended, and return all ended tasks, oldest first."""
         done = wait(self.running, timeout, FIRST_COMPLETED).done
         return [future for future in self.running if future in done]
 
     def take(self, future: Future[Value]) -> tuple[Item, Value | None]:
-        """An ended task's item and value. None is the value of one that will run again."""
+        """Remove an ended task, and return its item and value, or None if it will be rerun."""
         item = self.running.pop(future)
         try:
             return item, future.result()
@@ -56,7 +64,7 @@ class IsolatingRunner(Generic[Item, Value]):
             failure, parts = self._on_crash(item, error), self._split(item)
             if (future is self._alone or was_retried(error)) and len(parts) == 1:
                 return item, failure
-            self._suspects.extend(parts)
+            self._to_rerun.extend(parts)
             return item, None
 
     def cancel(self) -> None:
