@@ -24,7 +24,7 @@ _KEYS = {
 
 
 class Chart:
-    """`hidden` counts the dots that were off the scales."""
+    """A chart on a horizontal and a vertical scale. `hidden` counts the dots beyond them."""
 
     def __init__(self, across: Scale, up: Scale) -> None:
         self._across, self._up = across, up
@@ -53,6 +53,7 @@ class Chart:
             self.dots(x[states == state], y[states == state], state.name.lower())
 
     def stairs(self, x: Floats, y: Floats) -> None:
+        """Draw a step line through the points."""
         cells = np.rint(self._cells(x, y).clip(-_CELLS, 2 * _CELLS))
         cells = cells[~np.isnan(cells).any(axis=1)].astype(int)
         if len(cells):
@@ -61,11 +62,12 @@ class Chart:
             self._draw("trace", f"M{cells[0, 0]} {cells[0, 1]}{steps}H{cells[-1, 0]}")
 
     def level(self, y: float, kind: str = "limit") -> None:
+        """Draw a horizontal line at `y`."""
         if 0 <= (place := self._up.place([y])[0]) <= 1:
             self._draw(kind, f"M0 {_CELLS * (1 - place):.1f}H{_CELLS}")
 
     def bars(self, edges: Floats, heights: Floats, kind: str) -> None:
-        """`edges` (n + 1,) are places from 0 to 1."""
+        """Draw n bars between `edges` (n + 1,), which are positions from 0 to 1."""
         floor, *tops = _CELLS * (1 - self._up.place([0.0, *heights]))
         gap = 0.08 * _CELLS / len(heights)
         spans = zip(_CELLS * edges[:-1] + gap, _CELLS * edges[1:] - gap, tops, strict=True)
@@ -77,7 +79,7 @@ class Chart:
         self._draw("bars." + kind, "".join(outlines))
 
     def figure(self, description: str, across: Any, up: Any = None) -> Html:
-        """With the titles of its axes. `description` is read out in its place."""
+        """The chart as markup, with the titles of its axes. Screen readers get `description`."""
         columns = [(self._across.place([v])[0], text) for v, text in self._across.ticks]
         rows = [(1 - self._up.place([v])[0], text) for v, text in self._up.ticks]
         grid = "".join(f"M0 {_CELLS * place:.1f}H{_CELLS}" for place, _ in rows)
@@ -97,13 +99,13 @@ class Chart:
             tag("div.title", up) if up else None,
             tag("div.up", _labels(rows, "top"), style=f"width:{width + 1}ch"),
             drawing,
-            tag("div.across", _labels(_spaced(columns), "left")),
+            tag("div.across", _labels(_thinned(columns), "left")),
             tag("figcaption", across),
         )
 
 
-def _spaced(ticks: list[tuple[float, str]]) -> list[tuple[float, str]]:
-    """Long labels would touch on a small chart."""
+def _thinned(ticks: list[tuple[float, str]]) -> list[tuple[float, str]]:
+    """Every other tick, if the labels would touch on a small chart."""
     crowded = sum(len(text) + 1 for _, text in ticks) > 31
     return ticks[::2] if crowded else ticks
 

@@ -25,12 +25,12 @@ def _safe(part: Any) -> str:
 
 
 def join(*parts: Any) -> Html:
-    """Of text, `Html`, None and iterables of them."""
+    """Markup made of text, which is escaped, `Html`, None and iterables of these."""
     return Html(_safe(parts))
 
 
 def tag(name: str, *children: Any, **attributes: Any) -> Html:
-    """`tag("td.number", …)` has a class. An attribute that is None is left out."""
+    """An HTML element. `tag("td.number", …)` has a class; attributes that are None are left out."""
     name, *classes = name.split(".")
     given = {"class": " ".join(classes) or None, **attributes}
     written = "".join(
@@ -60,12 +60,13 @@ def number(value: float, digits: int = 6) -> str:
 
 
 def amount(value: float, unit: str, digits: int = 6) -> Html:
+    """A number with its unit."""
     shown = tag("span.figure", number(value, digits))
     return join(shown, unit and join("\u00a0", tag("span.unit", named(unit))))
 
 
 def percent(share: float) -> str:
-    """Only none is 0% and only all is 100%."""
+    """A share as a percentage, never rounded to 0% or 100%."""
     return "over 99%" if 0.995 <= share < 1 else number(100 * share, 2 if share < 1 else 3) + "%"
 
 
@@ -74,9 +75,10 @@ def counted(count: int, thing: str) -> str:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]], rest_in: str = "export") -> Html:
-    """A heading that begins with > is of numbers, and a short row's last cell fills it.
+    """A table. A heading that begins with > marks a column of numbers.
 
-    An empty column is left out, rows beyond the first few are folded, and very many are cut.
+    The last cell of a short row spans the remaining columns. An empty column is left out. Rows
+    beyond the first few are folded, and very many are cut, with a pointer to the command `rest_in`.
     """
     listed = list(rows)
     whole = [row for row in listed if len(row) == len(header)]

@@ -18,12 +18,15 @@ _LARGEST = 1e300  # differences stay finite
 _LOG_RATIO = 1e3  # positive values that span more are shown by their logarithms
 _FENCE = 10.0  # times the spread of the middle half: values further out are off the scale
 _SQUEEZE = 3.0  # unless showing them widens it less than this
-_MOST_OPTIONS, _LETTERS = 6, 27  # that are labelled, and in all their labels
+_MOST_OPTIONS, _LETTERS = 6, 27  # labelled options, and the letters of all their labels
 
 
 @dataclass(frozen=True)
 class Scale:
-    """From `low` to `high`, which are exponents of ten if `log`. `ticks` are values with labels."""
+    """An axis from `low` to `high`, which are exponents of ten if `log`.
+
+    `ticks` are the labelled values, each with its label.
+    """
 
     low: float
     high: float
@@ -31,7 +34,7 @@ class Scale:
     ticks: Sequence[tuple[float, str]]
 
     def place(self, values: Floats | Sequence[float]) -> Floats:
-        """From 0 to 1 on the scale, and NaN for what has no place."""
+        """The positions of `values`, from 0 to 1 on the axis. Those that have none get NaN."""
         with np.errstate(all="ignore"):
             along = np.log10(values) if self.log else np.asarray(values, dtype=float)
             return (along - self.low) / (self.high - self.low)
@@ -40,6 +43,7 @@ class Scale:
     def spanning(
         cls, low: float, high: float, *, log: bool = False, whole: bool = False
     ) -> "Scale":
+        """An axis that includes `low` and `high`. If `whole`, its ticks are whole numbers."""
         low, high = np.log10([low, high]) if log else np.clip([low, high], -_LARGEST, _LARGEST)
         if high - low <= max(1e-12 * abs(high), 1e-290):
             reach = 1.0 if whole or log or abs(high) < 1e-280 else abs(high) / 10
@@ -62,7 +66,7 @@ class Scale:
 
     @classmethod
     def of_values(cls, values: Floats, shown: Sequence[float] = ()) -> "Scale":
-        """For the bulk of `values`, and for all that is to be `shown`."""
+        """An axis for `values` without their far outliers, and for all that are to be `shown`."""
         values, marks = values[np.abs(values) < _LARGEST], [v for v in shown if math.isfinite(v)]
         every = np.append(values, marks)
         if not len(values):
@@ -81,7 +85,7 @@ class Scale:
 
     @classmethod
     def of_variable(cls, variable: Variable, values: Floats, options: list[Any]) -> "Scale":
-        """Its bounds and its `values`; or only those, if they fill little of the range."""
+        """An axis over a variable's bounds, or over its `values` if they fill little of them."""
         if isinstance(variable, Categorical):
             count = len(options)
             labelled = range(0, count, math.ceil(count / _MOST_OPTIONS))

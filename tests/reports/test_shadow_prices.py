@@ -1,4 +1,4 @@
-"""Gains against optima that are worked out on paper, or that SLSQP finds."""
+"""Shadow prices against optima that are worked out on paper, or that SLSQP finds."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 import cea_interop as cea
 from cea_interop.reports.sensitivity import shadow_prices as reasons
 from cea_interop.reports.sensitivity.local_models import printed_resolution
-from cea_interop.reports.sensitivity.shadow_prices import estimate_gains
+from cea_interop.reports.sensitivity.shadow_prices import estimate_shadow_prices
 from cea_interop.reports.study.limits import Limits
 from cea_interop.reports.study.snapshot import take_snapshot
 from cea_interop.running.studies.shared_ledger import SharedLedger
@@ -27,19 +27,21 @@ def beam(w, h, *_):
     return {"mass": 3 * w * h, "stress": 1000 / (w * h**2)}
 
 
-def gains_of(study):
+def prices_of(study):
     snapshot = take_snapshot(study)
-    return estimate_gains(snapshot, Limits(snapshot))
+    return estimate_shadow_prices(snapshot, Limits(snapshot))
 
 
-def assert_gains(gains, truths):
+def assert_prices(prices, truths):
     """`truths` has the gain of each limit as a function of the step."""
-    assert {gain.limit.text for gain in gains.known} == set(truths), gains
-    for gain in gains.known:
-        truth = truths[gain.limit.text]
-        assert gain.error <= 0.1
-        assert gain.amount == pytest.approx(truth(gain.step), rel=gain.error)
-        assert gain.rate == pytest.approx(truth(1e-4 * gain.step) / 1e-4 / gain.step, gain.error)
+    assert {price.limit.text for price in prices.known} == set(truths), prices
+    for price in prices.known:
+        truth = truths[price.limit.text]
+        assert price.error <= 0.1
+        assert price.gain == pytest.approx(truth(price.step), rel=price.error)
+        assert price.rate == pytest.approx(
+            truth(1e-4 * price.step) / 1e-4 / price.step, price.error
+        )
 
 
 BEAM_GAINS = {
@@ -81,12 +83,12 @@ def test_a_gain_is_what_solving_again_finds(tmp_path, name, algorithm, budget, n
     with study._shared.one_transaction():
         while len(batch := study.ask()):
             study.tell(batch.ids, *problem.evaluate(batch.x))
-    known, start = gains_of(SharedLedger(study.path)).known, study.result.x
+    known, start = prices_of(SharedLedger(study.path)).known, study.result.x
     assert len(known) == n_active
     before = best_by_slsqp(problem, start)
-    for gain in known:
-        truth = before - best_by_slsqp(problem, start, gain.limit, gain.step)
-        assert gain.amount == pytest.approx(truth, rel=min(gain.error, 0.1))
+    for price in known:
+        truth = before - best_by_slsqp(problem, start, price.limit, price.step)
+        assert price.gain == pytest.approx(truth, rel=min(price.error, 0.1))
 
 
 @pytest.mark.parametrize(
@@ -99,14 +101,14 @@ def test_a_gain_is_what_solving_again_finds(tmp_path, name, algorithm, budget, n
     ids=["plain", "log", "open"],
 )
 def test_gains_are_in_the_users_units(tmp_path, spec):
-    gains = gains_of(add(study_of(tmp_path, spec), beam, around([1, 2])))
-    assert_gains(gains, BEAM_GAINS)
-    assert not gains.unknown
+    prices = prices_of(add(study_of(tmp_path, spec), beam, around([1, 2])))
+    assert_prices(prices, BEAM_GAINS)
+    assert not prices.unknown
 
 
-def test_a_bound_is_active_a_hair_inside_it(tmp_path):
+def test_a_bound_is_active_just_inside_it(tmp_path):
     x = around([1 + 1e-9, 2 - 1.5e-10])
-    assert_gains(gains_of(add(study_of(tmp_path, BEAM), beam, x[x[:, 1] < 2])), BEAM_GAINS)
+    assert_prices(prices_of(add(study_of(tmp_path, BEAM), beam, x[x[:, 1] < 2])), BEAM_GAINS)
 
 
 def test_a_maximised_formula_with_a_limit_that_is_a_formula(tmp_path):
@@ -114,16 +116,16 @@ def test_a_maximised_formula_with_a_limit_that_is_a_formula(tmp_path):
     spec = spec.replace('"stress <= 250"', '"abs(stress) <= cap / 2"')
     study = add(study_of(tmp_path, spec), beam, around([1, 2, 500], moving=slice(2)))
     truths = {"abs(stress) ≤ cap / 2": lambda step: step / 125, "h ≤ 2": lambda step: step}
-    assert_gains(gains_of(study), truths)
+    assert_prices(prices_of(study), truths)
 
 
 def test_an_equality_is_moved_the_way_that_gains(tmp_path):
     spec = BEAM.replace("stress <= 250", "stress == 240 +- 10")
-    gains = gains_of(add(study_of(tmp_path, spec), beam, around([1, 2])))
-    assert_gains(
-        gains, {"stress = 240 ± 10": BEAM_GAINS["stress ≤ 250"], "h ≤ 2": BEAM_GAINS["h ≤ 2"]}
+    prices = prices_of(add(study_of(tmp_path, spec), beam, around([1, 2])))
+    assert_prices(
+        prices, {"stress = 240 ± 10": BEAM_GAINS["stress ≤ 250"], "h ≤ 2": BEAM_GAINS["h ≤ 2"]}
     )
-    assert [gain.limit.sign for gain in gains.known] == [1, 1]
+    assert [price.limit.sign for price in prices.known] == [1, 1]
 
 
 def test_requirements_that_no_point_breaks(tmp_path):
@@ -135,27 +137,27 @@ def test_requirements_that_no_point_breaks(tmp_path):
     x[:, 2] = 6 - x[:, 0] - x[:, 1]
     x = x[x[:, 0] <= x[:, 1] - 1]
     study.add(x, (x**2).sum(axis=1))
-    gains = gains_of(SharedLedger(study.path))
-    assert_gains(gains, {"a ≤ b - 1": lambda step: step - step**2 / 2})
-    assert {limit.text: why for limit, why in gains.unknown.items()} == {
+    prices = prices_of(SharedLedger(study.path))
+    assert_prices(prices, {"a ≤ b - 1": lambda step: step - step**2 / 2})
+    assert {limit.text: why for limit, why in prices.unknown.items()} == {
         "a + b + c = 6": reasons.EXACT
     }
 
 
 def test_the_step_ends_before_another_limit_takes_over(tmp_path):
     spec = BEAM.replace('"stress >= 10"', '"stress * 2 <= 500.8"')
-    gains = gains_of(add(study_of(tmp_path, spec), beam, around([1, 2])))
-    assert_gains(gains, BEAM_GAINS)
-    (stress,) = (gain for gain in gains.known if gain.limit.quantity == "stress")
+    prices = prices_of(add(study_of(tmp_path, spec), beam, around([1, 2])))
+    assert_prices(prices, BEAM_GAINS)
+    (stress,) = (price for price in prices.known if price.limit.quantity == "stress")
     assert stress.step <= 0.4
     assert stress.next_limit.text == "stress * 2 ≤ 500.8"
 
 
 def test_limits_that_stand_in_for_each_other_get_no_figure(tmp_path):
     spec = BEAM.replace('"stress >= 10"', '"stress * 2 <= 500"')
-    gains = gains_of(add(study_of(tmp_path, spec), beam, around([1, 2])))
-    assert_gains(gains, {"h ≤ 2": BEAM_GAINS["h ≤ 2"]})
-    assert {limit.quantity for limit in gains.unknown} == {"stress", "stress * 2"}
+    prices = prices_of(add(study_of(tmp_path, spec), beam, around([1, 2])))
+    assert_prices(prices, {"h ≤ 2": BEAM_GAINS["h ≤ 2"]})
+    assert {limit.quantity for limit in prices.unknown} == {"stress", "stress * 2"}
 
 
 def test_discrete_variables_are_held_and_get_no_figure(tmp_path):
@@ -163,10 +165,10 @@ def test_discrete_variables_are_held_and_get_no_figure(tmp_path):
         return beam(w, h) | {"mass": 3 * w * h * (1 + ribs)}
 
     x = np.vstack([around([1, 2, ribs], moving=slice(2)) for ribs in (0, 1)])
-    gains = gains_of(add(study_of(tmp_path, BEAM + "ribs = {integer = [0, 3]}"), ribbed, x))
-    assert_gains(gains, BEAM_GAINS)
-    assert gains.held == ["ribs"]
-    assert {limit.text: why for limit, why in gains.unknown.items()} == {
+    prices = prices_of(add(study_of(tmp_path, BEAM + "ribs = {integer = [0, 3]}"), ribbed, x))
+    assert_prices(prices, BEAM_GAINS)
+    assert prices.held == ["ribs"]
+    assert {limit.text: why for limit, why in prices.unknown.items()} == {
         "ribs ≥ 0": reasons.DISCRETE
     }
 
@@ -181,18 +183,18 @@ def test_a_variable_in_steps_is_continuous_or_held_or_leaves_no_figure(tmp_path,
     x = around([1, 2])
     x[:, 0] = np.round(1 + np.rint((x[:, 0] - 1) / step) * step, 6)
     spec = BEAM.replace("[0.1, 5]", f"{{real = [0.1, 5], step = {step}}}")
-    known = gains_of(add(study_of(tmp_path, spec), beam, x)).known
+    known = prices_of(add(study_of(tmp_path, spec), beam, x)).known
     assert len(known) == n_figures
-    for gain in known:
-        truth = 6 - least_mass(**{gain.limit.quantity: gain.limit.end + gain.step})
-        assert gain.amount == pytest.approx(truth, rel=gain.error)
+    for price in known:
+        truth = 6 - least_mass(**{price.limit.quantity: price.limit.end + price.step})
+        assert price.gain == pytest.approx(truth, rel=price.error)
 
 
 def test_a_penalty_value_far_away_does_not_spoil_the_models(tmp_path):
     def penalised(w, h):
         return beam(w, h) | {"mass": np.where(w > 1.05, 1e30, 3 * w * h)}
 
-    assert_gains(gains_of(add(study_of(tmp_path, BEAM), penalised, around([1, 2]))), BEAM_GAINS)
+    assert_prices(prices_of(add(study_of(tmp_path, BEAM), penalised, around([1, 2]))), BEAM_GAINS)
 
 
 def test_rounded_outputs_do_not_pass_for_flat_ones(tmp_path):
@@ -200,16 +202,16 @@ def test_rounded_outputs_do_not_pass_for_flat_ones(tmp_path):
         return {name: np.round(value, 3) for name, value in beam(w, h).items()}
 
     x = np.vstack((around([1, 2], 60, sizes=(1e-9, 1e-7)), around([1, 2], 40, sizes=(1e-3, 0.1))))
-    assert_gains(gains_of(add(study_of(tmp_path, BEAM), rounded, x)), BEAM_GAINS)
+    assert_prices(prices_of(add(study_of(tmp_path, BEAM), rounded, x)), BEAM_GAINS)
 
 
 def test_a_kink_gets_no_figure(tmp_path):
     def kinked(w, h):
         return {"mass": 6 + abs(w - 1.5) - h, "stress": 100 * (1 + h + abs(w - 1.5))}
 
-    gains = gains_of(add(study_of(tmp_path, BEAM), kinked, around([1.5, 1.5])))
-    assert not gains.known
-    assert gains.refusal or list(gains.unknown.values()) == [reasons.UNCERTAIN]
+    prices = prices_of(add(study_of(tmp_path, BEAM), kinked, around([1.5, 1.5])))
+    assert not prices.known
+    assert prices.refusal or list(prices.unknown.values()) == [reasons.UNCERTAIN]
 
 
 def noisy(w, h):
@@ -231,9 +233,9 @@ def noisy(w, h):
     ],
 )  # fmt: skip
 def test_no_figure_where_the_results_cannot_tell(tmp_path, spec, simulate, x, reason):
-    gains = gains_of(add(study_of(tmp_path, spec), simulate, x))
-    assert not gains.known
-    assert reason in gains.refusal
+    prices = prices_of(add(study_of(tmp_path, spec), simulate, x))
+    assert not prices.known
+    assert reason in prices.refusal
 
 
 @pytest.mark.parametrize(

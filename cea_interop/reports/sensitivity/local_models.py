@@ -23,8 +23,11 @@ _PLAUSIBLE = 2.0  # log-likelihood below the best: among such fits the least cer
 
 
 @dataclass(frozen=True)
-class Fit:
-    """Of one output. `root` (k, k + 1) times standard normals is an error of `slopes` (k,)."""
+class OutputModel:
+    """The fitted slopes (k,) of one output, and the hyperparameters c, ℓ and noise.
+
+    `root` (k, k + 1) times a standard normal vector is a random error of the slopes.
+    """
 
     slopes: Floats
     root: Floats
@@ -34,7 +37,7 @@ class Fit:
 
 
 class LocalModels:
-    """For `steps` (n, k) that span all k directions, ordered by length."""
+    """Gaussian-process models on `steps` (n, k) that span all k directions, shortest first."""
 
     def __init__(self, steps: Floats) -> None:
         self._steps, self._products = steps, steps @ steps.T
@@ -62,8 +65,8 @@ class LocalModels:
         q, r = np.linalg.qr(solve_triangular(lower, self._basis, lower=True))
         return lower, q, r
 
-    def fit(self, values: Floats, least_noise: Floats) -> list[Fit]:
-        """For each column of `values` (n, m), whose noise is known to be `least_noise` or more."""
+    def fit(self, values: Floats, least_noise: Floats) -> list[OutputModel]:
+        """A model of each column of `values` (n, m), whose noise is at least `least_noise` (m,)."""
         values = values - values[0]
         costs, scales, slopes, roots = [], [], [], []
         for length, noise in self._shapes:
@@ -77,22 +80,26 @@ class LocalModels:
             roots.append(solve_triangular(r, np.eye(len(r)))[1:])
             slopes.append(roots[-1] @ explained)
             scales.append(scale)
-        doubts = np.array(scales) * np.array([np.linalg.norm(root) for root in roots])[:, None]
+        slope_deviations = (
+            np.array(scales) * np.array([np.linalg.norm(root) for root in roots])[:, None]
+        )
         plausible = np.array(costs) <= np.min(costs, axis=0) + _PLAUSIBLE
         return [
-            Fit(slopes[at][:, j], scales[at][j] * roots[at], scales[at][j], *self._shapes[at])
-            for j, at in enumerate(np.where(plausible, doubts, -1.0).argmax(axis=0))
+            OutputModel(
+                slopes[at][:, j], scales[at][j] * roots[at], scales[at][j], *self._shapes[at]
+            )
+            for j, at in enumerate(np.where(plausible, slope_deviations, -1.0).argmax(axis=0))
         ]
 
-    def hidden_curvature(self, fit: Fit) -> float:
-        """What distant points may have masked, if the output is no quadratic over their span."""
+    def hidden_curvature(self, fit: OutputModel) -> float:
+        """A bound on the curvature that the fit misses, where the output is not quadratic."""
         span = float(np.linalg.norm(self._steps[-1]))
         return 2 * fit.scale * min(span / fit.length, 1.0)
 
     def draw(
-        self, values: Floats, fit: Fit, count: int, rng: np.random.Generator
+        self, values: Floats, fit: OutputModel, count: int, rng: np.random.Generator
     ) -> list[tuple[Floats, Floats]]:
-        """Gradients (k,) and Hessians (k, k) that `values` (n,) allow, by Matheron's rule."""
+        """Posterior samples of the gradient (k,) and the Hessian (k, k), by Matheron's rule."""
         steps, (lower, q, r) = self._steps, self._factors(fit.length, fit.noise)
         rest = cholesky(self._remainder(fit.length, fit.noise), lower=True)
         k, draws = steps.shape[1], []

@@ -5,31 +5,32 @@ from scipy.linalg import null_space
 
 from cea_interop.numerics.arrays import Bools, Floats
 from cea_interop.reports.sensitivity.local_models import LocalModels, printed_resolution
-from cea_interop.reports.sensitivity.neighbours import Coordinates, choose
+from cea_interop.reports.sensitivity.neighbours import LocalCoordinates, choose_neighbours
 from cea_interop.reports.study.limits import Limit, Limits, sides
-from cea_interop.reports.study.snapshot import Rows, Snapshot
+from cea_interop.reports.study.snapshot import ResultRows, Snapshot
 
-_FEWEST_SPARE_POINTS = 6  # beyond those that a plane needs: they show its error
+_LEAST_DEGREES_OF_FREEDOM = 6  # points beyond those that a plane needs, which show its error
 _POINTS, _POINTS_PER_VARIABLE = 200, 3
-_MOST_LIMITS = 500  # are modelled: the nearest ones
-_SPANNED = 1e-7  # singular value of the steps' directions
+_MOST_LIMITS = 500  # of more limits, only the nearest are modelled
+_RANK_TOLERANCE = 1e-7  # singular value of the steps' directions
 _DIFFERENCE = 1e-6
-_DISTANT, _WILD = 1e-3, 50.0  # a step's length, and its slope in units of the median one
+_DISTANT, _OUTLIER_SLOPE = 1e-3, 50.0  # a step's length, and its slope in units of the median one
 
 
 class CannotTellError(Exception):
-    """Its message is the reason, for the page."""
+    """The results do not support an estimate. The message gives the reason, for the page."""
 
 
 class LocalProblem:
-    """Column 0 is the objective, to be minimised, and the others are the excesses of `limits`.
+    """Linear models of the objective and the limits around the best design.
 
-    Each column is divided by its entry of `sizes`, the length of its gradient, so that an excess
-    is a distance. `values` is (points, columns), with the best point first. `slopes` is
-    (columns, k), in the k directions that the equalities of variables alone leave open.
+    Column 0 is the objective, to be minimised, and the others are the excesses of `limits`. Each
+    column is divided by its entry of `sizes`, the length of its gradient, so that an excess is a
+    distance. `values` is (points, columns), with the best point first. `slopes` is (columns, k), in
+    the k directions that the equalities of variables alone leave open.
     """
 
-    def __init__(self, study: Snapshot, limits: Limits, coordinates: Coordinates) -> None:
+    def __init__(self, study: Snapshot, limits: Limits, coordinates: LocalCoordinates) -> None:
         self._study, self._all, self.coordinates = study, limits, coordinates
         self._directions = self._open_directions()
         rows, steps = self._points()
@@ -55,14 +56,14 @@ class LocalProblem:
         self._roots = [fit.root / size for fit, size in zip(fits, self.sizes, strict=False)]
 
     def slope_error(self, column: int, rng: np.random.Generator) -> Floats:
-        """A random one, of the size that the fit leaves open."""
+        """A random error (k,) of a column's slopes, drawn from their posterior."""
         if column >= len(self._roots):
             return np.zeros(self.slopes.shape[1])
         root = self._roots[column]
         return np.asarray(root @ rng.standard_normal(root.shape[1]))
 
     def _open_directions(self) -> Floats:
-        """An orthonormal basis (free variables, k)."""
+        """An orthonormal basis (free variables, k) of the moves that keep the exact equalities."""
         identity = np.eye(len(self.coordinates.free))
         x = self.coordinates.rows(_DIFFERENCE * np.vstack((identity, -identity)))
         found = self._all.quantities(x, self._study.best.outputs.repeat(len(x), axis=0))
@@ -71,12 +72,13 @@ class LocalProblem:
         if not np.isfinite(normals).all():
             raise CannotTellError("An equality of the variables has no slope at the best design.")
         normals = [normal / np.linalg.norm(normal) for normal in normals if normal.any()]
-        directions = null_space(np.array(normals), _SPANNED) if normals else identity
+        directions = null_space(np.array(normals), _RANK_TOLERANCE) if normals else identity
         if not directions.shape[1]:
             raise CannotTellError("The equalities leave no continuous variable free to move.")
-        return np.where(np.abs(directions) > _SPANNED, directions, 0.0)
+        return np.where(np.abs(directions) > _RANK_TOLERANCE, directions, 0.0)
 
-    def _points(self) -> tuple[Rows, Floats]:
+    def _points(self) -> tuple[ResultRows, Floats]:
+        """The results to fit, with the best design first, and their steps (n, k) from it."""
         near, k = self._study.near, self._directions.shape[1]
         found = self._all.quantities(near.x, near.outputs)
         whole = self.coordinates.steps(near.x)
@@ -87,35 +89,42 @@ class LocalProblem:
         for side in (side for item in self._all.exact for side in sides(item)):
             usable &= side.excess(found) <= 0
         near, steps = near[usable], steps[usable]
-        chosen = choose(steps, _POINTS + _POINTS_PER_VARIABLE * k)
-        chosen = chosen[self._tame(near[chosen], np.linalg.norm(steps[chosen], axis=1))]
+        chosen = choose_neighbours(steps, _POINTS + _POINTS_PER_VARIABLE * k)
+        chosen = chosen[self._without_outliers(near[chosen], np.linalg.norm(steps[chosen], axis=1))]
         near, steps = near[chosen], steps[chosen]
-        if len(steps) < k + _FEWEST_SPARE_POINTS:
+        if len(steps) < k + _LEAST_DEGREES_OF_FREEDOM:
             held = " with the best design's discrete values" * bool(len(self.coordinates.held))
             raise CannotTellError(
-                f"There are too few results: it takes at least {k + _FEWEST_SPARE_POINTS} "
+                f"There are too few results: it takes at least {k + _LEAST_DEGREES_OF_FREEDOM} "
                 f"others{held}, and the study has {len(steps)}."
             )
-        if np.linalg.matrix_rank(steps / np.linalg.norm(steps, axis=1)[:, None], _SPANNED) < k:
+        if (
+            np.linalg.matrix_rank(steps / np.linalg.norm(steps, axis=1)[:, None], _RANK_TOLERANCE)
+            < k
+        ):
             raise CannotTellError("The results do not yet vary each variable on its own.")
-        return Rows.joined([self._study.best, near]), np.vstack((np.zeros(k), steps))
+        return ResultRows.joined([self._study.best, near]), np.vstack((np.zeros(k), steps))
 
-    def _tame(self, rows: Rows, lengths: Floats) -> Bools:
+    def _without_outliers(self, rows: ResultRows, lengths: Floats) -> Bools:
         """False for distant rows at which an output explodes, as near a pole or at a penalty."""
-        distant, wildness = lengths > _DISTANT, np.zeros(len(rows))
-        both = Rows.joined([self._study.best, rows[distant]])
+        distant, steepness = lengths > _DISTANT, np.zeros(len(rows))
+        both = ResultRows.joined([self._study.best, rows[distant]])
         values = self._columns(self._all.quantities(both.x, both.outputs), self._all.sides)
         for rise in np.abs(values[1:] - values[0]).T / lengths[distant]:
             if rise.any() and np.isfinite(rise).all():
-                wildness[distant] = np.maximum(wildness[distant], rise / np.median(rise[rise > 0]))
-        return wildness <= max(_WILD, np.median(wildness[distant]) if distant.any() else 0.0)
+                steepness[distant] = np.maximum(
+                    steepness[distant], rise / np.median(rise[rise > 0])
+                )
+        return steepness <= max(
+            _OUTLIER_SLOPE, np.median(steepness[distant]) if distant.any() else 0.0
+        )
 
     def _columns(self, found: dict[str, Floats], limits: list[Limit]) -> Floats:
         f = found[self._study.goals.objective] * (-1 if self._study.state.maximize else 1)
         return np.column_stack((f, *(limit.excess(found) for limit in limits)))
 
-    def _least_noise(self, rows: Rows, found: dict[str, Floats]) -> Floats:
-        """What rounding does to each column: that of floats, and that of the printed outputs."""
+    def _least_noise(self, rows: ResultRows, found: dict[str, Floats]) -> Floats:
+        """Each column's noise from rounding: that of floats, and that of the printed outputs."""
         names = self._study.goals.objective, *(limit.quantity for limit in self.limits)
         sizes = np.array([abs(found[name][0]) + np.median(np.abs(found[name])) for name in names])
         places = np.array([printed_resolution(column) for column in rows.outputs.T])
@@ -128,6 +137,8 @@ class LocalProblem:
 
 
 def _nearest(limits: list[Limit], found: dict[str, Floats], lengths: Floats) -> list[Limit]:
+    """The limits to model: all that are finite, or the nearest if there are too many."""
+
     def distance(limit: Limit) -> float:
         excess = limit.excess(found)
         return float(-excess[0] / (np.abs(excess[1:] - excess[0]) / lengths[1:]).max())

@@ -1,4 +1,4 @@
-"""Steps from the best point in its continuous variables, and a choice of points to model."""
+"""Coordinates around the best design, and the choice of neighbours for its local models."""
 
 import itertools
 
@@ -11,14 +11,15 @@ from cea_interop.space.variables import Integer, Ordinal, Real, Variable
 MOST_VARIABLES = 200  # the models' cost grows with the cube
 _FINE_GRID = 1e-4  # of the range: a variable with finer steps counts as continuous
 _NEAREST = 1e-10  # closer points differ by little but rounding
-_SHELLS_PER_DECADE = 2
+_CLASSES_PER_DECADE = 2
 
 
-class Coordinates:
-    """Each continuous variable, or its logarithm, less that of `centre` and divided by its range.
+class LocalCoordinates:
+    """Scaled steps from the point `centre`, in its continuous variables.
 
-    `free` has their columns, and `held` those of the discrete variables that are not fixed.
-    `grids` has the step of every variable in these coordinates, which is 0 for a plain real.
+    A step is the change of a variable, or of its logarithm, divided by its range. `free` has the
+    columns of the continuous variables, and `held` those of the discrete ones that are not fixed.
+    `grids` has every variable's grid spacing in these coordinates, which is 0 for a plain real.
     """
 
     def __init__(self, state: RunState, centre: Floats) -> None:
@@ -47,6 +48,7 @@ class Coordinates:
         return np.asarray((x[:, self._others] == self.centre[self._others]).all(axis=1))
 
     def steps(self, x: Floats) -> Floats:
+        """The steps (n, free variables) from the centre to the points `x`."""
         centre = self.centre[self.free]
         steps: Floats = x[:, self.free] - centre
         steps[:, self._log] = np.log(x[:, self.free[self._log]] / centre[self._log])
@@ -54,7 +56,7 @@ class Coordinates:
         return steps
 
     def rows(self, steps: Floats) -> Floats:
-        """The inverse of `steps`."""
+        """The points that lie at `steps` from the centre."""
         x = np.tile(self.centre, (len(steps), 1))
         moves = steps * self._widths
         x[:, self.free[self._log]] *= np.exp(moves[:, self._log])
@@ -70,20 +72,24 @@ def _step(variable: Variable, value: float) -> float:
     return np.inf
 
 
-def shells(steps: Floats) -> Ints:
-    """Each step's class of length, from 0 for the shortest of any use. Shorter ones get -1."""
+def distance_classes(steps: Floats) -> Ints:
+    """The logarithmic class of each step's length, from 0. Steps that are too short get -1."""
     lengths = np.hypot.reduce(np.abs(steps), axis=1).clip(_NEAREST / 2, 1e3)
-    return np.asarray(np.floor(_SHELLS_PER_DECADE * np.log10(lengths / _NEAREST)), dtype=np.int64)
+    return np.asarray(np.floor(_CLASSES_PER_DECADE * np.log10(lengths / _NEAREST)), dtype=np.int64)
 
 
-def choose(steps: Floats, count: int) -> Ints:
-    """Up to `count` rows, as many from each shell, in directions that differ. Nearest first."""
+def choose_neighbours(steps: Floats, count: int) -> Ints:
+    """The indices of up to `count` steps, shortest first.
+
+    Each distance class gives equally many. Within a class, QR with column pivoting picks directions
+    that differ.
+    """
     from scipy.linalg import qr
 
-    lengths, shell_of_row = np.linalg.norm(steps, axis=1), shells(steps)
+    lengths, class_of_row = np.linalg.norm(steps, axis=1), distance_classes(steps)
     queues = []
-    for shell in np.unique(shell_of_row[shell_of_row >= 0]):
-        rest, queue = np.flatnonzero(shell_of_row == shell), list[int]()
+    for distance_class in np.unique(class_of_row[class_of_row >= 0]):
+        rest, queue = np.flatnonzero(class_of_row == distance_class), list[int]()
         while len(rest) and len(queue) < count:
             order = qr((steps[rest] / lengths[rest, None]).T, mode="r", pivoting=True)[1]
             taken = max(steps.shape[1], 4)

@@ -15,10 +15,11 @@ _FLATTEST = 1e-4  # curvature, with |∇f| = 1: a flatter valley must not make r
 
 
 @dataclass(frozen=True)
-class Optimum:
-    """For w limits in k variables: `step` (k,) from the best point, and `multipliers` (w,).
+class LocalOptimum:
+    """The solution for w limits in k variables: `step` (k,) and Lagrange `multipliers` (w,).
 
-    Column i of `moves` (k, w) and of `changes` (w, w) has their derivatives by the relaxing of i.
+    Column i of `moves` (k, w) and of `changes` (w, w) has their derivatives with respect to
+    relaxing limit i.
     """
 
     step: Floats
@@ -27,8 +28,8 @@ class Optimum:
     changes: Floats
 
 
-def solve(gradient: Floats, hessian: Floats, slopes: Floats, excess: Floats) -> Optimum:
-    """All limits are taken to hold as equalities, apart from those that would then pull."""
+def solve_kkt(gradient: Floats, hessian: Floats, slopes: Floats, excess: Floats) -> LocalOptimum:
+    """Solve with all limits active, dropping those with a negative multiplier one by one."""
     held = np.arange(len(excess))
     while True:
         step, multipliers, moves, changes = _on_limits(
@@ -38,12 +39,13 @@ def solve(gradient: Floats, hessian: Floats, slopes: Floats, excess: Floats) -> 
             break
         held = np.delete(held, multipliers.argmin())
     place = np.eye(len(excess))[held]
-    return Optimum(step, multipliers @ place, moves @ place, place.T @ changes @ place)
+    return LocalOptimum(step, multipliers @ place, moves @ place, place.T @ changes @ place)
 
 
 def _on_limits(
     gradient: Floats, hessian: Floats, slopes: Floats, excess: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
+    """The fields of `LocalOptimum` with every limit as an equality, by the null-space method."""
     q, r = np.linalg.qr(slopes.T, mode="complete")
     count = len(slopes)
     across, along = q[:, :count] @ np.linalg.pinv(r[:count].T), q[:, count:]

@@ -13,7 +13,7 @@ _OTHERS = "Other causes"
 
 @dataclass
 class Cause:
-    """`note` is that of the first of `ids`, which are the first few of `count` runs."""
+    """One cause of `count` failures. `ids` has the first few, and `note` is the first one's."""
 
     title: str
     note: str
@@ -22,7 +22,10 @@ class Cause:
 
 
 class Causes:
-    """Notes are of one kind if their first and last lines differ only in numbers and folders."""
+    """Failed runs, grouped by cause.
+
+    Two notes have the same cause if their first and last lines differ only in numbers and folders.
+    """
 
     def __init__(self) -> None:
         self._kinds: dict[tuple[str, ...], Cause] = {}

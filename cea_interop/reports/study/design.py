@@ -17,24 +17,26 @@ from cea_interop.reports.markup import (
     table,
     tag,
 )
-from cea_interop.reports.sensitivity.shadow_prices import Gain, Gains
+from cea_interop.reports.sensitivity.shadow_prices import ShadowPrice, ShadowPrices
 from cea_interop.reports.study.limits import Limits, sides, stated_text
 from cea_interop.reports.study.snapshot import Snapshot
 from cea_interop.space.space import decode_loosely
 from cea_interop.space.variables import Categorical, Integer, Ordinal, Variable
 
-_AT_BOUND = 1e-8  # of the range: a search stays a hair inside a bound
+_AT_BOUND = 1e-8  # of the range: a search stays just inside a bound
 _AT_LIMIT = 1e-6  # of the limit, or if that is 0, of the typical distance from it
 _EARLY = 20  # results, which are still spread over the space
 _MOST_NAMED = 8
 
 
-class Design:
-    def __init__(self, study: Snapshot, limits: Limits, gains: Gains) -> None:
-        self._study, self._limits, self._gains = study, limits, gains
+class DesignSections:
+    """The sections of the page that describe the best design."""
+
+    def __init__(self, study: Snapshot, limits: Limits, prices: ShadowPrices) -> None:
+        self._study, self._limits, self._prices = study, limits, prices
         found = limits.quantities(study.best.x, study.best.outputs)
         self._values = {name: float(column[0]) for name, column in found.items()}
-        self._active = gains.active
+        self._active = prices.active
         early = study.sample[~study.sample.failed][:_EARLY]
         self._early = limits.quantities(early.x, early.outputs)
 
@@ -77,7 +79,7 @@ class Design:
         return join(tag("p", note), table(header, (row for _, row in rows), "status --json"))
 
     def _margin(self, item: Constraint) -> tuple[tuple[int, float], list[Any]]:
-        """A row, and its place: broken constraints come first, and then the closest."""
+        """A constraint's sort key and table row. Broken ones sort first, then the closest."""
         values = self._values
         nearest = max(sides(item), key=lambda side: side.excess(values))
         margin, size = -nearest.excess(values), abs(nearest.end_at(values))
@@ -101,14 +103,14 @@ class Design:
         ]
         return (rank, margin if math.isnan(share) else share), row
 
-    def gains(self) -> Html:
-        gains, objective = self._gains, self._study.goals.objective
-        if gains.refusal:
-            return tag("p.notice", tag("strong", "The results cannot tell. "), gains.refusal)
+    def shadow_prices(self) -> Html:
+        prices, objective = self._prices, self._study.goals.objective
+        if prices.refusal:
+            return tag("p.notice", tag("strong", "The results cannot tell. "), prices.refusal)
         held = None
-        if gains.held:
-            more = len(gains.held[_MOST_NAMED:])
-            names = ", ".join(shortened(name, 40) for name in gains.held[:_MOST_NAMED])
+        if prices.held:
+            more = len(prices.held[_MOST_NAMED:])
+            names = ", ".join(shortened(name, 40) for name in prices.held[:_MOST_NAMED])
             held = tag(
                 "p.notice",
                 tag("strong", "Discrete variables keep their values here: "),
@@ -116,20 +118,20 @@ class Design:
                 f" and {more:,} more" * bool(more),
                 ". The results cannot tell what changing them, or their bounds, would add.",
             )
-        if not gains.active:
+        if not prices.active:
             none = (
                 "No limit or bound holds the best design, so relaxing one a little gains nothing."
             )
             return join(tag("p", none), held)
         unknown = [
             [named(limit.text), [tag("strong", "No figure. "), reason]]
-            for limit, reason in gains.unknown.items()
+            for limit, reason in prices.unknown.items()
         ]
         change = "rises" if self._study.state.maximize else "falls"
         header = [
             "Limit",
             "Relaxed",
-            ">Gain" + ", at least" * bool(gains.held),
+            ">Gain" + ", at least" * bool(prices.held),
             ">Uncertainty",
             ">Rate",
         ]
@@ -143,35 +145,35 @@ class Design:
                 "the step shown, and says nothing of larger steps or of distant designs.",
             ),
             held,
-            table(header, [*map(self._gain, gains.known), *unknown]),
+            table(header, [*map(self._price_row, prices.known), *unknown]),
         )
 
-    def _gain(self, gain: Gain) -> list[Any]:
-        limit, objective = gain.limit, self._study.goals.objective
+    def _price_row(self, price: ShadowPrice) -> list[Any]:
+        limit, objective = price.limit, self._study.goals.objective
         name, f = limit.quantity, abs(self._values[objective])
-        step = self._amount(name, gain.step)
+        step = self._amount(name, price.step)
         if isinstance(limit.end, str):
             relaxed = join("raised" if limit.sign > 0 else "lowered", " by ", step)
         elif limit.end == 0:
-            relaxed = join("to ", self._amount(name, limit.sign * gain.step))
+            relaxed = join("to ", self._amount(name, limit.sign * price.step))
         else:
             relaxed = join(
-                "by ", step, ", to ", self._amount(name, limit.end + limit.sign * gain.step, 12)
+                "by ", step, ", to ", self._amount(name, limit.end + limit.sign * price.step, 12)
             )
         if limit.is_equality:
             relaxed = join("target ", "" if isinstance(limit.end, str) else "moved ", relaxed)
-        if gain.next_limit:
-            following = named(gain.next_limit.text)
+        if price.next_limit:
+            following = named(price.next_limit.text)
             relaxed = join(relaxed, tag("div.note", "soon after, ", following, " is reached"))
-        share = f" ({percent(gain.amount / f)})" if gain.amount < f else ""
+        share = f" ({percent(price.gain / f)})" if price.gain < f else ""
         unit = self._limits.unit(name)
         return [
             [named(limit.text), None if limit.column is None else tag("span.unit", " (bound)")],
             relaxed,
-            [tag("strong", self._amount(objective, gain.amount, 3)), tag("span.unit", share)],
-            f"± {math.ceil(100 * gain.error - 1e-9)}%",
+            [tag("strong", self._amount(objective, price.gain, 3)), tag("span.unit", share)],
+            f"± {math.ceil(100 * price.error - 1e-9)}%",
             [
-                self._amount(objective, gain.rate, 3),
+                self._amount(objective, price.rate, 3),
                 tag("span.unit", " per\u00a0", named(unit or "unit")),
             ],
         ]
@@ -192,14 +194,17 @@ def _range(variable: Variable) -> Any:
 
 
 def _position(variable: Variable, value: float) -> Html | None:
+    """A mark for where `value` lies in the variable's range, or the bound that it is at."""
     if variable.lower == variable.upper or isinstance(variable, Categorical):
         return None
     numbers = np.array([variable.lower, value, variable.upper], dtype=float)
     lower, value, upper = np.log(numbers) if getattr(variable, "log", False) else numbers
     is_closed = math.isfinite(upper - lower)
-    hair = _AT_BOUND * (upper - lower if is_closed else max(abs(value), 1.0))
-    if min(value - lower, upper - value) <= hair:
-        return tag("span.state.tight", "lower bound" if value - lower <= hair else "upper bound")
+    tolerance = _AT_BOUND * (upper - lower if is_closed else max(abs(value), 1.0))
+    if min(value - lower, upper - value) <= tolerance:
+        return tag(
+            "span.state.tight", "lower bound" if value - lower <= tolerance else "upper bound"
+        )
     if not is_closed:
         return None
     share = (value - lower) / (upper - lower)

@@ -31,7 +31,10 @@ _SHARES = Scale(-0.02, 1.04, False, [(0.0, "0%"), (0.5, "50%"), (1.0, "100%")])
 
 @dataclass(frozen=True)
 class Split:
-    """The sample's rows `inside` fail more often. `evidence` is the log of the likelihood ratio."""
+    """A condition on one variable under which runs fail more often.
+
+    `inside` marks the sample's rows that meet it. `evidence` is the log of the likelihood ratio.
+    """
 
     column: int
     relation: str
@@ -115,7 +118,7 @@ def _split(column: int, x: Floats, failed: Bools, categorical: bool) -> Split:
 
 
 def _between(low: float, high: float) -> float:
-    """The middle, with as few digits as keep it strictly between."""
+    """A number near the middle, with as few digits as keep it strictly between the two."""
     middles = (float(f"{(low + high) / 2:.{digits}g}") for digits in range(1, 18))
     return next((middle for middle in middles if low < middle < high), high)
 
@@ -149,6 +152,7 @@ def _axis(study: Snapshot, column: int) -> tuple[Scale, str, list[Any]]:
 
 
 def _shares(study: Snapshot, column: int) -> Html:
+    """A bar chart of the share of failed runs along one variable."""
     scale, name, title = _axis(study, column)
     x, n_options = study.sample.x[:, column], len(study.options(column))
     if not n_options and not scale.log and (x == np.rint(x)).all() and np.ptp(x) <= 2 * _BINS:
@@ -168,6 +172,7 @@ def _shares(study: Snapshot, column: int) -> Html:
 
 
 def _map(study: Snapshot, first: int, second: int) -> Html:
+    """A scatter plot of failed and successful runs in two variables."""
     (across, name, title), (up, other, other_title) = _axis(study, first), _axis(study, second)
     chart, sample, rng = Chart(across, up), study.sample, np.random.default_rng(0)
     for kind, rows in (("ran", sample[~sample.failed]), ("failed", sample[sample.failed])):

@@ -18,7 +18,10 @@ from cea_interop.space.variables import Categorical
 
 @dataclass(frozen=True)
 class Limit:
-    """sign · (quantity − end) ≤ tolerance. `column` is the variable of a bound."""
+    """One side of a constraint, or a bound: sign · (quantity − end) ≤ tolerance.
+
+    `column` is the index of a bound's variable, and None for a constraint.
+    """
 
     text: str
     quantity: str
@@ -32,11 +35,12 @@ class Limit:
         return values[self.end] if isinstance(self.end, str) else self.end
 
     def excess(self, values: Mapping[str, Any]) -> Any:
+        """By how much the limit is broken at `values`. It is negative where there is slack."""
         return self.sign * (values[self.quantity] - self.end_at(values)) - self.tolerance
 
 
 class Limits:
-    """A study's `constraints`, with the formulas of `requires`, and their `sides` and `bounds`.
+    """A study's `constraints`, including the formulas of `requires`, their `sides`, and `bounds`.
 
     `exact` has the equalities of variables alone, which every evaluated point meets.
     """
@@ -63,14 +67,15 @@ class Limits:
         ]
 
     def quantities(self, x: Floats, outputs: Floats) -> dict[str, Floats]:
-        """By its text, the value (n,) of each variable, output and formula."""
+        """The values (n,) of each variable, output and formula, keyed by its text."""
         return self._required.quantities(x, outputs[:, :0]) | self._goals.quantities(x, outputs)
 
     def is_of_variables(self, text: str) -> bool:
+        """Whether the formula `text` uses no output."""
         return self._variables.issuperset(self._formula(text).names)
 
     def unit(self, text: str) -> str:
-        """As stated; or for a formula, that of its terms or else of its limit."""
+        """The unit of `text`: the stated one, or else that of its terms or of its limit."""
         units, tree = self._goals.units, self._formula(text).tree
         if text in units or tree == text:
             return units.get(text, "")
@@ -81,6 +86,7 @@ class Limits:
 
 
 def sides(item: Constraint) -> Iterator[Limit]:
+    """The lower and the upper limit of a constraint, as far as it has them."""
     for end, relation, sign in _ends(item.lower, item.upper):
         if item.tolerance is not None:
             yield Limit(stated_text(item), item.name, end, sign, item.reach, is_equality=True)
@@ -90,6 +96,7 @@ def sides(item: Constraint) -> Iterator[Limit]:
 
 
 def stated_text(item: Constraint) -> str:
+    """A constraint as the page writes it, such as `10 ≤ hum ≤ 20`."""
     lower, upper = (end if isinstance(end, str | None) else f"{end:.15g}" for end in item.limits)
     if item.tolerance is not None:
         return f"{item.name} = {lower}" + ("" if item.tight else f" ± {item.tolerance:.15g}")
@@ -103,7 +110,7 @@ def _ends(lower: Any, upper: Any) -> list[tuple[Any, str, Literal[1, -1]]]:
 
 
 def _constraints_of(text: str) -> list[Constraint]:
-    """`requires` also takes a chain with a number in its middle, such as `a <= 1 <= b`."""
+    """The constraints in a formula of `requires`, which may be a chain like `a <= 1 <= b`."""
     try:
         return [Constraint.parse(text)]
     except ValueError:

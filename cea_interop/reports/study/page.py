@@ -20,8 +20,8 @@ from cea_interop.reports.markup import (
     shortened,
     tag,
 )
-from cea_interop.reports.sensitivity.shadow_prices import estimate_gains
-from cea_interop.reports.study.design import Design
+from cea_interop.reports.sensitivity.shadow_prices import estimate_shadow_prices
+from cea_interop.reports.study.design import DesignSections
 from cea_interop.reports.study.failures import failures_section
 from cea_interop.reports.study.limits import Limits
 from cea_interop.reports.study.progress import progress_section
@@ -39,7 +39,7 @@ _HEAD = Html(
 
 
 def write_report(study: Path, output: Path | None = None) -> Path:
-    """Returns the page's path, which is by default the study's with .html."""
+    """Write a study's page and return its path, which is by default the study's with .html."""
     shared, output = SharedLedger(study), output or study.with_suffix(".html")
     if is_database(output):
         raise ValueError(f"{output} is a study or another database: name another file with -o")
@@ -76,15 +76,15 @@ def _page(study: Snapshot, file_name: str) -> str:
 
 def _sections(study: Snapshot, limits: Limits, unit: str) -> dict[str, Html | None]:
     sections: dict[str, Html | None] = {}
-    gains = estimate_gains(study, limits)
+    prices = estimate_shadow_prices(study, limits)
     if len(study.best):
-        design = Design(study, limits, gains)
+        design = DesignSections(study, limits, prices)
         sections["Best design" if study.feasible else "Nearest design"] = design.variables()
         sections["Margins"] = design.margins() if limits.constraints else None
-        sections["Gain from relaxing"] = design.gains()
+        sections["Gain from relaxing"] = design.shadow_prices()
     if not study.results.failed.all():
         sections["Progress"] = progress_section(study, unit)
-        sections["Outputs against variables"] = responses_section(study, limits, gains)
+        sections["Outputs against variables"] = responses_section(study, limits, prices)
     if len(study.results):
         sections["Failed runs"] = failures_section(study)
     return sections

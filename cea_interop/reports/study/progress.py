@@ -33,11 +33,11 @@ def progress_section(study: Snapshot, unit: str) -> Html:
         title = ["gap to the best ", *axis_title(objective, unit)]
         gaps = best - sign * study.best.f[0]
         gaps[gaps < _SMALLEST_GAP * abs(study.best.f[0])] = 0.0  # rounding, as in a sum
-        figures += _falling(across, counts, gaps, title)
+        figures += _log_chart(across, counts, gaps, title)
     else:
         violation = np.where(results.states == State.INFEASIBLE, results.violation, np.nan)
         title = ["least violation so far (scaled mean over the constraints)"]
-        figures += _falling(across, counts, np.fmin.accumulate(violation), title)
+        figures += _log_chart(across, counts, np.fmin.accumulate(violation), title)
     notes = []
     if feasible.any() and (first := counts[feasible][0]):
         notes.append(f"The first feasible design was evaluation {first:,.0f}.")
@@ -51,8 +51,8 @@ def progress_section(study: Snapshot, unit: str) -> Html:
     return join(legend(*keys), tag("div.charts.wide", figures), tag("p.note", " ".join(notes)))
 
 
-def _falling(across: Scale, counts: Floats, values: Floats, title: list[object]) -> list[Html]:
-    """On a log scale, which the line leaves at the bottom when it reaches 0."""
+def _log_chart(across: Scale, counts: Floats, values: Floats, title: list[object]) -> list[Html]:
+    """A step chart on a log scale, which the line leaves at the bottom when it reaches 0."""
     positive = values[(values > 0) & np.isfinite(values)]
     if not len(positive):
         return []

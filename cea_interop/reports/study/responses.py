@@ -6,28 +6,28 @@ from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.reports.charts import Chart, axis_title, kinds_of, legend
 from cea_interop.reports.markup import Html, counted, join, named, tag
 from cea_interop.reports.scales import Scale
-from cea_interop.reports.sensitivity.shadow_prices import Gains
+from cea_interop.reports.sensitivity.shadow_prices import ShadowPrices
 from cea_interop.reports.study.limits import Limits
-from cea_interop.reports.study.snapshot import Rows, Snapshot
+from cea_interop.reports.study.snapshot import ResultRows, Snapshot
 from cea_interop.space.variables import Categorical
 
 _MOST_OUTPUTS, _OPEN_OUTPUTS, _MOST_VARIABLES, _MOST_DOTS = 16, 2, 8, 500
 _CLASSES = 6
 
 
-def responses_section(study: Snapshot, limits: Limits, gains: Gains) -> Html | None:
+def responses_section(study: Snapshot, limits: Limits, prices: ShadowPrices) -> Html | None:
     space, ran = study.state.space, study.sample[~study.sample.failed]
     varying = np.flatnonzero(space.lower < space.upper)
     if not len(varying) or not len(ran):
         return None
     ran = ran[_spread_first(ran.x[:, varying])[: 2 * _MOST_DOTS]]
     shown = ran[:_MOST_DOTS]
-    rows = Rows.joined([study.best, shown])
+    rows = ResultRows.joined([study.best, shown])
     found, all_found = (
         limits.quantities(rows.x, rows.outputs),
         limits.quantities(ran.x, ran.outputs),
     )
-    active = (side.quantity for side in limits.sides if side in gains.active)
+    active = (side.quantity for side in limits.sides if side in prices.active)
     texts = [*active, *(item.name for item in study.goals.constraints), *study.goals.outputs]
     names = [
         name

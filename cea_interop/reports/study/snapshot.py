@@ -10,7 +10,7 @@ import numpy as np
 from cea_interop.core.run_state import RunState
 from cea_interop.goals.goals import Goals
 from cea_interop.numerics.arrays import Bools, Floats, Ints
-from cea_interop.reports.sensitivity.neighbours import Coordinates, shells
+from cea_interop.reports.sensitivity.neighbours import LocalCoordinates, distance_classes
 from cea_interop.reports.study.causes import Causes
 from cea_interop.running.studies.history import NOT_JUDGED, as_observations
 from cea_interop.running.studies.shared_ledger import SharedLedger
@@ -28,7 +28,7 @@ class State(IntEnum):
 
 
 @dataclass(frozen=True)
-class Rows:
+class ResultRows:
     """Results: `ids`, `states`, `f` and `violation` (n,), `x` (n, d), `outputs` (n, outputs)."""
 
     ids: Ints
@@ -41,11 +41,11 @@ class Rows:
     def __len__(self) -> int:
         return len(self.ids)
 
-    def __getitem__(self, rows: Any) -> "Rows":
-        return Rows(*(column[rows] for column in vars(self).values()))
+    def __getitem__(self, rows: Any) -> "ResultRows":
+        return ResultRows(*(column[rows] for column in vars(self).values()))
 
     @classmethod
-    def joined(cls, parts: list["Rows"]) -> "Rows":
+    def joined(cls, parts: list["ResultRows"]) -> "ResultRows":
         return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
     @property
@@ -66,11 +66,11 @@ class Snapshot:
     name: str
     goals: Goals
     state: RunState
-    results: Rows
-    best: Rows
-    sample: Rows
+    results: ResultRows
+    best: ResultRows
+    sample: ResultRows
     weights: Floats
-    near: Rows
+    near: ResultRows
     causes: Causes
     n_unjudged: int
     retired: dict[str, list[Any]]
@@ -91,11 +91,11 @@ def take_snapshot(study: SharedLedger) -> Snapshot:
         state = ledger.state
     goals, pending = study.goals, state.batch.points.ids[~state.batch.told]
     widths = len(goals.variables), len(goals.outputs)
-    none = Rows(
+    none = ResultRows(
         *np.empty((2, 0), dtype=np.int64), *np.empty((2, 0)), *(np.empty((0, w)) for w in widths)
     )
     most = min(_SAMPLED_ROWS, _SAMPLED_NUMBERS // sum(widths))
-    coordinates = Coordinates(state, state.best.point.x[0]) if state.best else None
+    coordinates = LocalCoordinates(state, state.best.point.x[0]) if state.best else None
     results, best, near = [_bare(none)], [none], [none]
     successes, failures = _Reservoir(none, most), _Reservoir(none, most)
     causes, filled, n_unjudged = Causes(), Counter[int](), 0
@@ -113,7 +113,9 @@ def take_snapshot(study: SharedLedger) -> Snapshot:
         n_unjudged += int(unjudged.sum())
         for at in np.flatnonzero(known & values.failed):
             causes.count(int(page.ids[at]), page.notes[at])
-        rows = Rows(page.ids, states, page.fgh[:, 0], values.violation, page.x, page.outputs)[known]
+        rows = ResultRows(page.ids, states, page.fgh[:, 0], values.violation, page.x, page.outputs)[
+            known
+        ]
         results.append(_bare(rows))
         successes.offer(rows[~rows.failed])
         failures.offer(rows[rows.failed])
@@ -121,17 +123,17 @@ def take_snapshot(study: SharedLedger) -> Snapshot:
             best.append(rows[rows.ids == state.best.point.ids[0]])
             if coordinates.can_be_modelled:
                 rows = rows[~rows.failed & coordinates.comparable(rows.x)]
-                near.append(rows[_with_room(shells(coordinates.steps(rows.x)), filled)])
-    sampled = Rows.joined([successes.rows, failures.rows])
+                near.append(rows[_with_room(distance_classes(coordinates.steps(rows.x)), filled)])
+    sampled = ResultRows.joined([successes.rows, failures.rows])
     return Snapshot(
         study.label.name,
         goals,
         state,
-        Rows.joined(results),
-        Rows.joined(best),
+        ResultRows.joined(results),
+        ResultRows.joined(best),
         sampled,
         np.where(sampled.failed, failures.weight, successes.weight),
-        Rows.joined(near),
+        ResultRows.joined(near),
         causes,
         n_unjudged,
         study.retired,
@@ -141,14 +143,14 @@ def take_snapshot(study: SharedLedger) -> Snapshot:
 class _Reservoir:
     """A uniform sample of the rows that were offered, in their order."""
 
-    def __init__(self, none: Rows, most: int) -> None:
+    def __init__(self, none: ResultRows, most: int) -> None:
         self.rows, self._most, self._offered = none, most, 0
         self._lots, self._rng = np.empty(0), np.random.default_rng(0)
 
-    def offer(self, rows: Rows) -> None:
+    def offer(self, rows: ResultRows) -> None:
         lots = np.append(self._lots, self._rng.random(len(rows)))
         kept = np.sort(np.argsort(lots)[: self._most])
-        self.rows, self._lots = Rows.joined([self.rows, rows])[kept], lots[kept]
+        self.rows, self._lots = ResultRows.joined([self.rows, rows])[kept], lots[kept]
         self._offered += len(rows)
 
     @property
@@ -161,9 +163,9 @@ def _allowed(state: RunState, x: Floats) -> Bools:
     return requirements.met_by(x) if requirements.complete else contains(state.space, x)
 
 
-def _bare(rows: Rows) -> Rows:
+def _bare(rows: ResultRows) -> ResultRows:
     nothing = np.empty((len(rows), 0))
-    return Rows(rows.ids, rows.states, rows.f, rows.violation, nothing, nothing)
+    return ResultRows(rows.ids, rows.states, rows.f, rows.violation, nothing, nothing)
 
 
 def _with_room(shell_of_row: Ints, filled: Counter[int]) -> Ints:

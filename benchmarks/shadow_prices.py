@@ -1,6 +1,6 @@
-"""The gains that `report` states, against solving again with SciPy's SLSQP.
+"""The shadow prices that `report` states, against solving again with SciPy's SLSQP.
 
-python benchmarks/report_gains.py [--problems g04,g07,g09] [--seeds 11,12,13,14,15] [--noise 1e-5]
+python benchmarks/shadow_prices.py [--problems g04,g07,g09] [--seeds 11,12,13,14,15] [--noise 1e-5]
 """
 
 import argparse
@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 import cea_interop as cea
-from cea_interop.reports.sensitivity.shadow_prices import estimate_gains
+from cea_interop.reports.sensitivity.shadow_prices import estimate_shadow_prices
 from cea_interop.reports.study.limits import Limit, Limits
 from cea_interop.reports.study.snapshot import take_snapshot
 from cea_interop.running.studies.shared_ledger import SharedLedger
@@ -66,10 +66,10 @@ def errors(
                 f, g = f * rng.normal(1, noise, f.shape), g + rng.normal(0, 100 * noise, g.shape)
                 study.tell(batch.ids, f, g, h)
         snapshot = take_snapshot(SharedLedger(path))
-    known, start = estimate_gains(snapshot, Limits(snapshot)).known, snapshot.best.x[0]
+    known, start = estimate_shadow_prices(snapshot, Limits(snapshot)).known, snapshot.best.x[0]
     before = solved(problem, start) if known else np.nan
-    truths = (before - solved(problem, start, gain.limit, gain.step) for gain in known)
-    return [(abs(g.amount / truth - 1), g.error) for g, truth in zip(known, truths, strict=True)]
+    truths = (before - solved(problem, start, price.limit, price.step) for price in known)
+    return [(abs(g.gain / truth - 1), g.error) for g, truth in zip(known, truths, strict=True)]
 
 
 def main() -> None:
