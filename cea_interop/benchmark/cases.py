@@ -22,7 +22,7 @@ _RANGE = re.compile(r"\{(\d+)\.\.(\d+)\}")
 
 @dataclass(frozen=True)
 class Case:
-    """What results need to know of a problem. `bounds` is a checksum of its box."""
+    """A problem as the results record it, with its budget. `bounds` is a checksum of its box."""
 
     name: str
     title: str
@@ -41,6 +41,7 @@ class Case:
         return -1.0 if self.maximize else 1.0
 
     def problem(self, source: str | Problem) -> Problem:
+        """A copy of the problem `source`, with this case's tolerance for equalities."""
         problem = copy.copy(get_problem(source) if isinstance(source, str) else source)
         problem.eq_tol = self.eq_tol
         return problem
@@ -49,7 +50,7 @@ class Case:
 def choose_cases(
     given: Any, budget: int | None, budget_per_variable: int | None
 ) -> list[tuple[Case, str | Problem]]:
-    """Each case with its problem, or with the name under which a worker finds that."""
+    """The cases that `given` lists, each with its problem or that problem's registered name."""
     if budget is not None and budget_per_variable is not None:
         raise ValueError("give budget or budget_per_variable, not both")
     if budget_per_variable is not None:
@@ -80,6 +81,7 @@ def _as_table(entry: Any) -> Mapping[str, Any]:
 
 
 def _sources(pattern: str | Problem) -> list[str | Problem]:
+    """The problems that a suite, a name, a wildcard pattern or a range stands for."""
     if isinstance(pattern, Problem):
         return [pattern]
     if span := _RANGE.search(pattern):

@@ -23,7 +23,10 @@ _LARGEST_OF_CLASS = 10, 30, 50, 150  # dimensions; a problem weighs 1 to 5 by it
 
 
 class Standing(NamedTuple):
-    """`solved` counts the problems whose median run is within 1e-4 of the best known value."""
+    """An entry's row in the competition's table.
+
+    `solved` counts the problems whose median run is within 1e-4 of the best known value.
+    """
 
     name: str
     score: float
@@ -32,7 +35,10 @@ class Standing(NamedTuple):
 
 
 def official_entries() -> dict[str, Entry]:
-    """The runs stay in the order in which they were filed, which the organisers took as sorted."""
+    """The runs of the competition's entries, by name.
+
+    They stay in the order in which they were filed, which the organisers took as sorted.
+    """
     from python_calamine import CalamineWorkbook
 
     if not (path := cache_folder() / RESULTS_FILE).is_file():
@@ -50,7 +56,7 @@ def official_entries() -> dict[str, Entry]:
 
 
 def read_entries(path: Path) -> dict[str, Entry]:
-    """From a folder of `bench`, or a CSV file like its runs.csv. The runs come best first."""
+    """The entries in a folder of `bench`, or in a CSV file like its runs.csv. Best run first."""
     path = path / "runs.csv" if path.is_dir() else path
     found: dict[str, dict[str, list[tuple[float, float]]]] = {}
     known = cec2020.names()
@@ -77,8 +83,8 @@ def _ranked(runs: Floats) -> Floats:
     return ranked
 
 
-def _losses(values: Floats) -> Floats:
-    """From 0 to 1 for each entry's f and violation. Infeasible ones lie beyond the worst f."""
+def _normalised_values(values: Floats) -> Floats:
+    """Each entry's f and violation as one value from 0 to 1. Infeasible ones rank last."""
     f, violation = values.T
     feasible = violation == 0
     adjusted = np.where(feasible, f, violation + (f[feasible].max() if feasible.any() else 0.0))
@@ -88,7 +94,7 @@ def _losses(values: Floats) -> Floats:
 
 
 def standings(entries: Mapping[str, Entry]) -> tuple[list[Standing], int]:
-    """Best first, on the problems that all entries have; and the number of those."""
+    """The table, best first, on the problems that all entries have; and the number of those."""
     names = [name for name in cec2020.names() if all(name in entry for entry in entries.values())]
     if not names:
         raise ValueError("no problem has been run by all entries")
@@ -98,7 +104,9 @@ def standings(entries: Mapping[str, Entry]) -> tuple[list[Standing], int]:
         problem, runs = cec2020.load(name), [entry[name] for entry in entries.values()]
         total_weight += (weight := 1 + sum(len(problem.space) > n for n in _LARGEST_OF_CLASS))
         typical = np.array([(own[0], own.mean(axis=0), own[len(own) // 2]) for own in runs])
-        scores += weight * _WEIGHTS @ [_losses(part) for part in typical.transpose(1, 0, 2)]
+        scores += (
+            weight * _WEIGHTS @ [_normalised_values(part) for part in typical.transpose(1, 0, 2)]
+        )
         feasible += [not own[:, 1].any() for own in runs]
         if (best := problem.best_known) is not None:
             f, violation = np.array([_ranked(own)[len(own) // 2] for own in runs]).T

@@ -26,7 +26,7 @@ AlgorithmLike = str | Rival | Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Contender:
-    """`label` stands for the algorithm `name` with these options in every result."""
+    """One algorithm of an experiment: `name` with `options`, called `label` in every result."""
 
     label: str
     name: str
@@ -48,7 +48,7 @@ def load_rival(name: str) -> Rival:
     return rival
 
 
-def make_known(strategy: type[Strategy]) -> None:
+def register_once(strategy: type[Strategy]) -> None:
     """Register a user's strategy in this process, unless it is already."""
     name = getattr(strategy, "name", None)
     if name not in algorithms() or find_strategy(strategy.name) is not strategy:
@@ -56,7 +56,7 @@ def make_known(strategy: type[Strategy]) -> None:
 
 
 def choose_contenders(given: Any) -> list[tuple[Contender, Solver]]:
-    """Expand grids and check every name and option."""
+    """The algorithms that `given` lists, with grids expanded and names and options checked."""
     chosen = [pair for entry in entries(given) for pair in _expand(_as_table(entry))]
     labels = [contender.label for contender, _ in chosen]
     if not labels:
@@ -80,6 +80,7 @@ def _as_table(entry: Any) -> Mapping[str, Any]:
 
 
 def _expand(table: Mapping[str, Any]) -> list[tuple[Contender, Solver]]:
+    """One contender for each combination of the options that are given as lists."""
     name, solver = _find_solver(table["name"])
     options = table.get("options", {})
     if not isinstance(options, Mapping):
@@ -111,7 +112,7 @@ def _label(name: str, template: Any, options: dict[str, Any], varied: list[str])
 
 def _find_solver(name: Any) -> tuple[str, Solver]:
     if isinstance(name, type) and issubclass(name, Strategy):
-        make_known(name)
+        register_once(name)
         return name.name, name
     if callable(name):
         return getattr(name, "__name__", type(name).__name__), name

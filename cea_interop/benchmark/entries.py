@@ -5,7 +5,7 @@ from typing import Any
 
 
 def entries(given: Any) -> list[Any]:
-    """From a list, a single entry, or text with commas."""
+    """The entries of a list, of text with commas, or a single entry as a list."""
     if isinstance(given, str):
         return [part.strip() for part in given.split(",") if part.strip()]
     return [given] if isinstance(given, Mapping) or not isinstance(given, Iterable) else list(given)

@@ -1,4 +1,4 @@
-"""All that decides the results of an experiment."""
+"""The definition of an experiment: everything that decides its results."""
 
 import dataclasses
 import hashlib
@@ -29,20 +29,22 @@ class Protocol:
         return case.best_known + case.sign * margin
 
     def run_seed(self, problem: str, run: int) -> int:
-        """The same for every algorithm, whatever else is in the experiment."""
+        """A run's seed. It is the same for every algorithm, whatever else is in the experiment."""
         digest = hashlib.sha256(f"{self.seed} {run} {problem}".encode()).digest()
         return int.from_bytes(digest[:4])
 
 
 @dataclass(frozen=True)
 class Experiment:
+    """So many `runs` of each algorithm (`contenders`) on each problem (`cases`)."""
+
     contenders: list[Contender]
     cases: list[Case]
     runs: int
     protocol: Protocol
 
     def keys(self) -> list[RunKey]:
-        """Run 1 of everything comes first, so that any beginning is a fair comparison."""
+        """All runs, with run 1 of everything first, so that an unfinished experiment is fair."""
         return [
             (contender.label, case.name, run)
             for run in range(1, self.runs + 1)

@@ -14,7 +14,18 @@ _KEYS = (
 
 
 def read_experiment(path: PathLike) -> dict[str, Any]:
-    """The arguments of `bench` that a TOML file holds."""
+    """Read an experiment from a TOML file.
+
+    Args:
+        path: The file. docs/benchmarking.md describes its keys.
+
+    Returns:
+        Keyword arguments for `bench`.
+
+    Raises:
+        ValueError: The file is not valid TOML, or has an unknown key.
+        OSError: The file cannot be read.
+    """
     arguments = read_toml(Path(path))
     refuse_unknown(f"key in {path}:", arguments, _KEYS)
     return arguments

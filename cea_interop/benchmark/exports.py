@@ -24,7 +24,7 @@ RUN_COLUMNS = (
 
 
 def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
-    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+    """Rows as CSV. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
     buffer = io.StringIO()
     csv.writer(buffer).writerows(map(_csv_cell, row) for row in rows)
     return buffer.getvalue().encode(errors="backslashreplace")
@@ -55,20 +55,23 @@ def distinct_file_names(names: list[str]) -> dict[str, str]:
     }
 
 
-def _lasting_file_name(name: str) -> str:
-    """It stays the same when other names join the experiment."""
+def _stable_file_name(name: str) -> str:
+    """A safe file name that stays the same when other names join the experiment."""
     return f"{file_name(name)}-{zlib.crc32(ascii(name).encode()):08x}"
 
 
 def write_ioh_folder(results: Results, folder: Path) -> None:
-    """IOHanalyzer takes one sense at a time, so maximised problems among others are negated."""
+    """Write the runs as IOHanalyzer's files.
+
+    IOHanalyzer takes one sense at a time, so maximised problems among others are negated.
+    """
     maximize = all(case.maximize for case in results.experiment.cases)
     for contender in results.experiment.contenders:
         info = " ".join(f"{name}={json.dumps(v)}" for name, v in contender.options.items())
         for case in results.experiment.cases:
             runs = [run for run in results.of(contender.label, case.name) if run.evaluations]
             if runs:
-                own = folder / _lasting_file_name(contender.label) / _lasting_file_name(case.name)
+                own = folder / _stable_file_name(contender.label) / _stable_file_name(case.name)
                 empty_folder(own)  # an earlier release may have used another function id
                 problem = LoggedProblem(case.name, case.dimension, case.maximize, case.best_known)
                 write_ioh_files(

@@ -18,8 +18,8 @@ _LOCK = ".lock"
 _SECONDS_BETWEEN_SYNCS = 2.0
 
 
-class Folder:
-    """The journal is the truth. runs.csv and ioh/ are made from it."""
+class ExperimentFolder:
+    """An experiment's open folder. Its journal holds the runs; runs.csv and ioh/ derive from it."""
 
     def __init__(self, path: Path, experiment: Experiment) -> None:
         self.path, self.experiment = path, experiment
@@ -67,7 +67,8 @@ class Folder:
 
 
 @contextlib.contextmanager
-def open_folder(out: PathLike, experiment: Experiment) -> Iterator[Folder]:
+def open_folder(out: PathLike, experiment: Experiment) -> Iterator[ExperimentFolder]:
+    """Create or resume the folder `out`, lock it, and write its exports on leaving."""
     path = Path(out).absolute()
     if path.exists() and not path.is_dir():
         raise ValueError(f"{out} is a file: the results need a folder")
@@ -80,7 +81,7 @@ def open_folder(out: PathLike, experiment: Experiment) -> Iterator[Folder]:
             "choose a new or empty folder"
         )
     with _locked(path):
-        folder = Folder(path, experiment)
+        folder = ExperimentFolder(path, experiment)
         try:
             yield folder
         finally:
@@ -89,7 +90,7 @@ def open_folder(out: PathLike, experiment: Experiment) -> Iterator[Folder]:
 
 @contextlib.contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """SQLite's lock works on every system, and ends with its process however that ends."""
+    """Lock the folder with SQLite, whose lock works on every system and ends with its process."""
     with contextlib.ExitStack() as stack:
         try:
             lock = sqlite3.connect(folder / _LOCK, timeout=0.2, isolation_level=None)

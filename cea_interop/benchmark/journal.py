@@ -87,7 +87,17 @@ def read_journal(path: Path) -> tuple[Experiment, dict[RunKey, Run], int]:
 
 
 def load(folder: PathLike) -> Results:
-    """The finished runs in a folder of `bench`, which may still be running."""
+    """Read the finished runs of an experiment, which may still be running.
+
+    Args:
+        folder: A folder that `bench` wrote.
+
+    Returns:
+        The runs that have finished.
+
+    Raises:
+        ValueError: `bench` did not write the folder, or it is damaged or from a later release.
+    """
     path = Path(folder) / JOURNAL
     if not path.is_file():
         raise ValueError(f"{folder} is not a folder that bench wrote: it has no {JOURNAL}")

@@ -10,7 +10,7 @@ _SECONDS_BETWEEN_LINES = 30.0
 
 @contextlib.contextmanager
 def show_progress(done: int, total: int, wanted: bool) -> Iterator[Callable[[int], object]]:
-    """Yields a function that takes the number of newly finished runs."""
+    """Show the progress, and yield a function that takes the number of newly finished runs."""
     if not wanted:
         yield lambda count: None
     elif sys.stderr.isatty():

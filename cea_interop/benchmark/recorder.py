@@ -17,7 +17,7 @@ _MOST_WAITING_POINTS = 512
 class Recorder:
     """Evaluates a problem, and keeps the count, the time, the trace and the best point.
 
-    Batches wait and are logged together, so that a small one costs no call of NumPy.
+    Batches are buffered and logged together, so that a small one costs no call of NumPy.
     """
 
     def __init__(self, problem: Problem, budget: int) -> None:
@@ -27,31 +27,33 @@ class Recorder:
         self.trace = Trace()
         self.x, self.f, self.violation = np.empty(0), math.nan, math.inf
         self._rank = (math.inf, math.inf)
-        self._marks = [-(-budget * k // N_CHECKPOINTS) for k in range(1, N_CHECKPOINTS + 1)]
-        self._passed: list[tuple[float, float]] = []
+        self._checkpoint_evals = [
+            -(-budget * k // N_CHECKPOINTS) for k in range(1, N_CHECKPOINTS + 1)
+        ]
+        self._checkpoints: list[tuple[float, float]] = []
         self._waiting: list[tuple[Floats, Floats, Floats, Floats]] = []
         self.overhead_seconds = 0.0
         self.stopwatch = Stopwatch()
 
     def evaluate(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        """f, g and h. The caller must leave these and x unchanged."""
+        """Evaluate the points `x` and return f, g and h. The caller must not change any of them."""
         self.overhead_seconds += self.stopwatch.lap()
         try:
             f, g, h = self.problem.evaluate(x)
             self._waiting.append((x, f, g, h))
             self.n_evals += len(x)
             if self.n_evals - self.trace.n_evals >= _MOST_WAITING_POINTS:
-                self.catch_up()
+                self.flush()
         finally:
             self.stopwatch.lap()
         return f, g, h
 
     def finish(self) -> None:
         self.overhead_seconds += self.stopwatch.lap()
-        self.catch_up()
+        self.flush()
 
-    def catch_up(self) -> None:
-        """Log the batches that wait."""
+    def flush(self) -> None:
+        """Log the buffered batches."""
         if not self._waiting:
             return
         x, f, g, h = map(np.concatenate, zip(*self._waiting, strict=True))
@@ -60,22 +62,25 @@ class Recorder:
         first, start = self.trace.n_evals, 0
         self.trace.add(x, values.f, values.violation)
         while start < len(f):
-            mark = self._marks[len(self._passed)] - first
+            mark = self._checkpoint_evals[len(self._checkpoints)] - first
             stop = min(mark, len(f))
             row = start + values[start:stop].best()
             rank = (float(values.violation[row]), float(values.f[row]))
             if rank < self._rank:
                 self._rank, self.x, self.f, self.violation = rank, x[row], float(f[row]), rank[0]
             if stop == mark:
-                self._passed += [(self.f, self.violation)] * self._marks.count(first + mark)
+                self._checkpoints += [(self.f, self.violation)] * self._checkpoint_evals.count(
+                    first + mark
+                )
             start = stop
 
     def checkpoints(self) -> Floats:
         """f and violation after each tenth of the budget. A run that ended early keeps its last."""
-        missing = N_CHECKPOINTS - len(self._passed)
-        return np.array(self._passed + [(self.f, self.violation)] * missing)
+        missing = N_CHECKPOINTS - len(self._checkpoints)
+        return np.array(self._checkpoints + [(self.f, self.violation)] * missing)
 
     def evaluations_to(self, target: float | None) -> int | None:
+        """After how many evaluations a feasible point reached `target`, or None if none did."""
         if target is None or not self.trace.f or self.trace.f[-1] > self.sign * target:
             return None
         return self.trace.evals[int(np.argmax(np.array(self.trace.f) <= self.sign * target))]

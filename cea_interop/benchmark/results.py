@@ -15,11 +15,26 @@ N_CHECKPOINTS = 10
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One run's best feasible point, or else its least violating one.
+    """One finished run, with its best feasible point or else its least violating one.
 
-    `trace_f[i]` is the best feasible f from evaluation `trace_evaluations[i]` on. `checkpoints`
-    (10, 2) holds f and violation after each tenth of the budget. `statistics` has an entry per
-    generation under each name. `error` is empty unless the run crashed.
+    Attributes:
+        algorithm: The algorithm's label.
+        problem: The problem's name.
+        run: The run's number, from 1.
+        seed: The seed that replays it in `minimize`.
+        f: The objective at `x`.
+        violation: The mean violation at `x`, which is 0 if it is feasible.
+        evaluations: How many points were evaluated.
+        evaluations_to_target: When the target was reached, or None.
+        seconds: Wall-clock time.
+        x: The point.
+        overhead_seconds: CPU time outside the problem's function.
+        cpu_seconds: All CPU time of the run's thread.
+        error: Empty unless the run crashed.
+        trace_evaluations: Evaluation 1, and each that improved the best feasible f.
+        trace_f: The best feasible f from each of those evaluations on.
+        checkpoints: f and violation after each tenth of the budget, (10, 2).
+        statistics: By name, what the algorithm reported for each generation.
     """
 
     algorithm: str
@@ -44,6 +59,7 @@ class Run:
 
     @property
     def feasible(self) -> bool:
+        """Whether `x` meets all constraints."""
         return self.violation == 0
 
 
@@ -52,7 +68,13 @@ def key_of(run: Run) -> RunKey:
 
 
 class Results:
-    """The finished runs of an experiment, in the order of `algorithms`, `problems` and number."""
+    """The finished runs of an experiment, as `bench` and `load` return them.
+
+    Attributes:
+        algorithms: The algorithms' labels.
+        problems: The problems' names.
+        runs: Every run, in the order of algorithm, problem and number.
+    """
 
     def __init__(self, experiment: Experiment, runs: Iterable[Run]) -> None:
         self.experiment = experiment
@@ -66,7 +88,18 @@ class Results:
         self.runs = [run for cell in self._cells.values() for run in cell]
 
     def of(self, algorithm: str, problem: str) -> list[Run]:
-        """The runs of one algorithm on one problem."""
+        """Select the runs of one algorithm on one problem.
+
+        Args:
+            algorithm: One of `algorithms`.
+            problem: One of `problems`.
+
+        Returns:
+            The finished runs, in the order of their numbers.
+
+        Raises:
+            ValueError: The experiment has no such algorithm or problem.
+        """
         if (algorithm, problem) not in self._cells:
             if algorithm not in self.algorithms:
                 raise unknown_name("algorithm", algorithm, self.algorithms)

@@ -15,7 +15,10 @@ class RunOver(BaseException):
 
 
 class RivalProblem(Problem):
-    """Minimised, vectorised and nameless. Points are clipped and rounded as ours are."""
+    """A problem for a rival: minimised, vectorised and without name or optimum.
+
+    It clips and rounds points as the library does for its own algorithms.
+    """
 
     def __init__(self, recorder: Recorder, stop_at: float | None) -> None:
         problem = recorder.problem
@@ -46,7 +49,7 @@ class RivalProblem(Problem):
         minimised = recorder.sign * f
         self._over = recorder.n_evals == recorder.budget
         if stop_at is not None and (minimised <= recorder.sign * stop_at).any():
-            recorder.catch_up()
+            recorder.flush()
             self._over |= recorder.evaluations_to(stop_at) is not None
             recorder.stopwatch.lap()  # logging is not the rival's overhead
         if len(f) < len(rows):

@@ -5,7 +5,7 @@ from collections.abc import Generator, Iterable
 from concurrent.futures import BrokenExecutor, Future
 
 from cea_interop.benchmark.results import Run
-from cea_interop.benchmark.worker import SECONDS_PER_PARCEL, Job, run_parcel
+from cea_interop.benchmark.worker import SECONDS_PER_CHUNK, Job, run_chunk
 from cea_interop.running.workers.executors import Pool
 from cea_interop.running.workers.isolation import IsolatingRunner
 
@@ -13,12 +13,12 @@ _LEAST_SECONDS_PER_RUN = 0.001
 
 
 class Schedule:
-    """Short runs travel in parcels, since a task costs an executor a millisecond or more."""
+    """Submits jobs to a pool. Short runs go in chunks, since a task costs a millisecond or more."""
 
     def __init__(self, jobs: Iterable[Job], pool: Pool) -> None:
         self._pool = pool
         self._waiting = deque(jobs)
-        self._runner = IsolatingRunner(pool.executor, run_parcel, _single_jobs, _crashed)
+        self._runner = IsolatingRunner(pool.executor, run_chunk, _single_jobs, _crashed)
         self._seconds: dict[tuple[str, str], float] = {}
 
     def finished_runs(self) -> Generator[list[Run], None, None]:
@@ -29,42 +29,42 @@ class Schedule:
             self._runner.cancel()
 
     def _fill(self) -> bool:
-        """False when no job is left."""
+        """Submit chunks until every worker has two. Returns whether any is running."""
         runner = self._runner
         try:
             if not runner.isolate():
                 while self._waiting and len(runner.running) < 2 * self._pool.workers:
-                    runner.submit(self._next_parcel())
+                    runner.submit(self._next_chunk())
         except BrokenExecutor as error:
             raise OSError(
                 f"the executor is broken ({error}). Finished runs are kept: start again to resume"
             ) from None
         return bool(runner.running)
 
-    def _next_parcel(self) -> list[Job]:
-        parcel: list[Job] = []
+    def _next_chunk(self) -> list[Job]:
+        chunk: list[Job] = []
         seconds = 0.0
         while self._waiting:
             job = self._waiting[0]
-            seconds += self._seconds.get((job.contender.label, job.case.name), SECONDS_PER_PARCEL)
-            if parcel and seconds > SECONDS_PER_PARCEL:
+            seconds += self._seconds.get((job.contender.label, job.case.name), SECONDS_PER_CHUNK)
+            if chunk and seconds > SECONDS_PER_CHUNK:
                 break
-            parcel.append(self._waiting.popleft())
-        return parcel
+            chunk.append(self._waiting.popleft())
+        return chunk
 
     def _receive(self, future: Future[list[Run]]) -> list[Run]:
-        parcel, runs = self._runner.take(future)
+        chunk, runs = self._runner.take(future)
         if runs is None:
             return []
-        self._waiting.extendleft(reversed(parcel[len(runs) :]))
+        self._waiting.extendleft(reversed(chunk[len(runs) :]))
         for run in runs:
             self._seconds[run.algorithm, run.problem] = run.seconds + _LEAST_SECONDS_PER_RUN
         return runs
 
 
-def _single_jobs(parcel: list[Job]) -> list[list[Job]]:
-    return [[job] for job in parcel]
+def _single_jobs(chunk: list[Job]) -> list[list[Job]]:
+    return [[job] for job in chunk]
 
 
-def _crashed(parcel: list[Job], error: BaseException) -> list[Run]:
-    return [parcel[0].crashed(RuntimeError("the run killed its worker process"))]
+def _crashed(chunk: list[Job], error: BaseException) -> list[Run]:
+    return [chunk[0].crashed(RuntimeError("the run killed its worker process"))]

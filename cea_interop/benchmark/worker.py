@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from cea_interop.benchmark.cases import Case
-from cea_interop.benchmark.contenders import Contender, Rival, Solver, make_known
+from cea_interop.benchmark.contenders import Contender, Rival, Solver, register_once
 from cea_interop.benchmark.experiment import Protocol
 from cea_interop.benchmark.recorder import Recorder
 from cea_interop.benchmark.results import Run
@@ -25,7 +25,7 @@ from cea_interop.core.result import Generation
 from cea_interop.core.strategy import Strategy
 from cea_interop.running.optimizer import Optimizer, ledger_of
 
-SECONDS_PER_PARCEL = 0.2
+SECONDS_PER_CHUNK = 0.2
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,9 @@ class Job:
         return Run(self.contender.label, self.case.name, self.run, self.seed, error=_text(error))
 
 
-def run_parcel(jobs: list[Job]) -> list[Run]:
-    """The first jobs' runs: it returns early rather than sit on finished ones."""
-    deadline = time.monotonic() + 2 * SECONDS_PER_PARCEL
+def run_chunk(jobs: list[Job]) -> list[Run]:
+    """Run the jobs in order. If that takes long, return the runs so far and leave the rest."""
+    deadline = time.monotonic() + 2 * SECONDS_PER_CHUNK
     runs = []
     for job in jobs:
         try:
@@ -67,7 +67,7 @@ def _text(error: BaseException) -> str:
 
 @functools.lru_cache(maxsize=1)
 def _thread_pools(n_modules: int) -> Any:
-    """Finding the libraries takes milliseconds, so it is done again only after an import."""
+    """The BLAS thread pools. Finding them is slow, so it is repeated only after an import."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
@@ -75,7 +75,7 @@ def _thread_pools(n_modules: int) -> Any:
 
 @functools.lru_cache(maxsize=512)
 def _named_problem(case: Case, thread: int) -> Problem:
-    """One per thread, since the problems of other libraries may hold state."""
+    """The problem of a case, once per thread, since other libraries' problems may hold state."""
     return case.problem(case.name)
 
 
@@ -122,7 +122,7 @@ def _solve(job: Job, solver: Solver, recorder: Recorder, statistics: "_Statistic
         with contextlib.suppress(RunOver):
             rival(RivalProblem(recorder, stop_at), recorder.budget, job.seed, **options)
         return
-    make_known(solver)
+    register_once(solver)
     optimizer = Optimizer(
         recorder.problem,
         name,

@@ -1,4 +1,4 @@
-"""How the command ends, other than with 0."""
+"""The command's exit codes, other than 0 for success."""
 
 RUNS_CRASHED = 1
 MISTAKE = 2

@@ -108,7 +108,7 @@ def _problems(suite: str) -> str:
 
 
 def _table(rows: Sequence[tuple[str, ...]]) -> str:
-    """Aligned columns, of which the last one wraps."""
+    """Rows as text in aligned columns, of which the last one wraps."""
     widths = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)][:-1]
     lines = []
     for *cells, last in rows:

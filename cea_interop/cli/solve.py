@@ -89,7 +89,7 @@ def solve(
 
 
 def _usual_budget(problem: Problem, algorithm: str) -> int:
-    """Someone is waiting at the terminal, and `auto` seldom needs a population's budget."""
+    """The default budget of `solve`. It is smaller for `auto`, which seldom needs more."""
     if algorithm == "auto":
         return min(default_budget(problem), _AUTO_BUDGET_PER_VARIABLE * len(problem.space))
     return default_budget(problem)
@@ -107,7 +107,7 @@ def _located_errors(path: Path | None) -> Iterator[None]:
 
 
 def _run(optimizer: Optimizer, problem: Problem) -> None:
-    """Ctrl-C ends the run even if compiled code or a bare `except` swallows or converts it."""
+    """Run to the end. Ctrl-C stops it even if compiled code or a bare `except` swallows it."""
     interrupted = False
 
     def interrupt(*_: object) -> None:

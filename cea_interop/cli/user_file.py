@@ -15,7 +15,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 
 
 def split_reference(reference: str) -> tuple[Path, str] | None:
-    """The parts of `file.py:object` or `file.py`. None if it is not about a file."""
+    """The path and the name in `file.py:object` or `file.py`, or None for other text."""
     file, _, name = (reference, "", "") if reference.endswith(".py") else reference.rpartition(":")
     return (Path(file), name) if file.endswith(".py") else None
 
@@ -66,7 +66,7 @@ def _is_factory(value: Any) -> bool:
 
 
 def describe_error(error: BaseException, path: Path) -> str | None:
-    """Where the user's code raised `error`: in `path` or a module near it. None if it did not."""
+    """A message with the line of `path`, or of a module near it, that raised `error`; or None."""
     folder = path.resolve().parent
     places = [(at.filename, at.lineno, at.line) for at in traceback.extract_tb(error.__traceback__)]
     cause = str(error)

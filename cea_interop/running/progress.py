@@ -13,6 +13,8 @@ _SECONDS_BETWEEN_UPDATES = 0.1
 
 
 class Watched(Protocol):
+    """What the bar reads of an `Optimizer` or a study."""
+
     @property
     def budget(self) -> int: ...
 
@@ -22,7 +24,7 @@ class Watched(Protocol):
 
 @contextmanager
 def progress_bar(run: Watched, *, shown: bool, stays: bool = True) -> Iterator[Callable[[], None]]:
-    """Gives a function to call after each tell."""
+    """Show a bar, and yield a function to call after each tell. It is erased unless it `stays`."""
     if not shown:
         yield lambda: None
         return
@@ -45,7 +47,7 @@ def progress_bar(run: Watched, *, shown: bool, stays: bool = True) -> Iterator[C
         nonlocal next_update
         if time.monotonic() >= next_update:
             result = run.result
-            bar.update(task, completed=result.n_evals, description=_standing(result))
+            bar.update(task, completed=result.n_evals, description=_best_so_far(result))
             next_update = time.monotonic() + _SECONDS_BETWEEN_UPDATES
 
     with bar:
@@ -54,7 +56,7 @@ def progress_bar(run: Watched, *, shown: bool, stays: bool = True) -> Iterator[C
         update()
 
 
-def _standing(result: Result) -> str:
+def _best_so_far(result: Result) -> str:
     if result.x is None:
         return "every evaluation has failed" if result.n_evals else ""
     if result.feasible:

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from typer.testing import CliRunner
 
-from cea_interop.benchmark import campaign, load
+from cea_interop.benchmark import load, runner
 from cea_interop.cli.app import app
 from cea_interop.running.workers.executors import open_pool
 
@@ -13,7 +13,7 @@ from cea_interop.running.workers.executors import open_pool
 @pytest.fixture
 def invoke(monkeypatch):
     with ThreadPoolExecutor(1) as thread:
-        monkeypatch.setattr(campaign, "open_pool", lambda *_: open_pool(1, thread))
+        monkeypatch.setattr(runner, "open_pool", lambda *_: open_pool(1, thread))
         yield lambda *arguments: CliRunner().invoke(app, list(map(str, arguments)))
 
 

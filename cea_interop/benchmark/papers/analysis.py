@@ -11,7 +11,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """The numbers, as dicts with the same keys, and a Matplotlib figure of them."""
+    """The result of an analysis. In a notebook it shows as its figure.
+
+    Attributes:
+        title: A heading for it.
+        caption: How to read the figure.
+        rows: The numbers, as dicts with the same keys.
+        figure: A Matplotlib figure of them.
+    """
 
     title: str
     caption: str

@@ -9,14 +9,14 @@ import numpy as np
 
 from cea_interop.benchmark.cases import Case
 from cea_interop.benchmark.papers.analysis import Analysis, NotApplicable
-from cea_interop.benchmark.papers.grids import as_matrix, cell_figure
+from cea_interop.benchmark.papers.heatmaps import as_matrix, heatmap_figure
 from cea_interop.benchmark.reporting.curves import best_so_far
 from cea_interop.benchmark.reporting.drawing import (
     colour,
     legend,
     line_style,
+    literal_label,
     panels,
-    plain,
     short_names,
 )
 from cea_interop.benchmark.results import Results, Run
@@ -33,7 +33,7 @@ _BEHAVIOURS = {
 _NEGLIGIBLE = 1e-8
 _MOST_DRAWN_POINTS = 150
 
-Course = Callable[[Run, Case], Floats]
+Curve = Callable[[Run, Case], Floats]
 
 
 def _decades(values: Floats) -> Floats:
@@ -41,28 +41,28 @@ def _decades(values: Floats) -> Floats:
     return decades
 
 
-def _error_course(run: Run, case: Case) -> Floats:
+def _error_curve(run: Run, case: Case) -> Floats:
     if case.best_known is None:
         raise NotApplicable(f"errors need a best known value, which {case.name} lacks")
     f = best_so_far(run, case, run.statistics["evaluations"])
     return _decades(f - case.sign * case.best_known)
 
 
-_COURSES: dict[str, Course] = {
+_CURVES: dict[str, Curve] = {
     "violations": lambda run, case: run.statistics[_RATIO],
-    "error": _error_course,
+    "error": _error_curve,
     "variance": lambda run, case: _decades(run.statistics[_VARIANCE]),
 }
 
 
-def _mean_courses(results: Results, course: Course) -> dict[str, dict[str, Floats]]:
+def _mean_curves(results: Results, curve_of: Curve) -> dict[str, dict[str, Floats]]:
     """By algorithm and function, the mean per generation over runs and instances."""
     found: dict[str, dict[str, list[Floats]]] = defaultdict(lambda: defaultdict(list))
     cases = {case.name: case for case in results.experiment.cases}
     for run in results.runs:
         if _RATIO in run.statistics:
             function = re.sub(r"/i\d+(?=/d\d+$)", "", run.problem)
-            found[run.algorithm][function].append(course(run, cases[run.problem]))
+            found[run.algorithm][function].append(curve_of(run, cases[run.problem]))
     if not found:
         raise NotApplicable("this analysis needs runs of de or lshade, made with --statistics")
     return {
@@ -71,37 +71,47 @@ def _mean_courses(results: Results, course: Course) -> dict[str, dict[str, Float
     }
 
 
-def _same_length(courses: list[Floats]) -> Floats:
-    """Cut to the median length. Shorter ones keep their last value."""
-    length = int(np.median([len(course) for course in courses]))
-    return np.array([course[np.minimum(np.arange(length), len(course) - 1)] for course in courses])
+def _same_length(curves: list[Floats]) -> Floats:
+    """The curves cut to their median length. Shorter ones keep their last value."""
+    length = int(np.median([len(values) for values in curves]))
+    return np.array([values[np.minimum(np.arange(length), len(values) - 1)] for values in curves])
 
 
-def _only(courses: dict[str, dict[str, Floats]], algorithm: str) -> dict[str, Floats]:
-    if algorithm not in courses:
-        raise unknown_name("algorithm with statistics:", algorithm, courses)
-    return courses[algorithm]
+def _only(curves: dict[str, dict[str, Floats]], algorithm: str) -> dict[str, Floats]:
+    if algorithm not in curves:
+        raise unknown_name("algorithm with statistics:", algorithm, curves)
+    return curves[algorithm]
 
 
 def bound_violations(results: Results, algorithm: str | None = None) -> Analysis:
-    """The share of mutated components that leave the box (Fig. 2), for one algorithm or all.
+    """Plot the share of mutated components that leave the box, by generation (Fig. 2).
 
     Long runs are averaged over blocks of generations, which grow geometrically.
+
+    Args:
+        results: Runs of de or lshade, made with `statistics=True`.
+        algorithm: The label of one algorithm. Default: all.
+
+    Returns:
+        Rows of `problem`, `algorithm`, `generation` and `violation_ratio`, and the plots.
+
+    Raises:
+        ValueError: No run, or none of `algorithm`, has these statistics.
     """
     from matplotlib.ticker import StrMethodFormatter
 
-    courses = _mean_courses(results, _COURSES["violations"])
+    curves = _mean_curves(results, _CURVES["violations"])
     if algorithm is not None:
-        courses = {algorithm: _only(courses, algorithm)}
-    functions = list(dict.fromkeys(function for own in courses.values() for function in own))
+        curves = {algorithm: _only(curves, algorithm)}
+    functions = list(dict.fromkeys(function for own in curves.values() for function in own))
     figure, plots = panels(len(functions), 1.9, 1.5, 6, sharex=True, sharey=True)
     figure.set_size_inches(np.maximum(figure.get_size_inches() + np.array([1.5, 0.3]), (6, 3.2)))
     rows: list[dict[str, Any]] = []
     lines = {}
     for axes, function, title in zip(plots, functions, short_names(functions), strict=True):
-        for name in (name for name in courses if function in courses[name]):
-            generations, ratios = _block_means(courses[name][function][1:])  # 0 is the start
-            style = line_style(results.algorithms.index(name) if len(courses) > 1 else 0)
+        for name in (name for name in curves if function in curves[name]):
+            generations, ratios = _block_means(curves[name][function][1:])  # 0 is the start
+            style = line_style(results.algorithms.index(name) if len(curves) > 1 else 0)
             (lines[name],) = axes.plot(generations, ratios, **style | {"linewidth": 1.1})
             rows += [
                 {"problem": function, "algorithm": name, "generation": at, "violation_ratio": ratio}
@@ -119,14 +129,27 @@ def bound_violations(results: Results, algorithm: str | None = None) -> Analysis
     return Analysis("Bound violations", caption, rows, figure)
 
 
-def _block_means(course: Floats) -> tuple[Floats, Floats]:
-    edges = np.unique(np.rint(np.geomspace(1, len(course) + 1, _MOST_DRAWN_POINTS)).astype(int))
-    sums = np.concatenate(([0.0], np.cumsum(course)))[edges - 1]
+def _block_means(values: Floats) -> tuple[Floats, Floats]:
+    edges = np.unique(np.rint(np.geomspace(1, len(values) + 1, _MOST_DRAWN_POINTS)).astype(int))
+    sums = np.concatenate(([0.0], np.cumsum(values)))[edges - 1]
     return (edges[:-1] + edges[1:] - 1) / 2, np.diff(sums) / np.diff(edges)
 
 
 def behaviour_map(results: Results, *, error: float = 1e-6, variance: float = 1e-8) -> Analysis:
-    """GB, SF, PC or BB (Fig. 4), by the final error and population variance, averaged over runs."""
+    """Classify each algorithm on each problem as solved or not, and converged or not (Fig. 4).
+
+    Args:
+        results: Runs of de or lshade, made with `statistics=True`.
+        error: A mean final error below this counts as solved.
+        variance: A mean final population variance below this counts as converged.
+
+    Returns:
+        Rows of `problem`, `algorithm`, `error`, `variance` and `behaviour` (GB, SF, PC or BB), and
+        a heat map.
+
+    Raises:
+        ValueError: No run has these statistics and a best known value.
+    """
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
@@ -152,7 +175,7 @@ def behaviour_map(results: Results, *, error: float = 1e-6, variance: float = 1e
         )
     coded = [row | {"code": list(_BEHAVIOURS).index(row["behaviour"])} for row in rows]
     colours, labels = zip(*_BEHAVIOURS.values(), strict=True)
-    figure, _, _ = cell_figure(
+    figure, _, _ = heatmap_figure(
         results,
         {"": as_matrix(results, coded, "code")},
         cmap=ListedColormap(colours),
@@ -170,24 +193,34 @@ def behaviour_map(results: Results, *, error: float = 1e-6, variance: float = 1e
 def cosine_dendrogram(
     results: Results, curve: str = "violations", *, problems_of: str | None = None
 ) -> Analysis:
-    """Complete linkage of the algorithms (Fig. 5), or of the problems of one algorithm (Fig. 1).
+    """Cluster the algorithms (Fig. 5), or one algorithm's problems (Fig. 1), by complete linkage.
 
-    `curve` is "violations", "error" or "variance". The last two count in decades above 1e-8, or
-    else the first generations of the steepest function would decide alone. A row is a merge.
+    Args:
+        results: Runs of de or lshade, made with `statistics=True`.
+        curve: What is compared by generation: "violations", "error" or "variance". The last two
+            count in decades above 1e-8, or else the first generations of the steepest function
+            would decide alone.
+        problems_of: The label of the algorithm whose problems are clustered.
+
+    Returns:
+        A row of `cosine_distance` and `members` for each merge, and the dendrogram.
+
+    Raises:
+        ValueError: `curve` is unknown, or fewer than two leaves have these statistics.
     """
     from scipy.cluster import hierarchy
     from scipy.spatial.distance import squareform
 
-    if curve not in _COURSES:
-        raise unknown_name("curve", curve, _COURSES)
-    courses = _mean_courses(results, _COURSES[curve])
+    if curve not in _CURVES:
+        raise unknown_name("curve", curve, _CURVES)
+    curves = _mean_curves(results, _CURVES[curve])
     if problems_of is None:
-        names, first = list(courses), next(iter(courses.values()))
-        shared = [f for f in first if all(f in own for own in courses.values())]
-        blocks = [_same_length([courses[name][f] for name in names]) for f in shared]
-        labels, leaves = [plain(name) for name in names], "algorithms"
+        names, first = list(curves), next(iter(curves.values()))
+        shared = [f for f in first if all(f in own for own in curves.values())]
+        blocks = [_same_length([curves[name][f] for name in names]) for f in shared]
+        labels, leaves = [literal_label(name) for name in names], "algorithms"
     else:
-        own = _only(courses, problems_of)
+        own = _only(curves, problems_of)
         names, blocks = list(own), [_same_length(list(own.values()))]
         labels, leaves = short_names(names), f"problems under {problems_of}"
     if len(names) < 2 or not blocks:
@@ -211,7 +244,7 @@ def cosine_dendrogram(
 
 
 def cosine_distances(vectors: Floats) -> Floats:
-    """A vector of zeros is at 0 from another such, and at 1 from the rest."""
+    """Cosine distances between rows. A zero row is at 0 from another, and at 1 from the rest."""
     lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
     directions = np.hstack((vectors / np.where(lengths, lengths, 1.0), lengths == 0))
     distances: Floats = np.maximum(1 - directions @ directions.T, 0.0)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cea_interop.benchmark.papers.analysis import Analysis
-from cea_interop.benchmark.reporting.drawing import GREY, colour, panels, plain
+from cea_interop.benchmark.reporting.drawing import GREY, colour, literal_label, panels
 from cea_interop.benchmark.results import Results
 from cea_interop.common.checks import finite_number, whole_number
 from cea_interop.core.problem import Problem
@@ -78,7 +78,7 @@ class _Landscape:
         pad = 0.03 * (space.upper - space.lower)
         limits = np.column_stack((space.lower - pad, space.upper + pad))
         axes.set(xlim=limits[0], ylim=limits[1])
-        axes.set(xlabel=plain(space.names[0]), ylabel=plain(space.names[1]))
+        axes.set(xlabel=literal_label(space.names[0]), ylabel=literal_label(space.names[1]))
         axes.grid(False)
 
 
@@ -110,7 +110,23 @@ def population_plot(
     options: dict[str, Any] | None = None,
     generations: Sequence[int] | None = None,
 ) -> Analysis:
-    """All points of one run, or a panel with the population of each of `generations` (from 1)."""
+    """Run an algorithm, and plot its points over the problem's contours.
+
+    Args:
+        problem: A problem with two variables, or its name.
+        algorithm: The algorithm's name.
+        budget: The run's evaluations.
+        seed: The run's seed.
+        options: The algorithm's options.
+        generations: Numbers from 1, each of which gets a panel with its population. Default: one
+            panel with all points.
+
+    Returns:
+        Rows of `generation`, `x0` and `x1`, and the plot.
+
+    Raises:
+        ValueError: The problem has not two free variables, or the run lacks a generation.
+    """
     landscape = _Landscape(problem)
     batches = _batches(landscape.problem, algorithm, budget, seed=seed, options=options)
     if generations is None:
@@ -154,7 +170,21 @@ def population_animation(
     frames: int = 60,
     frames_per_second: float = 6,
 ) -> None:
-    """Write a GIF of one run's population. A run longer than `frames` skips more and more."""
+    """Run an algorithm, and write a GIF of its population over the problem's contours.
+
+    Args:
+        problem: A problem with two variables, or its name.
+        algorithm: The algorithm's name.
+        path: The file to write, ending in .gif.
+        budget: The run's evaluations.
+        seed: The run's seed.
+        options: The algorithm's options.
+        frames: The most frames. A longer run skips more and more generations.
+        frames_per_second: The speed.
+
+    Raises:
+        ValueError: The problem has not two free variables, or `path` does not end in .gif.
+    """
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from PIL import Image
 
@@ -189,7 +219,18 @@ def population_animation(
 
 
 def final_points(results: Results, problem: Problem | str) -> Analysis:
-    """Where the runs on one problem ended, with a panel per algorithm (SRES, Fig. 5)."""
+    """Plot where the runs on one problem ended, with a panel per algorithm (SRES, Fig. 5).
+
+    Args:
+        results: The runs, from `bench` or `load`.
+        problem: One of their problems that has two variables, or its name.
+
+    Returns:
+        Rows of `algorithm`, `run`, `x0` and `x1`, and the plot.
+
+    Raises:
+        ValueError: The problem is not in the experiment, or has not two free variables.
+    """
     name = problem if isinstance(problem, str) else problem.name
     ended = {a: [run for run in results.of(a, name) if run.x.size] for a in results.algorithms}
     landscape = _Landscape(problem)
@@ -199,7 +240,7 @@ def final_points(results: Results, problem: Problem | str) -> Analysis:
         x = np.array([run.x for run in runs]).reshape(-1, 2)
         shades = [colour(0 if run.feasible else 1) for run in runs]
         axes.scatter(*x.T, s=22, color=shades, alpha=0.4, linewidths=0, zorder=3)
-        axes.set_title(plain(algorithm), fontsize=10)
+        axes.set_title(literal_label(algorithm), fontsize=10)
         axes.label_outer()
     rows = [
         {"algorithm": algorithm, "run": run.run, "x0": float(run.x[0]), "x1": float(run.x[1])}

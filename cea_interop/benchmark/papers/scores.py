@@ -6,8 +6,8 @@ import numpy as np
 
 from cea_interop.benchmark.cases import choose_cases
 from cea_interop.benchmark.papers.analysis import Analysis
-from cea_interop.benchmark.papers.grids import as_matrix, cell_figure
-from cea_interop.benchmark.reporting.drawing import GREY, colour, panels, plain, short_names
+from cea_interop.benchmark.papers.heatmaps import as_matrix, heatmap_figure
+from cea_interop.benchmark.reporting.drawing import GREY, colour, literal_label, panels, short_names
 from cea_interop.benchmark.results import Results
 from cea_interop.common.checks import whole_number
 from cea_interop.goals.evaluations import assess
@@ -19,7 +19,15 @@ _BATCH = 1000
 
 
 def relative_deviations(results: Results) -> Analysis:
-    """RBP and ARPD (eqs. 13 and 14). They are None without a feasible run, or if the best is 0."""
+    """Compute the relative best and average percentage deviations (eqs. 13 and 14).
+
+    Args:
+        results: The runs, from `bench` or `load`.
+
+    Returns:
+        Rows of `problem`, `algorithm`, `rbp` and `arpd`, and heat maps. The values are None without
+        a feasible run, or if the best f is 0.
+    """
     from matplotlib.colors import LogNorm
 
     rows: list[dict[str, Any]] = []
@@ -40,7 +48,7 @@ def relative_deviations(results: Results) -> Analysis:
         column.upper(): np.clip(as_matrix(results, rows, column), *_SHOWN_PERCENTAGES)
         for column in ("rbp", "arpd")
     }
-    figure, plots, cells = cell_figure(
+    figure, plots, cells = heatmap_figure(
         results, matrices, norm=LogNorm(*_SHOWN_PERCENTAGES), cmap="viridis_r"
     )
     figure.colorbar(cells, ax=plots, label="% from the best run", format="%g", pad=0.02)
@@ -52,7 +60,7 @@ def relative_deviations(results: Results) -> Analysis:
 
 
 def _scaled(values: Floats) -> Floats:
-    """Onto [0, 1], with infinity at 1."""
+    """The values scaled onto [0, 1], with infinity at 1."""
     finite = values[np.isfinite(values)]
     if not finite.size:
         return np.ones(len(values))
@@ -60,16 +68,23 @@ def _scaled(values: Floats) -> Floats:
     return scaled
 
 
-def _undominated(a: Floats, b: Floats) -> Bools:
+def _non_dominated(a: Floats, b: Floats) -> Bools:
     no_worse = (a[:, None] <= a) & (b[:, None] <= b)
     return np.asarray(~(no_worse & ~no_worse.T).any(axis=0))
 
 
 def efficiency(results: Results) -> Analysis:
-    """Each run's scores Γ and Δ (eqs. 17 to 20), and whether it is in its problem's Pareto set.
+    """Compute each run's efficiency score Γ and time score Δ (eqs. 17 to 20).
 
     Time is CPU time. Eq. 17 would count the least violating run as feasible where none is; here
     every infeasible run has Γ ≥ 1, as the paper's text has it.
+
+    Args:
+        results: The runs, from `bench` or `load`.
+
+    Returns:
+        A row per run with `efficiency_score`, `time_score` and `pareto`, which is 1 if the run is
+        in its problem's Pareto set, and a scatter plot per algorithm.
     """
     rows: list[dict[str, Any]] = []
     for case in results.experiment.cases:
@@ -78,11 +93,11 @@ def efficiency(results: Results) -> Analysis:
         gamma = 1 + _scaled(violation)
         gamma[violation == 0] = _scaled(np.array([case.sign * r.f for r in runs if r.feasible]))
         delta = _scaled(np.array([run.cpu_seconds for run in runs]))
-        scores = zip(gamma.tolist(), delta.tolist(), _undominated(gamma, delta), strict=True)
+        scores = zip(gamma.tolist(), delta.tolist(), _non_dominated(gamma, delta), strict=True)
         rows += [
             {"problem": case.name, "algorithm": run.algorithm, "run": run.run}
-            | {"efficiency_score": score, "time_score": time, "pareto": int(undominated)}
-            for run, (score, time, undominated) in zip(runs, scores, strict=True)
+            | {"efficiency_score": score, "time_score": time, "pareto": int(non_dominated)}
+            for run, (score, time, non_dominated) in zip(runs, scores, strict=True)
         ]
     figure, plots = panels(len(results.algorithms), 2.6, 2.5, 5, sharex=True, sharey=True)
     for at, (axes, name) in enumerate(zip(plots, results.algorithms, strict=True)):
@@ -93,7 +108,7 @@ def efficiency(results: Results) -> Analysis:
             axes.scatter(*points, s=7 + 9 * pareto, linewidths=0, rasterized=True, **style)
         axes.axhline(1, color=GREY, linewidth=1, dashes=(3, 2))
         count = sum(row["pareto"] for row in own)
-        axes.set_title(f"{plain(name)}\n{count:,} in Pareto sets", fontsize=9)
+        axes.set_title(f"{literal_label(name)}\n{count:,} in Pareto sets", fontsize=9)
         axes.set(xlim=(-0.04, 1.04), ylim=(-0.08, 2.08))
     figure.supxlabel("time score Δ", fontsize=10)
     figure.supylabel("efficiency score Γ", fontsize=10)
@@ -105,7 +120,19 @@ def efficiency(results: Results) -> Analysis:
 
 
 def feasibility_ratios(problems: Any, *, samples: int = 10_000, seed: int = 0) -> Analysis:
-    """The feasible share of uniform points (Fig. 6), for problems given as to `bench`."""
+    """Estimate the feasible share of each problem's box (Fig. 6).
+
+    Args:
+        problems: Problems, given as to `bench`.
+        samples: How many uniform points are evaluated on each.
+        seed: Fixes the points.
+
+    Returns:
+        A row per problem with its sizes and `feasible_percent`, and bar charts.
+
+    Raises:
+        ValueError: A problem is unknown, or `samples` is below 1.
+    """
     samples = whole_number(samples, "samples", 1)
     rows: list[dict[str, Any]] = []
     for case, source in choose_cases(problems, None, None):

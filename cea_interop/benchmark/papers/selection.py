@@ -10,7 +10,7 @@ from cea_interop.benchmark.results import Results
 
 
 def applicable_analyses(results: Results) -> dict[str, Analysis]:
-    """Under the names of their tables."""
+    """The analyses that the runs allow, by the names of their tables."""
     dendrogram = bound_patterns.cosine_dendrogram
     candidates: dict[str, Callable[[Results], Analysis]] = {
         "relative_deviations": scores.relative_deviations,

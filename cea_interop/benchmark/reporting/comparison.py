@@ -12,35 +12,43 @@ from cea_interop.numerics.arrays import Floats, Ints
 SIGNIFICANCE = 0.05
 
 
-def standings(results: Results, case: Case, *, by_speed: bool) -> dict[str, Ints]:
-    """The place of each algorithm's runs among all on this problem: 0 is best, and equals share.
+def run_ranks(results: Results, case: Case, *, by_speed: bool) -> dict[str, Ints]:
+    """By algorithm, the dense ranks of its runs among all runs on this problem. 0 is best.
 
     The feasibility rules decide. Runs that reach the target tie, since their differences are below
     the stated precision; `by_speed`, the one that took fewer evaluations wins.
     """
 
-    def merit(run: Run) -> tuple[float, float]:
+    def sort_key(run: Run) -> tuple[float, float]:
         if run.evaluations_to_target is not None:
             return -1.0, run.evaluations_to_target * by_speed
         return run.violation, case.sign * run.f if run.feasible else 0.0
 
-    merits = {name: list(map(merit, results.of(name, case.name))) for name in results.algorithms}
-    places = {key: at for at, key in enumerate(sorted(set().union(*merits.values())))}
-    return {name: np.array([places[key] for key in keys]) for name, keys in merits.items() if keys}
+    sort_keys = {
+        name: list(map(sort_key, results.of(name, case.name))) for name in results.algorithms
+    }
+    ranks = {key: at for at, key in enumerate(sorted(set().union(*sort_keys.values())))}
+    return {
+        name: np.array([ranks[key] for key in keys]) for name, keys in sort_keys.items() if keys
+    }
 
 
-def algorithm_ranks(places: dict[str, Ints]) -> dict[str, float]:
-    """From 1 up, by the mean rank of each algorithm's runs among all."""
+def algorithm_ranks(ranks: dict[str, Ints]) -> dict[str, float]:
+    """Each algorithm's rank from 1, by the mean rank of its runs among all."""
     from scipy.stats import rankdata
 
-    pooled = rankdata(np.concatenate(list(places.values())))
-    parts = np.split(pooled, np.cumsum([len(own) for own in places.values()])[:-1])
-    return dict(zip(places, rankdata([part.mean() for part in parts]).tolist(), strict=True))
+    pooled = rankdata(np.concatenate(list(ranks.values())))
+    parts = np.split(pooled, np.cumsum([len(own) for own in ranks.values()])[:-1])
+    return dict(zip(ranks, rankdata([part.mean() for part in parts]).tolist(), strict=True))
 
 
 @dataclass(frozen=True)
 class RankSum:
-    """`a12` is the chance that a run of `first` beats one of `second`; a tie counts half."""
+    """A Wilcoxon rank-sum test of two algorithms.
+
+    `a12`, Vargha and Delaney's effect size, is the chance that a run of `first` beats one of
+    `second`. A tie counts half.
+    """
 
     first: str
     second: str
@@ -55,10 +63,10 @@ class RankSum:
         return self.first if self.a12 > 0.5 else self.second
 
 
-def rank_sum_tests(places: dict[str, Ints]) -> list[RankSum]:
+def rank_sum_tests(ranks: dict[str, Ints]) -> list[RankSum]:
     """A two-sided Wilcoxon rank-sum test for each pair. Holm's correction is over these pairs."""
-    pairs = list(itertools.combinations(places, 2))
-    tests = np.array([_test(places[a], places[b]) for a, b in pairs]).reshape(-1, 2)
+    pairs = list(itertools.combinations(ranks, 2))
+    tests = np.array([_test(ranks[a], ranks[b]) for a, b in pairs]).reshape(-1, 2)
     figures = np.column_stack((tests, holm(tests[:, 1]))).tolist()
     return [RankSum(*pair, *row) for pair, row in zip(pairs, figures, strict=True)]
 
@@ -73,6 +81,7 @@ def _test(first: Ints, second: Ints) -> tuple[float, float]:
 
 
 def holm(p: Floats) -> Floats:
+    """The p-values `p` with Holm's correction for multiple tests."""
     order = np.argsort(p)
     adjusted = np.empty(len(p))
     adjusted[order] = np.minimum(np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1)), 1.0)

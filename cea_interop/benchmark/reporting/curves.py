@@ -1,4 +1,4 @@
-"""The courses of runs, brought onto common grids."""
+"""Convergence curves and ECDFs of runs, on common grids of evaluations."""
 
 import numpy as np
 
@@ -25,12 +25,13 @@ def reference(results: Results, case: Case) -> float | None:
 
 
 def target_margin(results: Results, best: float) -> float:
+    """How far above the value `best` a run still counts as a success."""
     protocol = results.experiment.protocol
     return max(protocol.relative_precision * abs(best), protocol.absolute_precision)
 
 
-def target_ladder(results: Results, case: Case) -> Floats:
-    """Values in the minimised sense, from easy to the target, with geometric margins."""
+def ecdf_targets(results: Results, case: Case) -> Floats:
+    """The ECDF's targets in the minimised sense, with margins that shrink geometrically."""
     best = reference(results, case)
     if best is None:
         return np.full(N_TARGETS, -np.inf)
@@ -45,21 +46,21 @@ def target_ladder(results: Results, case: Case) -> Floats:
 def distributions(results: Results, problems: list[str], grid: Floats) -> dict[str, Floats]:
     """Per algorithm, three ECDFs (3, len(grid)) over evaluations per variable.
 
-    They are the shares of runs that are feasible, of the ladder's steps that are reached, and of
+    They are the shares of runs that are feasible, of the ECDF's targets that are reached, and of
     runs at the target. Each problem weighs the same; the last leaves out those without a target.
     """
     cases = [case for case in results.experiment.cases if case.name in problems]
-    ladders = [target_ladder(results, case) for case in cases]
+    all_targets = [ecdf_targets(results, case) for case in cases]
     targeted = [case.best_known is not None for case in cases]
     curves = {}
     for name in results.algorithms:
         if not all(results.of(name, problem) for problem in problems):
             continue
         shares = np.empty((len(cases), 3, len(grid)))
-        for share, case, ladder in zip(shares, cases, ladders, strict=True):
+        for share, case, targets in zip(shares, cases, all_targets, strict=True):
             evaluations = np.rint(grid * case.dimension)
             f = np.array([best_so_far(r, case, evaluations) for r in results.of(name, case.name)])
-            reached = (f[:, :, None] <= ladder).mean(axis=0)
+            reached = (f[:, :, None] <= targets).mean(axis=0)
             share[:] = np.isfinite(f).mean(axis=0), reached.mean(axis=1), reached[:, -1]
         curves[name] = shares.mean(axis=0)
         curves[name][2] = shares[targeted, 2].mean(axis=0) if any(targeted) else np.nan

@@ -32,7 +32,7 @@ def line_style(index: int) -> dict[str, Any]:
     return {"color": colour(index), "dashes": dashes(index) or (None, None), "linewidth": 1.5}
 
 
-def plain(text: str) -> str:
+def literal_label(text: str) -> str:
     """A user's text as Matplotlib must get it, so that it is neither math nor a hidden label."""
     printable = "".join(character if character.isprintable() else " " for character in text)
     lines = [""]
@@ -45,12 +45,12 @@ def plain(text: str) -> str:
 
 
 def short_names(problems: Sequence[str]) -> list[str]:
-    """Without the parts that all have in common: sbox/f3/i1/d20 becomes f3."""
+    """Problem names without the parts that all have in common: sbox/f3/i1/d20 becomes f3."""
     parts = [name.split("/") for name in problems]
     if len(parts) < 2 or len(set(map(len, parts))) > 1:
-        return [plain(name) for name in problems]
+        return [literal_label(name) for name in problems]
     varying = [at for at, column in enumerate(zip(*parts, strict=True)) if len(set(column)) > 1]
-    return [plain("/".join(own[at] for at in varying)) for own in parts]
+    return [literal_label("/".join(own[at] for at in varying)) for own in parts]
 
 
 def panels(
@@ -76,7 +76,7 @@ def panels(
 
 
 def log_axis(axes: Any, which: str) -> None:
-    """With plain labels, which are drawn much faster than math."""
+    """Make the axis `which`, "x" or "y", logarithmic, with labels that need no slow mathtext."""
     from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
     getattr(axes, f"set_{which}scale")("log")
@@ -99,7 +99,7 @@ def log_axis(axes: Any, which: str) -> None:
 def legend(figure: "Figure", handles: Sequence[Any], labels: Sequence[str]) -> None:
     figure.legend(
         handles,
-        [plain(label) for label in labels],
+        [literal_label(label) for label in labels],
         loc="outside right upper",
         frameon=False,
         fontsize=9,

@@ -12,10 +12,18 @@ from cea_interop.storage.atomic import PathLike, write_atomically
 
 
 def report(folder: PathLike, *, papers: bool = False, cec: bool = False) -> Path:
-    """Write report.html and tables/ into a folder of `bench`, and return the page's path.
+    """Write report.html and tables/ into the folder of an experiment.
 
-    `papers` adds those of the papers' analyses that the runs allow. `cec` also writes the
-    competition's F and CV matrices, into cec/.
+    Args:
+        folder: A folder that `bench` wrote. It may still be running.
+        papers: Add those of the papers' analyses that the runs allow.
+        cec: Also write the competition's F and CV matrices, into cec/.
+
+    Returns:
+        The path of the page.
+
+    Raises:
+        ValueError: `bench` did not write the folder, or no run has finished.
     """
     results, path = load(folder), Path(folder)
     if not results.runs:

@@ -19,6 +19,7 @@ _LARGEST_SHOWN = 1e100
 
 
 def ecdf_plot(results: Results, problems: list[str]) -> "Figure":
+    """The ECDFs of feasibility, of all targets and of the final target, over `problems`."""
     from matplotlib.ticker import PercentFormatter
 
     cases = [case for case in results.experiment.cases if case.name in problems]
@@ -42,7 +43,7 @@ def ecdf_plot(results: Results, problems: list[str]) -> "Figure":
 
 
 def convergence_plot(results: Results, case: Case) -> "Figure":
-    """The median error; or the median violation, where no median run becomes feasible."""
+    """A plot of the median error, or of the median violation if no median run is feasible."""
     figure, (axes,) = panels(1, 4.3, 2.8)
     figure.set_layout_engine("none")  # fitting it would double the time of a report
     axes.set_position((0.16, 0.17, 0.81, 0.8))
@@ -52,9 +53,9 @@ def convergence_plot(results: Results, case: Case) -> "Figure":
     return figure
 
 
-def _quartiles(courses: Any) -> Floats:
-    """Values of actual runs, since nothing lies between a number and infinity."""
-    quartiles: Floats = np.quantile(courses, [0.25, 0.5, 0.75], axis=0, method="lower")
+def _quartiles(values: Any) -> Floats:
+    """The quartiles over runs, without interpolation, since a value may be infinite."""
+    quartiles: Floats = np.quantile(values, [0.25, 0.5, 0.75], axis=0, method="lower")
     return np.where(np.isfinite(quartiles), np.minimum(quartiles, _LARGEST_SHOWN), np.nan)
 
 

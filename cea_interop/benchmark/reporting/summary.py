@@ -11,7 +11,7 @@ from cea_interop.benchmark.reporting.comparison import (
     RankSum,
     algorithm_ranks,
     rank_sum_tests,
-    standings,
+    run_ranks,
 )
 from cea_interop.benchmark.results import Results, Run
 
@@ -24,7 +24,10 @@ def mean_or_none(values: Iterable[float | None]) -> float | None:
 
 
 class Summary:
-    """`cells[problem][algorithm]` describes the runs of one algorithm on one problem."""
+    """An experiment's statistics. `cells[problem][algorithm]` describes the runs of that pair.
+
+    `common` has the problems that every algorithm has run.
+    """
 
     def __init__(self, results: Results) -> None:
         self.results = results
@@ -32,11 +35,11 @@ class Summary:
         self.tests: dict[str, list[RankSum]] = {}
         stopped = results.experiment.protocol.stop_at_target
         for case in results.experiment.cases:
-            if places := standings(results, case, by_speed=stopped):
-                self.tests[case.name] = rank_sum_tests(places)
+            if ranks := run_ranks(results, case, by_speed=stopped):
+                self.tests[case.name] = rank_sum_tests(ranks)
                 self.cells[case.name] = {
                     name: _describe(results.of(name, case.name), case) | {"rank": rank}
-                    for name, rank in algorithm_ranks(places).items()
+                    for name, rank in algorithm_ranks(ranks).items()
                 }
         self.algorithms = [
             a for a in results.algorithms if any(a in c for c in self.cells.values())

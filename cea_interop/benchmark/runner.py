@@ -44,16 +44,28 @@ def bench(
             of `name`, `label` and `options`. A list as an option's value makes a grid.
         problems: Suites, names, patterns, `Problem`s, or dicts of such a `name` and a `budget`,
             `eq_tol` or `best_known` of its own.
-        budget, budget_per_variable: Evaluations per run. Default: each problem's own.
+        out: The folder for the results. It is new, empty, or holds this experiment.
+        runs: Runs of each algorithm on each problem.
+        budget: Evaluations per run. Default: each problem's own.
+        budget_per_variable: Evaluations per run and variable, in place of `budget`.
         seed: The seeds of the runs derive from it.
         stop_at_target: End a run with the batch that reaches the target.
-        relative_precision, absolute_precision: The target is the best known value plus the larger
-            of these margins. Default: 1e-4 and 1e-8; an absolute one alone turns the other off.
+        relative_precision: The target's margin above the best known value, as a share of it.
+            Default: 1e-4, or 0 if only `absolute_precision` is given.
+        absolute_precision: The target's least margin. Default: 1e-8.
         statistics: Keep what our algorithms report about each generation.
         workers: How many runs go at once. Default: one per core.
         executor: A `concurrent.futures.Executor`, a Dask client or a Dask scheduler's address.
             Default: local processes.
         retry_crashed: Repeat the runs that are recorded as crashed.
+        progress: Show how many runs have finished.
+
+    Returns:
+        All runs in the folder. A run that crashed is among them, with its `error`.
+
+    Raises:
+        ValueError: An argument is invalid, or `out` holds something else or is in use.
+        OSError: The folder cannot be written, or the executor broke. Finished runs are kept.
     """
     contenders = choose_contenders(algorithms)
     cases = choose_cases(problems, budget, budget_per_variable)
@@ -105,7 +117,7 @@ def _protocol(
 
 
 def _pickled(thing: object, name: str) -> bytes:
-    """With cloudpickle, so that lambdas and a notebook's functions reach any executor."""
+    """Pickle with cloudpickle, so that lambdas and a notebook's functions reach any executor."""
     import cloudpickle
 
     try:

@@ -1,11 +1,11 @@
-"""A figure with a coloured cell for each algorithm and problem."""
+"""Heat maps with a cell for each algorithm and problem."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cea_interop.benchmark.reporting.drawing import panels, plain, short_names
+from cea_interop.benchmark.reporting.drawing import literal_label, panels, short_names
 from cea_interop.benchmark.results import Results
 from cea_interop.numerics.arrays import Floats
 
@@ -14,17 +14,20 @@ if TYPE_CHECKING:
 
 
 def as_matrix(results: Results, rows: Sequence[dict[str, Any]], column: str) -> Floats:
-    """(algorithms, problems), with NaN where a row is missing or holds None."""
+    """One column of `rows` as a matrix (algorithms, problems), with NaN where it has no value."""
     values = {(row["algorithm"], row["problem"]): row[column] for row in rows}
     cells = [[values.get((a, p)) for p in results.problems] for a in results.algorithms]
     return np.array(cells, dtype=float)
 
 
-def cell_figure(
+def heatmap_figure(
     results: Results, matrices: dict[str, Floats], **colouring: Any
 ) -> tuple["Figure", list[Any], Any]:
     """A panel for each titled matrix. Returns the figure, its axes and the colour mapping."""
-    algorithms, problems = [plain(a) for a in results.algorithms], short_names(results.problems)
+    algorithms, problems = (
+        [literal_label(a) for a in results.algorithms],
+        short_names(results.problems),
+    )
     lines = max(name.count("\n") for name in algorithms) + 1
     margin = 0.075 * max(len(line) for name in algorithms for line in name.split("\n"))
     width = margin + 2.2 + max(0.19 * len(problems), min(0.32 * len(problems), 8), 1.5)
