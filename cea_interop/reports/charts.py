@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.numerics.arrays import Floats, Ints
+from cea_interop.numerics.arrays import Floats
 from cea_interop.reports.markup import Html, named, tag
 from cea_interop.reports.scales import Scale
-from cea_interop.reports.study.snapshot import State
 
 _CELLS = 400  # along each side: dots that share a cell are drawn once
 _KEYS = {
@@ -47,10 +46,6 @@ class Chart:
         if kind == "best":
             self._draw("dots.halo", path)
         self._draw("dots." + kind, path)
-
-    def results(self, x: Floats, y: Floats, states: Ints) -> None:
-        for state in (State.OUTSIDE, State.INFEASIBLE, State.FEASIBLE):
-            self.dots(x[states == state], y[states == state], state.name.lower())
 
     def stairs(self, x: Floats, y: Floats) -> None:
         """Draw a step line through the points."""
@@ -120,7 +115,3 @@ def axis_title(name: str, unit: str) -> list[Any]:
 
 def legend(*kinds: str) -> Html:
     return tag("p.legend", (tag("span", tag("i." + kind), _KEYS[kind]) for kind in kinds))
-
-
-def kinds_of(states: Ints) -> list[str]:
-    return [State(state).name.lower() for state in np.unique(states) if state != State.FAILED]

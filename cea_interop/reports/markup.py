@@ -10,6 +10,7 @@ from typing import Any
 _UNPRINTABLE = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\u202a-\u202e\u2066-\u2069]")
 _MOST_ROWS, _OPEN_ROWS = 1000, 25
 _LONGEST_NAME = 200
+_VOID = {"img", "input", "meta", "wbr"}  # elements without an end tag
 
 
 class Html(str):
@@ -29,7 +30,7 @@ def join(*parts: Any) -> Html:
     return Html(_safe(parts))
 
 
-def tag(name: str, *children: Any, **attributes: Any) -> Html:
+def tag(name: str, /, *children: Any, **attributes: Any) -> Html:
     """An HTML element. `tag("td.number", …)` has a class; attributes that are None are left out."""
     name, *classes = name.split(".")
     given = {"class": " ".join(classes) or None, **attributes}
@@ -38,7 +39,7 @@ def tag(name: str, *children: Any, **attributes: Any) -> Html:
         for key, value in given.items()
         if value is not None
     )
-    return Html(f"<{name}{written}>{_safe(children)}</{name}>")
+    return Html(f"<{name}{written}>" + f"{_safe(children)}</{name}>" * (name not in _VOID))
 
 
 def shortened(text: str, most: int = _LONGEST_NAME) -> str:
@@ -70,8 +71,8 @@ def percent(share: float) -> str:
     return "over 99%" if 0.995 <= share < 1 else number(100 * share, 2 if share < 1 else 3) + "%"
 
 
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
+def counted(count: int, thing: str, plural: str = "") -> str:
+    return f"{count:,} {thing if count == 1 else plural or thing + 's'}"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]], rest_in: str = "export") -> Html:

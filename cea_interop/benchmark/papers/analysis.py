@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from cea_interop.benchmark.reporting.drawing import as_svg
+from cea_interop.reports.drawing import as_svg
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,12 +5,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cea_interop.benchmark.reporting.drawing import literal_label, panels, short_names
 from cea_interop.benchmark.results import Results
 from cea_interop.numerics.arrays import Floats
+from cea_interop.reports.drawing import literal_label, panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def short_names(problems: Sequence[str]) -> list[str]:
+    """Problem names without the parts that all have in common: sbox/f3/i1/d20 becomes f3."""
+    parts = [name.split("/") for name in problems]
+    if len(parts) < 2 or len(set(map(len, parts))) > 1:
+        return [literal_label(name) for name in problems]
+    varying = [at for at, column in enumerate(zip(*parts, strict=True)) if len(set(column)) > 1]
+    return [literal_label("/".join(own[at] for at in varying)) for own in parts]
 
 
 def as_matrix(results: Results, rows: Sequence[dict[str, Any]], column: str) -> Floats:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from cea_interop.benchmark.papers.analysis import Analysis
-from cea_interop.benchmark.reporting.drawing import GREY, colour, literal_label, panels
 from cea_interop.benchmark.results import Results
 from cea_interop.common.checks import finite_number, whole_number
 from cea_interop.core.problem import Problem
@@ -16,6 +15,7 @@ from cea_interop.core.result import Generation
 from cea_interop.goals.evaluations import assess
 from cea_interop.numerics.arrays import Floats
 from cea_interop.problems.registry import get_problem
+from cea_interop.reports.drawing import GREY, colour, literal_label, panels
 from cea_interop.running.minimize import minimize
 from cea_interop.space.variables import Ordinal, Real, Variable
 from cea_interop.storage.atomic import PathLike, write_atomically

@@ -6,12 +6,12 @@ import numpy as np
 
 from cea_interop.benchmark.cases import choose_cases
 from cea_interop.benchmark.papers.analysis import Analysis
-from cea_interop.benchmark.papers.heatmaps import as_matrix, heatmap_figure
-from cea_interop.benchmark.reporting.drawing import GREY, colour, literal_label, panels, short_names
+from cea_interop.benchmark.papers.heatmaps import as_matrix, heatmap_figure, short_names
 from cea_interop.benchmark.results import Results
 from cea_interop.common.checks import whole_number
 from cea_interop.goals.evaluations import assess
 from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.reports.drawing import GREY, colour, literal_label, panels
 from cea_interop.space.domain import Domain
 
 _SHOWN_PERCENTAGES = (1e-4, 100.0)

@@ -5,7 +5,7 @@ from pathlib import Path
 from cea_interop.benchmark.exports import write_cec_matrices
 from cea_interop.benchmark.journal import load
 from cea_interop.benchmark.papers.selection import applicable_analyses
-from cea_interop.benchmark.reporting.page import Page
+from cea_interop.benchmark.reporting.page import ExperimentPage
 from cea_interop.benchmark.reporting.summary import Summary
 from cea_interop.benchmark.reporting.tables import as_csv, as_latex
 from cea_interop.storage.atomic import PathLike, write_atomically
@@ -44,6 +44,6 @@ def report(folder: PathLike, *, papers: bool = False, cec: bool = False) -> Path
             write_atomically(path / f"tables/{name}.tex", as_latex(rows), durable=False)
     if cec:
         write_cec_matrices(results, path / "cec")
-    page = Page(path.resolve().name, summary, analyses).html()
-    write_atomically(path / "report.html", page.encode(errors="backslashreplace"), durable=False)
+    page = ExperimentPage(path.resolve().name, summary, analyses).html()
+    write_atomically(path / "report.html", page, durable=False)
     return path / "report.html"

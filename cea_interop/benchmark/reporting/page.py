@@ -1,19 +1,19 @@
-"""The HTML page. It needs no other file, and every name in it is escaped."""
+"""The page about an experiment."""
 
 import base64
-from collections.abc import Mapping
-from html import escape
-from importlib import resources
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from cea_interop.benchmark.cases import Case
 from cea_interop.benchmark.papers.analysis import Analysis
 from cea_interop.benchmark.reporting.comparison import SIGNIFICANCE
 from cea_interop.benchmark.reporting.curves import N_TARGETS
-from cea_interop.benchmark.reporting.drawing import as_svg, colour, dashes
 from cea_interop.benchmark.reporting.plots import convergence_plot, ecdf_plot
 from cea_interop.benchmark.reporting.summary import Row, Summary
-from cea_interop.benchmark.reporting.tables import as_html, html_table, number
+from cea_interop.benchmark.reporting.tables import heading, is_text, number
+from cea_interop.reports.document import document, resource
+from cea_interop.reports.drawing import as_svg, colour, dashes
+from cea_interop.reports.markup import Html, counted, join, tag
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,34 +23,11 @@ _PROBLEM_COLUMNS = (
     *("feasibility_rate", "success_rate", "mean_violation", "ert"),
 )
 _MOST_CRASHES = 200
-_FILTER = """
-document.querySelector("nav input").addEventListener("input", ({target}) => {
-  const wanted = target.value.trim().toLowerCase();
-  for (const item of document.querySelectorAll("[data-problem]")) {
-    const hidden = !item.dataset.problem.toLowerCase().includes(wanted);
-    (item.closest("tr") ?? item).hidden = hidden;
-  }
-});
-"""
 
 
-def _counted(count: int, thing: str, things: str = "") -> str:
-    return f"{count:,} {thing if count == 1 else things or thing + 's'}"
+class ExperimentPage:
+    """The sections of an experiment's page, from its statistics and the papers' analyses."""
 
-
-def _image(figure: "Figure", description: str) -> str:
-    width, height = (round(96 * inches) for inches in figure.get_size_inches())
-    source = "data:image/svg+xml;base64," + base64.b64encode(as_svg(figure)).decode()
-    return f'<img alt="{escape(description)}" width="{width}" height="{height}" src="{source}">'
-
-
-def _shade(share: float) -> str:
-    """Blue above 0 and orange below, up to ±1."""
-    tint = "0,114,178" if share > 0 else "213,94,0"
-    return f' style="background:rgba({tint},{0.45 * abs(share):.2f})"'
-
-
-class Page:
     def __init__(self, title: str, summary: Summary, analyses: Mapping[str, Analysis]) -> None:
         self._title, self._summary, self._analyses = title, summary, analyses
         self._results = summary.results
@@ -58,7 +35,7 @@ class Page:
         self._overview = summary.overview()
         self._best_first = [row["algorithm"] for row in self._overview] or summary.algorithms
 
-    def html(self) -> str:
+    def html(self) -> bytes:
         sections = {
             "Overview": self._overview_table(),
             "ECDF": self._ecdf(),
@@ -68,160 +45,187 @@ class Page:
             "Crashes": self._crashes(),
             "Problems": self._problems(),
         }
-        shown = [(name.split()[0].lower(), name, text) for name, text in sections.items() if text]
-        links = "".join(f'<a href="#{anchor}">{name}</a>' for anchor, name, _ in shown)
-        body = "\n".join(f'<h2 id="{anchor}">{name}</h2>\n{text}' for anchor, name, text in shown)
-        style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
-        return (
-            '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
-            '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-            f"<title>{escape(self._title)}</title>\n<style>{style}</style></head>\n"
-            f'<body><nav><div>{links}<input type="search" placeholder="Filter problems" '
-            'aria-label="Filter problems"></div></nav>\n'
-            f"<main><h1>{escape(self._title)}</h1>\n{self._introduction()}\n{body}</main>\n"
-            f"<script>{_FILTER}</script></body></html>\n"
+        label = "Filter problems"
+        return document(
+            self._title,
+            self._introduction(),
+            sections,
+            style=resource(__package__, "page.css"),
+            script=resource(__package__, "filter.js"),
+            controls=tag("input", type="search", placeholder=label, aria_label=label),
         )
 
-    def _swatch(self, algorithm: str) -> str:
+    def _with_swatch(self, algorithm: str) -> Html:
+        """An algorithm's name, after a piece of its line in the plots."""
         index = self._results.algorithms.index(algorithm)
         pattern = " ".join(str(2 * length) for length in dashes(index)) or "none"
-        return (
-            '<svg class="swatch" width="22" height="6"><path d="M0 3H22" stroke-width="3" '
-            f'stroke="{colour(index)}" stroke-dasharray="{pattern}"/></svg>'
+        line = tag(
+            "path", d="M0 3H22", stroke_width=3, stroke=colour(index), stroke_dasharray=pattern
         )
+        return join(tag("svg.swatch", line, width=22, height=6), algorithm)
 
-    def _introduction(self) -> str:
+    def _table(self, rows: Sequence[Row], columns: Sequence[str] = ()) -> Html:
+        classes = {column: ".text" * is_text(rows, column) for column in columns or rows[0]}
+
+        def content(column: str, value: Any) -> str:
+            if isinstance(value, str):
+                return self._with_swatch(value) if column == "algorithm" else value
+            return "–" if value is None else number(column, value)
+
+        head = (tag("th" + kind, heading(column)) for column, kind in classes.items())
+        body = (
+            tag("tr", (tag("td" + kind, content(c, row[c])) for c, kind in classes.items()))
+            for row in rows
+        )
+        return _scrolling_table(head, body)
+
+    def _introduction(self) -> Html:
         results, experiment = self._results, self._results.experiment
         protocol = experiment.protocol
         margin = f"{protocol.absolute_precision:g}"
         if protocol.relative_precision:
             margin = f"{protocol.relative_precision:g} (relative; at least {margin})"
-        text = (
-            f"<p>{_counted(len(results.algorithms), 'algorithm')}, "
-            f"{_counted(len(results.problems), 'problem')}, {_counted(experiment.runs, 'run')} "
-            f"each, seed {protocol.seed}. A run succeeds with a feasible point within {margin} of "
-            f"the best known value{', and stops there' if protocol.stop_at_target else ''}.</p>"
-        )
+        parts = [
+            tag(
+                "p",
+                f"{counted(len(results.algorithms), 'algorithm')}, "
+                f"{counted(len(results.problems), 'problem')}, {counted(experiment.runs, 'run')} "
+                f"each, seed {protocol.seed}. A run succeeds with a feasible point within {margin} "
+                f"of the best known value{', and stops there' if protocol.stop_at_target else ''}.",
+            )
+        ]
         planned = len(results.algorithms) * len(results.problems) * experiment.runs
         if len(results.runs) < planned:
-            text += (
-                f'<p class="warning">Only {len(results.runs):,} of {planned:,} runs have finished. '
-                f"Averages are over the {_counted(len(self._summary.common), 'problem')} on which "
-                "every algorithm shown has a run.</p>"
+            unfinished = (
+                f"Only {len(results.runs):,} of {planned:,} runs have finished. Averages are over "
+                f"the {counted(len(self._summary.common), 'problem')} on which every algorithm "
+                "shown has a run."
             )
+            parts.append(tag("p.notice", unfinished))
         if crashed := sum(bool(run.error) for run in results.runs):
-            text += (
-                f'<p class="warning"><a href="#crashes">{_counted(crashed, "run")} crashed</a>. '
-                "Such a run counts with the best point that it had.</p>"
+            link = tag("a", f"{counted(crashed, 'run')} crashed", href="#crashes")
+            parts.append(
+                tag("p.notice", link, ". Such a run counts with the best point that it had.")
             )
-        return text
+        return join(parts)
 
-    def _overview_table(self) -> str:
+    def _overview_table(self) -> Html | None:
         if not self._overview:
-            return ""
-        return (
-            "<p>Ranks follow the feasibility rules. A problem is solved when more than half of "
-            "its runs succeed. An algorithm's own time is CPU time outside the problem.</p>"
-        ) + as_html(self._overview, swatch=self._swatch)
+            return None
+        text = (
+            "Ranks follow the feasibility rules. A problem is solved when more than half of its "
+            "runs succeed. An algorithm's own time is CPU time outside the problem."
+        )
+        return join(tag("p", text), self._table(self._overview))
 
-    def _ecdf(self) -> str:
+    def _ecdf(self) -> Html | None:
         if not self._summary.common:
-            return ""
-        names = "".join(f"<span>{self._swatch(a)}{escape(a)}</span>" for a in self._best_first)
-        return (
-            f"<p>What is reached within a number of evaluations. The {N_TARGETS} steps shrink "
-            "the error in equal ratios, from a rough value down to the target.</p>"
-            + _image(ecdf_plot(self._results, self._summary.common), "ECDF plots")
-            + f'<div class="legend">{names}</div>'
+            return None
+        text = (
+            f"What is reached within a number of evaluations. The {N_TARGETS} steps shrink the "
+            "error in equal ratios, from a rough value down to the target."
+        )
+        return join(
+            tag("p", text),
+            _image(ecdf_plot(self._results, self._summary.common), "ECDF plots"),
+            tag("p.legend", (tag("span", self._with_swatch(name)) for name in self._best_first)),
         )
 
-    def _matrix_head(self, corner: str) -> str:
-        names = "".join(
-            f"<th>{escape(name).replace(':', ':<wbr>')}</th>" for name in self._best_first
-        )
-        return f'<th class="text">{corner}</th>{names}'
+    def _matrix_head(self, corner: str) -> Html:
+        def breakable(name: str) -> list[Any]:
+            first, *options = name.split(":")
+            return [first, ([":", tag("wbr"), option] for option in options)]
 
-    def _success_matrix(self) -> str:
-        def cell(row: Row | None) -> str:
+        return join(tag("th.text", corner), (tag("th", breakable(a)) for a in self._best_first))
+
+    def _success_matrix(self) -> Html:
+        def cell(row: Row | None) -> Html:
             if row is None:
-                return "<td></td>"
+                return tag("td")
             success, feasible = row["success_rate"], row["feasibility_rate"]
-            text = "–" if success is None else number("success_rate", success)
-            if feasible < 1:
-                text += f" <small>({number('feasibility_rate', feasible)})</small>"
-            return f"<td{_shade(success or 0.6 * (feasible - 1))}>{text}</td>"
+            return tag(
+                "td",
+                "–" if success is None else number("success_rate", success),
+                tag("small", f" ({number('feasibility_rate', feasible)})") if feasible < 1 else "",
+                style=_shade(success or 0.6 * (feasible - 1)),
+            )
 
         body = (
-            f'<td class="text" {_searchable(case)}><a href="#problem-{at}">{escape(case.name)}</a>'
-            "</td>"
-            + "".join(cell(self._summary.cells[case.name].get(a)) for a in self._best_first)
-            + f'<td class="title">{escape(case.title)}</td>'
+            tag(
+                "tr",
+                tag("td.text", tag("a", case.name, href=f"#problem-{at}")),
+                (cell(self._summary.cells[case.name].get(name)) for name in self._best_first),
+                tag("td.title", case.title),
+                data_problem=f"{case.name} {case.title}",
+            )
             for at, case in enumerate(self._cases, 1)
         )
-        return (
-            "<p>The share of runs that succeed. In brackets, the share that ends feasible, where "
-            "that is not all.</p>"
-        ) + html_table(self._matrix_head("problem") + "<th></th>", body, "matrix tall")
+        text = (
+            "The share of runs that succeed. In brackets, the share that ends feasible, where "
+            "that is not all."
+        )
+        head = self._matrix_head("problem"), tag("th")
+        return join(tag("p", text), _scrolling_table(head, body, ".matrix.tall"))
 
-    def _test_matrix(self) -> str:
+    def _test_matrix(self) -> Html | None:
         counts = {(row["first"], row["second"]): row for row in self._summary.wins()}
         if not counts:
-            return ""
+            return None
 
-        def cell(row: Row | None) -> str:
+        def cell(row: Row | None) -> Html:
             if row is None:
-                return "<td></td>"
+                return tag("td")
             wins, ties, losses = row["wins"], row["ties"], row["losses"]
             lead = (wins - losses) / max(wins + ties + losses, 1)
-            return f"<td{_shade(lead)}>{wins} / {ties} / {losses}</td>"
+            return tag("td", f"{wins} / {ties} / {losses}", style=_shade(lead))
 
+        names = self._best_first
         body = (
-            f'<td class="text">{escape(first)}</td>'
-            + "".join(cell(counts.get((first, second))) for second in self._best_first)
-            for first in self._best_first
+            tag("tr", tag("td.text", a), (cell(counts.get((a, b))) for b in names)) for a in names
         )
         stopped = self._results.experiment.protocol.stop_at_target
         few = self._results.experiment.runs < 4
-        return (
-            "<p>On how many problems the row wins / ties / loses against the column, by a "
-            f"two-sided Wilcoxon rank-sum test at p &lt; {SIGNIFICANCE}, uncorrected. Successful "
-            f"runs {'compare by their evaluations' if stopped else 'tie with each other'}."
-            f"{' With fewer than 4 runs, the test can hardly find a winner.' if few else ''}</p>"
-        ) + html_table(self._matrix_head(""), body, "matrix")
-
-    def _papers(self) -> str:
-        figures = "\n".join(
-            f"<div><h3>{escape(analysis.title)}</h3><p>{escape(analysis.caption)}</p>"
-            f"{_image(analysis.figure, analysis.title)}</div>"
-            for analysis in self._analyses.values()
+        text = (
+            "On how many problems the row wins / ties / loses against the column, by a two-sided "
+            f"Wilcoxon rank-sum test at p < {SIGNIFICANCE}, uncorrected. Successful runs "
+            f"{'compare by their evaluations' if stopped else 'tie with each other'}."
+            f"{' With fewer than 4 runs, the test can hardly find a winner.' if few else ''}"
         )
-        return figures and f'<div class="figures">{figures}</div>'
+        return join(tag("p", text), _scrolling_table(self._matrix_head(""), body, ".matrix"))
 
-    def _crashes(self) -> str:
+    def _papers(self) -> Html | None:
+        figures = [
+            tag("div", tag("h3", a.title), tag("p", a.caption), _image(a.figure, a.title))
+            for a in self._analyses.values()
+        ]
+        return tag("div.figures", figures) if figures else None
+
+    def _crashes(self) -> Html | None:
         rows = [
             {"algorithm": r.algorithm, "problem": r.problem, "run": r.run, "error": r.error}
             for r in self._results.runs
             if r.error
         ]
         if not rows:
-            return ""
-        more = f"<p>The first {_MOST_CRASHES}; runs.csv has all.</p>" * (len(rows) > _MOST_CRASHES)
-        return more + as_html(rows[:_MOST_CRASHES])
+            return None
+        cut = tag("p", f"The first {_MOST_CRASHES}; runs.csv has all.")
+        return join(cut if len(rows) > _MOST_CRASHES else None, self._table(rows[:_MOST_CRASHES]))
 
-    def _problems(self) -> str:
-        return (
-            "<p>Best to std describe the feasible runs, and the mean violation all runs. ERT is "
-            "the evaluations spent per success. A plot shows the median run's error from its first "
+    def _problems(self) -> Html:
+        text = (
+            "Best to std describe the feasible runs, and the mean violation all runs. ERT is the "
+            "evaluations spent per success. A plot shows the median run's error from its first "
             "feasible point on, with quartiles as bands for a few algorithms and the target "
-            "dotted; where no median run is feasible, it shows the violation.</p>"
-        ) + "\n".join(self._problem(at, case) for at, case in enumerate(self._cases, 1))
+            "dotted; where no median run is feasible, it shows the violation."
+        )
+        return join(tag("p", text), (self._problem(*pair) for pair in enumerate(self._cases, 1)))
 
-    def _problem(self, position: int, case: Case) -> str:
+    def _problem(self, position: int, case: Case) -> Html:
         facts = [
-            _counted(case.dimension, "variable"),
-            _counted(case.n_ineq, "inequality", "inequalities") if case.n_ineq else "",
-            _counted(case.n_eq, "equality", "equalities") if case.n_eq else "",
-            _counted(case.budget, "evaluation"),
+            counted(case.dimension, "variable"),
+            counted(case.n_ineq, "inequality", "inequalities") if case.n_ineq else "",
+            counted(case.n_eq, "equality", "equalities") if case.n_eq else "",
+            counted(case.budget, "evaluation"),
             "maximised" if case.maximize else "",
             "" if case.best_known is None else f"best known {case.best_known:.10g}",
         ]
@@ -234,14 +238,29 @@ class Page:
         }
         rows = [row | {"p_against_first": p.get(row["algorithm"])} for row in rows]
         columns = _PROBLEM_COLUMNS + ("p_against_first",) * bool(p)
-        return (
-            f'<section class="problem" id="problem-{position}" {_searchable(case)}>'
-            f"<h3>{escape(case.name)} <span>{escape(case.title)}</span></h3>"
-            f"<p>{', '.join(filter(None, facts))}</p><div>{as_html(rows, columns, self._swatch)}"
-            f"{_image(convergence_plot(self._results, case), f'Convergence on {case.name}')}"
-            "</div></section>"
+        plot = _image(convergence_plot(self._results, case), f"Convergence on {case.name}")
+        return tag(
+            "section.problem",
+            tag("h3", case.name, " ", tag("span", case.title)),
+            tag("p", ", ".join(filter(None, facts))),
+            tag("div", self._table(rows, columns), plot),
+            id=f"problem-{position}",
+            data_problem=f"{case.name} {case.title}",
         )
 
 
-def _searchable(case: Case) -> str:
-    return f'data-problem="{escape(f"{case.name} {case.title}")}"'
+def _scrolling_table(head: Any, rows: Iterable[Html], classes: str = "") -> Html:
+    table = tag("table", tag("thead", tag("tr", head)), tag("tbody", rows))
+    return tag("div.scroll" + classes, table)
+
+
+def _image(figure: "Figure", description: str) -> Html:
+    width, height = (round(96 * inches) for inches in figure.get_size_inches())
+    source = "data:image/svg+xml;base64," + base64.b64encode(as_svg(figure)).decode()
+    return tag("img", alt=description, width=width, height=height, src=source)
+
+
+def _shade(share: float) -> str:
+    """The style of a cell: blue for a `share` above 0 and orange below, up to ±1."""
+    tint = "0,114,178" if share > 0 else "213,94,0"
+    return f"background:rgba({tint},{0.45 * abs(share):.2f})"

@@ -6,9 +6,9 @@ import numpy as np
 
 from cea_interop.benchmark.cases import Case
 from cea_interop.benchmark.reporting import curves
-from cea_interop.benchmark.reporting.drawing import GREY, colour, line_style, log_axis, panels
 from cea_interop.benchmark.results import N_CHECKPOINTS, Results
 from cea_interop.numerics.arrays import Floats
+from cea_interop.reports.drawing import GREY, colour, line_style, log_axis, panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

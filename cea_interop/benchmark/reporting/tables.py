@@ -1,8 +1,7 @@
-"""Rows as CSV, LaTeX and HTML. Text stays text in each."""
+"""Rows as CSV and LaTeX, and the headings and number formats of their columns."""
 
-import html
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from cea_interop.benchmark.exports import csv_bytes
@@ -58,7 +57,7 @@ def number(column: str, value: float) -> str:
     return format(value, spec)
 
 
-def _is_text(rows: Sequence[Row], column: str) -> bool:
+def is_text(rows: Sequence[Row], column: str) -> bool:
     return any(isinstance(row[column], str) for row in rows)
 
 
@@ -83,7 +82,7 @@ def _latex_cell(column: str, value: Any) -> str:
 def as_latex(rows: Sequence[Row]) -> bytes:
     lines = [
         r"% Needs \usepackage{booktabs,longtable}",
-        r"\begin{longtable}{" + "".join("l" if _is_text(rows, c) else "r" for c in rows[0]) + "}",
+        r"\begin{longtable}{" + "".join("l" if is_text(rows, c) else "r" for c in rows[0]) + "}",
         r"\toprule",
         " & ".join(_latex_text(heading(column)) for column in rows[0]) + r" \\",
         r"\midrule",
@@ -93,32 +92,3 @@ def as_latex(rows: Sequence[Row]) -> bytes:
         r"\end{longtable}",
     ]
     return "".join(line + "\n" for line in lines).encode()
-
-
-def as_html(
-    rows: Sequence[Row],
-    columns: Sequence[str] = (),
-    swatch: Callable[[str], str] = lambda algorithm: "",
-) -> str:
-    """`swatch` gives the markup that goes before an algorithm's name."""
-    classes = {c: ' class="text"' * _is_text(rows, c) for c in columns or rows[0]}
-
-    def cell(column: str, value: Any) -> str:
-        if isinstance(value, str):
-            return (swatch(value) if column == "algorithm" else "") + html.escape(value)
-        return "–" if value is None else number(column, value)
-
-    head = "".join(f"<th{kind}>{heading(column)}</th>" for column, kind in classes.items())
-    body = (
-        "".join(f"<td{kind}>{cell(column, row[column])}</td>" for column, kind in classes.items())
-        for row in rows
-    )
-    return html_table(head, body)
-
-
-def html_table(head: str, body: Any, kind: str = "") -> str:
-    lines = "\n".join(f"<tr>{line}</tr>" for line in body)
-    return (
-        f'<div class="scroll {kind}"><table><thead><tr>{head}</tr></thead>\n'
-        f"<tbody>{lines}</tbody></table></div>"
-    )

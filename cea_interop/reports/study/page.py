@@ -1,7 +1,6 @@
 """The page as a whole. It has no script, and needs no other file."""
 
 import time
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from cea_interop.common.version import __version__
 from cea_interop.core.result import STOP_REASONS
 from cea_interop.numerics.blas import one_blas_thread
+from cea_interop.reports.document import document, resource
 from cea_interop.reports.markup import (
     Html,
     amount,
@@ -17,7 +17,6 @@ from cea_interop.reports.markup import (
     join,
     named,
     percent,
-    shortened,
     tag,
 )
 from cea_interop.reports.sensitivity.shadow_prices import estimate_shadow_prices
@@ -31,12 +30,6 @@ from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.storage.atomic import write_atomically
 from cea_interop.storage.study_file import is_database
 
-_HEAD = Html(
-    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-    '<meta http-equiv="Content-Security-Policy" '
-    "content=\"default-src 'none'; style-src 'unsafe-inline'\">"
-)
-
 
 def write_report(study: Path, output: Path | None = None) -> Path:
     """Write a study's page and return its path, which is by default the study's with .html."""
@@ -49,29 +42,24 @@ def write_report(study: Path, output: Path | None = None) -> Path:
         raise ValueError(f"{output} is the study's journal: name another file with -o")
     with one_blas_thread, np.errstate(all="ignore"):  # outputs may be NaN, infinite or huge
         page = _page(take_snapshot(shared), study.name)
-    write_atomically(output, page.encode(), durable=False)
+    write_atomically(output, page, durable=False)
     return output
 
 
-def _page(study: Snapshot, file_name: str) -> str:
+def _page(study: Snapshot, file_name: str) -> bytes:
     limits, state = Limits(study), study.state
     unit = limits.unit(study.goals.objective)
     title = Path(file_name).stem if study.name == "problem" else study.name
-    sections = {name: body for name, body in _sections(study, limits, unit).items() if body}
-    anchors = {name: name.lower().replace(" ", "-") for name in sections}
     written = time.strftime("%Y-%m-%d %H:%M %Z")
     facts = f"{state.algorithm:.30}, seed {state.seed}", f"cea-interop {__version__}", written
-    body = tag(
-        "main",
-        tag("h1", named(title)),
-        tag("p.note", named(file_name), (join(" · ", tag("span.figure", fact)) for fact in facts)),
-        _summary(study, unit),
-        tag("nav", (tag("a", name, href=f"#{anchors[name]}") for name in sections)),
-        (tag("section", tag("h2", name), sections[name], id=anchors[name]) for name in sections),
+    origin = named(file_name), (join(" · ", tag("span.figure", fact)) for fact in facts)
+    return document(
+        title,
+        [tag("p.note", origin), _summary(study, unit)],
+        _sections(study, limits, unit),
+        style=resource(__package__, "page.css"),
+        script=Html(),
     )
-    style = Html(resources.files(__package__).joinpath("page.css").read_text("utf-8"))
-    head = tag("head", _HEAD, tag("title", shortened(title)), tag("style", style))
-    return f"<!doctype html>\n{tag('html', head, tag('body', body), lang='en')}\n"
 
 
 def _sections(study: Snapshot, limits: Limits, unit: str) -> dict[str, Html | None]:

@@ -3,9 +3,10 @@
 import numpy as np
 
 from cea_interop.numerics.arrays import Floats
-from cea_interop.reports.charts import Chart, axis_title, kinds_of, legend
+from cea_interop.reports.charts import Chart, axis_title, legend
 from cea_interop.reports.markup import Html, counted, join, tag
 from cea_interop.reports.scales import Scale
+from cea_interop.reports.study.scatter import draw_results, kinds_of
 from cea_interop.reports.study.snapshot import Snapshot, State
 
 _MOST_DOTS = 2500
@@ -23,7 +24,7 @@ def progress_section(study: Snapshot, unit: str) -> Html:
     ran = np.flatnonzero(~results.failed)
     dots = np.random.default_rng(0).permutation(ran)[:_MOST_DOTS]
     chart = Chart(across, Scale.of_values(results.f[dots], study.best.f.tolist()))
-    chart.results(counts[dots], results.f[dots], results.states[dots])
+    draw_results(chart, counts[dots], results.f[dots], results.states[dots])
     chart.stairs(counts, sign * best)
     chart.dots((study.best.ids + 1.0).clip(0), study.best.f, "best")
     figures = [

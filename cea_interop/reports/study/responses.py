@@ -3,11 +3,12 @@
 import numpy as np
 
 from cea_interop.numerics.arrays import Floats, Ints
-from cea_interop.reports.charts import Chart, axis_title, kinds_of, legend
+from cea_interop.reports.charts import Chart, axis_title, legend
 from cea_interop.reports.markup import Html, counted, join, named, tag
 from cea_interop.reports.scales import Scale
 from cea_interop.reports.sensitivity.shadow_prices import ShadowPrices
 from cea_interop.reports.study.limits import Limits
+from cea_interop.reports.study.scatter import draw_results, kinds_of
 from cea_interop.reports.study.snapshot import ResultRows, Snapshot
 from cea_interop.space.variables import Categorical
 
@@ -50,7 +51,7 @@ def responses_section(study: Snapshot, limits: Limits, prices: ShadowPrices) -> 
         for at in varying[_strongest(classes, all_found[name])]:
             variable, x = space.names[at], rows.x[:, at]
             chart = Chart(Scale.of_variable(space.variables[at], x, study.options(at)), up)
-            chart.results(x[count:], values[count:], shown.states)
+            draw_results(chart, x[count:], values[count:], shown.states)
             for end in ends:
                 chart.level(end)
             chart.dots(x[:count], values[:count], "best")

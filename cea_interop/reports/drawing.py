@@ -44,15 +44,6 @@ def literal_label(text: str) -> str:
     return " " * wrapped.startswith("_") + wrapped
 
 
-def short_names(problems: Sequence[str]) -> list[str]:
-    """Problem names without the parts that all have in common: sbox/f3/i1/d20 becomes f3."""
-    parts = [name.split("/") for name in problems]
-    if len(parts) < 2 or len(set(map(len, parts))) > 1:
-        return [literal_label(name) for name in problems]
-    varying = [at for at, column in enumerate(zip(*parts, strict=True)) if len(set(column)) > 1]
-    return [literal_label("/".join(own[at] for at in varying)) for own in parts]
-
-
 def panels(
     count: int, width: float, height: float, most_columns: int = 4, **shared: Any
 ) -> tuple["Figure", list[Any]]:
