@@ -1,43 +1,40 @@
-"""SciPy's `milp`, without the line that its solver HiGHS sometimes prints."""
+"""SciPy's `milp`, made silent and safe to use before a fork."""
 
-import os
 import re
-import tempfile
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+import warnings
+from concurrent.futures import Future
 from typing import Any
 
-_STDOUT = 1
-_CHATTER = re.compile(rb"HighsMipSolverData::.*\n")
-_lock = threading.Lock()
+from cea_interop.numerics.c_stdout import filtered_c_stdout
+
+# HiGHS 1.12 prints this line with printf, whatever its options say.
+_DEBUG_LINE = re.compile(rb"HighsMipSolverData::.*\n")
 
 
-def milp(cost: Any, **problem: Any) -> Any:
+def milp(cost: Any, *, options: dict[str, Any], **problem: Any) -> Any:
+    """Return the result of `scipy.optimize.milp` for the same arguments.
+
+    HiGHS keeps a pool of worker threads for each thread that has called it. A forked process
+    inherits the pool without its threads, and waits for them for ever. So each solve runs in a new
+    thread and asks for no workers: it leaves no pool behind, and uses none that the caller has.
+    """
     from scipy import optimize
 
-    with _filtered_stdout():
-        return optimize.milp(cost, **problem)
+    result: Future[Any] = Future()
+    settings: Any = options | {"threads": 1}
 
+    def solve() -> None:
+        try:
+            with filtered_c_stdout(_DEBUG_LINE):
+                found = optimize.milp(cost, options=settings, **problem)
+            result.set_result(found)
+        except BaseException as error:
+            result.set_exception(error)
 
-@contextmanager
-def _filtered_stdout() -> Iterator[None]:
-    """No option stops that line, and it would spoil a table or JSON. Other threads lose nothing."""
-    with _lock, ExitStack() as stack:
-        try:
-            stack.callback(os.close, real := os.dup(_STDOUT))
-            held = stack.enter_context(tempfile.TemporaryFile())
-        except OSError:  # no standard output, or nowhere to hold it
-            held = None
-        if held is None:
-            yield
-            return
-        try:
-            os.dup2(held.fileno(), _STDOUT)
-            yield
-        finally:
-            os.dup2(real, _STDOUT)
-            held.seek(0)
-            others = _CHATTER.sub(b"", held.read())
-            while others:
-                others = others[os.write(_STDOUT, others) :]
+    # SciPy warns that it passes `threads` on to HiGHS. catch_warnings is not thread-safe.
+    warnings.filterwarnings("ignore", r"Unrecognized options detected: \{'threads'\}")
+    thread = threading.Thread(target=solve, name="HiGHS")
+    thread.start()
+    thread.join()
+    return result.result()

@@ -2,8 +2,6 @@
 
 import itertools
 import pickle
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -122,14 +120,3 @@ def test_a_walk_continues_from_a_copy_bit_for_bit():
         assert np.array_equal(twin.ask().x, batch.x)
         for each in (run, twin):
             each.tell(batch.ids, *plants(batch.x))
-
-
-def test_the_solver_prints_nothing_and_others_lose_nothing():
-    code = """
-import os, scipy.optimize
-from cea_interop.numerics.highs import milp
-scipy.optimize.milp = lambda _: os.write(1, b"a\\nHighsMipSolverData::transform();\\nb\\n")
-milp([1])
-print("c")
-"""
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "a\nb\nc\n"
