@@ -7,6 +7,7 @@ could inherit. The rollback journal keeps a study one file and works on network 
 import errno
 import os
 import sqlite3
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -19,6 +20,13 @@ from cea_interop.storage.study_tables import APPLICATION_ID, FORMAT_VERSION, Stu
 
 _SQLITE_MAGIC = b"SQLite format 3\0"
 _SECONDS_TO_WAIT = 600
+_SECONDS_BEFORE_LOCK_TEST = 1.0  # a network's lock service may be away for a moment
+_LOCK_FAILURES = (
+    sqlite3.SQLITE_IOERR_LOCK,
+    sqlite3.SQLITE_IOERR_RDLOCK,
+    sqlite3.SQLITE_IOERR_UNLOCK,
+    sqlite3.SQLITE_IOERR_CHECKRESERVEDLOCK,
+)
 
 # Closing any descriptor of a file drops all of this process's locks on it, so threads take turns.
 _thread_locks: dict[Path, threading.RLock] = {}
@@ -61,27 +69,54 @@ def transaction(
                     "BEGIN" if mode in ("read", "probe") else "BEGIN IMMEDIATE",
                     "PRAGMA schema_version",  # takes the lock for reading
                 ):
-                    _execute_when_free(connection, statement)
+                    _execute_when_free(connection, statement, path)
                 yield StudyTables(connection, path)
-                _execute_when_free(connection, "COMMIT")
+                _execute_when_free(connection, "COMMIT", path)
         except sqlite3.Error as error:
             raise _explained(error, path) from None
 
 
-def _execute_when_free(connection: sqlite3.Connection, statement: str) -> None:
+def _execute_when_free(connection: sqlite3.Connection, statement: str, path: Path) -> None:
     """Execute `statement`, and retry while another process has locked the study.
 
     SQLite's own busy handler ignores Ctrl-C, and backs off so far that a process can starve.
     """
-    deadline = time.monotonic() + _SECONDS_TO_WAIT
+    began = time.monotonic()
     while True:
         try:
             connection.execute(statement).fetchall()
         except sqlite3.OperationalError as error:
-            if _primary_code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+            waited = time.monotonic() - began
+            if _primary_code(error) != sqlite3.SQLITE_BUSY or waited > _SECONDS_TO_WAIT:
                 raise
+            # Only COMMIT waits while it holds a lock, which the test would drop.
+            if waited > _SECONDS_BEFORE_LOCK_TEST and statement != "COMMIT":
+                require_file_locks(path)
         else:
             return
+
+
+def require_file_locks(path: Path) -> None:
+    """Raise OSError if the file system of `path` has no locks, which SQLite reports as "busy".
+
+    This drops any lock that the process has on the file.
+    """
+    if sys.platform != "win32":
+        import fcntl
+
+        with path.open("rb") as file:
+            try:  # the first byte, which SQLite never locks
+                fcntl.lockf(file, fcntl.LOCK_SH | fcntl.LOCK_NB, 1)
+            except OSError as error:
+                if error.errno not in (errno.EACCES, errno.EAGAIN):
+                    raise _no_locks(path) from None
+
+
+def _no_locks(path: Path) -> OSError:
+    return OSError(
+        f"the file system of {path.parent} has no working file locks, which {path.name} needs: "
+        "put it on a local disk, or have the file system mounted with locking"
+    )
 
 
 def _primary_code(error: sqlite3.Error) -> int:
@@ -133,15 +168,21 @@ def _check_header(path: Path, *, may_be_new: bool) -> None:
 def _explained(error: sqlite3.Error, path: Path) -> Exception:
     """Translate an error of SQLite into one that tells the user the cause."""
     kept = "The study keeps all that it had recorded"
+    if getattr(error, "sqlite_errorcode", 0) in _LOCK_FAILURES:
+        return _no_locks(path)
     match _primary_code(error):
         case sqlite3.SQLITE_FULL:
             return OSError(errno.ENOSPC, f"the disk of {path} is full. {kept}")
         case sqlite3.SQLITE_IOERR:
-            return OSError(errno.EIO, f"{path} could not be written: is the disk full? {kept}")
+            cause = "is the disk full, or a quota used up?"
+            return OSError(errno.EIO, f"{path} could not be written: {cause} {kept}")
         case sqlite3.SQLITE_BUSY:
             return TimeoutError(f"another program has locked {path} for {_SECONDS_TO_WAIT} s")
         case sqlite3.SQLITE_READONLY | sqlite3.SQLITE_CANTOPEN | sqlite3.SQLITE_PERM:
-            return OSError(f"{path} and its folder must be writable, with room to spare: {error}")
+            return OSError(
+                f"{path} and its folder must be writable, on a disk that is not full and has "
+                f"room for new files: {error}"
+            )
         case sqlite3.SQLITE_TOOBIG:
             return ValueError(f"the algorithm's state is too large for {path}: use smaller batches")
     return ValueError(f"{path} is damaged: {error}")
