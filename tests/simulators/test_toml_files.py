@@ -44,3 +44,19 @@ def test_comments_may_be_in_any_encoding(tmp_path):
 def test_an_encoding_that_stays_open_is_refused(tmp_path, content, message):
     with pytest.raises(ValueError, match=f"{message}.*: save the file as UTF-8"):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize("line", ["KEY = 1", "[KEY]", "[[ KEY ]]", "a = {b = 1, KEY = 1}", "KEY"])
+@pytest.mark.parametrize("part", ["a", ' "a.b" ', "'a'"])
+def test_a_key_of_very_many_parts_is_refused(tmp_path, line, part):
+    (path := tmp_path / "s.toml").write_text(
+        "x = 1\n" + line.replace("KEY", ".".join([part] * 999))
+    )
+    with pytest.raises(ValueError, match="line 2 has a key of over 32 dotted parts"):
+        read_toml(path)
+
+
+def test_many_dots_in_a_value_are_no_key(tmp_path):
+    formula = "-".join(f"part.{at}" for at in range(99))
+    (path := tmp_path / "s.toml").write_text(f'a.b = ["{formula}", {", ".join(["1.5"] * 99)}]')
+    assert read_toml(path) == {"a": {"b": [formula, *[1.5] * 99]}}

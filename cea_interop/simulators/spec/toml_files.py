@@ -1,5 +1,6 @@
 """TOML as people write it, with hints at the usual mistakes."""
 
+import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,6 +10,10 @@ from cea_interop.storage.limits import LARGEST_SPEC
 from cea_interop.tables.code_pages import likeliest_code_pages
 from cea_interop.tables.encoding_score import GARBLED, encoding_score, non_ascii_words
 from cea_interop.tables.text_files import decode, read_limited, unicode_encoding
+
+_MOST_KEY_PARTS = 32  # tomllib's time grows with the square of their number
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_LONG_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}\.){{{_MOST_KEY_PARTS}}}", re.MULTILINE)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -21,6 +26,9 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _parsed(text: str, path: Path) -> dict[str, Any]:
+    if key := _LONG_KEY.search(text):
+        line = text.count("\n", 0, key.end()) + 1
+        raise ValueError(f"{path}: line {line} has a key of over {_MOST_KEY_PARTS} dotted parts")
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
