@@ -11,7 +11,7 @@ from cea_interop.space.variables import LARGEST_BOUND, Categorical, Variable
 from cea_interop.tables.categories import index_of
 from cea_interop.tables.columns import WantedColumns
 from cea_interop.tables.numbers import Cell, Mark, is_number
-from cea_interop.tables.result_tables import drop_pending, status_column
+from cea_interop.tables.statuses import apply_statuses, status_column
 from cea_interop.tables.table import Table, read_table
 from cea_interop.tables.units import is_unit
 
@@ -31,8 +31,8 @@ def read_earlier_results(
     words = [str(option) for listed in options.values() for option in listed]
     columns = WantedColumns(names, missing, [status_column(goals)], goals.units, words)
     table = read_table(content, source, columns)
-    drop_pending(table, goals)
     _drop_remarks(table, names)
+    apply_statuses(table, goals)
     numeric = [name for name in names if name not in options]
     x, outputs = np.empty((len(table), len(space))), np.empty((len(table), len(goals.outputs)))
     for at, (name, variable) in enumerate(variables.items()):

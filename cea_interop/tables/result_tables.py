@@ -5,33 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.goals.goals import ID, Goals, unused_name
+from cea_interop.goals.goals import ID, Goals
 from cea_interop.space.space import Space, decode_loosely
 from cea_interop.space.variables import Categorical, Variable
 from cea_interop.storage.study_tables import Candidates
 from cea_interop.tables.categories import index_of
-from cea_interop.tables.columns import WantedColumns, folded
+from cea_interop.tables.columns import WantedColumns
 from cea_interop.tables.numbers import Cell, Mark, could_show, is_number
-from cea_interop.tables.table import Table, read_table
+from cea_interop.tables.statuses import apply_statuses, status_column
+from cea_interop.tables.table import read_table
 
 _LARGEST_ID = 2**53
-
-
-def status_column(goals: Goals) -> str:
-    """The name of the column `status`, as `export` writes it."""
-    return unused_name("status", (*goals.variables, *goals.outputs))
-
-
-def drop_pending(table: Table, goals: Goals, *, all_empty: bool = False) -> None:
-    """Drop rows without outputs whose status says `pending`, or with `all_empty` any such row."""
-    statuses = table.column(status_column(goals))
-    table.keep(
-        [
-            outputs.count("") < len(outputs)
-            or not (all_empty or (status and folded(str(status)) == "pending"))
-            for status, outputs in zip(statuses, table.rows(goals.outputs), strict=True)
-        ]
-    )
 
 
 class ResultTable:
@@ -58,7 +42,7 @@ class ResultTable:
         for row in (row for row, is_result in enumerate(results) if not is_result):
             table.check_units(row)
         table.keep(results)
-        drop_pending(table, goals, all_empty=skip_empty)
+        apply_statuses(table, goals, skip_empty=skip_empty)
         values = np.column_stack([table.numbers(n, decimal, (*names, *others)) for n in names])
         ids, self.outputs = values[:, 0], values[:, 1:]
         if not (whole := (ids == np.round(ids)) & (np.abs(ids) <= _LARGEST_ID)).all():

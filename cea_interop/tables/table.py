@@ -20,6 +20,7 @@ from cea_interop.tables.delimited_rows import (
 from cea_interop.tables.json_rows import JSON_START, json_cell, json_objects
 from cea_interop.tables.numbers import Cell, Mark, NumberReader, means_no_value
 from cea_interop.tables.text_files import decode, unicode_encoding
+from cea_interop.tables.uncomputed import UNCOMPUTED, uncomputed_message
 from cea_interop.tables.units import is_unit
 from cea_interop.tables.workbooks import OLD_WORKBOOK_START, ZIP_START, sheets
 
@@ -63,6 +64,11 @@ class Table:
         self._places = array("q", itertools.compress(self._places, kept))
         for column in self._cells.values():
             column[:] = itertools.compress(column, kept)
+
+    def clear(self, row: int, names: Iterable[str]) -> None:
+        """Empty these cells of a row."""
+        for name in filter(self.has, names):
+            self._cells[name][row] = ""
 
     def rows(self, names: Sequence[str]) -> Iterator[tuple[Cell, ...]]:
         if not names:
@@ -161,7 +167,11 @@ def _from_workbook(content: bytes, source: str, columns: WantedColumns) -> Table
             raise ValueError(nearest[1])
     except ValueError as error:
         raise ValueError(f"{source}, {error}") from None
-    return next(iter(tables.values()))
+    table = next(iter(tables.values()))
+    for cell in itertools.chain.from_iterable(map(table.column, filter(table.has, columns.names))):
+        if isinstance(cell, str) and cell.startswith(UNCOMPUTED):
+            raise ValueError(f"{table.source}: {uncomputed_message(cell[1:])}")
+    return table
 
 
 def _from_rows(

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from cea_interop.tables.numbers import Cell
+from cea_interop.tables.uncomputed import with_uncomputed_marked
 
 ZIP_START, OLD_WORKBOOK_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _LARGEST_UNPACKED = 128 << 20
@@ -18,17 +19,13 @@ _ROW_OR_CELL = re.compile(
 )
 _SHARED_TEXT = re.compile(_TAG + rb"si[\s>/]")
 _USE_OF_TEXT = re.compile(rb"""\st=["']s["'][^<>]{0,200}>\s*+""" + _TAG + rb"v>(\d{1,9})")
-_NOT_COMPUTED = re.compile(
-    _TAG + rb"""c r="(\w+)"(?![^<>]*t="str")[^<>]*+>\s*+<f[^<>]*+>(?:[^<>]*+</f>)?\s*+"""
-    rb"(?:<v ?/>|<v></v>)?\s*+</c>"
-)
 
 
 def sheets(content: bytes) -> Iterator[tuple[str, Iterator[list[Cell]]]]:
     """The name and the rows, from the first, of each visible sheet."""
     if content.startswith(OLD_WORKBOOK_START):
         raise ValueError("it is an .xls workbook or has a password: save it as plain .xlsx or CSV")
-    _check_archive(content)
+    content = with_uncomputed_marked(_unpacked(content)) or content
     import python_calamine as calamine
 
     try:
@@ -62,8 +59,8 @@ def _cell(value: Any) -> Cell:
     return float(value) if type(value) in (int, float) else str(value).strip()
 
 
-def _check_archive(content: bytes) -> None:
-    """Refuse a workbook that is damaged or too large, or has a formula without a value.
+def _unpacked(content: bytes) -> dict[str, bytes]:
+    """The files in a workbook's archive, unless it is damaged or too large.
 
     The reader cannot be stopped once it runs out of memory, so the size is found first.
     """
@@ -73,21 +70,19 @@ def _check_archive(content: bytes) -> None:
             if not any(member.filename.lower().endswith("workbook.xml") for member in members):
                 raise ValueError("it is an archive, but no .xlsx workbook: save it as .xlsx or CSV")
             _check_size(size := sum(member.file_size for member in members))
-            parts = {member.filename.lower(): archive.read(member) for member in members}
+            parts = {member.filename: archive.read(member) for member in members}
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
         raise ValueError(f"the workbook is damaged: {error}") from None
-    shared = b"".join(part for name, part in parts.items() if name.endswith("sharedstrings.xml"))
+    shared = b"".join(
+        part for name, part in parts.items() if name.lower().endswith("sharedstrings.xml")
+    )
     starts = [*(text.start() for text in _SHARED_TEXT.finditer(shared)), len(shared)]
     for part in parts.values():
         if b"sheetData" in part:
             _check_area(part)
             uses = (int(use[1]) for use in _USE_OF_TEXT.finditer(part))
             _check_size(size + sum(starts[i + 1] - starts[i] for i in uses if i + 1 < len(starts)))
-            if formula := _NOT_COMPUTED.search(part):
-                raise ValueError(
-                    f"the formula in cell {formula[1].decode()} has never been computed: "
-                    "open the workbook in a spreadsheet program and save it"
-                )
+    return parts
 
 
 def _check_size(size: int) -> None:

@@ -92,3 +92,8 @@ def test_categories_that_a_spreadsheet_has_changed(cell, option):
 def test_categories_that_have_become_alike_are_refused(cell, options):
     with pytest.raises(ValueError, match="could be"):
         index_of(cell, options)
+
+
+def test_a_failed_row_is_imported_as_a_failure_at_its_point():
+    x, outputs = read("alloy,width,teeth,mass,stress,status\n#10,1,13,0,0,failed\n")
+    np.testing.assert_equal((x, outputs), ([[1, 1, 13, 1200]], [[math.nan, math.nan]]))

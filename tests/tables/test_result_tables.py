@@ -134,3 +134,27 @@ def test_any_text_is_read_or_refused(text):
         assert "r.csv, line" in str(error)
     else:
         assert rows[:2] == [[0, 1.5, 1000], [1, -0.25, 2]]
+
+
+@pytest.mark.parametrize(
+    "status", ["failed", "FAIL", "Error: no licence", "timed_out", "not converged", "mesh failed"]
+)
+@pytest.mark.parametrize("cells", ["0,0", "-999,1e30", "diverged,***", ","])
+def test_a_failed_status_counts_whatever_the_cells_hold(status, cells):
+    content = f"id,mass,Größe,Status\n0,1,2,ok\n1,{cells},{status}\n"
+    np.testing.assert_equal(read(content, skip_empty=True), [[0, 1, 2], [1, math.nan, math.nan]])
+
+
+def test_a_failed_row_that_lacks_a_value_keeps_its_others():
+    np.testing.assert_equal(read("id,mass,Größe,status\n0,5,NaN,failed\n"), [[0, 5, math.nan]])
+
+
+@pytest.mark.parametrize("status", ["kaputt", "no error", "137", "running"])
+def test_a_status_that_is_not_understood_is_reported(status):
+    with pytest.warns(UserWarning, match=f"line 3 has the status '{status}', and counts as a run"):
+        assert read(f"id,mass,Größe,status\n0,1,2,feasible\n1,0,0,{status}\n")[1] == [1, 0, 0]
+
+
+def test_an_output_that_is_named_status_is_an_output():
+    goals = Goals(["width"], "status", [], {})
+    assert read("id,status\n0,3\n", goals) == [[0, 3]]

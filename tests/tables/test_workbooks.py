@@ -98,3 +98,48 @@ def test_an_archive_that_unpacks_hugely_is_refused(monkeypatch):
         archive.writestr("xl/padding.xml", b" " * (1 << 20))
     with pytest.raises(ValueError, match="unpacks to more than the limit of 1 MiB"):
         read(file.getvalue())
+
+
+def edited(content, old, new):
+    with zipfile.ZipFile(io.BytesIO(content)) as source:
+        files = {name: source.read(name) for name in source.namelist()}
+    assert any(old in file for file in files.values())
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for name, file in files.items():
+            archive.writestr(name, file.replace(old, new))
+    return packed.getvalue()
+
+
+STORED_AS_ZERO = workbook([["id", "mass"], [0, 1], [1, "=B2/1000"]])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        STORED_AS_ZERO,
+        edited(STORED_AS_ZERO, b'fullCalcOnLoad="1"', b"fullCalcOnLoad='true'"),
+        edited(STORED_AS_ZERO, b"</f><v>0</v>", b"</f><v>0.0</v>"),
+        edited(STORED_AS_ZERO, b"</f><v>0</v>", b"</f>"),
+        edited(STORED_AS_ZERO, b"<f>B2/1000</f>", b'<f t="shared" si="0"/>'),
+        edited(STORED_AS_ZERO, b'<c r="B3">', b'<c s="0" t="n" r="B3">'),
+        workbook([["id", "mass"], [0, 1], ["=A2+1", 2]]),
+        workbook([["id", "mass", "status"], [0, 1, '=IF(B2>0,"failed","ok")']]),
+        workbook([["n", "id", "mass"]], lambda _, s: s.write_array_formula("A2:C2", "{=E1:G1}")),
+    ],
+    ids=["zero", "true", "0.0", "none", "shared", "attributes", "id", "status", "array"],
+)
+def test_a_formula_that_was_never_computed_is_no_zero(content):
+    with pytest.raises(ValueError, match=r"in cell [A-C][23](:C2)? has never been computed"):
+        read(content)
+
+
+def test_a_zero_that_a_spreadsheet_has_computed_is_read():
+    assert read(edited(STORED_AS_ZERO, b' fullCalcOnLoad="1"', b"")) == [[0, 1], [1, 0]]
+
+
+def test_formulas_outside_the_columns_that_are_read_need_no_value():
+    def add_summary(book, _):
+        book.add_worksheet("summary").write("A1", "=SUM(runs!B:B)")
+
+    content = workbook([["id", "mass", "double"], [0, 0, "=2*B2"]], add_summary)
+    assert read(content) == [[0, 0]]
