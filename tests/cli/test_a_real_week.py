@@ -122,7 +122,7 @@ def test_what_is_recorded_is_what_was_simulated_and_only_once(cli, algorithm, fo
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (("{{a}}", "{{2*a}}"), "would stay unfilled"),
+        (("{{a}}", "{{2 a}}"), "expected an operator"),
         (("{{a}}", "{{a:.0f}}", "a = [-2, 2]", "a = [0.1, 0.9]"), "too few digits"),
         (("{{a}}", "{{a:.1f}}", "a = [-2, 2]", "a = {ordinal = [0.25, 1]}"), "too few digits"),
     ],

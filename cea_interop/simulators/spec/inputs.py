@@ -4,55 +4,30 @@ import os
 import warnings
 from pathlib import Path
 
-import numpy as np
-
+from cea_interop.simulators.spec.formats import written_precisions
+from cea_interop.simulators.spec.placeholders import Placeholder, placeholders_of
 from cea_interop.simulators.spec.problem_spec import Spec
 from cea_interop.simulators.spec.simulator_spec import PARAMS_FILE, SimulatorSpec
-from cea_interop.simulators.spec.templates import DEFAULT_PRECISION, places, precision_of
-from cea_interop.space.axes import axis_of
 from cea_interop.space.printed_axis import Precision
-from cea_interop.space.variables import Categorical, Ordinal, Real, Variable
 
 _LARGEST_SCRIPT = 1 << 20
-_VALUES_TRIED = 1000
 
 
 def precisions(spec: Spec, simulator: SimulatorSpec) -> dict[int, Precision]:
-    """By column, the coarsest that each plain real is written with. The search keeps to it."""
-    found = dict.fromkeys(spec.space.names, DEFAULT_PRECISION)
+    """By column, the precision with which each plain real is written. The search keeps to it."""
     variables = dict(zip(spec.space.names, spec.space.variables, strict=True))
-    for name, form in (place for text in simulator.texts for place in places(text)):
-        if name in found and not isinstance(variables[name], Categorical):
-            both = found[name], precision_of(form)
-            decimals = min(
-                (item.decimals for item in both if item.decimals is not None), default=None
-            )
-            found[name] = Precision(min(item.digits for item in both), decimals)
-            if not _can_show(found[name], variables[name]):
-                raise ValueError(
-                    f"{spec.path}, [simulator]: {{{{{name}:{form}}}}} has too few digits for "
-                    f"{variables[name]}"
-                )
-    return {at: found[name] for at, (name, item) in enumerate(variables.items()) if _is_plain(item)}
+    found = written_precisions(_placeholders(spec, simulator), variables)
+    return {at: found[name] for at, name in enumerate(variables) if name in found}
 
 
-def _is_plain(variable: Variable) -> bool:
-    return isinstance(variable, Real) and not variable.step and variable.lower < variable.upper
-
-
-def _can_show(precision: Precision, variable: Variable) -> bool:
-    if _is_plain(variable):
-        lower, upper = precision.inwards(variable.lower, variable.upper)
-        return lower < upper
-    values = np.array(variable.values if isinstance(variable, Ordinal) else [variable.lower], float)
-    if not isinstance(variable, Ordinal) and (axis := axis_of(variable)) and axis.count < 2**50:
-        numbers = np.linspace(0, axis.count - 1, _VALUES_TRIED).round()
-        values = axis.to_values(axis.nth(numbers))
-    return not precision.coarse or np.allclose(precision.rounded(values), values, 1e-13, 0)
+def _placeholders(spec: Spec, simulator: SimulatorSpec) -> set[Placeholder]:
+    names = simulator.placeholders(0, dict.fromkeys(spec.space.names))
+    return {found for text in simulator.texts for found in placeholders_of(text, names)}
 
 
 def warn_of_unused_variables(spec: Spec, simulator: SimulatorSpec) -> None:
-    used = {name for text in simulator.texts for name, _ in places(text)}
+    """Warn of free variables that reach neither the simulator nor a formula of the goals."""
+    used = {name for found in _placeholders(spec, simulator) for name in found.formula.names}
     used.update(name for formula in spec.goals.formulas.values() for name in formula.names)
     varied = zip(spec.space.names, spec.space.lower < spec.space.upper, strict=True)
     unused = [name for name, varies in varied if varies and name not in used]

@@ -12,7 +12,8 @@ from cea_interop.common.checks import finite_number, unknown_name, whole_number
 from cea_interop.goals.goals import ID
 from cea_interop.simulators.spec.commands import Command, path_within, read_commands
 from cea_interop.simulators.spec.problem_spec import Spec, known_keys
-from cea_interop.simulators.spec.templates import Template, fill, refuse_unfilled
+from cea_interop.simulators.spec.templates import Template, fill
+from cea_interop.simulators.spec.text_checks import check_texts
 from cea_interop.storage.limits import LARGEST_TEMPLATE
 from cea_interop.tables.text_files import read_limited
 
@@ -50,8 +51,7 @@ class SimulatorSpec:
     @property
     def texts(self) -> list[str]:
         """Every text that may hold placeholders: arguments, environment values and templates."""
-        arguments = [argument for command in self.commands for argument in command.arguments]
-        return [*arguments, *self.env.values(), *(item.text for item in self.templates.values())]
+        return [text for _, text in _named_texts(self)]
 
     def placeholders(self, candidate: int, params: dict[str, Any]) -> dict[str, Any]:
         return {ID: candidate, "spec_dir": str(self.spec_dir), **params}
@@ -63,18 +63,15 @@ def read_simulator(spec: Spec, *, local: bool) -> SimulatorSpec:
         raise ValueError(f"{spec.path} needs a table [simulator] with the command to run")
     try:
         simulator = _simulator(spec, known_keys(spec.simulator, _KEYS, "key"))
+        variables = dict(zip(spec.space.names, spec.space.variables, strict=True))
+        last_id = whole_number(spec.settings.budget or 1, "budget") - 1
+        others = {name: [value] for name, value in simulator.placeholders(last_id, {}).items()}
+        others[ID].insert(0, 0)
+        check_texts(_named_texts(simulator), variables, others)
         row = np.where(
             np.isfinite(spec.space.lower), spec.space.lower, np.minimum(spec.space.upper, 0)
         )
         example = simulator.placeholders(0, spec.space.decode(row))
-        for name, template in simulator.templates.items():
-            try:
-                template.filled(example)
-            except ValueError as error:
-                raise ValueError(f"template {name}: {error}") from None
-        for text in simulator.texts:
-            fill(text, example)
-            refuse_unfilled(text, spec.space.names)
         for number, command in enumerate(simulator.commands):
             program = fill(command.arguments[0], example)
             placed = str(PurePath(program)) in {*simulator.templates, *simulator.files}
@@ -85,6 +82,17 @@ def read_simulator(spec: Spec, *, local: bool) -> SimulatorSpec:
     except (ValueError, OSError) as error:
         raise ValueError(f"{spec.path}, [simulator]: {error}") from None
     return simulator
+
+
+def _named_texts(simulator: SimulatorSpec) -> list[tuple[str, str]]:
+    texts = [("command", text) for command in simulator.commands for text in command.arguments]
+    texts += [(f"env {name}", text) for name, text in simulator.env.items()]
+    for name, template in simulator.templates.items():
+        try:
+            texts.append((f"template {name}", template.text))
+        except UnicodeError as error:
+            raise ValueError(f"template {name}: {error}") from None
+    return texts
 
 
 def _simulator(spec: Spec, table: dict[str, Any]) -> SimulatorSpec:
