@@ -24,6 +24,8 @@ _TINY = math.ulp(0.0)
 
 @dataclass(frozen=True, kw_only=True)
 class SresOptions(Options):
+    """The options of `isres`, named after the paper's symbols."""
+
     mu: int = 60
     lam: int = 400
     ranking: Literal["stochastic", "overpenalized", "penalized"] = "stochastic"

@@ -24,12 +24,27 @@ StrategyType = TypeVar("StrategyType", bound=type[Strategy])
 
 
 def algorithms() -> list[str]:
-    """The names of all algorithms."""
+    """List the algorithms.
+
+    Returns:
+        The names of the built-in algorithms, then of those registered in this process.
+    """
     return [*_BUILT_IN, *_registered]
 
 
 def register(strategy: StrategyType) -> StrategyType:
-    """A class decorator that offers your own `Strategy` under its `name`, in this process."""
+    """Offer your own `Strategy` under its `name`, in this process. Use it as a class decorator.
+
+    Args:
+        strategy: A subclass of `Strategy` with a `name`. It replaces any that was registered under
+            that name before.
+
+    Returns:
+        The class, unchanged.
+
+    Raises:
+        ValueError: It is no such class, or its name is that of a built-in algorithm.
+    """
     name = getattr(strategy, "name", None)
     if not (isinstance(strategy, type) and issubclass(strategy, Strategy) and name):
         raise ValueError(f"register takes a subclass of Strategy that has a name, got {strategy!r}")
@@ -40,6 +55,7 @@ def register(strategy: StrategyType) -> StrategyType:
 
 
 def find_strategy(name: str) -> type[Strategy]:
+    """The class of the algorithm `name`. Raises ValueError, with the valid names, if none is."""
     if name not in algorithms():
         raise unknown_name("algorithm", name, algorithms())
     if name in _registered:

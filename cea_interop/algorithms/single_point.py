@@ -1,4 +1,4 @@
-"""What stands in for any algorithm when every variable is fixed."""
+"""The strategies that replace any algorithm when every variable is fixed."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from cea_interop.numerics.arrays import Floats
 
 
 class SinglePoint(Strategy):
-    """Evaluates the point until that succeeds."""
+    """Evaluates the only point until that succeeds."""
 
     def propose(self) -> Floats:
         return np.empty((1, 0))
@@ -22,12 +22,15 @@ class SinglePoint(Strategy):
 
 
 class SinglePointOnce(ArchiveStrategy):
+    """Proposes the only point unless the archive has it."""
+
     def propose_more(self, count: int | None) -> Floats:
         return self.task.archive.claim(np.empty((1, 0)))
 
     def learn(self, x: Floats, values: Evaluations) -> None:
-        """There is nothing to choose."""
+        """Ignore the result, since there is no other point to choose."""
 
 
 def stand_in_for(kind: type[Strategy]) -> type[Strategy]:
+    """The single-point strategy that is driven in the same way as `kind`."""
     return SinglePointOnce if issubclass(kind, ArchiveStrategy) else SinglePoint

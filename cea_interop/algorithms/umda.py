@@ -22,6 +22,8 @@ from cea_interop.numerics.kernel import kernel
 
 @dataclass(frozen=True, kw_only=True)
 class UmdaOptions(Options):
+    """The options of `umda`."""
+
     population: int = 50
     selected: int | None = None
     elitist: bool = False
@@ -53,6 +55,8 @@ class UmdaOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class PbilOptions(UmdaOptions):
+    """The options of `pbil`: those of `umda`, and the learning rate's schedule (eq. 5)."""
+
     w: float = 1.0
     exponent: float = 2.0
 
@@ -115,7 +119,7 @@ class Umda(Strategy):
             self._fit()
 
     def _seed(self, x: Floats, values: Evaluations) -> None:
-        """Step 1. The best points so far are kept in case no round finds a feasible one."""
+        """Look for a feasible population (step 1), and keep the best points in case none comes."""
         if not self.met_feasible and values.feasible.any():
             self.x, self.values, self.met_feasible = x, values, True
         else:
@@ -153,7 +157,7 @@ class Umda(Strategy):
             self.best_so_far = x[row], values[row]
 
     def _fit(self) -> None:
-        """Step 2, and the floor and the stop that the paper's conclusions suggest."""
+        """Fit the model (step 2), with the floor and the stop from the paper's conclusions."""
         options, task = self.options, self.task
         if self.met_feasible:
             order = penalty_order(options.penalty, self.x, self.values, task.eq_tol, options.k)
@@ -171,7 +175,7 @@ class Umda(Strategy):
             self.stop_reason = "converged"
 
     def _shift_mean(self) -> None:
-        """UMDA samples around the mean itself."""
+        """Do nothing: only PBIL moves the mean towards the best point."""
 
     def population(self) -> Floats | None:
         return self.x

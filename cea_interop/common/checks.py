@@ -8,7 +8,7 @@ from typing import Any
 
 
 def whole_number(value: Any, name: str, minimum: int | None = 0) -> int:
-    """`value` as an int. Floats such as 1e5 are welcome."""
+    """`value` as an int, also from a float such as 1e5. Raises ValueError, citing `name`."""
     is_number = isinstance(value, Real) and not isinstance(value, bool)
     if not (is_number and math.isfinite(value) and value == int(value)):
         raise ValueError(f"{name} must be a whole number, got {value!r}")
@@ -18,6 +18,7 @@ def whole_number(value: Any, name: str, minimum: int | None = 0) -> int:
 
 
 def finite_number(value: Any, name: str, minimum: float = -math.inf) -> float:
+    """`value` as a finite float of at least `minimum`. Raises ValueError, citing `name`."""
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite number, got {value!r}")
     if value < minimum:
@@ -40,6 +41,7 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> ValueError:
 
 
 def refuse_unknown(kind: str, names: Iterable[object], known: Collection[str]) -> None:
+    """Raise `unknown_name` for the first of `names` that is not `known`."""
     for name in names:
         if name not in known:
             raise unknown_name(kind, name, known)

@@ -9,19 +9,20 @@ Lines = list[tuple[str, str]]
 
 
 def aligned(lines: Lines) -> str:
+    """Pairs of label and text as lines, with the texts in one column."""
     width = max(len(label) for label, _ in lines)
     return "\n".join(f"{label:<{width}}  {text}".rstrip() for label, text in lines)
 
 
 def indented(lines: Lines, most: int, rest_in: str) -> Lines:
-    """A long list is cut to `most` lines, and one that says where the rest is."""
+    """The lines indented. More than `most` are cut, with a line that points to `rest_in`."""
     if len(lines) > most + 1:
         lines = [*lines[:most], ("...", f"{len(lines) - most} more in {rest_in}")]
     return [(f"  {label}", text) for label, text in lines]
 
 
 def strict_json(value: Any) -> Any:
-    """Lists for arrays, None for NaN and infinity, and text for what JSON has no type for."""
+    """`value` as JSON can hold it: arrays as lists, NaN and ±inf as None, other types as text."""
     if isinstance(value, np.ndarray | list | tuple):
         return [strict_json(item) for item in value]
     if isinstance(value, dict):

@@ -8,7 +8,7 @@ _WORDS = {"true": True, "false": False, "null": None}  # "none" is a value of so
 
 
 def parse_options(pairs: list[str], form: str) -> dict[str, Any]:
-    """`form` shows a user how to write one."""
+    """The options by name. `form` shows how to write one, in the error for a malformed pair."""
     options: dict[str, Any] = {}
     for pair in pairs:
         key, equals, text = (part.strip() for part in pair.partition("="))

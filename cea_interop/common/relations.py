@@ -11,7 +11,14 @@ _TOLERANCE = re.compile(r"(.*)\+/?-\s*([-+.\deE_]+)\s*(%?)\s*", re.DOTALL)
 
 @dataclass(frozen=True)
 class Relation:
-    """Two sides that are equal, or two or three in rising order. `strict` has a flag per `<`."""
+    """A comparison, with the text of each side.
+
+    Attributes:
+        sides: Two that are equal, or two or three in rising order.
+        strict: For each inequality sign, whether it excludes equality. Empty for an equality.
+        turned: Whether the sides were written in falling order.
+        tolerance: The number after `+-`, which is `in_percent` of the right side or absolute.
+    """
 
     sides: tuple[str, ...]
     strict: tuple[bool, ...]

@@ -44,7 +44,7 @@ def correct_components(
     upper: Floats,
     stream: Stream,
 ) -> None:
-    """Table 1, for each offending component. `references` (N, n) lie in the box."""
+    """Correct each component outside by a `rule` of Table 1. `references` (N, n) are inside."""
     for i in rows:
         for j in range(len(lower)):
             y, a, b = trials[i, j], lower[j], upper[j]

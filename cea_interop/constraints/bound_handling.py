@@ -41,6 +41,7 @@ _COMPONENT_RULES = {
 
 
 def needs_best(method: BoundMethod) -> bool:
+    """Whether the correction refers to each trial's p-best."""
     return method == "adaptive" or method.endswith("_best")
 
 

@@ -42,7 +42,10 @@ class Mapping(PlainData):
         self.done = not len(points)
 
     def tell(self, evaluated: Floats, f: Floats, violation: Floats) -> None:
-        """`evaluated` is `points` after rounding. The paths go on unrounded, so as not to stick."""
+        """Keep the feasible points, and move the others one step on.
+
+        `evaluated` is `points` after rounding. The paths go on unrounded, lest they stall.
+        """
         self.step += 1
         # What is left of a straight path, over the steps that are left, is the δ of eq. 10.
         divisor = max(self.n_steps - self.step + 1, 1) if self.linear else 2  # eq. 12
@@ -75,7 +78,10 @@ def _keep_or_move(
     stochastic: bool,
     stream: Stream,
 ) -> tuple[Floats, Ints]:
-    """A row of `mapped_x` holds the centre until a feasible point takes its place."""
+    """Store feasible points in `mapped_x`, and return the others, moved, with their rows.
+
+    A row of `mapped_x` holds the centre until a feasible point takes its place.
+    """
     count = 0
     for value in violation:
         count += value != 0

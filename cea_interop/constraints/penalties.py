@@ -42,7 +42,7 @@ def penalty_order(
     else:
         multiple = np.ones(len(x))
     if k is None:
-        return np.lexsort(_keys(values.f, feasible, multiple))
+        return np.lexsort(_sort_keys(values.f, feasible, multiple))
     with np.errstate(over="ignore"):
         return np.lexsort((np.where(feasible, values.f, k * multiple), values.failed))
 
@@ -61,8 +61,8 @@ def _count_violated(g: Floats, h: Floats, eq_tol: float) -> Floats:
 
 
 @kernel
-def _keys(f: Floats, feasible: Bools, multiple: Floats) -> tuple[Floats, Floats]:
-    """For `lexsort`: the value within a class, and the class (feasible, infeasible, failed)."""
+def _sort_keys(f: Floats, feasible: Bools, multiple: Floats) -> tuple[Floats, Floats]:
+    """Each point's value in its class, and the class (feasible, infeasible, failed)."""
     within, classes = np.empty(len(f)), np.empty(len(f))
     for row in range(len(f)):
         within[row] = f[row] if feasible[row] else multiple[row]

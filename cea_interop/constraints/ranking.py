@@ -50,10 +50,11 @@ def _ranks(values: Floats, order: Ints) -> Ints:
 
 @kernel
 def _sweep(even: Ints, odd: Ints, sweeps: int, threshold: int, stream: Stream) -> int:
-    """Sweep over the keys at even and odd places. Stops at a sweep without a swap: its number.
+    """Run the bubble sort's sweeps on the keys, which are split into even and odd places.
 
-    Each sweep runs two places behind the one before it. So it meets the same keys as if it had
-    waited, while the comparisons of one step touch different pairs and fit vector instructions.
+    Returns the number of the first sweep without a swap, or `sweeps`. Each sweep runs two places
+    behind the one before it. So it meets the same keys as if it had waited, while the comparisons
+    of one step touch different pairs and fit vector instructions.
     """
     count = len(even) + len(odd)
     swaps = np.zeros(count, np.int64)  # by sweep, the first one last
@@ -80,7 +81,7 @@ def _sweep(even: Ints, odd: Ints, sweeps: int, threshold: int, stream: Stream) -
 def _compare(
     left: Ints, right: Ints, coins: NDArray[np.uint16], threshold: int, swaps: Ints
 ) -> None:
-    """Lines 4 to 13 for separate pairs, without branches, since the choices are coin tosses."""
+    """Compare and swap pairs (Fig. 2, lines 4 to 13). Branches would be mispredicted here."""
     for at in range(len(left)):
         one, other = left[at], right[at]
         # Against a feasible point, a tie in the penalty means that both are feasible: f decides.
@@ -113,7 +114,7 @@ def _pareto_levels(objectives: Floats) -> Floats:
 
 
 def pareto_penalty(excess: Floats, f: Floats | None = None) -> Floats:
-    """The levels of all points by eq. 6, or without `f` by eq. 7; then 0 for the feasible ones."""
+    """Each point's Pareto level by eq. 6, or without `f` by eq. 7, and 0 if it is feasible."""
     objectives = excess if f is None else np.column_stack((f, excess))
     levels, infeasible = np.zeros(len(excess)), excess.any(axis=1)
     if infeasible.any():

@@ -67,7 +67,7 @@ class Repair(PlainData):
         return start + step * (self.ends.take(rows, axis=0) - start)
 
     def accept(self, x: Floats, values: Evaluations) -> None:
-        """Every trial replaces its individual, so a line search goes on along what is left."""
+        """Replace each individual by its trial. A line search goes on from an infeasible one."""
         rows = np.concatenate((self.searching, self.crossing))
         self.x[rows], self.values[rows] = x, values
         self.searching = self.searching[values.violation[: len(self.searching)] > 0]

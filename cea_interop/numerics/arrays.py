@@ -13,14 +13,14 @@ _FLOAT = np.dtype(np.float64)
 
 
 def sum_of_squares(values: Floats) -> float:
-    """The quickest way to learn whether an array holds NaN, infinities or huge values."""
+    """The sum of all squares, which is the quickest test for NaN, infinities and huge values."""
     if values.size <= 10_000:  # BLAS would wake its threads for more
         return float(np.vdot(values, values))
     return float(np.einsum("i,i", values.ravel(), values.ravel()))
 
 
 def as_floats(value: Any, name: str) -> Floats:
-    """A fresh float array, so that the caller's is neither changed nor kept."""
+    """A float array that shares no memory with `value`. Raises ValueError, citing `name`."""
     if type(value) is np.ndarray and value.dtype is _FLOAT:
         return value.copy()
     try:

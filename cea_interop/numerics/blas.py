@@ -16,8 +16,8 @@ def _libraries() -> list[Any]:
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
-class _OneThread:
-    """The limit is the process's, so the last thread to leave lifts it."""
+class _SingleThreadLimit:
+    """A context with one BLAS thread. The limit is process-wide, so the last to leave lifts it."""
 
     def __init__(self) -> None:
         self._lock, self._users = threading.Lock(), 0
@@ -40,4 +40,4 @@ class _OneThread:
                     library.set_num_threads(count)
 
 
-one_blas_thread = _OneThread()
+one_blas_thread = _SingleThreadLimit()

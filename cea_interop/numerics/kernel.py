@@ -18,9 +18,10 @@ _interpreting = ContextVar("interpreting", default=False)
 
 
 class _LazyKernel:
-    """Numba checks only a kernel's own file for changes, though what it uses is compiled into it.
+    """A function that Numba compiles, or loads from its cache, on the first call.
 
-    So its name in the cache has a digest of all that.
+    Numba checks only a kernel's own file for changes, though the kernels and constants that it uses
+    are compiled into it. So its name in the cache carries a digest of all of them.
     """
 
     def __init__(self, function: Any) -> None:
@@ -51,18 +52,20 @@ class _LazyKernel:
         return _find, (self._function.__module__, self._function.__name__)
 
     @functools.cached_property
-    def _used(self) -> dict[str, Any]:
-        """The globals that it names."""
+    def _globals_used(self) -> dict[str, Any]:
+        """The globals that the function's code names."""
         names = self._function.__globals__
         return {name: names[name] for name in _names(self._function.__code__) if name in names}
 
     def _callees(self) -> dict[str, "_LazyKernel"]:
-        return {name: used for name, used in self._used.items() if isinstance(used, _LazyKernel)}
+        return {
+            name: used for name, used in self._globals_used.items() if isinstance(used, _LazyKernel)
+        }
 
     @functools.cached_property
     def _digest(self) -> bytes:
         digest = hashlib.blake2b(_source(self._function.__code__.co_filename), digest_size=6)
-        for used in self._used.values():
+        for used in self._globals_used.values():
             if isinstance(used, _LazyKernel):
                 digest.update(used._digest)
             elif isinstance(used, ModuleType):
@@ -78,14 +81,14 @@ class _LazyKernel:
             # Numba can only call its own dispatchers, so those stand in for the kernels used here.
             own = self._function
             callees = {name: callee._dispatcher() for name, callee in self._callees().items()}
-            twin = FunctionType(
+            renamed = FunctionType(
                 own.__code__, own.__globals__ | callees, None, own.__defaults__, own.__closure__
             )
-            twin.__qualname__ = f"{own.__name__}_{self._digest.hex()}"
+            renamed.__qualname__ = f"{own.__name__}_{self._digest.hex()}"
             try:
-                self._compiled = numba.njit(cache=self._cached, error_model="numpy")(twin)
+                self._compiled = numba.njit(cache=self._cached, error_model="numpy")(renamed)
             except RuntimeError:  # neither the package nor the user's cache is writable
-                self._compiled = numba.njit(error_model="numpy")(twin)
+                self._compiled = numba.njit(error_model="numpy")(renamed)
         return self._compiled
 
     def _cache_may_be_at_fault(self, error: Exception, arguments: tuple[Any, ...]) -> bool:
@@ -100,7 +103,7 @@ class _LazyKernel:
         return False
 
     def _give_up_cache(self) -> None:
-        """For this process. Its files go, so that the next one stores them afresh."""
+        """Compile without the cache from now on, and delete its files for the next process."""
         for callee in self._callees().values():
             callee._give_up_cache()
         if self._compiled is not None and (folder := self._compiled.stats.cache_path):
@@ -130,9 +133,10 @@ def _find(module: str, name: str) -> Any:
 
 @contextmanager
 def interpreted() -> Iterator[None]:
-    """Kernels that are not loaded yet run as Python: for one small step, that beats loading Numba.
+    """A context in which kernels that are not loaded yet run as plain Python.
 
-    Unlike compiled code, Python raises on division by zero and outside a function's domain.
+    For one small step that is quicker than loading Numba. Unlike compiled code, Python raises on
+    division by zero and outside a function's domain.
     """
     token = _interpreting.set(True)
     try:

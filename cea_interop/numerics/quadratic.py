@@ -4,7 +4,7 @@ import numpy as np
 
 from cea_interop.numerics.arrays import Floats
 
-_FAR = 1e30  # DAQP's infinity
+_INFINITY = 1e30  # as DAQP writes it
 _SOFT = 8  # DAQP's flag for a constraint that may be missed at a quadratic cost
 
 
@@ -34,8 +34,8 @@ def solve_qp(
         hessian / weight,
         gradient / weight,
         np.ascontiguousarray(rows),
-        np.minimum(high, _FAR),
-        np.maximum(low, -_FAR),
+        np.minimum(high, _INFINITY),
+        np.maximum(low, -_INFINITY),
         sense,
         dual_start=warm,
         primal_tol=tolerance,

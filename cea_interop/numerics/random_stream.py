@@ -17,6 +17,7 @@ _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 
 
 def new_stream(rng: np.random.Generator) -> Stream:
+    """The state of a new stream, seeded from `rng`."""
     return rng.bit_generator.random_raw(1)
 
 
@@ -29,19 +30,20 @@ def _mixed(bits: np.uint64) -> np.uint64:
 
 @kernel
 def random_bits(stream: Stream) -> np.uint64:
+    """The next 64 random bits."""
     stream[0] += _INCREMENT
     return _mixed(stream[0])
 
 
 @kernel
 def uniform(stream: Stream) -> float:
-    """In [0, 1)."""
+    """A uniform number in [0, 1)."""
     return uniform_ahead(skip(stream, 1), 0)
 
 
 @kernel
 def skip(stream: Stream, count: int) -> np.uint64:
-    """Set aside `count` draws, for `uniform_ahead`. They do not wait for each other."""
+    """Advance by `count` draws and return the state before, for use with `uniform_ahead`."""
     start: np.uint64 = stream[0]
     stream[0] = start + np.uint64(count) * _INCREMENT
     return start
@@ -49,18 +51,19 @@ def skip(stream: Stream, count: int) -> np.uint64:
 
 @kernel
 def uniform_ahead(start: np.uint64, draw: int) -> float:
+    """The uniform number that comes `draw` places after `start`. Such draws vectorise."""
     bits = _mixed(start + np.uint64(draw + 1) * _INCREMENT)
     return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
 
 
 @kernel
 def below(stream: Stream, count: int) -> int:
-    """In 0..count-1."""
+    """A uniform whole number from 0 to `count` - 1."""
     return int(uniform(stream) * count)
 
 
 @kernel
 def normal(stream: Stream) -> float:
-    """Standard normal, by Box and Muller."""
+    """A standard normal number, by the Box-Muller transform."""
     radius = math.sqrt(-2.0 * math.log(1.0 - uniform(stream)))
     return radius * math.cos(2.0 * math.pi * uniform(stream))

@@ -7,7 +7,7 @@ from cea_interop.space.variables import Integer
 
 
 def disc(points: Floats) -> Inequalities:
-    """The optimum (0, 2) is the only feasible point with y = 2."""
+    """The example's f and g. Its optimum (0, 2) is the only feasible point with y = 2."""
     x, y = points.T
     return 2 * (x - 1) ** 2 + (y - 3) ** 2, columns(x**2 + y**2 - 4)
 

@@ -18,7 +18,7 @@ Equalities = tuple[Floats, Floats | None, Floats]
 
 
 def columns(*values: Floats) -> Floats:
-    """One column per constraint."""
+    """Put arrays (n,) side by side, as one column per constraint."""
     return np.array(values).T
 
 
@@ -98,7 +98,7 @@ _G07 = np.array(
 
 
 def g07(x: Floats) -> Inequalities:
-    """One product stands for over a hundred array operations of the printed form."""
+    """g07 as one matrix product, which replaces over a hundred array operations."""
     terms = np.ones((len(x), 22))
     terms[:, :10], terms[:, 10:20], terms[:, 20] = x, x * x, x[:, 0] * x[:, 1]
     values = np.einsum("ij,kj->ik", terms, _G07)  # unlike BLAS, the same sums in any batch
@@ -106,7 +106,7 @@ def g07(x: Floats) -> Inequalities:
 
 
 def g08(x: Floats) -> Inequalities:
-    """Undefined where x1 is 0."""
+    """g08, which is undefined where x1 is 0."""
     x1, x2 = x.T
     with np.errstate(divide="ignore", invalid="ignore"):
         f = -(np.sin(2 * np.pi * x1) ** 3) * np.sin(2 * np.pi * x2) / (x1**3 * (x1 + x2))
@@ -144,7 +144,7 @@ def g11(x: Floats) -> Equalities:
 
 
 def g12(x: Floats) -> Inequalities:
-    """Feasible inside any of 729 spheres, so the nearest centre decides."""
+    """g12, which is feasible inside any of 729 spheres, so the nearest centre decides."""
     centre = np.clip(np.rint(x), 1, 9)
     f = (((x - 5) ** 2).sum(axis=1) - 100) / 100
     return f, columns(((x - centre) ** 2).sum(axis=1) - 0.0625)

@@ -27,6 +27,7 @@ class _Suite(Protocol):
 
 
 def suite_modules() -> dict[str, str]:
+    """The module of each suite by name. An entry point cannot replace a built-in suite."""
     from importlib.metadata import entry_points
 
     offered = {point.name: point.module for point in entry_points(group="cea_interop.problems")}
@@ -41,13 +42,34 @@ def _suite(name: str) -> _Suite:
 
 
 def problem_names(suite: str | None = None) -> list[str]:
-    """The names in one suite, or in all."""
+    """List the named test problems.
+
+    Args:
+        suite: A suite such as "g" or "cec2020", or None for all that are installed.
+
+    Returns:
+        Names such as "g/g07", as `get_problem` takes them.
+
+    Raises:
+        ValueError: There is no such suite.
+    """
     suites = list(suite_modules()) if suite is None else [suite]
     return [f"{name}/{problem}" for name in suites for problem in _suite(name).names()]
 
 
 def get_problem(name: str) -> Problem:
-    """The problem with a name such as "g/g07" or "cec2020/RC15"."""
+    """Load a named test problem.
+
+    Args:
+        name: Suite and problem, such as "g/g07" or "cec2020/RC15". `problem_names` lists them.
+
+    Returns:
+        A new `Problem`, with the suite's budget and best known value where it has them.
+
+    Raises:
+        ValueError: There is no such problem, or its data tables are damaged.
+        FileNotFoundError: It needs the CEC 2020 data tables, and they are not installed.
+    """
     suite, _, problem = str(name).partition("/")
     if suite not in _BUILT_IN and suite not in suite_modules():
         raise unknown_name("problem", name, problem_names())

@@ -11,7 +11,7 @@ _RADII = np.array([0.1, 0.8])
 
 
 def spheres(x: Floats) -> tuple[Floats, Floats]:
-    """A point inside either circle is feasible, and then both constraints take that one's value."""
+    """f and g. A point inside either circle is feasible, and both g take that circle's value."""
     g = ((x[:, None, :] - _CENTRES) ** 2).sum(axis=2) - _RADII**2
     nearest = g.min(axis=1, keepdims=True)
     return ((x - _ATTRACTOR) ** 2).sum(axis=1), np.where(nearest <= 0, nearest, g)

@@ -12,12 +12,15 @@ from cea_interop.space.space import SpaceLike
 
 
 def sickle(x: Floats) -> Inequalities:
-    """Eqs. 9 and 10. The printed g2 has x1 twice, which would admit values below the optimum."""
+    """The problem of eqs. 9 and 10.
+
+    The printed g2 has x1 twice, which would admit values below the optimum.
+    """
     return g06(x[:, ::-1])
 
 
 def sines(x: Floats) -> Inequalities:
-    """Eqs. 12 and 13, to be maximised."""
+    """The problem of eqs. 12 and 13, to be maximised."""
     f, g = g08(x[:, ::-1])
     return -f, g
 

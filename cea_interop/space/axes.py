@@ -1,4 +1,4 @@
-"""The coordinate by which a strategy moves a variable that is no plain real."""
+"""The axes: how a variable that is not a plain real maps to a strategy's coordinate."""
 
 import math
 from decimal import Decimal
@@ -21,10 +21,14 @@ _LOG_GRID = 2.0**-40  # logarithms are rounded to it, so that exp and log undo e
 
 
 class Axis:
-    """Whole numbers that stand for themselves.
+    """The axis of whole numbers that are their own coordinates, and the base of the other axes.
 
-    `first` and `last` are the extreme coordinates. An axis that `counts_steps` has its values at
-    the whole numbers. One that is `on_grid` but not `discrete` is searched as if it were smooth.
+    Attributes:
+        first, last: The least and the greatest coordinate.
+        count: The number of values.
+        counts_steps: Whether the values lie at whole coordinates.
+        on_grid: Whether coordinates are rounded to values that a user can tell apart.
+        discrete: Whether a search treats it as discrete, and not as smooth.
     """
 
     on_grid = discrete = counts_steps = True
@@ -35,14 +39,15 @@ class Axis:
         self.count = int(self.last - self.first) + 1
 
     def to_coordinates(self, values: Floats) -> Floats:
-        """Also for values that are off the grid or out of the bounds."""
+        """The coordinates of values, which may be off the grid or out of the bounds."""
         return values
 
     def to_values(self, coordinates: Floats) -> Floats:
-        """For snapped coordinates."""
+        """The values at snapped coordinates."""
         return coordinates
 
     def snap(self, coordinates: Floats) -> Floats:
+        """The nearest coordinates that have a value."""
         snapped: Floats = np.rint(coordinates.clip(self.first, self.last)) + 0.0  # no -0.0
         return snapped
 
@@ -51,12 +56,12 @@ class Axis:
         return self.first + numbers
 
     def spacing(self, coordinate: float) -> float:
-        """At least the distance to either neighbour."""
+        """A step that reaches the neighbouring value on either side of `coordinate`."""
         return 1.0
 
 
 class Levels(Axis):
-    """Listed numbers, by their index. Between and beyond them it is linear."""
+    """Listed numbers, with the index as coordinate. Other numbers are interpolated linearly."""
 
     def __init__(self, levels: Floats) -> None:
         super().__init__(0, len(levels) - 1)
@@ -105,6 +110,8 @@ def _log(values: Floats) -> Floats:
 
 
 class Logarithm(Axis):
+    """A positive real variable, with its logarithm as coordinate."""
+
     on_grid = discrete = counts_steps = False
     log = True
 
@@ -132,6 +139,8 @@ class Logarithm(Axis):
 
 
 class LogarithmOfSteps(Logarithm):
+    """A positive variable with steps, with its logarithm as coordinate."""
+
     on_grid = True
 
     def __init__(self, variable: Real | Integer) -> None:
@@ -154,7 +163,7 @@ class LogarithmOfSteps(Logarithm):
 
 
 def axis_of(variable: Variable) -> Axis | None:
-    """None for a plain real."""
+    """The variable's axis, or None for a plain real, which is its own coordinate."""
     if isinstance(variable, Categorical):
         return Axis(variable.lower, variable.upper)
     if isinstance(variable, Ordinal):

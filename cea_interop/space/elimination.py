@@ -13,7 +13,10 @@ _LEAST_PIVOT = 1e-9  # of a row's largest coefficient
 
 @dataclass(frozen=True)
 class Elimination:
-    """rows[:, columns] = offsets + rows @ slopes, which meets the `rules` with these numbers."""
+    """Variables solved from equalities: rows[:, columns] = offsets + rows @ slopes.
+
+    `rules` has the indices of the rules that then hold.
+    """
 
     rules: list[int]
     columns: list[int]
@@ -21,12 +24,17 @@ class Elimination:
     offsets: Floats
 
     def complete(self, rows: Floats) -> None:
+        """Compute the solved variables of `rows` from the others, in place."""
         if self.columns:  # einsum rounds a row alike in any batch, which BLAS does not promise
             rows[:, self.columns] = self.offsets + np.einsum("ij,jk->ik", rows, self.slopes)
 
 
 def eliminate(requirements: Requirements, on_grid: list[int]) -> Elimination:
-    """Gauss-Jordan elimination. Each pivot is the variable that can make up for most."""
+    """Solve the linear equalities by Gauss-Jordan elimination.
+
+    Each pivot is the plain real variable with the largest product of coefficient and range, so that
+    its bounds cut off the least.
+    """
     space = requirements.space
     eligible = np.array([isinstance(v, Real) and not v.log for v in space.variables])
     eligible[on_grid] = False

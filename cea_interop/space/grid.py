@@ -8,7 +8,7 @@ import numpy as np
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.space.axes import Axis
 from cea_interop.space.elimination import eliminate
-from cea_interop.space.printed_axis import Printed
+from cea_interop.space.printed_axis import PrintedAxis
 from cea_interop.space.requirements import Requirements
 from cea_interop.space.search_box import SearchBox
 from cea_interop.space.space import Space, axes_of
@@ -61,7 +61,7 @@ class Grid:
         self._printed = {}
         for at, precision in box.precisions.items():
             if isinstance(variable := space.variables[at], Real) and free[at] and not variable.step:
-                axes[at] = self._printed[at] = Printed(variable, axes.get(at), precision)
+                axes[at] = self._printed[at] = PrintedAxis(variable, axes.get(at), precision)
         on_grid = [at for at, axis in axes.items() if axis.on_grid]
         self.elimination = eliminate(requirements, on_grid) if requirements else None
         self._fixed_row = np.where(free, 0.0, space.lower)

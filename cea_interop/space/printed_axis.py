@@ -15,21 +15,23 @@ _UNCOUNTED = 2**62
 
 
 class Precision(NamedTuple):
-    """At most so many significant digits and, unless that is None, so many decimals."""
+    """How a number is printed: at most `digits` significant digits and `decimals` decimals."""
 
     digits: int
     decimals: int | None = None
 
     @property
     def coarse(self) -> bool:
+        """Whether a search notices the rounding."""
         return self.decimals is not None or self.digits < FINE_DIGITS
 
     def exponent(self, value: float) -> int:
-        """That of the last digit that is written."""
+        """The power of ten of the last digit that is printed of `value`."""
         by_digits = Decimal(repr(value)).adjusted() + 1 - self.digits if value else -400
         return by_digits if self.decimals is None else max(by_digits, -self.decimals)
 
     def rounded(self, values: Floats) -> Floats:
+        """The values as a simulator reads them back."""
         listed = values.ravel().tolist()
         if self.decimals is not None:
             listed = [round(value, self.decimals) for value in listed]
@@ -37,7 +39,7 @@ class Precision(NamedTuple):
         return np.reshape(shown, values.shape)
 
     def inwards(self, lower: float, upper: float) -> tuple[float, float]:
-        """The least and the greatest value that can be written."""
+        """The least and the greatest value within the bounds that is printed exactly."""
         lower, upper = max(lower, -LARGEST_BOUND), min(upper, LARGEST_BOUND)
         low, high = (
             float(Decimal(repr(end)).quantize(Decimal(1).scaleb(self.exponent(end)), way))
@@ -48,8 +50,11 @@ class Precision(NamedTuple):
         return low, high
 
 
-class Printed(Axis):
-    """It has the coordinate of the variable's own axis, `inner`, or else the value itself."""
+class PrintedAxis(Axis):
+    """The axis of a real variable whose values are rounded to a `Precision`.
+
+    Its coordinate is that of the variable's own axis, `inner`, or without one the value itself.
+    """
 
     discrete = counts_steps = False
 

@@ -110,20 +110,20 @@ def test_selection_follows_the_feasibility_rules():
 def test_the_memory_takes_weighted_means():
     memory = np.full((3, 2), 0.5)
     gains, scales, rates = np.array([[1, 0, 3], [0.2, 0.9, 0.6], [0.8, 0.1, 0.4]])
-    assert lshade.remember(memory, 0, gains, scales, rates, False)
-    assert lshade.remember(memory, 1, gains, scales, rates / 2, True)
-    assert not lshade.remember(memory, 2, 0 * gains, scales, rates, True)
+    assert lshade.update_memory(memory, 0, gains, scales, rates, False)
+    assert lshade.update_memory(memory, 1, gains, scales, rates / 2, True)
+    assert not lshade.update_memory(memory, 2, 0 * gains, scales, rates, True)
     # F: (0.04 + 3·0.36) / (0.2 + 3·0.6).
     # CR: (0.8 + 3·0.4) / 4, and by Lehmer (0.16 + 3·0.04) / (0.4 + 3·0.2).
     np.testing.assert_allclose(memory, [[0.56, 0.5], [0.56, 0.28], [0.5, 0.5]])
-    lshade.remember(memory, 0, gains, scales, rates / 4, False)
+    lshade.update_memory(memory, 0, gains, scales, rates / 4, False)
     assert memory[0, 1] == pytest.approx(0.125)
 
 
 def test_a_lehmer_entry_whose_successes_all_had_cr_0_stays_there(stream):
     memory, ones = np.full((1, 2), 0.5), np.ones(3)
-    lshade.remember(memory, 0, ones, ones, 0 * ones, True)
-    lshade.remember(memory, 0, ones, ones, ones, True)
+    lshade.update_memory(memory, 0, ones, ones, 0 * ones, True)
+    lshade.update_memory(memory, 0, ones, ones, ones, True)
     assert not lshade.draw_parameters(memory, 50, stream)[1].any()
 
 
@@ -140,14 +140,14 @@ def test_f_is_a_truncated_cauchy_and_cr_a_clipped_normal(stream):
 
 
 def test_the_archive_takes_beaten_targets_and_drops_random_rows(stream):
-    losers, gains, dropped = np.array([[1.0], [2], [3], [4]]), np.array([1, 0, 0.5, 1]), Counter()
+    replaced, gains, dropped = np.array([[1.0], [2], [3], [4]]), np.array([1, 0, 0.5, 1]), Counter()
     for _ in range(300):
         archive = np.zeros((5, 1))
-        assert lshade.archive_losers(archive, 0, 5, losers, gains, stream) == 3
+        assert lshade.update_archive(archive, 0, 5, replaced, gains, stream) == 3
         assert archive[:3, 0].tolist() == [1, 3, 4]
-        assert lshade.archive_losers(archive, 3, 2, losers, 0 * gains, stream) == 2
+        assert lshade.update_archive(archive, 3, 2, replaced, 0 * gains, stream) == 2
         dropped.update({1, 3, 4} - set(archive[:2, 0]))
-        assert lshade.archive_losers(archive, 2, 2, losers, 1.0 - (gains > 0), stream) == 2
+        assert lshade.update_archive(archive, 2, 2, replaced, 1.0 - (gains > 0), stream) == 2
         assert 2 in archive[:2]
     assert dropped.total() == 300 and min(dropped[value] for value in (1, 3, 4)) > 70
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cea_interop as cea
-from cea_interop.algorithms.edamv.histograms import adaptive_width_histogram, learn
+from cea_interop.algorithms.edamv.histograms import adaptive_width_histogram, update_probabilities
 
 
 @pytest.mark.parametrize(
@@ -30,7 +30,9 @@ def test_the_adaptive_width_histogram_is_eqs_2_to_5(values, edges, counts):
 def test_the_learning_based_histogram_is_eq_8():
     probability = np.array([0.25, 0.25, 0.25, 0.25, 0.5, 0.5])
     parents = np.array([[-1.0, 0.3, 7], [-1, 0.1, 7], [-1, 0.9, 7], [2, 0.2, 7]])
-    learn(probability, np.array([0, 4, 6]), parents, np.array([0, 2]), np.array([-1.0, 0, 6]), 0.2)
+    update_probabilities(
+        probability, np.array([0, 4, 6]), parents, np.array([0, 2]), np.array([-1.0, 0, 6]), 0.2
+    )
     np.testing.assert_allclose(probability, [0.35, 0.2, 0.2, 0.25, 0.4, 0.6])
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from cea_interop.algorithms.de import operators
-from cea_interop.algorithms.de.generations import SMALLEST_POPULATION, BoundOptions, Generations
+from cea_interop.algorithms.de.base import SMALLEST_POPULATION, BoundOptions, DeBase
 from cea_interop.constraints.bound_handling import needs_best
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.numerics.random_stream import new_stream
@@ -16,6 +16,8 @@ _CROSSOVERS = {"bin": operators.binomial_crossover, "exp": operators.exponential
 
 @dataclass(frozen=True, kw_only=True)
 class DeOptions(BoundOptions):
+    """The options of `de`. `scale` is the papers' F, and `crossover_rate` their CR."""
+
     population: int = 50
     scale: float = 0.5
     crossover: Literal["bin", "exp"] = "bin"
@@ -28,7 +30,7 @@ class DeOptions(BoundOptions):
         self.require("crossover_rate", 0 <= self.crossover_rate <= 1, "from 0 to 1")
 
 
-class DifferentialEvolution(Generations):
+class DifferentialEvolution(DeBase):
     """Classic differential evolution, rand/1 (Storn and Price, 1997)."""
 
     name = "de"

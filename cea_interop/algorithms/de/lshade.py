@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from cea_interop.algorithms.de.generations import SMALLEST_POPULATION, BoundOptions, Generations
+from cea_interop.algorithms.de.base import SMALLEST_POPULATION, BoundOptions, DeBase
 from cea_interop.algorithms.de.operators import binomial_crossover, pbest_mutants, pbest_ranks
 from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats, Ints
@@ -19,12 +19,14 @@ from cea_interop.numerics.random_stream import Stream, below, new_stream, normal
 
 _POPULATION_PER_VARIABLE = 18
 _SHADE_POPULATION = 100
-_SPREAD = 0.1
+_PARAMETER_SPREAD = 0.1
 TERMINAL = -1.0  # in the memory of CR: from now on this entry gives CR = 0
 
 
 @dataclass(frozen=True, kw_only=True)
 class LshadeOptions(BoundOptions):
+    """The options of `lshade`. `memory` is H, and `archive` is in units of the population."""
+
     population: int | None = None
     shrink: bool = True
     final_population: int = SMALLEST_POPULATION
@@ -46,7 +48,7 @@ class LshadeOptions(BoundOptions):
         self.require("p", self.p is None or 0 < self.p <= 1, "above 0 and at most 1")
 
 
-class Lshade(Generations):
+class Lshade(DeBase):
     """Self-adaptive differential evolution, L-SHADE or SHADE (Tanabe and Fukunaga, 2014)."""
 
     name = "lshade"
@@ -75,9 +77,9 @@ class Lshade(Generations):
         given = self.x, archive, self.memory, p, new_stream(self.rng)
         return trials, best, make_trials(*given, self.scales, self.rates, best, trials)
 
-    def adapt(self, gains: Floats, losers: Floats) -> None:
+    def adapt(self, gains: Floats, replaced: Floats) -> None:
         lehmer = self.options.rate_mean == "lehmer"
-        if remember(self.memory, self.next_entry, gains, self.scales, self.rates, lehmer):
+        if update_memory(self.memory, self.next_entry, gains, self.scales, self.rates, lehmer):
             self.next_entry = (self.next_entry + 1) % len(self.memory)
         size = self.planned_size()
         if size < len(self.x):
@@ -88,8 +90,8 @@ class Lshade(Generations):
                 self.violation[kept],
             )
         capacity = round(self.options.archive * len(self.x))
-        self.n_archived = archive_losers(
-            self.archive, self.n_archived, capacity, losers, gains, new_stream(self.rng)
+        self.n_archived = update_archive(
+            self.archive, self.n_archived, capacity, replaced, gains, new_stream(self.rng)
         )
 
     def statistics(self) -> dict[str, Any]:
@@ -109,7 +111,11 @@ def make_trials(
     best: Ints,
     trials: Floats,
 ) -> int:
-    """Fills the last four: `best` comes as the ranking. One call costs less than four do."""
+    """Draw F and CR, mutate and cross over, in one kernel since each call has a fixed cost.
+
+    Fills `scales`, `rates` and `trials`. `best` comes as the ranking and leaves as each trial's
+    p-best. Returns the number of mutated components.
+    """
     new_scales, new_rates = draw_parameters(memory, len(x), stream)
     pbest = best[pbest_ranks(len(x), p, stream)]
     mutants = pbest_mutants(x, pbest, archive, new_scales, stream)
@@ -128,15 +134,17 @@ def draw_parameters(memory: Floats, count: int, stream: Stream) -> tuple[Floats,
     for i in range(count):
         entry, scale = below(stream, len(memory)), 0.0
         while scale <= 0:
-            scale = memory[entry, 0] + _SPREAD * math.tan(math.pi * (uniform(stream) - 0.5))
+            scale = memory[entry, 0] + _PARAMETER_SPREAD * math.tan(
+                math.pi * (uniform(stream) - 0.5)
+            )
         scales[i] = min(scale, 1.0)
-        rate = min(max(memory[entry, 1] + _SPREAD * normal(stream), 0.0), 1.0)
+        rate = min(max(memory[entry, 1] + _PARAMETER_SPREAD * normal(stream), 0.0), 1.0)
         rates[i] = 0.0 if memory[entry, 1] == TERMINAL else rate
     return scales, rates
 
 
 @kernel
-def remember(
+def update_memory(
     memory: Floats, entry: int, gains: Floats, scales: Floats, rates: Floats, lehmer: bool
 ) -> bool:
     """Store the means of the successful F and CR, weighted by gain. False if there were none."""
@@ -160,10 +168,13 @@ def remember(
 
 
 @kernel
-def archive_losers(
-    archive: Floats, count: int, capacity: int, losers: Floats, gains: Floats, stream: Stream
+def update_archive(
+    archive: Floats, count: int, capacity: int, replaced: Floats, gains: Floats, stream: Stream
 ) -> int:
-    """Add the beaten targets to the first `count` rows; random rows make room. The new count."""
+    """Add the replaced targets to the archive's `count` rows, and return the new count.
+
+    Random rows are dropped to keep within `capacity`.
+    """
     while count > capacity:
         row, count = below(stream, count), count - 1
         for j in range(archive.shape[1]):
@@ -173,5 +184,5 @@ def archive_losers(
             row = count if count < capacity else below(stream, capacity)
             count = min(count + 1, capacity)
             for j in range(archive.shape[1]):
-                archive[row, j] = losers[i, j]
+                archive[row, j] = replaced[i, j]
     return count

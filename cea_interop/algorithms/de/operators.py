@@ -12,7 +12,7 @@ _LARGEST_P = 0.2
 
 
 @kernel
-def _other(stream: Stream, count: int, first: int, second: int, third: int) -> int:
+def _other_index(stream: Stream, count: int, first: int, second: int, third: int) -> int:
     """An index below `count` that is none of the three."""
     while True:
         index = below(stream, count)
@@ -25,9 +25,9 @@ def rand_mutants(x: Floats, scale: float, stream: Stream) -> Floats:
     """rand/1: x_r0 + F (x_r1 - x_r2), where the target and the three are all different."""
     mutants = np.empty_like(x)
     for i in range(len(x)):
-        r0 = _other(stream, len(x), i, i, i)
-        r1 = _other(stream, len(x), i, r0, r0)
-        r2 = _other(stream, len(x), i, r0, r1)
+        r0 = _other_index(stream, len(x), i, i, i)
+        r1 = _other_index(stream, len(x), i, r0, r0)
+        r2 = _other_index(stream, len(x), i, r0, r1)
         for j in range(x.shape[1]):
             mutants[i, j] = x[r0, j] + scale * (x[r1, j] - x[r2, j])
     return mutants
@@ -38,8 +38,8 @@ def pbest_mutants(x: Floats, best: Ints, archive: Floats, scales: Floats, stream
     """current-to-pbest/1: x_i + F_i (x_pbest - x_i + x_r1 - x_r2). r2 may be in the archive."""
     mutants = np.empty_like(x)
     for i in range(len(x)):
-        r1 = _other(stream, len(x), i, i, i)
-        r2 = _other(stream, len(x) + len(archive), i, r1, r1)
+        r1 = _other_index(stream, len(x), i, i, i)
+        r2 = _other_index(stream, len(x) + len(archive), i, r1, r1)
         scale, pbest = scales[i], best[i]
         for j in range(x.shape[1]):
             last = x[r2, j] if r2 < len(x) else archive[r2 - len(x), j]

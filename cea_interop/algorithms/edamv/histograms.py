@@ -45,7 +45,10 @@ def real_offspring(
     beta_max: float,
     stream: Stream,
 ) -> None:
-    """Algorithm 3, lines 1 to 12: fills `columns` of offspring (N, d). Eq. 15 mutates `sources`."""
+    """Fill the real `columns` of offspring (N, d) by Algorithm 3, lines 1 to 12.
+
+    A row is either sampled from the histograms or, by eq. 15, mutated from its row of `sources`.
+    """
     mutated, sampled = np.empty(len(parents), np.int64), np.empty(len(parents), np.int64)
     n_mutated = n_sampled = 0
     all_real = len(columns) == len(best)
@@ -79,10 +82,13 @@ def _differs(point: Floats, other: Floats) -> bool:
 
 
 @kernel
-def learn(
+def update_probabilities(
     probability: Floats, starts: Ints, parents: Floats, columns: Ints, first: Floats, gamma: float
 ) -> None:
-    """Eq. 8, in place. The cells of `columns[m]` are `probability[starts[m] : starts[m + 1]]`."""
+    """Update the discrete variables' histograms from the parents by eq. 8, in place.
+
+    The cells of `columns[m]` are `probability[starts[m] : starts[m + 1]]`.
+    """
     for cell in range(len(probability)):
         kept = (1 - gamma) * probability[cell]
         probability[cell] = kept if kept > 1e-300 else 0.0  # subnormal numbers are slow
@@ -100,7 +106,7 @@ def discrete_offspring(
     first: Floats,
     stream: Stream,
 ) -> None:
-    """Lines 13 to 16 of Algorithm 3: fills `columns` of offspring (N, d)."""
+    """Fill the discrete `columns` of offspring (N, d) by Algorithm 3, lines 13 to 16."""
     for m in range(len(columns)):
         cumulative, total = np.empty(starts[m + 1] - starts[m]), 0.0
         for cell in range(len(cumulative)):

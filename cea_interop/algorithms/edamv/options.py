@@ -26,13 +26,13 @@ _TUNED: dict[str, dict[str, Any]] = {
     "eda1": _EDA_I,
     "eda2": {**_EDA_I, "link_level": 0.01},
 }
-_OF_EPSILON = ("control_generations", "cp", "link_level")
-_OF_PENALTY = ("k_ineq", "k_eq")
+_EPSILON_OPTIONS = ("control_generations", "cp", "link_level")
+_PENALTY_OPTIONS = ("k_ineq", "k_eq")
 
 
 @dataclass(frozen=True, kw_only=True)
 class EdamvOptions(Options):
-    """None stands for the variant's tuned setting."""
+    """The options of `edamv`. One that is None takes the variant's tuned setting."""
 
     variant: Literal["edamv", "edamvn", "eda1", "eda2"] = "edamv"
     preset: Literal["paper", "table"] = "paper"
@@ -50,14 +50,14 @@ class EdamvOptions(Options):
     most_cells: int = 1000
 
     def __post_init__(self) -> None:
-        for name in _OF_EPSILON if self.variant == "edamvn" else _OF_PENALTY:
+        for name in _EPSILON_OPTIONS if self.variant == "edamvn" else _PENALTY_OPTIONS:
             unused = f"left out, since the variant {self.variant} does not use it"
             self.require(name, getattr(self, name) is None, unused)
         least = {"population": 2, "bins": 1, "most_cells": 0, "end_count": 0}
-        for name, bound in (least | dict.fromkeys(_OF_EPSILON, 0)).items():
+        for name, bound in (least | dict.fromkeys(_EPSILON_OPTIONS, 0)).items():
             value = getattr(self, name)
             self.require(name, value is None or value >= bound, f"at least {bound}")
-        for name in _OF_PENALTY:
+        for name in _PENALTY_OPTIONS:
             value = getattr(self, name)
             self.require(name, value is None or 0 < value <= 1e100, "above 0 and at most 1e100")
         self.require("mutation_rate", 0 <= (self.mutation_rate or 0) <= 1, "from 0 to 1")

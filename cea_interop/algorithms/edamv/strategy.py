@@ -5,7 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.algorithms.edamv.histograms import discrete_offspring, learn, real_offspring
+from cea_interop.algorithms.edamv.histograms import (
+    discrete_offspring,
+    real_offspring,
+    update_probabilities,
+)
 from cea_interop.algorithms.edamv.options import EdamvOptions
 from cea_interop.constraints.epsilon import epsilon_order, initial_level, level_at
 from cea_interop.constraints.penalties import weighted_violation
@@ -35,7 +39,7 @@ class Edamv(Strategy):
         # The population, best first once it is whole.
         self.x, self.f, self.violation = np.empty((0, domain.dimension)), np.empty(0), np.empty(0)
         self.best, self.best_rank = domain.first.copy(), (math.inf, math.inf)
-        self.by_table = options.preset == "table"
+        self.uses_table_preset = options.preset == "table"
         self.last_offspring: Floats | None = None  # what that preset mutates
         # Cells learn nothing about their neighbours, so long ordered ranges are modelled as real.
         in_cells = domain.categorical | (domain.discrete & (domain.width <= options.most_cells))
@@ -84,7 +88,7 @@ class Edamv(Strategy):
             order = epsilon_order(f, violation, self.level)
         survivors = order[: self.size]
         rows = np.concatenate((x, self.x))
-        if self.by_table:
+        if self.uses_table_preset:
             self.last_offspring = rows[: self.size].copy()
         self.x = rows.take(survivors, axis=0)
         self.f, self.violation = f[survivors], violation[survivors]
@@ -93,13 +97,15 @@ class Edamv(Strategy):
         if len(self.cell_columns) and self._learning:
             gamma = min(self.generation * self.size / self.task.budget, 1.0)  # eq. 9
             first = self.task.domain.first
-            learn(self.probability, self.cell_starts, self.x, self.cell_columns, first, gamma)
+            update_probabilities(
+                self.probability, self.cell_starts, self.x, self.cell_columns, first, gamma
+            )
 
     def _note_best(self) -> None:
-        """Line 3: the best member of any population so far, by violation and then f."""
+        """Keep the best member of any population so far, by violation and then f (line 3)."""
         row = _best_row(self.f, self.violation)
         rank = (float(self.violation[row]), float(self.f[row]))
-        if rank <= self.best_rank or self.by_table:  # for that preset, of this population
+        if rank <= self.best_rank or self.uses_table_preset:  # for that preset, of this population
             self.best, self.best_rank = self.x[row].copy(), rank
 
     def _violation(self, values: Evaluations) -> Floats:
@@ -108,8 +114,9 @@ class Edamv(Strategy):
         return weighted_violation(values.g, values.h, self.task.eq_tol, k_ineq, k_eq)
 
     def _lower_level(self, violation: Floats) -> None:
+        """Set ε for this generation by eq. 14."""
         if not self.generation:
-            share = 1 - _THETA + 1 / len(violation) if self.by_table else _THETA
+            share = 1 - _THETA + 1 / len(violation) if self.uses_table_preset else _THETA
             self.initial_level = self.level = initial_level(violation, share)
         controlled: float | None = self.options.control_generations
         if controlled is None:
@@ -120,7 +127,7 @@ class Edamv(Strategy):
 
     @property
     def _learning(self) -> bool:
-        """Line 2 of Algorithm 2. The level never rises, so the cells are uniform until it holds."""
+        """Whether the discrete model learns yet (Algorithm 2, line 2). Until then it is uniform."""
         link_level = self.options.setting("link_level")
         return self.generation > 1 and (link_level is None or self.level <= link_level)
 

@@ -93,7 +93,7 @@ def lloyd(x: Floats, centroids: Floats) -> tuple[Floats, Ints]:
 
 @kernel
 def _centroids(x: Floats, labels: Ints, k: int) -> Floats:
-    """Running means: that of equal points is exactly that point, and so is feasible."""
+    """The clusters' means. A running mean of equal points is exactly that feasible point."""
     means, sizes = np.zeros((k, x.shape[1])), np.zeros(k, np.int64)
     for i, cluster in enumerate(labels):
         sizes[cluster] += 1

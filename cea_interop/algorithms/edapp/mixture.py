@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cea_interop.algorithms.edapp.options import Settings
+from cea_interop.algorithms.edapp.options import EdappParameters
 from cea_interop.numerics.arrays import Floats, Ints
 
 _ROUNDING_ERROR = 2.0**-52
@@ -35,7 +35,12 @@ def covariance_root(deviations: Floats, divisor: int) -> Floats:
 
 
 def learn_mixture(
-    x: Floats, f: Floats, labels: Ints, centroids: Floats, centroid_f: Floats, settings: Settings
+    x: Floats,
+    f: Floats,
+    labels: Ints,
+    centroids: Floats,
+    centroid_f: Floats,
+    parameters: EdappParameters,
 ) -> list[Component]:
     """Lines 7 to 14 of Algorithm 3, for selected points x (m, d) that are sorted best first.
 
@@ -47,15 +52,15 @@ def learn_mixture(
         alone = len(members) == 1
         deviations = _deviations_of_pair(x, members[0]) if alone else x[members] - centroid
         variance = np.einsum("ij,ij->j", deviations, deviations) / (len(deviations) - 1)
-        if settings.covariance == "diagonal" or not np.count_nonzero(variance):
+        if parameters.covariance == "diagonal" or not np.count_nonzero(variance):
             # Copies of one point keep a rounding error's spread, from which outliers can regrow.
             root = np.maximum(np.sqrt(variance), _ROUNDING_ERROR * np.abs(centroid))
         else:  # the maximum likelihood estimate
             root = covariance_root(deviations, len(deviations))
         parents.append(Component(centroid, centroid_f[cluster], root))
         if not alone:
-            for row in _outlying_rows(deviations, variance, settings):
-                root = math.sqrt(settings.outlier_variance) * np.sqrt(np.abs(deviations[row]))
+            for row in _outlying_rows(deviations, variance, parameters):
+                root = math.sqrt(parameters.outlier_variance) * np.sqrt(np.abs(deviations[row]))
                 outliers.append(Component(x[members[row]], f[members[row]], root))
     return parents + outliers
 
@@ -68,12 +73,12 @@ def _deviations_of_pair(x: Floats, row: int) -> Floats:
     return np.outer((0.5, -0.5), offsets[distances.argmin()])
 
 
-def _outlying_rows(deviations: Floats, variance: Floats, settings: Settings) -> Ints:
-    """Eq. 8 on the best share α of a cluster, rounded up."""
-    tested = deviations[: math.ceil(settings.alpha * len(deviations) * (1 - 1e-12))]
+def _outlying_rows(deviations: Floats, variance: Floats, parameters: EdappParameters) -> Ints:
+    """The outliers by eq. 8 among the best share α of a cluster, rounded up."""
+    tested = deviations[: math.ceil(parameters.alpha * len(deviations) * (1 - 1e-12))]
     distances = np.sqrt(np.einsum("ij,ij->i", tested, tested))
-    rows: Ints = (distances > settings.lam * math.sqrt(variance.sum())).nonzero()[0]
-    return rows[: {"all": None, "best": 1, "none": 0}[settings.outliers]]
+    rows: Ints = (distances > parameters.lam * math.sqrt(variance.sum())).nonzero()[0]
+    return rows[: {"all": None, "best": 1, "none": 0}[parameters.outliers]]
 
 
 def sample_mixture(

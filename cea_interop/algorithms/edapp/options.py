@@ -9,7 +9,7 @@ from cea_interop.core.options import Options
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(PlainData):
+class EdappParameters(PlainData):
     """The value of every option in one run. The defaults are the paper's text (section VI-A)."""
 
     population: int
@@ -32,7 +32,7 @@ class Settings(PlainData):
 
 @dataclass(frozen=True, kw_only=True)
 class EdappOptions(Options):
-    """None stands for the preset's value."""
+    """The options of `edapp`. One that is None takes the value of the preset."""
 
     preset: Literal["paper", "g_suite", "cec2020"] = "paper"
     population: int | None = None
@@ -50,7 +50,7 @@ class EdappOptions(Options):
     tau: float | None = None
 
     def __post_init__(self) -> None:
-        chosen = self.settings(1)
+        chosen = self.parameters(1)
         self.require("population", chosen.population >= 2, "at least 2")
         self.require("gamma", 0 < chosen.gamma <= 1, "above 0 and at most 1")
         self.require("alpha", 0 < chosen.alpha <= 1, "above 0 and at most 1")
@@ -60,15 +60,16 @@ class EdappOptions(Options):
         self.require("restart_every", chosen.restart_every >= 2, "at least 2")
         self.require("tau", 0 <= chosen.tau < 1, "at least 0 and below 1")
 
-    def settings(self, dimension: int) -> Settings:
+    def parameters(self, dimension: int) -> EdappParameters:
+        """The preset's values for this dimension, overridden by the options that are given."""
         given = {name: value for name, value in vars(self).items() if value is not None}
         return replace(_preset(given.pop("preset"), dimension), **given)
 
 
-def _preset(name: str, dimension: int) -> Settings:
-    text = Settings(population=min(200, max(10 * dimension, 50)))  # eq. 16
+def _preset(name: str, dimension: int) -> EdappParameters:
+    paper = EdappParameters(population=min(200, max(10 * dimension, 50)))  # eq. 16
     programs = replace(
-        text,
+        paper,
         covariance="diagonal",
         outliers="best",
         outlier_variance=2.0,
@@ -76,7 +77,7 @@ def _preset(name: str, dimension: int) -> Settings:
         restart="none_feasible",
     )
     return {
-        "paper": text,
+        "paper": paper,
         "g_suite": replace(programs, population=max(100, 20 * dimension), gamma=0.8, alpha=0.1),
         "cec2020": replace(programs, alpha=0.2, mapping_steps=50),
     }[name]

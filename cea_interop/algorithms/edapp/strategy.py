@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from cea_interop.algorithms.edapp.cache import EvaluationCache
 from cea_interop.algorithms.edapp.clustering import Clustering
-from cea_interop.algorithms.edapp.memory import Memory
 from cea_interop.algorithms.edapp.mixture import learn_mixture, sample_mixture
 from cea_interop.algorithms.edapp.options import EdappOptions
 from cea_interop.algorithms.edapp.seeding import Seeding
@@ -32,26 +32,26 @@ class Edapp(Strategy):
     def __init__(self, task: Task, options: EdappOptions, rng: np.random.Generator) -> None:
         super().__init__(task, options, rng)
         domain = task.domain
-        self.settings = options.settings(domain.dimension)
-        self.memory = Memory(2 * self.settings.population)
-        # The memory can count the points of a space only while it has written none of them twice.
+        self.parameters = options.parameters(domain.dimension)
+        self.cache = EvaluationCache(2 * self.parameters.population)
+        # The cache can count the points of a space only while it has written none of them twice.
         size = math.prod(domain.width.tolist()) if domain.discrete.all() else math.inf
-        self.space_size = size if size <= self.memory.capacity // 2 else math.inf
+        self.space_size = size if size <= self.cache.capacity // 2 else math.inf
         self.x, self.f = np.empty((0, domain.dimension)), np.empty(0)  # feasible, best first
-        self.stage: Seeding | Clustering | Mapping = Seeding(domain, self.settings, rng)
+        self.stage: Seeding | Clustering | Mapping = Seeding(domain, self.parameters, rng)
         self.filling = False
         self.rounds = bool(domain.discrete.any())
         self.rounded = self.x  # the stage's points as they are evaluated
         self.generation = self.n_parents = self.n_outliers = 0
         self.n_new = self.n_idle = 0  # points evaluated in this generation; idle ones in a row
-        self.asked_for = "start"  # the phase of the last batch
+        self.last_phase = "start"  # the phase of the last batch
 
     def start(self, x: Floats, values: Evaluations) -> None:
-        best = values.order()[: self.memory.capacity]
+        best = values.order()[: self.cache.capacity]
         x, values = x[best], values[best]
-        self.memory.learn(x[::-1], values.f[::-1], values.violation[::-1])
+        self.cache.learn(x[::-1], values.f[::-1], values.violation[::-1])
         self._replace(x[values.feasible], values.f[values.feasible])
-        missing = self.settings.population - len(self.x)
+        missing = self.parameters.population - len(self.x)
         if not missing:
             self._select()
         elif len(self.x):  # too few: random points are mapped towards them
@@ -65,14 +65,14 @@ class Edapp(Strategy):
             self._seed_from(x, values.f, values.violation)
 
     def propose(self) -> Floats:
-        """Runs on through batches whose points are all known."""
-        if self.memory.n_entries >= self.space_size:
+        """The stage's points that are not cached. A stage that has none is advanced at once."""
+        if self.cache.n_entries >= self.space_size:
             self.stop_reason = "exhausted"
         while self.stop_reason is None:
             self.rounded = self._rounded(self.stage.points)
-            unknown = self.memory.look_up(self.rounded)
+            unknown = self.cache.look_up(self.rounded)
             if len(unknown):
-                self.asked_for = self._phase()
+                self.last_phase = self._phase()
                 return unknown
             self._advance()
         return self.x[:0]
@@ -80,19 +80,19 @@ class Edapp(Strategy):
     def update(self, x: Floats, values: Evaluations) -> None:
         if len(x):
             self.n_new += len(x)
-            self.memory.store(values.f, values.violation)
+            self.cache.store(values.f, values.violation)
             self._advance()
 
     def _rounded(self, points: Floats) -> Floats:
-        """Every stage keeps its points inside the box, so real variables need no more work."""
+        """The points as they are evaluated. Each stage keeps real variables inside the box."""
         return self.task.domain.snap(points) if self.rounds else points
 
     def _advance(self) -> None:
         stage = self.stage
-        stage.tell(self.rounded, *self.memory.recall())
+        stage.tell(self.rounded, *self.cache.recall())
         if not stage.done:
             if isinstance(stage, Seeding):
-                self._watch_seeding(stage)
+                self._check_seeding_stall(stage)
         elif isinstance(stage, Seeding):  # lines 2 and 3
             self._replace(stage.x, stage.f)
             self._count_idle(False)
@@ -105,27 +105,32 @@ class Edapp(Strategy):
             self._end_generation(stage)
 
     def _select(self) -> None:
-        """Line 5, and the start of line 6."""
-        count = self.settings.n_selected()
+        """Select the best points and begin to cluster them (lines 5 and 6)."""
+        count = self.parameters.n_selected()
         self.stage = Clustering(self.x[:count].copy(), self.f[:count].copy(), self.rng)
 
     def _sample(self, clusters: Clustering) -> None:
-        """The rest of line 6, lines 7 and 8, and the start of line 9."""
-        settings = self.settings
+        """Fit the mixture, sample it and begin to map the samples (lines 6 to 9)."""
+        parameters = self.parameters
         components = learn_mixture(
-            clusters.x, clusters.f, clusters.labels, clusters.points, clusters.centroid_f, settings
+            clusters.x,
+            clusters.f,
+            clusters.labels,
+            clusters.points,
+            clusters.centroid_f,
+            parameters,
         )
         self.n_parents = len(clusters.points)
         self.n_outliers = len(components) - self.n_parents
-        points, centres, centre_f = sample_mixture(components, settings.population, self.rng)
+        points, centres, centre_f = sample_mixture(components, parameters.population, self.rng)
         np.maximum(points, self.task.domain.first, out=points)  # eq. 5
         np.minimum(points, self.task.domain.last, out=points)  # eq. 6
         self.stage = Mapping(
-            points, centres, centre_f, settings.mapping, settings.mapping_steps, self.rng
+            points, centres, centre_f, parameters.mapping, parameters.mapping_steps, self.rng
         )
 
     def _end_generation(self, mapped: Mapping) -> None:
-        few_new = self.n_new < _IDLE_SHARE * self.settings.population
+        few_new = self.n_new < _IDLE_SHARE * self.parameters.population
         self._count_idle(few_new and mapped.f.min() >= self.f[-1])
         self._replace(self._rounded(mapped.x), mapped.f)  # centres are not rounded yet
         self.generation += 1
@@ -136,23 +141,24 @@ class Edapp(Strategy):
     def _replace(self, x: Floats, f: Floats) -> None:
         """Line 11: the best of old and new points survive. Ties go to the old."""
         f = np.concatenate((self.f, f))
-        best = f.argsort(kind="stable")[: self.settings.population]
+        best = f.argsort(kind="stable")[: self.parameters.population]
         self.x, self.f = np.concatenate((self.x, x)).take(best, axis=0), f[best]
 
     def _end_filling(self, mapped: Mapping) -> None:
+        """Add the random points that were mapped towards too few feasible start points."""
         self.filling = False
         self._replace(np.delete(mapped.x, mapped.outside, 0), np.delete(mapped.f, mapped.outside))
-        if len(np.unique(self.x, axis=0)) >= self.settings.n_selected():
+        if len(np.unique(self.x, axis=0)) >= self.parameters.n_selected():
             self._select()
         else:  # the start points are isolated, or in a sharp corner of the feasible region
             self._seed_from(self.x, self.f, np.zeros(len(self.x)))
 
     def _seed_from(self, x: Floats, f: Floats, violation: Floats) -> None:
-        self.stage = seeding = Seeding(self.task.domain, self.settings, self.rng)
+        self.stage = seeding = Seeding(self.task.domain, self.parameters, self.rng)
         seeding.admit(x, f, violation)
         seeding.top_up()
 
-    def _watch_seeding(self, seeding: Seeding) -> None:
+    def _check_seeding_stall(self, seeding: Seeding) -> None:
         self._count_idle(not self.n_new)
         if self.n_idle >= _MOST_IDLE_SEEDINGS:
             self.stop_reason = "stalled"
@@ -172,7 +178,7 @@ class Edapp(Strategy):
 
     def statistics(self) -> dict[str, Any]:
         return {
-            "phase": self.asked_for,
+            "phase": self.last_phase,
             "generation": self.generation,
             "parents": self.n_parents,
             "outliers": self.n_outliers,

@@ -1,4 +1,8 @@
-"""The 57 problems of the CEC 2020 competition on real-world constrained optimisation."""
+"""The 57 problems of the CEC 2020 competition on real-world constrained optimisation.
+
+A remark that begins with "Oddity" marks where the competition's definition departs from its source
+or from the physics. The definition is kept, so that results compare with the published ones.
+"""
 
 from collections.abc import Callable
 

@@ -94,7 +94,7 @@ def _add_wakes(
 
 @kernel
 def _layout(polynomials: Floats, x: Floats) -> tuple[Floats, Floats]:
-    """x: the two coordinates of each turbine in turn."""
+    """Fill f and g for rows x that hold the two coordinates of each turbine in turn."""
     f = np.empty(len(x))
     g = np.empty((len(x), _SPACED_PAIRS))
     dx, dy, margin = np.empty(_PAIRS), np.empty(_PAIRS), np.empty(_PAIRS)

@@ -22,9 +22,9 @@ CLUSTER = np.array([[6.0, 3], [-1, 2], [1, 0], [2, 0], [2, 0]])
 def learn(x, labels=None, **options):
     labels = np.zeros(len(x), int) if labels is None else np.array(labels)
     centroids = np.array([x[labels == k].mean(axis=0) for k in range(labels.max() + 1)])
-    settings = EdappOptions.parse(options).settings(x.shape[1])
+    parameters = EdappOptions.parse(options).parameters(x.shape[1])
     f = np.arange(len(x), dtype=float)
-    return learn_mixture(x, f, labels, centroids, np.full(len(centroids), 9.0), settings)
+    return learn_mixture(x, f, labels, centroids, np.full(len(centroids), 9.0), parameters)
 
 
 def covariance(component):

@@ -164,7 +164,7 @@ def test_extreme_options_run(options):
 
 def test_presets_hold_the_published_values_and_yield_to_options():
     def values(dimension, **options):
-        chosen = EdappOptions.parse(options).settings(dimension)
+        chosen = EdappOptions.parse(options).parameters(dimension)
         return chosen.population, chosen.gamma, chosen.alpha, chosen.mapping_steps
 
     assert [values(dimension)[0] for dimension in (2, 13, 30)] == [50, 130, 200]  # eq. 16

@@ -10,8 +10,8 @@ from cea_interop.space.domain import Domain
 
 
 def new_seeding(**options):
-    settings = EdappOptions.parse(options).settings(2)
-    return Seeding(Domain(cea.Space([(-100, 100)] * 2)), settings, np.random.default_rng(0))
+    parameters = EdappOptions.parse(options).parameters(2)
+    return Seeding(Domain(cea.Space([(-100, 100)] * 2)), parameters, np.random.default_rng(0))
 
 
 def tell(seeding, violation, x=None):

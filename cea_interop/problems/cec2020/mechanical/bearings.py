@@ -18,7 +18,7 @@ from cea_interop.space.variables import Integer
 
 
 def _thrust_bearing(x: Floats) -> Values:
-    """Oddity: the three offsets of 1e-5 are part of the definition, and move the optimum."""
+    """RC25. Oddity: three offsets of 1e-5 are part of the definition, and move the optimum."""
     radius, recess, viscosity, flow = x.T
     oil_density, specific_heat, gravity = 0.0307, 0.5, 386.4
     angular_speed = 2 * math.pi * 750 / 60

@@ -43,7 +43,7 @@ def _disc_clutch_brake(x: Floats) -> Values:
 
 @kernel
 def _step_cone_pulley(x: Floats, f: Floats, g: Floats, h: Floats) -> None:
-    """Four step diameters and the belt's width, all in mm."""
+    """RC23. The variables are four step diameters and the belt's width, all in mm."""
     input_speed, centre_distance, friction, density = 350.0, 3.0, 0.35, 7200.0
     belt_strength = 1.75e6 * 8e-3  # allowed stress times thickness
     least_power = 0.75 * 745.6998

@@ -58,7 +58,7 @@ _MODULES = np.array([1.75, 2.0, 2.25, 2.5, 2.75, 3.0])
 
 @kernel
 def _planetary_train(x: Floats, f: Floats, g: Floats, h: Floats) -> None:
-    """Lengths are in teeth, that is, in half modules, until multiplied by a module."""
+    """RC22. Lengths are in teeth, that is, in half modules, until multiplied by a module."""
     clearance = 2.5  # two addenda and a gap of 0.5
     for i in range(len(x)):
         sun1, planet2, planet3, sun4, planet5, ring = x[i, :6]
@@ -115,7 +115,7 @@ def _contact_path(teeth: float) -> float:
 
 @kernel
 def _four_stage_gearbox(x: Floats, f: Floats, g: Floats, h: Floats) -> None:
-    """Constraints come in groups of four, one per stage, and then two on the output speed."""
+    """RC26. Constraints come in groups of four, one per stage, then two on the output speed."""
     for i in range(len(x)):
         input_x = stock_size(_SHAFT_POSITIONS, x[i, 12])
         input_y = stock_size(_SHAFT_POSITIONS, x[i, 17])

@@ -79,9 +79,10 @@ def _displace(density: Floats, band: Floats, displacement: Floats) -> None:
 
 @kernel
 def _plate(x: Floats, f: Floats, g: Floats, h: Floats) -> None:
-    """Oddity: the constraints are the filtered sensitivities, which are never positive.
+    """Fill f and g for RC33.
 
-    Nothing limits the volume, so the solid plate is the optimum.
+    Oddity: the constraints are the filtered sensitivities, which are never positive. Nothing limits
+    the volume, so the solid plate is the optimum.
     """
     band = np.empty((_DOFS, _BAND))
     displacement = np.empty(_DOFS + 2)  # The clamped unknowns, -2 and -1, read the spare zeros.

@@ -19,10 +19,12 @@ SMALLEST_POPULATION = 4  # a target and three others
 
 @dataclass(frozen=True, kw_only=True)
 class BoundOptions(Options):
+    """The option that every form has: how a trial that leaves the box is corrected."""
+
     bounds: BoundMethod = "halfway"
 
 
-class Generations(Strategy):
+class DeBase(Strategy):
     """Fills the population with random points, then makes, corrects and selects trials.
 
     The population is not rounded, so discrete variables keep their differences.
@@ -47,8 +49,8 @@ class Generations(Strategy):
     def vary(self) -> tuple[Floats, Ints, int]:
         """Trials (N, n), each one's p-best (N,) if needed, and the count of mutated components."""
 
-    def adapt(self, gains: Floats, losers: Floats) -> None:
-        """After selection. Where `gains` (N,) is positive, `losers` (N, n) has the old target."""
+    def adapt(self, gains: Floats, replaced: Floats) -> None:
+        """Adapt after selection. Where `gains` (N,) > 0, `replaced` (N, n) has the old target."""
 
     def start(self, x: Floats, values: Evaluations) -> None:
         best = values.order()[: self.planned_size()]

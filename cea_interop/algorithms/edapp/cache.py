@@ -10,12 +10,12 @@ from cea_interop.numerics.kernel import kernel
 _LEAST_CAPACITY = 2**15
 
 
-class Memory(PlainData):
-    """A ring of entries, found by a 64-bit fingerprint of the point. Its size ignores d.
+class EvaluationCache(PlainData):
+    """A ring buffer of values, keyed by a 64-bit hash of the point, whatever its length.
 
     Entries are numbered as they come, and those of one hash bucket are chained from new to old. So
-    forgetting takes no work: a chain ends at the first number that the ring has overwritten. An
-    entry that is found in the older half is written again, which keeps points in use for good.
+    eviction takes no work: a chain ends at the first number that the ring has overwritten. An entry
+    that is found in the older half is written again, which keeps points that are in use.
     """
 
     def __init__(self, largest_batch: int) -> None:
@@ -42,10 +42,11 @@ class Memory(PlainData):
         return unknown
 
     def store(self, f: Floats, violation: Floats) -> None:
+        """Record the values of the points that the last `look_up` returned."""
         self.f[self.new_slots], self.violation[self.new_slots] = f, violation
 
     def learn(self, points: Floats, f: Floats, violation: Floats) -> None:
-        """Take in any number of evaluated points. The last ones are remembered longest."""
+        """Record any number of evaluated points. The last ones are kept longest."""
         for start in range(0, len(points), self.capacity // 4):
             rows = slice(start, start + self.capacity // 4)
             self.look_up(np.ascontiguousarray(points[rows]))
