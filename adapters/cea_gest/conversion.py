@@ -10,6 +10,7 @@ import numpy as np
 from gest_api import vocs as gest
 
 import cea_interop as cea
+from _cea_adapters.booleans import BooleanCheck, has_booleans
 from _cea_adapters.point_source import Row
 
 
@@ -45,6 +46,7 @@ class VocsProblem:
         self.maximize = isinstance(sense, gest.MaximizeObjective)
         self.space = cea.Space({name: _variable(name, v) for name, v in vocs.variables.items()})
         self.constants = {name: constant.value for name, constant in vocs.constants.items()}
+        self._booleans = BooleanCheck()
         self.limits = [
             limit
             for name, constraint in vocs.constraints.items()
@@ -55,8 +57,23 @@ class VocsProblem:
     def values(self, result: Mapping[str, Any]) -> tuple[float, Row]:
         """The f and g of a result. One that failed needs no constraint values."""
         f = math.nan if _marked_as_failed(result) else _number(result, self.objective)
+        for name in (limit.output for limit in self.limits):
+            if has_booleans(result.get(name)):
+                self._booleans.warn(name, self._meaning_of_booleans(name))
         lacking = math.isnan(f) and any(limit.output not in result for limit in self.limits)
         return f, np.array([math.nan if lacking else limit.g(result) for limit in self.limits])
+
+    def _meaning_of_booleans(self, name: str) -> str:
+        limits = [limit for limit in self.limits if limit.output == name]
+        true, false = (
+            "met" if all(limit.g({name: value}) <= 0 for limit in limits) else "BROKEN"
+            for value in (1, 0)
+        )
+        return (
+            f"Under its limit in the VOCS, True counts as 1, which is {true}, and False as 0, "
+            f"which is {false}. For a >= b, give a - b and GREATER_THAN 0: the amount also guides "
+            "the search"
+        )
 
     def row(self, result: Mapping[str, Any]) -> Row | None:
         """The point of a result as a row, or None if it is not in the space."""

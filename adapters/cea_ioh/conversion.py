@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import cea_interop as cea
+from _cea_adapters.booleans import BooleanCheck
 
 _FAMILIES = {
     "sbox": ioh.problem.SBOX,
@@ -67,7 +68,7 @@ class _IohFunction:
     """Evaluates rows with a problem of ioh, and reads its constraints' violations as g."""
 
     def __init__(self, problem: Any) -> None:
-        self.problem = problem
+        self.problem, self._booleans = problem, BooleanCheck()
         self.integer = isinstance(problem, ioh.problem.IntegerSingleObjective)
         attached = (problem.constraints[at] for at in range(problem.constraints.n()))
         self.constraints = [
@@ -86,6 +87,7 @@ class _IohFunction:
         for at, row in enumerate(rows):
             f[at] = self.problem(row)
             g[at] = [abs(constraint.violation()) for constraint in self.constraints]
+        self._booleans.check_columns(g)
         return f, g
 
 

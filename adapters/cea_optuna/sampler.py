@@ -2,16 +2,16 @@
 
 import dataclasses
 import threading
-import warnings
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from optuna.distributions import BaseDistribution
-from optuna.samplers import BaseSampler, RandomSampler, TPESampler
+from optuna.samplers import BaseSampler, RandomSampler
 from optuna.study import Study, StudyDirection
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial, Trial, TrialState
 
+from _cea_adapters.booleans import BooleanCheck, has_booleans
 from _cea_adapters.settings import AlgorithmSettings
 from cea_optuna.distributions import to_value
 from cea_optuna.search import StudySearch
@@ -36,7 +36,8 @@ class Sampler(BaseSampler):
         budget: How many trials the algorithm should plan for. Optuna decides when to stop.
         seed: Fixes a study that runs one trial at a time. Without it, one is drawn.
         options: The algorithm's options.
-        constraints_func: Gives a finished trial's constraints, as for Optuna's own samplers.
+        constraints_func: Gives a finished trial's constraints, which are then set on it under the
+            names "0", "1", …. `trial.set_constraint` needs no such function.
 
     Raises:
         ValueError: If an argument is invalid.
@@ -55,7 +56,7 @@ class Sampler(BaseSampler):
             raise ValueError(f"constraints_func must be a function, got {constraints_func!r}")
         self._constraints_func = constraints_func
         self._settings = AlgorithmSettings.checked(algorithm, budget, seed, options)
-        self._lock = threading.Lock()
+        self._lock, self._booleans = threading.Lock(), BooleanCheck()
         self._start_study(None)
 
     @property
@@ -166,8 +167,11 @@ class Sampler(BaseSampler):
             values: Its objective value, as a sequence of one.
         """
         value = values[0] if state == TrialState.COMPLETE and values else None
-        constraints = trial.constraints | self._by_function(study, trial, state, values)
+        own = trial.constraints
+        constraints = own | self._set_by_function(study, trial, state)
         with self._lock:
+            for name, number in own.items():  # set_constraint has made floats of them
+                self._booleans.check_floats(name, [number])
             if _identity(study) != self._study:
                 return
             running, search = self._running.pop(trial.number, _RunningTrial()), self._search
@@ -185,16 +189,21 @@ class Sampler(BaseSampler):
             if value is not None:
                 search.add(trial, value, constraints)
 
-    def _by_function(
-        self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    def _set_by_function(
+        self, study: Study, trial: FrozenTrial, state: TrialState
     ) -> dict[str, float]:
-        """Optuna must store them too, or `best_trial` would not know what is feasible."""
+        """Set the values of `constraints_func` on the trial, so that `best_trial` knows them."""
         if self._constraints_func is None or state not in (TrialState.COMPLETE, TrialState.PRUNED):
             return {}
-        found = tuple(self._constraints_func(trial))
-        with warnings.catch_warnings(action="ignore"):  # only its own samplers have a public way
-            TPESampler(constraints_func=lambda _: found).after_trial(study, trial, state, values)
-        return {str(at): float(value) for at, value in enumerate(found)}
+        found = {str(at): value for at, value in enumerate(self._constraints_func(trial))}
+        # A FrozenTrial does not write to the storage, and Optuna has no public name for its id.
+        running = Trial(study, trial._trial_id)
+        for name, value in found.items():
+            running.set_constraint(name, value)
+            if has_booleans(value):
+                with self._lock:
+                    self._booleans.warn(name)
+        return {name: float(value) for name, value in found.items()}
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_lock"}

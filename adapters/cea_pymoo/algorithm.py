@@ -16,8 +16,9 @@ from pymoo.termination.max_eval import MaximumFunctionCallTermination
 from pymoo.util.display.single import SingleObjectiveOutput
 
 import cea_interop as cea
+from _cea_adapters.booleans import BooleanCheck
 from _cea_adapters.settings import AlgorithmSettings
-from cea_pymoo.conversion import Floats, as_pymoo_x, as_rows, from_pymoo
+from cea_pymoo.conversion import Floats, as_pymoo_x, as_rows, check_booleans, from_pymoo
 from cea_pymoo.keywords import translated
 from cea_pymoo.limits import most_evaluations, most_generations, most_seconds
 from cea_pymoo.start_points import individuals, is_evaluated, nearest_rows
@@ -126,6 +127,7 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         self._counted_before, self._n_told = self.evaluator.n_eval, 0
         self._generation: list[Any] = []
         self._best: Any = None
+        self._booleans = BooleanCheck()
         self.is_initialized = self._generation_ended = False
         count = self.pop_size or self._first_batch_size(converted)
         starts = [
@@ -260,6 +262,7 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         ids = self._ids(told, pending)
         f, g, h = self._values(told)
         self.optimizer.tell(ids, f, g, h)
+        check_booleans(self._booleans, self.problem, g, h)
         self._generation += told
         self._n_told += len(told)
         # Values from another evaluator count too.

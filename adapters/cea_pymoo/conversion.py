@@ -10,6 +10,7 @@ from pymoo.core.individual import Individual
 from pymoo.core.problem import Problem as PymooProblem
 
 import cea_interop as cea
+from _cea_adapters.booleans import BooleanCheck
 
 Floats = NDArray[np.float64]
 
@@ -99,6 +100,12 @@ def as_rows(space: cea.Space, points: list[Any]) -> Floats:
     return np.array(rows, dtype=float)
 
 
+def check_booleans(check: BooleanCheck, problem: Any, g: Floats | None, h: Floats | None) -> None:
+    """Look for True and False in pymoo's floats. A problem of ours gives its own warning."""
+    if not isinstance(problem, _ConvertedProblem):
+        check.check_columns(*(values for values in (g, h) if values is not None))
+
+
 class _ArrayOption:
     """An option such as an array, which has no plain equality."""
 
@@ -176,11 +183,12 @@ class _PymooFunction:
     """Evaluates rows with a problem of pymoo."""
 
     def __init__(self, problem: Any, space: cea.Space) -> None:
-        self.problem, self.space = problem, space
+        self.problem, self.space, self._booleans = problem, space, BooleanCheck()
 
     def __call__(self, rows: Floats) -> tuple[Floats, Floats | None, Floats | None]:
         x = as_pymoo_x(self.problem, self.space, rows)
         values = self.problem.evaluate(x, return_as_dictionary=True)
+        check_booleans(self._booleans, self.problem, values.get("G"), values.get("H"))
         return values["F"], values.get("G"), values.get("H")
 
 

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.sparse import csr_array
 
+from _cea_adapters.booleans import BooleanCheck, has_booleans
+
 Floats = NDArray[np.float64]
 
 
@@ -15,7 +17,8 @@ def read_constraints(constraints: Any, dimension: int) -> list["ScipyConstraint"
     if isinstance(constraints, Mapping) or not isinstance(constraints, Iterable | None):
         constraints = [constraints]
     given = () if constraints is None else constraints
-    return [ScipyConstraint(number, item, dimension) for number, item in enumerate(given)]
+    booleans = BooleanCheck()
+    return [ScipyConstraint(at, item, dimension, booleans) for at, item in enumerate(given)]
 
 
 class ScipyConstraint:
@@ -24,8 +27,8 @@ class ScipyConstraint:
     `matrix` is None unless it is linear, and `kept` holds SciPy's `keep_feasible`.
     """
 
-    def __init__(self, number: int, given: Any, dimension: int) -> None:
-        self.number = number
+    def __init__(self, number: int, given: Any, dimension: int, booleans: BooleanCheck) -> None:
+        self.number, self._booleans = number, booleans
         self.fun: Callable[[Floats], Any]
         self.matrix: Any = None
         limits: tuple[Any, Any]
@@ -78,7 +81,9 @@ class ScipyConstraint:
 
     def __call__(self, x: Floats) -> tuple[Floats, Floats]:
         """The entries of g and of h that this constraint gives at `x`."""
-        value = np.asarray(self.fun(x.copy()), dtype=float).ravel()
+        value = np.asarray(given := self.fun(x.copy()), dtype=float).ravel()
+        if has_booleans(given):
+            self._booleans.warn(self.number, self._meaning_of_booleans())
         if self.size is None and len(self.lower) in (1, len(value)):
             self._fix_size(len(value))
         if len(value) != self.size:
@@ -86,6 +91,15 @@ class ScipyConstraint:
             raise ValueError(f"constraint {self.number} gave {len(value)} values, not {expected}")
         g = self.signs * (value[self.limited] - self.limits)
         return g, value[self.equal] - self.lower[self.equal]
+
+    def _meaning_of_booleans(self) -> str:
+        lower, upper = self.lower[0], self.upper[0]
+        true, false = ("met" if lower <= value <= upper else "BROKEN" for value in (1, 0))
+        return (
+            f"It holds where its value is from {lower:g} to {upper:g}, so True counts as 1, which "
+            f"is {true}, and False as 0, which is {false}. For a >= b, return a - b with the type "
+            "'ineq', or with the limits 0 and inf: the amount also guides the search"
+        )
 
     def _fix_size(self, size: int) -> None:
         self.size = size

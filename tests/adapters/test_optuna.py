@@ -193,3 +193,19 @@ def test_a_sampler_serves_a_new_study_of_the_same_name_afresh():
 
     params(used := auto(), mixed)
     assert params(used, bowl) == params(auto(), bowl)
+
+
+@pytest.mark.parametrize("pruner", [None, optuna.pruners.HyperbandPruner(max_resource=9)])
+def test_a_function_of_constraints_needs_nothing_deprecated(tmp_path, monkeypatch, pruner):
+    def deprecated(*arguments, **keywords):
+        raise AssertionError("Optuna has deprecated the constraints_func of its samplers")
+
+    monkeypatch.setattr(optuna.samplers.TPESampler, "after_trial", deprecated)
+    storage = optuna.storages.JournalStorage(
+        optuna.storages.journal.JournalFileBackend(str(tmp_path / "log"))
+    )
+    sampler = Sampler("de", seed=1, constraints_func=lambda t: np.array([1 - t.params["x"], -1]))
+    study = optuna.create_study(storage=storage, study_name="s", sampler=sampler, pruner=pruner)
+    study.optimize(bowl, n_trials=8)
+    stored = optuna.load_study(storage=storage, study_name="s").trials
+    assert [t.constraints for t in stored] == [{"0": 1 - t.params["x"], "1": -1} for t in stored]
