@@ -10,7 +10,7 @@ LOWEST_TESTS = $(addprefix tests/, cli/test_solve.py tables/test_workbooks.py \
 # Packages are compiled on first import. With this set, each process of the tests would do it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint lowest
+.PHONY: demo test lint lowest scorecard
 
 demo: $(VENV)/installed
 	$(BIN)/cea-interop solve cec2020/RC15 --budget 300 --seed 1
@@ -29,6 +29,10 @@ lowest:
 	$(PYTHON) -m venv $(VENV)/lowest
 	$(VENV)/lowest/bin/pip install --quiet --no-compile $$($(PYTHON) .ci/lowest.py) pytest hypothesis psutil xlsxwriter --editable .
 	OMP_NUM_THREADS=1 $(VENV)/lowest/bin/pytest -q $(LOWEST_TESTS)
+
+# `auto` on a part of each benchmark, beside the stored figures. Options: ARGS="--only g coco"
+scorecard: $(VENV)/installed-dev
+	$(BIN)/python benchmarks/scorecard $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,0 +1,1 @@
+"""The scorecard: `auto` on a part of each benchmark, beside stored figures."""

@@ -1,0 +1,1 @@
+"""Functions `measure(problem, seed)` that make one run, and give what it adds to each figure."""
