@@ -94,7 +94,10 @@ def main(wanted: list[str]) -> int:
     )
     print("|---|" + "--:|" * 8 + "---|")
     # The search on models has its own measure, in auto/own_time.py.
-    with threadpool_limits(1), patch.object(strategy, "models_lead", lambda *_: False):
+    with (
+        threadpool_limits(1),
+        patch.object(strategy, "surrogate_phase_continues", lambda *_: False),
+    ):
         verdicts = [report(algorithm) for algorithm in wanted or cea.algorithms()]
     return int(not all(verdicts))
 

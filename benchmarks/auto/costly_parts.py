@@ -1,4 +1,4 @@
-"""What each part of the search on models is worth: the same runs, with one part switched off."""
+"""What each part of the surrogate phase is worth: the same runs, with one part switched off."""
 
 from contextlib import nullcontext
 from unittest.mock import patch
@@ -9,12 +9,12 @@ from costly import NOISE, WORKERS, auto, evaluations, load
 import cea_interop as cea
 from cea_interop.algorithms.auto import strategy
 from cea_interop.algorithms.auto.surrogate import (
-    coordinates,
-    planner,
+    features,
     regression,
     search,
     trust_region,
 )
+from cea_interop.algorithms.auto.surrogate import problem as surrogate_problem
 
 SEEDS = range(101, 104)
 BUDGET = 20  # per variable plus one. A miss counts twice that.
@@ -58,19 +58,25 @@ GROUPS = {
     "8 workers": (named("g/g04", "g/g07", "g/g10"), 1e-2, 0.0, WORKERS),
 }
 
-NO_PLANES = patch.object(planner, "separating_planes", lambda good, *_: (good[:0], np.empty(0)))
+NO_PLANES = patch.object(
+    surrogate_problem, "separating_planes", lambda good, *_: (good[:0], np.empty(0))
+)
 SWITCHES = {
     "nothing": nullcontext(),
-    "models": patch.object(strategy, "models_lead", lambda *_: False),
+    "surrogates": patch.object(strategy, "surrogate_phase_continues", lambda *_: False),
     "learnt kernels": patch.object(regression.Regression, "improve", lambda *_: None),
-    "warps": patch.object(regression, "_WARP_EVIDENCE", np.inf),
-    "logarithms": patch.object(coordinates, "_LOG_RATIO", np.inf),
-    "margins": patch.object(planner.Planner, "_with_margins", lambda _, __, plain: plain),
-    "planes": NO_PLANES,
-    "leaps": patch.object(trust_region.TrustRegion, "_leap", lambda *_: None),
-    "polls": patch.object(search.Poll, "ended", True),
-    "far starts": patch.object(search, "_ROTA", ("hop", "polish")),
-    "spare workers": patch.object(strategy, "most_workers", lambda _: 1),
+    "output transforms": patch.object(regression, "_TRANSFORM_EVIDENCE", np.inf),
+    "logarithms": patch.object(features, "_LOG_RATIO", np.inf),
+    "back-offs": patch.object(
+        surrogate_problem.SurrogateProblem, "_with_backoffs", lambda _, __, plain: plain
+    ),
+    "failure planes": NO_PLANES,
+    "steps past failures": patch.object(
+        trust_region.TrustRegionSearch, "_explore_past_failures", lambda *_: None
+    ),
+    "direct search": patch.object(search.DirectSearch, "ended", True),
+    "maximin starts": patch.object(search, "_RESTART_CYCLE", ("perturb", "polish")),
+    "surrogate batches": patch.object(strategy, "max_surrogate_batch", lambda _: 1),
 }
 
 

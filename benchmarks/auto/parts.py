@@ -1,4 +1,4 @@
-"""What each part of the portfolio is worth: runs without models, and without that part."""
+"""What each part of the portfolio is worth: runs without surrogates, and without that part."""
 
 from contextlib import AbstractContextManager, nullcontext
 from unittest.mock import patch
@@ -8,8 +8,14 @@ from rounded import rounded
 
 import cea_interop as cea
 from cea_interop.algorithms.auto import strategy
-from cea_interop.algorithms.auto.allocation import CMAES, DESCENTS, GRID, LSHADE, BudgetAllocator
-from cea_interop.algorithms.auto.hopping import Hopping
+from cea_interop.algorithms.auto.allocation import (
+    CMAES,
+    DESCENTS,
+    LSHADE,
+    MIXED_INTEGER,
+    BudgetAllocator,
+)
+from cea_interop.algorithms.auto.basin_hopping import BasinHopping
 from cea_interop.algorithms.auto.local.arc_search import ArcSearch
 from cea_interop.algorithms.auto.local.noise import EPSILON, Noise, NoiseProbe
 from cea_interop.algorithms.auto.local.restoration import Restoration
@@ -20,7 +26,7 @@ GROUPS = {
     "smooth": ["g/g03", "g/g10", "cec2020/RC01", "cec2020/RC07", "cec2020/RC25"],
     "local optima": ["g/g01", "g/g13", "cec2020/RC16", "bbob/f3/i1/d3"],
     "integers": ["minlp/F8", "minlp/F11", "cec2020/RC14", "cec2020/RC22"],
-    "rough": ["bbob/f7/i1/d5", "bbob/f17/i1/d3", "bbob/f13/i1/d5"],
+    "non-smooth": ["bbob/f7/i1/d5", "bbob/f17/i1/d3", "bbob/f13/i1/d5"],
     "rugged": ["g/g02", "bbob/f3/i1/d5", "bbob/f4/i1/d5"],
     "rounded": ["g/g04", "g/g07", "g/g10"],
 }
@@ -29,10 +35,10 @@ GROUPS = {
 def without_search(kind: int) -> AbstractContextManager:
     whole_queue = BudgetAllocator.queue
 
-    def queue(shares: BudgetAllocator) -> list[int]:
+    def queue(allocator: BudgetAllocator) -> list[int]:
         if kind == DESCENTS:  # the others would wait for the first one
-            shares.n_descents = shares.n_descents or 1
-        return [other for other in whole_queue(shares) if other != kind]
+            allocator.n_descents = allocator.n_descents or 1
+        return [other for other in whole_queue(allocator) if other != kind]
 
     return patch.object(BudgetAllocator, "queue", queue)
 
@@ -43,10 +49,10 @@ SWITCHES = {
     "restoration": patch.object(Restoration, "plan", lambda *_: None),
     "corrections": patch.object(ArcSearch, "_correct", lambda *_: None),
     "noise estimate": patch.object(NoiseProbe, "read", lambda p, _: Noise(0 * p.spread, EPSILON)),
-    "hops": patch.object(Hopping, "_draw_kind", lambda _: "fresh"),
+    "basin hopping": patch.object(BasinHopping, "_draw_kind", lambda _: "random"),
     "L-SHADE": without_search(LSHADE),
     "CMA-ES": without_search(CMAES),
-    "mixed-integer steps": without_search(GRID),
+    "mixed-integer steps": without_search(MIXED_INTEGER),
 }
 
 
@@ -67,7 +73,7 @@ def main() -> None:
     heads = [f"{group}, {len(names) * len(SEEDS)} runs" for group, names in GROUPS.items()]
     print(f"| Without | {' | '.join(heads)} |\n|---|{'--:|' * len(GROUPS)}")
     for part, switch in SWITCHES.items():
-        with switch, patch.object(strategy, "models_lead", lambda *_: False):
+        with switch, patch.object(strategy, "surrogate_phase_continues", lambda *_: False):
             print(f"| {part} | {' | '.join(map(cell, GROUPS))} |", flush=True)
 
 

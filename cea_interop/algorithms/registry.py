@@ -9,7 +9,7 @@ from cea_interop.core.strategy import Strategy
 DEFAULT_ALGORITHM = "auto"
 
 _BUILT_IN = {
-    "auto": "auto.strategy:Auto",
+    "auto": "auto.strategy:AutoStrategy",
     "isres": "isres:ImprovedSres",
     "edapp": "edapp.strategy:Edapp",
     "edamv": "edamv.strategy:Edamv",

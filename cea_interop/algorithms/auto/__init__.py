@@ -1,1 +1,1 @@
-"""The default algorithm: local descents and populations that share one budget."""
+"""The default algorithm: a surrogate phase, then a portfolio of searches that share the budget."""

@@ -1,43 +1,71 @@
-"""The population for rough ground: CMA-ES, with the equations of Hansen's tutorial (2016)."""
+"""Active CMA-ES with restarts, for noisy and non-smooth problems.
+
+Equation numbers are those of Hansen, "The CMA Evolution Strategy: A Tutorial" (2016). Restarts
+alternate between small and growing populations, after Hansen's BIPOP-CMA-ES (2009). Constraints are
+handled by Takahama and Sakai's ε comparison.
+"""
 
 import math
 
 import numpy as np
 
-from cea_interop.algorithms.auto.findings import Findings
-from cea_interop.algorithms.auto.hair import at_edge
-from cea_interop.algorithms.auto.search import Search
+from cea_interop.algorithms.auto.margins import converged_at_boundary
+from cea_interop.algorithms.auto.search import PortfolioSearch
+from cea_interop.algorithms.auto.shared_state import SharedState
 from cea_interop.constraints.epsilon import epsilon_order
 from cea_interop.core.strategy import Task
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats
 
+# Restarts. Step sizes are in units of the variables' ranges, and populations in default sizes.
+_FIRST_SIGMA = 0.1  # of the first run, about the best point
+_LOCAL_LOG_SIGMAS = -3, -0.7  # later runs there draw log10 σ from these, to try many scales
+_GLOBAL_SIGMA = 0.25  # from a random point: ±2σ spans the range
+_MAX_LOCAL_GROWTH = 4  # populations about the best point stay small, so that runs stay short
+_FIRST_DOUBLINGS, _MAX_DOUBLINGS = 2, 7  # global populations grow from 4 to 128 times
+_MIN_GENERATIONS = 300  # that the remaining budget must pay for, which caps the population
 
-def restart(task: Task, known: Findings, rng: np.random.Generator, number: int) -> "CmaEs":
-    """Run `number`, from 0: around the best point and, in turn, afresh with ever more samples."""
+# Safeguards.
+_LEVEL_DECAY = 0.3  # ε shrinks by this / (n + 2) a generation: slower where σ adapts slower
+_MAX_LOG_SIGMA_STEP = 1.0  # σ grows at most e-fold in one generation
+_MIN_EIGENVALUE = 1e-15  # of the largest: smaller ones are rounding error
+_DECOMPOSITION_LAG = 0.5  # in 1 / (n (c_1 + c_mu)) generations: trades time for a fresh root
+
+# Termination. Looser values free the budget sooner, and risk ending a run that would gain.
+_LEADING_PART = 4  # the best quarter of a generation measures its progress
+_STALL_GENERATIONS, _STALL_PER_VARIABLE = 30, 40  # without progress; the latter times n / λ
+_SETTLED_GAP_SHARE = 1e-3  # a spread of f this far below the gap to the best cannot close it
+_SETTLED_TOLERANCES = 1e-7  # a spread of f this far below the tolerance is near rounding error
+_MIN_DEVIATION, _MAX_DEVIATION = 1e-15, 10  # in ranges: it has collapsed, or diverged
+
+
+def restart(task: Task, shared: SharedState, rng: np.random.Generator, number: int) -> "CmaEs":
+    """Start run `number`, counted from 0: even ones at the best point, odd ones anywhere."""
     domain, pairs = task.domain, number // 2
-    size = 4 + int(3 * math.log(domain.dimension))
+    size = 4 + int(3 * math.log(domain.dimension))  # eq. 48
     if number % 2 == 0:
-        sigma = 10 ** rng.uniform(-3, -0.7) if number else 0.1
-        return CmaEs(task, known, rng, known.best.x, sigma, size * (1 + min(pairs, 4)))
-    affordable = max(size, (task.budget - task.n_evals) // 300)
-    size = min(size * 2 ** min(pairs + 2, 7), affordable)
-    return CmaEs(task, known, rng, domain.sample(rng, 1)[0], 0.25, size)
+        sigma = 10 ** rng.uniform(*_LOCAL_LOG_SIGMAS) if number else _FIRST_SIGMA
+        return CmaEs(
+            task, shared, rng, shared.best.x, sigma, size * (1 + min(pairs, _MAX_LOCAL_GROWTH))
+        )
+    affordable = max(size, (task.budget - task.n_evals) // _MIN_GENERATIONS)
+    size = min(size * 2 ** min(pairs + _FIRST_DOUBLINGS, _MAX_DOUBLINGS), affordable)
+    return CmaEs(task, shared, rng, domain.sample(rng, 1)[0], _GLOBAL_SIGMA, size)
 
 
-class CmaEs(Search):
+class CmaEs(PortfolioSearch):
     """One run of active CMA-ES in the unit box. Samples outside are mirrored in at its faces."""
 
     def __init__(
         self,
         task: Task,
-        known: Findings,
+        shared: SharedState,
         rng: np.random.Generator,
         centre: Floats,
         sigma: float,
         size: int,
     ) -> None:
-        self.task, self.known, self.rng, self.sigma = task, known, rng, sigma
+        self.task, self.shared, self.rng, self.sigma = task, shared, rng, sigma
         n = task.domain.dimension
         self.mean = (centre - task.domain.lower) / task.domain.width
         self._set_rates(n, size)
@@ -67,58 +95,69 @@ class CmaEs(Search):
         self.negative_weights = -total * negative / negative.sum()
 
     def _sample(self) -> None:
-        """Eqs. 38 to 40."""
+        """Draw the next generation, by eqs. 38 to 40."""
         self.z = self.rng.standard_normal((len(self.weights), len(self.mean)))
         self.y = self.z @ self.root
         folded = np.abs((self.mean + self.sigma * self.y + 1) % 2 - 1)
         self.points = self.task.domain.lower + folded * self.task.domain.width
 
     def update(self, x: Floats, values: Evaluations) -> None:
-        violation = self.known.scaled_violation(values, self.task.eq_tol)
+        violation = self.shared.scaled_violation(values, self.task.eq_tol)
         n, size = len(self.mean), len(violation)
         if self.level > 0:  # equalities need a band that the population can find
-            self.level = min(self.level * (1 - 0.3 / (n + 2)), float(np.sort(violation)[size // 2]))
+            self.level = min(
+                self.level * (1 - _LEVEL_DECAY / (n + 2)), float(np.sort(violation)[size // 2])
+            )
         order = epsilon_order(values.f, violation, self.level)
         self._adapt(self.z[order], self.y[order])
-        if self._spent(values.f[order], violation[order]):
+        if self._should_stop(values.f[order], violation[order]):
             self.points = None
         else:
             self._sample()
 
-    def _spent(self, f: Floats, violation: Floats) -> bool:
+    def _should_stop(self, f: Floats, violation: Floats) -> bool:
         """Whether the run has stagnated, collapsed, or settled far from the best value."""
         n, size = len(self.mean), len(f)
-        if (typical := (float(violation[size // 4]), float(f[size // 4]))) < self.record:
+        if (
+            typical := (float(violation[size // _LEADING_PART]), float(f[size // _LEADING_PART]))
+        ) < self.record:
             self.record, self.record_at = typical, self.generation
         spread = abs(f[-1] - f[0]) if violation[-1] == 0 else np.inf
-        tolerance, leaders = self.known.tolerance(float(f[0])), max(size // 4, 2)
-        lead = float(np.ptp(f[: leaders + 1]))
-        settled = max(1e-3 * (f[-1] - self.known.incumbent), 1e-7 * tolerance)
+        tolerance, n_leading = self.shared.tolerance(float(f[0])), max(size // _LEADING_PART, 2)
+        leading_spread = float(np.ptp(f[: n_leading + 1]))
+        settled = max(
+            _SETTLED_GAP_SHARE * (f[-1] - self.shared.incumbent_f), _SETTLED_TOLERANCES * tolerance
+        )
         # Once the covariance is singular but for rounding, the active update can turn it negative.
         variance = max(self.covariance.diagonal().max(), 0.0)
         return bool(
-            self.generation - self.record_at > 30 + 40 * n / size
+            self.generation - self.record_at > _STALL_GENERATIONS + _STALL_PER_VARIABLE * n / size
             or spread <= settled
-            or (violation[leaders] <= self.level and at_edge(lead, spread, tolerance))
-            or not 1e-15 < self.sigma * math.sqrt(variance) < 10
+            or (
+                violation[n_leading] <= self.level
+                and converged_at_boundary(leading_spread, spread, tolerance)
+            )
+            or not _MIN_DEVIATION < self.sigma * math.sqrt(variance) < _MAX_DEVIATION
         )
 
     def _adapt(self, z: Floats, y: Floats) -> None:
-        """From the samples in ranked order: standard normal z, and y = z @ root."""
+        """Update mean, paths, σ and covariance from the ranked samples z, and y = z @ root."""
         n, c_sigma, c_c = len(self.mean), self.c_sigma, self.c_c
         self.generation += 1
         shift = self.weights @ y  # eq. 41
         self.mean = self.mean + self.sigma * shift  # eq. 42
-        pull = math.sqrt(c_sigma * (2 - c_sigma) * self.mu_eff)
-        self.p_sigma = (1 - c_sigma) * self.p_sigma + pull * (self.weights @ z)  # eq. 43
-        expected = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
+        normaliser = math.sqrt(c_sigma * (2 - c_sigma) * self.mu_eff)
+        self.p_sigma = (1 - c_sigma) * self.p_sigma + normaliser * (self.weights @ z)  # eq. 43
+        expected = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))  # E‖N(0, I)‖
         length = math.sqrt(self.p_sigma @ self.p_sigma) / expected
-        self.sigma *= math.exp(min(c_sigma / self.d_sigma * (length - 1), 1.0))  # eq. 44
+        # Eq. 44.
+        self.sigma *= math.exp(min(c_sigma / self.d_sigma * (length - 1), _MAX_LOG_SIGMA_STEP))
+        # The tutorial's h_σ stalls p_c while p_sigma is long.
         h_sigma = length < (1.4 + 2 / (n + 1)) * math.sqrt(
             1 - (1 - c_sigma) ** (2 * self.generation)
         )
-        pull = h_sigma * math.sqrt(c_c * (2 - c_c) * self.mu_eff)
-        self.p_c = (1 - c_c) * self.p_c + pull * shift  # eq. 45
+        normaliser = h_sigma * math.sqrt(c_c * (2 - c_c) * self.mu_eff)
+        self.p_c = (1 - c_c) * self.p_c + normaliser * shift  # eq. 45
         weights = self.weights + self.negative_weights * n / np.einsum("ij,ij->i", z, z)  # eq. 46
         kept = 1 - self.c_1 - self.c_mu * (1 + self.negative_weights.sum())
         kept += (not h_sigma) * self.c_1 * c_c * (2 - c_c)
@@ -127,6 +166,8 @@ class CmaEs(Search):
             + (self.c_1 * self.p_c)[:, None] * self.p_c
             + (self.c_mu * weights * y.T) @ y
         )
-        if self.generation % math.ceil(0.5 / (n * (self.c_1 + self.c_mu))) == 0:
+        if self.generation % math.ceil(_DECOMPOSITION_LAG / (n * (self.c_1 + self.c_mu))) == 0:
             variances, axes = np.linalg.eigh(self.covariance)
-            self.root = (axes * np.sqrt(np.maximum(variances, 1e-15 * abs(variances[-1])))) @ axes.T
+            self.root = (
+                axes * np.sqrt(np.maximum(variances, _MIN_EIGENVALUE * abs(variances[-1])))
+            ) @ axes.T

@@ -1,12 +1,16 @@
-"""The global population: L-SHADE under an epsilon level, timed to end at a given evaluation."""
+"""L-SHADE (Tanabe and Fukunaga, 2014) as the portfolio's global search.
+
+Constraints are handled by Takahama and Sakai's ε comparison. A run's schedules are timed to end at
+a given evaluation of the whole portfolio, its horizon.
+"""
 
 import math
 
 import numpy as np
 
-from cea_interop.algorithms.auto.findings import Findings
-from cea_interop.algorithms.auto.hair import at_edge
-from cea_interop.algorithms.auto.search import Evaluated, Search
+from cea_interop.algorithms.auto.margins import converged_at_boundary
+from cea_interop.algorithms.auto.search import EvaluatedPoints, PortfolioSearch
+from cea_interop.algorithms.auto.shared_state import SharedState
 from cea_interop.algorithms.de.lshade import Lshade, LshadeOptions
 from cea_interop.constraints.epsilon import epsilon_order, initial_level, level_at
 from cea_interop.core.strategy import Task
@@ -14,11 +18,29 @@ from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats, Ints
 
 _LAST_HORIZON = 0.97  # of the budget: the rest is for refining what the population found
-_HORIZON_RATIO = 8
+_MIN_HORIZON = 1.03  # times the evaluations so far, so that a run begun later has some length
+_HORIZON_RATIO = 8  # between one run's horizon and the next: early runs cost little of the last
+_MIN_HORIZON_GROWTH = 3  # times the evaluations so far: an earlier horizon is skipped
+_MIN_HORIZON_PER_VARIABLE = 200  # as is one that leaves a population no time to converge
+
+# The population trades diversity against the number of generations.
+_SIZE_PER_ROOT_LENGTH = 0.4  # so both grow as the square root of the run's length
+_MIN_SIZE = 8
+_MAX_SIZE_PER_VARIABLE, _MIN_SIZE_CAP = 18, 200  # the paper's 18 n, but more in few variables
+_MIN_FINAL_SIZE, _SIZE_REDUCTION = 6, 12  # it ends larger than the paper's 4
+_P_BEST = 0.25  # less greedy than the paper's 0.11
+_ARCHIVE_RATE = 1.4  # replaced parents that are kept, per member: more give more varied steps
+_GIVEN_PART = 2  # start points fill half of it at most, since they may all lie in one place
+
+# The ε level, and termination.
+_LEVEL_SPEED = 2  # ε reaches zero halfway, which leaves half of the run to feasible points
+_LEVEL_EXPONENT = 6  # Takahama and Sakai's cp: a larger one tightens ε sooner
+_COLLAPSED_SPREAD = 1e-3  # of f's tolerance: such a population has no gain left to make
+_EQUAL_VIOLATION = 1e-9  # relative difference within which violations count as equal
 
 
-class _LevelledLshade(Lshade):
-    """Violations below `level` count as equal (Takahama and Sakai's epsilon comparison)."""
+class _EpsilonLshade(Lshade):
+    """L-SHADE for which violations below the ε `level` count as equal."""
 
     level = 0.0
 
@@ -35,53 +57,67 @@ class _LevelledLshade(Lshade):
         super().update(x, values)
 
 
-class LshadeSearch(Search):
-    """One run of the population. Runs get longer, so that one has always ended not long ago."""
+class LshadeSearch(PortfolioSearch):
+    """One run of L-SHADE. Runs get longer, so that a converged result is never far behind."""
 
     def __init__(
-        self, task: Task, known: Findings, rng: np.random.Generator, given: Evaluated | None
+        self,
+        task: Task,
+        shared: SharedState,
+        rng: np.random.Generator,
+        given: EvaluatedPoints | None,
     ) -> None:
-        self.task, self.known, self.began = task, known, task.n_evals
+        self.task, self.shared, self.began = task, shared, task.n_evals
         n = task.domain.dimension
-        self.horizon = max(_LAST_HORIZON * task.budget, 1.03 * task.n_evals + 1)
-        while self.horizon / _HORIZON_RATIO > max(3 * task.n_evals, 200 * n):
+        self.horizon = max(_LAST_HORIZON * task.budget, _MIN_HORIZON * task.n_evals + 1)
+        while self.horizon / _HORIZON_RATIO > max(
+            _MIN_HORIZON_GROWTH * task.n_evals, _MIN_HORIZON_PER_VARIABLE * n
+        ):
             self.horizon /= _HORIZON_RATIO
         length = math.ceil(self.horizon - self.began)
-        size = round(min(max(0.4 * math.sqrt(length), 8), max(18 * n, 200)))
+        size = round(
+            min(
+                max(_SIZE_PER_ROOT_LENGTH * math.sqrt(length), _MIN_SIZE),
+                max(_MAX_SIZE_PER_VARIABLE * n, _MIN_SIZE_CAP),
+            )
+        )
         options = LshadeOptions(
             population=size,
-            final_population=max(6, size // 12),
-            p=0.25,
-            archive=1.4,
+            final_population=max(_MIN_FINAL_SIZE, size // _SIZE_REDUCTION),
+            p=_P_BEST,
+            archive=_ARCHIVE_RATE,
             rate_mean="lehmer",
         )
-        clock = Task(task.domain, task.n_ineq, task.n_eq, task.eq_tol, length)
-        self.engine = _LevelledLshade(clock, options, rng)
-        if given is not None:  # half at most, since they may all lie in one place
-            self.engine.start(given[0][: size // 2], self._rescaled(given[1][: size // 2]))
+        run_task = Task(task.domain, task.n_ineq, task.n_eq, task.eq_tol, length)
+        self.engine = _EpsilonLshade(run_task, options, rng)
+        if given is not None:
+            count = size // _GIVEN_PART
+            self.engine.start(given[0][:count], self._rescaled(given[1][:count]))
         self.first_level: float | None = None
         self.points = self.engine.propose()
 
     def update(self, x: Floats, values: Evaluations) -> None:
-        engine, clock = self.engine, self.engine.task
+        engine, run_task = self.engine, self.engine.task
         values = self._rescaled(values)
         if self.first_level is None:
             self.first_level = initial_level(values.violation)
-        clock.n_evals = min(self.task.n_evals - self.began, clock.budget)
-        engine.level = level_at(2 * clock.progress, self.first_level, 6)
+        run_task.n_evals = min(self.task.n_evals - self.began, run_task.budget)
+        engine.level = level_at(_LEVEL_SPEED * run_task.progress, self.first_level, _LEVEL_EXPONENT)
         worst = np.inf if values.violation.any() else values.f.max()
         engine.update(x, values)
-        self.points = None if clock.progress == 1 or self._collapsed(worst) else engine.propose()
+        self.points = None if run_task.progress == 1 or self._collapsed(worst) else engine.propose()
 
     def _rescaled(self, values: Evaluations) -> Evaluations:
-        violation = self.known.scaled_violation(values, self.task.eq_tol).copy()
+        violation = self.shared.scaled_violation(values, self.task.eq_tol).copy()
         return Evaluations(values.f, values.g, values.h, violation)
 
     def _collapsed(self, worst_trial: float) -> bool:
         f, violation = self.engine.f, self.engine.violation
-        spread, tolerance = f.max() - f.min(), self.known.tolerance(float(f[0]))
-        level_in_f = spread <= 1e-3 * tolerance or at_edge(spread, worst_trial - f[0], tolerance)
-        return bool(level_in_f and violation.max() <= violation.min() * (1 + 1e-9))
+        spread, tolerance = f.max() - f.min(), self.shared.tolerance(float(f[0]))
+        flat = spread <= _COLLAPSED_SPREAD * tolerance or converged_at_boundary(
+            spread, worst_trial - f[0], tolerance
+        )
+        return bool(flat and violation.max() <= violation.min() * (1 + _EQUAL_VIOLATION))
 
     def ranked(self) -> Floats:
         """The population, best first. It is empty until the first generation is evaluated."""

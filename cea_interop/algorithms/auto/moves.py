@@ -1,41 +1,49 @@
-"""Ways to leave a local optimum. Each gives `count` candidates of one kind and one size."""
+"""Moves that leave a local optimum. Each gives `count` candidates (count, n) about `x`."""
 
 import numpy as np
 
 from cea_interop.numerics.arrays import Bools, Floats
 from cea_interop.space.domain import Domain
 
+# Sizes are drawn anew for each call, since the distance to the next basin is unknown.
+_GAUSSIAN_LOG_SIZES = -2, -0.5  # log10 of the deviation, in ranges
+_BLOCK_LOG_SIZES = -1.3, -0.3  # the same for a block: longer, as fewer variables move
+_SCALING_LOG_SIZES = -1.3, -0.5  # log10 of the deviation of a factor's logarithm
+_COLUMN_COUNT_P = 0.5  # of the geometric number of variables that move: two on average
+_DISCRETE_STEP_P = 0.6  # of the geometric length of a discrete step: mostly one
+_EXCLUDED_SCORE = 2.0  # above every uniform random number
+
 
 def _some_columns(rng: np.random.Generator, count: int, allowed: Bools) -> Bools:
-    """The same small number of allowed columns in each row."""
-    how_many = min(int(rng.geometric(0.5)), int(allowed.sum()))
-    scores = np.where(allowed, rng.random((count, len(allowed))), 2.0)
+    """A mask (count, n) that picks the same small number of `allowed` columns in each row."""
+    how_many = min(int(rng.geometric(_COLUMN_COUNT_P)), int(allowed.sum()))
+    scores = np.where(allowed, rng.random((count, len(allowed))), _EXCLUDED_SCORE)
     chosen: Bools = scores <= np.sort(scores, axis=1)[:, how_many - 1 : how_many]
     return chosen
 
 
-def _runs(rng: np.random.Generator, count: int, n: int) -> Bools:
-    """The same small number of neighbouring columns in each row."""
+def _blocks(rng: np.random.Generator, count: int, n: int) -> Bools:
+    """A mask (count, n) that picks a block of adjacent columns, of one length in all rows."""
     first = rng.integers(n, size=(count, 1))
-    within: Bools = (np.arange(n) - first) % n < 1 + rng.geometric(0.5)
+    within: Bools = (np.arange(n) - first) % n < 1 + rng.geometric(_COLUMN_COUNT_P)
     return within
 
 
-def shake(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Floats:
-    """A normal step in every variable."""
-    size = 10 ** rng.uniform(-2, -0.5)
-    shaken: Floats = x + size * domain.width * rng.standard_normal((count, len(x)))
-    return shaken
+def gaussian_step(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Floats:
+    """Add a normal step to every variable."""
+    size = 10 ** rng.uniform(*_GAUSSIAN_LOG_SIZES)
+    moved: Floats = x + size * domain.width * rng.standard_normal((count, len(x)))
+    return moved
 
 
-def redraw(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Floats:
-    """New values for a few variables."""
+def resample(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Floats:
+    """Draw new uniform values for a few variables."""
     columns = _some_columns(rng, count, np.ones(len(x), dtype=bool))
     return np.where(columns, domain.sample(rng, count), x)
 
 
 def swap(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Floats:
-    """Two variables trade their places in their ranges."""
+    """Exchange the positions of two variables within their ranges."""
     unit = np.tile((x - domain.lower) / domain.width, (count, 1))
     rows, first = np.arange(count), rng.integers(len(x), size=count)
     second = (first + rng.integers(1, max(len(x), 2), size=count)) % len(x)
@@ -44,32 +52,34 @@ def swap(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Flo
     return swapped
 
 
-def jolt(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Floats:
-    """A long normal step in a few neighbouring variables."""
-    within = _runs(rng, count, len(x))
-    step = 10 ** rng.uniform(-1.3, -0.3) * domain.width * rng.standard_normal((count, len(x)))
+def block_gaussian_step(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Floats:
+    """Add a long normal step to a block of adjacent variables."""
+    within = _blocks(rng, count, len(x))
+    step = (
+        10 ** rng.uniform(*_BLOCK_LOG_SIZES) * domain.width * rng.standard_normal((count, len(x)))
+    )
     return np.where(within, x + step, x)
 
 
-def scale(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Floats:
-    """A few neighbouring variables grow or shrink together, and so keep their ratios."""
-    within = _runs(rng, count, len(x)) & ~domain.categorical
-    factors = np.exp(10 ** rng.uniform(-1.3, -0.5) * rng.standard_normal((count, 1)))
+def block_scaling(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Floats:
+    """Multiply a block of adjacent variables by one factor, which keeps their ratios."""
+    within = _blocks(rng, count, len(x)) & ~domain.categorical
+    factors = np.exp(10 ** rng.uniform(*_SCALING_LOG_SIZES) * rng.standard_normal((count, 1)))
     return np.where(within, np.where(domain.log, x + np.log(factors), x * factors), x)
 
 
-def step_on_grid(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Floats:
-    """A few discrete variables go to nearby values, or to any other category."""
+def discrete_step(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Floats:
+    """Move a few discrete variables to nearby values, or to any other category."""
     shape = count, len(x)
-    steps = rng.geometric(0.6, shape) * rng.choice((-1.0, 1.0), shape)
+    steps = rng.geometric(_DISCRETE_STEP_P, shape) * rng.choice((-1.0, 1.0), shape)
     nearby = np.where(np.clip(x + steps, domain.first, domain.last) == x, x - steps, x + steps)
     other = (x + 1 + np.floor(rng.random(shape) * (domain.width - 1))) % domain.width
     columns = _some_columns(rng, count, domain.discrete)
     return np.where(columns, np.where(domain.categorical, other, nearby), x)
 
 
-def blend(rng: np.random.Generator, x: Floats, other: Floats, count: int) -> Floats:
-    """A run of variables from another optimum."""
+def crossover(rng: np.random.Generator, x: Floats, other: Floats, count: int) -> Floats:
+    """Copy a block of up to half of the variables from `other`: two-point crossover."""
     ends = rng.integers(len(x), size=(2, count, 1))
     within = (np.arange(len(x)) - ends[0]) % len(x) <= ends[1] // 2
     return np.where(within, other, x)

@@ -1,4 +1,4 @@
-"""Searches run side by side, and a batch may hold any part of what each has asked for."""
+"""The interface of the portfolio's searches, and the buffer between a search and the batches."""
 
 from abc import ABC, abstractmethod
 
@@ -7,21 +7,24 @@ from cea_interop.core.strategy import Task
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats
 
-Evaluated = tuple[Floats, Evaluations]
+EvaluatedPoints = tuple[Floats, Evaluations]
 
 
-class Search(PlainData, ABC):
-    """`points` wants evaluating. It is None once the search has ended."""
+class PortfolioSearch(PlainData, ABC):
+    """A search that asks for `points` (k, n) and is told their values.
+
+    `points` is None once the search has ended.
+    """
 
     points: Floats | None
 
     @abstractmethod
     def update(self, x: Floats, values: Evaluations) -> None:
-        """Take all of `points` as evaluated, and set the next."""
+        """Take the results of all of `points`, evaluated as `x`, and set the next `points`."""
 
 
-class Trial(Search):
-    """Has some points evaluated, which only compete for the best."""
+class ExtraPoints(PortfolioSearch):
+    """A search of one batch, whose points only compete for the best."""
 
     def __init__(self, points: Floats) -> None:
         self.points = points
@@ -31,9 +34,12 @@ class Trial(Search):
 
 
 class SearchBuffer(PlainData):
-    """Hands out a search's new points, and updates it once the archive has all of them."""
+    """Hands out a search's new points, and updates it once the archive has all their results.
 
-    def __init__(self, task: Task, search: Search) -> None:
+    So a batch may hold any part of what a search has asked for, and a known point costs nothing.
+    """
+
+    def __init__(self, task: Task, search: PortfolioSearch) -> None:
         self.task, self.search = task, search
         self._note_points()
 
@@ -50,6 +56,7 @@ class SearchBuffer(PlainData):
         return self._keys
 
     def send(self, most: int | None) -> Floats:
+        """Claim and return up to `most` of the search's points that are still new."""
         archive, first, self._sent = self.task.archive, not self._sent, True
         if first and most is None and archive.plentiful:
             self._place = archive.claim_unchecked(self.x)
@@ -57,7 +64,7 @@ class SearchBuffer(PlainData):
         return archive.claim(self.x, most, self.keys)
 
     def update(self) -> bool:
-        """False while a result is missing."""
+        """Update the search if all of its results have come, and return whether they had."""
         if not self._sent:
             return False
         archive, values = self.task.archive, None

@@ -1,37 +1,45 @@
-"""`auto`: steps on models while evaluations are few, then on a portfolio of cheaper searches."""
+"""`auto`: a surrogate phase while evaluations are few, then a portfolio of cheaper searches."""
 
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 import numpy as np
 
-from cea_interop.algorithms.auto.handover import models_lead, most_workers
+from cea_interop.algorithms.auto.handover import max_surrogate_batch, surrogate_phase_continues
+from cea_interop.algorithms.auto.initial_sample import InitialSample
 from cea_interop.algorithms.auto.local.model import Point
 from cea_interop.algorithms.auto.portfolio import Portfolio
-from cea_interop.algorithms.auto.search import Evaluated
+from cea_interop.algorithms.auto.search import EvaluatedPoints
 from cea_interop.algorithms.auto.surrogate.search import SurrogateSearch
-from cea_interop.algorithms.auto.survey import Survey
 from cea_interop.core.options import Options
 from cea_interop.core.strategy import ArchiveStrategy, Task
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.blas import one_blas_thread
 
-_MOST_GIVEN = 200
-_LARGEST_UNTHREADED = 400
+_MAX_GIVEN = 200  # start points that are kept for L-SHADE, which bounds the size of the state
+_MAX_UNTHREADED_ENTRIES = 400  # BLAS starts no threads for matrices so small
+_MAX_BATCH_SIZE = 100_000  # a larger one is more likely a mistake than a number of workers
 
 
 @dataclass(frozen=True, kw_only=True)
 class AutoOptions(Options):
+    """The options of `auto`. `batch_size` is the number of points in every batch."""
+
     batch_size: int | None = None
 
     def __post_init__(self) -> None:
         size = self.batch_size
-        self.require("batch_size", size is None or 1 <= size <= 100_000, "from 1 to 100,000")
+        valid = size is None or 1 <= size <= _MAX_BATCH_SIZE
+        self.require("batch_size", valid, f"from 1 to {_MAX_BATCH_SIZE:,}")
 
 
-class Auto(ArchiveStrategy):
-    """The default: a search on models, then SQP, basin hopping, L-SHADE and CMA-ES."""
+class AutoStrategy(ArchiveStrategy):
+    """The default: a search on models, then SQP, basin hopping, L-SHADE and CMA-ES.
+
+    The surrogate phase reads its results from the archive. `learn` feeds the initial sample and,
+    once that is complete, the portfolio.
+    """
 
     name = "auto"
     options_type = AutoOptions
@@ -40,22 +48,24 @@ class Auto(ArchiveStrategy):
     def __init__(self, task: Task, options: AutoOptions, rng: np.random.Generator) -> None:
         super().__init__(task, options, rng)
         self.surrogate: SurrogateSearch | None = SurrogateSearch(task, rng)
-        self.survey = Survey(task, rng)
+        self.initial_sample = InitialSample(task, rng)
         self.portfolio: Portfolio | None = None
         self.best: Point | None = None  # until there is a portfolio
-        self.given: Evaluated | None = None  # the user's points that did not fail, best first
-        self.proposed: list[int] = []  # keys of its own points without a result, until then
+        self.given: EvaluatedPoints | None = None  # the user's points that did not fail, best first
+        self.proposed: list[int] = []  # keys of its own pending points, until there is a portfolio
 
     @np.errstate(all="ignore")  # the searches check for overflow where it matters
     def propose_more(self, count: int | None) -> Floats:
         with self._threads():
-            if self.surrogate is not None and not models_lead(self.task, self.surrogate):
+            if self.surrogate is not None and not surrogate_phase_continues(
+                self.task, self.surrogate
+            ):
                 self.surrogate = None
             if self.surrogate is None:
                 points = self._from_portfolio(count)
             else:
                 points = self.surrogate.propose(
-                    count and min(count, most_workers(self.task.domain))
+                    count and min(count, max_surrogate_batch(self.task.domain))
                 )
                 if count and count > len(points):
                     points = np.concatenate((points, self._from_portfolio(count - len(points))))
@@ -64,7 +74,9 @@ class Auto(ArchiveStrategy):
         return points
 
     def _from_portfolio(self, count: int | None) -> Floats:
-        return self.portfolio.gather(count) if self.portfolio else self.survey.propose(count)
+        return (
+            self.portfolio.gather(count) if self.portfolio else self.initial_sample.propose(count)
+        )
 
     @np.errstate(all="ignore")
     def learn(self, x: Floats, values: Evaluations) -> None:
@@ -76,18 +88,19 @@ class Auto(ArchiveStrategy):
             best = Point.at(x, values, values.best())
             if not best.failed and (self.best is None or best.rank < self.best.rank):
                 self.best = best
-            self.survey.learn(x, values)
-            if (findings := self.survey.findings(self.best)) is not None:
-                self.portfolio = Portfolio(self.task, findings, self.rng, self.given)
+            self.initial_sample.learn(x, values)
+            if (shared_state := self.initial_sample.shared_state(self.best)) is not None:
+                self.portfolio = Portfolio(self.task, shared_state, self.rng, self.given)
                 self.best, self.given, self.proposed = None, None, []
 
     def _threads(self) -> AbstractContextManager[None]:
-        """Tiny matrices start no threads, so they need no limit."""
+        """A context that keeps BLAS to one thread, where matrices are large enough for more."""
         n, m = self.task.domain.dimension, self.task.n_ineq + self.task.n_eq
-        large = self.surrogate is not None or n * (n + m) > _LARGEST_UNTHREADED
+        large = self.surrogate is not None or n * (n + m) > _MAX_UNTHREADED_ENTRIES
         return one_blas_thread if large else nullcontext()
 
     def _note_given(self, x: Floats, values: Evaluations) -> None:
+        """Keep the best of the results that `auto` did not propose, for L-SHADE to start from."""
         keys, proposed = self.task.archive.keys(x), set(self.proposed)
         self.proposed = sorted(proposed.difference(keys))
         given = np.array([key not in proposed for key in keys]) & ~values.failed
@@ -96,10 +109,10 @@ class Auto(ArchiveStrategy):
         x, values = x[given], values[given]
         if self.given is not None:
             x, values = np.concatenate((self.given[0], x)), self.given[1].join(values)
-        best = values.order()[:_MOST_GIVEN]
+        best = values.order()[:_MAX_GIVEN]
         self.given = x[best], values[best]
 
     def population(self) -> Floats | None:
         """The pool of local optima."""
-        pool = self.portfolio.hopping.pool if self.portfolio else []
+        pool = self.portfolio.basin_hopping.pool if self.portfolio else []
         return np.array([point.x for point in pool]) if pool else None

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cea_interop as cea
-from cea_interop.algorithms.auto.handover import models_lead
+from cea_interop.algorithms.auto.handover import surrogate_phase_continues
 from cea_interop.algorithms.auto.portfolio import Portfolio
 from cea_interop.algorithms.auto.surrogate.search import SurrogateSearch
 from cea_interop.core.strategy import Task
@@ -96,7 +96,7 @@ def test_a_constraint_that_levels_off_above_its_limit_is_left_for_another_start(
     assert reaches(problem, 1, 1e-2, 40, x0=np.full(6, 0.1))
 
 
-def test_a_strip_where_runs_fail_is_leapt():
+def test_a_strip_where_runs_fail_is_crossed():
     problem = cea.Problem(
         lambda x: np.nan if 0.3 < x[0] < 0.4 else (x[0] - 0.6) ** 2 + (x[1:] ** 2).sum() + 1,
         [(0, 1)] + [(-1, 1)] * 3,
@@ -161,15 +161,17 @@ def test_a_budget_below_the_number_of_variables_still_takes_steps():
 
 
 @pytest.mark.parametrize(
-    ("budget", "n_ended", "leads"), [(2050, 1, True), (8200, 0, True), (8200, 1, False)]
+    ("budget", "n_ended", "continues"), [(2050, 1, True), (8200, 0, True), (8200, 1, False)]
 )
-def test_large_programmes_shorten_only_the_later_searches_of_a_large_budget(budget, n_ended, leads):
+def test_large_programmes_shorten_only_the_later_searches_of_a_large_budget(
+    budget, n_ended, continues
+):
     """Four times the small budget allows 2050 / 4 steps, or 2050 / (1 + 3 × 8) at their cost."""
     domain = Domain(cea.Space([cea.Integer(0, 1)] * 40))
     task = Task(domain, n_ineq=19, n_eq=0, eq_tol=1e-4, budget=budget, n_evals=100)
     search = SurrogateSearch(task, np.random.default_rng(0))
     search.n_ended = n_ended
-    assert models_lead(task, search) == leads
+    assert surrogate_phase_continues(task, search) == continues
 
 
 @pytest.mark.parametrize(("budget", "least", "most"), [(40, 38, 40), (3000, 10, 60)])

@@ -31,14 +31,14 @@ def pick_ten(rng, n):
 
 
 def linear_problem(kind, n, seed):
-    cost, rows, tops, n_eq = kind(np.random.default_rng(seed), n)
-    rules = LinearConstraint(rows, tops if n_eq else -np.inf, tops)
+    cost, rows, rhs, n_eq = kind(np.random.default_rng(seed), n)
+    rules = LinearConstraint(rows, rhs if n_eq else -np.inf, rhs)
     exact = {"mip_rel_gap": 0}
     best = milp(cost, integrality=1, bounds=Bounds(0, 1), constraints=rules, options=exact).fun
 
     def outputs(x):
-        sides = x @ rows.T - tops
-        return (x @ cost, None, sides) if n_eq else (x @ cost, sides)
+        residuals = x @ rows.T - rhs
+        return (x @ cost, None, residuals) if n_eq else (x @ cost, residuals)
 
     space, counts = [cea.Integer(0, 1)] * n, {"n_eq": n_eq, "n_ineq": len(rows) - n_eq}
     return cea.Problem(outputs, space, vectorized=True, **counts), best
@@ -110,7 +110,7 @@ def test_linear_requires_go_into_the_programme(budget):
     assert result.stop_reason == "target" and result.n_evals < 400
 
 
-def test_a_walk_continues_from_a_copy_bit_for_bit():
+def test_outer_approximation_continues_from_a_copy_bit_for_bit():
     run = cea.Optimizer([cea.Integer(0, 1)] * 12 + [(0, 20)] * 12, n_ineq=13, seed=2)
     twin = None
     while run.result.n_evals < 1500:

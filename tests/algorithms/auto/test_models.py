@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import cea_interop as cea
-from cea_interop.algorithms.auto.surrogate.coordinates import Coordinates
-from cea_interop.algorithms.auto.surrogate.failures import separating_planes
-from cea_interop.algorithms.auto.surrogate.fitting import Fitter
-from cea_interop.algorithms.auto.surrogate.samples import Samples
+from cea_interop.algorithms.auto.surrogate.features import FeatureMap
+from cea_interop.algorithms.auto.surrogate.fitting import ModelFitter
+from cea_interop.algorithms.auto.surrogate.hidden_constraints import separating_planes
 from cea_interop.algorithms.auto.surrogate.selection import neighbours, select
-from cea_interop.algorithms.auto.surrogate.subproblem import Region, Subproblem
+from cea_interop.algorithms.auto.surrogate.subproblem import StepRegion, Subproblem
+from cea_interop.algorithms.auto.surrogate.training_data import TrainingData
 from cea_interop.core.archive import Archive
 from cea_interop.goals.evaluations import assess
 from cea_interop.space.domain import Domain
@@ -22,14 +22,14 @@ def offsets(count, d, size=0.5, seed=0):
 
 
 def fitted(z, *outputs, rates=None):
-    outputs, fitter = np.column_stack(outputs), Fitter(len(outputs))
+    outputs, fitter = np.column_stack(outputs), ModelFitter(len(outputs))
     for _ in range(8):
         models = fitter.fit(z, outputs, np.zeros(z.shape[1]) if rates is None else rates, 1.0)
     return models
 
 
 def predicted(models, z):
-    return models.warp.undo(models.values(np.array(z, dtype=float)))
+    return models.transform.invert(models.values(np.array(z, dtype=float)))
 
 
 def test_planes_and_quadratics_are_reproduced_far_from_the_data():
@@ -66,7 +66,7 @@ def test_noise_is_measured_and_smoothed_only_where_there_is_some():
     errors = 0.01 * np.random.default_rng(2).standard_normal(60)
     errors[0] = 0.03
     models = fitted(z, clean + errors, clean)
-    noise = models.noise / models.warp.slope(np.zeros(2))
+    noise = models.noise / models.transform.slope(np.zeros(2))
     assert noise[0] == pytest.approx(0.01, rel=0.3) and noise[1] < 1e-6
     assert predicted(models, np.zeros(9)) == pytest.approx([0, 0], abs=0.015)
 
@@ -77,7 +77,7 @@ def test_derivatives_agree_with_differences_of_the_values(rate):
     outputs = np.sin(3 * z @ [1, 2, -1]), np.prod((1 + z) ** [2.5, -1.5, 0.5], axis=1)
     models = fitted(z, *outputs, rates=np.full(3, rate))
     at, steps = np.array([0.1, -0.2, 0.15]), 1e-4 * np.eye(3)
-    weights = 1 / models.reach
+    weights = 1 / models.output_range
     jacobian, hessian = models.derivatives(at, weights)
     differences = (models.values(at + steps) - models.values(at - steps)) / 2e-4
     assert jacobian.T * weights == pytest.approx(differences * weights, abs=1e-5)
@@ -89,8 +89,8 @@ def test_derivatives_agree_with_differences_of_the_values(rate):
 def solved(objective, constraint, lower, upper, radius):
     z = offsets(12, 2)
     models = fitted(z, objective(*z.T), constraint(*z.T))
-    limits = models.warp(np.array([[0, lower], [0, upper]]))[:, 1:]
-    region = Region(np.full(2, -radius), np.full(2, radius), np.empty((0, 2)), np.empty(0))
+    limits = models.transform(np.array([[0, lower], [0, upper]]))[:, 1:]
+    region = StepRegion(np.full(2, -radius), np.full(2, radius), np.empty((0, 2)), np.empty(0))
     return Subproblem(models, radius, np.zeros(len(region.low))).solve(region, limits)
 
 
@@ -114,7 +114,7 @@ def test_the_only_point_off_a_line_is_kept_however_far_away():
     assert neighbours(z, 5).tolist() == [0, 1, 2, 3, 30]
 
 
-def test_a_point_where_an_output_has_run_off_is_left_out():
+def test_a_point_where_an_output_is_an_outlier_is_left_out():
     z = np.vstack((offsets(9, 2, size=0.1), [0.9, 0.9]))
     outputs = np.exp(15 * z.sum(axis=1, keepdims=True))
     assert sorted(select(z, outputs, 0.2)) == list(range(9))
@@ -122,37 +122,37 @@ def test_a_point_where_an_output_has_run_off_is_left_out():
 
 def test_a_plane_lies_across_the_gap_between_successes_and_failures():
     good, bad = np.array([[0.0, 0], [0, 1], [-1, 0]]), np.array([[1.0, 0], [1, 1]])
-    rows, tops = separating_planes(good, bad, 1.0)
-    assert rows == pytest.approx(np.array([[1, 0]]), abs=1e-3) and 0 < tops[0] < 0.5
+    rows, rhs = separating_planes(good, bad, 1.0)
+    assert rows == pytest.approx(np.array([[1, 0]]), abs=1e-3) and 0 < rhs[0] < 0.5
 
 
-def test_a_failure_among_successes_fences_nothing_off():
+def test_a_failure_among_successes_gives_no_plane():
     good = np.array([[0.0, 0], [2, 1], [2, -1]])
     assert len(separating_planes(good, np.array([[1.0, 0]]), 1.0)[1]) == 0
 
 
-def samples_of(f, g):
+def training_data(f, g):
     archive, x = Archive(Domain(cea.Space([(0, 9)])), len(g), 0), np.arange(6.0)[:, None]
     archive.extend(x, assess(np.array(f, float), np.array(g, float).T, np.empty((6, 0)), 0))
-    return Samples(archive)
+    return TrainingData(archive)
 
 
 def test_a_huge_round_value_counts_as_a_failure_and_a_steep_one_does_not():
     fine = [[-1, -2, -3, -4, -5, -6]]
-    assert samples_of([1, 2, 1e20, 3, np.nan, 4], fine).usable.tolist() == [1, 1, 0, 1, 0, 1]
-    assert samples_of([1, 2, 3.7e20, 3, 5, 4], fine).usable.all()
+    assert training_data([1, 2, 1e20, 3, np.nan, 4], fine).usable.tolist() == [1, 1, 0, 1, 0, 1]
+    assert training_data([1, 2, 3.7e20, 3, 5, 4], fine).usable.all()
 
 
-def test_a_yes_or_no_constraint_is_told_from_one_with_a_slope():
-    samples = samples_of(range(6), [[0, 0, 0, 1, 0, 1], [-4, -3, -2, -1, 0, 1]])
-    assert samples.allowed.tolist() == [1, 1, 1, 0, 1, 0]
-    assert samples.outputs[:, 1:].T.tolist() == [[-1] * 6, [-4, -3, -2, -1, 0, 1]]
+def test_a_binary_constraint_is_told_from_one_with_a_slope():
+    data = training_data(range(6), [[0, 0, 0, 1, 0, 1], [-4, -3, -2, -1, 0, 1]])
+    assert data.allowed.tolist() == [1, 1, 1, 0, 1, 0]
+    assert data.outputs[:, 1:].T.tolist() == [[-1] * 6, [-4, -3, -2, -1, 0, 1]]
 
 
 def test_categories_are_equally_far_apart_and_wide_bounds_do_not_set_the_scale():
     domain = Domain(cea.Space([(-1e9, 1e9), cea.Categorical(list("abc")), cea.Integer(0, 10)]))
     centre, others = np.array([2.0, 0, 5]), np.array([[6.0, 1, 5], [2, 2, 7]])
-    coordinates = Coordinates(domain, centre)
-    z = coordinates.offsets(others, centre)
+    feature_map = FeatureMap(domain, centre)
+    z = feature_map.offsets(others, centre)
     assert z.tolist() == [[0.1, 0, -1, 1, 0], [0, 0.2, -1, 0, 1]]
-    assert np.array_equal(coordinates.points(z, centre), others)
+    assert np.array_equal(feature_map.points(z, centre), others)

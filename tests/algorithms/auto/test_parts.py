@@ -5,14 +5,14 @@ import pytest
 
 import cea_interop as cea
 from cea_interop.algorithms.auto.allocation import DESCENTS, BudgetAllocator
-from cea_interop.algorithms.auto.chains import chains, put_in_order
 from cea_interop.algorithms.auto.cmaes import CmaEs
-from cea_interop.algorithms.auto.findings import Findings
-from cea_interop.algorithms.auto.local.differences import slopes, stencil
+from cea_interop.algorithms.auto.local.differences import difference_jacobian, stencil
 from cea_interop.algorithms.auto.local.model import LinearModel, Point
 from cea_interop.algorithms.auto.local.noise import NoiseProbe
 from cea_interop.algorithms.auto.local.restoration import Restoration
 from cea_interop.algorithms.auto.local.sqp import Sqp, updated_hessian
+from cea_interop.algorithms.auto.ordered_variables import monotone_groups, sort_groups
+from cea_interop.algorithms.auto.shared_state import SharedState
 from cea_interop.core.strategy import Task
 from cea_interop.goals.evaluations import assess
 from cea_interop.space.domain import Domain
@@ -35,7 +35,9 @@ def test_second_order_slopes_are_exact_on_a_parabola_even_at_the_bounds(x):
     domain, x, columns = task_on([(0, 2), cea.Integer(0, 9)]).domain, np.array(x), np.arange(2)
     points = stencil(domain, x, columns, 2, 1e-2)
     assert np.array_equal(points, domain.snap(points))
-    found = slopes(domain, Point(x, outputs(x[None])[0], 0), columns, points, outputs(points))
+    found = difference_jacobian(
+        domain, Point(x, outputs(x[None])[0], 0), columns, points, outputs(points)
+    )
     assert found[0] == pytest.approx([2 * (6 * x[0] - 1), 9 * 2 * x[1]], abs=1e-9)
 
 
@@ -84,7 +86,7 @@ def test_bfgs_meets_the_secant_equation_and_damps_negative_curvature():
 def test_an_sqp_step_and_its_multiplier():
     # Minimise -3 d1 - 4 d2 + 25 |d|² / 2 with 2 d2 <= 0.1: d = (0.12, 0.05), and 4 - 25 d2 = 2.75.
     model = model_at(task_on([(0, 1)] * 2, 1), [0.5, 0.5], [0, -0.1], [[-3.0, -4.0], [0.0, 2.0]])
-    step = Sqp(0.2).plan(model, False, np.inf).step
+    step = Sqp(0.2).compute_step(model, False, np.inf).step
     assert step.direction == pytest.approx([0.12, 0.05], rel=1e-5)
     assert step.multipliers == pytest.approx([2.75], rel=1e-5)
 
@@ -99,14 +101,14 @@ def test_an_sqp_step_and_its_multiplier():
 )
 def test_a_gauss_newton_step(x, damping, expected):
     model = model_at(task_on([(0, 1)] * 2, 0, 1), x, [0, 0.5], [[1.0, 1.0], [3.0, 4.0]])
-    assert Restoration(damping).plan(model, False).step.direction == pytest.approx(expected)
+    assert Restoration(damping).compute_step(model, False).step.direction == pytest.approx(expected)
 
 
 def test_cma_learns_the_inverse_hessian():
     task, rng = task_on([(-1, 1)] * 4), np.random.default_rng(0)
     root = np.diag([1.0, 3, 10, 30]) @ np.linalg.qr(rng.normal(size=(4, 4)))[0]
-    known = Findings(np.ones(1), Point(np.zeros(4), np.zeros(1), 0.0))
-    search, none = CmaEs(task, known, rng, np.full(4, 0.3), 0.1, 20), np.empty((20, 0))
+    shared = SharedState(np.ones(1), Point(np.zeros(4), np.zeros(1), 0.0))
+    search, none = CmaEs(task, shared, rng, np.full(4, 0.3), 0.1, 20), np.empty((20, 0))
     for _ in range(70):
         f = ((search.points @ root.T) ** 2).sum(axis=1)
         search.update(search.points, assess(f, none, none, 0))
@@ -116,8 +118,8 @@ def test_cma_learns_the_inverse_hessian():
 
 def test_cma_ends_once_rounding_has_made_its_variances_negative():
     task, rng = task_on([(-1, 1)] * 4), np.random.default_rng(0)
-    known = Findings(np.ones(1), Point(np.zeros(4), np.zeros(1), 0.0))
-    search, none = CmaEs(task, known, rng, np.full(4, 0.3), 0.1, 8), np.empty((8, 0))
+    shared = SharedState(np.ones(1), Point(np.zeros(4), np.zeros(1), 0.0))
+    search, none = CmaEs(task, shared, rng, np.full(4, 0.3), 0.1, 8), np.empty((8, 0))
     search.covariance = -np.eye(4)
     search.update(search.points, assess(np.arange(8.0), none, none, 0))
     assert search.points is None
@@ -132,31 +134,33 @@ def test_cma_ends_once_rounding_has_made_its_variances_negative():
         ([0, 0, 0, 0, 9, 9, 9], []),
     ],
 )
-def test_a_chain_rises_or_falls_throughout_and_in_clear_steps(x, expected):
-    found = chains(task_on([(0, 9)] * 7).domain, np.array(x, dtype=float))
+def test_a_monotone_group_rises_or_falls_throughout_and_in_clear_steps(x, expected):
+    found = monotone_groups(task_on([(0, 9)] * 7).domain, np.array(x, dtype=float))
     assert [columns.tolist() for columns in found] == expected
 
 
-def test_only_the_variables_of_a_chain_are_put_in_order():
+def test_only_the_variables_of_a_monotone_group_are_sorted():
     domain = task_on([(0, 9), (0, 20)] * 6).domain
     candidates = np.array([[3.0, 1, 1, 2, 6, 3, 2, 4, 5, 5, 4, 6]])
-    put_in_order(candidates, chains(domain, np.array([9.0, 5, 8, 1, 6, 7, 4, 2, 3, 9, 1, 4])))
+    sort_groups(
+        candidates, monotone_groups(domain, np.array([9.0, 5, 8, 1, 6, 7, 4, 2, 3, 9, 1, 4]))
+    )
     assert candidates.tolist() == [[6, 1, 5, 2, 4, 3, 3, 4, 2, 5, 1, 6]]
 
 
 def test_descents_lose_their_share_once_they_only_repeat_themselves():
-    def share_of_descents(shares):
+    def share_of_descents(allocator):
         turns = []
         for _ in range(2000):
-            turns.append(shares.queue()[0])
-            shares.charge(turns[-1], 50, False)
+            turns.append(allocator.queue()[0])
+            allocator.charge(turns[-1], 50, False)
         return turns.count(DESCENTS) / len(turns)
 
     task = task_on([(0, 1)] * 5)
     task.n_evals = 10**5
-    shares = BudgetAllocator(task)
+    allocator = BudgetAllocator(task)
     for _ in range(15):
-        shares.descent_ended(rough=False, noisy=False, matched_best=True, fresh=True)
-    assert share_of_descents(shares) < 0.05
-    shares.descent_gained(noisy=False)
-    assert share_of_descents(shares) > 0.85
+        allocator.descent_ended(nonsmooth=False, noisy=False, matched_best=True, random_start=True)
+    assert share_of_descents(allocator) < 0.05
+    allocator.descent_gained(noisy=False)
+    assert share_of_descents(allocator) > 0.85

@@ -60,7 +60,7 @@ def test_outputs_as_simulators_give_them(name, trouble):
     [lambda x: np.floor(4 * abs(x - 0.7)).sum(axis=1), lambda x: abs(x - 0.7).max(axis=1)],
     ids=["steps", "kinks"],
 )
-def test_ground_without_useful_slopes(function):
+def test_nonsmooth_functions(function):
     problem = cea.Problem(function, [(-5, 5)] * 6, vectorized=True)
     assert reaches(problem, 0, 1e-6, budget=20_000, seed=0)
 

@@ -1,1 +1,1 @@
-"""Steps that treat discrete variables as discrete."""
+"""The portfolio's mixed-integer steps, by outer approximation."""

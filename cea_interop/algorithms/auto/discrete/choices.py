@@ -1,4 +1,4 @@
-"""The values that the discrete variables may take in one step."""
+"""The values that the discrete variables may take in one step: a binary variable for each."""
 
 from dataclasses import dataclass
 
@@ -7,9 +7,11 @@ import numpy as np
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.space.domain import Domain
 
-# Every near value, and ever fewer of the far ones: a later step can correct a long one.
+# Step lengths: every near value, and ever fewer of the far ones, since a later step can correct a
+# long one. They end where floats no longer hold every integer.
 _LENGTHS = np.unique(np.rint(np.append(1.4 ** np.arange(8), 2.0 ** np.arange(4, 55))))
-_MOST_LENGTHS = 300  # of all variables together, which keeps the programme small
+_MAX_LENGTHS = 300  # of all variables together, which keeps the master problem small
+_MIN_LENGTHS = 2  # of each variable: the shortest and the longest
 
 
 @dataclass(frozen=True)
@@ -24,13 +26,13 @@ class Choices:
     def about(
         cls, domain: Domain, centre: Floats, low: Floats, high: Floats, tied: Bools | None = None
     ) -> "Choices":
-        """Between `low` and `high`. Categories have no order, so all of them are as near.
+        """The choices between `low` and `high`, and all other categories.
 
-        An equality may leave a `tied` variable just one value, so those skip none that is near.
+        An equality may leave a `tied` variable just one value, so it gets every near one.
         """
         columns, values = [np.empty(0, dtype=np.int64)], [np.empty(0)]
         movable = np.flatnonzero(domain.discrete & (low < high))
-        most = max(_MOST_LENGTHS // max(len(movable), 1), 2)
+        most = max(_MAX_LENGTHS // max(len(movable), 1), _MIN_LENGTHS)
         tied = np.zeros(len(centre), dtype=bool) if tied is None else tied & (high - low > 2)
         for column in movable:
             if domain.categorical[column]:
@@ -39,7 +41,7 @@ class Choices:
                 count = int(_LENGTHS.searchsorted(high[column] - low[column])) + 1
                 lengths = _LENGTHS[np.linspace(0, count - 1, min(count, most)).astype(int)]
                 if tied[column]:
-                    lengths = np.append(lengths, np.arange(1, _MOST_LENGTHS // (2 * tied.sum())))
+                    lengths = np.append(lengths, np.arange(1, _MAX_LENGTHS // (2 * tied.sum())))
                 near = centre[column] + np.concatenate((-lengths, lengths))
                 taken = np.unique(near.clip(low[column], high[column]))
             values.append(taken[taken != centre[column]])
@@ -53,12 +55,12 @@ class Choices:
         return Choices(self.centre, self.columns[kept], self.values[kept])
 
     def points(self) -> Floats:
-        """One for each choice, made alone."""
+        """One point for each choice: the centre with only that choice made."""
         points = np.tile(self.centre, (len(self), 1))
         points[np.arange(len(self)), self.columns] = self.values
         return points
 
     def made_by(self, points: Floats) -> Bools:
-        """(points, choices)"""
+        """A mask (points, choices) of the choices that each point makes."""
         made: Bools = points[:, self.columns] == self.values
         return made

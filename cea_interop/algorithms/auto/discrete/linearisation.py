@@ -1,4 +1,4 @@
-"""How the outputs change when one variable does: by a small step, to a neighbour or a category."""
+"""The linearisation of a mixed-integer problem: secants to neighbours, and finite differences."""
 
 import numpy as np
 
@@ -11,33 +11,44 @@ from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Bools, Floats
 from cea_interop.space.domain import Domain
 
-_SLOPE_ERROR = 1e-5  # as a share of the terms of a prediction
+_SLOPE_ERROR = 1e-5  # share of a prediction's terms that finite differences may be off by
+_ROUND_OFF = 1e-12  # share of a function's value that rounding may change
+_MAX_CHANGE = 1e100  # a larger one stands for a failure
+_MIN_INDEPENDENCE = 1e-3  # directions with a smaller singular value would amplify errors
 
 
-def sides(task: Task, x: Floats, values: Evaluations) -> Floats:
-    """f, then all that is to be at most zero: g, and h and `requires` from either side."""
+def inequality_form(task: Task, x: Floats, values: Evaluations) -> Floats:
+    """The values (points, functions) of f, then of every constraint in the form c ≤ 0.
+
+    The constraints are g, h − eq_tol, −h − eq_tol, and those of `requires` likewise.
+    """
     outputs = np.column_stack((stacked(values), -values.h))
     outputs[:, 1 + task.n_ineq :] -= task.eq_tol
-    return np.hstack((outputs, _required_sides(task.domain, x)))
+    return np.hstack((outputs, _cheap_inequalities(task.domain, x)))
 
 
-def equalities(task: Task) -> Bools:
-    """Which of the `sides` are those of an equality."""
+def equality_mask(task: Task) -> Bools:
+    """A mask of the columns of `inequality_form` that come from an equality."""
     equal = task.domain.region.equal if task.domain.region else np.empty(0, dtype=bool)
     own = np.repeat([False, True], [1 + task.n_ineq, 2 * task.n_eq])
     return np.concatenate((own, equal, equal[equal]))
 
 
-def _required_sides(domain: Domain, x: Floats) -> Floats:
+def _cheap_inequalities(domain: Domain, x: Floats) -> Floats:
     if domain.region is None:
         return x[:, :0]
     known = domain.region.values(x)[0]
     return np.hstack((known, -known[:, domain.region.equal]))
 
 
-def required_model(domain: Domain, choices: Choices, scale: Floats) -> tuple[Floats, Floats]:
-    """The sides of `requires` at the centre, and their changes per choice and real `scale`."""
-    known = _required_sides(domain, np.vstack((choices.centre, choices.points())))
+def cheap_constraint_model(
+    domain: Domain, choices: Choices, scale: Floats
+) -> tuple[Floats, Floats]:
+    """The inequalities of `requires` at the centre, and their slopes.
+
+    The slopes have a row for each choice, then one for each real variable, per unit of `scale`.
+    """
+    known = _cheap_inequalities(domain, np.vstack((choices.centre, choices.points())))
     slopes = np.empty((0, len(scale)))
     if (region := domain.region) is not None:
         slopes = region.linearised(choices.centre).slopes[:, ~domain.discrete] * scale
@@ -46,14 +57,14 @@ def required_model(domain: Domain, choices: Choices, scale: Floats) -> tuple[Flo
 
 
 class Linearisation(PlainData):
-    """An additive model of the `sides` about `centre`, from the results at its `stencil`.
+    """An additive model of the `inequality_form` about `centre`, from its `stencil`.
 
     Its features are the neighbouring choices, then the real variables. An ordered variable goes on
     beyond its neighbours along their secants, which lie below a convex function on the grid.
     """
 
     at_centre: Floats
-    slopes: Floats  # (features, sides)
+    slopes: Floats  # (features, functions)
     failed: Bools  # by feature
 
     def __init__(self, domain: Domain, centre: Floats, step: float) -> None:
@@ -68,7 +79,7 @@ class Linearisation(PlainData):
         return Choices(self.centre, self.columns, self.values)
 
     def stencil(self) -> Floats:
-        """The centre comes first."""
+        """The points to evaluate: the centre, its discrete neighbours, and a step in each real."""
         small = stencil(self.domain, self.centre, self.real, 1, self.step)
         return np.vstack((self.centre, self._near().points(), small))
 
@@ -80,20 +91,22 @@ class Linearisation(PlainData):
         return np.hstack((discrete, (x - self.centre)[:, self.real] / self.span))
 
     def read(self, x: Floats, outputs: Floats) -> None:
-        """`x` is the stencil as it was evaluated, and `outputs` has its sides."""
+        """Set the slopes from the stencil `x` as evaluated, and its `inequality_form`."""
         self.at_centre, changes = outputs[0].copy(), outputs[1:] - outputs[0]
         features = self.features(x[1:])
         lengths = np.abs(features).max(axis=1, keepdims=True)
         changes /= lengths
-        usable = (np.abs(changes) < 1e100).all(axis=1)
+        usable = (np.abs(changes) < _MAX_CHANGE).all(axis=1)
         self.failed = ~usable & (lengths[:, 0] > 0)
         if self.domain.region is None:
             self.slopes = np.where(
                 usable[:, None], changes / (features / lengths).sum(1)[:, None], 0
             )
         else:  # `requires` has moved points off the axes, but its own values cost nothing
-            self.slopes = np.linalg.lstsq((features / lengths)[usable], changes[usable], 1e-3)[0]
-            known = required_model(self.domain, self._near(), self.span)[1]
+            self.slopes = np.linalg.lstsq(
+                (features / lengths)[usable], changes[usable], _MIN_INDEPENDENCE
+            )[0]
+            known = cheap_constraint_model(self.domain, self._near(), self.span)[1]
             self.slopes[:, self.slopes.shape[1] - known.shape[1] :] = known
 
     def predict(self, x: Floats) -> Floats:
@@ -101,9 +114,11 @@ class Linearisation(PlainData):
         return predicted
 
     def errors(self, x: Floats, outputs: Floats) -> Floats:
-        """By how much it is too high (+) or too low (-), beyond the error of its slopes."""
+        """Its overestimates (+) and underestimates (−) at `x`, beyond the error of its slopes."""
         features = self.features(x)
         errors = self.at_centre + features @ self.slopes - outputs
-        allowed = _SLOPE_ERROR * np.abs(features) @ np.abs(self.slopes) + 1e-12 * np.abs(outputs)
+        allowed = _SLOPE_ERROR * np.abs(features) @ np.abs(self.slopes) + _ROUND_OFF * np.abs(
+            outputs
+        )
         beyond: Floats = errors - errors.clip(-allowed, allowed)
         return beyond

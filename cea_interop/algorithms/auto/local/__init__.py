@@ -1,1 +1,1 @@
-"""One descent from one start: finite differences, Gauss-Newton restoration and SQP."""
+"""A descent: finite-difference SQP with Gauss-Newton restoration, from one start point."""

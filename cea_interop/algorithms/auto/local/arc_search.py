@@ -1,40 +1,71 @@
-"""The search along a step, bent back towards the constraints by second-order corrections."""
+"""The line search of a descent, bent towards the constraints by second-order corrections.
+
+See Nocedal and Wright, "Numerical Optimization" (2006): section 3.1 for Armijo backtracking, and
+section 15.6 for the corrections, which counter the Maratos effect.
+"""
 
 import math
 
 import numpy as np
 
 from cea_interop.algorithms.auto.local.model import LinearModel, Point
-from cea_interop.algorithms.auto.local.subproblem import Step
+from cea_interop.algorithms.auto.local.subproblem import QpStep
 from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Bools, Floats
 
-_SUFFICIENT = 1e-4  # of the predicted decrease
-_MOST_BACKTRACKS, _MOST_REFINEMENTS, _MOST_CORRECTIONS = 7, 3, 4
+# Backtracking.
+_ARMIJO = 1e-4  # the customary share of the predicted decrease that a step must achieve
+_MAX_BACKTRACKS = 7  # each costs an evaluation; after these the direction is given up
+_MIN_BACKTRACK, _MAX_BACKTRACK = 0.1, 0.5  # the customary safeguards on the interpolated factor
+
+# Refinement of an accepted step. The thresholds weigh one more trial against its likely gain.
+_MAX_REFINEMENTS = 3
+_MIN_CURVATURE = 0.2  # of the interpolating parabola, so a step grows at most fivefold
+_FEASIBILITY_RATIO = 1.1  # a step whose merit gains this much more than f is left as it is
+_MIN_CHANGE = 0.8  # of the step size, times √n, as trials are cheap beside a gradient in n
+_MIN_EXTENSION = 1.2  # a smaller factor is not worth a trial
+_CROSSING_RATE = 1e-2  # a constraint that changes less, per length of step, runs along it
+
+# Second-order corrections, with thresholds of the same kind.
+_MAX_CORRECTIONS = 4
+_MIN_CORRECTION_GAIN = 0.2  # of the predicted decrease
+_MAX_CORRECTED_RISE = 3  # predicted decreases above the start: backtracking is then better
+_MIN_CONTRACTION = 0.5  # corrections go on only while each halves the error
+_RESTORATION_SHORTFALL = 2  # times the planned violation, from which restoration corrects
+_INWARD_SHARE = 0.1  # of the error: a correction aims that far inside, to end feasible
+_GRAM_REGULARISATION = 1e-13  # relative: dependent constraints must not make it singular
 
 
 class ArcSearch(PlainData):
     """Tries `trial` points one at a time until `trial` is None; then `accepted` has the outcome.
 
-    The merit is f plus the overshoots weighted by `penalties`, or without those the length of the
-    overshoots alone. A trial costs one evaluation where new slopes cost one per variable, so trials
-    go on while they pay. Points whose merit is below `incumbent` are also pushed inside the
-    constraints, which gives the user a feasible best point at any time.
+    The merit function is the ℓ1 penalty function with weights `penalties` or, without them, the
+    Euclidean norm of the constraint residuals. `size` is the share of the step that is being tried.
+    A trial costs one evaluation and a gradient costs n, so trials go on while they pay. A point
+    whose merit is below `incumbent_f` is also corrected into the feasible set, so that the run has
+    a good feasible point whenever it stops.
     """
 
     def __init__(
-        self, model: LinearModel, step: Step, penalties: Floats | None, incumbent: float = -math.inf
+        self,
+        model: LinearModel,
+        step: QpStep,
+        penalties: Floats | None,
+        incumbent_f: float = -math.inf,
     ) -> None:
-        self.model, self.step, self.penalties, self.incumbent = model, step, penalties, incumbent
+        self.model = model
+        self.step = step
+        self.penalties = penalties
+        self.incumbent_f = incumbent_f
         self.change = model.rows @ step.direction
         self.slope = float(model.gradient @ step.direction)
         self.start = self._merit(model.point.f, model.values)
-        aim = self._merit(model.point.f + self.slope, model.values + self.change)
-        self.predicted = self.start - aim
+        predicted_merit = self._merit(model.point.f + self.slope, model.values + self.change)
+        self.predicted = self.start - predicted_merit
         self.backtracks = self.refinements = 0
         self.met_failure = False
         self.accepted: Point | None = None
-        self.accepted_share, self.accepted_merit = 0.0, math.inf
+        self.accepted_size, self.accepted_merit = 0.0, math.inf
         self._try(1.0)
 
     @property
@@ -44,22 +75,23 @@ class ArcSearch(PlainData):
     def _merit(self, f: float, values: Floats) -> float:
         if not len(values):
             return f
-        overshoot = self.model.overshoot(values)
+        residuals = self.model.residuals(values)
         if self.penalties is None:
-            return math.sqrt(overshoot @ overshoot)
-        return f + float(self.penalties @ np.abs(overshoot))
+            return math.sqrt(residuals @ residuals)
+        return f + float(self.penalties @ np.abs(residuals))
 
-    def _try(self, share: float) -> None:
-        self.share, self.corrections = share, 0
-        self.best: Point | None = None  # of this share and its corrections
-        self.best_merit = self.last_miss = math.inf
-        self._aim(self.model.point.x, share * self.step.direction)
+    def _try(self, size: float) -> None:
+        self.size, self.corrections = size, 0
+        self.best: Point | None = None  # of this step size and its corrections
+        self.best_merit = self.last_error = math.inf
+        self._set_trial(self.model.point.x, size * self.step.direction)
 
-    def _aim(self, x: Floats, step: Floats) -> None:
+    def _set_trial(self, x: Floats, step: Floats) -> None:
         trial = self.model.moved(x, step)
         self.trial = trial if np.abs(trial - x).max() > 0 else None  # NaN is no trial either
 
-    def judge(self, point: Point) -> None:
+    def update(self, point: Point) -> None:
+        """Take the result of `trial`, and set the next: a correction, another size, or None."""
         self.trial = None
         self.met_failure |= point.failed
         if not point.failed:
@@ -67,84 +99,95 @@ class ArcSearch(PlainData):
             merit = self._merit(point.f, values)
             if merit < self.best_merit:
                 self.best, self.best_merit = point, merit
-            if len(values) and self.corrections < _MOST_CORRECTIONS:
+            if len(values) and self.corrections < _MAX_CORRECTIONS:
                 self._correct(point, values, merit)
             if self.trial is not None:
                 return
-        expected, decrease = self.share * self.predicted, self.start - self.best_merit
+        expected, decrease = self.size * self.predicted, self.start - self.best_merit
         # Where a parabola through the start, its slope and this point has its minimum.
-        factor = 1 / max(2 * (1 - decrease / expected), 0.2) if expected > 0 else 1.0
-        if decrease > max(_SUFFICIENT * expected, 0.0) and self.best_merit < self.accepted_merit:
+        factor = 1 / max(2 * (1 - decrease / expected), _MIN_CURVATURE) if expected > 0 else 1.0
+        if decrease > max(_ARMIJO * expected, 0.0) and self.best_merit < self.accepted_merit:
             self.accepted, self.accepted_merit = self.best, self.best_merit
-            self.accepted_share = self.share
+            self.accepted_size = self.size
             self._refine(factor)
-        elif self.accepted is None and self.backtracks < _MOST_BACKTRACKS and expected > 0:
+        elif self.accepted is None and self.backtracks < _MAX_BACKTRACKS and expected > 0:
             self.backtracks += 1
-            self._try(self.share * (0.5 if point.failed else min(max(factor, 0.1), 0.5)))
+            factor = min(max(factor, _MIN_BACKTRACK), _MAX_BACKTRACK)
+            self._try(self.size * (_MAX_BACKTRACK if point.failed else factor))
 
     def _refine(self, factor: float) -> None:
         """Try `factor` times the accepted step, if that differs by enough to be worth a trial."""
-        about_feasibility = self.restoring or self.predicted > -1.1 * self.slope
-        if about_feasibility or self.refinements == _MOST_REFINEMENTS:
+        about_feasibility = self.restoring or self.predicted > -_FEASIBILITY_RATIO * self.slope
+        if about_feasibility or self.refinements == _MAX_REFINEMENTS:
             return
-        if abs(factor - 1) * math.sqrt(len(self.model.columns)) < 0.8:
+        if abs(factor - 1) * math.sqrt(len(self.model.columns)) < _MIN_CHANGE:
             return
         if factor > 1:
-            factor = 1.0 if self.backtracks else min(factor, self._longest_share() / self.share)
-            if factor < 1.2:
+            factor = 1.0 if self.backtracks else min(factor, self._max_step_size() / self.size)
+            if factor < _MIN_EXTENSION:
                 return
         self.refinements += 1
-        self._try(self.share * factor)
+        self._try(self.size * factor)
 
-    def _longest_share(self) -> float:
-        """Where the step meets a bound or constraint that it does not run along."""
+    def _max_step_size(self) -> float:
+        """The step size that reaches a bound or constraint which the step does not run along."""
         model = self.model
         rates = np.concatenate((self.step.direction, self.change))
-        above = np.concatenate((model.up, model.high - model.values))
-        below = np.concatenate((model.down, model.low - model.values))
-        crossing = np.abs(rates) > 1e-2 * np.abs(self.step.direction).max()
+        above = np.concatenate((model.step_high, model.high - model.values))
+        below = np.concatenate((model.step_low, model.low - model.values))
+        crossing = np.abs(rates) > _CROSSING_RATE * np.abs(self.step.direction).max()
         return float((np.where(rates > 0, above, below) / rates)[crossing].min(initial=np.inf))
 
     def _correct(self, point: Point, values: Floats, merit: float) -> None:
-        """Aim `trial` at the constraint values that the step was meant to have, if that pays."""
+        """Set `trial` to a second-order correction of `point`, if that is likely to pay."""
         model, multipliers = self.model, self.step.multipliers
-        lands = point.violation > 0 and self.share >= 1 and point.f < self.incumbent
-        expected = self.share * self.predicted
-        if not (lands or self.restoring or merit - point.f > 0.2 * expected):
+        seeks_feasible = point.violation > 0 and self.size >= 1 and point.f < self.incumbent_f
+        expected = self.size * self.predicted
+        if not (
+            seeks_feasible or self.restoring or merit - point.f > _MIN_CORRECTION_GAIN * expected
+        ):
             return
-        planned = model.values + min(self.share, 1.0) * self.change
+        planned = model.values + min(self.size, 1.0) * self.change
         active = multipliers != 0
         allowed = np.maximum(values, np.minimum(model.low, planned))
         allowed = np.minimum(allowed, np.maximum(model.high, planned))
-        miss = values - np.where(active, planned, allowed)
-        largest = float(np.abs(miss).max())
-        if largest > 0.5 * self.last_miss:
+        error = values - np.where(active, planned, allowed)
+        largest = float(np.abs(error).max())
+        if largest > _MIN_CONTRACTION * self.last_error:
             return
         if self.restoring:
             wanted = point.violation > 0 or self.corrections > 0
-            if not (wanted and merit >= 2 * self._merit(point.f, planned)):
+            if not (wanted and merit >= _RESTORATION_SHORTFALL * self._merit(point.f, planned)):
                 return
         else:
-            hoped = self._merit(point.f, values - miss)
-            if lands and min(merit, hoped) < self.incumbent:
-                outwards = np.sign(np.where(active, multipliers, model.overshoot(values)))
-                miss += outwards * np.minimum(0.1 * largest, (model.high - model.low) / 2)
-            elif merit - hoped <= 0.2 * expected or hoped >= self.start + 3 * expected:
+            corrected_merit = self._merit(point.f, values - error)
+            if seeks_feasible and min(merit, corrected_merit) < self.incumbent_f:
+                outwards = np.sign(np.where(active, multipliers, model.residuals(values)))
+                error += outwards * np.minimum(
+                    _INWARD_SHARE * largest, (model.high - model.low) / 2
+                )
+            elif (
+                merit - corrected_merit <= _MIN_CORRECTION_GAIN * expected
+                or corrected_merit >= self.start + _MAX_CORRECTED_RISE * expected
+            ):
                 return
-        correction = _shortest_step(model, point.x, (miss != 0) | active, -miss)
+        correction = _shortest_step(model, point.x, (error != 0) | active, -error)
         if np.abs(correction).max() < 1:
-            self.last_miss, self.corrections = largest, self.corrections + 1
-            self._aim(point.x, correction)
+            self.last_error, self.corrections = largest, self.corrections + 1
+            self._set_trial(point.x, correction)
 
 
 def _shortest_step(model: LinearModel, x: Floats, rows: Bools, change: Floats) -> Floats:
-    """Changes the constraints `rows` as wanted, by the real variables that are off their bounds."""
+    """The least-norm step that changes the constraints `rows` by `change`.
+
+    Only real variables that are off their bounds move.
+    """
     domain, rows = model.domain, rows & model.movable
     free = ((x > domain.first) & (x < domain.last) & ~domain.discrete)[model.columns]
     matrix = model.rows[rows] * free
     wide = len(matrix) <= len(free)
     gram = matrix @ matrix.T if wide else matrix.T @ matrix
-    gram.flat[:: len(gram) + 1] += 1e-13 * gram.diagonal().max(initial=1.0)
+    gram.flat[:: len(gram) + 1] += _GRAM_REGULARISATION * gram.diagonal().max(initial=1.0)
     try:
         solved = np.linalg.solve(gram, change[rows] if wide else change[rows] @ matrix)
     except np.linalg.LinAlgError:

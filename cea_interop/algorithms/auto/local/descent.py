@@ -1,56 +1,106 @@
-"""One local search, from its start point to a local optimum or to giving up."""
+"""One local search by finite differences, from its start to a local optimum or to giving up.
+
+Distances are in units of the variables' ranges. `distance` is that from the iterate to the most
+violated constraint, by its linearisation.
+"""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from cea_interop.algorithms.auto.findings import Findings
 from cea_interop.algorithms.auto.local.arc_search import ArcSearch
-from cea_interop.algorithms.auto.local.differences import Differences
+from cea_interop.algorithms.auto.local.differences import FiniteDifferences
 from cea_interop.algorithms.auto.local.model import LinearModel, Point, stacked
 from cea_interop.algorithms.auto.local.restoration import Restoration
 from cea_interop.algorithms.auto.local.sqp import Sqp
-from cea_interop.algorithms.auto.search import Search
+from cea_interop.algorithms.auto.search import PortfolioSearch
+from cea_interop.algorithms.auto.shared_state import SharedState
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Bools, Floats
 
-_WINDOW = 4  # iterations over which progress is judged
-_HOPELESS = 10  # windows that it would take to reach the best value at the present pace
-_MOST_SETBACKS = 4
+# Distances up to which an infeasible iterate counts as feasible. The more depends on the answer,
+# the smaller they are.
+_FEASIBLE_TO_LEAD = 1e-2  # its merit may earn it the treatment of the best point
+_FEASIBLE_TO_ABANDON = 1e-3  # its merit may show that it cannot reach the best value
+_FEASIBLE_TO_RANK = 1e-4  # its merit may stand for f in the pool of optima
+_NEARLY_FEASIBLE = 1e-6  # restoration has nothing left to do
+_FEASIBLE_TO_CONVERGE = 1e-7  # it may stop there, unless it would beat the best point
+
+# Convergence. Tighter values give more digits for more evaluations.
+_LEADING_TOLERANCES = 1e-3  # a merit this far below the best f, in tolerances, is ahead of it
+_RELATIVE_PRECISION = 1e-13  # a smaller change of the merit is near its rounding error
+_ZERO_PRECISION = 1e-21  # takes over near f = 0; less where f's spread is below 1
+_CENTRAL_PRECISION = 0.02  # factor on both once differences are central
+_NOISE_DEVIATIONS = 4  # a smaller predicted decrease could not be told from noise
+_BASE_ITERATIONS, _ITERATIONS_PER_VARIABLE = 100, 20  # a limit for descents that creep
+
+# Giving up. Stricter values save evaluations, and may drop a descent that would have won.
+_WINDOW = 4  # iterations over which progress is measured
+_MAX_WINDOWS_TO_BEST = 10  # that it may need, at its present pace, to reach the best value
+_STALLED_PRECISIONS = 10  # a window's decrease below so many negligible ones is a stall
+_SAME_POINT = 1e-3  # this near to the best point, it would only find that again
+_MAX_RESTORATION_RESETS = 4  # failed SQP steps that it answers by restoration
+_MAX_HESSIAN_RESETS = 2  # resets of either kind, after which a stall ends it
+
+# Switching between SQP and restoration.
+_DEFAULT_DAMPING = 1e-4  # of the restoration: close to a plain Gauss-Newton step
+_SHORT_STEP = 0.05  # an infeasible iterate that accepts less of an SQP step is restored first
+_RESTORED_SHARE = 0.3  # of the violation: a step that leaves less hands back to SQP
+_RESTORED_DISTANCE = 1e-3  # the same for a descent that seeks feasibility first
+_MANY_VARIABLES = 20  # with fewer, every step is corrected into the feasible set
+_FEASIBLE_EVERY = 4  # with more, only every so many are, which saves evaluations
+_LAST_ITERATIONS = 4  # and all within so many gradients of the budget's end
+
+# Finer differences. A step within so many difference steps is spoilt by their truncation error.
+_COARSE_FORWARD, _COARSE_CENTRAL = 1000, 250
+_LAST_EAGER_STAGE = 3  # the stage beyond it is for stalls only
+
+# Least trust radii after a change of method, since failed steps will have shrunk the radius.
+_RADIUS_AFTER_RESTORATION = 0.01
+_RADIUS_AFTER_FORWARD, _RADIUS_AFTER_CENTRAL = 1e-3, 1e-6
+_RADIUS_AFTER_RESET = 1e-4
 
 
 @dataclass
-class Start(PlainData):
-    """The descent begins at the best of `candidates`, other than `parent`, or else at `point`."""
+class DescentStart(PlainData):
+    """Where and how a descent starts.
+
+    It starts at `point` if that is given, and else at the best of `candidates` that differs from
+    `parent`. `kind` names the move that gave the candidates, and `radius` is the first trust
+    radius.
+    """
 
     kind: str
     candidates: Floats
     radius: float
-    held: Bools  # variables that keep their value
+    fixed: Bools  # variables that keep their value
     feasibility_first: bool = False
-    damping: float = 1e-4
+    damping: float = _DEFAULT_DAMPING
     parent: Floats | None = None
     hessian: Floats | None = None  # in all variables
     point: Point | None = None
 
 
-class Descent(Search):
-    """Each iteration takes slopes, plans a step by restoration or SQP, and searches along it.
+class Descent(PortfolioSearch):
+    """Each iteration takes gradients, computes an SQP or restoration step, and searches along it.
 
-    Ordered discrete variables take part in rounded steps for as long as those succeed. Only a
-    descent that leads the run is driven to full precision.
+    While `rounding` is set, ordered discrete variables take part in steps that are rounded to their
+    grid. They are fixed once such a step fails. Only a descent that `holds_best` is driven to full
+    precision.
     """
 
     point: Point  # the iterate
 
-    def __init__(self, task: Task, known: Findings, start: Start, rng: np.random.Generator) -> None:
-        self.task, self.known, self.start = task, known, start
-        self.columns = np.flatnonzero(~(start.held | task.domain.categorical))
-        self.rounds = bool(task.domain.discrete[self.columns].any())
-        self.differences = Differences(task.domain, known, rng)
+    def __init__(
+        self, task: Task, shared: SharedState, start: DescentStart, rng: np.random.Generator
+    ) -> None:
+        self.task, self.shared, self.start = task, shared, start
+        self.columns = np.flatnonzero(~(start.fixed | task.domain.categorical))
+        self.rounding = bool(task.domain.discrete[self.columns].any())
+        self.differences = FiniteDifferences(task.domain, shared, rng)
         self.restoration, self.sqp = Restoration(start.damping), Sqp(start.radius)
         if start.hessian is not None:
             self.sqp.hessian = start.hessian[np.ix_(self.columns, self.columns)]
@@ -59,35 +109,39 @@ class Descent(Search):
         self.best: Point | None = None
         self.merit = self.distance = math.inf
         self.decreases: list[float] = []
-        self.n_iterations = self.n_setbacks = 0
-        self.rough = False  # whether it ended because its slopes were of no use
+        self.n_iterations = self.n_resets = 0
+        self.nonsmooth = False  # whether it ended because its gradients were of no use
         self.points = start.candidates
         if start.point is not None:
             self._begin(start.point)
 
     @property
-    def leads(self) -> bool:
-        best = self.known.best
+    def holds_best(self) -> bool:
+        """Whether it has the run's best point, or a nearly feasible iterate that would beat it."""
+        best = self.shared.best
         if self.best is None or self.best.rank <= best.rank:
             return self.best is not None
-        gain = self.known.incumbent - self.merit
-        return gain > 1e-3 * self.known.tolerance(best.f) and self.distance < 1e-2
+        gain = self.shared.incumbent_f - self.merit
+        return (
+            gain > _LEADING_TOLERANCES * self.shared.tolerance(best.f)
+            and self.distance < _FEASIBLE_TO_LEAD
+        )
 
     @property
-    def all_but_feasible(self) -> bool:
-        return self.point.violation > 0 and self.distance < 1e-6
+    def nearly_feasible(self) -> bool:
+        return self.point.violation > 0 and self.distance < _NEARLY_FEASIBLE
 
     @property
     def outcome(self) -> Point:
-        """Where it ended. A point that is all but feasible counts, with its merit as f."""
+        """The point that it has reached. A nearly feasible iterate counts, with its merit as f."""
         assert self.best is not None
-        if self.distance < 1e-4 and self.known.incumbent <= self.merit < math.inf:
+        if self.distance < _FEASIBLE_TO_RANK and self.shared.incumbent_f <= self.merit < math.inf:
             estimate = Point(self.point.x, np.array([self.merit]), 0.0)
             return min(self.best, estimate, key=lambda point: point.rank)
         return self.best
 
     def hessian(self) -> Floats | None:
-        """The curvature that it has learnt, filled in for the variables that it held."""
+        """Its BFGS matrix in all variables, with the mean curvature for those that it fixed."""
         if self.sqp.hessian is None or not len(self.columns):
             return None
         hessian: Floats = np.eye(self.task.domain.dimension) * self.sqp.hessian.diagonal().mean()
@@ -95,6 +149,7 @@ class Descent(Search):
         return hessian
 
     def update(self, x: Floats, values: Evaluations) -> None:
+        """Take the results of the start candidates, a line-search trial or a difference stencil."""
         if self.best is None:
             if self.start.parent is not None and (moved := (x != self.start.parent).any(1)).any():
                 x, values = x[moved], values[moved]
@@ -103,95 +158,109 @@ class Descent(Search):
             point = Point.at(x, values, 0)
             if point.rank < self.best.rank:
                 self.best = point
-            self.arc.judge(point)
+            self.arc.update(point)
             self._follow(self.arc)
         elif (
-            slopes := self.differences.read(self.point, self.columns, x, stacked(values))
+            jacobian := self.differences.read(self.point, self.columns, x, stacked(values))
         ) is None:
-            self._take_slopes()
-        elif slopes.any():
-            self._plan(slopes)
+            self._request_gradients()
+        elif jacobian.any():
+            self._compute_step(jacobian)
         else:
-            self.known.noise = None  # the steps may have been too short to cross a plateau
-            self._end(rough=True)
+            self.shared.noise = None  # the steps may have been too short to cross a plateau
+            self._end(nonsmooth=True)
 
     def _begin(self, point: Point) -> None:
         self.point = self.best = point
         if point.failed or not len(self.columns):
-            self._end(rough=True)
+            self._end(nonsmooth=True)
         else:
-            self._take_slopes()
+            self._request_gradients()
 
-    def _end(self, *, rough: bool = False) -> None:
-        self.points, self.rough = None, rough or self.differences.noise.strong
+    def _end(self, *, nonsmooth: bool = False) -> None:
+        self.points, self.nonsmooth = None, nonsmooth or self.differences.noise.strong
 
-    def _take_slopes(self) -> None:
-        if self.n_iterations > 100 + 20 * len(self.columns):
+    def _request_gradients(self) -> None:
+        if self.n_iterations > _BASE_ITERATIONS + _ITERATIONS_PER_VARIABLE * len(self.columns):
             self._end()
         else:
             self.points = self.differences.ask(self.point, self.columns)
 
-    def _plan(self, slopes: Floats) -> None:
-        self.slopes, noise = slopes, self.differences.noise.at(self.point)
-        model = LinearModel(self.task, self.point, self.columns, slopes, noise)
-        self.distance = float(np.abs(model.missed).max()) if self.point.violation else 0.0
+    def _compute_step(self, jacobian: Floats) -> None:
+        self.jacobian, noise = jacobian, self.differences.noise.at(self.point)
+        model = LinearModel(self.task, self.point, self.columns, jacobian, noise)
+        self.distance = (
+            float(np.abs(model.initial_residuals).max()) if self.point.violation else 0.0
+        )
         self.n_iterations += 1
         self.sqp.observe(model)
         arc = None
         if not (self.restoring and self.point.violation):
-            arc = self.sqp.plan(model, self.rounds, self._landing_limit())
+            arc = self.sqp.compute_step(model, self.rounding, self._feasibility_threshold())
         if arc is None and self.point.violation:
-            arc = self.restoration.plan(model, self.rounds)
-        if self.rounds and not self._moves_on_grid(arc):
-            self._hold_discrete()
+            arc = self.restoration.compute_step(model, self.rounding)
+        if self.rounding and not self._moves_on_grid(arc):
+            self._fix_discrete()
         elif arc is None:
             self._recover()
         elif self._converged(arc, float(noise[0])):
             self.merit = arc.start
-            if self.differences.stage == 0 and self.leads:
-                self._sharpen()
+            if self.differences.stage == 0 and self.holds_best:
+                self._refine_differences()
             else:
                 self._end()
         else:
             self._follow(arc)
 
-    def _landing_limit(self) -> float:
-        """Large problems are pushed inside their constraints at every fourth step only."""
+    def _feasibility_threshold(self) -> float:
+        """The merit below which the line search corrects its trials into the feasible set."""
         count, left = len(self.columns), self.task.budget - self.task.n_evals
-        due = count < 20 or self.differences.stage or self.n_iterations % 4 == 0 or left < 4 * count
-        return self.known.incumbent if due else -math.inf
+        due = (
+            count < _MANY_VARIABLES
+            or self.differences.stage
+            or self.n_iterations % _FEASIBLE_EVERY == 0
+            or left < _LAST_ITERATIONS * count
+        )
+        return self.shared.incumbent_f if due else -math.inf
 
     def _moves_on_grid(self, arc: ArcSearch | None) -> bool:
         if arc is None or arc.trial is None or arc.predicted <= 0:
             return False
         return bool((arc.trial != self.point.x)[self.task.domain.discrete].any())
 
-    def _hold_discrete(self) -> None:
+    def _fix_discrete(self) -> None:
         real = ~self.task.domain.discrete[self.columns]
-        self.columns, self.rounds = self.columns[real], False
+        self.columns, self.rounding = self.columns[real], False
         self.sqp.restrict(real)
         self.restoration.duals = None
         if real.any():
-            self._plan(np.ascontiguousarray(self.slopes[:, real]))
+            self._compute_step(np.ascontiguousarray(self.jacobian[:, real]))
         else:
-            self._end(rough=True)
+            self._end(nonsmooth=True)
 
     def _negligible(self, merit: float) -> float:
-        return max(1e-13 * abs(merit), 1e-21 * min(float(self.known.spread[0]), 1.0))
+        return max(
+            _RELATIVE_PRECISION * abs(merit),
+            _ZERO_PRECISION * min(float(self.shared.spread[0]), 1.0),
+        )
 
     def _converged(self, arc: ArcSearch, noise: float) -> bool:
-        if arc.restoring or self.distance > (0 if arc.start < self.known.incumbent else 1e-7):
+        if arc.restoring or self.distance > (
+            0 if arc.start < self.shared.incumbent_f else _FEASIBLE_TO_CONVERGE
+        ):
             return False
         # Central differences can place x to eight digits, which shows only in the last ones of f.
-        last_digits = 0.02 if self.differences.stage else 1.0
-        return arc.predicted <= max(4 * noise, last_digits * self._negligible(arc.start))
+        last_digits = _CENTRAL_PRECISION if self.differences.stage else 1.0
+        return arc.predicted <= max(
+            _NOISE_DEVIATIONS * noise, last_digits * self._negligible(arc.start)
+        )
 
     def _follow(self, arc: ArcSearch) -> None:
         self.arc = None if arc.trial is None else arc
         if arc.trial is not None:
             self.points = arc.trial[None].copy()
-        elif arc.accepted is None and self.rounds:
-            self._hold_discrete()
+        elif arc.accepted is None and self.rounding:
+            self._fix_discrete()
         elif arc.restoring:
             self._after_restoration(arc)
         else:
@@ -200,72 +269,80 @@ class Descent(Search):
     def _after_restoration(self, arc: ArcSearch) -> None:
         self.restoration.learn(arc)
         self.merit = math.inf
-        enough = 1e-3 if self.start.feasibility_first else 0.3 * arc.start
+        enough = _RESTORED_DISTANCE if self.start.feasibility_first else _RESTORED_SHARE * arc.start
         self.restoring = arc.accepted_merit >= enough
-        if self.restoration.stuck:
+        if self.restoration.stalled:
             self._end()
         elif arc.accepted is None:
-            self._plan(self.slopes)
+            self._compute_step(self.jacobian)
         else:
             self.point = arc.accepted
-            self._take_slopes()
+            self._request_gradients()
 
     def _after_sqp(self, arc: ArcSearch) -> None:
         self.sqp.learn(arc)
         self.merit = min(arc.start, arc.accepted_merit)
-        self.restoring = arc.accepted_share < 0.05 and self.distance > 1e-6
+        self.restoring = arc.accepted_size < _SHORT_STEP and self.distance > _NEARLY_FEASIBLE
         if self.restoring:
-            self.sqp.forget()
-            self.sqp.widen(0.01)
+            self.sqp.reset()
+            self.sqp.widen(_RADIUS_AFTER_RESTORATION)
         if arc.accepted is not None:
             self.point = arc.accepted
-            self._judge_progress(arc)
-        elif self.restoring and self.n_setbacks < _MOST_SETBACKS:
-            self.n_setbacks += 1
-            self._plan(self.slopes)
+            self._check_progress(arc)
+        elif self.restoring and self.n_resets < _MAX_RESTORATION_RESETS:
+            self.n_resets += 1
+            self._compute_step(self.jacobian)
         else:
             self._recover()
 
-    def _judge_progress(self, arc: ArcSearch) -> None:
+    def _check_progress(self, arc: ArcSearch) -> None:
         self.decreases = [*self.decreases[1 - _WINDOW :], arc.start - self.merit]
         recent = sum(self.decreases) if len(self.decreases) == _WINDOW else math.inf
-        gap = self.merit - self.known.incumbent
-        if gap > _HOPELESS * recent and self.distance < 1e-3:
+        gap = self.merit - self.shared.incumbent_f
+        if gap > _MAX_WINDOWS_TO_BEST * recent and self.distance < _FEASIBLE_TO_ABANDON:
             self._end()
-        elif gap > 0 and self._retraces_best():
-            self.merit = self.known.incumbent
+        elif gap > 0 and self._approaches_best():
+            self.merit = self.shared.incumbent_f
             self._end()
-        elif recent < 10 * self._negligible(self.merit):
+        elif recent < _STALLED_PRECISIONS * self._negligible(self.merit):
             self._recover()
-        elif arc.backtracks and self.leads and self._slopes_too_coarse(arc):
-            self._sharpen()
+        elif arc.backtracks and self.holds_best and self._differences_too_coarse(arc):
+            self._refine_differences()
         else:
-            self._take_slopes()
+            self._request_gradients()
 
-    def _retraces_best(self) -> bool:
-        offset = np.abs(self.point.x - self.known.best.x) / self.task.domain.width
-        return offset.max() < 1e-3 and self.start.point is None and not self.leads
+    def _approaches_best(self) -> bool:
+        offset = np.abs(self.point.x - self.shared.best.x) / self.task.domain.width
+        return offset.max() < _SAME_POINT and self.start.point is None and not self.holds_best
 
-    def _slopes_too_coarse(self, arc: ArcSearch) -> bool:
+    def _differences_too_coarse(self, arc: ArcSearch) -> bool:
         differences, length = self.differences, np.abs(arc.model.step_to(self.point.x)).max()
-        spare_stage = differences.can_sharpen and differences.stage < 3
-        return spare_stage and length < (250 if differences.stage else 1000) * differences.step
+        spare_stage = differences.can_refine and differences.stage < _LAST_EAGER_STAGE
+        return (
+            spare_stage
+            and length
+            < (_COARSE_CENTRAL if differences.stage else _COARSE_FORWARD) * differences.step
+        )
 
-    def _sharpen(self) -> None:
+    def _refine_differences(self) -> None:
         if self.sqp.hessian is not None or self.point.violation:  # else the radius is its scale
-            self.sqp.widen(1e-6 if self.differences.stage else 1e-3)
-        self.differences.sharpen()
+            self.sqp.widen(
+                _RADIUS_AFTER_CENTRAL if self.differences.stage else _RADIUS_AFTER_FORWARD
+            )
+        self.differences.refine()
         self.decreases = []
-        self._take_slopes()
+        self._request_gradients()
 
     def _recover(self) -> None:
-        """No step helps. A leading descent tries better slopes, then a fresh Hessian."""
-        if not self.leads or (self.n_setbacks >= 2 and not self.differences.can_sharpen):
-            self._end(rough=not self.point.violation or self.distance < 1e-6)
-        elif self.differences.can_sharpen:
-            self._sharpen()
+        """Handle a stall: end or, with the best point, try finer differences, then a reset."""
+        if not self.holds_best or (
+            self.n_resets >= _MAX_HESSIAN_RESETS and not self.differences.can_refine
+        ):
+            self._end(nonsmooth=not self.point.violation or self.distance < _NEARLY_FEASIBLE)
+        elif self.differences.can_refine:
+            self._refine_differences()
         else:
-            self.n_setbacks += 1
-            self.sqp.forget()
-            self.sqp.widen(1e-4)
-            self._take_slopes()
+            self.n_resets += 1
+            self.sqp.reset()
+            self.sqp.widen(_RADIUS_AFTER_RESET)
+            self._request_gradients()

@@ -1,20 +1,26 @@
 """A point with its outputs, and the linear model of the outputs around it.
 
-Outputs are one vector: f, then g, then h. Steps and slopes are in units of each variable's range.
+Outputs are one vector: f, then g, then h. Steps and gradients are in units of each variable's
+range.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from cea_interop.algorithms.auto.hair import hairs
+from cea_interop.algorithms.auto.margins import variable_margins
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.space.projection import Linearised
 
-_MOST_OF_BAND = 1e-3  # for a hair: with more, stray points nearer the edge beat the optimum
+_MAX_BAND_MARGIN = 1e-3  # of `eq_tol`: with more, stray points nearer its end beat the optimum
+_NOISE_DEVIATIONS = 3  # a limit is drawn in by so many, which noise seldom crosses
+_STEP_ROUND_OFF = 2e-15  # and by the rounding error of a step, in ranges
+_MIN_GRADIENT = 1e-150  # a constraint with a shorter gradient is constant; its square underflows
+_FLAT_GRADIENT_NORM = 1e-100  # stands for a zero gradient of f, to keep the Hessian positive
+_MARGIN_TOLERANCE = 1e-3  # share of a margin by which a step may miss it, for solver error
 
 
 def stacked(values: Evaluations) -> Floats:
@@ -24,6 +30,8 @@ def stacked(values: Evaluations) -> Floats:
 
 @dataclass
 class Point(PlainData):
+    """An evaluated point `x` (n,) with its `outputs` (f, g, h) and its total `violation`."""
+
     x: Floats
     outputs: Floats
     violation: float
@@ -43,35 +51,38 @@ class Point(PlainData):
 
     @property
     def rank(self) -> tuple[float, float]:
-        """Lower is better, by the feasibility rules."""
+        """Its rank by the feasibility rules. Lower is better."""
         return self.violation, self.f
 
 
 class LinearModel(PlainData):
-    """Around `point`, in the variables `columns`.
+    """The linearised problem at `point`, in the variables `columns`.
 
-    Each constraint is divided by the length of its gradient, so its value reads as a distance.
-    `low` and `high` are its limits, drawn in by a `hair` and by a margin that noise cannot cross.
-    `distance` is the largest miss that a step could mend. The constraints of `requires` come last.
+    Each constraint is divided by the length of its gradient, so its value reads as a distance, and
+    `rows` has the unit normals. `low` and `high` are its limits, drawn in by the feasibility
+    `margin` and by the noise. `distance` is the largest residual that a step could remove. The
+    constraints of `requires` come last. `step_low` and `step_high` are the bounds on a step.
     """
 
     def __init__(
-        self, task: Task, point: Point, columns: Ints, slopes: Floats, noise: Floats
+        self, task: Task, point: Point, columns: Ints, jacobian: Floats, noise: Floats
     ) -> None:
         domain = task.domain
         self.domain, self.point, self.columns = domain, point, columns
         self.span = (domain.last - domain.first)[columns]
-        self.down = (domain.first - point.x)[columns] / self.span
-        self.up = (domain.last - point.x)[columns] / self.span
-        self.gradient = slopes[0].copy()
-        lengths = np.sqrt(np.einsum("ij,ij->i", slopes[1:], slopes[1:]))
-        self.movable = lengths > 1e-150
+        self.step_low = (domain.first - point.x)[columns] / self.span
+        self.step_high = (domain.last - point.x)[columns] / self.span
+        self.gradient = jacobian[0].copy()
+        lengths = np.sqrt(np.einsum("ij,ij->i", jacobian[1:], jacobian[1:]))
+        self.movable = lengths > _MIN_GRADIENT
         self.lengths = np.where(self.movable, lengths, 1.0)
-        self.rows = slopes[1:] / self.lengths[:, None]
-        hair = np.abs(slopes[1:]) @ (hairs(domain, point.x)[columns] / self.span)
-        hair[task.n_ineq :] = np.minimum(hair[task.n_ineq :], _MOST_OF_BAND * task.eq_tol)
-        self.hair = hair * self.movable / self.lengths
-        self.high: Floats = -(3 * noise[1:] + 2e-15 * lengths + hair) * self.movable
+        self.rows = jacobian[1:] / self.lengths[:, None]
+        margin = np.abs(jacobian[1:]) @ (variable_margins(domain, point.x)[columns] / self.span)
+        margin[task.n_ineq :] = np.minimum(margin[task.n_ineq :], _MAX_BAND_MARGIN * task.eq_tol)
+        self.margin = margin * self.movable / self.lengths
+        self.high: Floats = (
+            -(_NOISE_DEVIATIONS * noise[1:] + _STEP_ROUND_OFF * lengths + margin) * self.movable
+        )
         self.high[task.n_ineq :] = np.maximum(self.high[task.n_ineq :] + task.eq_tol, 0.0)
         self.high /= self.lengths
         self.low = -self.high
@@ -79,40 +90,47 @@ class LinearModel(PlainData):
         if domain.region is not None:
             self._add_requirements(domain.region.linearised(point.x))
         self.values = self.scaled(point)
-        self.missed = self.overshoot(self.values)
-        self.distance = float(np.abs(self.missed * self.movable).max(initial=0.0))
-        self.steepness = float(np.sqrt(self.gradient @ self.gradient)) or 1e-100
+        self.initial_residuals = self.residuals(self.values)
+        self.distance = float(np.abs(self.initial_residuals * self.movable).max(initial=0.0))
+        self.gradient_norm = float(np.sqrt(self.gradient @ self.gradient)) or _FLAT_GRADIENT_NORM
 
     def _add_requirements(self, known: Linearised) -> None:
-        slopes = known.slopes[:, self.columns] * self.span
-        lengths = np.linalg.norm(slopes, axis=1)
-        self.movable = np.append(self.movable, lengths > 1e-150)
-        lengths[lengths <= 1e-150] = 1.0
+        jacobian = known.slopes[:, self.columns] * self.span
+        lengths = np.linalg.norm(jacobian, axis=1)
+        self.movable = np.append(self.movable, lengths > _MIN_GRADIENT)
+        lengths[lengths <= _MIN_GRADIENT] = 1.0
         self.lengths = np.append(self.lengths, lengths)
-        self.rows = np.concatenate((self.rows, slopes / lengths[:, None]))
+        self.rows = np.concatenate((self.rows, jacobian / lengths[:, None]))
         self.high = np.append(self.high, np.zeros(len(lengths)))
         self.low = np.append(self.low, np.where(known.equal, 0.0, -np.inf))
 
-    def give_way(self, step: Floats) -> bool:
-        """Inequalities that `step` misses lose their hair, if any has one: they leave no room."""
-        count = len(self.hair)
+    def drop_margins(self, step: Floats) -> bool:
+        """Drop the margins of inequalities that `step` violates, and return whether any had one.
+
+        This is for constraints that leave no interior, such as an equality written as two
+        inequalities.
+        """
+        count = len(self.margin)
         excess = (self.values + self.rows @ step - self.high)[:count]
-        given = self.hair * (excess > 1e-3 * self.hair) * np.isinf(self.low[:count])
+        given = (
+            self.margin * (excess > _MARGIN_TOLERANCE * self.margin) * np.isinf(self.low[:count])
+        )
         self.high[:count] += given
-        self.hair -= given
+        self.margin -= given
         return bool(given.any())
 
     def scaled(self, point: Point) -> Floats:
+        """The constraint values of `point`, each divided by the length of its gradient here."""
         if (region := self.domain.region) is None:
             return point.outputs[1:] / self.lengths
         known = np.where(region.equal, 0.0, np.minimum(region.values(point.x[None])[0][0], 0.0))
         scaled: Floats = np.append(point.outputs[1:], known) / self.lengths
         return scaled
 
-    def overshoot(self, values: Floats) -> Floats:
+    def residuals(self, values: Floats) -> Floats:
         """How far scaled values lie above (+) or below (-) their limits."""
-        overshoot: Floats = values - np.minimum(np.maximum(values, self.low), self.high)
-        return overshoot
+        residuals: Floats = values - np.minimum(np.maximum(values, self.low), self.high)
+        return residuals
 
     def moved(self, x: Floats, step: Floats) -> Floats:
         target = x.copy()

@@ -1,4 +1,8 @@
-"""How rough the outputs are at the smallest scale."""
+"""An estimate of each output's noise, after Moré and Wild's ECnoise (2011).
+
+They read the noise from a table of differences at evenly spaced points on a line. Here it is the
+residual of a cubic at unevenly spaced ones, which also shows outputs that are rounded.
+"""
 
 from dataclasses import dataclass
 
@@ -11,18 +15,22 @@ from cea_interop.space.domain import Domain
 
 EPSILON = float(np.finfo(float).eps)
 _ROUND_OFF = 1e-12  # relative noise below this is that of floating-point arithmetic
-_STRONG = 1e-4  # above this, slopes are good for a few digits at best
+_STRONG = 1e-4  # above this, finite differences are good for a few digits at best
+_MIN_SCALE = 1e-2  # of an output's spread: where it is flat, noise must not look large
 
 # Uneven positions: a straight line that is rounded at even ones can look exact.
 _POSITIONS = np.array([0.0, 0.131, 0.293, 0.419, 0.577, 0.709, 0.863, 1.0])
-_CUBIC = np.vander(_POSITIONS, 4)
-_SHORTEST, _LONGEST, _GROWTH = 1e-5, 0.1, 21.5
+_N_COEFFICIENTS = 4  # of a cubic, which leaves four degrees of freedom for the noise
+_CUBIC = np.vander(_POSITIONS, _N_COEFFICIENTS)
+_SHORTEST, _LONGEST, _GROWTH = 1e-5, 0.1, 21.5  # lengths in ranges: four lines at most
+_REPEATING_PART = 3  # an output is too coarse for a line on which a third of its values repeat
 _OFFSET = 1e-3  # a good point often lies on a kink, a jump or the 0 of a root, which is no noise
+_MIN_COMPONENT = 0.2  # of the line's direction, in ranges, so that every real variable moves
 
 
 @dataclass
 class Noise(PlainData):
-    """`level` is each output's standard deviation. `relative` is the largest against its scale."""
+    """Each output's standard deviation, `level`, and the largest one `relative` to its scale."""
 
     level: Floats
     relative: float
@@ -36,15 +44,15 @@ class Noise(PlainData):
         return self.relative > _STRONG
 
     def at(self, point: Point) -> Floats:
+        """Each output's noise at `point`, which is at least its rounding error."""
         level: Floats = np.maximum(self.level, EPSILON * np.abs(point.outputs))
         return level
 
 
 class NoiseProbe(PlainData):
-    """Evaluates a short line. What a cubic through it leaves unexplained is noise.
+    """Evaluates a short line near a point. What a cubic through it leaves unexplained is noise.
 
-    This is the idea of Moré and Wild's ECnoise. Outputs that repeat along the line are rounded or
-    stepped, so the line grows until they differ.
+    Outputs that repeat along the line are rounded or stepped, so the line grows until they differ.
     """
 
     def __init__(
@@ -53,7 +61,9 @@ class NoiseProbe(PlainData):
         self.point, self.spread = point, spread
         span = domain.last - domain.first
         inwards = np.where(point.x - domain.first < span / 2, 1.0, -1.0)
-        self.direction = inwards * span * rng.uniform(0.2, 1, len(span)) * ~domain.discrete
+        self.direction = (
+            inwards * span * rng.uniform(_MIN_COMPONENT, 1, len(span)) * ~domain.discrete
+        )
         if domain.region is not None:  # a line that is bent at its edge would look rough
             self.direction = (domain.sample(rng, 1)[0] - point.x) * ~domain.discrete
         self.length = _SHORTEST
@@ -65,18 +75,18 @@ class NoiseProbe(PlainData):
         return line
 
     def read(self, outputs: Floats) -> Noise | None:
-        """The noise, or None if `points` has a longer line to evaluate."""
+        """Take the results of `points`. Return the noise, or None if a longer line is needed."""
         succeeded = np.isfinite(outputs[:, 0])
         changes, cubic = outputs[succeeded] - outputs[succeeded][:1], _CUBIC[succeeded]
-        if (freedom := len(changes) - 4) < 1:
+        if (dof := len(changes) - _N_COEFFICIENTS) < 1:
             return self._noise()
         residuals = changes - cubic @ np.linalg.lstsq(cubic, changes)[0]
         repeats = (np.diff(changes, axis=0) == 0).sum(axis=0)
         last = self.length * _GROWTH > _LONGEST
-        new = np.isnan(self.found) & ((3 * repeats < len(changes)) | last)
-        self.found[new] = np.sqrt((residuals**2).sum(axis=0) / freedom)[new]
+        new = np.isnan(self.found) & ((_REPEATING_PART * repeats < len(changes)) | last)
+        self.found[new] = np.sqrt((residuals**2).sum(axis=0) / dof)[new]
         slopes = np.abs(changes).max(axis=0) / self.length
-        self.scale[new] = np.clip(slopes, 1e-2 * self.spread, self.spread)[new]
+        self.scale[new] = np.clip(slopes, _MIN_SCALE * self.spread, self.spread)[new]
         # A constraint may well not depend on the real variables; it counts once it has moved.
         waiting = np.isnan(self.found) & (self.spread > 0)
         waiting[1:] &= changes[:, 1:].any(axis=0)

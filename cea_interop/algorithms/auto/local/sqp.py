@@ -1,4 +1,9 @@
-"""Steps towards the optimum: sequential quadratic programming with a damped BFGS Hessian."""
+"""Sequential quadratic programming with a damped BFGS Hessian (Powell, 1978) and a trust box.
+
+`auto` has two SQP methods. This one runs on the user's function: every gradient and trial costs
+evaluations, so it learns its Hessian and hands each point out. The one in `surrogate/subproblem.py`
+runs on the surrogates, whose exact Hessians and values cost nothing.
+"""
 
 import math
 
@@ -10,43 +15,68 @@ from cea_interop.algorithms.auto.local.subproblem import rounded, solve
 from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Bools, Floats
 
-_SMALLEST_RADIUS = 1e-12
-_SLACK_KEPT = 0.3  # by each step towards an inequality, once a step has failed
-_STEADY = 3  # full steps in a row that show the Hessian to be nowhere too low
+# The Hessian.
+_DAMPING_THRESHOLD = 0.2  # Powell's: s·y is kept above this share of s·Bs
+_MIN_SELF_SCALING = 0.1  # the most that one update may scale the matrix down
+_STEADY_STEPS = 3  # full steps in a row, which show that it is nowhere too low and may be scaled
+_GRADIENT_COLLAPSE = 1e-10  # after such a fall of the gradient, the old curvature is useless
+_FEASIBILITY_STEP_RATIO = 30  # merit decrease over the most that f could give, before a reset
+_MIN_CURVATURE = 1e-6  # in gradients per radius: keeps the unconstrained minimum within reach
+_MIN_RELATIVE_CURVATURE = 1e-10  # of the largest diagonal entry: bounds the condition number
+
+# The trust radius, in ranges. Faster growth saves iterations, and costs backtracking.
+_MIN_RADIUS = 1e-12  # keeps steps above the rounding error of x
+_RADIUS_PER_DISTANCE = 5  # leaves room to reach the violated constraints
+_GROWTH, _GROWTH_AFTER_BACKTRACK = 3, 2  # times the length of the accepted step
+_MAX_SHRINKAGE = 0.5  # after a step without backtracking, however short
+_SHRINKAGE_AFTER_REJECTION = 0.1  # times the shortest length that was tried
+
+# The constraints.
+_PENALTY_FACTOR = 1.5  # the ℓ1 merit function is exact only for weights above the multipliers
+_MIN_PENALTY = 0.05  # in gradients of f: lets the merit see constraints that are not yet active
+_SLACK_KEPT = 0.3  # by each step towards an inequality, once an evaluation has failed
+_MARGIN_DISTANCE = 1e-6  # this near to feasible, the margins alone may make the QP infeasible
+_MARGIN_SOFTNESS = 1e-12  # of the constraints then: nearly hard
+_ROUNDING_SOFTNESS = 1e-9  # of the constraints once the discrete variables are rounded
 
 
-def updated_hessian(hessian: Floats, s: Floats, y: Floats, least_scale: float) -> Floats:
-    """BFGS with Powell's damping, for the step s and the change y of the gradient.
+def updated_hessian(hessian: Floats, s: Floats, y: Floats, min_scale: float) -> Floats:
+    """The BFGS update with Powell's damping, for the step s and the change y of the gradient.
 
-    BFGS is slow to lower a curvature that is too high, so the matrix is first scaled down to the
-    curvature along s, by a factor of `least_scale` at most.
+    See Nocedal and Wright (2006), procedure 18.2. BFGS is slow to lower a curvature that is too
+    high, so the matrix is first scaled down to the curvature along s, as in Oren's self-scaling
+    methods (1974), by a factor of `min_scale` at most.
     """
     bs = hessian @ s
     sbs, sy = float(s @ bs), float(s @ y)
     if not (sbs > 0 and math.isfinite(sy + sbs + float(y @ y) / sbs)):
         return hessian
-    scale = min(max(sy / sbs, least_scale), 1.0)
+    scale = min(max(sy / sbs, min_scale), 1.0)
     bs, sbs = bs * scale, sbs * scale
-    if sy < 0.2 * sbs:
-        share = 0.8 * sbs / (sbs - sy)
-        y, sy = share * y + (1 - share) * bs, 0.2 * sbs
+    if sy < _DAMPING_THRESHOLD * sbs:
+        theta = (1 - _DAMPING_THRESHOLD) * sbs / (sbs - sy)
+        y, sy = theta * y + (1 - theta) * bs, _DAMPING_THRESHOLD * sbs
     y, bs = y / math.sqrt(sy), bs / math.sqrt(sbs)
     updated: Floats = scale * hessian + y[:, None] * y - bs[:, None] * bs
     return updated
 
 
 class Sqp(PlainData):
-    """`radius` limits each coordinate of a step. What outlives a model is kept unscaled."""
+    """The state of SQP between iterations: Hessian, penalty weights and trust radius.
+
+    `radius` limits each coordinate of a step. Each `LinearModel` scales the constraints anew, so
+    multipliers and penalties are stored unscaled.
+    """
 
     def __init__(self, radius: float) -> None:
-        self.radius, self.steepness, self.full_steps = radius, 0.0, _STEADY
-        self.wary = False  # a step has failed: perhaps the simulator does beyond a constraint
+        self.radius, self.gradient_norm, self.full_steps = radius, 0.0, _STEADY_STEPS
+        self.met_failure = False  # the simulator may fail beyond a constraint
         self.hessian: Floats | None = None
         self.duals: Floats | None = None
         self.penalties: Floats | None = None
         self.last: tuple[Floats, Floats, Floats] | None = None  # step, multipliers, ∇Lagrangian
 
-    def forget(self) -> None:
+    def reset(self) -> None:
         self.hessian = self.duals = self.last = self.penalties = None
 
     def widen(self, radius: float) -> None:
@@ -59,70 +89,84 @@ class Sqp(PlainData):
         self.duals = self.last = None
 
     def observe(self, model: LinearModel) -> None:
-        """Update the Hessian of the Lagrangian with the slopes at the end of the last step."""
-        if model.steepness < 1e-10 * self.steepness:  # down from a cliff
-            self.forget()
+        """Update the Hessian of the Lagrangian with the gradients at the end of the last step."""
+        if (
+            model.gradient_norm < _GRADIENT_COLLAPSE * self.gradient_norm
+        ):  # as after leaving a penalty value
+            self.reset()
         if self.last is not None and self.hessian is not None:
             s, multipliers, before = self.last
             y = model.gradient + (multipliers * model.lengths) @ model.rows - before
-            least_scale = 0.1 if self.full_steps >= _STEADY else 1.0
-            self.hessian = updated_hessian(self.hessian, s, y, least_scale)
-        self.last, self.steepness = None, model.steepness
+            min_scale = _MIN_SELF_SCALING if self.full_steps >= _STEADY_STEPS else 1.0
+            self.hessian = updated_hessian(self.hessian, s, y, min_scale)
+        self.last, self.gradient_norm = None, model.gradient_norm
 
-    def plan(self, model: LinearModel, rounds: bool, incumbent: float) -> ArcSearch | None:
-        """None if the linearised constraints cannot be met nearby."""
+    def compute_step(
+        self, model: LinearModel, rounding: bool, incumbent_f: float
+    ) -> ArcSearch | None:
+        """The line search along the QP's step, or None if the QP is infeasible in the trust box."""
         count = len(model.columns)
         if self.hessian is None:
-            self.hessian = np.eye(count) * (model.steepness / self.radius)
-        radius = min(max(self.radius, 5 * model.distance), 1.0)
+            self.hessian = np.eye(count) * (model.gradient_norm / self.radius)
+        radius = min(max(self.radius, _RADIUS_PER_DISTANCE * model.distance), 1.0)
         reach = np.maximum(radius, model.domain.discrete[model.columns] / model.span)
-        box = np.maximum(model.down, -reach), np.minimum(model.up, reach)
+        box = np.maximum(model.step_low, -reach), np.minimum(model.step_high, reach)
         # The solver starts from the unconstrained minimum, and loses digits if that is far away.
         hessian = self.hessian.copy()
         hessian.flat[:: count + 1] += max(
-            1e-6 * model.steepness / radius, 1e-10 * float(hessian.diagonal().max())
+            _MIN_CURVATURE * model.gradient_norm / radius,
+            _MIN_RELATIVE_CURVATURE * float(hessian.diagonal().max()),
         )
         problem, limits = (model, hessian, model.gradient), (model.low, self._upper_limits(model))
         step = solve(*problem, box, limits, radius, self.duals)
-        if step is None and model.distance < 1e-6:  # the margins alone can shut a narrow gap
-            step = solve(*problem, box, limits, radius, None, 1e-12)
-            if step is not None and model.give_way(step.direction):
+        if (
+            step is None and model.distance < _MARGIN_DISTANCE
+        ):  # the margins alone can shut a narrow gap
+            step = solve(*problem, box, limits, radius, None, _MARGIN_SOFTNESS)
+            if step is not None and model.drop_margins(step.direction):
                 limits = model.low, self._upper_limits(model)
-                step = solve(*problem, box, limits, radius, None, 1e-12)
+                step = solve(*problem, box, limits, radius, None, _MARGIN_SOFTNESS)
         self.duals = None if step is None else step.duals
         if step is None:
             return None
-        # Powell's rule, with a floor that lets the merit see constraints that are not yet active.
-        penalties = 1.5 * np.abs(step.multipliers) + 0.05 * model.steepness
+        # Powell's rule: a penalty rises at once, and falls by half of the difference.
+        penalties = _PENALTY_FACTOR * np.abs(step.multipliers) + _MIN_PENALTY * model.gradient_norm
         if self.penalties is not None:
             penalties = np.maximum(penalties, (penalties + self.penalties * model.lengths) / 2)
         self.penalties = penalties / model.lengths
-        if rounds:
-            on_grid = solve(*problem, rounded(model, step), limits, radius, None, 1e-9)
+        if rounding:
+            on_grid = solve(
+                *problem, rounded(model, step), limits, radius, None, _ROUNDING_SOFTNESS
+            )
             if on_grid is None:
                 return None
             step.direction = on_grid.direction
-        return ArcSearch(model, step, penalties, incumbent)
+        return ArcSearch(model, step, penalties, incumbent_f)
 
     def _upper_limits(self, model: LinearModel) -> Floats:
-        if not self.wary:
+        if not self.met_failure:
             return model.high
         slack = np.maximum(model.high - model.values, 0.0) * np.isinf(model.low)
         limits: Floats = model.high - _SLACK_KEPT * slack
         return limits
 
     def learn(self, arc: ArcSearch) -> None:
+        """Adapt the radius to a finished line search, and keep its step for the BFGS update."""
         model, multipliers = arc.model, arc.step.multipliers
-        self.wary |= arc.met_failure
+        self.met_failure |= arc.met_failure
         if arc.accepted is None:
-            length = arc.share * float(np.abs(arc.step.direction).max())
-            self.radius = max(0.1 * length, _SMALLEST_RADIUS)
+            length = arc.size * float(np.abs(arc.step.direction).max())
+            self.radius = max(_SHRINKAGE_AFTER_REJECTION * length, _MIN_RADIUS)
             return
         s = model.step_to(arc.accepted.x)
         self.last = s, multipliers / model.lengths, model.gradient + multipliers @ model.rows
-        self.full_steps = self.full_steps + 1 if arc.accepted_share >= 1 else 0
-        if arc.predicted > 30 * model.steepness * math.sqrt(s @ s):
-            self.forget()  # the step was all about feasibility, and its multipliers mean nothing
+        self.full_steps = self.full_steps + 1 if arc.accepted_size >= 1 else 0
+        if arc.predicted > _FEASIBILITY_STEP_RATIO * model.gradient_norm * math.sqrt(s @ s):
+            self.reset()  # the step was all about feasibility, and its multipliers mean nothing
         length = float(np.abs(s).max())
-        radius = 2 * length if arc.backtracks else max(3 * length, 0.5 * self.radius)
-        self.radius = min(max(radius, _SMALLEST_RADIUS), 1.0)
+        radius = (
+            _GROWTH_AFTER_BACKTRACK * length
+            if arc.backtracks
+            else max(_GROWTH * length, _MAX_SHRINKAGE * self.radius)
+        )
+        self.radius = min(max(radius, _MIN_RADIUS), 1.0)

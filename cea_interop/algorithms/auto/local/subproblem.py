@@ -1,4 +1,4 @@
-"""The quadratic programme that gives a step."""
+"""The quadratic programme (QP) that gives a descent's step."""
 
 from dataclasses import dataclass
 
@@ -11,8 +11,11 @@ from cea_interop.numerics.quadratic import solve_qp
 
 
 @dataclass
-class Step(PlainData):
-    """`duals` are those of the bounds, then of the scaled constraints: positive at upper limits."""
+class QpStep(PlainData):
+    """A QP's solution. `duals` are those of the bounds, then of the scaled constraints.
+
+    A dual is positive at an upper limit.
+    """
 
     direction: Floats
     duals: Floats
@@ -31,7 +34,7 @@ def solve(
     size: float,
     warm: Floats | None,
     softness: float = 0.0,
-) -> Step | None:
+) -> QpStep | None:
     """Minimise gradient·d + d·hessian·d / 2 with d in `box` and the constraints within `limits`.
 
     With `softness`, constraints may be missed at a cost. `size` is the expected length of d, which
@@ -43,11 +46,11 @@ def solve(
     found = solve_qp(hessian, gradient / size, model.rows, low / size, high / size, warm, *soft)
     if found is None:
         return None
-    return Step(np.minimum(np.maximum(found[0] * size, box[0]), box[1]), found[1] * size)
+    return QpStep(np.minimum(np.maximum(found[0] * size, box[0]), box[1]), found[1] * size)
 
 
-def rounded(model: LinearModel, step: Step) -> tuple[Floats, Floats]:
+def rounded(model: LinearModel, step: QpStep) -> tuple[Floats, Floats]:
     """The box that holds the discrete variables at the grid points nearest to `step`."""
     discrete = model.domain.discrete[model.columns]
     on_grid = model.step_to(model.moved(model.point.x, step.direction))
-    return np.where(discrete, on_grid, model.down), np.where(discrete, on_grid, model.up)
+    return np.where(discrete, on_grid, model.step_low), np.where(discrete, on_grid, model.step_high)

@@ -1,4 +1,4 @@
-"""The covariance of an output about the centre, and how its parameters are learnt.
+"""The Gaussian-process kernel of the surrogates, and how its hyperparameters are learnt.
 
 With p = z·√relevance for an offset z from the centre, and t = p·p', it is a weighted sum of
 
@@ -6,28 +6,43 @@ With p = z·√relevance for an offset z from the centre, and t = p·p', it is a
 
 The first three are terms of a Taylor series: squares alone, all products of two variables, and of
 three. The cubic radial basis takes what is less smooth, and the last term is noise. Constant and
-linear terms are free, as in universal kriging.
+linear terms are free, as in universal kriging. The weight per feature is automatic relevance
+determination; see Rasmussen and Williams, "Gaussian Processes for Machine Learning" (2006).
+
+`reports/sensitivity` has a second Gaussian process. This one is refitted at every step, so it takes
+a few quick updates from its last hyperparameters, and a poor fit costs one evaluation. That one is
+fitted once, by a search over its hyperparameters, for error bars that a user relies on.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from cea_interop.algorithms.auto.surrogate import TINY
 from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats, Ints
 
 SQUARES, QUADRATIC, CUBIC, RADIAL, NOISE = range(5)
-_FIRST_WEIGHTS = np.array([1.0, 1.0, 0.3, 0.01, 1e-12])
-# Each term is credited with so many points that it alone explains. That keeps it in play.
+
+# The prior. A stronger one steadies fits to few points, and yields more slowly to the data.
+_FIRST_WEIGHTS = np.array([1.0, 1.0, 0.3, 0.01, 1e-12])  # a noise-free, nearly quadratic output
+# Each term is credited with so many points that it alone explains, which keeps it in play.
 _PRIOR_POINTS = np.array([0.5, 0.5, 0.1, 0.05, 0.05])
-_PRIOR_RELEVANCE_POINTS = 0.5
-_MOST_CHANGE = 100.0  # of a weight in one update
-_ROUND_OFF = 1e-11  # added to the diagonal, relative to it
-_VAGUE = 1e8  # the variance of a slope that no point reveals, against that of the curved terms
+_PRIOR_RELEVANCE_POINTS = 0.5  # the same for each feature
+_MAX_CHANGE = 100.0  # of a weight in one update, so that one odd fit does limited harm
+_SLOPE_VARIANCE = 1e8  # of a slope, against the curved terms: in effect a flat prior
+
+# Guards against singular systems, overflow and division by zero.
+_JITTER = 1e-11  # added to the kernel's diagonal, relative to it
+_SLOPE_JITTER = 1e-15  # the same for the slopes' block
+_MIN_SQUARED_OFFSET = 1e-30  # for points that all lie at the centre
+_MIN_EXPLAINED = 1e-3  # in points, for data that a plane explains alone
+_MIN_WEIGHT, _MAX_WEIGHT = 1e-40, 1e40  # against the quadratic term's
+_MIN_RELEVANCE, _MAX_RELEVANCE = 1e-8, 1e8
 
 
 @dataclass
-class Parameters(PlainData):
+class Hyperparameters(PlainData):
     """A row for each kernel: the `weights` of its terms, and the `relevance` of each feature."""
 
     weights: Floats
@@ -35,20 +50,20 @@ class Parameters(PlainData):
     expected_relevance: Floats
 
     @classmethod
-    def initial(cls, expected_relevance: Floats) -> "Parameters":
+    def initial(cls, expected_relevance: Floats) -> "Hyperparameters":
         weights = np.tile(_FIRST_WEIGHTS, (len(expected_relevance), 1))
         return cls(weights, expected_relevance.copy(), expected_relevance)
 
 
 class Kernels:
-    """Some `rows` of `parameters` at the points `z` (kernels, N, d). The first is the centre.
+    """The kernels in some `rows` of `parameters`, at the offsets `z` (kernels, N, d).
 
-    `inverse` is that of the kriging system [[K, P], [Pᵀ, 0]], where P = [1, z], and `precision`
-    its first block. Of the N points, `freedom` are left over by the plane, and `shares` says how
-    many of those each term explains.
+    The first point is the centre. `inverse` is that of the kriging system [[K, P], [Pᵀ, 0]], where
+    P = [1, z], and `precision` its first block. The plane leaves `dof` degrees of freedom of the N
+    points, and `shares` says how many of those each term explains.
     """
 
-    def __init__(self, z: Floats, parameters: Parameters, rows: Ints) -> None:
+    def __init__(self, z: Floats, parameters: Hyperparameters, rows: Ints) -> None:
         self.z, self.rows = z, rows
         self.weights, self.relevance = parameters.weights[rows], parameters.relevance[rows]
         count, size, _ = z.shape
@@ -76,11 +91,13 @@ class Kernels:
         # Points lie at distances that differ by decades, so each row gets a scale of its own.
         variance = diagonal[:, :size] + weights[:, RADIAL, None] * self.length2**1.5
         variance[:, 0] = variance[:, 1:].min(axis=1) if size > 1 else 1.0
-        self.widest = variance.max(axis=1)
-        vague = max(float(np.square(self.z).max()), 1e-30) / (_VAGUE * self.widest[:, None])
-        information = ((1 / variance[:, None]) @ (plane * plane))[:, 0] + vague
-        diagonal[:, :size] += _ROUND_OFF * variance
-        diagonal[:, size + 1 :] = -vague - 1e-15 * information[:, 1:]
+        self.max_variance = variance.max(axis=1)
+        slope_precision = max(float(np.square(self.z).max()), _MIN_SQUARED_OFFSET) / (
+            _SLOPE_VARIANCE * self.max_variance[:, None]
+        )
+        information = ((1 / variance[:, None]) @ (plane * plane))[:, 0] + slope_precision
+        diagonal[:, :size] += _JITTER * variance
+        diagonal[:, size + 1 :] = -slope_precision - _SLOPE_JITTER * information[:, 1:]
         self._scale = 1 / np.sqrt(np.concatenate((variance, information), axis=1))
         scales = self._scale[:, :, None] * self._scale[:, None]
         self.system, self._scaled = system, system * scales
@@ -88,7 +105,7 @@ class Kernels:
         self.precision = self.inverse[:, :size, :size]
         self.shares = self._by_term(self.precision)
         unrevealed = (diagonal * self.inverse.diagonal(0, 1, 2))[:, size:].sum(axis=1)
-        self.freedom = np.maximum(size - 1 - d + np.clip(unrevealed, 0, d), 0.0)
+        self.dof = np.maximum(size - 1 - d + np.clip(unrevealed, 0, d), 0.0)
 
     def log_determinant(self) -> Floats:
         logs: Floats = np.linalg.slogdet(self._scaled)[1] - 2 * np.log(self._scale).sum(axis=1)
@@ -112,27 +129,31 @@ class Kernels:
         return by_feature
 
     def improved(self, observed: Floats, expected_relevance: Floats) -> tuple[Floats, Floats]:
-        """Weights and relevance after a step of MacKay's iteration towards the most likely ones.
+        """Weights and relevance after one step towards those of maximum likelihood.
 
-        `observed` is ααᵀ for each kernel's standardised coefficients α. Its expectation is
-        `precision`, and each parameter grows by the ratio of the two in its own direction.
+        The step is a fixed-point update like MacKay's (1992). `observed` is ααᵀ for each kernel's
+        standardised coefficients α. Its expectation is `precision`, and each hyperparameter grows
+        by the ratio of the two in its own direction.
         """
         # The points that only round-off explains are no evidence for any term.
-        explained = np.maximum(self.shares.sum(axis=1), 1e-3)[:, None]
-        observed = observed * (explained / np.maximum(self.freedom, 1e-3)[:, None])[:, :, None]
-        ratio = (self._by_term(observed) + _PRIOR_POINTS) / np.maximum(self.shares, 1e-300)
+        explained = np.maximum(self.shares.sum(axis=1), _MIN_EXPLAINED)[:, None]
+        observed = (
+            observed * (explained / np.maximum(self.dof, _MIN_EXPLAINED)[:, None])[:, :, None]
+        )
+        ratio = (self._by_term(observed) + _PRIOR_POINTS) / np.maximum(self.shares, TINY)
         ratio /= 1 + _PRIOR_POINTS.sum() / explained
-        weights = self.weights * np.clip(ratio, 1 / _MOST_CHANGE, _MOST_CHANGE)
+        weights = self.weights * np.clip(ratio, 1 / _MAX_CHANGE, _MAX_CHANGE)
         relevance = self.relevance * self._by_feature(observed)
         relevance += _PRIOR_RELEVANCE_POINTS * expected_relevance
         relevance /= self._by_feature(self.precision) + _PRIOR_RELEVANCE_POINTS
         return (
-            np.clip(weights / weights[:, QUADRATIC, None], 1e-40, 1e40),
-            np.clip(np.sqrt(relevance * self.relevance), 1e-8, 1e8),  # half a step: all move
+            np.clip(weights / weights[:, QUADRATIC, None], _MIN_WEIGHT, _MAX_WEIGHT),
+            # half a step, in logarithms, since all features move at once
+            np.clip(np.sqrt(relevance * self.relevance), _MIN_RELEVANCE, _MAX_RELEVANCE),
         )
 
     def variance_at(self, z: Floats) -> Floats:
-        """Of the change from the centre to each of `z` (kernels, C, d), given the data."""
+        """The posterior variance of the change from the centre to each of `z` (kernels, C, d)."""
         w, p = self.weights[:, :, None, None], z * np.sqrt(self.relevance)[:, None]
         p2, t = p * p, p @ self.p.mT
         length2 = p2.sum(axis=2, keepdims=True)

@@ -1,25 +1,28 @@
-"""The models of all outputs about a centre: values, derivatives and uncertainty."""
+"""The fitted surrogates of all outputs about a centre: values, derivatives and uncertainty."""
 
 import numpy as np
 
 from cea_interop.algorithms.auto.surrogate.kernel import CUBIC, QUADRATIC, RADIAL, SQUARES
 from cea_interop.algorithms.auto.surrogate.regression import Regression
-from cea_interop.algorithms.auto.surrogate.warps import Warp
+from cea_interop.algorithms.auto.surrogate.transforms import OutputTransform
 from cea_interop.numerics.arrays import Bools, Floats, Ints
+
+_MIN_LOG_ARGUMENT = 1e-15  # keeps a logarithm finite at offsets beyond a variable's zero
 
 
 def logarithms(z: Floats, rates: Floats) -> Floats:
     """log(1 + κz) / κ, which is z near the centre and where the rate κ is zero."""
-    logs = np.log1p(np.maximum(rates * z, 1e-15 - 1)) / np.where(rates > 0, rates, 1.0)
+    logs = np.log1p(np.maximum(rates * z, _MIN_LOG_ARGUMENT - 1)) / np.where(rates > 0, rates, 1.0)
     return np.where(rates > 0, logs, z)
 
 
-class Models:
-    """Output j follows row `fits[j]` of `regression`, which was made at the offsets `z` (N, d).
+class SurrogateModels:
+    """The posterior of each of the m outputs, as a function of the offset from the centre.
 
+    Output j follows row `fits[j]` of `regression`, which was made at the offsets `z` (N, d).
     Kernels that are `logged` see the offsets' `logarithms` at `rates`. If any is in use, those are
-    appended to the offsets, and each output gives no weight to the half that it does not see.
-    All values are those of the outputs after `warp`.
+    appended to the offsets, and each output gives no weight to the half that it does not see. All
+    values are those of the outputs after `transform`.
     """
 
     def __init__(
@@ -28,13 +31,16 @@ class Models:
         self.kernels, self.group = regression.kernels, regression.groups[fits]
         self.logged, self.has_logs = logged, bool(logged[self.group].any())
         self.rates = rates * self.has_logs
-        self.warp = Warp(regression.warp.origin[fits], regression.warp.knee[fits])
+        self.transform = OutputTransform(
+            regression.transform.origin[fits], regression.transform.scale[fits]
+        )
         self.centre, self.noise = regression.centre[fits], regression.noise[fits]
-        self.reach, self.amplitude2 = regression.reach[fits], regression.amplitude2[fits]
+        self.output_range = regression.output_range[fits]
+        self.amplitude2 = regression.amplitude2[fits]
         self.z = z = self._features(z)
-        self.kernel_relevance = self._spread(self.kernels.relevance, logged)
+        self.kernel_relevance = self._widen(self.kernels.relevance, logged)
         self.relevance = relevance = self.kernel_relevance[self.group]
-        self.slopes = self._spread(regression.slopes[fits], logged[self.group])
+        self.slopes = self._widen(regression.slopes[fits], logged[self.group])
         self.terms = self.kernels.weights[self.group].T[:, :, None] * regression.alpha[fits]
         self.squares = self.terms[SQUARES] @ z**2 * relevance**2
         self.length2 = relevance @ (z * z).T
@@ -43,7 +49,8 @@ class Models:
     def _features(self, z: Floats) -> Floats:
         return np.concatenate((z, logarithms(z, self.rates)), axis=-1) if self.has_logs else z
 
-    def _spread(self, rows: Floats, logged: Bools) -> Floats:
+    def _widen(self, rows: Floats, logged: Bools) -> Floats:
+        """Place each row in the plain or the logarithmic half of the features."""
         if not self.has_logs:
             return rows
         return np.concatenate((rows * ~logged[:, None], rows * logged[:, None]), axis=1)
@@ -56,7 +63,7 @@ class Models:
         return t, np.sqrt(np.maximum(length2 + self.length2 - 2 * t, 0.0))
 
     def values(self, z: Floats) -> Floats:
-        """(..., m) at the offsets `z` (..., d)."""
+        """The posterior means (..., m) at the offsets `z` (..., d)."""
         z = self._features(z)
         (t, r), w = self._products(z), self.terms
         curved = t * t * (w[QUADRATIC] + t * w[CUBIC])
@@ -71,16 +78,16 @@ class Models:
         (t, r), w = self._products(z), self.terms
         by_t = t * (2 * w[QUADRATIC] + 3 * t * w[CUBIC])
         radial = 3 * w[RADIAL] * r
-        bowl = radial.sum(axis=1)[:, None]
+        radial_sum = radial.sum(axis=1)[:, None]
         jacobian = self.slopes + 2 * z * self.squares
-        jacobian += self.relevance * ((by_t - radial) @ self.z + bowl * z)
+        jacobian += self.relevance * ((by_t - radial) @ self.z + radial_sum * z)
         hessian = np.zeros((len(z), len(z)))
         if weights is not None:
-            diagonal = 2 * self.squares + bowl * self.relevance
+            diagonal = 2 * self.squares + radial_sum * self.relevance
             hessian = self._mixed_curvature(z, t, r, weights) + np.diag(weights @ diagonal)
         if not self.has_logs:
             return jacobian, hessian
-        chain = 1 / np.maximum(1 + self.rates * offset, 1e-15)
+        chain = 1 / np.maximum(1 + self.rates * offset, _MIN_LOG_ARGUMENT)
         hessian = hessian[:d, :d] + hessian[d:, d:] * np.outer(chain, chain)
         if weights is not None:
             hessian -= np.diag(weights @ jacobian[:, d:] * self.rates * chain**2)
@@ -93,9 +100,11 @@ class Models:
         used = by_kernel.any(axis=1)
         by_t = by_kernel[used] @ (2 * w[QUADRATIC] + 6 * t * w[CUBIC])
         by_r = by_kernel[used] @ (3 * w[RADIAL] / np.where(r > 0, r, np.inf))
-        sides = np.concatenate((self.z, self.z - z)) * self.kernel_relevance[used, None]
-        sides = sides.reshape(-1, len(z))
-        curvature: Floats = (sides * np.concatenate((by_t, by_r), axis=1).reshape(-1, 1)).T @ sides
+        vectors = np.concatenate((self.z, self.z - z)) * self.kernel_relevance[used, None]
+        vectors = vectors.reshape(-1, len(z))
+        curvature: Floats = (
+            vectors * np.concatenate((by_t, by_r), axis=1).reshape(-1, 1)
+        ).T @ vectors
         return curvature
 
     def deviations(self, z: Floats) -> Floats:
@@ -105,8 +114,8 @@ class Models:
         deviations: Floats = np.sqrt(variances * self.amplitude2)
         return deviations
 
-    def slope_covariance(self, weights: Floats) -> Floats:
-        """At the centre, of the gradient of the outputs' sum with `weights`."""
+    def gradient_covariance(self, weights: Floats) -> Floats:
+        """The covariance (d, d), at the centre, of the gradient of the outputs' weighted sum."""
         first = len(self.z) + 1
         factors = np.bincount(self.group, weights**2 * self.amplitude2, len(self.logged))
         blocks = self.kernels.inverse[:, first:, first:]

@@ -1,70 +1,79 @@
-"""How far the models are trusted."""
+"""The trust radius, in the variables' scales, and its update by the ratio test.
 
-from cea_interop.algorithms.auto.surrogate.step import Step
+See Nocedal and Wright (2006), algorithm 4.1. Here the radius follows the length of the step, noise
+sets a floor under it, and poor geometry is repaired before it shrinks much. The factors trade
+longer steps against more rejected ones.
+"""
+
+from cea_interop.algorithms.auto.surrogate.step import TrialStep
 from cea_interop.common.plain_data import PlainData
 
-_LARGEST = 1.0
-_GOOD, POOR = 0.6, 0.1  # shares of the predicted gain
+_MAX_RADIUS = 1.0  # a variable's whole scale
+_GOOD_RATIO, POOR_RATIO = 0.6, 0.1  # of the actual gain to the predicted one
 _GROWTH, _SHRINKAGE = 2.0, 0.5
-_HESITATION = 0.7  # the shrinkage where the radius may not be to blame
-_MOST_REPAIRS = 3  # of the geometry, in a row
-_BLUR_GROWTH, _BLUR_REACH = 1.5, 4.0  # a step that noise has drowned grows, up to so many floors
-_NOISE_RADII = 10.0  # slopes are taken over at least so many, to be good to a tenth
-_COLLAPSE = 0.05  # a poor step that is shorter, in radii, counts as this long
-_MOST_FLOOR = 0.05  # what looks like noise over longer distances is the shape of the function
+_MILD_SHRINKAGE = 0.7  # where the radius may not be to blame
+_MAX_REPAIRS = 3  # of the geometry in a row: each costs an evaluation
+_MIN_REJECTED_LENGTH = 0.05  # in radii, so that one short, poor step cannot collapse the radius
+
+# Noise.
+_NOISE_RADII = 10.0  # the floor is so many, so that gradients are good to a tenth
+_MAX_FLOOR = 0.05  # what looks like noise over longer distances is the shape of the function
+# A step whose gain noise has hidden grows, up to so many floors.
+_NOISY_GROWTH, _NOISY_FLOORS = 1.5, 4.0
 
 
-class Radius(PlainData):
-    """The `value` follows the steps. Within its `floor`, noise would hide the slopes."""
+class TrustRadius(PlainData):
+    """The trust radius `value`, and the `floor` below which noise would hide the gradients."""
 
     def __init__(self, value: float) -> None:
-        self.value, self.floor, self.most_floor = value, 0.0, _MOST_FLOOR
-        self.setback = 0.0  # the length of a poor step whose cause is yet to be found
+        self.value, self.floor, self.max_floor = value, 0.0, _MAX_FLOOR
+        self.rejected_length = 0.0  # the length of a poor step whose cause is yet to be found
         self.n_repairs = 0
 
-    def judge(self, step: Step, ratio: float, planned_within: float) -> None:
-        """After `step` has brought the share `ratio` of its gain."""
-        # With several out at once, a poor step must not shrink it again for the same reason.
-        telling = step.gain > 0 and step.length > 0 and planned_within <= self.value
-        if ratio >= POOR:
-            reach = step.length * (_GROWTH if ratio >= _GOOD else 1.0)
-            self.value = min(max(reach, _SHRINKAGE * self.value), _LARGEST)
-            self.setback, self.n_repairs = 0.0, 0
-        elif step.within_noise(ratio) and step.length <= _BLUR_REACH * self.floor:
-            self.reach(_BLUR_GROWTH * step.length)
-        elif telling:
-            self.setback = max(step.length, self.floor, _COLLAPSE * self.value)
+    def update(self, step: TrialStep, ratio: float, radius_at_step: float) -> None:
+        """Update the radius after `step` has achieved the share `ratio` of its predicted gain."""
+        # With several steps pending, it must not shrink again for the same reason.
+        informative = step.gain > 0 and step.length > 0 and radius_at_step <= self.value
+        if ratio >= POOR_RATIO:
+            extend = step.length * (_GROWTH if ratio >= _GOOD_RATIO else 1.0)
+            self.value = min(max(extend, _SHRINKAGE * self.value), _MAX_RADIUS)
+            self.rejected_length, self.n_repairs = 0.0, 0
+        elif step.within_noise(ratio) and step.length <= _NOISY_FLOORS * self.floor:
+            self.extend(_NOISY_GROWTH * step.length)
+        elif informative:
+            self.rejected_length = max(step.length, self.floor, _MIN_REJECTED_LENGTH * self.value)
             if self.value <= self.floor:
-                self.floor = self.most_floor = _HESITATION * self.floor
-            self.value = min(self.value, _GROWTH * self.setback)
+                self.floor = self.max_floor = _MILD_SHRINKAGE * self.floor
+            self.value = min(self.value, _GROWTH * self.rejected_length)
         self.value = max(self.value, self.floor)
 
-    def after_failure(self, step: Step, n_variables: int) -> None:
-        """A run has failed. Once a plane keeps failures out, each one mainly corrects that.
+    def after_failure(self, step: TrialStep, n_variables: int) -> None:
+        """Shrink the radius after the evaluation of `step` has failed.
 
-        It takes about one for each variable to find the plane's direction.
+        Near known failures it shrinks slowly: each one mainly corrects the separating plane, and it
+        takes about one per variable to find that plane's direction.
         """
-        factor = _SHRINKAGE ** (1 / n_variables) if step.fenced else _SHRINKAGE
+        factor = _SHRINKAGE ** (1 / n_variables) if step.near_failures else _SHRINKAGE
         if step.length > 0:
             self.value = factor * min(
-                self.value, _GROWTH * step.length if step.fenced else step.length
+                self.value, _GROWTH * step.length if step.near_failures else step.length
             )
             self.floor = min(self.floor, self.value)
-            self.most_floor = min(self.most_floor, self.value)
+            self.max_floor = min(self.max_floor, self.value)
 
     def recover(self, poor_geometry: bool) -> bool:
-        """From the setback. Returns whether to repair the geometry rather than shrink."""
-        length, self.setback = self.setback, 0.0
-        if poor_geometry and self.n_repairs < _MOST_REPAIRS:
-            self.value = min(self.value, max(length, _HESITATION * self.value))
+        """Respond to a rejected step. Return whether to repair the geometry rather than shrink."""
+        length, self.rejected_length = self.rejected_length, 0.0
+        if poor_geometry and self.n_repairs < _MAX_REPAIRS:
+            self.value = min(self.value, max(length, _MILD_SHRINKAGE * self.value))
             self.n_repairs += 1
             return True
-        self.value, self.n_repairs = min(_SHRINKAGE * self.value, _HESITATION * length), 0
+        self.value, self.n_repairs = min(_SHRINKAGE * self.value, _MILD_SHRINKAGE * length), 0
         return False
 
-    def reach(self, length: float) -> None:
-        """A step of this length has succeeded."""
-        self.value = min(max(self.value, length), _LARGEST)
+    def extend(self, length: float) -> None:
+        """Raise the radius to the `length` of a step that has succeeded."""
+        self.value = min(max(self.value, length), _MAX_RADIUS)
 
-    def note_noise(self, step: Step) -> None:
-        self.floor = min(_NOISE_RADII * step.noise_radius, self.most_floor)
+    def note_noise(self, step: TrialStep) -> None:
+        self.floor = min(_NOISE_RADII * step.noise_radius, self.max_floor)

@@ -1,149 +1,170 @@
-"""The search on models: an opening, then local searches, one after another."""
+"""The surrogate phase: an initial design, then local searches, one after another."""
 
 import numpy as np
 
-from cea_interop.algorithms.auto.hair import round_point
+from cea_interop.algorithms.auto.initial_sample import claim_random_points
+from cea_interop.algorithms.auto.margins import nearby_round_point
 from cea_interop.algorithms.auto.surrogate import restarts
-from cea_interop.algorithms.auto.surrogate.coordinates import Coordinates
-from cea_interop.algorithms.auto.surrogate.fitting import Fitter
-from cea_interop.algorithms.auto.surrogate.opening import Opening, central_point
-from cea_interop.algorithms.auto.surrogate.planner import Planner
-from cea_interop.algorithms.auto.surrogate.polling import Poll
-from cea_interop.algorithms.auto.surrogate.samples import Samples
-from cea_interop.algorithms.auto.surrogate.trust_region import TrustRegion
-from cea_interop.algorithms.auto.survey import claim_anywhere
+from cea_interop.algorithms.auto.surrogate.direct_search import DirectSearch
+from cea_interop.algorithms.auto.surrogate.features import FeatureMap
+from cea_interop.algorithms.auto.surrogate.fitting import ModelFitter
+from cea_interop.algorithms.auto.surrogate.initial_design import InitialDesign, central_point
+from cea_interop.algorithms.auto.surrogate.problem import SurrogateProblem
+from cea_interop.algorithms.auto.surrogate.training_data import TrainingData
+from cea_interop.algorithms.auto.surrogate.trust_region import TrustRegionSearch
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats
 
-# The kinds of trust region, with their first radii.
-_RADII = {"first": 0.5, "far": 0.5, "best": 0.1, "hop": 0.1, "neighbour": 0.1, "polish": 0.01}
-_ROTA = "far", "hop", "polish", "far"
-_NEIGHBOURS_PER_TURN = 2  # on a grid, before each turn of the rota
-_PRECISION, _POLISHED_PRECISION = 1e-6, 1e-12  # the least gain worth a step, as a share of f
+# The kinds of trust-region search with their first radii, which are smaller the better the start is
+# known to be. "first" starts at the design's centre, "best" at a best point that came from
+# elsewhere, and "polish" at the best point with a finer tolerance. The others start after a move of
+# that name. The kind "direct" is a direct search, and has no radius.
+_RADII = {
+    "first": 0.5,
+    "maximin": 0.5,
+    "best": 0.1,
+    "perturb": 0.1,
+    "neighbour": 0.1,
+    "polish": 0.01,
+}
+_RESTART_CYCLE = "maximin", "perturb", "polish", "maximin"  # half explore, and half exploit
+_NEIGHBOURS_PER_TURN = 2  # with discrete variables, so many come before each kind of the cycle
+_PRECISION = 1e-6  # the least gain worth a step, as a share of f: finer ones delay the restarts
+_POLISHED_PRECISION = 1e-12  # the same when polishing: near the rounding error of f
+_VIOLATION_GAIN = 0.5  # an infeasible point must halve the violation to interrupt a search
 _LAST_EVALUATIONS = 2  # per variable: too few for another basin, so they polish
-_MOST_TURNS = 8  # in one proposal, before random points make it up
+_MAX_TURNS = 8  # in one proposal, before random points make it up
 
 
 class SurrogateSearch(PlainData):
-    """Works from the archive alone, so it is never told a result."""
+    """Runs the initial design and the local searches, and chooses where each starts.
 
-    coordinates: Coordinates  # from the opening on
+    It reads all results from the archive, so it has no method that takes them.
+    """
+
+    feature_map: FeatureMap  # set with the initial design
 
     def __init__(self, task: Task, rng: np.random.Generator) -> None:
         self.task, self.rng = task, rng
-        self.fitter = Fitter(1 + task.n_ineq + task.n_eq)
-        self.opening: Opening | None = None
-        self.spread: float | None = None  # of f, once the opening is over
-        self.local: TrustRegion | Poll | None = None
+        self.fitter = ModelFitter(1 + task.n_ineq + task.n_eq)
+        self.design: InitialDesign | None = None
+        self.spread: float | None = None  # of f, once the initial design is complete
+        self.local: TrustRegionSearch | DirectSearch | None = None
         self.kind = "first"  # of the open or the last local search
-        self.rank = self.rank_before = (np.inf, np.inf)  # of the best: last seen, and before it
-        self.rough = False  # whether models have stalled at the best point
+        # of the best point: as last seen, and when the open search began
+        self.rank = self.rank_before = (np.inf, np.inf)
+        self.nonsmooth = False  # whether models have stalled at the best point
         self.polished = False
         self.is_linear_programme = False  # with discrete variables, as far as the archive shows
         self.n_ended = self.n_restarts = self.n_proposed = 0
 
     def propose(self, count: int | None) -> Floats:
-        """`count` claimed points, or else one or more. Fewer only if the space has no more."""
+        """Claim `count` points, or else one or more. Fewer come only if the space has no more."""
         archive = self.task.archive
-        samples, pieces, room = Samples(archive), [], count or 1
-        for _ in range(_MOST_TURNS):
+        data, pieces, room = TrainingData(archive), [], count or 1
+        for _ in range(_MAX_TURNS):
             if self.spread is None:
-                pieces.append(self._open(samples, room, whole=count is None))
-            elif samples.best is not None:
-                pieces.append(self._advance(samples, samples.best, room))
+                pieces.append(self._propose_design(data, room, whole=count is None))
+            elif data.best is not None:
+                pieces.append(self._advance(data, data.best, room))
             if (room := (count or 1) - sum(map(len, pieces))) <= 0:
                 break
         points = np.concatenate([*pieces, archive.claim_random(self.rng, max(room, 0))])
         self.n_proposed += len(points)
         return points
 
-    def _open(self, samples: Samples, room: int, *, whole: bool) -> Floats:
-        """Points about the best or the pending start, until there are enough for models."""
-        archive, domain, best = self.task.archive, self.task.domain, samples.best
-        opening, pending = self.opening, archive.pending
-        row = None if opening is None else samples.row(opening.start)
-        if opening is None or (row is not None and not samples.usable[row]):
+    def _propose_design(self, data: TrainingData, room: int, *, whole: bool) -> Floats:
+        """Claim points of the initial design or, once it is complete, begin the first search."""
+        archive, domain, best = self.task.archive, self.task.domain, data.best
+        design, pending = self.design, archive.pending
+        row = None if design is None else data.row(design.start)
+        if design is None or (row is not None and not data.usable[row]):
             if best is None and archive.inside.any():  # all have failed
-                return claim_anywhere(self.task, self.rng, room)
+                return claim_random_points(self.task, self.rng, room)
             if best is None and not len(pending):
                 return archive.claim(central_point(domain, self.rng))
-            start = (pending[0] if best is None else samples.x[best]).copy()
-            self.coordinates = Coordinates(domain, start)
-            opening = self.opening = Opening(self.coordinates, start, self.rng)
-        affordable = (self.task.budget + 1) // 2 - self.n_proposed  # some must be left for steps
-        if affordable > 0 and len(wanted := opening.wanted(samples, archive)):
-            return archive.claim(wanted, affordable if whole else room)
-        if best is None or (len(pending) and samples.usable.sum() <= len(self.coordinates)):
-            return archive.claim(opening.spare(room, self.rng))
-        self.spread, self.rank = float(np.ptp(samples.values.f[samples.usable])), samples.rank(best)
+            start = (pending[0] if best is None else data.x[best]).copy()
+            self.feature_map = FeatureMap(domain, start)
+            design = self.design = InitialDesign(self.feature_map, start, self.rng)
+        affordable = (self.task.budget + 1) // 2 - self.n_proposed  # half is left for steps
+        if affordable > 0 and len(missing_points := design.missing_points(data, archive)):
+            return archive.claim(missing_points, affordable if whole else room)
+        if best is None or (len(pending) and data.usable.sum() <= len(self.feature_map)):
+            return archive.claim(design.extra_points(room, self.rng))
+        self.spread, self.rank = float(np.ptp(data.values.f[data.usable])), data.rank(best)
         # The start is amid its steps, so the models are best there, unless other points were given.
-        alone = len(samples.x) <= self.n_proposed + 1 and row is not None and samples.allowed[row]
-        self._begin("first", opening.start if alone else samples.x[best])
+        alone = len(data.x) <= self.n_proposed + 1 and row is not None and data.allowed[row]
+        self._begin("first", design.start if alone else data.x[best])
         return pending[:0]
 
-    def _advance(self, samples: Samples, best: int, room: int) -> Floats:
-        self._adopt(samples, best)
+    def _advance(self, data: TrainingData, best: int, room: int) -> Floats:
+        """Claim the next points of the open local search, or the start of a new one."""
+        self._follow_new_best(data, best)
         if (local := self.local) is None:
-            return self._restart(samples.x[best])
-        local.learn(samples)
-        if isinstance(local, Poll):
+            return self._restart(data.x[best])
+        local.learn(data)
+        if isinstance(local, DirectSearch):
             points = local.propose(self.task.archive, room)
         else:
-            points = self._step(local, samples, room)
+            points = self._step(local, data, room)
         if local.ended:
             if len(points) < room:
-                points = np.concatenate((points, self._rounded(samples, local.centre, best)))
+                points = np.concatenate((points, self._rounded(data, local.centre, best)))
             self.local, self.n_ended = None, self.n_ended + 1
             if self.task.domain.discrete.any():
-                self.is_linear_programme = samples.are_linear(self.coordinates)
+                self.is_linear_programme = data.are_linear(self.feature_map)
             self.polished |= self.kind == "polish"
             if self.kind in ("first", "best") or self._gained(self.rank_before):
-                self.rough = local.rough
+                self.nonsmooth = local.nonsmooth
         return points
 
-    def _rounded(self, samples: Samples, x: Floats, best: int) -> Floats:
-        """The end of a search, if it would be the best point but for being infeasible."""
-        row, values = samples.row(x), samples.values
-        if row is None or not values.violation[row] or samples.rank(best) <= (0, values.f[row]):
-            return samples.x[:0]
-        return self.task.archive.claim(round_point(self.task.domain, x, feasible=False))
+    def _rounded(self, data: TrainingData, x: Floats, best: int) -> Floats:
+        """Claim the round point next to `x`, if `x` would be the best point were it feasible."""
+        row, values = data.row(x), data.values
+        if row is None or not values.violation[row] or data.rank(best) <= (0, values.f[row]):
+            return data.x[:0]
+        return self.task.archive.claim(nearby_round_point(self.task.domain, x, feasible=False))
 
-    def _step(self, region: TrustRegion, samples: Samples, room: int) -> Floats:
-        archive, centre = self.task.archive, samples.row(region.centre)
-        if centre is None and not archive.is_new(region.centre[None])[0]:  # it is still out
-            opening = Opening(self.coordinates, region.centre, self.rng)
-            wanted = np.concatenate((opening.steps_along_axes(), opening.spare(room, self.rng)))
-            return archive.claim(wanted, room)
-        open_to = samples.allowed if samples.allowed.any() else samples.usable
+    def _step(self, region: TrustRegionSearch, data: TrainingData, room: int) -> Floats:
+        """Fit the models about the centre of `region`, and claim its next points."""
+        archive, centre = self.task.archive, data.row(region.centre)
+        if centre is None and not archive.is_new(region.centre[None])[0]:  # it is pending
+            design = InitialDesign(self.feature_map, region.centre, self.rng)
+            missing_points = np.concatenate(
+                (design.steps_along_axes(), design.extra_points(room, self.rng))
+            )
+            return archive.claim(missing_points, room)
+        open_to = data.allowed if data.allowed.any() else data.usable
         if centre is None or not open_to[centre]:
             region.ended = True
-            return samples.x[:0]
-        self.coordinates.follow(region.centre)
+            return data.x[:0]
+        self.feature_map.follow(region.centre)
         precision = _POLISHED_PRECISION if self.kind == "polish" else _PRECISION
-        tolerance, n_out = self._tolerance(samples.values.f[centre], precision), len(region.trials)
+        tolerance, n_out = self._tolerance(data.values.f[centre], precision), len(region.trials)
         try:
-            planner = Planner(
+            problem = SurrogateProblem(
                 self.task,
-                samples,
+                data,
                 centre,
                 region.radius.value,
-                self.coordinates,
+                self.feature_map,
                 self.fitter,
                 self.rng,
             )
-            points = region.propose(planner, tolerance, room)
+            points = region.propose(problem, tolerance, room)
         except np.linalg.LinAlgError:  # values at the ends of the floating-point range
-            region.ended = region.rough = True
-            return np.reshape(
-                [trial.x for trial in region.trials[n_out:]], (-1, samples.x.shape[1])
-            )
+            region.ended = region.nonsmooth = True
+            return np.reshape([trial.x for trial in region.trials[n_out:]], (-1, data.x.shape[1]))
         if region.last is not None:
-            self.fitter.attend(region.last.multipliers)
+            self.fitter.update_importance(region.last.multipliers)
         return points
 
     def _tolerance(self, f: float, precision: float) -> float:
-        """Relative to f, unless that is all but zero, or is large only by a constant."""
+        """The least gain in `f` that counts.
+
+        It is relative to f, unless that is nearly zero or is large only by a constant.
+        """
         assert self.spread is not None
         return precision * min(max(abs(float(f)), _PRECISION * min(self.spread, 1.0)), self.spread)
 
@@ -151,51 +172,57 @@ class SurrogateSearch(PlainData):
         """Whether the best point is clearly better than one of rank `before`."""
         (violation, f), (old_violation, old_f) = self.rank, before
         if violation or old_violation:
-            return violation < old_violation / 2
+            return violation < _VIOLATION_GAIN * old_violation
         return f < old_f - self._tolerance(f, _PRECISION)
 
-    def _adopt(self, samples: Samples, best: int) -> None:
-        """Go on from a new best point that the open search knows nothing of."""
-        before, self.rank = self.rank, samples.rank(best)
+    def _follow_new_best(self, data: TrainingData, best: int) -> None:
+        """Begin a search at a new best point that the open search knows nothing of."""
+        before, self.rank = self.rank, data.rank(best)
         if self._gained(before):
             self.polished = False
-            if self.local is None or not self.local.owns(samples.x[best]):
-                self._begin("best", samples.x[best])
+            if self.local is None or not self.local.owns(data.x[best]):
+                self._begin("best", data.x[best])
 
     def _begin(self, kind: str, x: Floats) -> None:
         self.kind, self.rank_before = kind, self.rank
-        if kind == "poll":
-            self.local = Poll(x.copy(), self.coordinates, self.rng)
+        if kind == "direct":
+            self.local = DirectSearch(x.copy(), self.feature_map, self.rng)
         else:
-            leads = kind in ("first", "best", "polish")
-            self.local = TrustRegion(x.copy(), _RADII[kind], leads=leads, held=kind == "neighbour")
+            from_best = kind in ("first", "best", "polish")
+            self.local = TrustRegionSearch(
+                x.copy(), _RADII[kind], from_best=from_best, fixed=kind == "neighbour"
+            )
 
     def _restart(self, best: Floats) -> Floats:
         domain, archive, kind = self.task.domain, self.task.archive, self._next_kind()
         start = best
-        if kind == "far":
+        if kind == "maximin":
             start = restarts.far_point(domain, archive, self.rng)
-        elif kind == "hop":
-            start = restarts.hop(self.coordinates, best, self.rng)
+        elif kind == "perturb":
+            start = restarts.hop(self.feature_map, best, self.rng)
         elif kind == "neighbour":
             start = restarts.neighbour(domain, archive, best, self.rng)
         self._begin(kind, start)
         return archive.claim(start[None].copy())
 
     def _next_kind(self) -> str:
-        """Polls and models take turns at the best point while they gain. Then comes the rota."""
+        """The kind of the next search.
+
+        Where the models stall, direct searches and trust regions take turns at the best point while
+        they gain. Otherwise the restart cycle goes on.
+        """
         task, gained = self.task, self._gained(self.rank_before)
-        if self.kind == "poll":
-            self.rough = False
+        if self.kind == "direct":
+            self.nonsmooth = False
             if gained:
                 return "best"
-        if self.rough:
-            return "poll"
+        if self.nonsmooth:
+            return "direct"
         ending = task.budget - task.n_evals < _LAST_EVALUATIONS * (task.domain.dimension + 1)
         if ending and not self.polished:
             return "polish"
         period = 1 + _NEIGHBOURS_PER_TURN * bool(task.domain.discrete.any())
         turn, within = divmod(self.n_restarts, period)
         self.n_restarts += 1
-        kind = "neighbour" if within < period - 1 else _ROTA[turn % len(_ROTA)]
-        return "hop" if kind == "polish" and self.polished else kind
+        kind = "neighbour" if within < period - 1 else _RESTART_CYCLE[turn % len(_RESTART_CYCLE)]
+        return "perturb" if kind == "polish" and self.polished else kind

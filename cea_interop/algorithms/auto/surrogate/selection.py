@@ -1,28 +1,35 @@
-"""The points that local models are fitted to."""
+"""The choice of the points that the local models are fitted to."""
 
 import numpy as np
 
+from cea_interop.algorithms.auto.surrogate import TINY
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 
-_MOST_POINTS = 64  # or twice the features, if that is more: the work grows with the cube
+_MAX_POINTS = 64  # or twice the features, if that is more: the work grows with the cube
+_MIN_POINTS_PER_FEATURE = 2  # enough for a slope and a curvature along each
 _SPARE_POINTS = 12  # beyond those that fix a quadratic, to show noise and higher terms
-_LATEST = 4  # points that are used in any case, unless they are far beyond the radius
-_MOST_SEARCHED = 1000
+_LATEST, _LATEST_RADII = 4, 2  # the newest points are used in any case, within so many radii
+_MAX_SEARCHED = 1000  # further points are searched for new directions, which bounds the time
 _NEW_DIRECTION = 0.03  # the sine of the angle that a point must make with those before it
-_WILD = 30.0  # times the usual slope and the usual curvature
+_OUTLIER_RATIO = 30.0  # times the usual slope and the usual curvature
+_USUAL_PART = 3  # the usual one is that which a third of the points exceed
+_MIN_LENGTH = 1e-100  # stands for the centre's zero; its square must not underflow
 
 
 def select(z: Floats, outputs: Floats, radius: float) -> Ints:
-    """Rows of the offsets `z` (N, d), which are in order of age. The centre comes first."""
+    """The rows to fit, centre first, of the offsets `z` (N, d), which are in order of age."""
     d = z.shape[1]
-    count = min((d + 1) * (d + 2) // 2 + d + _SPARE_POINTS, max(_MOST_POINTS, 2 * d + 1))
+    count = min(
+        (d + 1) * (d + 2) // 2 + d + _SPARE_POINTS,
+        max(_MAX_POINTS, _MIN_POINTS_PER_FEATURE * d + 1),
+    )
     rows = neighbours(z, count)
     # Else a step that reaches beyond its neighbours could fail again and again, unnoticed.
     latest = np.arange(max(len(z) - _LATEST, 0), len(z))
-    latest = latest[np.abs(z[latest]).max(axis=1) <= 2 * radius]
+    latest = latest[np.abs(z[latest]).max(axis=1) <= _LATEST_RADII * radius]
     rows = np.append(rows, latest[(latest[:, None] != rows).all(axis=1)])
-    if (wild := _wild(z[rows], outputs[rows], radius)).any():
-        rows = rows[~wild | _spanning(z[rows], np.argsort(wild, kind="stable"))]
+    if (outlying := _outliers(z[rows], outputs[rows], radius)).any():
+        rows = rows[~outlying | _spanning(z[rows], np.argsort(outlying, kind="stable"))]
     return rows
 
 
@@ -32,7 +39,7 @@ def neighbours(z: Floats, count: int) -> Ints:
     The nearest points often lie in a subspace, as on active constraints. So the nearest one in each
     further direction is among them, however far away.
     """
-    order: Ints = (z * z).sum(axis=1).argsort(kind="stable")[: _MOST_SEARCHED + count]
+    order: Ints = (z * z).sum(axis=1).argsort(kind="stable")[: _MAX_SEARCHED + count]
     if len(order) <= count:
         return order
     chosen = _spanning(z, order)[order]
@@ -41,9 +48,9 @@ def neighbours(z: Floats, count: int) -> Ints:
 
 
 def _spanning(z: Floats, order: Ints) -> Bools:
-    """The rows of `z` that each add a direction, when taken in this order."""
+    """A mask of the rows of `z` that each add a direction, when taken in this order."""
     lengths = np.linalg.norm(z[order], axis=1)
-    directions = z[order] / np.maximum(lengths[:, None], 1e-300)
+    directions = z[order] / np.maximum(lengths[:, None], TINY)
     chosen = np.zeros(len(z), dtype=bool)
     basis, left = np.zeros((z.shape[1], z.shape[1])), (lengths > 0) * 1.0
     for at in range(z.shape[1]):
@@ -57,13 +64,13 @@ def _spanning(z: Floats, order: Ints) -> Bools:
     return chosen
 
 
-def _wild(z: Floats, outputs: Floats, radius: float) -> Bools:
-    """Points beyond `radius` where an output has run off, and would drown all other points."""
+def _outliers(z: Floats, outputs: Floats, radius: float) -> Bools:
+    """A mask of points beyond `radius` with an output so large that it would dominate the fit."""
     lengths, changes = np.linalg.norm(z, axis=1, keepdims=True), np.abs(outputs - outputs[0])
-    upper_third = len(z) - 1 - (changes > 0).sum(axis=0) // 3, np.arange(outputs.shape[1])
-    wild = lengths > radius
+    upper_third = len(z) - 1 - (changes > 0).sum(axis=0) // _USUAL_PART, np.arange(outputs.shape[1])
+    outlying = lengths > radius
     for power in (1, 2):
-        rates = changes / np.maximum(lengths, 1e-100) ** power
-        wild = wild & (rates > _WILD * np.sort(rates, axis=0)[upper_third])
-    rows: Bools = wild.any(axis=1)
+        rates = changes / np.maximum(lengths, _MIN_LENGTH) ** power
+        outlying = outlying & (rates > _OUTLIER_RATIO * np.sort(rates, axis=0)[upper_third])
+    rows: Bools = outlying.any(axis=1)
     return rows

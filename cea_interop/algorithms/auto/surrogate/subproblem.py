@@ -1,4 +1,8 @@
-"""Minimising the model of the objective under the models of the constraints, by SQP."""
+"""The trust-region subproblem: minimise the surrogate of f under those of the constraints.
+
+It is solved by line-search SQP with exact Hessians (Nocedal and Wright, 2006, chapter 18).
+`local/sqp.py` says why `auto` has a second SQP.
+"""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -8,29 +12,55 @@ import numpy as np
 from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.quadratic import solve_qp
 
-_MOST_STEPS, _MOST_FURTHER_STEPS = 8, 2  # from the centre, and from an earlier solution
-_MOST_PROJECTIONS = 4
-_MET = 1e-10  # a constraint is met if it is missed by less, in radii
-_GIVE = 1e-9  # in the same units: more than the margins for the solver's round-off
-_OUTWARDS = np.array([[-1.0], [1.0]])
+# Effort. The models are approximate, so a more exact solution would mostly cost time.
+_MAX_STEPS, _MAX_FURTHER_STEPS = 8, 2  # from the centre, and from an earlier solution
+_MAX_PROJECTIONS = 4
 _SETTLED = 1e-2  # a step that is this share of the way so far is the last
-_LEAST_CURVATURE = 1e-5
-_SHORTER = (0.4, 0.15, 0.04, 0.005)
+_BACKTRACKS = (0.4, 0.15, 0.04, 0.005)  # shares of a step, in the order in which they are tried
+_MIN_STEP = 1e-9  # a shorter one is not worth backtracking
+_MIN_RESTORATION = 1e-4  # share of the violation that a restoration step must remove to go on
+
+# Violations, in radii.
+_MET = 1e-10  # projection stops here, a little above the QP solver's tolerance
+_FEASIBLE = 1e-6  # a solution with no more counts as feasible
+_MAX_PROJECTED = 0.5  # from further away, a Newton step onto the constraints is not trusted
+_WIDENING = 1e-9  # of limits that leave no room: more than the allowance for round-off
+_OUTWARDS = np.array([[-1.0], [1.0]])
+
+# The penalty of the ℓ1 merit function.
+_PENALTY_FACTOR = 1.5  # it is exact only above the largest multiplier
+_PENALTY_DECAY = 0.5  # it falls gradually, against cycling
+_MIN_PENALTY = 1e-3  # so that a violation counts even where no constraint is active
+
+# Making the Hessian positive definite.
+_ACTIVE_CURVATURE = 3  # added across active constraints, in its largest entries
+_MIRRORED_CURVATURE = 0.1  # a negative one becomes this share of its size, so steps stay long
+_MIN_CURVATURE, _MIN_RELATIVE_CURVATURE = 1e-5, 1e-9  # bound the QP's condition number
+
+# Measuring each output's change over one radius.
+_MAX_LOG_STEP = 0.5  # of the way to zero, for a variable whose logarithm is modelled
+_MIN_LOG_RATE = 1e-9  # stands for the zero rate of any other variable
+_ROUND_OFF = 1e-14  # an output that changes by less of its value is constant
+_MIN_CHANGE = 1e-9  # as is one that changes by less of its range in the data, per unit of radius
+_MIN_NORM = 1e-30  # for an output that is constantly zero
 
 
 @dataclass
-class Region:
-    """The offsets z within `low` and `high` for which `rows` @ z is at most `tops`."""
+class StepRegion:
+    """The offsets z within `low` and `high` for which `rows` @ z is at most `rhs`."""
 
     low: Floats
     high: Floats
     rows: Floats
-    tops: Floats
+    rhs: Floats
 
 
 @dataclass
-class Solution:
-    """`multipliers` are in the units of `Subproblem.norms`, and positive at upper limits."""
+class SubproblemSolution:
+    """The offset `z` that solves a subproblem, and the models' `values` there.
+
+    `multipliers` are in the units of `Subproblem.norms`, and positive at upper limits.
+    """
 
     z: Floats
     values: Floats
@@ -38,12 +68,12 @@ class Solution:
     feasible: bool
 
 
-class Functions(Protocol):
-    """What a subproblem needs of `Models`."""
+class ModelFunctions(Protocol):
+    """What a subproblem needs of `SurrogateModels`."""
 
     centre: Floats
     rates: Floats
-    reach: Floats
+    output_range: Floats
 
     def values(self, z: Floats) -> Floats: ...
 
@@ -51,128 +81,147 @@ class Functions(Protocol):
 
 
 class Subproblem:
-    """Works in units of `radius`, and of each output's change over that distance, its `norms`.
+    """The subproblem on `models`, to be solved for any region and limits.
 
-    It keeps inside the constraints by what the distances `hairs` (d,) amount to, if there is room.
+    It works in u = z / `radius`, and divides each output by its change over that distance, its
+    `norms`. Where there is room, it keeps inside the constraints by what the feasibility margins
+    `variable_margins` (d,) amount to.
     """
 
-    def __init__(self, models: Functions, radius: float, hairs: Floats) -> None:
+    def __init__(self, models: ModelFunctions, radius: float, variable_margins: Floats) -> None:
         self.models, self.radius = models, radius
         d = len(models.rates)
-        slopes = self.slopes = models.derivatives(np.zeros(d))[0]
-        corner = np.minimum(radius / np.sqrt(d), 0.5 / np.maximum(models.rates, 1e-9))
-        bend = np.abs(models.values(np.array([corner, -corner])).mean(axis=0) - models.centre)
-        norms = radius * np.sqrt((slopes * slopes).sum(axis=1)) + bend
-        least = 1e-14 * np.abs(models.centre) + 1e-9 * radius * models.reach
+        jacobian = self.jacobian = models.derivatives(np.zeros(d))[0]
+        corner = np.minimum(
+            radius / np.sqrt(d), _MAX_LOG_STEP / np.maximum(models.rates, _MIN_LOG_RATE)
+        )
+        second_order = np.abs(
+            models.values(np.array([corner, -corner])).mean(axis=0) - models.centre
+        )
+        norms = radius * np.sqrt((jacobian * jacobian).sum(axis=1)) + second_order
+        least = _ROUND_OFF * np.abs(models.centre) + _MIN_CHANGE * radius * models.output_range
         self.constant = norms <= least
-        self.norms = np.where(self.constant, np.maximum(np.abs(models.centre), 1e-30), norms)
-        self.hair = np.abs(slopes[1:]) @ hairs
+        self.norms = np.where(self.constant, np.maximum(np.abs(models.centre), _MIN_NORM), norms)
+        self.margin = np.abs(jacobian[1:]) @ variable_margins
 
     def solve(
         self,
-        region: Region,
+        region: StepRegion,
         limits: Floats,
-        start: Solution | None = None,
-        tilt: Floats | None = None,
-    ) -> Solution:
-        """`limits` (2, m - 1) bound the constraints. `tilt` is added to the objective's gradient.
+        start: SubproblemSolution | None = None,
+        gradient_shift: Floats | None = None,
+    ) -> SubproblemSolution:
+        """Minimise the model of f in `region`, with the constraints within `limits` (2, m - 1).
 
-        If they cannot be met, the solution is where the sum of squared misses is least.
+        If they cannot be met, the solution has the least sum of squared violations.
+        `gradient_shift` is added to the gradient of f.
         """
-        hair = np.minimum(self.hair, (limits[1] - limits[0]) / 2)
-        self.region, self.limits = region, (limits - _OUTWARDS * hair) / self.norms[1:]
+        margin = np.minimum(self.margin, (limits[1] - limits[0]) / 2)
+        self.region, self.limits = region, (limits - _OUTWARDS * margin) / self.norms[1:]
         d = len(region.low)
-        self.tilt = np.zeros(d) if tilt is None else tilt * self.radius / self.norms[0]
+        self.gradient_shift = (
+            np.zeros(d) if gradient_shift is None else gradient_shift * self.radius / self.norms[0]
+        )
         self.box = np.array([region.low, region.high]) / self.radius
         u = np.clip(start.z / self.radius if start else np.zeros(d), *self.box)
         values = self._values(u)
         multipliers = start.multipliers if start else np.zeros(len(values) - 1)
         duals, penalty, widened = None, 0.0, False
-        for _ in range(_MOST_FURTHER_STEPS if start else _MOST_STEPS):
-            slopes, hessian = self._derivatives(u, multipliers)
-            hessian = self._convex(hessian, slopes[1:][multipliers != 0], duals)
-            found = self._step(u, values, slopes, hessian, duals)
+        for _ in range(_MAX_FURTHER_STEPS if start else _MAX_STEPS):
+            jacobian, hessian = self._derivatives(u, multipliers)
+            hessian = self._convex(hessian, jacobian[1:][multipliers != 0], duals)
+            found = self._qp_step(u, values, jacobian, hessian, duals)
             if found is None and not widened:  # an equality may be written as two inequalities
-                narrow, self.limits = self.limits, limits / self.norms[1:] + _OUTWARDS * _GIVE
-                widened = (found := self._step(u, values, slopes, hessian, None)) is not None
+                narrow, self.limits = self.limits, limits / self.norms[1:] + _OUTWARDS * _WIDENING
+                widened = (found := self._qp_step(u, values, jacobian, hessian, None)) is not None
                 self.limits = self.limits if widened else narrow
             if found is None:
-                moved = self._restore(u, values, slopes)
+                moved = self._restore(u, values, jacobian)
                 if moved is None:
                     break
                 u, values = moved
                 continue
             step, duals = found
             multipliers = duals[d : d + len(multipliers)]
-            penalty = max(1.5 * np.abs(multipliers).max(initial=0.0), 0.5 * penalty, 1e-3)
-            moved = self._search(u, values, slopes, hessian, found, penalty)
+            penalty = max(
+                _PENALTY_FACTOR * np.abs(multipliers).max(initial=0.0),
+                _PENALTY_DECAY * penalty,
+                _MIN_PENALTY,
+            )
+            moved = self._line_search(u, values, jacobian, hessian, found, penalty)
             if moved is None:
                 break
             u, values = moved
             if np.abs(step).max() <= _SETTLED * np.abs(u).max():
                 break
         u, values = self._project(u, values)
-        feasible = self._misses(values).max(initial=0.0) <= 1e-6
-        values[0] -= self.tilt @ u
-        return Solution(u * self.radius, values * self.norms, multipliers, bool(feasible))
+        feasible = self._violations(values).max(initial=0.0) <= _FEASIBLE
+        values[0] -= self.gradient_shift @ u
+        return SubproblemSolution(u * self.radius, values * self.norms, multipliers, bool(feasible))
 
     def _values(self, u: Floats) -> Floats:
         values: Floats = self.models.values(u * self.radius) / self.norms
-        values[0] += self.tilt @ u
+        values[0] += self.gradient_shift @ u
         return values
 
     def _derivatives(self, u: Floats, multipliers: Floats | None = None) -> tuple[Floats, Floats]:
-        """The slopes of the outputs, and the Hessian of the Lagrangian."""
+        """The Jacobian of the outputs, and the Hessian of the Lagrangian."""
         weights = None if multipliers is None else np.append(1.0, multipliers) / self.norms
-        slopes, hessian = self.models.derivatives(u * self.radius, weights)
-        slopes *= self.radius / self.norms[:, None]
-        slopes[0] += self.tilt
-        return slopes, hessian * self.radius**2
+        jacobian, hessian = self.models.derivatives(u * self.radius, weights)
+        jacobian *= self.radius / self.norms[:, None]
+        jacobian[0] += self.gradient_shift
+        return jacobian, hessian * self.radius**2
 
-    def _misses(self, values: Floats) -> Floats:
-        misses = np.maximum(np.maximum(self.limits[0] - values[1:], values[1:] - self.limits[1]), 0)
-        return np.where(self.constant[1:], 0.0, misses)
+    def _violations(self, values: Floats) -> Floats:
+        violations = np.maximum(
+            np.maximum(self.limits[0] - values[1:], values[1:] - self.limits[1]), 0
+        )
+        return np.where(self.constant[1:], 0.0, violations)
 
     def _convex(self, hessian: Floats, active: Floats, duals: Floats | None) -> Floats:
-        """Curvature is raised across the `active` constraints first, where it changes no step."""
+        """A positive definite Hessian.
+
+        Curvature is raised across the `active` constraints first, where it changes no step.
+        """
         d, size = len(hessian), np.abs(hessian).max()
-        held = self.box[0] == self.box[1]
+        fixed = self.box[0] == self.box[1]
         if duals is not None:
-            held = held | (duals[:d] != 0)
-            hessian += 3 * size * active.T @ active
-        if held.any():
-            hessian[held], hessian[:, held] = 0.0, 0.0
-            hessian[held, held] = size
+            fixed = fixed | (duals[:d] != 0)
+            hessian += _ACTIVE_CURVATURE * size * active.T @ active
+        if fixed.any():
+            hessian[fixed], hessian[:, fixed] = 0.0, 0.0
+            hessian[fixed, fixed] = size
         curvatures, axes = np.linalg.eigh(hessian)
-        floor = max(_LEAST_CURVATURE, 1e-9 * size)
+        floor = max(_MIN_CURVATURE, _MIN_RELATIVE_CURVATURE * size)
         convex: Floats = (
-            axes * np.maximum(np.maximum(curvatures, -0.1 * curvatures), floor)
+            axes * np.maximum(np.maximum(curvatures, -_MIRRORED_CURVATURE * curvatures), floor)
         ) @ axes.T
         return convex
 
-    def _step(
+    def _qp_step(
         self,
         u: Floats,
         values: Floats,
-        slopes: Floats,
+        jacobian: Floats,
         hessian: Floats,
         warm: Floats | None,
         soft: bool = False,
     ) -> tuple[Floats, Floats] | None:
+        """The QP's step and duals at `u`, or None. If `soft`, constraints may be violated."""
         region = self.region
         room = np.where(self.constant[1:], [[-np.inf], [np.inf]], self.limits - values[1:])
-        low = np.concatenate((self.box[0] - u, room[0], np.full(len(region.tops), -np.inf)))
+        low = np.concatenate((self.box[0] - u, room[0], np.full(len(region.rhs), -np.inf)))
         high = np.concatenate(
-            (self.box[1] - u, room[1], region.tops / self.radius - region.rows @ u)
+            (self.box[1] - u, room[1], region.rhs / self.radius - region.rows @ u)
         )
-        rows = np.concatenate((slopes[1:], region.rows))
-        return solve_qp(hessian, slopes[0], rows, low, high, warm, soft * (len(values) - 1))
+        rows = np.concatenate((jacobian[1:], region.rows))
+        return solve_qp(hessian, jacobian[0], rows, low, high, warm, soft * (len(values) - 1))
 
-    def _search(
+    def _line_search(
         self,
         u: Floats,
         values: Floats,
-        slopes: Floats,
+        jacobian: Floats,
         hessian: Floats,
         found: tuple[Floats, Floats],
         penalty: float,
@@ -180,51 +229,55 @@ class Subproblem:
         """The full step, its second-order correction or a part of it: the first that helps."""
 
         def helps(new: Floats) -> bool:
-            return bool(new[0] - values[0] < penalty * (missed - self._misses(new).sum()))
+            return bool(
+                new[0] - values[0] < penalty * (infeasibility - self._violations(new).sum())
+            )
 
-        (step, duals), missed = found, self._misses(values).sum()
+        (step, duals), infeasibility = found, self._violations(values).sum()
         if helps(new := self._values(u + step)):
             return u + step, new
-        if np.abs(step).max() < 1e-9:
+        if np.abs(step).max() < _MIN_STEP:
             return None
-        bend = np.zeros(len(u))
-        if self._misses(new).any():
-            corrected = self._step(u, new - slopes @ step, slopes, hessian, duals)
+        second_order = np.zeros(len(u))
+        if self._violations(new).any():
+            corrected = self._qp_step(u, new - jacobian @ step, jacobian, hessian, duals)
             if corrected is not None:
-                bend = corrected[0] - step
+                second_order = corrected[0] - step
                 if helps(new := self._values(u + corrected[0])):
                     return u + corrected[0], new
-        for share in _SHORTER:
-            shorter = u + share * step + share**2 * bend
+        for share in _BACKTRACKS:
+            shorter = u + share * step + share**2 * second_order
             if helps(new := self._values(shorter)):
                 return shorter, new
         return None
 
-    def _restore(self, u: Floats, values: Floats, slopes: Floats) -> tuple[Floats, Floats] | None:
-        """A Gauss-Newton step on the misses, if it reduces them by much."""
-        missed, slopes = np.square(self._misses(values)).sum(), slopes.copy()
-        slopes[0] = 0.0
-        found = self._step(u, values, slopes, np.eye(len(u)), None, soft=True)
-        if found is None or not missed:
+    def _restore(self, u: Floats, values: Floats, jacobian: Floats) -> tuple[Floats, Floats] | None:
+        """Take a Gauss-Newton step on the violations, or return None if it does not reduce them."""
+        infeasibility, jacobian = np.square(self._violations(values)).sum(), jacobian.copy()
+        jacobian[0] = 0.0
+        found = self._qp_step(u, values, jacobian, np.eye(len(u)), None, soft=True)
+        if found is None or not infeasibility:
             return None
-        for share in (1.0, *_SHORTER):
+        for share in (1.0, *_BACKTRACKS):
             new = self._values(u + share * found[0])
-            if np.square(self._misses(new)).sum() < missed * (
-                1 - 1e-4 * share / (1 + missed) ** 0.5
-            ):
+            wanted = infeasibility * (1 - _MIN_RESTORATION * share / (1 + infeasibility) ** 0.5)
+            if np.square(self._violations(new)).sum() < wanted:
                 return u + share * found[0], new
         return None
 
     def _project(self, u: Floats, values: Floats) -> tuple[Floats, Floats]:
-        """Newton steps onto the constraints, for a search that was cut short near them."""
-        for _ in range(_MOST_PROJECTIONS):
-            missed = self._misses(values).max(initial=0.0)
-            if not _MET < missed < 0.5:
+        """Take Newton steps onto the constraints, for a solution that was cut short near them."""
+        for _ in range(_MAX_PROJECTIONS):
+            infeasibility = self._violations(values).max(initial=0.0)
+            if not _MET < infeasibility < _MAX_PROJECTED:
                 break
-            slopes = self._derivatives(u)[0]
-            slopes[0] = 0.0
-            found = self._step(u, values, slopes, np.eye(len(u)), None)
-            if found is None or self._misses(new := self._values(u + found[0])).max() >= missed:
+            jacobian = self._derivatives(u)[0]
+            jacobian[0] = 0.0
+            found = self._qp_step(u, values, jacobian, np.eye(len(u)), None)
+            if (
+                found is None
+                or self._violations(new := self._values(u + found[0])).max() >= infeasibility
+            ):
                 break
             u, values = u + found[0], new
         return u, values

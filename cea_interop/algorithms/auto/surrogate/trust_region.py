@@ -1,225 +1,283 @@
-"""One local search on models: its centre, its next points, and its end."""
+"""One derivative-free trust-region search on the surrogates.
+
+It follows the framework of Conn, Scheinberg and Vicente (2009): a step on the models, a ratio test,
+geometry points after a poor step, and a check of the models before convergence is believed.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from cea_interop.algorithms.auto.surrogate.geometry import Coverage
-from cea_interop.algorithms.auto.surrogate.planner import Planner
-from cea_interop.algorithms.auto.surrogate.radius import POOR, Radius
-from cea_interop.algorithms.auto.surrogate.samples import Samples
-from cea_interop.algorithms.auto.surrogate.step import Step
+from cea_interop.algorithms.auto.surrogate.geometry import SampleGeometry
+from cea_interop.algorithms.auto.surrogate.problem import SurrogateProblem
+from cea_interop.algorithms.auto.surrogate.radius import POOR_RATIO, TrustRadius
+from cea_interop.algorithms.auto.surrogate.step import TrialStep
+from cea_interop.algorithms.auto.surrogate.training_data import TrainingData
 from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats
 
-_SMALLEST_RADIUS = 1e-10
-_IDLE_STEPS, _IDLE_STEPS_PER_VARIABLE = 6, 2  # in a row without a clear gain: it has stalled
-_DISCRETE_PATIENCE = 3  # poor steps in a row, after which discrete variables are held
-_BOLD_EVERY = 3  # of so many steps without a failure, one disregards the earlier failures
-_PENALTY_MEMORY = 0.5
-_LEAST_REPAIR = 1e-3  # the share of the violation that a step must promise to remove
-_CLEAR_REPAIR, _MOST_STUCK = 0.05, 3  # after so many steps that remove less, start elsewhere
-_LEAST_SIGNAL = 0.3  # the gain that a step must promise, in units of its noise
-_DOUBT = 2.0  # standard deviations by which slopes may be off, when convergence is checked
-_SETTLING_STEPS, _SETTLING_LENGTH = 3, 0.05  # before these, no search is given up as hopeless
-_HOPES = 5.0, 50.0  # further gains, in units of the next: from inside the region, and its edge
-_OTHER_LENGTHS = 0.4, 2.0, 4.0  # of the step, for spare workers
-_SPARE_SPREAD = 0.3  # of their further points about its end, in its length
-_FAILURES_PER_LEAP = 2
-_LEAP_LENGTHS = 0.1, 0.4
-_LEAPING = 0.6  # the share of the variables that take part in a leap
-_SAME = 0.2  # steps that end this close, for their length, are the same
+# Ending. More patience costs evaluations that a restart could use.
+_MIN_RADIUS = 1e-10  # the size of the feasibility margin
+_STALLED_STEPS, _STALLED_STEPS_PER_VARIABLE = 6, 2  # in a row without a clear gain
+_MIN_REPAIR = 1e-3  # the share of the violation that a step must be predicted to remove
+_CLEAR_REPAIR, _MAX_INFEASIBLE_STALLS = 0.05, 3  # after so many steps that remove less, it ends
+_MIN_SIGNAL = 0.3  # the least predicted gain that is worth a step, in units of its noise
+_GRADIENT_DEVIATIONS = 2.0  # by which gradients may be off, when convergence is checked
+_CHECKS_PER_VARIABLE = 2  # in a row at most: one each way
+_CONVERGING_STEPS, _CONVERGING_LENGTH = 3, 0.05  # it is not abandoned sooner, or on longer steps
+# What it may still gain, in units of the next step's gain: if that step ends inside the trust
+# region, and if at its boundary.
+_REMAINING_GAINS = 5.0, 50.0
+_AT_BOUNDARY = 0.9  # a step of this share of the radius is limited by it
+
+# Steps.
+_DISCRETE_PATIENCE = 3  # poor discrete steps in a row, after which those variables are fixed
+_PENALTY_MEMORY = 0.5  # share of the last penalty that is kept, so that it falls gradually
+_REPAIR_DISTANCE = 0.5  # in radii, of a geometry point after a poor step: the radius is in doubt
+_CHECK_DISTANCE = 0.1  # the same where no step is feasible: near, for an accurate gradient
+
+# Steps past the planes of hidden constraints, which risk an evaluation to find a region beyond.
+_IGNORE_FAILURES_EVERY = 3  # of so many steps without a failure, one disregards the planes
+_FAILURES_PER_EXPLORATION = 2  # after so many at the planes, one long step disregards them
+_EXPLORATION_LENGTHS = 0.1, 0.4  # in the variables' scales, whatever the radius
+_EXPLORATION_SHARE = 0.6  # of the variables take part, so that each such step differs
+
+# Filling a batch.
+_OTHER_LENGTHS = 0.4, 2.0, 4.0  # of the step, in case the radius is too large or too small
+_SAME_STEP = 0.2  # steps that end this close, for their length, are not both worth evaluating
+_EXTRA_SPREAD = 0.3  # of further points about the step's end, in its length: for the next models
+_MIN_EXTRA_SPREAD = 1e-3  # in radii, for a step of no length
 
 
 @dataclass
-class Trial(PlainData):
-    """A point that is out. Only the result of a leading `step` can shrink the radius."""
+class PendingTrial(PlainData):
+    """A point that waits for its result. Only a main `step` can shrink the radius."""
 
     x: Floats
     length: float
     radius: float
-    step: Step | None
+    step: TrialStep | None
 
 
-class TrustRegion(PlainData):
-    """It is given up if it cannot get feasible or, unless it `leads`, cannot beat the best point.
+class TrustRegionSearch(PlainData):
+    """A trust-region search from `centre`. With `fixed`, its discrete variables do not move.
 
-    When it has `ended`, `rough` says whether that was for want of useful slopes.
+    It is abandoned if it cannot get feasible or, unless it started `from_best`, cannot beat the
+    best point. When it has `ended`, `nonsmooth` says whether that was for want of useful gradients.
     """
 
-    def __init__(self, centre: Floats, radius: float, *, leads: bool, held: bool = False) -> None:
-        self.centre, self.radius, self.leads = centre, Radius(radius), leads
-        self.trials: list[Trial] = []
-        self.last: Step | None = None
-        self.n_steps = self.n_checks = self.n_idle = self.n_safe = self.n_blocked = self.n_stuck = 0
-        self.n_discrete_poor = _DISCRETE_PATIENCE * held
-        self.ended = self.rough = False
+    def __init__(
+        self, centre: Floats, radius: float, *, from_best: bool, fixed: bool = False
+    ) -> None:
+        self.centre, self.radius, self.from_best = centre, TrustRadius(radius), from_best
+        self.trials: list[PendingTrial] = []
+        self.last: TrialStep | None = None
+        self.n_steps = self.n_checks = self.n_stalled = self.n_successes = (
+            self.n_boundary_failures
+        ) = self.n_infeasible_stalls = 0
+        self.n_discrete_poor = _DISCRETE_PATIENCE * fixed
+        self.ended = self.nonsmooth = False
 
     def owns(self, x: Floats) -> bool:
+        """Whether `x` is its centre or one of its pending points."""
         return any((x == own).all() for own in (self.centre, *(trial.x for trial in self.trials)))
 
-    def learn(self, samples: Samples) -> None:
-        """Judge the trials whose results have come."""
-        out, centre = [], samples.row(self.centre)
+    def learn(self, data: TrainingData) -> None:
+        """Update the centre and the radius from the trials whose results have come."""
+        out, centre = [], data.row(self.centre)
         for trial in self.trials:
-            if (row := samples.row(trial.x)) is None:
+            if (row := data.row(trial.x)) is None:
                 out.append(trial)
                 continue
-            improves = centre is not None and self._improves(samples, row, centre)
+            improves = centre is not None and self._improves(data, row, centre)
             if (step := trial.step) is not None:
-                self._judge(trial, step, samples.outputs[row], samples.allowed[row], improves)
+                self._assess_step(trial, step, data.outputs[row], data.allowed[row], improves)
             if improves:
                 self.centre, centre = trial.x, row
                 if step is None:
-                    self.radius.reach(trial.length)
+                    self.radius.extend(trial.length)
         self.trials = out
 
-    def _judge(
-        self, trial: Trial, step: Step, outputs: Floats, allowed: bool, improves: bool
+    def _assess_step(
+        self, trial: PendingTrial, step: TrialStep, outputs: Floats, allowed: bool, improves: bool
     ) -> None:
+        """Apply the ratio test to a main step, and update the counts that end the search."""
         ratio = step.ratio(outputs) if allowed else -np.inf
         if step is self.last and not improves:  # it has only beaten the smoothed centre
             ratio = min(ratio, 0.0)
         if allowed:
-            self.radius.judge(step, ratio, trial.radius)
+            self.radius.update(step, ratio, trial.radius)
         else:
             self.radius.after_failure(step, len(trial.x))
-        self.n_blocked += not allowed and step.fenced
-        self.n_safe = self.n_safe + 1 if allowed else 0
-        self.n_idle = 0 if ratio >= POOR and step.gain > step.noise else self.n_idle + 1
-        repairs = ratio >= POOR and step.gain > _CLEAR_REPAIR * min(step.start, 1.0)
+        self.n_boundary_failures += not allowed and step.near_failures
+        self.n_successes = self.n_successes + 1 if allowed else 0
+        self.n_stalled = 0 if ratio >= POOR_RATIO and step.gain > step.noise else self.n_stalled + 1
+        repairs = ratio >= POOR_RATIO and step.gain > _CLEAR_REPAIR * min(step.start, 1.0)
         if not (step.feasible or (improves and repairs)):
-            self.n_stuck += 1
+            self.n_infeasible_stalls += 1
         elif improves:
-            self.n_stuck = 0
+            self.n_infeasible_stalls = 0
         if step.discrete:
             self.n_discrete_poor = 0 if ratio > 0 else self.n_discrete_poor + 1
 
-    def _improves(self, samples: Samples, row: int, centre: int) -> bool:
-        if self.last is None or not (samples.allowed[row] and samples.allowed[centre]):
-            return bool(samples.allowed[row] and not samples.allowed[centre])
-        new, old = self.last.merit(samples.outputs[[row, centre]])
+    def _improves(self, data: TrainingData, row: int, centre: int) -> bool:
+        if self.last is None or not (data.allowed[row] and data.allowed[centre]):
+            return bool(data.allowed[row] and not data.allowed[centre])
+        new, old = self.last.merit(data.outputs[[row, centre]])
         return bool(new < old)
 
-    def propose(self, planner: Planner, tolerance: float, count: int) -> Floats:
-        """Up to `count` claimed points. Gains in f below `tolerance` are not worth a step."""
+    def propose(self, problem: SurrogateProblem, tolerance: float, count: int) -> Floats:
+        """Claim up to `count` points. Gains in f below `tolerance` are not worth a step."""
         n_out, radius = len(self.trials), self.radius
         if self.last is not None and self.last.merit.penalty < np.inf:
-            planner.old_penalty = _PENALTY_MEMORY * self.last.merit.penalty
-        if radius.setback:
-            poor_geometry = Coverage(planner, self.centre, radius.value, radius.floor).has_gap
+            problem.old_penalty = _PENALTY_MEMORY * self.last.merit.penalty
+        if radius.rejected_length:
+            poor_geometry = SampleGeometry(problem, self.centre, radius.value, radius.floor).has_gap
             if radius.recover(poor_geometry) and count == 1:
-                self._probe(planner, self.centre, radius.value / 2, 1)
-        if self.n_blocked >= _FAILURES_PER_LEAP:
-            self._leap(planner)
+                self._send_geometry_points(problem, self.centre, _REPAIR_DISTANCE * radius.value, 1)
+        if self.n_boundary_failures >= _FAILURES_PER_EXPLORATION:
+            self._explore_past_failures(problem)
         if len(self.trials) < n_out + count:
-            step = self.last = self._plan(planner, tolerance)
+            step = self.last = self._compute_step(problem, tolerance)
             radius.note_noise(step)
-            self._lead(planner, step, tolerance)
+            self._send_main_step(problem, step, tolerance)
             if not self.ended and len(self.trials) < n_out + count:
-                self._assist(planner, step, n_out + count)
+                self._fill_batch(problem, step, n_out + count)
         return np.reshape([trial.x for trial in self.trials[n_out:]], (-1, len(self.centre)))
 
-    def _leap(self, planner: Planner) -> None:
-        """A long step of some variables that disregards failures, in case it gets beyond them."""
-        self.n_blocked = 0
-        region = planner.region(np.exp(planner.rng.uniform(*np.log(_LEAP_LENGTHS))), cautious=False)
-        moves = planner.rng.random(len(region.low)) < _LEAPING
+    def _explore_past_failures(self, problem: SurrogateProblem) -> None:
+        """Send a long step in some variables that disregards failures, to get past them."""
+        self.n_boundary_failures = 0
+        region = problem.region(
+            np.exp(problem.rng.uniform(*np.log(_EXPLORATION_LENGTHS))), avoid_failures=False
+        )
+        moves = problem.rng.random(len(region.low)) < _EXPLORATION_SHARE
         region.low, region.high = region.low * moves, region.high * moves
-        if (step := planner.step(region)).gain > 0:
-            self._send(planner, step, False)
+        if (step := problem.step(region)).gain > 0:
+            self._send(problem, step, False)
 
-    def _plan(self, planner: Planner, tolerance: float) -> Step:
-        """The first step that is worthwhile, of those in regions with ever other rules."""
-        cautious = (self.n_safe + 1) % _BOLD_EVERY != 0
-        rules = [(False, cautious)]
-        if self.n_discrete_poor < _DISCRETE_PATIENCE and not planner.coordinates.real.all():
-            rules.insert(0, (True, cautious))
-        if cautious and len(planner.plane_tops):
+    def _compute_step(self, problem: SurrogateProblem, tolerance: float) -> TrialStep:
+        """The first worthwhile step, or else the last one computed.
+
+        It tries a step in all variables, then in the real ones, then one that disregards failures.
+        """
+        avoid_failures = (self.n_successes + 1) % _IGNORE_FAILURES_EVERY != 0
+        rules = [(False, avoid_failures)]
+        if self.n_discrete_poor < _DISCRETE_PATIENCE and not problem.feature_map.real.all():
+            rules.insert(0, (True, avoid_failures))
+        if avoid_failures and len(problem.plane_rhs):
             rules.append((False, False))
         self.n_steps += 1
-        for discrete, cautious in rules:
-            step = planner.step(
-                planner.region(self.radius.value, discrete=discrete, cautious=cautious)
+        for discrete, avoid_failures in rules:
+            step = problem.step(
+                problem.region(self.radius.value, discrete=discrete, avoid_failures=avoid_failures)
             )
-            if _worthwhile(planner, step, tolerance):
+            if _worthwhile(problem, step, tolerance):
                 break
         return step
 
-    def _lead(self, planner: Planner, step: Step, tolerance: float) -> None:
-        """Send the step or, if it promises nothing, a point that could prove the models wrong."""
-        if _repeats(planner, step, [trial.x for trial in self.trials if trial.step is not None]):
+    def _send_main_step(self, problem: SurrogateProblem, step: TrialStep, tolerance: float) -> None:
+        """Send the step or, if it predicts no gain, a convergence check, or end the search."""
+        if _repeats(problem, step, [trial.x for trial in self.trials if trial.step is not None]):
             return
-        n_real = int(planner.coordinates.real.sum())
-        idle = self.n_idle > _IDLE_STEPS + _IDLE_STEPS_PER_VARIABLE * n_real
-        lands = step.feasible and step.f < planner.incumbent - tolerance
-        if idle or self.radius.value < _SMALLEST_RADIUS:
-            self.ended, self.rough = True, not step.fenced
-        elif self._hopeless(planner, step):
+        n_real = int(problem.feature_map.real.sum())
+        stalled = self.n_stalled > _STALLED_STEPS + _STALLED_STEPS_PER_VARIABLE * n_real
+        beats_incumbent = step.feasible and step.f < problem.incumbent_f - tolerance
+        if stalled or self.radius.value < _MIN_RADIUS:
+            self.ended, self.nonsmooth = True, not step.near_failures
+        elif self._should_abandon(problem, step):
             self.ended = True
-        elif (lands or _worthwhile(planner, step, tolerance)) and self._send(planner, step, True):
+        elif (beats_incumbent or _worthwhile(problem, step, tolerance)) and self._send(
+            problem, step, True
+        ):
             self.n_checks = 0
-        elif self.n_checks >= 2 * n_real or not self._check(planner, step, tolerance):
-            self.ended, self.rough = True, bool(planner.subproblem.constant[0])
+        elif self.n_checks >= _CHECKS_PER_VARIABLE * n_real or not self._send_convergence_check(
+            problem, step, tolerance
+        ):
+            self.ended, self.nonsmooth = True, bool(problem.subproblem.constant[0])
 
-    def _hopeless(self, planner: Planner, step: Step) -> bool:
-        settling = self.n_steps >= _SETTLING_STEPS and step.length < _SETTLING_LENGTH
+    def _should_abandon(self, problem: SurrogateProblem, step: TrialStep) -> bool:
+        converging = self.n_steps >= _CONVERGING_STEPS and step.length < _CONVERGING_LENGTH
         if not step.feasible:
-            return self.n_stuck >= _MOST_STUCK
-        if self.leads or not settling:
+            return self.n_infeasible_stalls >= _MAX_INFEASIBLE_STALLS
+        if self.from_best or not converging:
             return False
-        return step.f - planner.incumbent > _HOPES[self._at_edge(step)] * step.gain_in_f
+        return (
+            step.f - problem.incumbent_f
+            > _REMAINING_GAINS[self._at_boundary(step)] * step.gain_in_f
+        )
 
-    def _at_edge(self, step: Step) -> bool:
-        return step.length > 0.9 * self.radius.value
+    def _at_boundary(self, step: TrialStep) -> bool:
+        return step.length > _AT_BOUNDARY * self.radius.value
 
-    def _check(self, planner: Planner, step: Step, tolerance: float) -> bool:
-        """Try where there would be a gain if the slopes were off as far as they may be."""
+    def _send_convergence_check(
+        self, problem: SurrogateProblem, step: TrialStep, tolerance: float
+    ) -> bool:
+        """Send a point that could prove the models wrong, and return whether there was one.
+
+        It lies where there would be a gain if the gradients were off as far as they may be.
+        """
         self.n_checks += 1
         if not step.feasible:
-            self.n_stuck += 1
-            radius = max(0.1 * self.radius.value, self.radius.floor)
-            has_gap = Coverage(planner, self.centre, radius, self.radius.floor).has_gap
-            return has_gap and self._probe(planner, self.centre, radius, 1)
-        doubts, region = _DOUBT * planner.doubts(step), planner.region(self.radius.value)
-        for tilt in (doubts[0], -doubts[0], doubts[1:].sum(axis=0), -doubts[1:].sum(axis=0)):
-            if tilt.any() and _worthwhile(
-                planner, hope := planner.tilted(region, step, tilt), tolerance
+            self.n_infeasible_stalls += 1
+            radius = max(_CHECK_DISTANCE * self.radius.value, self.radius.floor)
+            has_gap = SampleGeometry(problem, self.centre, radius, self.radius.floor).has_gap
+            return has_gap and self._send_geometry_points(problem, self.centre, radius, 1)
+        gradient_deviations = _GRADIENT_DEVIATIONS * problem.gradient_deviations(step)
+        region = problem.region(self.radius.value)
+        for gradient_shift in (
+            gradient_deviations[0],
+            -gradient_deviations[0],
+            gradient_deviations[1:].sum(axis=0),
+            -gradient_deviations[1:].sum(axis=0),
+        ):
+            if gradient_shift.any() and _worthwhile(
+                problem,
+                shifted := problem.step_with_shifted_gradient(region, step, gradient_shift),
+                tolerance,
             ):
-                return self._send(planner, hope, False)
+                return self._send(problem, shifted, False)
         return False
 
-    def _assist(self, planner: Planner, step: Step, wanted: int) -> None:
-        """Fill spare workers with steps of other lengths, then with points about the step's end."""
-        for factor in _OTHER_LENGTHS if self._at_edge(step) else _OTHER_LENGTHS[:1]:
+    def _fill_batch(self, problem: SurrogateProblem, step: TrialStep, wanted: int) -> None:
+        """Fill the batch with steps of other lengths, then with points about the step's end."""
+        for factor in _OTHER_LENGTHS if self._at_boundary(step) else _OTHER_LENGTHS[:1]:
             if len(self.trials) < wanted and step.gain > 0:
-                other = planner.step(planner.region(factor * step.length, discrete=step.discrete))
-                if not _repeats(planner, other, [self.centre, *(trial.x for trial in self.trials)]):
-                    self._send(planner, other, False)
-        spread = max(_SPARE_SPREAD * step.length, 1e-3 * self.radius.value, self.radius.floor)
-        self._probe(planner, step.x, spread, wanted - len(self.trials))
+                other = problem.step(problem.region(factor * step.length, discrete=step.discrete))
+                if not _repeats(problem, other, [self.centre, *(trial.x for trial in self.trials)]):
+                    self._send(problem, other, False)
+        spread = max(
+            _EXTRA_SPREAD * step.length, _MIN_EXTRA_SPREAD * self.radius.value, self.radius.floor
+        )
+        self._send_geometry_points(problem, step.x, spread, wanted - len(self.trials))
 
-    def _send(self, planner: Planner, step: Step, leading: bool) -> bool:
-        if not len(planner.task.archive.claim(step.x[None])):
+    def _send(self, problem: SurrogateProblem, step: TrialStep, is_main: bool) -> bool:
+        if not len(problem.task.archive.claim(step.x[None])):
             return False
-        self.trials.append(Trial(step.x, step.length, self.radius.value, step if leading else None))
+        self.trials.append(
+            PendingTrial(step.x, step.length, self.radius.value, step if is_main else None)
+        )
         return True
 
-    def _probe(self, planner: Planner, base: Floats, radius: float, count: int) -> bool:
-        points = Coverage(planner, base, radius, self.radius.floor).fill(count)
-        points = planner.task.archive.claim(points)
-        self.trials += [Trial(x.copy(), 0.0, self.radius.value, None) for x in points]
+    def _send_geometry_points(
+        self, problem: SurrogateProblem, base: Floats, radius: float, count: int
+    ) -> bool:
+        points = SampleGeometry(problem, base, radius, self.radius.floor).fill(count)
+        points = problem.task.archive.claim(points)
+        self.trials += [PendingTrial(x.copy(), 0.0, self.radius.value, None) for x in points]
         return len(points) > 0
 
 
-def _worthwhile(planner: Planner, step: Step, tolerance: float) -> bool:
-    if not planner.task.archive.is_new(step.x[None])[0]:
+def _worthwhile(problem: SurrogateProblem, step: TrialStep, tolerance: float) -> bool:
+    """Whether the step is to a new point, with a predicted gain above tolerance and noise."""
+    if not problem.task.archive.is_new(step.x[None])[0]:
         return False
     if step.merit.penalty == np.inf:
-        return step.gain > _LEAST_REPAIR * min(step.start, 1.0)
-    return step.gain_in_f > tolerance and step.gain > _LEAST_SIGNAL * step.noise
+        return step.gain > _MIN_REPAIR * min(step.start, 1.0)
+    return step.gain_in_f > tolerance and step.gain > _MIN_SIGNAL * step.noise
 
 
-def _repeats(planner: Planner, step: Step, points: list[Floats]) -> bool:
-    offsets = planner.coordinates.offsets(np.reshape(points, (-1, len(step.x))), step.x)
-    return bool((np.abs(offsets).max(axis=1) <= _SAME * step.length).any())
+def _repeats(problem: SurrogateProblem, step: TrialStep, points: list[Floats]) -> bool:
+    """Whether the step ends close to any of `points`."""
+    offsets = problem.feature_map.offsets(np.reshape(points, (-1, len(step.x))), step.x)
+    return bool((np.abs(offsets).max(axis=1) <= _SAME_STEP * step.length).any())

@@ -9,26 +9,30 @@ import numpy as np
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.space.domain import Domain
 
-_LEAST_STEPS = 5  # six random values are in order once in 360 times
-_CLEAR_STEP = 1e-3  # of the range; values that are all but equal show no order
+_MIN_RISES = 5  # six random values are sorted, up or down, once in 360 times
+_CLEAR_RISE = 1e-3  # of the range: values that are nearly equal show no order
 
 
-def chains(domain: Domain, x: Floats) -> list[Ints]:
-    """The sets of real variables with one range whose values in x rise or fall, lowest first."""
+def monotone_groups(domain: Domain, x: Floats) -> list[Ints]:
+    """Groups of real variables that share their bounds and whose values in `x` are monotone.
+
+    Each group is an array of columns, from that of the lowest value to that of the highest.
+    """
     groups: dict[tuple[float, float], list[int]] = {}
     for column in np.flatnonzero(~domain.discrete).tolist():
         groups.setdefault((domain.lower[column], domain.width[column]), []).append(column)
     found = []
     for (_, width), group in groups.items():
-        if len(group) <= _LEAST_STEPS:
+        if len(group) <= _MIN_RISES:
             continue
         for columns in (np.array(group), np.array(group[::-1])):
-            steps = np.diff(x[columns]) / (_CLEAR_STEP * width)
-            if steps.min() > -1 and (steps > 1).sum() >= _LEAST_STEPS:
+            steps = np.diff(x[columns]) / (_CLEAR_RISE * width)
+            if steps.min() > -1 and (steps > 1).sum() >= _MIN_RISES:
                 found.append(columns)
     return found
 
 
-def put_in_order(candidates: Floats, chains: list[Ints]) -> None:
-    for columns in chains:
+def sort_groups(candidates: Floats, monotone_groups: list[Ints]) -> None:
+    """Sort the values of each group within each row of `candidates`, in place."""
+    for columns in monotone_groups:
         candidates[:, columns] = np.sort(candidates[:, columns], axis=1)

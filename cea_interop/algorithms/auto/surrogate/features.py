@@ -1,19 +1,24 @@
-"""The features in which outputs are modelled and steps are measured."""
+"""The features in which outputs are modelled and steps are measured.
+
+Throughout the surrogate phase, x (n,) is a point of the domain, and z (d,) is its offset from a
+centre, in features.
+"""
 
 import numpy as np
 
-from cea_interop.algorithms.auto.hair import hairs
+from cea_interop.algorithms.auto.margins import variable_margins
 from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats
 from cea_interop.space.domain import Domain
 
 _LOG_RATIO = 2.0  # over a narrower range, a logarithm is all but a straight line
 _AT_ZERO = 1e-8  # of the range: a value so small says nothing about a variable's size
-_MOST_SCALE = 20.0  # of a real variable, in units of the largest size that it has had
+_MAX_SCALE = 20.0  # of a real variable, in its largest size so far: very wide bounds set no scale
+_AT_BOUND = 1e-12  # of the way to a bound: a step that ends nearer has reached it
 
 
-class Coordinates(PlainData):
-    """One feature for each ordered variable, over its scale, then one for each category.
+class FeatureMap(PlainData):
+    """Maps points to features: each ordered variable over its scale, then one-hot categories.
 
     The scale is the variable's range, unless that is decades wider than the search has needed.
     """
@@ -27,7 +32,7 @@ class Coordinates(PlainData):
         self.category = np.concatenate([np.arange(float(count)) for count in (0, *counts)])
         self.real = np.append(~domain.discrete[self.ordered], np.zeros(len(self.owner), bool))
         span = domain.last - domain.first
-        shares = np.minimum(_MOST_SCALE * np.abs(start) / span, 1.0)
+        shares = np.minimum(_MAX_SCALE * np.abs(start) / span, 1.0)
         plain = ~domain.discrete & ~domain.log  # a logarithm has no natural zero
         known = plain & (shares > _AT_ZERO)
         typical = np.median(shares[known]) if known.any() else 1.0
@@ -39,7 +44,7 @@ class Coordinates(PlainData):
     def follow(self, x: Floats) -> None:
         """Widen the scales for a centre at `x`."""
         span = self.domain.last - self.domain.first
-        self.scale = np.maximum(self.scale, np.minimum(_MOST_SCALE * np.abs(x), span))
+        self.scale = np.maximum(self.scale, np.minimum(_MAX_SCALE * np.abs(x), span))
 
     def offsets(self, x: Floats, centre: Floats) -> Floats:
         """The features (..., d) of `x` (..., n), less those of `centre`."""
@@ -57,8 +62,9 @@ class Coordinates(PlainData):
         rates = self.scale / np.where(positive, centre, np.inf)
         return np.append(rates[self.ordered], np.zeros(len(self.owner)))
 
-    def hairs(self, centre: Floats) -> Floats:
-        ordered = (hairs(self.domain, centre) / self.scale)[self.ordered]
+    def variable_margins(self, centre: Floats) -> Floats:
+        """The feasibility margin (d,) of each feature at `centre`."""
+        ordered = (variable_margins(self.domain, centre) / self.scale)[self.ordered]
         return np.append(ordered, np.zeros(len(self.owner)))
 
     def points(self, z: Floats, centre: Floats) -> Floats:
@@ -68,13 +74,17 @@ class Coordinates(PlainData):
         shares = z[:, count:] + (centre[self.owner] == self.category)
         for column in np.flatnonzero(self.domain.categorical):
             x[:, column] = shares[:, self.owner == column].argmax(axis=1)
-        # Round-off must not leave a variable a hair's breadth from the bound that it has reached.
+        # Round-off must not leave a variable just short of a bound that it has reached.
         for bound in (self.domain.first, self.domain.last):
-            x = np.where(np.abs(x - bound) <= 1e-12 * np.abs(centre - bound), bound, x)
+            x = np.where(np.abs(x - bound) <= _AT_BOUND * np.abs(centre - bound), bound, x)
         return self.domain.snap(x)
 
     def box(self, centre: Floats, radius: float, discrete: bool) -> tuple[Floats, Floats]:
-        """The offsets within `radius`. Discrete variables are held, or may move at least a step."""
+        """Bounds on the offsets within `radius`.
+
+        If `discrete` is set, discrete variables may move by at least a step. Otherwise they are
+        fixed.
+        """
         domain, reach = self.domain, radius * self.scale
         reach = np.where(domain.discrete, discrete * np.maximum(np.rint(reach), 1), reach)
         low = np.maximum(domain.first - centre, -reach) / self.scale

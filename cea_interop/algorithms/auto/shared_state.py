@@ -1,4 +1,4 @@
-"""What all searches of a run share."""
+"""The state that all searches of the portfolio share."""
 
 from dataclasses import dataclass
 
@@ -10,18 +10,29 @@ from cea_interop.common.plain_data import PlainData
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats
 
+_RELATIVE_TOLERANCE = 1e-6  # values of f that agree to six digits count as one optimum
+_ZERO_TOLERANCE = 1e-12  # takes over near f = 0; less where f's spread is below 1
+_VIOLATION_GAIN = 0.99  # an infeasible point gains if it has less than this share of the violation
+_MIN_SPREAD = 1e-100  # a constraint that varies less is constant, and is not scaled
+
 
 @dataclass
-class Findings(PlainData):
-    """The best point, the noise, and the `spread` of each output over the space."""
+class SharedState(PlainData):
+    """The best point, the noise estimate, and each output's `spread` over the space.
+
+    The spread is the median absolute deviation in the initial sample, in the order f, g, h.
+    """
 
     spread: Floats
     best: Point
     noise: Noise | None = None
 
     @classmethod
-    def from_survey(cls, x: Floats, values: Evaluations, given: Point | None) -> "Findings":
-        """From random points that did not fail, and the best of the user's. One must be there."""
+    def from_sample(cls, x: Floats, values: Evaluations, given: Point | None) -> "SharedState":
+        """Build it from the sample's successful points and the best point `given` so far.
+
+        One of the two may be missing.
+        """
         points = [given] if given else []
         if len(x):
             points.append(Point.at(x, values, values.best()))
@@ -33,24 +44,27 @@ class Findings(PlainData):
         return cls(spread if len(x) > 1 else np.abs(best.outputs), best)
 
     @property
-    def incumbent(self) -> float:
+    def incumbent_f(self) -> float:
         """The best feasible f, or infinity."""
         return self.best.f if self.best.violation == 0 else np.inf
 
     def tolerance(self, f: float) -> float:
-        """Values of f that differ by less count as the same optimum."""
+        """The difference from `f` below which another value counts as the same optimum."""
         noise = 0.0 if self.noise is None else float(self.noise.level[0])
-        return max(1e-6 * abs(f), 1e-12 * min(float(self.spread[0]), 1.0), noise)
+        return max(
+            _RELATIVE_TOLERANCE * abs(f), _ZERO_TOLERANCE * min(float(self.spread[0]), 1.0), noise
+        )
 
     def clearly_better(self, one: Point, other: Point) -> bool:
+        """Whether `one` is a gain over `other`, beyond noise and the tolerance."""
         if one.violation or other.violation:
-            return one.violation < 0.99 * other.violation
+            return one.violation < _VIOLATION_GAIN * other.violation
         return one.f < other.f - self.tolerance(other.f)
 
     def scaled_violation(self, values: Evaluations, eq_tol: float) -> Floats:
         """The sum of violations, each in units of its constraint's spread."""
         if len(self.spread) == 1:
             return values.violation
-        weights = 1 / np.where(self.spread[1:] > 1e-100, self.spread[1:], 1.0)
+        weights = 1 / np.where(self.spread[1:] > _MIN_SPREAD, self.spread[1:], 1.0)
         total: Floats = values.excess(eq_tol) @ weights
         return total

@@ -17,7 +17,7 @@ def as_another_program_sees(problem, result):
 
 @pytest.mark.parametrize("budget", [100, 40_000])
 @pytest.mark.parametrize("name", ["cec2020/RC19", "cec2020/RC20", "cec2020/RC29", "g/g05"])
-def test_it_ends_a_hair_inside_its_constraints(name, budget):
+def test_it_ends_a_margin_inside_its_constraints(name, budget):
     problem = cea.get_problem(name)
     result = cea.minimize(problem, budget=budget, seed=1)
     _, g, h = as_another_program_sees(problem, result)

@@ -1,0 +1,247 @@
+"""The surrogate problem about one centre: the fitted models, and the steps that they suggest.
+
+Outputs are transformed and divided by `norms`, their change over one trust radius.
+"""
+
+import numpy as np
+
+from cea_interop.algorithms.auto.surrogate import TINY
+from cea_interop.algorithms.auto.surrogate.cheap_constraints import SubproblemWithCheapConstraints
+from cea_interop.algorithms.auto.surrogate.features import FeatureMap
+from cea_interop.algorithms.auto.surrogate.fitting import ModelFitter
+from cea_interop.algorithms.auto.surrogate.hidden_constraints import separating_planes
+from cea_interop.algorithms.auto.surrogate.mixed_integer import best_grid_point
+from cea_interop.algorithms.auto.surrogate.step import Merit, TrialStep
+from cea_interop.algorithms.auto.surrogate.subproblem import (
+    StepRegion,
+    Subproblem,
+    SubproblemSolution,
+)
+from cea_interop.algorithms.auto.surrogate.training_data import TrainingData
+from cea_interop.core.strategy import Task
+from cea_interop.numerics.arrays import Floats
+
+# Back-offs: a step aims inside the constraints by the models' error. Larger ones make more steps
+# feasible, and each step gain less.
+_MAX_BACKOFF = 0.3  # in lengths of the step
+_BACKOFF_COST = 0.3  # the share of a step's gain that they are meant to use up at most
+_NEGLIGIBLE_ERROR = 1e-9  # in norms: a model with less is exact, and needs none
+
+# Allowances for rounding, which every step makes.
+_SOLVER_ERROR = 3e-10  # in norms: above the tolerance to which the subproblem meets a constraint
+_ROUND_OFF = 1e-14  # relative, of a constraint's value and of its change over a variable's scale
+_GRID_DEVIATIONS = 2  # of the error from rounding to a fine grid, which seldom has more
+_BAND_INSET = 1e-4  # of an equality's tolerance, so that a step does not end on its very limit
+_SIMPLEX_SLACK = 1e-9  # by which a variable's relaxed categories may miss a sum of one
+
+# The penalty of the merit function.
+_PENALTY_FACTOR = 1.5  # over the least for which the step is the merit's minimum
+_MIN_PENALTY = 0.1  # so that a violation counts even where no constraint is active
+_MAX_PENALTY = 1e8  # beyond this, f would be lost in the merit's rounding error
+_PENALTY_RECALL = 4.0  # the factor by which an earlier penalty may raise it, against cycling
+_ACTIVE_DEVIATIONS = 3  # a constraint within so many of its noise adds that noise to the merit
+
+# Rounding of the discrete variables.
+_ROUNDINGS = 32  # random ones that compete with the MILP's point; each costs a model evaluation
+_ROUNDING_PENALTIES = 1e3, 3.0  # on violated constraints: without and with reals to restore them
+
+
+class SurrogateProblem:
+    """Fits the models about row `centre` of `data`, and computes steps of about `radius`.
+
+    `incumbent_f` is the best feasible f, and `old_penalty` what the search keeps of its last
+    penalty. `plane_rows` @ z ≤ `plane_rhs` keeps a step away from known failures.
+    """
+
+    old_penalty = 0.0
+
+    def __init__(
+        self,
+        task: Task,
+        data: TrainingData,
+        centre: int,
+        radius: float,
+        feature_map: FeatureMap,
+        fitter: ModelFitter,
+        rng: np.random.Generator,
+    ) -> None:
+        self.task, self.data, self.feature_map, self.rng = task, data, feature_map, rng
+        self.centre, self.outputs, self.radius = data.x[centre], data.outputs[centre], radius
+        self.incumbent_f = float(data.values.f[data.values.feasible].min(initial=np.inf))
+        z, rates = feature_map.offsets(data.x, self.centre), feature_map.log_rates(self.centre)
+        self.models = fitter.fit(z[data.usable], data.outputs[data.usable], rates, radius)
+        self.subproblem = (
+            Subproblem(self.models, radius, feature_map.variable_margins(self.centre))
+            if task.domain.region is None or not len(task.domain.region.equal)
+            else SubproblemWithCheapConstraints(self.models, radius, feature_map, self.centre)
+        )
+        self.norms = self.subproblem.norms
+        upper = np.repeat([0.0, task.eq_tol], [1 + task.n_ineq, task.n_eq])
+        lower = np.where(np.arange(len(upper)) > task.n_ineq, -upper, -np.inf)
+        self.limits = self.models.transform(np.array([lower, upper]))[:, 1:]
+        self.half_band = (self.limits[1] - self.limits[0]) / 2
+        self.round_off = self._round_off()
+        pass_fail_sets = [(good, bad) for good, bad in data.pass_fail_sets if good[centre]]
+        planes = [separating_planes(z[good], z[bad], radius) for good, bad in pass_fail_sets]
+        self.plane_rows, self.plane_rhs = map(np.concatenate, zip(*planes, strict=True))
+
+    def _round_off(self) -> Floats:
+        """What rounding can add to each constraint: in the solver, and on a fine grid."""
+        domain, feature_map, norms = self.task.domain, self.feature_map, self.norms[1:]
+        slopes = np.abs(self.subproblem.jacobian[1:, : len(feature_map.ordered)])
+        errors: Floats = _SOLVER_ERROR * norms
+        errors += _ROUND_OFF * (norms / self.radius + np.abs(self.models.centre[1:]))
+        if (fine := domain.on_grid & ~domain.discrete).any():
+            cells = (fine * domain.spacing(self.centre) / feature_map.scale)[feature_map.ordered]
+            # A uniform error over a cell of width w has the variance w² / 12.
+            at_worst, deviation = slopes @ cells / 2, np.sqrt(slopes**2 @ cells**2 / 12)
+            errors += np.minimum(at_worst, _GRID_DEVIATIONS * deviation)
+        return errors
+
+    def region(
+        self, radius: float, *, discrete: bool = False, avoid_failures: bool = True
+    ) -> StepRegion:
+        """The region of steps within `radius`. Discrete variables are fixed unless `discrete`."""
+        rows = self.feature_map.simplex_rows()
+        rhs = np.full(len(rows), _SIMPLEX_SLACK)
+        if avoid_failures:
+            rows, rhs = np.concatenate((rows, self.plane_rows)), np.append(rhs, self.plane_rhs)
+        return StepRegion(*self.feature_map.box(self.centre, radius, discrete), rows, rhs)
+
+    def step(self, region: StepRegion) -> TrialStep:
+        """The best step in `region` by the models: on the grid, and with back-offs if they pay."""
+        solution = self.subproblem.solve(region, self._inside(0.0))
+        if (region.low != region.high)[~self.feature_map.real].any():
+            region, solution = self._round(region, solution)
+        if solution.feasible and self.limits.size:
+            solution = self._with_backoffs(region, solution)
+        return self._describe(solution, 0.0)
+
+    def step_with_shifted_gradient(
+        self, region: StepRegion, step: TrialStep, gradient_shift: Floats
+    ) -> TrialStep:
+        """What `step` would become if `gradient_shift` were added to the gradient of f."""
+        z = self.feature_map.offsets(step.x, self.centre)
+        start = SubproblemSolution(z, self.models.centre, step.multipliers, step.feasible)
+        solution = self.subproblem.solve(region, self._inside(0.0), start, gradient_shift)
+        return self._describe(solution, float(-gradient_shift @ solution.z) * solution.feasible)
+
+    def gradient_deviations(self, step: TrialStep) -> Floats:
+        """The principal standard deviations (d, d) of the Lagrangian's gradient, largest first."""
+        real, weights = self.feature_map.real, np.append(1.0, step.multipliers)
+        covariance = self.models.gradient_covariance(weights * self.norms[0] / self.norms)
+        variances, axes = np.linalg.eigh(covariance * np.outer(real, real))
+        gradient_deviations: Floats = (axes * np.sqrt(np.abs(variances))).T[::-1]
+        return gradient_deviations
+
+    def _inside(self, backoffs: Floats | float) -> Floats:
+        """The constraints' limits, moved inwards by `backoffs` and by enough to cover round-off."""
+        half = self.half_band
+        backoffs = backoffs + self.round_off + _BAND_INSET * np.where(half < np.inf, half, 0)
+        backoffs = np.minimum(backoffs, half)
+        return np.array([self.limits[0] + backoffs, self.limits[1] - backoffs])
+
+    def _with_backoffs(self, region: StepRegion, plain: SubproblemSolution) -> SubproblemSolution:
+        """Solve again with back-offs, or keep the `plain` solution if they cost too much."""
+        models, norms, merit = self.models, self.norms, self._merit(plain)
+        most = _MAX_BACKOFF * norms * np.abs(plain.z).max() / self.radius
+        errors = np.hypot(np.minimum(models.deviations(plain.z[None])[0], most), models.noise)[1:]
+        # The largest of k normal errors is seldom above √(2 log(1 + k)) deviations.
+        n_uncertain = int(
+            ((plain.multipliers != 0) & (errors > _NEGLIGIBLE_ERROR * norms[1:])).sum()
+        )
+        backoffs = np.minimum(np.sqrt(2 * np.log(1 + max(n_uncertain, 1))) * errors, self.half_band)
+        if (backoffs <= merit.slack(plain.values) + _NEGLIGIBLE_ERROR * norms[1:]).all():
+            return plain
+        gain = float(merit.of_transformed(models.centre) - merit.of_transformed(plain.values))
+        advantage = (
+            models.transform(np.full(len(norms), self.incumbent_f))[0] - plain.values[0]
+        ) / norms[0]
+        # Once little is left to gain in merit, what counts is a feasible point here.
+        noise_cost = merit.penalty * np.linalg.norm(
+            (models.noise / norms)[1:][plain.multipliers != 0]
+        )
+        available_gain = (
+            advantage if gain - noise_cost < _BACKOFF_COST * min(advantage, 1.0) else max(gain, 0.0)
+        )
+        cost = np.abs(plain.multipliers) @ (backoffs / norms[1:])
+        backoffs *= min(_BACKOFF_COST * available_gain / max(cost, TINY), 1.0)
+        for share in (1.0, _BACKOFF_COST):
+            safer = self.subproblem.solve(region, self._inside(share * backoffs), plain)
+            loss = (safer.values[0] - plain.values[0]) / norms[0]
+            if safer.feasible and loss < (1 - _BACKOFF_COST) * available_gain:
+                safer.multipliers = plain.multipliers
+                return safer
+        return plain
+
+    def _round(
+        self, region: StepRegion, relaxed: SubproblemSolution
+    ) -> tuple[StepRegion, SubproblemSolution]:
+        """Fix the discrete variables at a grid point near `relaxed`, and solve for the rest."""
+        feature_map, real, merit = self.feature_map, self.feature_map.real, self._merit(relaxed)
+        shifts = self.rng.uniform(-0.5, 0.5, (_ROUNDINGS, len(real))) * feature_map.cells()
+        shifts[0] = 0.0
+        points = feature_map.points(
+            np.clip(relaxed.z + shifts, region.low, region.high), self.centre
+        )
+        box, archive = np.array([region.low, region.high]), self.task.archive
+        best_by_milp = best_grid_point(
+            self.models, feature_map, self.centre, points[0], box, self.limits, archive
+        )
+        if best_by_milp is not None:
+            points = np.concatenate((best_by_milp, points))
+        if not real.any() and (new := archive.is_new(points)).any():
+            points = points[new]
+        z = feature_map.offsets(points, self.centre)
+        merit.penalty = max(merit.penalty, _ROUNDING_PENALTIES[int(real.any())])
+        best = z[merit.of_transformed(self.models.values(z)).argmin()]
+        outcomes = []
+        for grid_point in [z[0], best] if real.any() and (best != z[0]).any() else [best]:
+            low, high = (np.where(real, side, grid_point) for side in (region.low, region.high))
+            fixed = StepRegion(low, high, region.rows, region.rhs)
+            outcomes.append((fixed, self.subproblem.solve(fixed, self._inside(0.0))))
+        return min(outcomes, key=lambda outcome: float(merit.of_transformed(outcome[1].values)))
+
+    def _merit(self, solution: SubproblemSolution) -> Merit:
+        """The merit function, with a penalty large enough for `solution` to be its minimum."""
+        centre = self.models.centre
+        merit = Merit(self.models.transform, self.norms, self.limits, np.inf)
+        if solution.feasible or not merit.infeasibility(centre):
+            repaired = float(merit.infeasibility(centre) - merit.infeasibility(solution.values))
+            loss = float(solution.values[0] - centre[0]) / self.norms[0]
+            least = max(
+                np.linalg.norm(solution.multipliers), loss / repaired if repaired > 0 else 0
+            )
+            penalty = max(_PENALTY_FACTOR * float(least), _MIN_PENALTY)
+            merit.penalty = min(
+                max(penalty, min(self.old_penalty, _PENALTY_RECALL * penalty)), _MAX_PENALTY
+            )
+        return merit
+
+    def _describe(self, solution: SubproblemSolution, further_gain: float) -> TrialStep:
+        """The trial step to `solution`, with what the models predict of it."""
+        models, norms, merit = self.models, self.norms, self._merit(solution)
+        x = self.feature_map.points(solution.z[None], self.centre)[0]
+        start = float(merit.of_transformed(models.centre))
+        gain = start - float(merit.of_transformed(solution.values)) + further_gain / norms[0]
+        binding = merit.slack(solution.values) < _ACTIVE_DEVIATIONS * models.noise[1:]
+        noise = models.noise / norms
+        spread, weights = np.linalg.norm(noise[1:][binding]), np.append(0.0, binding)
+        if merit.penalty < np.inf:
+            spread = np.hypot(noise[0], merit.penalty * spread)
+            weights = np.append(1.0, np.abs(solution.multipliers))
+        return TrialStep(
+            x=x,
+            length=float(np.abs(solution.z[self.feature_map.real]).max(initial=0.0)),
+            discrete=bool((x != self.centre)[self.task.domain.discrete].any()),
+            near_failures=len(self.plane_rhs) > 0,
+            merit=merit,
+            start=start,
+            gain=float(gain),
+            noise=float(spread),
+            noise_radius=float(self.radius * (weights @ noise) / max(weights.sum(), TINY)),
+            gain_in_f=float(gain * norms[0] / models.transform.slope(self.outputs)[0]),
+            f=float(models.transform.invert(solution.values)[0]),
+            feasible=solution.feasible,
+            multipliers=solution.multipliers,
+        )
