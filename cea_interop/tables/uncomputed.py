@@ -5,6 +5,7 @@ Such a cell has no value, or a 0 in a workbook that asks to be computed when it 
 
 import io
 import re
+import warnings
 import zipfile
 
 # It takes the place of the cell's value, before the cell's address. No one types this character.
@@ -17,16 +18,18 @@ _FORMULA_CELL = re.compile(
     + rb"(?:<(?P=prefix)v\s*/>|<(?P=prefix)v>(?P<zero>0(?:\.0+)?)?</(?P=prefix)v>)?\s*+"
     + rb"</(?P=prefix)c>"
 )
+_FORMULA = re.compile(rb"<%bf[\s>/]" % _PREFIX)
+_RECALCULATE = (
+    "open the workbook in a spreadsheet program, recalculate it (Ctrl+Shift+F9 in LibreOffice) "
+    "and save it"
+)
 _ADDRESS = re.compile(rb"""\sr\s*=\s*["'](\w+)["']""")
 _TEXT_RESULT = re.compile(rb"""\st\s*=\s*["']str["']""")
 _RANGE = re.compile(rb"""(?=.*["']array["']).*\sref\s*=\s*["'](\w+:\w+)""", re.DOTALL)
 
 
 def uncomputed_message(address: str) -> str:
-    return (
-        f"the formula in cell {address}".rstrip() + " has never been computed: open the workbook "
-        "in a spreadsheet program, recalculate it (Ctrl+Shift+F9 in LibreOffice) and save it"
-    )
+    return f"the formula in cell {address} has never been computed: {_RECALCULATE}"
 
 
 def with_uncomputed_marked(files: dict[str, bytes]) -> bytes | None:
@@ -53,8 +56,21 @@ def with_uncomputed_marked(files: dict[str, bytes]) -> bytes | None:
         for name, file in files.items()
     }
     if changed == files:
+        _warn_if_all_zero([file for file in files.values() if b"sheetData" in file])
         return None
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
         for name, file in changed.items():
             archive.writestr(name, file)
     return packed.getvalue()
+
+
+def _warn_if_all_zero(sheets: list[bytes]) -> None:
+    """Warn of fillers that a spreadsheet program has saved again without computing them."""
+    count = sum(len(_FORMULA.findall(sheet)) for sheet in sheets)
+    zeros = sum(bool(cell["zero"]) for sheet in sheets for cell in _FORMULA_CELL.finditer(sheet))
+    if zeros == count > 1:
+        warnings.warn(
+            f"all {count:,} formulas of the workbook have the value 0. If they have never been "
+            f"computed, {_RECALCULATE}",
+            stacklevel=2,
+        )

@@ -143,3 +143,9 @@ def test_formulas_outside_the_columns_that_are_read_need_no_value():
 
     content = workbook([["id", "mass", "double"], [0, 0, "=2*B2"]], add_summary)
     assert read(content) == [[0, 0]]
+
+
+def test_formulas_that_are_all_zero_are_reported():
+    content = workbook([["id", "mass"], [0, "=A2+1"], [1, "=A3+1"]])
+    with pytest.warns(UserWarning, match="all 2 formulas of the workbook have the value 0"):
+        read(edited(content, b' fullCalcOnLoad="1"', b""))
