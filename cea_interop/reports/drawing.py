@@ -1,8 +1,11 @@
 """The look that all figures share. None of them touches pyplot or its settings."""
 
+import contextlib
 import io
 import math
+import os
 import re
+import sys
 import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -18,6 +21,23 @@ _COLOURS = (
 _DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2))
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _LONGEST_LABEL = 32
+
+
+def load_matplotlib() -> None:
+    """Import Matplotlib, also where MPLBACKEND names a backend that is not installed.
+
+    A notebook sets that variable, and a program that it starts may have other packages. Matplotlib
+    would refuse to load then, though these figures need no backend.
+    """
+    if "matplotlib" in sys.modules or not (backend := os.environ.get("MPLBACKEND")):
+        return
+    del os.environ["MPLBACKEND"]
+    try:
+        import matplotlib
+    finally:
+        os.environ["MPLBACKEND"] = backend
+    with contextlib.suppress(ValueError):
+        matplotlib.rcParams["backend"] = backend
 
 
 def colour(index: int) -> str:
@@ -48,11 +68,12 @@ def panels(
     count: int, width: float, height: float, most_columns: int = 4, **shared: Any
 ) -> tuple["Figure", list[Any]]:
     """A figure with `count` axes, each about `width` by `height` inches."""
-    from matplotlib.figure import Figure
+    load_matplotlib()
+    from cea_interop.reports.notebook_figure import NotebookFigure
 
     rows = math.ceil(count / most_columns)
     columns = math.ceil(count / rows)
-    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    figure = NotebookFigure(figsize=(width * columns, height * rows), layout="constrained")
     grid = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
     for at in range(count, len(grid)):
         grid[at].remove()

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
 from cea_interop.numerics.arrays import Floats
 from cea_interop.reports.markup import number, shortened
 from cea_interop.space.variables import Categorical, Real, Variable
 
 _PADDING = 0.04
+_MOST_INTERVALS = 6  # between labels
 _LARGEST = 1e300  # differences stay finite
 _LOG_RATIO = 1e3  # positive values that span more are shown by their logarithms
 _FENCE = 10.0  # times the spread of the middle half: values further out are off the scale
@@ -51,8 +51,7 @@ class Scale:
         low, high = low - _PADDING * (high - low), high + _PADDING * (high - low)
         decades = log and math.floor(high) > math.ceil(low)
         ends = (10**low, 10**high) if log and not decades else (low, high)
-        locator = MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole or decades)
-        found = [float(v) for v in locator.tick_values(*ends) if ends[0] <= v <= ends[1]]
+        found = _round_values(*ends, whole=whole or decades)
         values = [10.0**v for v in found if v < 308] if decades else found
         if log and 0.8 < high - low < 2.2:
             powers = range(math.floor(low), math.ceil(high))
@@ -99,6 +98,16 @@ class Scale:
             every = values
         whole = not isinstance(variable, Real) and bool((every == np.rint(every)).all())
         return cls.spanning(every.min(), every.max(), log=log, whole=whole)
+
+
+def _round_values(low: float, high: float, *, whole: bool) -> list[float]:
+    """The multiples between `low` and `high` of 1, 2 or 5 times a power of ten."""
+    least = max((high - low) / _MOST_INTERVALS, float(whole))
+    power = math.floor(math.log10(least))
+    digit = next(digit for digit in (1, 2, 5, 10) if digit * 10.0**power >= least)
+    step = digit * 10.0**power
+    multiples = range(math.ceil(low / step), math.floor(high / step) + 1)
+    return [float(f"{multiple * digit}e{power}") for multiple in multiples]
 
 
 def _are_exact(values: list[float], digits: int) -> bool:

@@ -1,4 +1,4 @@
-"""The progress bar of one run, on standard error."""
+"""The progress bar of one run, on standard error or in a notebook's cell."""
 
 import math
 import sys
@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Protocol
 
 from cea_interop.core.result import Result
+from cea_interop.running.notebook_bar import NotebookBar, in_notebook
 
 _SECONDS_BETWEEN_UPDATES = 0.1
 
@@ -28,6 +29,28 @@ def progress_bar(run: Watched, *, shown: bool, stays: bool = True) -> Iterator[C
     if not shown:
         yield lambda: None
         return
+    budget, next_update = run.budget, -math.inf
+    with _notebook_bar(budget) if in_notebook() else _terminal_bar(budget, stays) as show:
+
+        def update() -> None:
+            nonlocal next_update
+            if time.monotonic() >= next_update:
+                show(run.result)
+                next_update = time.monotonic() + _SECONDS_BETWEEN_UPDATES
+
+        update()
+        yield update
+        show(run.result)
+
+
+@contextmanager
+def _notebook_bar(budget: int) -> Iterator[Callable[[Result], None]]:
+    bar = NotebookBar()
+    yield lambda result: bar.show(result.n_evals, budget, _best_so_far(result))
+
+
+@contextmanager
+def _terminal_bar(budget: int, stays: bool) -> Iterator[Callable[[Result], None]]:
     from rich import progress
     from rich.console import Console
 
@@ -35,25 +58,16 @@ def progress_bar(run: Watched, *, shown: bool, stays: bool = True) -> Iterator[C
         progress.BarColumn(bar_width=20),
         progress.TextColumn("{task.completed:,}/{task.total:,}"),
         progress.TimeRemainingColumn(),
-        progress.TextColumn("{task.description}"),
+        progress.TextColumn("{task.description}", markup=False),
         console=Console(stderr=True),
         transient=not stays,
         redirect_stdout=sys.stdout.isatty(),
     )
-    task = bar.add_task("", total=run.budget)
-    next_update = -math.inf
-
-    def update() -> None:
-        nonlocal next_update
-        if time.monotonic() >= next_update:
-            result = run.result
-            bar.update(task, completed=result.n_evals, description=_best_so_far(result))
-            next_update = time.monotonic() + _SECONDS_BETWEEN_UPDATES
-
+    task = bar.add_task("", total=budget)
     with bar:
-        yield update
-        next_update = -math.inf
-        update()
+        yield lambda result: bar.update(
+            task, completed=result.n_evals, description=_best_so_far(result)
+        )
 
 
 def _best_so_far(result: Result) -> str:

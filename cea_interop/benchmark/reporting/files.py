@@ -8,6 +8,7 @@ from cea_interop.benchmark.papers.selection import applicable_analyses
 from cea_interop.benchmark.reporting.page import ExperimentPage
 from cea_interop.benchmark.reporting.summary import Summary
 from cea_interop.benchmark.reporting.tables import as_csv, as_latex
+from cea_interop.reports.drawing import load_matplotlib
 from cea_interop.storage.atomic import PathLike, write_atomically
 
 
@@ -28,6 +29,7 @@ def report(folder: PathLike, *, papers: bool = False, cec: bool = False) -> Path
     results, path = load(folder), Path(folder)
     if not results.runs:
         raise ValueError(f"no run in {folder} has finished yet")
+    load_matplotlib()
     summary = Summary(results)
     analyses = applicable_analyses(results) if papers else {}
     tables = {
