@@ -1,6 +1,7 @@
 """The axes: how a variable that is not a plain real maps to a strategy's coordinate."""
 
 import math
+from collections.abc import Sequence
 from decimal import Decimal
 
 import numpy as np
@@ -114,6 +115,7 @@ class Logarithm(Axis):
 
     on_grid = discrete = counts_steps = False
     log = True
+    exact_values: Sequence[float] = ()  # they are taken exactly, as the bounds are
 
     def __init__(self, lower: float, upper: float) -> None:
         self._ends = np.array([lower, min(upper, LARGEST_BOUND)], dtype=float)
@@ -125,6 +127,9 @@ class Logarithm(Axis):
 
     def to_values(self, coordinates: Floats) -> Floats:
         values = np.where(coordinates <= self.first, self._ends[0], np.exp(coordinates))
+        for value in self.exact_values:
+            if self._ends[0] < value < self._ends[1]:
+                values = np.where(coordinates == _log(np.array(value)), value, values)
         return np.where(coordinates >= self.last, self._ends[1], values)
 
     def snap(self, coordinates: Floats) -> Floats:

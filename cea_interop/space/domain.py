@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from cea_interop.numerics.arrays import Floats
+from cea_interop.space.disjunctive_region import DisjunctiveRegion
 from cea_interop.space.grid import Grid
 from cea_interop.space.region import FeasibleRegion
 from cea_interop.space.search_box import SearchBox
@@ -24,7 +25,8 @@ class Domain(Grid):
     def set_box(self, box: SearchBox) -> None:
         super().set_box(box)
         if self.requirements:
-            self.region = FeasibleRegion(self, self.requirements, self.from_rows(box.starts))
+            kind = DisjunctiveRegion if self.requirements.disjunctions else FeasibleRegion
+            self.region = kind(self, self.requirements, self.from_rows(box.starts))
 
     @functools.cached_property
     def n_valid(self) -> int:

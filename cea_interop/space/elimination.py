@@ -38,10 +38,12 @@ def eliminate(requirements: Requirements, on_grid: list[int]) -> Elimination:
     space = requirements.space
     eligible = np.array([isinstance(v, Real) and not v.log for v in space.variables])
     eligible[on_grid] = False
+    if requirements.disjunctions:  # a solved variable cannot be set to a branch's exact value
+        eligible[requirements.disjunctions.columns] = False
     reach = np.minimum(space.upper - space.lower, 1e9) * eligible
     rules, columns, solved = list[int](), list[int](), list[Floats]()
-    for number, rule in enumerate(requirements.rules):
-        if not rule.equal or (row := requirements.coefficients(rule)) is None:
+    for number in np.flatnonzero(requirements.table.equal).tolist():
+        if (row := requirements.table.coefficients(number)) is None:
             continue
         size = np.abs(row[:-1]).max()
         for column, earlier in zip(columns, solved, strict=True):

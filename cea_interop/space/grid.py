@@ -1,12 +1,13 @@
 """The coordinates in which a strategy searches, and their conversion to the user's rows."""
 
+import copy
 import functools
 import math
 
 import numpy as np
 
 from cea_interop.numerics.arrays import Bools, Floats, Ints
-from cea_interop.space.axes import Axis
+from cea_interop.space.axes import Axis, Logarithm
 from cea_interop.space.elimination import eliminate
 from cea_interop.space.printed_axis import PrintedAxis
 from cea_interop.space.requirements import Requirements
@@ -58,6 +59,12 @@ class Grid:
     ) -> None:
         box = box or SearchBox.whole(space)
         axes, free = axes_of(space), space.lower < space.upper
+        self._exact_bounds = np.zeros((2, len(space)), dtype=bool)
+        if requirements and (rules := requirements.disjunctions):
+            self._exact_bounds = rules.exact_bounds(requirements.table)
+            for at, axis in axes.items():
+                if type(axis) is Logarithm:
+                    axis.exact_values = rules.exact_values(at)
         self._printed = {}
         for at, precision in box.precisions.items():
             if isinstance(variable := space.variables[at], Real) and free[at] and not variable.step:
@@ -101,11 +108,18 @@ class Grid:
         self.lower, self.upper = ends[0] - 0.5 * self.discrete, ends[1] + 0.5 * self.discrete
         self.width = self.upper - self.lower
         self.ends = ends.copy()
-        at_bound = (ends == self.extremes) & ~self.on_grid & ~box.exact[:, self.columns]
+        exact = (box.exact | self._exact_bounds)[:, self.columns]
+        at_bound = (ends == self.extremes) & ~self.on_grid & ~exact
         ends += at_bound * INSET * self.width * [[1], [-1]]
         for at, axis in self._uneven.items():
             ends[:, at] = axis.snap(ends[:, at])
         self.first, self.last, self._limits = ends[0].copy(), ends[1].copy(), ends.tobytes()
+
+    def narrowed(self, first: Floats, last: Floats) -> "Grid":
+        """A copy that clips points to these limits, which are points of the grid."""
+        grid = copy.copy(self)
+        grid.first, grid.last, grid._limits = first, last, np.array([first, last]).tobytes()
+        return grid
 
     def all_points(self) -> Floats:
         """Every point (size, dimension) of a small space."""
