@@ -9,6 +9,7 @@ from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 
 DESCENTS, LSHADE, CMAES, MIXED_INTEGER = range(4)
+_NEXT = -1.0  # a virtual time before all others
 _MAX_VARIABLES = 1000  # beyond this only L-SHADE runs, since it needs no n × n matrix
 _LATE_EVALUATIONS = 10_000  # from here on, searches share a batch to save overhead
 _LATE_SLACK = 0.01  # how far ahead of its turn a search may then go, per evaluation so far
@@ -46,13 +47,14 @@ _CMAES_FULL_VARIABLES = 25  # on smooth problems with more, its part falls as 1 
 _CMAES_MANY_VARIABLES = 100  # with more, it does so on any problem
 
 # The mixed-integer steps' share, against 1 for all other searches together.
-_MIN_MIXED_INTEGER_SHARE, _MIXED_INTEGER_SHARE_RANGE = 0.05, 4.0  # 80% of all at weight 1
+_MIN_MIXED_INTEGER_SHARE, _MIXED_INTEGER_RANGE = 0.05, 4.0  # 80% of all at weight 1
 _DECAY_GAIN_POSSIBLE = 0.95  # factor on their weight after a step that might have gained
 _DECAY_NO_GAIN_POSSIBLE = 0.75  # and after one whose convex cuts ruled a gain out
 _MAX_MIXED_INTEGER_FEATURES = 500  # limits the size of the master problem
 # A master problem takes far longer than a cheap evaluation, so each step without a gain delays the
 # next by this many more evaluations, or more after a large one.
 _PROGRAMME_COST = 10
+_DELAY_EXPONENT = 0.5  # of its work: below 1, so that large problems still get turns
 # A budget beyond this many evaluations per variable suggests that they are cheap, so the solver's
 # work is charged too.
 _CHEAP_BUDGET = 500
@@ -78,9 +80,8 @@ class BudgetAllocator(PlainData):
         self.free_programmes = float(_FREE_PROGRAMMES)
         # A population needs many evaluations before it gives anything, so descents start ahead.
         self.virtual_times = [0.0] + [_POPULATION_DELAY * (task.domain.dimension + 1)] * 2
-        self.virtual_times += [-1.0] * bool(
-            task.domain.discrete.any() and n_features(task.domain) <= _MAX_MIXED_INTEGER_FEATURES
-        )
+        if task.domain.discrete.any() and n_features(task.domain) <= _MAX_MIXED_INTEGER_FEATURES:
+            self.virtual_times.append(_NEXT)
 
     @property
     def _sharing(self) -> bool:
@@ -99,33 +100,29 @@ class BudgetAllocator(PlainData):
     def due(self) -> list[int]:
         """The kinds for the next batch: the earliest and, late in a run, those close to it."""
         queue, n_evals = self.queue(), self.task.n_evals
+        if n_evals <= _LATE_EVALUATIONS:
+            return queue[:1]
         latest = self.virtual_times[queue[0]] + _LATE_SLACK * n_evals
-        return (
-            [k for k in queue if self.virtual_times[k] <= latest]
-            if n_evals > _LATE_EVALUATIONS
-            else queue[:1]
-        )
+        return [kind for kind in queue if self.virtual_times[kind] <= latest]
 
     def charge(self, kind: int, count: int, descent_holds_best: bool) -> None:
         """Advance the virtual time of `kind` for `count` evaluations."""
         if not self._sharing:
             return
         if kind == MIXED_INTEGER:
-            self.virtual_times[MIXED_INTEGER] += count / (
-                _MIN_MIXED_INTEGER_SHARE + _MIXED_INTEGER_SHARE_RANGE * self.mixed_integer_weight
-            )
+            share = _MIN_MIXED_INTEGER_SHARE + _MIXED_INTEGER_RANGE * self.mixed_integer_weight
+            self.virtual_times[MIXED_INTEGER] += count / share
             return
         n, smooth = self.task.domain.dimension, self.smooth_share > _PARTLY_SMOOTH
         early = _EARLY_WEIGHT * min(_EARLY_EVALUATIONS * n / (self.task.n_evals + 1), 1.0) * smooth
+        weight = max(self.descent_weight, early, self.min_descent_weight)
         descents = _MIN_DESCENT_SHARE + _DESCENT_SHARE_RANGE * (
-            1.0 if descent_holds_best else max(self.descent_weight, early, self.min_descent_weight)
+            1.0 if descent_holds_best else weight
         )
         # CMA-ES needs some n² evaluations to learn what gradients tell at once.
-        cmaes_weight = (
-            self.cmaes_weight * min((_CMAES_FULL_VARIABLES / n) ** 2, 1.0)
-            if smooth or n > _CMAES_MANY_VARIABLES
-            else self.cmaes_weight
-        )
+        cmaes_weight = self.cmaes_weight
+        if smooth or n > _CMAES_MANY_VARIABLES:
+            cmaes_weight *= min((_CMAES_FULL_VARIABLES / n) ** 2, 1.0)
         shares = descents, (1 - descents) * (1 - cmaes_weight), (1 - descents) * cmaes_weight
         self.virtual_times[kind] += count / shares[kind]
 
@@ -134,9 +131,8 @@ class BudgetAllocator(PlainData):
 
     def population_gained(self, kind: int) -> None:
         self.descent_weight *= _DECAY_POPULATION_GAIN
-        self.cmaes_weight += _CMAES_WEIGHT_RATE * (
-            (_CMAES_TARGET if kind == CMAES else _LSHADE_TARGET) - self.cmaes_weight
-        )
+        target = _CMAES_TARGET if kind == CMAES else _LSHADE_TARGET
+        self.cmaes_weight += _CMAES_WEIGHT_RATE * (target - self.cmaes_weight)
 
     def descent_ended(
         self, *, nonsmooth: bool, noisy: bool, matched_best: bool, random_start: bool
@@ -146,19 +142,17 @@ class BudgetAllocator(PlainData):
         Finding the best value again from a random start suggests that few optima are left.
         """
         self.n_descents += 1
-        self.smooth_share += max(1 / self.n_descents, _MIN_SMOOTH_RATE) * (
-            (not nonsmooth) - self.smooth_share
-        )
+        rate = max(1 / self.n_descents, _MIN_SMOOTH_RATE)
+        self.smooth_share += rate * ((not nonsmooth) - self.smooth_share)
         if noisy:  # hand over to the populations soon, and first of all to CMA-ES
             self.descent_weight *= _DECAY_NOISY
             if self.n_descents == 1:
-                self.cmaes_weight, self.virtual_times[CMAES] = _CMAES_WEIGHT_IF_NOISY, -1.0
+                self.cmaes_weight, self.virtual_times[CMAES] = _CMAES_WEIGHT_IF_NOISY, _NEXT
         elif matched_best and random_start:
             self.descent_weight *= _DECAY_REPEATED_OPTIMUM
         elif nonsmooth:  # on a mostly smooth problem, that is one descent's bad luck
-            self.descent_weight *= (
-                _DECAY_RARELY_NONSMOOTH if self.smooth_share > _MOSTLY_SMOOTH else _DECAY_NONSMOOTH
-            )
+            rare = self.smooth_share > _MOSTLY_SMOOTH
+            self.descent_weight *= _DECAY_RARELY_NONSMOOTH if rare else _DECAY_NONSMOOTH
         else:
             self.descent_weight *= _DECAY_OTHER
 
@@ -171,16 +165,14 @@ class BudgetAllocator(PlainData):
 
         `work` is in units of a small programme; see `MasterProblem.work`.
         """
-        self.mixed_integer_weight *= (
-            _DECAY_GAIN_POSSIBLE if gain_possible else _DECAY_NO_GAIN_POSSIBLE
-        )
+        decay = _DECAY_GAIN_POSSIBLE if gain_possible else _DECAY_NO_GAIN_POSSIBLE
+        self.mixed_integer_weight *= decay
         self.n_stalled_steps += 1
         budget_ratio = self.task.budget / (_CHEAP_BUDGET * self.task.domain.dimension)
         charged = max(work - self.free_programmes, 0.0) * max(budget_ratio**2 - 1, 0.0)
         self.free_programmes = max(self.free_programmes - work, 0.0)
-        self.virtual_times[MIXED_INTEGER] += _PROGRAMME_COST * (
-            (self.n_stalled_steps - 1) * work**0.5 + charged
-        )
+        delay = (self.n_stalled_steps - 1) * work**_DELAY_EXPONENT + charged
+        self.virtual_times[MIXED_INTEGER] += _PROGRAMME_COST * delay
 
     def cmaes_ended(self) -> None:
         self.cmaes_weight = max(_CMAES_RUN_DECAY * self.cmaes_weight, _MIN_CMAES_WEIGHT)

@@ -10,8 +10,8 @@ import numpy as np
 
 from cea_interop.algorithms.auto import moves
 from cea_interop.algorithms.auto.local.descent import Descent, DescentStart
-from cea_interop.algorithms.auto.local.model import Point
 from cea_interop.algorithms.auto.ordered_variables import monotone_groups, sort_groups
+from cea_interop.algorithms.auto.point import Point
 from cea_interop.algorithms.auto.shared_state import SharedState
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
@@ -41,6 +41,7 @@ _NEIGHBOUR_DRAWS, _NEIGHBOURS_PER_DRAW = 6, 8  # more find nearer untried values
 # The kind of start is drawn by its prior odds and its mean reward.
 _PRIOR_REWARD, _PRIOR_TRIES = 0.5, 3  # keep a kind in play after a few failures
 _POOL_ENTRY_REWARD = 0.3  # for a new optimum in the pool, against 1 for a gain
+# Random starts, and moves of discrete variables, each have one kind against the reals' many.
 _PRIOR_ODDS = {
     "random": 2,
     "population": 1,
@@ -81,11 +82,8 @@ class BasinHopping(PlainData):
         """Draw the next descent's start. `population` is L-SHADE's, best first, or empty."""
         domain, rng, kind = self.task.domain, self.rng, self._draw_kind()
         screened = rng.random() < _SCREENING_CHANCE
-        count = (
-            min(_CANDIDATES_PER_VARIABLE * domain.dimension + _EXTRA_CANDIDATES, _MAX_CANDIDATES)
-            if screened
-            else 1
-        )
+        n_screened = _CANDIDATES_PER_VARIABLE * domain.dimension + _EXTRA_CANDIDATES
+        count = min(n_screened, _MAX_CANDIDATES) if screened else 1
         fixed, radius, parent = np.zeros(domain.dimension, dtype=bool), _LOCAL_START_RADIUS, None
         if kind == "population" and len(population):
             candidates = population[[min(int(rng.geometric(_MEMBER_BIAS)), len(population)) - 1]]
@@ -162,11 +160,7 @@ class BasinHopping(PlainData):
         gained = not self.pool or self.shared.clearly_better(found, self.pool[0])
         duplicates = [point for point in self.pool if self._same_optimum(point, found)]
         if all(found.rank <= duplicate.rank for duplicate in duplicates):
-            others = [
-                point
-                for point in self.pool
-                if not any(point is duplicate for duplicate in duplicates)
-            ]
+            others = [point for point in self.pool if not any(point is own for own in duplicates)]
             self.pool = sorted([found, *others], key=lambda point: point.rank)[:_POOL_SIZE]
         if gained:
             self.hessian = descent.hessian()

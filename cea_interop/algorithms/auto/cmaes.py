@@ -45,9 +45,8 @@ def restart(task: Task, shared: SharedState, rng: np.random.Generator, number: i
     size = 4 + int(3 * math.log(domain.dimension))  # eq. 48
     if number % 2 == 0:
         sigma = 10 ** rng.uniform(*_LOCAL_LOG_SIGMAS) if number else _FIRST_SIGMA
-        return CmaEs(
-            task, shared, rng, shared.best.x, sigma, size * (1 + min(pairs, _MAX_LOCAL_GROWTH))
-        )
+        size *= 1 + min(pairs, _MAX_LOCAL_GROWTH)
+        return CmaEs(task, shared, rng, shared.best.x, sigma, size)
     affordable = max(size, (task.budget - task.n_evals) // _MIN_GENERATIONS)
     size = min(size * 2 ** min(pairs + _FIRST_DOUBLINGS, _MAX_DOUBLINGS), affordable)
     return CmaEs(task, shared, rng, domain.sample(rng, 1)[0], _GLOBAL_SIGMA, size)
@@ -105,9 +104,8 @@ class CmaEs(PortfolioSearch):
         violation = self.shared.scaled_violation(values, self.task.eq_tol)
         n, size = len(self.mean), len(violation)
         if self.level > 0:  # equalities need a band that the population can find
-            self.level = min(
-                self.level * (1 - _LEVEL_DECAY / (n + 2)), float(np.sort(violation)[size // 2])
-            )
+            median = float(np.sort(violation)[size // 2])
+            self.level = min(self.level * (1 - _LEVEL_DECAY / (n + 2)), median)
         order = epsilon_order(values.f, violation, self.level)
         self._adapt(self.z[order], self.y[order])
         if self._should_stop(values.f[order], violation[order]):
@@ -153,9 +151,8 @@ class CmaEs(PortfolioSearch):
         # Eq. 44.
         self.sigma *= math.exp(min(c_sigma / self.d_sigma * (length - 1), _MAX_LOG_SIGMA_STEP))
         # The tutorial's h_σ stalls p_c while p_sigma is long.
-        h_sigma = length < (1.4 + 2 / (n + 1)) * math.sqrt(
-            1 - (1 - c_sigma) ** (2 * self.generation)
-        )
+        warm_up = math.sqrt(1 - (1 - c_sigma) ** (2 * self.generation))
+        h_sigma = length < (1.4 + 2 / (n + 1)) * warm_up
         normaliser = h_sigma * math.sqrt(c_c * (2 - c_c) * self.mu_eff)
         self.p_c = (1 - c_c) * self.p_c + normaliser * shift  # eq. 45
         weights = self.weights + self.negative_weights * n / np.einsum("ij,ij->i", z, z)  # eq. 46
@@ -168,6 +165,5 @@ class CmaEs(PortfolioSearch):
         )
         if self.generation % math.ceil(_DECOMPOSITION_LAG / (n * (self.c_1 + self.c_mu))) == 0:
             variances, axes = np.linalg.eigh(self.covariance)
-            self.root = (
-                axes * np.sqrt(np.maximum(variances, _MIN_EIGENVALUE * abs(variances[-1])))
-            ) @ axes.T
+            variances = np.maximum(variances, _MIN_EIGENVALUE * abs(variances[-1]))
+            self.root = (axes * np.sqrt(variances)) @ axes.T

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cea_interop.algorithms.auto.local.model import Point
+from cea_interop.algorithms.auto.point import Point
 from cea_interop.algorithms.auto.search import EvaluatedPoints
 from cea_interop.algorithms.auto.shared_state import SharedState
 from cea_interop.common.plain_data import PlainData

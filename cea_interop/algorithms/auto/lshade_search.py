@@ -75,12 +75,8 @@ class LshadeSearch(PortfolioSearch):
         ):
             self.horizon /= _HORIZON_RATIO
         length = math.ceil(self.horizon - self.began)
-        size = round(
-            min(
-                max(_SIZE_PER_ROOT_LENGTH * math.sqrt(length), _MIN_SIZE),
-                max(_MAX_SIZE_PER_VARIABLE * n, _MIN_SIZE_CAP),
-            )
-        )
+        max_size = max(_MAX_SIZE_PER_VARIABLE * n, _MIN_SIZE_CAP)
+        size = round(min(max(_SIZE_PER_ROOT_LENGTH * math.sqrt(length), _MIN_SIZE), max_size))
         options = LshadeOptions(
             population=size,
             final_population=max(_MIN_FINAL_SIZE, size // _SIZE_REDUCTION),
@@ -114,9 +110,8 @@ class LshadeSearch(PortfolioSearch):
     def _collapsed(self, worst_trial: float) -> bool:
         f, violation = self.engine.f, self.engine.violation
         spread, tolerance = f.max() - f.min(), self.shared.tolerance(float(f[0]))
-        flat = spread <= _COLLAPSED_SPREAD * tolerance or converged_at_boundary(
-            spread, worst_trial - f[0], tolerance
-        )
+        flat = spread <= _COLLAPSED_SPREAD * tolerance
+        flat = flat or converged_at_boundary(spread, worst_trial - f[0], tolerance)
         return bool(flat and violation.max() <= violation.min() * (1 + _EQUAL_VIOLATION))
 
     def ranked(self) -> Floats:

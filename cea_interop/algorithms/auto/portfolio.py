@@ -16,9 +16,9 @@ from cea_interop.algorithms.auto.discrete.outer_approximation import (
     OuterApproximation,
 )
 from cea_interop.algorithms.auto.local.descent import Descent, DescentStart
-from cea_interop.algorithms.auto.local.model import Point
 from cea_interop.algorithms.auto.lshade_search import LshadeSearch
 from cea_interop.algorithms.auto.margins import nearby_round_point
+from cea_interop.algorithms.auto.point import Point
 from cea_interop.algorithms.auto.search import (
     EvaluatedPoints,
     ExtraPoints,
@@ -53,9 +53,8 @@ class Portfolio(PlainData):
     ) -> None:
         self.task, self.shared, self.rng, self.given = task, shared, rng, given
         self.allocator, self.basin_hopping = BudgetAllocator(task), BasinHopping(task, shared, rng)
-        self.buffers: list[list[SearchBuffer]] = [
-            [] for _ in self.allocator.virtual_times
-        ]  # by kind
+        # The open searches, by kind.
+        self.buffers: list[list[SearchBuffer]] = [[] for _ in self.allocator.virtual_times]
         self.outer: OuterApproximation | None = None
         self.n_cmaes_runs = 0
         self.credited = shared.best  # the best point at the last clear gain
@@ -90,11 +89,8 @@ class Portfolio(PlainData):
             buffers, at = self.buffers[kind], 0
             # Spare workers get further descents. So do long runs, where that saves batches.
             unlimited = size is not None and (kind == DESCENTS or len(queue) == 1)
-            wanted = (
-                1 + min(self.allocator.n_descents // _DESCENTS_PER_EXTRA, _MAX_EXTRA_DESCENTS)
-                if kind == DESCENTS
-                else 1
-            )
+            extra = min(self.allocator.n_descents // _DESCENTS_PER_EXTRA, _MAX_EXTRA_DESCENTS)
+            wanted = 1 + extra if kind == DESCENTS else 1
             while room != 0 and (at < max(wanted, len(buffers)) or unlimited):
                 if opened := at == len(buffers):
                     buffers.append(SearchBuffer(self.task, self._open(kind)))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cea_interop.algorithms.auto.local.model import Point, stacked
-from cea_interop.algorithms.auto.local.noise import Noise
+from cea_interop.algorithms.auto.noise import Noise
+from cea_interop.algorithms.auto.point import Point, stacked
 from cea_interop.common.plain_data import PlainData
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats

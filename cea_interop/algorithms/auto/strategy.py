@@ -7,7 +7,7 @@ import numpy as np
 
 from cea_interop.algorithms.auto.handover import max_surrogate_batch, surrogate_phase_continues
 from cea_interop.algorithms.auto.initial_sample import InitialSample
-from cea_interop.algorithms.auto.local.model import Point
+from cea_interop.algorithms.auto.point import Point
 from cea_interop.algorithms.auto.portfolio import Portfolio
 from cea_interop.algorithms.auto.search import EvaluatedPoints
 from cea_interop.algorithms.auto.surrogate.search import SurrogateSearch
@@ -57,9 +57,7 @@ class AutoStrategy(ArchiveStrategy):
     @np.errstate(all="ignore")  # the searches check for overflow where it matters
     def propose_more(self, count: int | None) -> Floats:
         with self._threads():
-            if self.surrogate is not None and not surrogate_phase_continues(
-                self.task, self.surrogate
-            ):
+            if self.surrogate and not surrogate_phase_continues(self.task, self.surrogate):
                 self.surrogate = None
             if self.surrogate is None:
                 points = self._from_portfolio(count)

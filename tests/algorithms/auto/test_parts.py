@@ -7,11 +7,12 @@ import cea_interop as cea
 from cea_interop.algorithms.auto.allocation import DESCENTS, BudgetAllocator
 from cea_interop.algorithms.auto.cmaes import CmaEs
 from cea_interop.algorithms.auto.local.differences import difference_jacobian, stencil
-from cea_interop.algorithms.auto.local.model import LinearModel, Point
-from cea_interop.algorithms.auto.local.noise import NoiseProbe
+from cea_interop.algorithms.auto.local.model import LinearModel
 from cea_interop.algorithms.auto.local.restoration import Restoration
 from cea_interop.algorithms.auto.local.sqp import Sqp, updated_hessian
+from cea_interop.algorithms.auto.noise import NoiseProbe
 from cea_interop.algorithms.auto.ordered_variables import monotone_groups, sort_groups
+from cea_interop.algorithms.auto.point import Point
 from cea_interop.algorithms.auto.shared_state import SharedState
 from cea_interop.core.strategy import Task
 from cea_interop.goals.evaluations import assess

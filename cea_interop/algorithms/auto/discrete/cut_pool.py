@@ -22,7 +22,7 @@ from cea_interop.algorithms.auto.discrete.master_problem import (
     MasterSolution,
 )
 from cea_interop.algorithms.auto.discrete.separable import SeparableQuadratic
-from cea_interop.algorithms.auto.local.model import Point
+from cea_interop.algorithms.auto.point import Point
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.goals.evaluations import LARGEST, Evaluations
@@ -78,9 +78,8 @@ class CutPool(PlainData):
         rows = rng.permutation(np.flatnonzero(archive.inside & ~archive.values.failed))
         # Most of the archive is finite differences, so take one point of each place.
         places = np.rint(archive.x[rows] / task.domain.width * _PLACES_PER_RANGE)
-        rows = rows[
-            np.sort(np.unique(places, axis=0, return_index=True)[1])[:_FIRST_VALIDATION_POINTS]
-        ]
+        distinct = np.sort(np.unique(places, axis=0, return_index=True)[1])
+        rows = rows[distinct[:_FIRST_VALIDATION_POINTS]]
         self.validation_x = archive.x[rows]
         self.outputs = inequality_form(task, self.validation_x, archive.values[rows])
         self.tried = self.validation_x[:0]
@@ -95,9 +94,8 @@ class CutPool(PlainData):
 
     def _add_validation_points(self, x: Floats, outputs: Floats) -> None:
         rows = np.arange(len(self.validation_x) + len(x))
-        kept = (rows < _FIRST_VALIDATION_POINTS) | (
-            rows >= len(rows) + _FIRST_VALIDATION_POINTS - _MAX_VALIDATION_POINTS
-        )
+        n_newest = _MAX_VALIDATION_POINTS - _FIRST_VALIDATION_POINTS
+        kept = (rows < _FIRST_VALIDATION_POINTS) | (rows >= len(rows) - n_newest)
         self.validation_x = np.concatenate((self.validation_x, x))[kept]
         self.outputs = np.concatenate((self.outputs, outputs))[kept]
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from cea_interop.algorithms.auto.discrete.choices import Choices
 from cea_interop.algorithms.auto.local.differences import stencil
-from cea_interop.algorithms.auto.local.model import stacked
+from cea_interop.algorithms.auto.point import stacked
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.goals.evaluations import Evaluations
@@ -117,8 +117,7 @@ class Linearisation(PlainData):
         """Its overestimates (+) and underestimates (−) at `x`, beyond the error of its slopes."""
         features = self.features(x)
         errors = self.at_centre + features @ self.slopes - outputs
-        allowed = _SLOPE_ERROR * np.abs(features) @ np.abs(self.slopes) + _ROUND_OFF * np.abs(
-            outputs
-        )
+        allowed = _SLOPE_ERROR * np.abs(features) @ np.abs(self.slopes)
+        allowed += _ROUND_OFF * np.abs(outputs)
         beyond: Floats = errors - errors.clip(-allowed, allowed)
         return beyond

@@ -14,7 +14,7 @@ from cea_interop.algorithms.auto import moves
 from cea_interop.algorithms.auto.discrete.cut_pool import CutPool, MoveLimits
 from cea_interop.algorithms.auto.discrete.linearisation import Linearisation, inequality_form
 from cea_interop.algorithms.auto.local.descent import Descent, DescentStart
-from cea_interop.algorithms.auto.local.model import Point
+from cea_interop.algorithms.auto.point import Point
 from cea_interop.algorithms.auto.search import PortfolioSearch
 from cea_interop.algorithms.auto.shared_state import SharedState
 from cea_interop.common.plain_data import PlainData
@@ -30,7 +30,7 @@ _STEP_SHARES = np.array([[1.0], [0.7], [0.0]])
 _PATIENCE = 6  # steps without a gain, after which it goes on from a worse point
 _RESTART_AFTER = 2 * _PATIENCE  # and from a random validation point, if the cuts do not hold
 
-# Trust regions from wide to narrow. Which suits a problem is learnt from their gains.
+# Trust regions of various sizes. Which suits a problem is learnt from their gains.
 _MOVE_LIMITS = (
     MoveLimits(relaxed=True),
     MoveLimits(),

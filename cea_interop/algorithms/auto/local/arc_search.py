@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
-from cea_interop.algorithms.auto.local.model import LinearModel, Point
+from cea_interop.algorithms.auto.local.model import LinearModel
 from cea_interop.algorithms.auto.local.subproblem import QpStep
+from cea_interop.algorithms.auto.point import Point
 from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Bools, Floats
 
@@ -143,9 +144,8 @@ class ArcSearch(PlainData):
         model, multipliers = self.model, self.step.multipliers
         seeks_feasible = point.violation > 0 and self.size >= 1 and point.f < self.incumbent_f
         expected = self.size * self.predicted
-        if not (
-            seeks_feasible or self.restoring or merit - point.f > _MIN_CORRECTION_GAIN * expected
-        ):
+        min_gain = _MIN_CORRECTION_GAIN * expected
+        if not (seeks_feasible or self.restoring or merit - point.f > min_gain):
             return
         planned = model.values + min(self.size, 1.0) * self.change
         active = multipliers != 0
@@ -167,7 +167,7 @@ class ArcSearch(PlainData):
                     _INWARD_SHARE * largest, (model.high - model.low) / 2
                 )
             elif (
-                merit - corrected_merit <= _MIN_CORRECTION_GAIN * expected
+                merit - corrected_merit <= min_gain
                 or corrected_merit >= self.start + _MAX_CORRECTED_RISE * expected
             ):
                 return

@@ -11,9 +11,10 @@ import numpy as np
 
 from cea_interop.algorithms.auto.local.arc_search import ArcSearch
 from cea_interop.algorithms.auto.local.differences import FiniteDifferences
-from cea_interop.algorithms.auto.local.model import LinearModel, Point, stacked
+from cea_interop.algorithms.auto.local.model import LinearModel
 from cea_interop.algorithms.auto.local.restoration import Restoration
 from cea_interop.algorithms.auto.local.sqp import Sqp
+from cea_interop.algorithms.auto.point import Point, stacked
 from cea_interop.algorithms.auto.search import PortfolioSearch
 from cea_interop.algorithms.auto.shared_state import SharedState
 from cea_interop.common.plain_data import PlainData
@@ -21,8 +22,8 @@ from cea_interop.core.strategy import Task
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Bools, Floats
 
-# Distances up to which an infeasible iterate counts as feasible. The more depends on the answer,
-# the smaller they are.
+# Distances up to which an infeasible iterate counts as feasible: smaller where a wrong verdict
+# would cost more.
 _FEASIBLE_TO_LEAD = 1e-2  # its merit may earn it the treatment of the best point
 _FEASIBLE_TO_ABANDON = 1e-3  # its merit may show that it cannot reach the best value
 _FEASIBLE_TO_RANK = 1e-4  # its merit may stand for f in the pool of optima
@@ -85,8 +86,9 @@ class DescentStart(PlainData):
 
 
 class Descent(PortfolioSearch):
-    """Each iteration takes gradients, computes an SQP or restoration step, and searches along it.
+    """A local search by SQP on finite differences.
 
+    Each iteration takes gradients, computes an SQP or restoration step, and searches along it.
     While `rounding` is set, ordered discrete variables take part in steps that are rounded to their
     grid. They are fixed once such a step fails. Only a descent that `holds_best` is driven to full
     precision.
@@ -122,10 +124,8 @@ class Descent(PortfolioSearch):
         if self.best is None or self.best.rank <= best.rank:
             return self.best is not None
         gain = self.shared.incumbent_f - self.merit
-        return (
-            gain > _LEADING_TOLERANCES * self.shared.tolerance(best.f)
-            and self.distance < _FEASIBLE_TO_LEAD
-        )
+        ahead = gain > _LEADING_TOLERANCES * self.shared.tolerance(best.f)
+        return ahead and self.distance < _FEASIBLE_TO_LEAD
 
     @property
     def nearly_feasible(self) -> bool:
@@ -239,21 +239,17 @@ class Descent(PortfolioSearch):
             self._end(nonsmooth=True)
 
     def _negligible(self, merit: float) -> float:
-        return max(
-            _RELATIVE_PRECISION * abs(merit),
-            _ZERO_PRECISION * min(float(self.shared.spread[0]), 1.0),
-        )
+        near_zero = _ZERO_PRECISION * min(float(self.shared.spread[0]), 1.0)
+        return max(_RELATIVE_PRECISION * abs(merit), near_zero)
 
     def _converged(self, arc: ArcSearch, noise: float) -> bool:
-        if arc.restoring or self.distance > (
-            0 if arc.start < self.shared.incumbent_f else _FEASIBLE_TO_CONVERGE
-        ):
+        allowed = 0 if arc.start < self.shared.incumbent_f else _FEASIBLE_TO_CONVERGE
+        if arc.restoring or self.distance > allowed:
             return False
         # Central differences can place x to eight digits, which shows only in the last ones of f.
         last_digits = _CENTRAL_PRECISION if self.differences.stage else 1.0
-        return arc.predicted <= max(
-            _NOISE_DEVIATIONS * noise, last_digits * self._negligible(arc.start)
-        )
+        negligible = last_digits * self._negligible(arc.start)
+        return arc.predicted <= max(_NOISE_DEVIATIONS * noise, negligible)
 
     def _follow(self, arc: ArcSearch) -> None:
         self.arc = None if arc.trial is None else arc
@@ -318,11 +314,8 @@ class Descent(PortfolioSearch):
     def _differences_too_coarse(self, arc: ArcSearch) -> bool:
         differences, length = self.differences, np.abs(arc.model.step_to(self.point.x)).max()
         spare_stage = differences.can_refine and differences.stage < _LAST_EAGER_STAGE
-        return (
-            spare_stage
-            and length
-            < (_COARSE_CENTRAL if differences.stage else _COARSE_FORWARD) * differences.step
-        )
+        n_steps = _COARSE_CENTRAL if differences.stage else _COARSE_FORWARD
+        return spare_stage and length < n_steps * differences.step
 
     def _refine_differences(self) -> None:
         if self.sqp.hessian is not None or self.point.violation:  # else the radius is its scale
@@ -335,9 +328,8 @@ class Descent(PortfolioSearch):
 
     def _recover(self) -> None:
         """Handle a stall: end or, with the best point, try finer differences, then a reset."""
-        if not self.holds_best or (
-            self.n_resets >= _MAX_HESSIAN_RESETS and not self.differences.can_refine
-        ):
+        exhausted = self.n_resets >= _MAX_HESSIAN_RESETS and not self.differences.can_refine
+        if not self.holds_best or exhausted:
             self._end(nonsmooth=not self.point.violation or self.distance < _NEARLY_FEASIBLE)
         elif self.differences.can_refine:
             self._refine_differences()

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from cea_interop.algorithms.auto.local.model import Point
-from cea_interop.algorithms.auto.local.noise import EPSILON, Noise, NoiseProbe
+from cea_interop.algorithms.auto.noise import EPSILON, Noise, NoiseProbe
+from cea_interop.algorithms.auto.point import Point
 from cea_interop.algorithms.auto.shared_state import SharedState
 from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats, Ints

@@ -1,17 +1,14 @@
-"""A point with its outputs, and the linear model of the outputs around it.
+"""The linear model of the outputs about a point.
 
-Outputs are one vector: f, then g, then h. Steps and gradients are in units of each variable's
-range.
+Steps and gradients are in units of each variable's range.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from cea_interop.algorithms.auto.margins import variable_margins
+from cea_interop.algorithms.auto.point import Point
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
-from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.space.projection import Linearised
 
@@ -21,38 +18,6 @@ _STEP_ROUND_OFF = 2e-15  # and by the rounding error of a step, in ranges
 _MIN_GRADIENT = 1e-150  # a constraint with a shorter gradient is constant; its square underflows
 _FLAT_GRADIENT_NORM = 1e-100  # stands for a zero gradient of f, to keep the Hessian positive
 _MARGIN_TOLERANCE = 1e-3  # share of a margin by which a step may miss it, for solver error
-
-
-def stacked(values: Evaluations) -> Floats:
-    """The outputs (n, 1 + n_ineq + n_eq) of evaluated points."""
-    return np.concatenate((values.f[:, None], values.g, values.h), axis=1)
-
-
-@dataclass
-class Point(PlainData):
-    """An evaluated point `x` (n,) with its `outputs` (f, g, h) and its total `violation`."""
-
-    x: Floats
-    outputs: Floats
-    violation: float
-
-    @classmethod
-    def at(cls, x: Floats, values: Evaluations, row: int) -> "Point":
-        outputs = np.concatenate((values.f[row : row + 1], values.g[row], values.h[row]))
-        return cls(x[row].copy(), outputs, float(values.violation[row]))
-
-    @property
-    def f(self) -> float:
-        return float(self.outputs[0])
-
-    @property
-    def failed(self) -> bool:
-        return self.violation == np.inf
-
-    @property
-    def rank(self) -> tuple[float, float]:
-        """Its rank by the feasibility rules. Lower is better."""
-        return self.violation, self.f
 
 
 class LinearModel(PlainData):

@@ -90,9 +90,7 @@ class Sqp(PlainData):
 
     def observe(self, model: LinearModel) -> None:
         """Update the Hessian of the Lagrangian with the gradients at the end of the last step."""
-        if (
-            model.gradient_norm < _GRADIENT_COLLAPSE * self.gradient_norm
-        ):  # as after leaving a penalty value
+        if model.gradient_norm < _GRADIENT_COLLAPSE * self.gradient_norm:
             self.reset()
         if self.last is not None and self.hessian is not None:
             s, multipliers, before = self.last
@@ -119,9 +117,8 @@ class Sqp(PlainData):
         )
         problem, limits = (model, hessian, model.gradient), (model.low, self._upper_limits(model))
         step = solve(*problem, box, limits, radius, self.duals)
-        if (
-            step is None and model.distance < _MARGIN_DISTANCE
-        ):  # the margins alone can shut a narrow gap
+        # The margins alone can close a narrow feasible set.
+        if step is None and model.distance < _MARGIN_DISTANCE:
             step = solve(*problem, box, limits, radius, None, _MARGIN_SOFTNESS)
             if step is not None and model.drop_margins(step.direction):
                 limits = model.low, self._upper_limits(model)

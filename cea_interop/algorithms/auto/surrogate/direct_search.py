@@ -40,9 +40,8 @@ class DirectSearch(PlainData):
 
     @property
     def ended(self) -> bool:
-        return self.n_sweeps > _MAX_SWEEPS or self.n_stalled >= _STALLED_SWEEPS * 2 * len(
-            self.centre
-        )
+        sweep_length = 2 * len(self.centre)
+        return self.n_sweeps > _MAX_SWEEPS or self.n_stalled >= _STALLED_SWEEPS * sweep_length
 
     def owns(self, x: Floats) -> bool:
         """Whether `x` is its centre or one of its pending points."""
@@ -50,10 +49,10 @@ class DirectSearch(PlainData):
 
     def learn(self, data: TrainingData) -> None:
         """Move the centre and adapt the size, by the pending points whose results have come."""
-        out, centre = [], data.row(self.centre)
+        pending, centre = [], data.row(self.centre)
         for x, direction in self.trials:
             if (row := data.row(x)) is None or centre is None:
-                out.append((x, direction))
+                pending.append((x, direction))
             elif data.rank(row) < data.rank(centre):
                 self.centre, centre, self.n_stalled = x, row, 0
                 self._resize(_GROWTH)
@@ -64,7 +63,7 @@ class DirectSearch(PlainData):
             else:
                 self.n_stalled += 1
                 self._resize(_SWEEP_SHRINKAGE ** (0.5 / len(x)))
-        self.trials = out
+        self.trials = pending
 
     def _resize(self, factor: float) -> None:
         self.size = min(self.size * factor, _MAX_SIZE)

@@ -49,9 +49,8 @@ class SampleGeometry:
         problem, feature_map = self.problem, self.problem.feature_map
         real = feature_map.real
         low, high = feature_map.box(self.base, self.radius, False)
-        rhs = problem.plane_rhs - problem.plane_rows @ feature_map.offsets(
-            self.base, problem.centre
-        )
+        base_offset = feature_map.offsets(self.base, problem.centre)
+        rhs = problem.plane_rhs - problem.plane_rows @ base_offset
         chosen = np.zeros((count if real.any() else 0, len(real)))
         for offset in chosen:
             eigenvalues, axes = np.linalg.eigh(self.information)

@@ -92,9 +92,8 @@ class Kernels:
         variance = diagonal[:, :size] + weights[:, RADIAL, None] * self.length2**1.5
         variance[:, 0] = variance[:, 1:].min(axis=1) if size > 1 else 1.0
         self.max_variance = variance.max(axis=1)
-        slope_precision = max(float(np.square(self.z).max()), _MIN_SQUARED_OFFSET) / (
-            _SLOPE_VARIANCE * self.max_variance[:, None]
-        )
+        extent2 = max(float(np.square(self.z).max()), _MIN_SQUARED_OFFSET)
+        slope_precision = extent2 / (_SLOPE_VARIANCE * self.max_variance[:, None])
         information = ((1 / variance[:, None]) @ (plane * plane))[:, 0] + slope_precision
         diagonal[:, :size] += _JITTER * variance
         diagonal[:, size + 1 :] = -slope_precision - _SLOPE_JITTER * information[:, 1:]

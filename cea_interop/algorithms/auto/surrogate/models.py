@@ -102,9 +102,8 @@ class SurrogateModels:
         by_r = by_kernel[used] @ (3 * w[RADIAL] / np.where(r > 0, r, np.inf))
         vectors = np.concatenate((self.z, self.z - z)) * self.kernel_relevance[used, None]
         vectors = vectors.reshape(-1, len(z))
-        curvature: Floats = (
-            vectors * np.concatenate((by_t, by_r), axis=1).reshape(-1, 1)
-        ).T @ vectors
+        factors = np.concatenate((by_t, by_r), axis=1).reshape(-1, 1)
+        curvature: Floats = (vectors * factors).T @ vectors
         return curvature
 
     def deviations(self, z: Floats) -> Floats:

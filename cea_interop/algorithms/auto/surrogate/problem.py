@@ -147,20 +147,16 @@ class SurrogateProblem:
         most = _MAX_BACKOFF * norms * np.abs(plain.z).max() / self.radius
         errors = np.hypot(np.minimum(models.deviations(plain.z[None])[0], most), models.noise)[1:]
         # The largest of k normal errors is seldom above √(2 log(1 + k)) deviations.
-        n_uncertain = int(
-            ((plain.multipliers != 0) & (errors > _NEGLIGIBLE_ERROR * norms[1:])).sum()
-        )
+        active = plain.multipliers != 0
+        n_uncertain = int((active & (errors > _NEGLIGIBLE_ERROR * norms[1:])).sum())
         backoffs = np.minimum(np.sqrt(2 * np.log(1 + max(n_uncertain, 1))) * errors, self.half_band)
         if (backoffs <= merit.slack(plain.values) + _NEGLIGIBLE_ERROR * norms[1:]).all():
             return plain
         gain = float(merit.of_transformed(models.centre) - merit.of_transformed(plain.values))
-        advantage = (
-            models.transform(np.full(len(norms), self.incumbent_f))[0] - plain.values[0]
-        ) / norms[0]
+        to_beat = models.transform(np.full(len(norms), self.incumbent_f))[0]
+        advantage = (to_beat - plain.values[0]) / norms[0]
         # Once little is left to gain in merit, what counts is a feasible point here.
-        noise_cost = merit.penalty * np.linalg.norm(
-            (models.noise / norms)[1:][plain.multipliers != 0]
-        )
+        noise_cost = merit.penalty * np.linalg.norm((models.noise / norms)[1:][active])
         available_gain = (
             advantage if gain - noise_cost < _BACKOFF_COST * min(advantage, 1.0) else max(gain, 0.0)
         )

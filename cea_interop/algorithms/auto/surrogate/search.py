@@ -1,5 +1,7 @@
 """The surrogate phase: an initial design, then local searches, one after another."""
 
+import math
+
 import numpy as np
 
 from cea_interop.algorithms.auto.initial_sample import claim_random_points
@@ -29,6 +31,7 @@ _RADII = {
     "polish": 0.01,
 }
 _RESTART_CYCLE = "maximin", "perturb", "polish", "maximin"  # half explore, and half exploit
+_DESIGN_SHARE = 0.5  # of the budget at most, so that a tiny one still pays for steps
 _NEIGHBOURS_PER_TURN = 2  # with discrete variables, so many come before each kind of the cycle
 _PRECISION = 1e-6  # the least gain worth a step, as a share of f: finer ones delay the restarts
 _POLISHED_PRECISION = 1e-12  # the same when polishing: near the rounding error of f
@@ -52,7 +55,7 @@ class SurrogateSearch(PlainData):
         self.spread: float | None = None  # of f, once the initial design is complete
         self.local: TrustRegionSearch | DirectSearch | None = None
         self.kind = "first"  # of the open or the last local search
-        # of the best point: as last seen, and when the open search began
+        # The best point's rank as last seen, and when the open search began.
         self.rank = self.rank_before = (np.inf, np.inf)
         self.nonsmooth = False  # whether models have stalled at the best point
         self.polished = False
@@ -87,7 +90,7 @@ class SurrogateSearch(PlainData):
             start = (pending[0] if best is None else data.x[best]).copy()
             self.feature_map = FeatureMap(domain, start)
             design = self.design = InitialDesign(self.feature_map, start, self.rng)
-        affordable = (self.task.budget + 1) // 2 - self.n_proposed  # half is left for steps
+        affordable = math.ceil(_DESIGN_SHARE * self.task.budget) - self.n_proposed
         if affordable > 0 and len(missing_points := design.missing_points(data, archive)):
             return archive.claim(missing_points, affordable if whole else room)
         if best is None or (len(pending) and data.usable.sum() <= len(self.feature_map)):
@@ -135,13 +138,13 @@ class SurrogateSearch(PlainData):
                 (design.steps_along_axes(), design.extra_points(room, self.rng))
             )
             return archive.claim(missing_points, room)
-        open_to = data.allowed if data.allowed.any() else data.usable
-        if centre is None or not open_to[centre]:
+        eligible = data.allowed if data.allowed.any() else data.usable
+        if centre is None or not eligible[centre]:
             region.ended = True
             return data.x[:0]
         self.feature_map.follow(region.centre)
         precision = _POLISHED_PRECISION if self.kind == "polish" else _PRECISION
-        tolerance, n_out = self._tolerance(data.values.f[centre], precision), len(region.trials)
+        tolerance, n_pending = self._tolerance(data.values.f[centre], precision), len(region.trials)
         try:
             problem = SurrogateProblem(
                 self.task,
@@ -155,7 +158,9 @@ class SurrogateSearch(PlainData):
             points = region.propose(problem, tolerance, room)
         except np.linalg.LinAlgError:  # values at the ends of the floating-point range
             region.ended = region.nonsmooth = True
-            return np.reshape([trial.x for trial in region.trials[n_out:]], (-1, data.x.shape[1]))
+            return np.reshape(
+                [trial.x for trial in region.trials[n_pending:]], (-1, data.x.shape[1])
+            )
         if region.last is not None:
             self.fitter.update_importance(region.last.multipliers)
         return points

@@ -42,9 +42,8 @@ class Merit(PlainData):
     def of_transformed(self, transformed: Floats) -> Floats:
         if self.penalty == np.inf:
             return self.infeasibility(transformed)
-        merit: Floats = transformed[..., 0] / self.norms[0] + self.penalty * self.infeasibility(
-            transformed
-        )
+        objective = transformed[..., 0] / self.norms[0]
+        merit: Floats = objective + self.penalty * self.infeasibility(transformed)
         return merit
 
 

@@ -95,9 +95,8 @@ class Subproblem:
         corner = np.minimum(
             radius / np.sqrt(d), _MAX_LOG_STEP / np.maximum(models.rates, _MIN_LOG_RATE)
         )
-        second_order = np.abs(
-            models.values(np.array([corner, -corner])).mean(axis=0) - models.centre
-        )
+        at_corners = models.values(np.array([corner, -corner]))
+        second_order = np.abs(at_corners.mean(axis=0) - models.centre)
         norms = radius * np.sqrt((jacobian * jacobian).sum(axis=1)) + second_order
         least = _ROUND_OFF * np.abs(models.centre) + _MIN_CHANGE * radius * models.output_range
         self.constant = norms <= least
@@ -193,9 +192,8 @@ class Subproblem:
             hessian[fixed, fixed] = size
         curvatures, axes = np.linalg.eigh(hessian)
         floor = max(_MIN_CURVATURE, _MIN_RELATIVE_CURVATURE * size)
-        convex: Floats = (
-            axes * np.maximum(np.maximum(curvatures, -_MIRRORED_CURVATURE * curvatures), floor)
-        ) @ axes.T
+        curvatures = np.maximum(curvatures, -_MIRRORED_CURVATURE * curvatures)
+        convex: Floats = (axes * np.maximum(curvatures, floor)) @ axes.T
         return convex
 
     def _qp_step(

@@ -44,10 +44,10 @@ class OutputTransform(PlainData):
         gaps = extent * np.clip(usual / extent, _MIN_GAP, 10.0**-_DECADES) ** _STRENGTHS
         plain = np.append(least[0], np.zeros(len(least) - 1))
         origins = np.vstack((plain, least - gaps, most + gaps[:_N_MIRRORED]))
-        knees = np.vstack(
+        scales = np.vstack(
             (_IDENTITY_SCALE * extent, _SCALE_PER_GAP * gaps, _SCALE_PER_GAP * gaps[:_N_MIRRORED])
         )
-        return cls(origins[:, None], knees[:, None])
+        return cls(origins[:, None], scales[:, None])
 
     def pick(self, choices: Ints, columns: Ints) -> "OutputTransform":
         return OutputTransform(self.origin[choices, 0, columns], self.scale[choices, 0, columns])

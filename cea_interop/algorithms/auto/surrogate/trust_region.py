@@ -72,9 +72,12 @@ class TrustRegionSearch(PlainData):
         self.centre, self.radius, self.from_best = centre, TrustRadius(radius), from_best
         self.trials: list[PendingTrial] = []
         self.last: TrialStep | None = None
-        self.n_steps = self.n_checks = self.n_stalled = self.n_successes = (
-            self.n_boundary_failures
-        ) = self.n_infeasible_stalls = 0
+        self.n_steps = 0
+        self.n_checks = 0  # of convergence, since the last main step
+        self.n_stalled = 0  # steps in a row without a clear gain
+        self.n_successes = 0  # steps in a row that could be evaluated
+        self.n_boundary_failures = 0  # failed steps near known failures, since it last explored
+        self.n_infeasible_stalls = 0  # steps that came no nearer to feasibility
         self.n_discrete_poor = _DISCRETE_PATIENCE * fixed
         self.ended = self.nonsmooth = False
 
@@ -84,10 +87,10 @@ class TrustRegionSearch(PlainData):
 
     def learn(self, data: TrainingData) -> None:
         """Update the centre and the radius from the trials whose results have come."""
-        out, centre = [], data.row(self.centre)
+        pending, centre = [], data.row(self.centre)
         for trial in self.trials:
             if (row := data.row(trial.x)) is None:
-                out.append(trial)
+                pending.append(trial)
                 continue
             improves = centre is not None and self._improves(data, row, centre)
             if (step := trial.step) is not None:
@@ -96,7 +99,7 @@ class TrustRegionSearch(PlainData):
                 self.centre, centre = trial.x, row
                 if step is None:
                     self.radius.extend(trial.length)
-        self.trials = out
+        self.trials = pending
 
     def _assess_step(
         self, trial: PendingTrial, step: TrialStep, outputs: Floats, allowed: bool, improves: bool
@@ -128,7 +131,7 @@ class TrustRegionSearch(PlainData):
 
     def propose(self, problem: SurrogateProblem, tolerance: float, count: int) -> Floats:
         """Claim up to `count` points. Gains in f below `tolerance` are not worth a step."""
-        n_out, radius = len(self.trials), self.radius
+        n_pending, radius = len(self.trials), self.radius
         if self.last is not None and self.last.merit.penalty < np.inf:
             problem.old_penalty = _PENALTY_MEMORY * self.last.merit.penalty
         if radius.rejected_length:
@@ -137,20 +140,19 @@ class TrustRegionSearch(PlainData):
                 self._send_geometry_points(problem, self.centre, _REPAIR_DISTANCE * radius.value, 1)
         if self.n_boundary_failures >= _FAILURES_PER_EXPLORATION:
             self._explore_past_failures(problem)
-        if len(self.trials) < n_out + count:
+        if len(self.trials) < n_pending + count:
             step = self.last = self._compute_step(problem, tolerance)
             radius.note_noise(step)
             self._send_main_step(problem, step, tolerance)
-            if not self.ended and len(self.trials) < n_out + count:
-                self._fill_batch(problem, step, n_out + count)
-        return np.reshape([trial.x for trial in self.trials[n_out:]], (-1, len(self.centre)))
+            if not self.ended and len(self.trials) < n_pending + count:
+                self._fill_batch(problem, step, n_pending + count)
+        return np.reshape([trial.x for trial in self.trials[n_pending:]], (-1, len(self.centre)))
 
     def _explore_past_failures(self, problem: SurrogateProblem) -> None:
         """Send a long step in some variables that disregards failures, to get past them."""
         self.n_boundary_failures = 0
-        region = problem.region(
-            np.exp(problem.rng.uniform(*np.log(_EXPLORATION_LENGTHS))), avoid_failures=False
-        )
+        length = np.exp(problem.rng.uniform(*np.log(_EXPLORATION_LENGTHS)))
+        region = problem.region(length, avoid_failures=False)
         moves = problem.rng.random(len(region.low)) < _EXPLORATION_SHARE
         region.low, region.high = region.low * moves, region.high * moves
         if (step := problem.step(region)).gain > 0:
@@ -183,17 +185,15 @@ class TrustRegionSearch(PlainData):
         n_real = int(problem.feature_map.real.sum())
         stalled = self.n_stalled > _STALLED_STEPS + _STALLED_STEPS_PER_VARIABLE * n_real
         beats_incumbent = step.feasible and step.f < problem.incumbent_f - tolerance
+        wanted = beats_incumbent or _worthwhile(problem, step, tolerance)
+        can_check = self.n_checks < _CHECKS_PER_VARIABLE * n_real
         if stalled or self.radius.value < _MIN_RADIUS:
             self.ended, self.nonsmooth = True, not step.near_failures
         elif self._should_abandon(problem, step):
             self.ended = True
-        elif (beats_incumbent or _worthwhile(problem, step, tolerance)) and self._send(
-            problem, step, True
-        ):
+        elif wanted and self._send(problem, step, True):
             self.n_checks = 0
-        elif self.n_checks >= _CHECKS_PER_VARIABLE * n_real or not self._send_convergence_check(
-            problem, step, tolerance
-        ):
+        elif not (can_check and self._send_convergence_check(problem, step, tolerance)):
             self.ended, self.nonsmooth = True, bool(problem.subproblem.constant[0])
 
     def _should_abandon(self, problem: SurrogateProblem, step: TrialStep) -> bool:
@@ -202,10 +202,8 @@ class TrustRegionSearch(PlainData):
             return self.n_infeasible_stalls >= _MAX_INFEASIBLE_STALLS
         if self.from_best or not converging:
             return False
-        return (
-            step.f - problem.incumbent_f
-            > _REMAINING_GAINS[self._at_boundary(step)] * step.gain_in_f
-        )
+        remaining = _REMAINING_GAINS[self._at_boundary(step)] * step.gain_in_f
+        return step.f - problem.incumbent_f > remaining
 
     def _at_boundary(self, step: TrialStep) -> bool:
         return step.length > _AT_BOUNDARY * self.radius.value
@@ -223,19 +221,14 @@ class TrustRegionSearch(PlainData):
             radius = max(_CHECK_DISTANCE * self.radius.value, self.radius.floor)
             has_gap = SampleGeometry(problem, self.centre, radius, self.radius.floor).has_gap
             return has_gap and self._send_geometry_points(problem, self.centre, radius, 1)
-        gradient_deviations = _GRADIENT_DEVIATIONS * problem.gradient_deviations(step)
+        deviations = _GRADIENT_DEVIATIONS * problem.gradient_deviations(step)
+        largest, others = deviations[0], deviations[1:].sum(axis=0)
         region = problem.region(self.radius.value)
-        for gradient_shift in (
-            gradient_deviations[0],
-            -gradient_deviations[0],
-            gradient_deviations[1:].sum(axis=0),
-            -gradient_deviations[1:].sum(axis=0),
-        ):
-            if gradient_shift.any() and _worthwhile(
-                problem,
-                shifted := problem.step_with_shifted_gradient(region, step, gradient_shift),
-                tolerance,
-            ):
+        for shift in (largest, -largest, others, -others):
+            if not shift.any():
+                continue
+            shifted = problem.step_with_shifted_gradient(region, step, shift)
+            if _worthwhile(problem, shifted, tolerance):
                 return self._send(problem, shifted, False)
         return False
 

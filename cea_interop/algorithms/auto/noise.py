@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cea_interop.algorithms.auto.local.model import Point
+from cea_interop.algorithms.auto.point import Point
 from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats
 from cea_interop.space.domain import Domain
@@ -64,7 +64,7 @@ class NoiseProbe(PlainData):
         self.direction = (
             inwards * span * rng.uniform(_MIN_COMPONENT, 1, len(span)) * ~domain.discrete
         )
-        if domain.region is not None:  # a line that is bent at its edge would look rough
+        if domain.region is not None:  # a line that is bent at its edge would look noisy
             self.direction = (domain.sample(rng, 1)[0] - point.x) * ~domain.discrete
         self.length = _SHORTEST
         self.found = np.full(len(spread), np.nan)
