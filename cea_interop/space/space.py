@@ -1,6 +1,7 @@
-"""Variables, and the space that they span."""
+"""The space that a problem's variables span, and the checks of points against it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from numbers import Real as Number
 from typing import Any
@@ -17,12 +18,15 @@ from cea_interop.space.variables import (
     Ordinal,
     Real,
     Variable,
+    array_of,
+    entries_of,
+    entry_names,
     native,
 )
 
 
 def fixed(value: Any) -> Variable:
-    """The variable that has this one value."""
+    """The variable that has only this value."""
     value = native(value)
     if isinstance(value, str | bool):
         return Categorical([value])
@@ -38,22 +42,44 @@ def _as_variable(name: str, given: Any) -> Variable:
             f"Categorical, got {given!r}"
         )
     try:
+        if any(np.iterable(side) and not isinstance(side, str) for side in given):
+            raise ValueError("a pair holds two numbers: for an array, write Real(lowers, uppers)")
         return Real(*map(native, given))
     except ValueError as error:
         raise ValueError(f"variable {name!r}: {error}") from None
 
 
 class Space:
-    """The variables of a problem: a list of pairs and variables, or a dict that names them.
+    """The variables of a problem. A point of it is a row, with a number for each column.
 
-    In a dict, a plain value is a fixed variable.
+    Each variable is a column, except that an array has one per entry, in row-major order, named as
+    in "setpoint[0]" or "plan[1,2]".
+
+    Args:
+        variables: A dict of variables by name, or a list, whose items are named x0, x1 and so on.
+            Each is a `Real`, `Integer`, `Ordinal`, `Categorical` or a (lower, upper) pair. In a
+            dict, a number or a string is a fixed variable. Another `Space` is copied.
+
+    Attributes:
+        names: The name of each column.
+        variables: The scalar variable of each column.
+        named: Whether it was given as a dict. The function then gets a dict, and not a row.
+
+    Raises:
+        ValueError: There is no variable, or a name or a variable is not valid.
     """
+
+    names: tuple[str, ...]
+    variables: tuple[Variable, ...]
+    _shapes: Mapping[str, tuple[int, ...]] = {}  # as `shapes_of` gives them, if any is an array
 
     def __init__(self, variables: "SpaceLike") -> None:
         if isinstance(variables, Space):
-            self.named: bool = variables.named
-            given: dict[str, Any] = dict(zip(variables.names, variables.variables, strict=True))
-        elif isinstance(variables, Mapping):
+            vars(self).update(vars(variables))
+            return
+        if isinstance(variables, Real | Integer) and variables.shape:
+            variables = [variables]
+        if isinstance(variables, Mapping):
             self.named = True
             given = {
                 name: fixed(item) if isinstance(item, Number | str) else item
@@ -68,15 +94,20 @@ class Space:
         for name in given:
             if not isinstance(name, str) or not name:
                 raise ValueError(f"a variable's name must be a non-empty string, got {name!r}")
-        self.names: tuple[str, ...] = tuple(given)
-        self.variables: tuple[Variable, ...] = tuple(map(_as_variable, given, given.values()))
+        declared = {name: _as_variable(name, item) for name, item in given.items()}
+        shapes = {name: getattr(variable, "shape", ()) for name, variable in declared.items()}
+        if any(shapes.values()):
+            self._shapes, declared = shapes, _flattened(declared)
+        self.names, self.variables = tuple(declared), tuple(declared.values())
 
     @property
     def lower(self) -> Floats:
+        """The lower bound of each column. That of a `Categorical` is the index 0."""
         return np.array([variable.lower for variable in self.variables], dtype=float)
 
     @property
     def upper(self) -> Floats:
+        """The upper bound of each column. That of a `Categorical` is its last index."""
         return np.array([variable.upper for variable in self.variables], dtype=float)
 
     def __len__(self) -> int:
@@ -86,25 +117,53 @@ class Space:
         return isinstance(other, Space) and vars(self) == vars(other)
 
     def __repr__(self) -> str:
-        by_name = dict(zip(self.names, self.variables, strict=True))
-        return f"Space({by_name if self.named else list(self.variables)})"
+        declared = declared_variables(self)
+        return f"Space({declared if self.named else list(declared.values())})"
 
     def decode(self, row: Any) -> dict[str, Any]:
-        """The values of one row by name: floats, ints and the options themselves."""
+        """Convert a row to the values that a function gets.
+
+        Args:
+            row: A number for each column.
+
+        Returns:
+            By variable: a float, an int, the option of a `Categorical`, or a NumPy array.
+
+        Raises:
+            ValueError: The row has another length, or a discrete variable has no such value.
+        """
         values = as_floats(row, "the row")
         if values.shape != (len(self),):
             raise ValueError(f"a row must have shape ({len(self)},), got {values.shape}")
-        return {
+        decoded = {
             name: _decode(name, variable, value)
             for name, variable, value in zip(
                 self.names, self.variables, values.tolist(), strict=True
             )
         }
+        if not self._shapes:
+            return decoded
+        groups = _grouped(self._shapes, list(decoded.values()))
+        return {name: np.reshape(own, shape) if shape else own[0] for name, shape, own in groups}
 
     def encode(self, params: Mapping[str, Any]) -> Floats:
-        """The row for values given by name: the inverse of `decode`."""
-        if unknown := [name for name in params if name not in self.names]:
-            raise unknown_name("variable", unknown[0], self.names)
+        """Convert values by name to a row: the inverse of `decode`.
+
+        Args:
+            params: A value for each variable. That of an array has its shape, or is one number for
+                all entries. Its entries may instead be given by their own names.
+
+        Returns:
+            The row. It is not checked against the bounds.
+
+        Raises:
+            ValueError: A name is unknown or missing, or a value is not of its variable's kind.
+        """
+        if self._shapes:
+            params = _by_entry(self._shapes, params)
+        known = set(self.names)
+        if unknown := [name for name in params if name not in known]:
+            raise unknown_name("variable", unknown[0], [*shapes_of(self), *self.names])
         row = np.empty(len(self))
         for column, (name, variable) in enumerate(zip(self.names, self.variables, strict=True)):
             if name not in params:
@@ -118,7 +177,57 @@ class Space:
         return row
 
 
-SpaceLike = Space | Mapping[str, Any] | Iterable[Any]
+SpaceLike = Space | Mapping[str, Any] | Iterable[Any] | Real | Integer
+
+
+def shapes_of(space: Space) -> dict[str, tuple[int, ...]]:
+    """The shape of each array variable, by name."""
+    return {name: shape for name, shape in space._shapes.items() if shape}
+
+
+def declared_variables(space: Space) -> dict[str, Variable]:
+    """The variables as the user states them, with each array as one."""
+    if not space._shapes:
+        return dict(zip(space.names, space.variables, strict=True))
+    groups = _grouped(space._shapes, space.variables)
+    return {name: array_of(own, shape) if shape else own[0] for name, shape, own in groups}
+
+
+def _flattened(declared: dict[str, Variable]) -> dict[str, Variable]:
+    flat: dict[str, Variable] = {}
+    for name, variable in declared.items():
+        if not (isinstance(variable, Real | Integer) and variable.shape):
+            flat[name] = variable
+            continue
+        entries = dict(zip(entry_names(name, variable.shape), entries_of(variable), strict=True))
+        if clash := next((entry for entry in entries if entry in declared), None):
+            raise ValueError(f"{clash!r} names both a variable and an entry of the array {name!r}")
+        flat |= entries
+    return flat
+
+
+def _grouped(
+    shapes: Mapping[str, tuple[int, ...]], columns: Sequence[Any]
+) -> Iterator[tuple[str, tuple[int, ...], Sequence[Any]]]:
+    """The name and the shape of each declared variable, with its part of `columns`."""
+    end = 0
+    for name, shape in shapes.items():
+        start, end = end, end + math.prod(shape)
+        yield name, shape, columns[start:end]
+
+
+def _by_entry(shapes: Mapping[str, tuple[int, ...]], params: Mapping[str, Any]) -> dict[str, Any]:
+    """`params` with a value for each entry in place of each array."""
+    flat = dict(params)
+    for name, shape in shapes.items():
+        if shape and name in params:
+            values, names = np.array(flat.pop(name), dtype=object), entry_names(name, shape)
+            if values.shape not in (shape, ()):
+                raise ValueError(f"{name} must have shape {shape}, got {values.shape}")
+            if any(entry in params for entry in names):
+                raise ValueError(f"{name!r} is given both as an array and by its entries")
+            flat.update(zip(names, np.broadcast_to(values, shape).flat, strict=True))
+    return flat
 
 
 def _decode(name: str, variable: Variable, value: float) -> Any:
@@ -137,7 +246,7 @@ def _decode(name: str, variable: Variable, value: float) -> Any:
 def decode_loosely(
     space: Space, row: Floats, retired: Mapping[str, Sequence[Any]] | None = None
 ) -> list[Any]:
-    """As `Space.decode`, but a value that is off its grid stays a number.
+    """The value of each column, as `Space.decode` has it. One that is off its grid stays a number.
 
     `retired` has, by variable, the former options that the indices beyond its own stand for.
     """
@@ -174,13 +283,14 @@ def as_rows(space: Space, points: Any, name: str) -> Floats:
 
 
 def checked_rows(space: Space, points: Any, name: str) -> Floats:
-    """As `as_rows`, for points of the space."""
+    """The points as `as_rows` gives them. Raises ValueError unless all are in the space."""
     rows = as_rows(space, points, name)
     _refuse_invalid(space, rows, _valid(space, rows), name)
     return rows
 
 
 def contains(space: Space, rows: Floats) -> Bools:
+    """Whether each row is within the bounds and on the grid."""
     return np.asarray(_valid(space, rows).all(axis=1))
 
 
@@ -195,7 +305,7 @@ def _valid(space: Space, rows: Floats) -> Bools:
 
 
 def axes_of(space: Space) -> dict[int, Axis]:
-    """By column, for the variables that are not plain reals."""
+    """The axis of each variable that is not a plain real, by column."""
     axes = ((at, axis_of(variable)) for at, variable in enumerate(space.variables))
     return {at: axis for at, axis in axes if axis is not None}
 

@@ -1,7 +1,7 @@
 """The kinds of variable."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -11,21 +11,45 @@ from cea_interop.common.checks import finite_number, whole_number
 
 LARGEST_BOUND = 1e150  # squares of coordinates stay finite
 LARGEST_INTEGER = 2**52  # halves between whole numbers stay exact
+MOST_ENTRIES = 1_000_000  # of an array variable: a larger shape is a slip
+_FIELDS = "lower", "upper", "log", "step"
 
 
 def native(value: Any) -> Any:
+    """The Python number or string for a NumPy scalar. Any other value is returned as it is."""
     return value.item() if isinstance(value, np.generic) else value
+
+
+def _is_array(value: Any) -> bool:
+    return isinstance(value, Sequence | np.ndarray) and not isinstance(value, str | bytes)
+
+
+def _nested_tuples(value: Any) -> Any:
+    return tuple(map(_nested_tuples, value)) if isinstance(value, list) else value
+
+
+def entry_names(name: str, shape: tuple[int, ...]) -> list[str]:
+    """The names of an array's entries in row-major order, such as "plan[0,0]", "plan[0,1]"."""
+    return [f"{name}[{','.join(map(str, index))}]" for index in np.ndindex(shape)]
 
 
 @dataclass(frozen=True, repr=False)
 class _Range:
+    """The fields of `Real` and `Integer`. In an array, one that varies is a nest of tuples."""
+
     lower: Any
     upper: Any
     _: KW_ONLY
-    log: bool = False
+    log: Any = False
     step: Any = None
+    shape: Any = ()
 
     def _check(self, *, whole: bool) -> None:
+        given = self.lower, self.upper, self.log, self.step
+        if type(self.shape) is not tuple or self.shape or any(map(_is_array, given)):
+            self._check_array()
+            return
+
         def number(value: Any, name: str) -> float:
             return whole_number(value, name, None) if whole else finite_number(value, name)
 
@@ -54,16 +78,70 @@ class _Range:
         step = None if whole and step == 1 else step
         vars(self).update(lower=lower, upper=upper, log=bool(self.log), step=step)
 
+    def _check_array(self) -> None:
+        """Check each entry as a variable of its own."""
+        fields = [np.array(getattr(self, name), dtype=object) for name in _FIELDS]
+        shape = self._array_shape([field.shape for field in fields])
+        columns = (np.broadcast_to(field, shape).flat for field in fields)
+        checked = []
+        for label, given in zip(entry_names("", shape), zip(*columns, strict=True), strict=True):
+            try:
+                if any(map(_is_array, given)):
+                    raise ValueError("the rows of an array must be equally long")
+                checked.append(type(self)(**dict(zip(_FIELDS, given, strict=True))))
+            except ValueError as error:
+                raise ValueError(f"entry {label}: {error}" if shape else str(error)) from None
+        for name in _FIELDS:
+            values = np.array([getattr(entry, name) for entry in checked], dtype=object)
+            alike = (values == values[0]).all()
+            vars(self)[name] = (
+                values[0] if alike else _nested_tuples(values.reshape(shape).tolist())
+            )
+        vars(self)["shape"] = shape
+
+    def _array_shape(self, given: list[tuple[int, ...]]) -> tuple[int, ...]:
+        sizes = (
+            [] if self.shape is None else self.shape if np.iterable(self.shape) else [self.shape]
+        )
+        stated = tuple(whole_number(size, "each size of shape", 1) for size in sizes)
+        if math.prod(stated) > MOST_ENTRIES:
+            raise ValueError(f"an array may have {MOST_ENTRIES:,} entries, got shape {stated}")
+        try:
+            shape = np.broadcast_shapes(stated, *given)
+        except ValueError:
+            shape = None
+        if shape is None or 0 in shape or (stated and shape != stated):
+            found = (f"{name} has {own}" for name, own in zip(_FIELDS, given, strict=True) if own)
+            wanted = f"shape {stated}" if stated else "one shape that has entries"
+            raise ValueError(f"the arrays must broadcast to {wanted}: {', '.join(found)}")
+        return shape
+
     def __repr__(self) -> str:
-        more = ", log=True" * self.log + (f", step={self.step!r}" if self.step else "")
+        optional = {"log": self.log, "step": self.step, "shape": self.shape}
+        more = "".join(f", {name}={value!r}" for name, value in optional.items() if value)
         return f"{type(self).__name__}(lower={self.lower!r}, upper={self.upper!r}{more})"
 
 
 @dataclass(frozen=True, repr=False)
 class Real(_Range):
-    """Any number from `lower` to `upper`. None or an infinity is an open side.
+    """A real variable, or an array of them.
 
-    With `log`, it is searched by ratios. With `step`, it takes only `lower`, `lower + step`, ….
+    For an array, each of the first four arguments is one value for all entries, or an array that
+    broadcasts to the shape. The function gets a NumPy array of floats.
+
+    Args:
+        lower: The least value. None or -inf leaves that side open.
+        upper: The greatest value. None or inf leaves that side open.
+        log: Whether it is searched by ratios. `lower` must then be above 0.
+        step: If given, it takes only `lower`, `lower + step`, `lower + 2 * step` and so on.
+        shape: The shape of an array, such as 24 or (3, 4). Arrays as bounds imply it.
+
+    Raises:
+        ValueError: The bounds are reversed or beyond ±1e150, `step` is not positive, or the shapes
+            do not fit.
+
+    Example:
+        `Real(0.1, 2)`, `Real(1e-9, 1e-3, log=True)`, `Real(18, 26, shape=24)`, `Real([0, 1], 9)`
     """
 
     def __post_init__(self) -> None:
@@ -72,7 +150,22 @@ class Real(_Range):
 
 @dataclass(frozen=True, repr=False)
 class Integer(_Range):
-    """A whole number from `lower` to `upper`, both included. The rest is as for `Real`."""
+    """A variable that takes whole numbers, or an array of them.
+
+    For an array, each of the first four arguments is one value for all entries, or an array that
+    broadcasts to the shape. The function gets a NumPy array of integers.
+
+    Args:
+        lower: The least value. None or -inf leaves that side open.
+        upper: The greatest value, which is included. None or inf leaves that side open.
+        log: Whether it is searched by ratios. `lower` must then be above 0.
+        step: If given, it takes only `lower`, `lower + step`, `lower + 2 * step` and so on.
+        shape: The shape of an array, such as 24 or (3, 4). Arrays as bounds imply it.
+
+    Raises:
+        ValueError: A bound or `step` is not whole, the bounds are reversed or beyond ±2⁵², or the
+            shapes do not fit.
+    """
 
     def __post_init__(self) -> None:
         self._check(whole=True)
@@ -80,7 +173,14 @@ class Integer(_Range):
 
 @dataclass(frozen=True, init=False)
 class Ordinal:
-    """One of the listed numbers. Rows hold the number itself."""
+    """A variable that takes one of some numbers, such as stock sizes. Rows hold the number itself.
+
+    Args:
+        values: The numbers, in any order.
+
+    Raises:
+        ValueError: There is none, or one is repeated or is not a finite number.
+    """
 
     values: tuple[float, ...]
 
@@ -103,7 +203,14 @@ class Ordinal:
 
 @dataclass(frozen=True, init=False)
 class Categorical:
-    """One of the listed options, which have no order. Rows hold the option's index."""
+    """A variable that takes one of some options without an order. Rows hold the option's index.
+
+    Args:
+        options: A list of any values, such as strings. The function gets the option itself.
+
+    Raises:
+        ValueError: There is none, one is repeated, or they come as a set or a single string.
+    """
 
     options: tuple[Any, ...]
 
@@ -125,3 +232,21 @@ class Categorical:
 
 
 Variable = Real | Integer | Ordinal | Categorical
+
+
+def entries_of(array: Real | Integer) -> list[Real | Integer]:
+    """The scalar variables of an array variable, in row-major order."""
+    fields = (np.array(getattr(array, name), dtype=object) for name in _FIELDS)
+    columns = (np.broadcast_to(field, array.shape).flat for field in fields)
+    rows = zip(*columns, strict=True)
+    return [type(array)(**dict(zip(_FIELDS, row, strict=True))) for row in rows]
+
+
+def array_of(entries: Sequence[Variable], shape: Sequence[int]) -> Real | Integer:
+    """The array variable with these entries: the inverse of `entries_of`."""
+    kind = Integer if isinstance(entries[0], Integer) else Real
+    fields = {
+        name: np.array([getattr(entry, name) for entry in entries], dtype=object).reshape(shape)
+        for name in _FIELDS
+    }
+    return kind(**fields)
