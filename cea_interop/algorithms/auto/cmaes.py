@@ -15,6 +15,7 @@ from cea_interop.algorithms.auto.shared_state import SharedState
 from cea_interop.constraints.epsilon import epsilon_order
 from cea_interop.core.strategy import Task
 from cea_interop.goals.evaluations import Evaluations
+from cea_interop.goals.ranks import WORST_RANK, rank_of
 from cea_interop.numerics.arrays import Floats
 
 # Restarts. Step sizes are in units of the variables' ranges, and populations in default sizes.
@@ -33,6 +34,7 @@ _DECOMPOSITION_LAG = 0.5  # in 1 / (n (c_1 + c_mu)) generations: trades time for
 
 # Termination. Looser values free the budget sooner, and risk ending a run that would gain.
 _LEADING_PART = 4  # the best quarter of a generation measures its progress
+_MIN_LEADING = 2  # samples beside the best, so that their spread is no accident
 _STALL_GENERATIONS, _STALL_PER_VARIABLE = 30, 40  # without progress; the latter times n / λ
 _SETTLED_GAP_SHARE = 1e-3  # a spread of f this far below the gap to the best cannot close it
 _SETTLED_TOLERANCES = 1e-7  # a spread of f this far below the tolerance is near rounding error
@@ -71,7 +73,7 @@ class CmaEs(PortfolioSearch):
         self.covariance, self.root = np.eye(n), np.eye(n)  # root @ root is the covariance
         self.p_sigma, self.p_c = np.zeros(n), np.zeros(n)
         self.generation, self.level = 0, np.inf if task.n_eq else 0.0
-        self.record, self.record_at = (math.inf, math.inf), 0
+        self.record, self.record_at = WORST_RANK, 0
         self._sample()
 
     def _set_rates(self, n: int, size: int) -> None:
@@ -116,12 +118,11 @@ class CmaEs(PortfolioSearch):
     def _should_stop(self, f: Floats, violation: Floats) -> bool:
         """Whether the run has stagnated, collapsed, or settled far from the best value."""
         n, size = len(self.mean), len(f)
-        if (
-            typical := (float(violation[size // _LEADING_PART]), float(f[size // _LEADING_PART]))
-        ) < self.record:
+        row = size // _LEADING_PART
+        if (typical := rank_of(float(violation[row]), float(f[row]))) < self.record:
             self.record, self.record_at = typical, self.generation
         spread = abs(f[-1] - f[0]) if violation[-1] == 0 else np.inf
-        tolerance, n_leading = self.shared.tolerance(float(f[0])), max(size // _LEADING_PART, 2)
+        tolerance, n_leading = self.shared.tolerance(float(f[0])), max(row, _MIN_LEADING)
         leading_spread = float(np.ptp(f[: n_leading + 1]))
         settled = max(
             _SETTLED_GAP_SHARE * (f[-1] - self.shared.incumbent_f), _SETTLED_TOLERANCES * tolerance

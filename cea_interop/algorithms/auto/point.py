@@ -6,6 +6,7 @@ import numpy as np
 
 from cea_interop.common.plain_data import PlainData
 from cea_interop.goals.evaluations import Evaluations
+from cea_interop.goals.ranks import Rank, rank_of
 from cea_interop.numerics.arrays import Floats
 
 
@@ -36,6 +37,6 @@ class Point(PlainData):
         return self.violation == np.inf
 
     @property
-    def rank(self) -> tuple[float, float]:
+    def rank(self) -> Rank:
         """Its rank by the feasibility rules. Lower is better."""
-        return self.violation, self.f
+        return rank_of(self.violation, self.f)

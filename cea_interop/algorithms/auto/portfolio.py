@@ -29,6 +29,7 @@ from cea_interop.algorithms.auto.shared_state import SharedState
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.goals.evaluations import Evaluations
+from cea_interop.goals.ranks import rank_at
 from cea_interop.numerics.arrays import Floats
 
 _REFINING_RADIUS = 0.01  # first trust radius, in ranges, from a point that is already good
@@ -129,7 +130,7 @@ class Portfolio(PlainData):
     def deliver(self, x: Floats, values: Evaluations) -> None:
         """Take in any results. Those that no search has asked for only compete for the best."""
         row = values.best()
-        if (values.violation[row], values.f[row]) < self.shared.best.rank:
+        if rank_at(values, row) < self.shared.best.rank:
             self.shared.best = Point.at(x, values, row)
             self._credit()
         self._update_searches()

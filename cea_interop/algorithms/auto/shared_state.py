@@ -8,6 +8,7 @@ from cea_interop.algorithms.auto.noise import Noise
 from cea_interop.algorithms.auto.point import Point, stacked
 from cea_interop.common.plain_data import PlainData
 from cea_interop.goals.evaluations import Evaluations
+from cea_interop.goals.ranks import is_gain
 from cea_interop.numerics.arrays import Floats
 
 _RELATIVE_TOLERANCE = 1e-6  # values of f that agree to six digits count as one optimum
@@ -57,9 +58,7 @@ class SharedState(PlainData):
 
     def clearly_better(self, one: Point, other: Point) -> bool:
         """Whether `one` is a gain over `other`, beyond noise and the tolerance."""
-        if one.violation or other.violation:
-            return one.violation < _VIOLATION_GAIN * other.violation
-        return one.f < other.f - self.tolerance(other.f)
+        return is_gain(one.rank, other.rank, self.tolerance(other.f), _VIOLATION_GAIN)
 
     def scaled_violation(self, values: Evaluations, eq_tol: float) -> Floats:
         """The sum of violations, each in units of its constraint's spread."""

@@ -16,6 +16,7 @@ from cea_interop.algorithms.auto.surrogate.training_data import TrainingData
 from cea_interop.algorithms.auto.surrogate.trust_region import TrustRegionSearch
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
+from cea_interop.goals.ranks import WORST_RANK, Rank, is_gain, rank_of
 from cea_interop.numerics.arrays import Floats
 
 # The kinds of trust-region search with their first radii, which are smaller the better the start is
@@ -56,7 +57,8 @@ class SurrogateSearch(PlainData):
         self.local: TrustRegionSearch | DirectSearch | None = None
         self.kind = "first"  # of the open or the last local search
         # The best point's rank as last seen, and when the open search began.
-        self.rank = self.rank_before = (np.inf, np.inf)
+        self.rank = self.rank_before = WORST_RANK
+        self.min_gain = 0.0  # the tolerance in f at the best point
         self.nonsmooth = False  # whether models have stalled at the best point
         self.polished = False
         self.is_linear_programme = False  # with discrete variables, as far as the archive shows
@@ -95,7 +97,8 @@ class SurrogateSearch(PlainData):
             return archive.claim(missing_points, affordable if whole else room)
         if best is None or (len(pending) and data.usable.sum() <= len(self.feature_map)):
             return archive.claim(design.extra_points(room, self.rng))
-        self.spread, self.rank = float(np.ptp(data.values.f[data.usable])), data.rank(best)
+        self.spread = float(np.ptp(data.values.f[data.usable]))
+        self._note_best(data, best)
         # The start is amid its steps, so the models are best there, unless other points were given.
         alone = len(data.x) <= self.n_proposed + 1 and row is not None and data.allowed[row]
         self._begin("first", design.start if alone else data.x[best])
@@ -125,7 +128,7 @@ class SurrogateSearch(PlainData):
     def _rounded(self, data: TrainingData, x: Floats, best: int) -> Floats:
         """Claim the round point next to `x`, if `x` would be the best point were it feasible."""
         row, values = data.row(x), data.values
-        if row is None or not values.violation[row] or data.rank(best) <= (0, values.f[row]):
+        if row is None or values.feasible[row] or data.rank(best) <= rank_of(0.0, values.f[row]):
             return data.x[:0]
         return self.task.archive.claim(nearby_round_point(self.task.domain, x, feasible=False))
 
@@ -173,16 +176,17 @@ class SurrogateSearch(PlainData):
         assert self.spread is not None
         return precision * min(max(abs(float(f)), _PRECISION * min(self.spread, 1.0)), self.spread)
 
-    def _gained(self, before: tuple[float, float]) -> bool:
+    def _note_best(self, data: TrainingData, best: int) -> None:
+        self.rank, self.min_gain = data.rank(best), self._tolerance(data.values.f[best], _PRECISION)
+
+    def _gained(self, before: Rank) -> bool:
         """Whether the best point is clearly better than one of rank `before`."""
-        (violation, f), (old_violation, old_f) = self.rank, before
-        if violation or old_violation:
-            return violation < _VIOLATION_GAIN * old_violation
-        return f < old_f - self._tolerance(f, _PRECISION)
+        return is_gain(self.rank, before, self.min_gain, _VIOLATION_GAIN)
 
     def _follow_new_best(self, data: TrainingData, best: int) -> None:
         """Begin a search at a new best point that the open search knows nothing of."""
-        before, self.rank = self.rank, data.rank(best)
+        before = self.rank
+        self._note_best(data, best)
         if self._gained(before):
             self.polished = False
             if self.local is None or not self.local.owns(data.x[best]):

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from cea_interop.algorithms.auto.point import stacked
 from cea_interop.algorithms.auto.surrogate import TINY
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.core.archive import Archive
+from cea_interop.goals.ranks import Rank, rank_at
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 
 _PENALTY_GAP = 1e3  # how many times larger than all others a value must be to stand for a failure
@@ -25,7 +27,7 @@ class TrainingData:
 
     def __init__(self, archive: Archive) -> None:
         self.x, self.values = archive.x, (values := archive.values)
-        self.outputs = np.column_stack((values.f, values.g, values.h))
+        self.outputs = stacked(values)
         self.usable = usable = ~values.failed
         if usable.any():
             usable[usable] = ~_penalised(self.outputs[usable])
@@ -52,9 +54,8 @@ class TrainingData:
         misfit = np.abs(z @ np.linalg.lstsq(z, changes)[0] - changes).max(axis=0)
         return bool((misfit <= _LINEAR_TOLERANCE * np.abs(self.outputs).max(axis=0)).all())
 
-    def rank(self, row: int) -> tuple[float, float]:
-        """What the feasibility rules compare: the violation, then f."""
-        return float(self.values.violation[row]), float(self.values.f[row])
+    def rank(self, row: int) -> Rank:
+        return rank_at(self.values, row)
 
 
 def _penalised(outputs: Floats) -> Bools:
