@@ -1,4 +1,7 @@
-"""Moves that leave a local optimum. Each gives `count` candidates (count, n) about `x`."""
+"""The restart moves, by which both the surrogate phase and basin hopping leave a local optimum.
+
+A move with a `count` gives that many candidates (count, n) about `x`, not yet snapped to the grid.
+"""
 
 import numpy as np
 
@@ -12,6 +15,10 @@ _SCALING_LOG_SIZES = -1.3, -0.5  # log10 of the deviation of a factor's logarith
 _COLUMN_COUNT_P = 0.5  # of the geometric number of variables that move: two on average
 _DISCRETE_STEP_P = 0.6  # of the geometric length of a discrete step: mostly one
 _EXCLUDED_SCORE = 2.0  # above every uniform random number
+
+# More candidates give a better start, and take time.
+_NEIGHBOUR_DRAWS = 6  # each with its own number of variables that move
+_MAXIMIN_CANDIDATES = 30
 
 
 def _some_columns(rng: np.random.Generator, count: int, allowed: Bools) -> Bools:
@@ -29,10 +36,17 @@ def _blocks(rng: np.random.Generator, count: int, n: int) -> Bools:
     return within
 
 
-def gaussian_step(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Floats:
-    """Add a normal step to every variable."""
-    size = 10 ** rng.uniform(*_GAUSSIAN_LOG_SIZES)
-    moved: Floats = x + size * domain.width * rng.standard_normal((count, len(x)))
+def gaussian_step(
+    domain: Domain,
+    rng: np.random.Generator,
+    x: Floats,
+    count: int,
+    deviations: Floats | None = None,
+) -> Floats:
+    """Add a normal step to every variable, with these `deviations` (n,) or of a random size."""
+    if deviations is None:
+        deviations = 10 ** rng.uniform(*_GAUSSIAN_LOG_SIZES) * domain.width
+    moved: Floats = x + deviations * rng.standard_normal((count, len(x)))
     return moved
 
 
@@ -76,6 +90,24 @@ def discrete_step(domain: Domain, rng: np.random.Generator, x: Floats, count: in
     other = (x + 1 + np.floor(rng.random(shape) * (domain.width - 1))) % domain.width
     columns = _some_columns(rng, count, domain.discrete)
     return np.where(columns, np.where(domain.categorical, other, nearby), x)
+
+
+def discrete_neighbours(
+    domain: Domain, rng: np.random.Generator, x: Floats, per_draw: int
+) -> tuple[Floats, Floats]:
+    """Valid points from several draws of `discrete_step`, and their distances from `x` in steps."""
+    draws = [discrete_step(domain, rng, x, per_draw) for _ in range(_NEIGHBOUR_DRAWS)]
+    near = domain.snap(np.vstack(draws))
+    return near, np.where(domain.categorical, near != x, np.abs(near - x)).sum(axis=1)
+
+
+def maximin_point(domain: Domain, rng: np.random.Generator, known: Floats) -> Floats:
+    """Of some random valid points, the one (n,) that is furthest from the nearest `known` one."""
+    points = domain.snap(domain.sample(rng, _MAXIMIN_CANDIDATES))
+    a, b = (points - domain.lower) / domain.width, (known - domain.lower) / domain.width
+    distances = (a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T
+    furthest: Floats = points[distances.min(axis=1).argmax()]
+    return furthest
 
 
 def crossover(rng: np.random.Generator, x: Floats, other: Floats, count: int) -> Floats:

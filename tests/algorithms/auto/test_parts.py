@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import cea_interop as cea
+from cea_interop.algorithms.auto import moves
 from cea_interop.algorithms.auto.allocation import DESCENTS, BudgetAllocator
 from cea_interop.algorithms.auto.cmaes import CmaEs
 from cea_interop.algorithms.auto.local.differences import difference_jacobian, stencil
@@ -147,6 +148,19 @@ def test_only_the_variables_of_a_monotone_group_are_sorted():
         candidates, monotone_groups(domain, np.array([9.0, 5, 8, 1, 6, 7, 4, 2, 3, 9, 1, 4]))
     )
     assert candidates.tolist() == [[6, 1, 5, 2, 4, 3, 3, 4, 2, 5, 1, 6]]
+
+
+def test_a_maximin_start_lies_in_the_widest_gap():
+    domain, known = task_on([(0, 10)]).domain, np.array([[0.0], [1], [2], [8], [10]])
+    assert moves.maximin_point(domain, np.random.default_rng(0), known) == pytest.approx([5], abs=1)
+
+
+def test_discrete_neighbours_keep_the_reals_and_count_any_category_as_one_step():
+    domain = task_on([(0, 1), cea.Integer(0, 9), cea.Categorical(list("abcd"))]).domain
+    x = np.array([0.3, 5, 0])
+    near, distances = moves.discrete_neighbours(domain, np.random.default_rng(0), x, 8)
+    assert set(near[:, 0]) == {0.3} and set(near[:, 2]) == {0, 1, 2, 3} and distances.min() == 1
+    assert distances.tolist() == [abs(k - 5) + (category > 0) for _, k, category in near]
 
 
 def test_descents_lose_their_share_once_they_only_repeat_themselves():

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from cea_interop.algorithms.auto import moves
 from cea_interop.algorithms.auto.initial_sample import claim_random_points
 from cea_interop.algorithms.auto.margins import nearby_round_point
-from cea_interop.algorithms.auto.surrogate import restarts
 from cea_interop.algorithms.auto.surrogate.direct_search import DirectSearch
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.algorithms.auto.surrogate.fitting import ModelFitter
@@ -39,6 +39,12 @@ _POLISHED_PRECISION = 1e-12  # the same when polishing: near the rounding error 
 _VIOLATION_GAIN = 0.5  # an infeasible point must halve the violation to interrupt a search
 _LAST_EVALUATIONS = 2  # per variable: too few for another basin, so they polish
 _MAX_TURNS = 8  # in one proposal, before random points make it up
+
+# The start points of restarts.
+_RESAMPLE_CHANCE = 0.5  # of a perturbation, against a normal step: neither suits all problems
+_PERTURBATION_SIZES = 0.1, 0.5  # of that step, in the variables' scales: long, as restarts are few
+_NEIGHBOURS_PER_DRAW = 5  # more find nearer untried values, and take time
+_RECENT = 500  # points that a start is compared with, which bounds that time
 
 
 class SurrogateSearch(PlainData):
@@ -203,16 +209,28 @@ class SurrogateSearch(PlainData):
             )
 
     def _restart(self, best: Floats) -> Floats:
-        domain, archive, kind = self.task.domain, self.task.archive, self._next_kind()
-        start = best
-        if kind == "maximin":
-            start = restarts.far_point(domain, archive, self.rng)
-        elif kind == "perturb":
-            start = restarts.hop(self.feature_map, best, self.rng)
-        elif kind == "neighbour":
-            start = restarts.neighbour(domain, archive, best, self.rng)
+        """Begin the next search, and claim its start if that is a new point."""
+        kind = self._next_kind()
+        start = self._start_point(kind, best)
         self._begin(kind, start)
-        return archive.claim(start[None].copy())
+        return self.task.archive.claim(start[None].copy())
+
+    def _start_point(self, kind: str, best: Floats) -> Floats:
+        domain, archive, rng = self.task.domain, self.task.archive, self.rng
+        recent = archive.x[-_RECENT:]
+        if kind == "maximin":
+            return moves.maximin_point(domain, rng, np.concatenate((recent, archive.pending)))
+        if kind == "perturb":
+            if rng.random() < _RESAMPLE_CHANCE:
+                return domain.snap(moves.resample(domain, rng, best, 1)[0])
+            deviations = np.exp(rng.uniform(*np.log(_PERTURBATION_SIZES))) * self.feature_map.scale
+            return domain.snap(moves.gaussian_step(domain, rng, best, 1, deviations)[0])
+        if kind == "neighbour":  # the nearest, where each use of its discrete values counts a step
+            near, distances = moves.discrete_neighbours(domain, rng, best, _NEIGHBOURS_PER_DRAW)
+            uses = (near[:, None] == recent)[:, :, domain.discrete].all(axis=2).sum(axis=1)
+            chosen: Floats = near[np.where(archive.is_new(near), distances + uses, np.inf).argmin()]
+            return chosen
+        return best
 
     def _next_kind(self) -> str:
         """The kind of the next search.
