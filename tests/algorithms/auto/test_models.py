@@ -149,6 +149,22 @@ def test_a_binary_constraint_is_told_from_one_with_a_slope():
     assert data.outputs[:, 1:].T.tolist() == [[-1] * 6, [-4, -3, -2, -1, 0, 1]]
 
 
+@pytest.mark.parametrize("constant", [0, 1e12])
+def test_a_constant_term_does_not_decide_whether_the_data_are_linear(constant):
+    x = np.arange(6.0)
+    feature_map = FeatureMap(Domain(cea.Space([(0, 9)])), x[:1])
+    assert training_data(constant + 0.1 * x, [x - 7]).are_linear(feature_map)
+    assert not training_data(constant + x**2, [x - 7]).are_linear(feature_map)
+
+
+def test_a_linear_constraint_with_one_value_wherever_it_holds_is_not_binary():
+    domain = Domain(cea.Space([cea.Integer(0, 1), (0, 9)]))
+    x = np.column_stack(([1, 0, 0, 1, 0, 1], np.arange(6.0)))
+    archive = Archive(domain, 1, 0)
+    archive.extend(x, assess(x[:, 1], x[:, :1], np.empty((6, 0)), 0))
+    assert TrainingData(archive).allowed.all()
+
+
 def test_categories_are_equally_far_apart_and_wide_bounds_do_not_set_the_scale():
     domain = Domain(cea.Space([(-1e9, 1e9), cea.Categorical(list("abc")), cea.Integer(0, 10)]))
     centre, others = np.array([2.0, 0, 5]), np.array([[6.0, 1, 5], [2, 2, 7]])

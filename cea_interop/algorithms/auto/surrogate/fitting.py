@@ -3,6 +3,7 @@
 import numpy as np
 
 from cea_interop.algorithms.auto.surrogate.kernel import Hyperparameters, Kernels
+from cea_interop.algorithms.auto.surrogate.linearity import PlaneFit
 from cea_interop.algorithms.auto.surrogate.models import SurrogateModels, logarithms
 from cea_interop.algorithms.auto.surrogate.regression import Regression
 from cea_interop.algorithms.auto.surrogate.selection import select
@@ -14,8 +15,7 @@ _MAX_PASSES = 2  # over the hyperparameters: few, since the next fit goes on fro
 _MIN_DOF = 0.5  # with fewer degrees of freedom, a second pass has nothing to learn from
 _INERT = 1e-3  # the prior relevance of a feature that at first had no effect at all
 _LOG_EVIDENCE = 1.0  # the log-likelihood by which logarithms must beat the plain variables
-_LINEAR_TOLERANCE = 1e-13  # share of its range by which rounding may take an output off a plane
-_ROUND_OFF = 1e-14  # the same, as a share of its value
+_LINEAR_TOLERANCE = 1e-13  # tight, since a linear output is modelled without any uncertainty
 _CLEARLY_CURVED = 1e6  # an output that misses by so many tolerances is never tested again
 _IMPORTANCE_RATE = 0.3  # the weight of the last step in an output's importance
 _ACTIVE_IMPORTANCE = 0.01  # puts any active constraint before the inactive ones
@@ -70,12 +70,9 @@ class ModelFitter(PlainData):
         """A mask of outputs that have always lain on a plane, at more points than fix one."""
         if self.curved.all():
             return ~self.curved
-        changes = outputs - outputs[0]
-        slopes, _, rank, _ = np.linalg.lstsq(z, changes)
-        allowed = _LINEAR_TOLERANCE * np.abs(changes).max(axis=0) + _ROUND_OFF * np.abs(outputs[0])
-        linear: Bools = (np.abs(z @ slopes - changes) <= allowed).all(axis=0)
-        self.curved |= np.abs(z @ slopes - changes).max(axis=0) > _CLEARLY_CURVED * allowed
-        linear &= ~self.curved & (len(z) > rank + 1)
+        planes = PlaneFit(z, outputs)
+        self.curved |= ~planes.is_linear(_LINEAR_TOLERANCE, _CLEARLY_CURVED)
+        linear: Bools = planes.is_linear(_LINEAR_TOLERANCE) & ~self.curved & (planes.dof > 0)
         return linear
 
     def _assign_kernels(self, linear: Bools, affordable: int) -> tuple[Ints, Ints]:

@@ -5,6 +5,7 @@ import numpy as np
 from cea_interop.algorithms.auto.point import stacked
 from cea_interop.algorithms.auto.surrogate import TINY
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
+from cea_interop.algorithms.auto.surrogate.linearity import PlaneFit
 from cea_interop.core.archive import Archive
 from cea_interop.goals.ranks import Rank, rank_at
 from cea_interop.numerics.arrays import Bools, Floats, Ints
@@ -12,8 +13,8 @@ from cea_interop.numerics.arrays import Bools, Floats, Ints
 _PENALTY_GAP = 1e3  # how many times larger than all others a value must be to stand for a failure
 _REPEATS = 3  # of one value at different points, before that is taken to be by design
 _SPARE_POINTS = 3  # beyond the number of features, so that a fit by a plane is no accident
-_LINEAR_TOLERANCE = 1e-10  # of an output's size: well above its rounding error
-_BINARY_MISFIT = 1e-6  # of its range: a constraint that is nearer to a plane is linear
+_LINEAR_TOLERANCE = 1e-10  # well above the rounding error of a fit to the whole archive
+_BINARY_TOLERANCE = 1e-6  # loose, since a constraint that is taken for binary loses its slope
 
 
 class TrainingData:
@@ -50,9 +51,7 @@ class TrainingData:
         z = feature_map.offsets(self.x, self.x[0])
         if not self.allowed.all() or len(z) <= z.shape[1] + _SPARE_POINTS:
             return False
-        changes = self.outputs - self.outputs[0]
-        misfit = np.abs(z @ np.linalg.lstsq(z, changes)[0] - changes).max(axis=0)
-        return bool((misfit <= _LINEAR_TOLERANCE * np.abs(self.outputs).max(axis=0)).all())
+        return bool(PlaneFit(z, self.outputs).is_linear(_LINEAR_TOLERANCE).all())
 
     def rank(self, row: int) -> Rank:
         return rank_at(self.values, row)
@@ -77,7 +76,6 @@ def _binary_constraints(x: Floats, g: Floats) -> Ints:
     columns = np.flatnonzero(level & (holds.sum(axis=0) >= _REPEATS) & ~holds.all(axis=0))
     if not len(columns):
         return columns
-    plane = np.column_stack((np.ones(len(x)), (x - x[0]) / (np.ptp(x, axis=0) + TINY)))
-    misfit = np.abs(plane @ np.linalg.lstsq(plane, g[:, columns])[0] - g[:, columns]).max(axis=0)
-    found: Ints = columns[misfit > _BINARY_MISFIT * np.ptp(g[:, columns], axis=0)]
+    z = (x - x[0]) / (np.ptp(x, axis=0) + TINY)
+    found: Ints = columns[~PlaneFit(z, g[:, columns]).is_linear(_BINARY_TOLERANCE)]
     return found
