@@ -10,9 +10,8 @@ import numpy as np
 import pytest
 
 import cea_interop as cea
-from cea_interop.benchmark import report
-from cea_interop.benchmark.reporting import curves
-from cea_interop.benchmark.reporting.comparison import holm
+from cea_interop.benchmark import curves, report
+from cea_interop.benchmark.comparison import holm
 from cea_interop.benchmark.reporting.plots import convergence_plot
 from cea_interop.benchmark.reporting.summary import Summary
 from cea_interop.benchmark.reporting.tables import as_latex, number

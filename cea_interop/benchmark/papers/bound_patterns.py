@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from cea_interop.benchmark.cases import Case
+from cea_interop.benchmark.curves import best_so_far
 from cea_interop.benchmark.papers.analysis import Analysis, NotApplicable
 from cea_interop.benchmark.papers.heatmaps import as_matrix, heatmap_figure, short_names
-from cea_interop.benchmark.reporting.curves import best_so_far
 from cea_interop.benchmark.results import Results, Run
 from cea_interop.common.checks import finite_number, unknown_name
 from cea_interop.numerics.arrays import Floats

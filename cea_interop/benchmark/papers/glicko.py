@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from cea_interop.benchmark.comparison import run_ranks
 from cea_interop.benchmark.papers.analysis import Analysis, NotApplicable
 from cea_interop.benchmark.papers.heatmaps import as_matrix, heatmap_figure
-from cea_interop.benchmark.reporting.comparison import run_ranks
 from cea_interop.benchmark.results import Results
 from cea_interop.common.checks import whole_number
 from cea_interop.numerics.arrays import Floats, Ints

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from cea_interop.benchmark.cases import Case
+from cea_interop.benchmark.comparison import SIGNIFICANCE
+from cea_interop.benchmark.curves import N_TARGETS
 from cea_interop.benchmark.papers.analysis import Analysis
-from cea_interop.benchmark.reporting.comparison import SIGNIFICANCE
-from cea_interop.benchmark.reporting.curves import N_TARGETS
 from cea_interop.benchmark.reporting.plots import convergence_plot, ecdf_plot
 from cea_interop.benchmark.reporting.summary import Row, Summary
 from cea_interop.benchmark.reporting.tables import heading, is_text, number

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cea_interop.benchmark import curves
 from cea_interop.benchmark.cases import Case
-from cea_interop.benchmark.reporting import curves
 from cea_interop.benchmark.results import N_CHECKPOINTS, Results
 from cea_interop.numerics.arrays import Floats
 from cea_interop.reports.drawing import GREY, colour, line_style, log_axis, panels

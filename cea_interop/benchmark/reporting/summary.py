@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cea_interop.benchmark.cases import Case
-from cea_interop.benchmark.reporting.comparison import (
+from cea_interop.benchmark.comparison import (
     RankSum,
     algorithm_ranks,
     rank_sum_tests,
