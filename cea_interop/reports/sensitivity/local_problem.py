@@ -6,6 +6,7 @@ from scipy.linalg import null_space
 from cea_interop.numerics.arrays import Bools, Floats
 from cea_interop.reports.sensitivity.local_models import LocalModels, printed_resolution
 from cea_interop.reports.sensitivity.neighbours import LocalCoordinates, choose_neighbours
+from cea_interop.reports.sensitivity.refusal import CannotTellError
 from cea_interop.reports.study.limits import Limit, Limits, sides
 from cea_interop.reports.study.snapshot import ResultRows, Snapshot
 
@@ -15,10 +16,6 @@ _MOST_LIMITS = 500  # of more limits, only the nearest are modelled
 _RANK_TOLERANCE = 1e-7  # singular value of the steps' directions
 _DIFFERENCE = 1e-6
 _DISTANT, _OUTLIER_SLOPE = 1e-3, 50.0  # a step's length, and its slope in units of the median one
-
-
-class CannotTellError(Exception):
-    """The results do not support an estimate. The message gives the reason, for the page."""
 
 
 class LocalProblem:

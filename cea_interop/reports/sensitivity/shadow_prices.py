@@ -12,9 +12,10 @@ import numpy as np
 from scipy.optimize import nnls
 
 from cea_interop.numerics.arrays import Floats, Ints
-from cea_interop.reports.sensitivity.local_problem import CannotTellError, LocalProblem
+from cea_interop.reports.sensitivity.local_problem import LocalProblem
 from cea_interop.reports.sensitivity.neighbours import MOST_VARIABLES, LocalCoordinates
 from cea_interop.reports.sensitivity.optimum import LocalOptimum, solve_kkt
+from cea_interop.reports.sensitivity.refusal import CannotTellError
 from cea_interop.reports.study.limits import Limit, Limits, sides
 from cea_interop.reports.study.snapshot import Snapshot
 
