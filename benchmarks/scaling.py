@@ -93,7 +93,7 @@ def main(wanted: list[str]) -> int:
         "| Small, MB | Large, MB | Growth | Needed | Holds |"
     )
     print("|---|" + "--:|" * 8 + "---|")
-    # The search on models has its own measure, in auto/own_time.py.
+    # The surrogate phase has its own measure, in auto/own_time.py.
     with (
         threadpool_limits(1),
         patch.object(strategy, "surrogate_phase_continues", lambda *_: False),

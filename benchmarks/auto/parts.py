@@ -46,7 +46,7 @@ def without_search(kind: int) -> AbstractContextManager:
 SWITCHES = {
     "nothing": nullcontext(),
     "descents": without_search(DESCENTS),
-    "restoration": patch.object(Restoration, "plan", lambda *_: None),
+    "restoration": patch.object(Restoration, "compute_step", lambda *_: None),
     "corrections": patch.object(ArcSearch, "_correct", lambda *_: None),
     "noise estimate": patch.object(NoiseProbe, "read", lambda p, _: Noise(0 * p.spread, EPSILON)),
     "basin hopping": patch.object(BasinHopping, "_draw_kind", lambda _: "random"),

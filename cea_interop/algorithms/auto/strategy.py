@@ -35,7 +35,7 @@ class AutoOptions(Options):
 
 
 class AutoStrategy(ArchiveStrategy):
-    """The default: a search on models, then SQP, basin hopping, L-SHADE and CMA-ES.
+    """The default algorithm: a surrogate phase, then SQP, basin hopping, L-SHADE and CMA-ES.
 
     The surrogate phase reads its results from the archive. `learn` feeds the initial sample and,
     once that is complete, the portfolio.

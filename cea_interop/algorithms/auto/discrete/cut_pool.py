@@ -1,7 +1,7 @@
 """The cuts of the outer approximation, and the master problem that is built from them.
 
-Outer approximation assumes convex functions, whose linearisations lie below them. Nothing promises
-that of a black box, so each cut is checked against validation points and shifted down if need be.
+Outer approximation assumes convex functions, whose linearisations lie below them. A black box need
+not be convex, so each cut is checked against validation points and shifted down if need be.
 "Functions" are the columns of `inequality_form`: f, then each constraint as c ≤ 0.
 """
 
@@ -68,7 +68,8 @@ class CutPool(PlainData):
 
     `outputs` has the functions' values at `validation_x`. A function that the centre's
     linearisation predicts at all of these is exact, and needs no cuts. Every other cut is shifted
-    down until it overestimates none of them.
+    down until it overestimates none of them. Exactness is a property of that one linearisation,
+    which also covers categories and kinks at the centre, so no fitted plane can decide it.
     """
 
     def __init__(self, task: Task, rng: np.random.Generator) -> None:

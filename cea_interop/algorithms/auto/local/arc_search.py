@@ -17,13 +17,13 @@ from cea_interop.numerics.arrays import Bools, Floats
 # Backtracking.
 _ARMIJO = 1e-4  # the customary share of the predicted decrease that a step must achieve
 _MAX_BACKTRACKS = 7  # each costs an evaluation; after these the direction is given up
-_MIN_BACKTRACK, _MAX_BACKTRACK = 0.1, 0.5  # the customary safeguards on the interpolated factor
+_MIN_FACTOR, _MAX_FACTOR = 0.1, 0.5  # the customary safeguards on an interpolated shortening
 
 # Refinement of an accepted step. The thresholds weigh one more trial against its likely gain.
 _MAX_REFINEMENTS = 3
 _MIN_CURVATURE = 0.2  # of the interpolating parabola, so a step grows at most fivefold
 _FEASIBILITY_RATIO = 1.1  # a step whose merit gains this much more than f is left as it is
-_MIN_CHANGE = 0.8  # of the step size, times √n, as trials are cheap beside a gradient in n
+_MIN_CHANGE = 0.8  # a relative change below this / √n is skipped: gradients cost more as n grows
 _MIN_EXTENSION = 1.2  # a smaller factor is not worth a trial
 _CROSSING_RATE = 1e-2  # a constraint that changes less, per length of step, runs along it
 
@@ -38,7 +38,9 @@ _GRAM_REGULARISATION = 1e-13  # relative: dependent constraints must not make it
 
 
 class ArcSearch(PlainData):
-    """Tries `trial` points one at a time until `trial` is None; then `accepted` has the outcome.
+    """A line search along `step`, one `trial` point at a time.
+
+    It has ended when `trial` is None. Then `accepted` is the new iterate, or None if it failed.
 
     The merit function is the ℓ1 penalty function with weights `penalties` or, without them, the
     Euclidean norm of the constraint residuals. `size` is the share of the step that is being tried.
@@ -54,10 +56,8 @@ class ArcSearch(PlainData):
         penalties: Floats | None,
         incumbent_f: float = -math.inf,
     ) -> None:
-        self.model = model
-        self.step = step
-        self.penalties = penalties
-        self.incumbent_f = incumbent_f
+        self.model, self.step = model, step
+        self.penalties, self.incumbent_f = penalties, incumbent_f
         self.change = model.rows @ step.direction
         self.slope = float(model.gradient @ step.direction)
         self.start = self._merit(model.point.f, model.values)
@@ -113,8 +113,8 @@ class ArcSearch(PlainData):
             self._refine(factor)
         elif self.accepted is None and self.backtracks < _MAX_BACKTRACKS and expected > 0:
             self.backtracks += 1
-            factor = min(max(factor, _MIN_BACKTRACK), _MAX_BACKTRACK)
-            self._try(self.size * (_MAX_BACKTRACK if point.failed else factor))
+            factor = min(max(factor, _MIN_FACTOR), _MAX_FACTOR)
+            self._try(self.size * (_MAX_FACTOR if point.failed else factor))
 
     def _refine(self, factor: float) -> None:
         """Try `factor` times the accepted step, if that differs by enough to be worth a trial."""

@@ -1,4 +1,4 @@
-"""Sequential quadratic programming with a damped BFGS Hessian (Powell, 1978) and a trust box.
+"""Sequential quadratic programming with a damped BFGS Hessian (Powell, 1978) and a trust region.
 
 `auto` has two SQP methods. This one runs on the user's function: every gradient and trial costs
 evaluations, so it learns its Hessian and hands each point out. The one in `surrogate/subproblem.py`
@@ -102,7 +102,7 @@ class Sqp(PlainData):
     def compute_step(
         self, model: LinearModel, rounding: bool, incumbent_f: float
     ) -> ArcSearch | None:
-        """The line search along the QP's step, or None if the QP is infeasible in the trust box."""
+        """The line search along the QP's step, or None if the trust region has no feasible one."""
         count = len(model.columns)
         if self.hessian is None:
             self.hessian = np.eye(count) * (model.gradient_norm / self.radius)

@@ -147,7 +147,7 @@ class Kernels:
         relevance /= self._by_feature(self.precision) + _PRIOR_RELEVANCE_POINTS
         return (
             np.clip(weights / weights[:, QUADRATIC, None], _MIN_WEIGHT, _MAX_WEIGHT),
-            # half a step, in logarithms, since all features move at once
+            # Half a step, in logarithms, since all features move at once.
             np.clip(np.sqrt(relevance * self.relevance), _MIN_RELEVANCE, _MAX_RELEVANCE),
         )
 

@@ -37,7 +37,7 @@ _SIMPLEX_SLACK = 1e-9  # by which a variable's relaxed categories may miss a sum
 # The penalty of the merit function.
 _PENALTY_FACTOR = 1.5  # over the least for which the step is the merit's minimum
 _MIN_PENALTY = 0.1  # so that a violation counts even where no constraint is active
-_MAX_PENALTY = 1e8  # beyond this, f would be lost in the merit's rounding error
+_MAX_PENALTY = 1e8  # leaves f some digits of the merit
 _PENALTY_RECALL = 4.0  # the factor by which an earlier penalty may raise it, against cycling
 _ACTIVE_DEVIATIONS = 3  # a constraint within so many of its noise adds that noise to the merit
 
@@ -131,8 +131,8 @@ class SurrogateProblem:
         real, weights = self.feature_map.real, np.append(1.0, step.multipliers)
         covariance = self.models.gradient_covariance(weights * self.norms[0] / self.norms)
         variances, axes = np.linalg.eigh(covariance * np.outer(real, real))
-        gradient_deviations: Floats = (axes * np.sqrt(np.abs(variances))).T[::-1]
-        return gradient_deviations
+        deviations: Floats = (axes * np.sqrt(np.abs(variances))).T[::-1]
+        return deviations
 
     def _inside(self, backoffs: Floats | float) -> Floats:
         """The constraints' limits, moved inwards by `backoffs` and by enough to cover round-off."""
@@ -146,9 +146,9 @@ class SurrogateProblem:
         models, norms, merit = self.models, self.norms, self._merit(plain)
         most = _MAX_BACKOFF * norms * np.abs(plain.z).max() / self.radius
         errors = np.hypot(np.minimum(models.deviations(plain.z[None])[0], most), models.noise)[1:]
-        # The largest of k normal errors is seldom above √(2 log(1 + k)) deviations.
         active = plain.multipliers != 0
         n_uncertain = int((active & (errors > _NEGLIGIBLE_ERROR * norms[1:])).sum())
+        # The largest of k normal errors is about √(2 log(1 + k)) deviations.
         backoffs = np.minimum(np.sqrt(2 * np.log(1 + max(n_uncertain, 1))) * errors, self.half_band)
         if (backoffs <= merit.slack(plain.values) + _NEGLIGIBLE_ERROR * norms[1:]).all():
             return plain

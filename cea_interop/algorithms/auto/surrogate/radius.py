@@ -10,7 +10,7 @@ from cea_interop.common.plain_data import PlainData
 
 _MAX_RADIUS = 1.0  # a variable's whole scale
 _GOOD_RATIO, POOR_RATIO = 0.6, 0.1  # of the actual gain to the predicted one
-_GROWTH, _SHRINKAGE = 2.0, 0.5
+_GROWTH, _SHRINKAGE = 2.0, 0.5  # the customary doubling and halving
 _MILD_SHRINKAGE = 0.7  # where the radius may not be to blame
 _MAX_REPAIRS = 3  # of the geometry in a row: each costs an evaluation
 _MIN_REJECTED_LENGTH = 0.05  # in radii, so that one short, poor step cannot collapse the radius
