@@ -65,7 +65,7 @@ def errors(
                 f, g, h = problem.evaluate(batch.x)
                 f, g = f * rng.normal(1, noise, f.shape), g + rng.normal(0, 100 * noise, g.shape)
                 study.tell(batch.ids, f, g, h)
-        snapshot = take_snapshot(SharedLedger(path))
+        snapshot = take_snapshot(SharedLedger(path).run_history())
     known, start = estimate_shadow_prices(snapshot, Limits(snapshot)).known, snapshot.best.x[0]
     before = solved(problem, start) if known else np.nan
     truths = (before - solved(problem, start, price.limit, price.step) for price in known)

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 import cea_interop as cea
+from cea_interop.goals.outputs import Outputs
 from cea_interop.running.studies.opening import open_study
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.simulators.spec.problem_spec import read_spec
@@ -60,13 +61,13 @@ def runs_to(optimum, problem, study):
         if not (batch := study.ask(1)):
             return np.inf
         f, g, _ = problem.evaluate(batch.x)
-        study.tell(batch.ids, outputs=np.column_stack((f, g)))
+        study.tell(batch.ids, Outputs.of(study.goals.outputs, np.column_stack((f, g))))
     return study.result.n_evals - before
 
 
 def started(path):
     spec = read_spec(path)
-    return open_study(path.with_suffix(".db"), spec.problem, spec.goals, spec.settings, 1)
+    return open_study(path.with_suffix(".db"), spec.problem, spec.settings, 1)
 
 
 def compare(problem, best, at, folder):

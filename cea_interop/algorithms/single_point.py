@@ -33,4 +33,4 @@ class SinglePointOnce(ArchiveStrategy):
 
 def stand_in_for(kind: type[Strategy]) -> type[Strategy]:
     """The single-point strategy that is driven in the same way as `kind`."""
-    return SinglePointOnce if issubclass(kind, ArchiveStrategy) else SinglePoint
+    return SinglePointOnce if kind.capabilities.any_order else SinglePoint

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from cea_interop.benchmark.results import Results, Run
-from cea_interop.core.trace import Trace
+from cea_interop.goals.trace import Trace
 from cea_interop.storage.atomic import PathLike, write_atomically
 from cea_interop.storage.file_names import file_name
 from cea_interop.storage.ioh_files import LoggedProblem, write_ioh_files

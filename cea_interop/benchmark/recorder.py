@@ -7,8 +7,8 @@ import numpy as np
 from cea_interop.benchmark.results import N_CHECKPOINTS
 from cea_interop.benchmark.stopwatch import Stopwatch
 from cea_interop.core.problem import Problem
-from cea_interop.core.trace import Trace
 from cea_interop.goals.evaluations import assess
+from cea_interop.goals.trace import Trace
 from cea_interop.numerics.arrays import Floats
 
 _MOST_WAITING_POINTS = 512

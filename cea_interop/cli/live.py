@@ -9,7 +9,7 @@ from typing import Any
 
 from cea_interop.common.display import aligned
 from cea_interop.running.studies.shared_ledger import SharedLedger
-from cea_interop.running.workers.dispatch import Outcome
+from cea_interop.running.workers.outcomes import Outcome
 from cea_interop.simulators.outputs.run_texts import printable
 from cea_interop.simulators.run import Activity
 

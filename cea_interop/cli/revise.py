@@ -9,6 +9,7 @@ import numpy as np
 import typer
 
 from cea_interop.cli.study import DecimalMark, StudyPath, print_status
+from cea_interop.goals.outputs import Outputs
 from cea_interop.running.studies import rebuilding, revising
 from cea_interop.running.studies.importing import import_results, results_of_study
 from cea_interop.running.studies.resuming import adopt_settings
@@ -27,7 +28,7 @@ def revise(
     """Change bounds, limits, formulas, the objective or variables. Every result stays."""
     stated = read_spec(spec)
     try:
-        revised = revising.revise(SharedLedger(study), stated.problem, stated.goals, stated.was)
+        revised = revising.revise(SharedLedger(study), stated.problem, stated.was)
     except ValueError as error:
         raise ValueError(f"nothing was changed: {error}") from None
     adopt_settings(revised, dataclasses.replace(stated.settings, x0=None))
@@ -68,9 +69,10 @@ def import_(
             with sys.stdin.buffer if str(file) == "-" else file.open("rb") as stream:
                 content = read_limited(stream, str(file), LARGEST_TABLE)
             mark: Mark | None = {None: None, "point": ".", "comma": ","}[decimal]
-            x, outputs = read_earlier_results(
+            x, numbers = read_earlier_results(
                 content, str(file), shared.space, shared.goals, decimal=mark
             )
+            outputs = Outputs.of(shared.goals.outputs, numbers)
         counts = import_results(shared, x, outputs)
     except ValueError as error:
         raise ValueError(f"nothing was imported: {error}") from None

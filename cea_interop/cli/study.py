@@ -15,10 +15,13 @@ import numpy as np
 import typer
 
 from cea_interop.goals.goals import ID
+from cea_interop.goals.outputs import Outputs
 from cea_interop.reports.status import describe, status_of
-from cea_interop.running.studies.exports import history_table, write_ioh_log
+from cea_interop.running.history import history_table
+from cea_interop.running.studies.conflicts import RefusedRowError
+from cea_interop.running.studies.exports import write_ioh_log
 from cea_interop.running.studies.opening import start_study
-from cea_interop.running.studies.shared_ledger import RefusedRowError, SharedLedger
+from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.simulators.spec.problem_spec import read_spec
 from cea_interop.storage.atomic import open_atomically
 from cea_interop.storage.limits import LARGEST_TABLE
@@ -77,7 +80,7 @@ def init(
 ) -> None:
     """Start a study from a spec."""
     stated = read_spec(spec, algorithm=algorithm, budget=budget, seed=seed, batch_size=batch_size)
-    if not start_study(study, stated.problem, stated.goals, stated.settings):
+    if not start_study(study, stated.problem, stated.settings):
         raise ValueError(f"{study} exists already, and is left as it is: choose another name")
     columns = ", ".join((ID, *stated.goals.missing(())))
     print(f"Started {study}. Tell it the columns {columns}.", file=_utf8_stdout())
@@ -147,7 +150,8 @@ def tell(
     except MemoryError:
         raise ValueError(f"nothing was recorded: {source} does not fit in memory") from None
     try:
-        new, failed = shared.tell(table.ids, outputs=table.outputs, short_lived=True)
+        outputs = Outputs.of(shared.goals.outputs, table.outputs)
+        new, failed = shared.tell(table.ids, outputs, short_lived=True)
     except RefusedRowError as error:
         raise ValueError(f"nothing was recorded: {table.place(error.row)}: {error}") from None
     known = f"; {len(table.ids) - new:,} had been told before" if new < len(table.ids) else ""
@@ -180,7 +184,7 @@ def export(
             raise ValueError("--format ioh writes several files: name a folder with --output")
         print(f"Wrote {write_ioh_log(shared, output)}")
         return
-    header, rows = history_table(shared)
+    header, rows = history_table(shared.run_history())
     if output is None:
         _writer(export_format, decimal)(_utf8_stdout(), header, rows)
         return

@@ -1,4 +1,8 @@
-"""Arithmetic on named quantities. A formula is parsed, and never executed as Python."""
+"""Arithmetic on named quantities. A formula is parsed, and never executed as Python.
+
+A quantity is a number, a value for each of n points (n,), or k entries for each point (k, n).
+Arithmetic works entry by entry, and a reduction such as `sum` turns the entries into one value.
+"""
 
 import functools
 import math
@@ -23,9 +27,19 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "ceil": np.ceil,
 }
 _FOLDS: dict[str, Any] = {"min": np.minimum, "max": np.maximum, "hypot": np.hypot}
+_REDUCTIONS: dict[str, Callable[..., Any]] = {
+    "first": lambda entries: entries[0],
+    "last": lambda entries: entries[-1],
+    "nth": lambda entries, place: _nth(entries, int(place)),
+    "max": lambda entries: entries.max(axis=0),
+    "min": lambda entries: entries.min(axis=0),
+    "sum": lambda entries: _sum(entries),
+    "mean": lambda entries: _sum(entries) / len(entries),
+    "rms": lambda entries: np.sqrt(_sum(entries * entries) / len(entries)),
+}
 _NUMBER = re.compile(r"(\d+(_\d+)*\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _WORD = re.compile(r"[^\W\d][\w.]*")
-_SUFFIX = re.compile(r"\([\w.,]+\)|\[[\w.]+\]")  # as in v(out) and rms[Rho]
+_SUFFIX = re.compile(r"\([\w.,]+\)|\[[\w.]+\]|\[\d+(, *\d+)+\]")  # v(out), rms[Rho], plan[1,2]
 _QUOTED = re.compile(r"'([^']+)'|\"([^\"]+)\"|`([^`]+)`")
 _OPERATOR = re.compile(r"\*\*|[-+*/^(),]")
 _SIGNS = str.maketrans({"\u2212": "-", "×": "*", "·": "*"})
@@ -34,6 +48,18 @@ _SIGNS = str.maketrans({"\u2212": "-", "×": "*", "·": "*"})
 # brackets and powers make a tree deep.
 Node = float | str | tuple[Any, ...]
 Linear = tuple[dict[str, float], float]
+Quantities = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """The operation of a node such as `max(stress)`.
+
+    `alias` is the node's text, if a simulator could also print that as the name of an output.
+    """
+
+    function: str
+    alias: str | None
 
 
 @dataclass(frozen=True)
@@ -43,7 +69,7 @@ class Formula:
 
     @classmethod
     def parse(cls, text: str, known: Collection[str] = ()) -> "Formula":
-        """`known` names win over functions and constants."""
+        """Parse `text`. Names in `known` win over functions and constants."""
         if len(text) > LONGEST:
             raise ValueError(f"a formula may have {LONGEST:,} characters, got {len(text):,}")
         if text.strip() in known:
@@ -58,18 +84,36 @@ class Formula:
     def names(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(_names(self.tree)))
 
-    def value(self, values: Mapping[str, Any]) -> Any:
-        """For numbers or arrays. It is NaN or infinite where it is not defined."""
+    @functools.cached_property
+    def reductions(self) -> tuple[tuple[Reduction, "Formula"], ...]:
+        """Each reduction in the formula, outermost first, with the formula that it reduces."""
+        return tuple((node[0], Formula(self.text, node[1])) for node in _reductions(self.tree))
+
+    @property
+    def is_reduction(self) -> bool:
+        """Whether the formula as a whole is one, as `max(a + b)` is and `max(a) + b` is not."""
+        return isinstance(self.tree, tuple) and isinstance(self.tree[0], Reduction)
+
+    def needs(self, reported: Collection[str]) -> list[str]:
+        """The names that it is computed from, leaving out reductions that are `reported`."""
+        return _names(self.tree, reported)
+
+    def value(self, values: Quantities, series: Quantities | None = None) -> Any:
+        """The formula's value, which is NaN or infinite where it is not defined.
+
+        Inside a reduction, a name stands for its entry of `series` (k, n), if it has one.
+        Raises ValueError if quantities with different numbers of entries are combined.
+        """
         with np.errstate(all="ignore"):
-            return _value(self.tree, values)
+            return _value(self.tree, values, series)
 
     def magnitude(self, values: Mapping[str, Any]) -> Any:
-        """The size of its terms before they cancel, which its rounding error grows with."""
+        """The size of the terms before they cancel, which its rounding error grows with."""
         with np.errstate(all="ignore"):
             return _magnitude(self.tree, values)
 
     def linear(self, constants: Mapping[str, float]) -> Linear | None:
-        """Its coefficients by name and its constant term, if it is linear in the other names."""
+        """The coefficients by name and the constant term, or None if the formula is not linear."""
         return _linear(self.tree, constants)
 
 
@@ -140,25 +184,30 @@ class _Parser:
         if not (word := self._match(_WORD)):
             raise self._error("a number, a name or (")
         name, suffix = word[0], _SUFFIX.match(self._text, self._at)
-        is_function = name in _FUNCTIONS or name in _FOLDS
+        is_function = name in _FUNCTIONS or name in _FOLDS or name in _REDUCTIONS
         if suffix and (name + suffix[0] in self._known or not is_function or suffix[0][0] == "["):
             self._at = suffix.end()
-            return name + suffix[0]
+            return name + suffix[0].replace(" ", "")
         if self._take("("):
-            return self._call(name)
+            return self._call(name, name + suffix[0] if suffix else None)
         return math.pi if name == "pi" and name not in self._known else name
 
-    def _call(self, name: str) -> Node:
-        if name not in _FUNCTIONS and name not in _FOLDS:
-            raise ValueError(f"{name!r} is no function: there are {', '.join(_FUNCTIONS | _FOLDS)}")
+    def _call(self, name: str, alias: str | None) -> Node:
+        if name not in (functions := _FUNCTIONS | _FOLDS | _REDUCTIONS):
+            raise ValueError(f"{name!r} is no function: there are {', '.join(functions)}")
         arguments = [self._sum()]
         while self._take(","):
             arguments.append(self._sum())
-        if (len(arguments) > 1) != (name in _FOLDS):
+        if name == "nth":
+            if len(arguments) != 2 or not _is_place(arguments[1]):
+                raise ValueError("nth takes a series and a place from 1, as in nth(frequency, 2)")
+        elif name in _FOLDS and len(arguments) > 1:
+            return self._closed((name, *arguments))
+        elif name == "hypot" or len(arguments) > 1:
             raise ValueError(
                 f"{name} takes {'two or more values' if name in _FOLDS else 'one value'}"
             )
-        return self._closed((name, *arguments))
+        return self._closed((Reduction(name, alias) if name in _REDUCTIONS else name, *arguments))
 
     def _closed(self, node: Node) -> Node:
         if not self._take(")"):
@@ -166,34 +215,69 @@ class _Parser:
         return node
 
 
-def _names(node: Node) -> list[str]:
-    if isinstance(node, tuple):
-        return [name for operand in node[1:] for name in _names(operand)]
-    return [node] if isinstance(node, str) else []
+def _is_place(node: Node) -> bool:
+    return isinstance(node, float) and node.is_integer() and node >= 1
+
+
+def _names(node: Node, reported: Collection[str] = ()) -> list[str]:
+    if not isinstance(node, tuple):
+        return [node] if isinstance(node, str) else []
+    if isinstance(node[0], Reduction) and node[0].alias in reported:
+        return []
+    return [name for operand in node[1:] for name in _names(operand, reported)]
+
+
+def _reductions(node: Node) -> list[tuple[Any, ...]]:
+    if not isinstance(node, tuple):
+        return []
+    inner = [found for operand in node[1:] for found in _reductions(operand)]
+    return [node, *inner] if isinstance(node[0], Reduction) else inner
+
+
+def _nth(entries: Any, place: int) -> Any:
+    return entries[place - 1] if place <= len(entries) else np.full_like(entries[0], np.nan)
+
+
+def _sum(entries: Any) -> Any:
+    """The sum of each point's entries, rounded alike however many points there are."""
+    return np.ascontiguousarray(entries.T).sum(axis=1)
+
+
+def _reduced(node: tuple[Any, ...], values: Quantities, series: Quantities | None) -> Any:
+    """The value that is reported under the reduction's own text, or else the computed one."""
+    reduction, operand, *place = node
+    entries = _value(operand, {**values, **series} if series else values, series)
+    computed = _REDUCTIONS[reduction.function](np.atleast_2d(entries), *place)
+    computed = computed if np.ndim(entries) else computed[0]
+    if (reported := values.get(reduction.alias)) is None:
+        return computed
+    return np.where(np.isnan(reported), computed, reported)
 
 
 def _is_divisor(node: Node) -> bool:
     return isinstance(node, tuple) and node[0] == "/"
 
 
-def _value(node: Any, values: Mapping[str, Any]) -> Any:
+def _value(node: Any, values: Quantities, series: Quantities | None = None) -> Any:
     if not isinstance(node, tuple):
         return values[node] if isinstance(node, str) else node
     operation, first, *others = node
-    total = _value(first, values)
+    if isinstance(operation, Reduction):
+        return _reduced(node, values, series)
+    total = _value(first, values, series)
     if operation == "neg":
         return -total
     if operation in _FUNCTIONS:
         return _FUNCTIONS[operation](total)
     for operand in others:
         if operation == "+":
-            total = total + _value(operand, values)
+            total = total + _value(operand, values, series)
         elif _is_divisor(operand):
-            total = np.divide(total, _value(operand[1], values))
+            total = np.divide(total, _value(operand[1], values, series))
         elif operation == "*":
-            total = total * _value(operand, values)
+            total = total * _value(operand, values, series)
         else:
-            total = _FOLDS.get(operation, np.float_power)(total, _value(operand, values))
+            total = _FOLDS.get(operation, np.float_power)(total, _value(operand, values, series))
     return total
 
 

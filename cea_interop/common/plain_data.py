@@ -1,6 +1,9 @@
-"""The mark of objects that a checkpoint may hold."""
+"""The base class of the objects that a checkpoint may hold."""
 
 _CLASSES: dict[str, type["PlainData"]] = {}
+
+# A strategy of an earlier release may hold these public classes, under the keys that they had.
+_MOVED = {"cea_interop.core.evaluations.Evaluations": "cea_interop.goals.evaluations.Evaluations"}
 
 
 class PlainData:
@@ -20,6 +23,11 @@ def class_key(cls: type) -> str:
     return f"{cls.__module__}.{cls.__qualname__}"
 
 
+def current_key(key: str) -> str:
+    """The key that a stored class has in this release."""
+    return _MOVED.get(key, key)
+
+
 def find_class(key: str) -> type[PlainData]:
-    """Only classes that are already defined: a file cannot cause an import."""
-    return _CLASSES[key]
+    """The class of a stored key. It must be defined already: a file cannot cause an import."""
+    return _CLASSES[current_key(key)]

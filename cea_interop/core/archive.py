@@ -18,10 +18,13 @@ _DRAWS = 8  # rounds of random points, before a space counts as crowded
 class Archive:
     """Points in the domain's coordinates, oldest first. Do not change its arrays.
 
-    A point is known by a key of 64 bits, a multilinear hash of its coordinates.
+    A point is known by a key of 64 bits, a multilinear hash of its coordinates. It has one row,
+    or one for each of its results if the archive `keeps_repeats`. A strategy *claims* the points
+    that it proposes, which makes them pending.
     """
 
-    def __init__(self, domain: Domain, n_ineq: int, n_eq: int) -> None:
+    def __init__(self, domain: Domain, n_ineq: int, n_eq: int, *, repeats: bool = False) -> None:
+        self.keeps_repeats = repeats
         self._domain, self._size = domain, 0
         self._x, self._inside = np.empty((0, domain.dimension)), np.empty(0, dtype=bool)
         g, h = np.empty((0, n_ineq)), np.empty((0, n_eq))
@@ -29,7 +32,7 @@ class Archive:
         self._multipliers = np.random.PCG64(0).random_raw(domain.dimension) | np.uint64(1)
         self._index: dict[int, int] = {}
         self._n_indexed = self._latest = 0
-        self.plentiful = False
+        self.skips_duplicate_check = False
         self._continuous = domain.size > _LARGEST_LISTED_SPACE and not domain.discrete.any()
         self._pending: list[Floats] = []
         self._pending_keys: set[int] = set()
@@ -47,7 +50,7 @@ class Archive:
 
     @property
     def inside(self) -> Bools:
-        """False for an added point that is out of the bounds or off the grid."""
+        """Whether each point is in the space. An added one may be out of it, or off its grid."""
         return self._inside[: self._size]
 
     @property
@@ -63,7 +66,7 @@ class Archive:
 
     @property
     def _rows(self) -> dict[int, int]:
-        """Rows by key. They are only hashed when somebody looks."""
+        """The row of each key. Points are only hashed when somebody looks."""
         if (start := self._n_indexed) < self._size:
             keys = self.keys(self._x[start : self._size])
             self._index.update(zip(keys, range(start, self._size), strict=True))
@@ -71,11 +74,11 @@ class Archive:
         return self._index
 
     def note_paid(self, n_evals: int) -> None:
-        """Late in a long run on real variables, a repeat costs less than the look-ups do."""
-        self.plentiful = n_evals >= KEPT and self._continuous
+        """Skip the check for duplicates late in a long run on real variables: it costs more."""
+        self.skips_duplicate_check = n_evals >= KEPT and self._continuous
 
     def claim_unchecked(self, points: Floats) -> int:
-        """Returns their place among the pending points, for `latest`."""
+        """Claim points, new or not. Returns their place among the pending ones, for `latest`."""
         self._pending.append(points)
         return sum(map(len, self._pending)) - len(points)
 
@@ -123,7 +126,7 @@ class Archive:
     def claim(
         self, points: Floats, most: int | None = None, keys: list[int] | None = None
     ) -> Floats:
-        """The first `most` new ones among snapped points. They are pending from now on."""
+        """Claim and return the first `most` new ones among snapped points."""
         keys = self.keys(points) if keys is None else keys
         wanted = set(keys[:most])
         count = len(keys) if most is None else min(most, len(keys))
@@ -137,7 +140,7 @@ class Archive:
         return claimed
 
     def claim_random(self, rng: np.random.Generator, count: int) -> Floats:
-        """Uniformly drawn new points: `count` of them, or all that the space has left."""
+        """Claim and return `count` uniformly drawn new points, or all that the space has left."""
         domain, claimed = self._domain, self._x[:0]
         for attempt in range(_DRAWS):
             if not (missing := count - len(claimed)):
@@ -158,6 +161,8 @@ class Archive:
     def exhausted(self) -> bool:
         """Whether every point of the space is evaluated or pending."""
         n_pending, size = len(self._pending_keys), self._domain.n_valid
+        if self.keeps_repeats:
+            return False
         return self._size + n_pending >= size and int(self.inside.sum()) + n_pending >= size
 
     def extend(self, x: Floats, values: Evaluations, inside: Bools | bool = True) -> None:
@@ -168,6 +173,10 @@ class Archive:
             self._grow(rows.stop)
         self._x[rows], self._values[rows], self._inside[rows] = x, values, inside
         self._latest, self._size = rows.start, rows.stop
+
+    def convert(self, values: Evaluations) -> None:
+        """Replace the values of all rows by ones with other numbers of constraints."""
+        vars(self).update(_x=self.x, _inside=self.inside, _values=values)
 
     def _arrays(self) -> list[Any]:
         return [self._x, self._inside, *vars(self._values).values()]

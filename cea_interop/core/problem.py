@@ -1,17 +1,25 @@
-"""A function to optimise, with its space and constraint counts."""
+"""A function to optimise, with its space and its goals."""
 
-from collections.abc import Callable, Iterable
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from cea_interop.common.checks import finite_number, whole_number
-from cea_interop.goals.evaluations import EQ_TOL, checked_values
+from cea_interop.goals.evaluations import EQ_TOL
+from cea_interop.goals.goals import Goals
+from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.goals.observations import Reported, join_reported
+from cea_interop.goals.outputs import Outputs, parse_outputs
+from cea_interop.goals.statement import stated_goals
+from cea_interop.goals.values import MisfitError, Values, parse_values, warn_of_booleans
 from cea_interop.numerics.arrays import Floats, as_floats
 from cea_interop.space.requirements import Requirement, Requirements, listed
 from cea_interop.space.space import Space, SpaceLike, checked_rows
 
 UNNAMED = "problem"
+Objective = str | Sequence[str]
 
 
 def evaluated_elsewhere(x: Any) -> Any:
@@ -20,29 +28,52 @@ def evaluated_elsewhere(x: Any) -> Any:
 
 
 class Problem:
-    """Minimise (or maximise) f subject to g <= 0 and |h| <= eq_tol.
+    """A function to optimise, its variables and its constraints.
 
-    `fn` returns f, (f, g) or (f, g, h). It gets one row, as a dict when the variables have names,
-    or with `vectorized=True` an (n, d) array. NaN marks a failed evaluation.
+    The function returns named outputs, and `minimize` or `maximize` and `constraints` say what is
+    wanted of them. Or it returns f, (f, g) or (f, g, h), for g <= 0 and |h| <= eq_tol. NaN marks a
+    failed evaluation.
 
-    Without an `eq_tol`, equalities count as met within 1e-4, and `auto` meets them as closely as it
-    can. `requires` has what costs nothing to check: formulas such as "a + b <= 1", and functions
-    of a point that return g <= 0. No point that breaks one is evaluated.
+    Args:
+        fn: Gets one point, as a dict if the variables have names and else as an array.
+        space: The variables, as a list or a dict of (lower, upper) pairs and variables.
+        minimize: The output or formula to minimise, such as "mass".
+        maximize: The output or formula to maximise, or True to maximise f.
+        constraints: Limits on outputs, such as ["stress <= 250", "flow == 3 +- 0.01"].
+        units: The unit of each output or variable that has one, for results and reports.
+        n_ineq: How many values g has. By default, as many as in the first result.
+        n_eq: How many values h has, likewise.
+        eq_tol: How closely h must be 0. By default, equalities count as met within 1e-4, and
+            `auto` meets them as closely as it can.
+        vectorized: Whether `fn` gets an (n, d) array, and returns a row for each point.
+        requires: What costs nothing to check: formulas such as "a + b <= 1", and functions of a
+            point that return g <= 0. No point that breaks one is evaluated.
+        x0: The default start points of a run.
+        name: A label for logs and reports. No algorithm sees it.
+        title: A longer label.
+        best_known: The best f that is known, for logs and reports. No algorithm sees it.
+        budget: The default budget of a run.
 
-    `name`, `title` and `best_known` label logs and reports, and no algorithm sees them. `budget`
-    and `x0` are the defaults of a run.
+    Raises:
+        ValueError: An argument is malformed, or contradicts another.
     """
+
+    _goals: Goals | None = None  # where the attributes do not say all
+    _warned = False
 
     def __init__(
         self,
         fn: Callable[[Any], Any],
         space: SpaceLike,
         *,
-        n_ineq: int = 0,
-        n_eq: int = 0,
-        vectorized: bool = False,
-        maximize: bool = False,
+        minimize: Objective | None = None,
+        maximize: Objective | bool = False,
+        constraints: Sequence[str] | None = None,
+        units: Mapping[str, str] | None = None,
+        n_ineq: int | None = None,
+        n_eq: int | None = None,
         eq_tol: float | None = None,
+        vectorized: bool = False,
         requires: Iterable[Requirement] = (),
         x0: Any = None,
         name: str = UNNAMED,
@@ -54,12 +85,17 @@ class Problem:
             raise ValueError(f"fn must be a function, got {fn!r}")
         self.fn = fn
         self.space = Space(space)
-        self.n_ineq = whole_number(n_ineq, "n_ineq")
-        self.n_eq = whole_number(n_eq, "n_eq")
+        self.n_ineq = whole_number(0 if n_ineq is None else n_ineq, "n_ineq")
+        self.n_eq = whole_number(0 if n_eq is None else n_eq, "n_eq")
+        self._unstated = n_ineq is None, n_eq is None
         self.vectorized = bool(vectorized)
         self.maximize = bool(maximize)
         self._eq_tol = None if eq_tol is None else finite_number(eq_tol, "eq_tol", 0.0)
         self.requires = listed(requires)
+        maximized = maximize if isinstance(maximize, str | list | tuple) else None
+        if any(key is not None for key in (minimize, maximized, constraints, units)):
+            _refuse_mixed(minimize, maximize, n_ineq=n_ineq, n_eq=n_eq, eq_tol=eq_tol)
+            _set_goals(self, stated_goals(self.space, minimize, maximized, constraints, units, ()))
         Requirements(self.space, self.requires)  # refuses a wrong formula
         self.x0 = None if x0 is None else checked_rows(self.space, x0, "x0")
         self.name = str(name)
@@ -69,6 +105,7 @@ class Problem:
 
     @property
     def eq_tol(self) -> float:
+        """How closely h must be 0 for a point to be feasible."""
         return EQ_TOL if self._eq_tol is None else self._eq_tol
 
     @eq_tol.setter
@@ -82,38 +119,140 @@ class Problem:
         )
 
     def evaluate(self, x: Any) -> tuple[Floats, Floats, Floats]:
-        """f (n,), g (n, n_ineq) and h (n, n_eq) at the rows x (n, d), or at one row."""
+        """Call the function at some points.
+
+        Args:
+            x: Rows (n, d), or one row.
+
+        Returns:
+            f (n,), g (n, n_ineq) and h (n, n_eq). Named goals give a column for each side of a
+            constraint, in units of its limit, and with the worst entry of an array.
+
+        Raises:
+            ValueError: x has another shape, or the function's result does not fit the problem.
+        """
         rows = np.atleast_2d(as_floats(x, "x"))
         if rows.ndim != 2 or rows.shape[1] != len(self.space):
             raise ValueError(f"x must have shape (n, {len(self.space)}), got {np.shape(x)}")
-        count = len(rows)
-        if self.vectorized and count:
-            return self._checked(self.fn(rows), count)
-        f, g, h = np.empty(count), np.empty((count, self.n_ineq)), np.empty((count, self.n_eq))
-        for at, row in enumerate(rows):
-            output = self.fn(self.space.decode(row) if self.space.named else row)
-            f[at : at + 1], g[at : at + 1], h[at : at + 1] = self._checked(output, 1)
-        return f, g, h
-
-    def _checked(self, output: Any, count: int) -> tuple[Floats, Floats, Floats]:
-        # Without constraints, the list that a vectorised function returns is f itself.
-        plain_list = self.vectorized and not (self.n_ineq or self.n_eq)
-        several = isinstance(output, tuple) or (isinstance(output, list) and not plain_list)
-        parts = output if several else (output,)
+        goals = self._goals
         try:
+            reported = self._call(rows if goals is None else rows.copy())
+            if isinstance(reported, Outputs):
+                assert isinstance(goals, NamedGoals)
+                goals.learn(rows, reported)
+                return goals.values(rows, reported).arrays
+            if reported.booleans and not self._warned:
+                self._warned = True
+                warn_of_booleans()
+            n_ineq = self.n_ineq or self._unstated[0] * reported.g.shape[1]
+            n_eq = self.n_eq or self._unstated[1] * reported.h.shape[1]
+            return reported.with_counts(n_ineq, n_eq).arrays
+        except MisfitError as error:
+            raise self._explained(error) from None
+
+    def _call(self, rows: Floats) -> Reported:
+        """What the function returns for these rows, which it may change."""
+        if self.vectorized and len(rows):
+            return self._parsed(self.fn(rows), len(rows))
+        points = map(self.space.decode, rows) if self.space.named else rows
+        parts = [self._parsed(self.fn(point), 1) for point in points]
+        return join_reported(parts) if parts else Values.failures(0)
+
+    def _parsed(self, output: Any, count: int) -> Reported:
+        try:
+            if isinstance(self._goals, NamedGoals):
+                return _parsed_outputs(output, count)
+            # Without constraints, the list that a vectorised function returns is f itself.
+            plain_list = self.vectorized and not (self.n_ineq or self.n_eq)
+            several = isinstance(output, tuple) or (isinstance(output, list) and not plain_list)
+            parts = output if several else (output,)
             if not 1 <= len(parts) <= 3 or parts[0] is None:
                 raise ValueError(f"got {output!r:.80}")
-            return checked_values(count, self.n_ineq, self.n_eq, *parts)
+            if isinstance(output, dict):
+                raise ValueError('got a dict. Name its objective, as in minimize="mass"')
+            if len(parts) > 1 and self._unstated[0] and not (self.n_ineq or self.n_eq):
+                self._check_unstated(output)
+            return parse_values(count, *parts)
         except ValueError as error:
-            raise ValueError(f"the function must return f, (f, g) or (f, g, h): {error}") from None
+            raise self._explained(error) from None
+
+    def _check_unstated(self, output: Sequence[Any]) -> None:
+        """Numbers after f could as well be further objectives, or two inequalities."""
+        if not any(isinstance(part, int | float | np.number) for part in output[1:]):
+            return
+        if isinstance(output, list):
+            raise ValueError(
+                f"got the list {output!r:.80}. For constraints, return f, [g0, g1] or pass n_ineq"
+            )
+        if not self._warned and not np.isnan(output[0]).all():
+            self._warned = True
+            warnings.warn(
+                "the function's second value is taken as a constraint g <= 0"
+                + ", and its third as an equality h = 0" * (len(output) == 3)
+                + ". To say so, return f, [g0, g1, ...] or pass n_ineq",
+                stacklevel=5,
+            )
+
+    def _explained(self, error: ValueError) -> ValueError:
+        named = isinstance(self._goals, NamedGoals)
+        expected = "a dict of its outputs" if named else "f, (f, g) or (f, g, h)"
+        text = str(error)
+        return ValueError(
+            text if "must return" in text else f"the function must return {expected}: {text}"
+        )
 
 
-def states_eq_tol(problem: Problem) -> bool:
-    return problem._eq_tol is not None
+def _parsed_outputs(output: Any, count: int) -> Outputs:
+    if isinstance(output, float) and np.isnan(output):
+        return Outputs.blank((), count)
+    if not (hasattr(output, "keys") or isinstance(output, list)):
+        raise ValueError(f"got {output!r:.80}")
+    return parse_outputs(count, output)
 
 
-def evaluate_batch(problem: Problem, rows: Floats) -> tuple[Floats, Floats, Floats]:
-    """`evaluate` for a vectorised problem, on rows that are checked and that it may change."""
-    if getattr(problem.evaluate, "__func__", None) is not Problem.evaluate or not len(rows):
-        return checked_values(len(rows), problem.n_ineq, problem.n_eq, *problem.evaluate(rows))
-    return problem._checked(problem.fn(rows), len(rows))
+def _refuse_mixed(minimize: Any, maximize: Any, **plain: Any) -> None:
+    """Refuse the arguments for f, g and h beside those for named outputs."""
+    if minimize is None and not isinstance(maximize, str | list | tuple):
+        raise ValueError(
+            "constraints and units speak of named outputs: name the objective too, as in minimize="
+            '"mass", and let the function return a dict'
+        )
+    stated = [name for name, value in plain.items() if value is not None]
+    if stated := stated + ["maximize=True"] * (maximize is True):
+        raise ValueError(f"{stated[0]} is for a function that returns f, not for named outputs")
+
+
+def _set_goals(problem: Problem, goals: Goals) -> None:
+    problem._goals, problem.maximize = goals, goals.maximize
+    problem.n_ineq, problem.n_eq = goals.n_ineq, goals.n_eq
+    if isinstance(goals, NamedGoals):
+        problem.requires = tuple(dict.fromkeys((*problem.requires, *goals.requires)))
+
+
+def problem_with(goals: Goals, space: Space, name: str = UNNAMED) -> Problem:
+    """A problem that has these goals, and whose results are told from outside."""
+    problem = Problem(evaluated_elsewhere, space, name=name)
+    _set_goals(problem, goals)
+    Requirements(space, problem.requires)  # refuses a wrong formula
+    return problem
+
+
+def goals_of(problem: Problem) -> Goals:
+    """The goals with which a run of `problem` begins."""
+    if problem._goals is not None:
+        return problem._goals
+    counts = zip((problem.n_ineq, problem.n_eq), problem._unstated, strict=True)
+    n_ineq, n_eq = (None if unstated and not count else count for count, unstated in counts)
+    return Goals(
+        problem.space.names, n_ineq, n_eq, eq_tol=problem._eq_tol, maximize=problem.maximize
+    )
+
+
+def observe(problem: Problem, rows: Floats) -> Reported:
+    """What the function reports for valid rows (n, d), which it may change.
+
+    Unlike `Problem.evaluate`, this keeps named outputs and leaves the counts to a run's goals.
+    """
+    if getattr(problem.evaluate, "__func__", None) is not Problem.evaluate:
+        return parse_values(len(rows), *problem.evaluate(rows))
+    return problem._call(rows)

@@ -1,11 +1,18 @@
 """What a run gives to its user: batches to evaluate, reports on them, and the result."""
 
 import html
+import math
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, ClassVar
+
+import numpy as np
 
 from cea_interop.common.display import Lines, aligned, indented, strict_json
+from cea_interop.core.run_state import RunState
 from cea_interop.goals.evaluations import EQ_TOL
+from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.goals.observations import Observations
+from cea_interop.goals.verdicts import Verdict, verdicts
 from cea_interop.numerics.arrays import Floats, Ints
 
 STOP_REASONS = {
@@ -57,6 +64,20 @@ class Result:
     """The best feasible point so far, or else the least violating one.
 
     While no evaluation has succeeded, `x` and `params` are None and f, g and h are NaN.
+
+    Attributes:
+        x: The point as a row.
+        params: The point by the names of its variables.
+        f: The objective, with the user's sign.
+        g: The inequalities, which hold at or below 0. Named ones are in units of their limit.
+        h: The equalities, which hold within `eq_tol` of 0.
+        violation: The mean over the constraints of how far each is missed.
+        feasible: Whether every constraint holds.
+        n_evals: The evaluations that the run has paid for, of which `n_failed` have failed.
+        stop_reason: Why the run has ended, or None while it goes on.
+        seed: The seed that repeats the run.
+        outputs: The point's named outputs, as floats and arrays. None without named outputs.
+        history: Every evaluation as named columns, if `minimize` was asked to keep them.
     """
 
     x: Floats | None
@@ -71,11 +92,18 @@ class Result:
     stop_reason: str | None
     seed: int
     eq_tol: float = field(default=EQ_TOL, kw_only=True)
+    outputs: dict[str, Any] | None = field(default=None, kw_only=True)
     history: dict[str, list[Any]] | None = field(default=None, kw_only=True)
+
+    # Instances set these. They are no fields, so that `dataclasses.asdict` gives plain data.
+    _named: ClassVar[tuple[NamedGoals, Observations] | None] = None  # what the names mean
+    _source: ClassVar[Any] = None  # the `RunHistory` that a report is made from
 
     @property
     def violated(self) -> dict[str, float]:
-        """The values of the constraints that fail, under names such as "g[2]" and "h[0]"."""
+        """The values of the constraints that fail, by names such as "g[2]" or "stress <= 250"."""
+        if self._named is not None:
+            return {str(v.constraint): v.value for v in self._verdicts() if v.missed_by}
         failing = {f"g[{at}]": value for at, value in enumerate(self.g.tolist()) if value > 0}
         for at, value in enumerate(self.h.tolist()):
             if abs(value) > self.eq_tol:
@@ -84,8 +112,51 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON holds them: lists for arrays, None for NaN and infinity."""
-        names = (item.name for item in fields(self) if item.name != "history" or self.history)
+        absent = {name for name in ("outputs", "history") if not getattr(self, name)}
+        names = (item.name for item in fields(self) if item.name not in absent)
         return {name: strict_json(getattr(self, name)) for name in names}
+
+    def _verdicts(self) -> list[Verdict]:
+        assert self._named is not None
+        goals, leader = self._named
+        return verdicts(goals, leader.x, goals.outputs_of(leader))
+
+    def _shown(self, name: str, value: Any, digits: int = 10) -> str:
+        """A value with its unit."""
+        if isinstance(value, np.ndarray):
+            text = np.array2string(value, 10**6, 6, threshold=_MOST_SHOWN).replace("\n", "")
+        else:
+            text = f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+        return f"{text} {self._named[0].units.get(name, '') if self._named else ''}".rstrip()
+
+    def _plain_lines(self) -> Lines:
+        verdict = "yes" if self.feasible else f"NO, mean violation {self.violation:.4g}"
+        limits = {"g": "must be <= 0", "h": f"must be within {self.eq_tol:g} of 0"}
+        worst_first = sorted(self.violated.items(), key=lambda item: -abs(item[1]))
+        failing = [(name, f"{value:.4g}, {limits[name[0]]}") for name, value in worst_first]
+        return [
+            ("f", f"{self.f:.10g}"),
+            ("feasible", verdict),
+            *indented(failing, _MOST_SHOWN, "violated"),
+        ]
+
+    def _named_lines(self, goals: NamedGoals) -> Lines:
+        limits = []
+        for verdict in sorted(self._verdicts(), key=lambda verdict: not verdict.missed_by):
+            name, miss = verdict.constraint.name, verdict.missed_by
+            where = "" if verdict.entry is None else f" at [{verdict.entry}]"
+            outcome = f"FAILS by {self._shown(name, miss, 4)}" if miss else "ok"
+            text = f"{self._shown(name, verdict.value, 8)}{where}, {outcome}"
+            limits.append((str(verdict.constraint), text))
+        shown = {goals.objective, *(item.name for item in goals.constraints)}
+        others = [(k, self._shown(k, v)) for k, v in (self.outputs or {}).items() if k not in shown]
+        return [
+            (goals.objective, self._shown(goals.objective, self.f)),
+            ("feasible", "yes" if self.feasible else "NO"),
+            *indented(limits, _MOST_SHOWN, "outputs"),
+            *([("other outputs", "")] if others else []),
+            *indented(others, _MOST_SHOWN, "outputs"),
+        ]
 
     def _lines(self) -> Lines:
         failed = f" ({self.n_failed:,} failed)" if self.n_failed else ""
@@ -96,18 +167,9 @@ class Result:
         ]
         if self.params is None:
             return [("f", "none: no evaluation has succeeded"), *run]
-        verdict = "yes" if self.feasible else f"NO, mean violation {self.violation:.4g}"
-        limits = {"g": "must be <= 0", "h": f"must be within {self.eq_tol:g} of 0"}
-        worst_first = sorted(self.violated.items(), key=lambda item: -abs(item[1]))
-        failing = [(name, f"{value:.4g}, {limits[name[0]]}") for name, value in worst_first]
-        point = [
-            (name, f"{value:.10g}" if isinstance(value, float) else str(value))
-            for name, value in self.params.items()
-        ]
+        point = [(name, self._shown(name, value)) for name, value in self.params.items()]
         return [
-            ("f", f"{self.f:.10g}"),
-            ("feasible", verdict),
-            *indented(failing, _MOST_SHOWN, "violated"),
+            *(self._named_lines(self._named[0]) if self._named else self._plain_lines()),
             *run,
             ("best point", ""),
             *indented(point, _MOST_SHOWN, "params"),
@@ -123,3 +185,34 @@ class Result:
             for label, text in self._lines()
         )
         return f"<table>{rows}</table>"
+
+
+def result_of(state: RunState) -> Result:
+    """The result of a run as it stands, from its incumbent."""
+    goals, incumbent, leader = state.goals, state.incumbent, state.incumbent.leader
+    stop_reason = state.stop_reason if state.settled else None
+    result = Result(
+        x=leader.x[0].copy() if leader else None,
+        params=state.space.decode(leader.x[0]) if leader else None,
+        f=float(leader.f[0]) if leader else math.nan,
+        g=leader.g[0].copy() if leader else np.full(goals.n_ineq, np.nan),
+        h=leader.h[0].copy() if leader else np.full(goals.n_eq, np.nan),
+        violation=incumbent.violation,
+        feasible=incumbent.feasible,
+        n_evals=state.n_evals,
+        n_failed=state.n_failed,
+        stop_reason="all_failed" if stop_reason == "budget" and not leader else stop_reason,
+        seed=state.seed,
+        eq_tol=goals.eq_tol,
+        outputs=leader.outputs.row(0) if leader and leader.outputs else None,
+    )
+    if leader and isinstance(goals, NamedGoals):
+        vars(result)["_named"] = goals, leader
+    return result
+
+
+def amended(result: Result, **changes: Any) -> Result:
+    """A copy of `result` with other values of these attributes."""
+    copy = Result.__new__(Result)
+    vars(copy).update(vars(result), **changes)
+    return copy

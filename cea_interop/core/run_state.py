@@ -1,55 +1,27 @@
-"""All that the ledger knows of a run, apart from the strategy's state and the archive."""
+"""The state of a run: all that the ledger knows, apart from the strategy and the archive."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from cea_interop.goals.evaluations import Evaluations, assess
+from cea_interop.goals.equality_tolerance import EqualityTolerance
+from cea_interop.goals.evaluations import Evaluations
+from cea_interop.goals.goals import Goals
+from cea_interop.goals.incumbent import Incumbent
+from cea_interop.goals.observations import Observations
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.space.requirements import Requirements
 from cea_interop.space.search_box import SearchBox
-from cea_interop.space.space import Space
-
-_UNWEIGHED = 1e100  # until the weights of equalities are known, the closer point wins
-
-
-@dataclass
-class Observations:
-    """Rows x (n, d) with their ids, and their values as the user told them."""
-
-    ids: Ints
-    x: Floats
-    f: Floats
-    g: Floats
-    h: Floats
-
-    def __len__(self) -> int:
-        return len(self.ids)
-
-    def __getitem__(self, rows: Any) -> "Observations":
-        return Observations(self.ids[rows], self.x[rows], self.f[rows], self.g[rows], self.h[rows])
-
-    def join(self, other: "Observations") -> "Observations":
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Observations(*map(np.concatenate, pairs))
-
-    def distinct(self) -> "Observations":
-        """The first of each x."""
-        return self[np.sort(np.unique(self.x, axis=0, return_index=True)[1])]
-
-    @classmethod
-    def blank(cls, first_id: int, x: Floats, n_ineq: int, n_eq: int) -> "Observations":
-        count = len(x)
-        ids = np.arange(first_id, first_id + count)
-        return cls(ids, x, np.zeros(count), np.zeros((count, n_ineq)), np.zeros((count, n_eq)))
+from cea_interop.space.space import Space, contains
 
 
 @dataclass
 class OpenBatch:
     """The points whose results the strategy has yet to see. They go out in the order of their ids.
 
-    In an asynchronous run, told rows leave it and new ones join it at each `ask`.
+    In an asynchronous run, told rows leave the batch and new ones join it at each `ask`.
+    `n_observed` counts the rows that observers have been shown.
     """
 
     points: Observations
@@ -60,6 +32,7 @@ class OpenBatch:
 
     @classmethod
     def of(cls, points: Observations) -> "OpenBatch":
+        """A batch of which no point has gone out."""
         return cls(points, np.zeros(len(points.ids), dtype=bool))
 
     def __len__(self) -> int:
@@ -67,6 +40,7 @@ class OpenBatch:
 
     @property
     def complete(self) -> bool:
+        """Whether the batch has points, and all are told."""
         return 0 < self.n_told == len(self.told)
 
     @property
@@ -76,26 +50,25 @@ class OpenBatch:
 
 
 @dataclass
-class Best:
-    """One point. `rank` is (violation, merit, id): ties go to the lower id."""
-
-    point: Observations
-    rank: tuple[float, float, int]
-
-
-@dataclass
 class RunState:
     """The problem, the settings and the progress of a run.
 
-    A strategy without an archive starts, or starts again, from `known`: the last complete batch
-    and what was added since. `stated` has the budget and target as the user last gave them.
+    Attributes:
+        known: The observations from which a strategy without an archive starts, or starts again:
+            the last complete batch, and what was added since.
+        tight_tolerance: How much more closely than `eq_tol` the search meets equalities.
+        last_gain: How many points had gone out when the incumbent last gained.
+        stated: The budget, target and patience as the user last gave them.
+        started: Whether the strategy has been given the known results.
+        exhausted: Whether the space has no new point beyond the open batch.
+        feasibility_phase: Whether points without f stand in for results, as none has f yet.
+        reviewed_at: The count of evaluations when the box and the tolerance were last reviewed.
+        adapted_at: The count of evaluations when either was last changed.
     """
 
     space: Space
-    n_ineq: int
-    n_eq: int
-    eq_tol: float
-    maximize: bool
+    goals: Goals
+    requirements: Requirements
     algorithm: str
     options: dict[str, Any]
     seed: int
@@ -104,32 +77,31 @@ class RunState:
     asynchronous: bool
     batch: OpenBatch
     known: Observations
+    incumbent: Incumbent
     box: SearchBox
-    requirements: Requirements
-    tight: Bools  # per equality: its tolerance is not stated, so it is met as closely as can be
+    tight_tolerance: EqualityTolerance = field(default_factory=EqualityTolerance)
     patience: int | None = None
-    last_gain: int = 0  # how many points had gone out by then
+    last_gain: int = 0
     stated: dict[str, Any] = field(default_factory=dict)
     started: bool = False
-    best: Best | None = None
     n_asked: int = 0
     n_evals: int = 0
     n_failed: int = 0
     n_added: int = 0
     n_archived: int = 0
-    exhausted: bool = False  # the space has no new point beyond the open batch
+    exhausted: bool = False
     halted_by: str | None = None
+    feasibility_phase: bool = False
+    reviewed_at: int = 0
+    adapted_at: int = 0
 
     def change(self, **fields: Any) -> None:
         """Set fields in one step, which Ctrl-C cannot split."""
         self.__dict__.update(fields)
 
-    def assess(self, points: Observations) -> Evaluations:
-        return assess(-points.f if self.maximize else points.f, points.g, points.h, self.eq_tol)
-
     @property
     def stop_reason(self) -> str | None:
-        """Why no more points go out."""
+        """Why no more points go out, or None if they do."""
         if self.halted_by:
             return self.halted_by
         if self.exhausted and self.batch.n_handed_out == len(self.batch):
@@ -141,23 +113,6 @@ class RunState:
         return None
 
     @property
-    def working_eq_tol(self) -> float:
-        return self.eq_tol * 0.5**self.box.halvings
-
-    def merits(self, values: Evaluations) -> Evaluations:
-        """With f raised by what a point may have gained from missing a tight equality."""
-        if not self.box.halvings:
-            return values
-        weights, usable = self.box.eq_weights, np.nan_to_num(values.h, posinf=0.0)
-        missed = (np.abs(usable) - self.working_eq_tol).clip(0.0, self.eq_tol) * self.tight
-        costs = np.einsum("ij->i", missed * (_UNWEIGHED if weights is None else weights))
-        return Evaluations(values.f + costs, values.g, values.h, values.violation)
-
-    def ranked(self, point: Observations) -> Best:
-        values = self.merits(self.assess(point))
-        return Best(point, (values.violation.item(), values.f.item(), point.ids.item()))
-
-    @property
     def settled(self) -> bool:
         """Whether every point that went out has come back."""
         return self.n_evals == self.n_asked
@@ -166,20 +121,55 @@ class RunState:
     def done(self) -> bool:
         return self.n_evals == self.n_asked and self.stop_reason is not None
 
-    def meets_target(self, best: Best | None) -> bool:
-        if self.target is None or best is None or best.rank[0] > 0:
+    def allows(self, x: Floats) -> Bools:
+        """Whether each row is in the space and, as far as this process can tell, in `requires`."""
+        requirements = self.requirements
+        return requirements.met_by(x) if requirements.complete else contains(self.space, x)
+
+    def incumbent_with(
+        self,
+        observations: Observations,
+        values: Evaluations | None = None,
+        start: Incumbent | None = None,
+    ) -> Incumbent:
+        """The incumbent, or else `start`, after these observations. `values` are their assessed."""
+        incumbent = self.incumbent if start is None else start
+        if not len(observations.ids):
+            return incumbent
+        values = self.goals.assess(observations) if values is None else values
+        return incumbent.updated(observations, self.tight_tolerance.penalized(self.goals, values))
+
+    def incumbent_of(self, observations: Observations) -> Incumbent:
+        """The incumbent that these observations alone amount to."""
+        return self.incumbent_with(observations, start=self.goals.empty_incumbent())
+
+    def meets_target(self, incumbent: Incumbent) -> bool:
+        if self.target is None or incumbent.leader is None or not incumbent.feasible:
             return False
-        f = float(best.point.f[0])
-        return f >= self.target if self.maximize else f <= self.target
+        return self.goals.reaches(float(incumbent.leader.f[0]), self.target)
+
+    def carried_over(self, goals: Goals) -> "RunState":
+        """A copy of this state under goals that were learnt from its own."""
+        old, batch = self.goals, self.batch
+        points = goals.carried_over(batch.points, old)
+        state = RunState(**vars(self))
+        state.change(
+            goals=goals,
+            batch=OpenBatch(points, batch.told, batch.n_handed_out, batch.n_told, batch.n_observed),
+            known=goals.carried_over(self.known, old),
+        )
+        if not goals.has_columns_of(old):
+            state.tight_tolerance = EqualityTolerance(self.tight_tolerance.halvings)
+        state.incumbent = state.incumbent_of(goals.carried_over(self.incumbent.members, old))
+        return state
 
     def next_added_ids(self, count: int) -> Ints:
-        """Each call of `add` takes the next block of negative ids."""
+        """The ids for the next call of `add`, which takes the next block of negative numbers."""
         return np.arange(-self.n_added - count, -self.n_added)
 
     def with_waiting(self, rows: Floats) -> OpenBatch:
         """The open batch, with these rows in place of those that have not gone out."""
-        batch = self.batch
-        new = Observations.blank(self.n_asked, rows, self.n_ineq, self.n_eq)
+        batch, new = self.batch, self.goals.unobserved(self.n_asked, rows)
         if not (count := batch.n_handed_out):
             return OpenBatch.of(new)
         told = np.concatenate((batch.told[:count], np.zeros(len(rows), dtype=bool)))

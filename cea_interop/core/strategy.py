@@ -14,6 +14,25 @@ from cea_interop.numerics.arrays import Floats
 from cea_interop.space.domain import Domain
 
 
+@dataclass(frozen=True, kw_only=True)
+class Capabilities:
+    """What a strategy can do beyond whole batches of one exact objective.
+
+    Attributes:
+        max_objectives: How many objectives it can trade off.
+        repeats: It may ask for a point again, and learns from every result of that point.
+        any_order: It is an `ArchiveStrategy`, so it takes results in any order and from anywhere.
+        narrows_box: It gains from a first search box about the start, where bounds are far apart.
+        tightens_equalities: It can meet equalities far more closely than their default tolerance.
+    """
+
+    max_objectives: int = 1
+    repeats: bool = False
+    any_order: bool = False
+    narrows_box: bool = False
+    tightens_equalities: bool = False
+
+
 @dataclass
 class Task(PlainData):
     """A problem as a strategy sees it. The ledger keeps `budget` and `n_evals` current.
@@ -45,6 +64,7 @@ class Strategy(PlainData, ABC):
 
     name: ClassVar[str]
     options_type: ClassVar[type[Options]] = Options
+    capabilities: ClassVar[Capabilities] = Capabilities()
     state_version: ClassVar[int] = 1  # raising it drops saved states, as a change of code does
     stop_reason: str | None = None
 
@@ -65,11 +85,11 @@ class Strategy(PlainData, ABC):
         """Learn from the last proposal. `x` holds it as evaluated. Both may be kept or changed."""
 
     def population(self) -> Floats | None:
-        """For observers: the current population (n, dimension), where there is one."""
+        """The current population (n, dimension) for observers, or None if there is none."""
         return None
 
     def statistics(self) -> dict[str, Any]:
-        """For observers: figures as of the last `start` or `update`."""
+        """Figures for observers, as of the last `start` or `update`."""
         return {}
 
 
@@ -79,6 +99,8 @@ class ArchiveStrategy(Strategy):
     The ledger calls `learn` and `propose_more` in any order. A new one may be given a whole run's
     results at once.
     """
+
+    capabilities = Capabilities(any_order=True)
 
     @property
     def batch_size(self) -> int | None:

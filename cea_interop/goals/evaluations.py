@@ -1,15 +1,14 @@
-"""The values of evaluated points, and their violation."""
+"""Evaluated points as a strategy sees them, and the feasibility rules that rank them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from cea_interop.common.plain_data import PlainData
-from cea_interop.numerics.arrays import Bools, Floats, Ints, as_floats, sum_of_squares
+from cea_interop.numerics.arrays import Bools, Floats, Ints, sum_of_squares
 
-EQ_TOL = 1e-4
-LARGEST = 1e140
+EQ_TOL = 1e-4  # the tolerance of equalities in the CEC competitions and in pymoo
+LARGEST = 1e140  # sums of squares of such values stay finite
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ class Evaluations(PlainData):
         return Evaluations(self.f[rows], self.g[rows], self.h[rows], self.violation[rows])
 
     def take(self, rows: Ints) -> "Evaluations":
-        """As indexing, but quicker."""
+        """The rows at these indices, more quickly than by indexing."""
         f, g, h = self.f.take(rows), self.g.take(rows, 0), self.h.take(rows, 0)
         return Evaluations(f, g, h, self.violation.take(rows))
 
@@ -64,7 +63,7 @@ class Evaluations(PlainData):
         return np.lexsort((self.f, self.violation))
 
     def best(self) -> int:
-        """The first index of `order`."""
+        """The index of the best point by the feasibility rules."""
         if self.violation.item(row := int(self.f.argmin())) == 0:
             return row
         least = self.violation[self.violation.argmin()]
@@ -102,40 +101,3 @@ def _compressed(values: Floats) -> Floats:
     size = np.clip(np.abs(values), LARGEST, np.finfo(float).max)
     compressed: Floats = np.clip(values, -LARGEST, LARGEST) * (1 + np.log(size / LARGEST))
     return compressed
-
-
-def checked_values(
-    count: int, n_ineq: int, n_eq: int, f: Any, g: Any = None, h: Any = None
-) -> tuple[Floats, Floats, Floats]:
-    """Fresh arrays (count,), (count, n_ineq) and (count, n_eq) from what a user gave."""
-    objective = as_floats(f, "f")
-    if objective.shape != (count,):
-        if objective.shape != (count, 1) and not (count == 1 and objective.ndim == 0):
-            raise ValueError(
-                f"f must have shape ({count},), one value per point, got {objective.shape}"
-            )
-        objective = objective.reshape(count)
-    return (
-        objective,
-        _checked_constraints(g, "g", "n_ineq", n_ineq, objective),
-        _checked_constraints(h, "h", "n_eq", n_eq, objective),
-    )
-
-
-def _checked_constraints(given: Any, name: str, setting: str, width: int, f: Floats) -> Floats:
-    shape = (len(f), width)
-    if given is None:
-        if not width:
-            return np.empty(shape)
-        if np.isnan(f).all():  # a failed evaluation has no constraint values to give
-            return np.full(shape, np.nan)
-        raise ValueError(f"{name} is missing: {setting}={width} calls for shape {shape}")
-    values = as_floats(given, name)
-    if values.shape == shape:
-        return values
-    if values.size == len(f) * width and (not values.size or (values.ndim < 2 and 1 in shape)):
-        return values.reshape(shape)
-    raise ValueError(
-        f"{name} must have shape {shape}, a row per point and {setting}={width} columns, "
-        f"got {values.shape}"
-    )

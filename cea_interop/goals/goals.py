@@ -1,185 +1,165 @@
-"""The objective and the constraints by name, and how they turn into f, g and h."""
+"""Goals: what is optimised and what must hold. They alone know signs, scales and columns."""
 
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+import copy
+from collections.abc import Collection, Sequence
+from typing import Any, Self
 
 import numpy as np
 
-from cea_interop.common.formulas import Formula
-from cea_interop.goals.evaluations import EQ_TOL
-from cea_interop.goals.named_constraints import OUTPUT_NAME, Constraint, Limit
-from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.goals.best_point import BestPoint
+from cea_interop.goals.evaluations import EQ_TOL, Evaluations, assess
+from cea_interop.goals.incumbent import Incumbent, find_kind
+from cea_interop.goals.observations import Observations, Reported
+from cea_interop.goals.outputs import Outputs
+from cea_interop.goals.values import MisfitError, Values
+from cea_interop.numerics.arrays import Bools, Floats, Ints
 
 ID = "id"
 
 
 def unused_name(name: str, taken: Collection[str]) -> str:
+    """`name`, with as many underscores after it as make it differ from all that are `taken`."""
     while name in taken:
         name += "_"
     return name
 
 
 class Goals:
-    """What is optimised and limited, as formulas of the variables and of `outputs`.
+    """Minimise or maximise f, subject to g <= 0 and |h| <= eq_tol. Goals never change.
 
-    An evaluation reports the outputs, with NaN for any that it lacks. `kept` ones are only stored,
-    and `dropped` ones are those of an earlier statement, which later results need not have.
-    A formula such as `lift/drag` or `abs(tip)` may also be the name of an output: it is then one
-    of the `aliases`, and a value that is reported under it counts. If `literal`, all text is names.
-
-    Each g is the excess over a limit divided by the size of that limit, so that pascals and
-    millimetres weigh alike. Each h is scaled so that its tolerance becomes `eq_tol`.
+    A count of None is learnt from the first result that shows it, and is 0 until then. Without an
+    `eq_tol`, equalities are `tight`: a strategy that can do so meets them as closely as possible.
+    `kind` names the `Incumbent` that derives the result from the observations.
     """
 
     def __init__(
         self,
         variables: Sequence[str],
-        objective: str,
-        constraints: Sequence[Constraint],
-        units: Mapping[str, str],
-        eq_tol: float = EQ_TOL,
-        kept: Sequence[str] = (),
-        literal: bool = False,
-        dropped: Sequence[str] = (),
+        n_ineq: int | None = None,
+        n_eq: int | None = None,
+        *,
+        eq_tol: float | None = None,
+        maximize: bool = False,
+        kind: str = BestPoint.kind,
     ) -> None:
-        if ID in variables:
-            raise ValueError(f"a variable cannot be named {ID!r}, the column of the ids: rename it")
-        self.variables, self.objective = tuple(variables), objective
-        self.constraints, self.units, self.eq_tol = tuple(constraints), dict(units), eq_tol
-        self.kept, self.literal, self._known = tuple(kept), literal, {*variables, *kept}
-        texts = [objective, *(text for item in constraints for text in item.texts)]
-        self.formulas = {text: self._formula(text) for text in texts}
-        self.aliases = {
-            text
-            for text, formula in self.formulas.items()
-            if formula.tree != text
-            and (text == objective or (OUTPUT_NAME.fullmatch(text) and not self._is_free(text)))
-        }
-        names = dict.fromkeys(variables)
-        for text, formula in self.formulas.items():
-            names |= dict.fromkeys([*formula.names, *([text] if text in self.aliases else [])])
-        self.outputs = tuple(names | dict.fromkeys(kept))[len(variables) :]
-        self.reported_outputs, self.dropped = self.outputs, tuple(dropped)
-        self.outputs += self.dropped
-        g: list[tuple[str, Limit, float]] = []
-        h: list[tuple[str, Limit, float]] = []
-        for item in constraints:
-            size = (
-                max((abs(e) for e in item.limits if isinstance(e, float | int)), default=0) or 1.0
-            )
-            if item.tolerance is not None:
-                h.append((item.name, item.lower, item.reach / eq_tol if eq_tol else 1.0))
-                continue
-            sides = (item.name, item.lower, -size), (item.name, item.upper, size)
-            g += (side for side in sides if side[1] is not None)
-        self.n_ineq, self.n_eq = len(g), len(h)
-        self.columns: list[tuple[str, Limit, float]] = [(objective, 0.0, 1.0), *g, *h]
+        self.variables, self.maximize, self.kind = tuple(variables), maximize, kind
+        self.n_ineq, self.n_eq = n_ineq or 0, n_eq or 0
+        self.eq_tol = EQ_TOL if eq_tol is None else eq_tol
+        self._states_eq_tol = eq_tol is not None
+        self.unknown_counts = n_ineq is None, n_eq is None
 
-    def _formula(self, text: str) -> Formula:
-        try:
-            formula = Formula.of_name(text) if self.literal else Formula.parse(text, self._known)
-        except ValueError:
-            return Formula.of_name(text)
-        return formula if formula.names or text != self.objective else Formula.of_name(text)
-
-    def _is_free(self, text: str) -> bool:
-        return set(self.formulas[text].names) <= set(self.variables)
-
-    @classmethod
-    def plain(cls, variables: Sequence[str], n_ineq: int, n_eq: int, eq_tol: float) -> "Goals":
-        """For a problem stated in Python: the outputs are f, g0, g1, …, h0, h1, …."""
-        taken = set(variables)
-        g = [Constraint(unused_name(f"g{at}", taken), None, 0.0) for at in range(n_ineq)]
-        h = [Constraint(unused_name(f"h{at}", taken), 0.0, 0.0, eq_tol) for at in range(n_eq)]
-        return cls(variables, unused_name("f", taken), g + h, {}, eq_tol, literal=True)
+    def replaced(self, **attributes: Any) -> Self:
+        """A copy with other values of these attributes."""
+        goals = copy.copy(self)
+        vars(goals).update(attributes)
+        return goals
 
     @property
     def tight(self) -> Bools:
-        return np.array([c.tight for c in self.constraints if c.tolerance is not None], dtype=bool)
+        """For each equality, whether its tolerance is only the default."""
+        return np.full(self.n_eq, not self._states_eq_tol)
 
     @property
-    def requires(self) -> list[str]:
-        """The constraints of variables alone."""
-        return [c.as_requirement() for c in self.constraints if all(map(self._is_free, c.texts))]
+    def outputs(self) -> tuple[str, ...]:
+        """The names under which a study stores and shows results: f, g0, g1, …, h0, h1, …."""
+        g, h = (f"g{at}" for at in range(self.n_ineq)), (f"h{at}" for at in range(self.n_eq))
+        taken = set(self.variables)
+        return tuple(unused_name(name, taken) for name in ("f", *g, *h))
 
-    def missing(self, reported: Collection[str]) -> list[str]:
-        """The outputs that a result needs beyond the `reported` ones."""
-        needed = (
-            name
-            for text, formula in self.formulas.items()
-            if not (text in self.aliases and text in reported)
-            for name in formula.names
+    def learn(self, x: Floats, reported: Reported) -> Self:
+        """These goals, or new ones with the widths that the results of the rows x show first.
+
+        Raises MisfitError if the results contradict the widths that are known.
+        """
+        if not isinstance(reported, Values):
+            reported = self.unstacked(reported.under(self.outputs).numbers)
+        if True not in self.unknown_counts:
+            reported.with_counts(self.n_ineq, self.n_eq)
+            return self
+        learnt = zip(self.unknown_counts, reported.counts(), (self.n_ineq, self.n_eq), strict=True)
+        n_ineq, n_eq = (found if unknown else known for unknown, found, known in learnt)
+        reported.with_counts(n_ineq or 0, n_eq or 0)
+        if (unknown_counts := (n_ineq is None, n_eq is None)) == self.unknown_counts:
+            return self
+        return self.replaced(n_ineq=n_ineq or 0, n_eq=n_eq or 0, unknown_counts=unknown_counts)
+
+    def accepting(self, reported: Reported) -> tuple[Self, Reported]:
+        """Goals under which a first result that raised MisfitError can be kept, and that result."""
+        return self.replaced(n_ineq=0, n_eq=0, unknown_counts=(True, True)), reported
+
+    def observations(self, ids: Ints, x: Floats, reported: Reported) -> Observations:
+        """The observations of the rows x, from results that `learn` has seen."""
+        if not isinstance(reported, Values):
+            reported = self.unstacked(reported.under(self.outputs).numbers)
+        values = reported.with_counts(self.n_ineq, self.n_eq)
+        return Observations(ids, x, values.f, values.g, values.h)
+
+    def unobserved(self, first_id: int, x: Floats) -> Observations:
+        """Rows x with consecutive ids, and with room for their results."""
+        count = len(x)
+        ids, f = np.arange(first_id, first_id + count), np.zeros(count)
+        return Observations(ids, x, f, np.zeros((count, self.n_ineq)), np.zeros((count, self.n_eq)))
+
+    def restored(self, ids: Ints, x: Floats, values: Values, outputs: Outputs) -> Observations:
+        """Observations from the values and outputs that a study has stored for them."""
+        return Observations(ids, x, *values.arrays)
+
+    def outputs_of(self, observations: Observations) -> Outputs:
+        """The outputs that a study stores for these observations."""
+        return Outputs.of(self.outputs, observations.values.stacked())
+
+    def unstacked(self, matrix: Floats) -> Values:
+        """The inverse of `Values.stacked`. Raises MisfitError for another number of columns."""
+        if matrix.shape[1] != self.n_columns:
+            raise MisfitError(f"expected {self.n_columns} values a point, got {matrix.shape[1]}")
+        return Values(matrix[:, 0], matrix[:, 1 : 1 + self.n_ineq], matrix[:, 1 + self.n_ineq :])
+
+    @property
+    def n_columns(self) -> int:
+        """How many of f, g and h a point has."""
+        return 1 + self.n_ineq + self.n_eq
+
+    def has_columns_of(self, other: Self) -> bool:
+        """Whether g and h mean the same under both goals."""
+        return (self.n_ineq, self.n_eq) == (other.n_ineq, other.n_eq)
+
+    def converted(self, values: Values, old: Self) -> Values:
+        """Values under `old` in the columns of these goals, which `learn` has made from them."""
+        g, h = (
+            part if part.shape[1] == count else np.full((len(part), count), np.nan)
+            for part, count in ((values.g, self.n_ineq), (values.h, self.n_eq))
         )
-        return [n for n in dict.fromkeys(needed) if n not in reported and n not in self.variables]
+        return Values(values.f, g, h)
 
-    def quantities(self, x: Floats, outputs: Floats) -> dict[str, Floats]:
-        """By its text, the value (n,) of each name and formula."""
-        found = dict(zip((*self.variables, *self.outputs), (*x.T, *outputs.T), strict=True))
-        for text, formula in self.formulas.items():
-            if formula.tree != text:
-                value = formula.value(found) + np.zeros(len(x))
-                reported = found[text] if text in self.aliases else value
-                found[text] = np.where(np.isnan(reported), value, reported)
-        return found
+    def carried_over(self, observations: Observations, old: Self) -> Observations:
+        """Observations under `old` as these goals have them."""
+        values = self.converted(observations.values, old)
+        return self.restored(observations.ids, observations.x, values, old.outputs_of(observations))
 
-    def values(self, x: Floats, outputs: Floats) -> Floats:
-        """f, g and h side by side (n, 1 + n_ineq + n_eq), from rows x and their outputs."""
-        found, values = self.quantities(x, outputs), np.empty((len(x), len(self.columns)))
-        with np.errstate(all="ignore"):
-            for at, (name, limit, scale) in enumerate(self.columns):
-                values[:, at] = (
-                    found[name] - (found[limit] if isinstance(limit, str) else limit or 0.0)
-                ) / scale
-        return values
+    def minimized(self, f: Floats) -> Floats:
+        """f with the sign that a strategy minimises."""
+        return -f if self.maximize else f
 
-    def outputs_of(self, values: Floats) -> Floats:
-        """The inverse of `values`, with NaN for the outputs that only formulas use."""
-        outputs, place = np.full((len(values), len(self.outputs)), np.nan), self.output_columns
-        with np.errstate(over="ignore"):
-            for column, (name, limit, scale) in reversed(
-                [*zip(values.T, self.columns, strict=True)]
-            ):
-                if name in place and not isinstance(limit, str):
-                    outputs[:, place[name]] = column * scale + (limit or 0.0)
-        return outputs
+    def assess(self, results: Observations | Values) -> Evaluations:
+        """The results as they are ranked: minimised, and with their violation."""
+        return assess(-results.f if self.maximize else results.f, results.g, results.h, self.eq_tol)
 
-    @property
-    def output_columns(self) -> dict[str, int]:
-        return {name: at for at, name in enumerate(self.outputs)}
+    def reaches(self, f: float, target: float) -> bool:
+        """Whether f is at least as good as `target`."""
+        return f >= target if self.maximize else f <= target
+
+    def empty_incumbent(self) -> Incumbent:
+        """The incumbent of a run without results."""
+        nothing = self.unobserved(0, np.empty((0, len(self.variables))))
+        return find_kind(self.kind)(nothing, self.assess(nothing))
 
     def to_tree(self) -> dict[str, Any]:
+        """The goals as JSON holds them. `goals_from_tree` is the inverse."""
         return {
             "variables": self.variables,
-            "objective": self.objective,
-            "constraints": [
-                {
-                    "name": c.name,
-                    "lower": c.lower,
-                    "upper": c.upper,
-                    "tolerance": c.tolerance,
-                    "tight": c.tight,
-                }
-                for c in self.constraints
-            ],
-            "units": self.units,
-            "eq_tol": self.eq_tol,
-            "kept": self.kept,
-            "literal": self.literal,
-            "dropped": self.dropped,
-            "outputs": self.outputs,
+            "n_ineq": None if self.unknown_counts[0] else self.n_ineq,
+            "n_eq": None if self.unknown_counts[1] else self.n_eq,
+            "eq_tol": self.eq_tol if self._states_eq_tol else None,
+            "maximize": self.maximize,
+            "kind": self.kind,
         }
-
-    @classmethod
-    def from_tree(cls, tree: dict[str, Any]) -> "Goals":
-        """Format 1 had no formulas."""
-        constraints = [
-            Constraint(c["name"], c["lower"], c["upper"], c["tolerance"], c.get("tight", False))
-            for c in tree["constraints"]
-        ]
-        given = tree["variables"], tree["objective"], constraints, tree["units"], tree["eq_tol"]
-        goals = cls(
-            *given, tree.get("kept", ()), tree.get("literal", True), tree.get("dropped", ())
-        )
-        if tuple(tree.get("outputs", goals.outputs)) != goals.outputs:
-            raise ValueError("outputs that do not fit its formulas")
-        return goals

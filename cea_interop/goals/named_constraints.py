@@ -11,7 +11,7 @@ from cea_interop.common.relations import EXAMPLES, Relation
 from cea_interop.goals.evaluations import EQ_TOL
 
 Limit = float | str | None  # text is a formula
-OUTPUT_NAME = re.compile(r"[^\W\d][\w.]*(\([\w.,]+\)|\[[\w.]+\])?( \w+)*")
+OUTPUT_NAME = re.compile(r"[^\W\d][\w.]*(\([\w.,]+\)|\[[\w.,]+\])?( \w+)*")
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Constraint:
         return self.tolerance + 2 * math.ulp(abs(self.lower) + self.tolerance)
 
     def margin(self, values: Mapping[str, float]) -> float:
-        """How far its quantity may move, in its own unit: negative if it is outside."""
+        """How far the quantity may move, in its own unit: negative if it is outside."""
         lower, upper = (values[end] if isinstance(end, str) else end for end in self.limits)
         above = math.inf if lower is None else values[self.name] - lower
         below = math.inf if upper is None else upper - values[self.name]

@@ -4,16 +4,18 @@ from typing import Any
 
 from cea_interop.common.display import Lines, aligned, indented, strict_json
 from cea_interop.core.result import STOP_REASONS
+from cea_interop.goals.verdicts import verdicts
 from cea_interop.running.studies.shared_ledger import SharedLedger
 
 _MOST_SHOWN = 40
 
 
 def status_of(study: SharedLedger) -> dict[str, Any]:
-    """The fields of the result, and more, as strict JSON holds them."""
-    goals = study.goals
+    """The result of a study with its progress and its constraints, as strict JSON holds them."""
+    notices = study.notices()
     with study.view() as ledger:
-        result, state = ledger.result(), ledger.state
+        result, state, incumbent = ledger.result(), ledger.state, ledger.state.incumbent
+        goals = study.goals
         report = {
             "name": study.label.name,
             "algorithm": state.algorithm,
@@ -22,43 +24,44 @@ def status_of(study: SharedLedger) -> dict[str, Any]:
             "asynchronous": state.asynchronous,
             "n_pending": state.n_asked - state.n_evals,
             "objective": goals.objective,
-            "maximize": state.maximize,
+            "maximize": goals.maximize,
             "units": goals.units,
             **result.to_dict(),
             "id": None,
             "outputs": None,
             "constraints": [],
+            "summary": strict_json(incumbent.summary()),
+            "notices": notices,
         }
-        best = state.best
-    if best is None or result.params is None:
+    if (leader := incumbent.leader) is None or result.params is None:
         return report
-    report["id"] = best.rank[2] if best.rank[2] >= 0 else None
-    outputs = study.candidates(best.point.ids).outputs[0]
-    found = goals.quantities(best.point.x, outputs[None])
-    values = {name: column.item() for name, column in found.items()}
-    reported = [
-        n
-        for n, v in zip(goals.outputs, outputs, strict=True)
-        if v == v or n not in (*goals.aliases, *goals.dropped)
-    ]
-    report["outputs"] = {name: strict_json(values[name]) for name in reported}
-    for constraint in goals.constraints:
-        value = result.params.get(constraint.name, values[constraint.name])
-        miss = max(0.0, -constraint.margin(values))
+    report["id"] = incumbent.leader_id if leader.ids[0] >= 0 else None
+    outputs = state.goals.outputs_of(leader)
+    has = outputs.row(0)
+    optional = {*goals.formulas.aliases, *goals.formulas.series.difference(goals.missing(has))}
+    expected = {*goals.wanted_outputs} - optional
+    report["outputs"] = {
+        name: strict_json(has.get(name))
+        for name in goals.outputs
+        if name in has or name in expected
+    }
+    for verdict in verdicts(goals, leader.x, outputs):
+        constraint = verdict.constraint
+        value = result.params.get(constraint.name) if verdict.entry is None else None
         report["constraints"].append(
             {
                 "constraint": str(constraint),
                 "name": constraint.name,
-                "value": strict_json(value),
-                "satisfied": miss == 0,
-                "missed_by": strict_json(miss),
+                "value": strict_json(verdict.value if value is None else value),
+                "satisfied": not verdict.missed_by,
+                "missed_by": strict_json(verdict.missed_by),
             }
         )
     return report
 
 
 def describe(report: dict[str, Any]) -> str:
-    """`status_of` for people."""
+    """The result of `status_of` as text for people."""
 
     def amount(name: str, value: Any, digits: int = 8) -> str:
         text = f"{value:.{digits}g}" if isinstance(value, float) else str(value)
@@ -81,6 +84,7 @@ def describe(report: dict[str, Any]) -> str:
         lines += [
             ("best", f"{which}, {verdict}"),
             (f"{direction} {objective}", amount(objective, report["f"])),
+            *((label, amount(label, value)) for label, value in report["summary"].items()),
         ]
         constraints = []
         for item in sorted(report["constraints"], key=lambda item: item["satisfied"]):
@@ -91,7 +95,7 @@ def describe(report: dict[str, Any]) -> str:
             )
         variables = [(name, amount(name, value)) for name, value in report["params"].items()]
         lines += _section("constraints", constraints) + _section("variables", variables)
-    return aligned(lines)
+    return "\n\n".join((aligned(lines), *report["notices"]))
 
 
 def _section(title: str, lines: Lines) -> Lines:

@@ -1,4 +1,4 @@
-"""The bookkeeping of a run: ids, the budget and the best point."""
+"""The bookkeeping of a run: ids, the budget, observations and the incumbent."""
 
 import math
 import warnings
@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from cea_interop.algorithms.registry import find_strategy
-from cea_interop.core.result import Batch, Generation, Result
-from cea_interop.core.run_state import Best, Observations, OpenBatch, RunState
-from cea_interop.core.strategy import ArchiveStrategy, Task
-from cea_interop.core.trace import Trace
-from cea_interop.goals.evaluations import Evaluations, checked_values
-from cea_interop.numerics.arrays import Floats, Ints
+from cea_interop.core.result import Batch, Generation, Result, result_of
+from cea_interop.core.run_state import OpenBatch, RunState
+from cea_interop.goals.evaluations import Evaluations
+from cea_interop.goals.goals import Goals
+from cea_interop.goals.incumbent import Incumbent
+from cea_interop.goals.observations import Observations, Reported
+from cea_interop.goals.trace import Trace
+from cea_interop.goals.values import Values, warn_of_booleans
+from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.running.drivers.archive_driver import ArchiveDriver
 from cea_interop.running.drivers.batch_driver import BatchDriver
-from cea_interop.running.drivers.search_box_policy import find_region, review
-from cea_interop.space.domain import Domain
 from cea_interop.storage.checkpoint import Checkpoint, encode_checkpoint
 
 Told = tuple[Observations, Evaluations]
@@ -25,25 +26,25 @@ Inform = Callable[[Generation], None] | None
 
 
 class Ledger:
-    """A record and a strategy, kept in step. `Optimizer` and `Study` are its public faces.
+    """A run's state and its strategy, kept in step. `Optimizer` and `Study` are built on it.
 
-    Each change of the record is one step, so an interrupt at any moment leaves it consistent.
+    Each change of the state is one step, so an interrupt at any moment leaves it consistent.
+    If `log` is a list, each call's results are appended to it with the goals of that time.
     """
 
     def __init__(self, state: RunState, saved: Checkpoint | None = None) -> None:
         self.state = state
-        counts = state.n_ineq, state.n_eq, state.eq_tol, state.budget, state.n_evals
-        self.task = Task(Domain(state.space, state.box, state.requirements), *counts)
-        archived = issubclass(find_strategy(state.algorithm), ArchiveStrategy)
-        self.driver = (ArchiveDriver if archived else BatchDriver)(state, self.task, saved)
+        any_order = find_strategy(state.algorithm).capabilities.any_order
+        self.driver = (ArchiveDriver if any_order else BatchDriver)(state, saved)
+        self.task = self.driver.task
+        self.log: list[tuple[Goals, Observations]] | None = None
+        self._warned_of_booleans = False
 
-    def begin(
-        self, x0: Floats, values0: tuple[Floats, Floats, Floats] | None
-    ) -> Observations | None:
+    def begin(self, x0: Floats, values0: Values | None) -> Observations | None:
         """Take start points. Returns them as added, if they came with their values."""
         x0 = self._within_region(x0, move=values0 is None)
         if values0 is not None:
-            return self.add(x0, *values0)
+            return self.add(x0, values0)
         if len(x0):
             self.driver.put_first(x0)
         self.driver.look_ahead()
@@ -54,7 +55,7 @@ class Ledger:
         if domain.region is None:
             return x0
         if not self.state.n_asked:
-            find_region(self.driver, x0[met])
+            self.driver.find_region(x0[met])
         if not move or met.all():
             return x0
         warnings.warn(
@@ -64,21 +65,21 @@ class Ledger:
         return np.where(met[:, None], x0, domain.to_rows(domain.from_rows(x0)))
 
     def checkpoint(self, log: dict[str, Any] | None, *, with_archive: bool) -> bytes:
-        strategy = self.driver.strategy if self.driver.whole else None
-        archived = with_archive and isinstance(self.driver, ArchiveDriver)
-        return encode_checkpoint(self.state, log, strategy, self.task.archive if archived else None)
+        """The run as the content of a checkpoint file. `log` is the state of its run log."""
+        strategy = self.driver.strategy if self.driver.intact else None
+        archive = getattr(self.task, "archive", None) if with_archive else None
+        return encode_checkpoint(self.state, log, strategy, archive)
 
     def ask(self, most: int | None) -> Batch:
-        state, driver = self.state, self.driver
+        """Hand out up to `most` points, which the strategy proposes if none are waiting."""
+        state = self.state
         if state.requirements.widths:
             state.requirements.check_complete()
-        if driver.asynchronous and most != 0:
-            review(driver)
-        driver.supply(most)
+        self.driver.supply(most)
         return self.hand_out(0 if state.stop_reason else most)
 
     def hand_out(self, most: int | None) -> Batch:
-        """Rows that wait in the open batch."""
+        """Hand out up to `most` rows that wait in the open batch, as far as the budget allows."""
         state, batch = self.state, self.state.batch
         start = batch.n_handed_out
         count = min(len(batch.told) - start, max(state.budget - state.n_asked, 0))
@@ -89,45 +90,68 @@ class Ledger:
         return Batch(batch.points.ids[rows].copy(), batch.points.x[rows].copy())
 
     def pending(self) -> Batch:
+        """The points that are handed out and not yet told."""
         batch = self.state.batch
         rows = np.flatnonzero(~batch.told[: batch.n_handed_out])
         return Batch(batch.points.ids[rows], batch.points.x[rows])
 
-    def take_in(self, ids: Any, f: Any, g: Any, h: Any, *, checked: bool = False) -> Told | None:
-        """Record results, or raise and change nothing. Returns them in the order of their ids.
+    def learn(self, x: Floats, reported: Reported) -> None:
+        """Let the goals learn widths and names from results. Raises MisfitError if they misfit."""
+        goals = self.state.goals.learn(x, reported)
+        if isinstance(reported, Values) and reported.booleans and not self._warned_of_booleans:
+            self._warned_of_booleans = True
+            warn_of_booleans()
+        if goals is not self.state.goals:
+            self.driver.change_goals(goals)
 
-        `checked` values have their shapes, and may be kept.
+    def take_in(self, ids: Ints, reported: Reported) -> Told | None:
+        """Record the results of pending ids, or raise ValueError and change nothing.
+
+        Returns them in the order of their ids. The arrays of `reported` may be kept.
         """
-        state, batch = self.state, self.state.batch
-        told_ids, points = checked_ids(ids), batch.points
-        count = len(told_ids)
+        state, batch, count = self.state, self.state.batch, len(ids)
+        if not count:
+            return None
         whole = (
             count == len(batch.told) == batch.n_handed_out
             and not batch.n_told
-            and told_ids.tobytes() == points.ids.tobytes()
+            and ids.tobytes() == batch.points.ids.tobytes()
         )
-        rows = None if whole else self._pending_rows(told_ids)
-        values = (f, g, h) if checked else checked_values(count, state.n_ineq, state.n_eq, f, g, h)
-        if not count:
-            return None
+        rows = None if whole else self._pending_rows(ids)
+        x = batch.points.x if rows is None else batch.points.x[rows]
+        self.learn(x, reported)
         if rows is None:
-            new = points = Observations(points.ids, points.x, *values)
-            told = ~batch.told
-        else:
-            points.f[rows], points.g[rows], points.h[rows] = values
-            new, told = points[np.sort(rows)], batch.told.copy()
-            told[rows] = True
-        assessed = state.assess(new)
-        any_failed = assessed.f.item(assessed.f.argmax()) == math.inf
+            new = state.goals.observations(batch.points.ids, x, reported)
+            return self._record(new, new, ~batch.told)
+        return self._take_rows(rows, state.goals.observations(ids, x, reported))
+
+    def take_observed(self, observations: Observations) -> Told | None:
+        """As `take_in`, for results that the goals have judged already."""
+        if not len(observations):
+            return None
+        return self._take_rows(self._pending_rows(observations.ids), observations)
+
+    def _take_rows(self, rows: Ints, new: Observations) -> Told:
+        points, told = self.state.batch.points, self.state.batch.told.copy()
+        points[rows], told[rows] = new, True
+        return self._record(points[np.sort(rows)], points, told)
+
+    def _record(self, new: Observations, points: Observations, told: Bools) -> Told:
+        """Count the `new` results. `points` and `told` are the open batch with them."""
+        state, batch, count = self.state, self.state.batch, len(new.ids)
+        values = state.goals.assess(new)
+        any_failed = values.f.item(values.f.argmax()) == math.inf
         state.change(
             batch=OpenBatch(
                 points, told, batch.n_handed_out, batch.n_told + count, batch.n_observed
             ),
             n_evals=state.n_evals + count,
-            n_failed=state.n_failed + (int(assessed.failed.sum()) if any_failed else 0),
-            **self._new_best(new, assessed),
+            n_failed=state.n_failed + (int(values.failed.sum()) if any_failed else 0),
+            **self._incumbent_changes(new, values),
         )
-        return new, assessed
+        if self.log is not None:
+            self.log.append((state.goals, new))
+        return new, values
 
     def _pending_rows(self, ids: Ints) -> Ints:
         batch = self.state.batch
@@ -143,49 +167,52 @@ class Ledger:
             seen.add(candidate)
         return rows
 
-    def _new_best(self, points: Observations, values: Evaluations) -> dict[str, Any]:
-        """The fields that change if the best of these points beats the record's."""
-        state, values = self.state, self.state.merits(values)
-        row = values.best()
-        rank = (values.violation.item(row), values.f.item(row), points.ids.item(row))
-        if rank[1] == math.inf or (state.best is not None and rank >= state.best.rank):
+    def _incumbent_changes(
+        self, observations: Observations, values: Evaluations | None = None
+    ) -> dict[str, Any]:
+        """The fields of the state that change when the incumbent takes these observations."""
+        state = self.state
+        incumbent = state.incumbent_with(observations, values)
+        if incumbent is state.incumbent:
             return {}
-        best = Best(points[row : row + 1], rank)
-        changes: dict[str, Any] = {"best": best}
-        if state.best is None or _is_gain(rank, state.best.rank):
-            # In a batch, the time of a gain must not depend on the order of the results.
-            in_batch = rank[2] >= 0 and not self.driver.asynchronous
-            since = state.batch.points.ids.item(-1) if in_batch else rank[2]
-            changes["last_gain"] = max(state.last_gain, since + 1 if since >= 0 else state.n_asked)
-        if state.meets_target(best):
+        changes: dict[str, Any] = {"incumbent": incumbent}
+        if incumbent.gains_on(state.incumbent):
+            changes["last_gain"] = max(state.last_gain, self._time_of_gain(observations, incumbent))
+        if state.meets_target(incumbent):
             changes["halted_by"] = "target"
         return changes
 
-    def add(self, x: Floats, f: Floats, g: Floats, h: Floats) -> Observations:
-        """Results from elsewhere. Returns them with their ids."""
+    def _time_of_gain(self, observations: Observations, incumbent: Incumbent) -> int:
+        """How many points had gone out with the one that brought a gain."""
+        state = self.state
+        if observations.ids.item(0) < 0:  # added results
+            return state.n_asked
+        if not self.driver.asynchronous:  # the order of a batch's results must not matter
+            return int(state.batch.points.ids.item(-1)) + 1
+        return int(np.intersect1d(incumbent.members.ids, observations.ids).max(initial=-1)) + 1
+
+    def add(self, x: Floats, reported: Reported) -> Observations:
+        """Record results from elsewhere. Returns them with their ids."""
         state = self.state
         state.requirements.check_complete()
+        self.learn(x, reported)
         n_added, inside = state.n_added + len(x), state.requirements.met_by(x)
-        points = Observations(state.next_added_ids(len(x)), x, f, g, h)
-        valid = points[inside]
-        changes = self._new_best(valid, state.assess(valid)) if len(valid) else {}
+        points = state.goals.observations(state.next_added_ids(len(x)), x, reported)
+        changes = self._incumbent_changes(points[inside])
         state.change(n_added=n_added, **changes)
         self.driver.changed = True
         self.driver.add(points, inside, leads=bool(changes))
-        if self.driver.narrowed and not state.batch.n_handed_out:
-            review(self.driver)
-        self.driver.look_ahead()
         return points
 
     def advance(self, told: Told | None = None, inform: Inform = None) -> None:
-        """Take the strategy's turn if it is due. `inform` gets what observers have not seen.
+        """Update the strategy if that is due. `inform` gets what observers have not seen.
 
         `told` is what has just been taken in.
         """
         state, batch, driver = self.state, self.state.batch, self.driver
         unseen = None
         if state.requirements.widths and not state.requirements.complete:
-            return  # the turn waits for a process that has the functions
+            return  # the update waits for a process that has the functions of `requires`
         if driver.asynchronous:
             unseen = told[0] if told else None
         elif batch.complete:
@@ -195,34 +222,28 @@ class Ledger:
             unseen = batch.points[batch.n_observed : batch.n_handed_out]
             batch.n_observed, driver.changed = batch.n_handed_out, driver.changed or bool(unseen)
         generation = self._generation(unseen) if inform and unseen else None
-        if state.batch is not batch:
-            review(driver)
-        driver.look_ahead()
+        driver.look_ahead(after_update=state.batch is not batch)
         if inform and generation:
             inform(generation)
-
-    def unobserved(self) -> Generation | None:
-        """The results of a batch that is not complete."""
-        batch, first = self.state.batch, self.state.batch.n_observed
-        points = batch.points[first:][batch.told[first:]]
-        return self._generation(points) if len(points) and not self.driver.asynchronous else None
 
     def _generation(self, points: Observations) -> Generation:
         state, strategy = self.state, self.driver.strategy
         updated = state.started and (state.n_evals > state.batch.n_told)
-        population = strategy.population() if self.driver.whole else None
+        population = strategy.population() if self.driver.intact else None
         return Generation(
-            **{name: array.copy() for name, array in vars(points).items()},
-            violation=state.assess(points).violation,
+            **{name: getattr(points, name).copy() for name in ("ids", "x", "f", "g", "h")},
+            violation=state.goals.assess(points).violation,
             n_evals=state.n_evals,
             population=None if population is None else self.task.domain.to_rows(population),
-            statistics=strategy.statistics() if updated and self.driver.whole else {},
+            statistics=strategy.statistics() if updated and self.driver.intact else {},
         )
 
     def halt(self, reason: str) -> None:
+        """Hand out no more points, unless the run has ended for another reason already."""
         self.state.halted_by, self.driver.changed = self.state.halted_by or reason, True
 
     def extend(self, evaluations: int) -> None:
+        """Add to the budget, and let a run that has ended go on."""
         state, driver = self.state, self.driver
         if driver.strategy.stop_reason or state.halted_by == "stalled":
             driver.restart()
@@ -241,35 +262,15 @@ class Ledger:
             self.add_to_trace(trace, points[max(len(points) - missing, 0) :])
 
     def add_to_trace(self, trace: Trace, points: Observations) -> None:
-        f = -points.f if self.state.maximize else points.f
-        trace.add(points.x, f, self.state.assess(points).violation)
+        goals = self.state.goals
+        trace.add(points.x, goals.minimized(points.f), goals.assess(points).violation)
 
     def result(self) -> Result:
-        state, best = self.state, self.state.best
-        stop_reason = state.stop_reason if state.settled else None
-        return Result(
-            x=best.point.x[0].copy() if best else None,
-            params=state.space.decode(best.point.x[0]) if best else None,
-            f=float(best.point.f[0]) if best else math.nan,
-            g=best.point.g[0].copy() if best else np.full(state.n_ineq, np.nan),
-            h=best.point.h[0].copy() if best else np.full(state.n_eq, np.nan),
-            violation=best.rank[0] if best else math.inf,
-            feasible=best is not None and best.rank[0] == 0,
-            n_evals=state.n_evals,
-            n_failed=state.n_failed,
-            stop_reason="all_failed" if stop_reason == "budget" and not best else stop_reason,
-            seed=state.seed,
-            eq_tol=state.eq_tol,
-        )
-
-
-def _is_gain(new: tuple[float, float, int], old: tuple[float, float, int]) -> bool:
-    """Whether a better rank differs within six digits."""
-    at = 0 if old[0] else 1
-    return abs(new[at] - old[at]) > 1e-5 * abs(old[at]) or f"{new[at]:.5e}" != f"{old[at]:.5e}"
+        return result_of(self.state)
 
 
 def checked_ids(ids: Any) -> Ints:
+    """The ids that a user gave, as an array (n,). Raises ValueError for anything else."""
     if type(ids) is np.ndarray and ids.ndim == 1 and ids.dtype == np.int64:
         return ids
     given = np.atleast_1d(ids)

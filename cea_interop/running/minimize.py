@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 from cea_interop.common.checks import unknown_name
-from cea_interop.core.history import Columns, HistoryKeeper
 from cea_interop.core.problem import Problem
-from cea_interop.core.result import Result
+from cea_interop.core.result import Result, amended
 from cea_interop.problems.registry import get_problem
+from cea_interop.running.history import RunHistory, history_columns, logged_history
 from cea_interop.running.in_process import run_to_end
 from cea_interop.running.observers import Observer, checked_observers
 from cea_interop.running.optimizer import (
@@ -23,7 +23,7 @@ from cea_interop.running.optimizer import (
 from cea_interop.running.progress import Watched, progress_bar
 from cea_interop.running.settings import Settings, deadline_after
 from cea_interop.running.sources import OptimizerSource, StudySource
-from cea_interop.running.studies.exports import history_columns, write_ioh_log
+from cea_interop.running.studies.exports import write_ioh_log
 from cea_interop.running.studies.opening import open_study
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.running.study import Study, check_study_path
@@ -75,6 +75,12 @@ def minimize(
         patience: Stop after so many evaluations without a gain in the first six digits.
         progress: Show a bar on standard error.
         history: Keep every evaluation in `result.history`, as columns that pandas takes.
+
+    Returns:
+        The best feasible point that was evaluated, or else the least violating one.
+
+    Raises:
+        ValueError: An argument is malformed, or the function's result does not fit the problem.
     """
     deadline = deadline_after(time_limit)
     if isinstance(problem, str):
@@ -105,19 +111,20 @@ def minimize(
         loop = _Loop(problem, task, pool, deadline, progress)
         if study is not None:
             shared = _minimize_in_study(study, loop, settings, observers, log)
-            return _final(shared.result, history_columns(shared) if history else None)
-        keeper = HistoryKeeper(problem) if history else None
-        observers = [*([keeper] if keeper else []), *checked_observers(observers)]
+            return _final(shared.result, shared.run_history() if history else None, notes=True)
         optimizer = optimizer_for(problem, settings, pool.workers, log, observers)
+        ledger = ledger_of(optimizer)
+        ledger.log = [] if history else None
         with _result_on_errors(lambda: optimizer.result), whole_log(optimizer):
             if here and on_error == "raise":
                 with progress_bar(optimizer, shown=progress) as update:
                     run_to_end(optimizer, problem, update, deadline)
             else:
-                loop.dispatch(OptimizerSource(optimizer, problem.n_ineq), optimizer)
-        if keeper and (rest := ledger_of(optimizer).unobserved()):  # a time limit has cut it short
-            keeper(rest)
-        return _final(optimizer.result, keeper.columns if keeper else None)
+                loop.dispatch(OptimizerSource(optimizer, tolerant=task.tolerant), optimizer)
+        kept = (
+            None if ledger.log is None else logged_history(problem.name, ledger.state, ledger.log)
+        )
+        return _final(optimizer.result, kept, notes=False)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -138,9 +145,12 @@ class _Loop:
             warnings.warn(message, stacklevel=3)
 
 
-def _final(result: Result, history: Columns | None) -> Result:
-    reason = result.stop_reason or "time_limit"
-    return dataclasses.replace(result, stop_reason=reason, history=history)
+def _final(result: Result, history: RunHistory | None, *, notes: bool) -> Result:
+    result = amended(result, stop_reason=result.stop_reason or "time_limit")
+    if history is None:
+        return result
+    columns = history_columns(history, notes=notes)
+    return amended(result, history=columns, _source=history.in_memory())
 
 
 def _minimize_in_study(
@@ -155,7 +165,7 @@ def _minimize_in_study(
     observers = checked_observers(observers)
     if log is not None:
         Path(log).mkdir(parents=True, exist_ok=True)
-    shared = open_study(path, loop.problem, None, settings, loop.pool.workers)
+    shared = open_study(path, loop.problem, settings, loop.pool.workers)
     shared.observers = observers
 
     def write_log() -> None:
@@ -165,7 +175,7 @@ def _minimize_in_study(
     with _result_on_errors(lambda: shared.result):
         try:
             with shared.attend():
-                loop.dispatch(StudySource(shared), shared)
+                loop.dispatch(StudySource(shared, tolerant=loop.task.tolerant), shared)
         except BaseException:
             with suppress(OSError, ValueError):  # the first error is the one to report
                 write_log()

@@ -1,8 +1,8 @@
-"""The one class that users drive."""
+"""`Optimizer`: ask and tell on a run in memory."""
 
 import copy
 import weakref
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
@@ -11,13 +11,16 @@ import numpy as np
 
 from cea_interop.algorithms.registry import DEFAULT_ALGORITHM
 from cea_interop.common.checks import whole_number
-from cea_interop.core.problem import Problem, evaluate_batch
+from cea_interop.core.problem import Objective, Problem
 from cea_interop.core.result import Batch, Generation, Result
-from cea_interop.running.ledger import Ledger, Told
+from cea_interop.goals.observations import Reported
+from cea_interop.numerics.arrays import Ints
+from cea_interop.running.arguments import NOT_GIVEN, parse_results
+from cea_interop.running.ledger import Ledger, Told, checked_ids
 from cea_interop.running.observers import Observer, asks_to_stop, checked_observers
-from cea_interop.running.settings import Settings, checked_results, new_state, stated_problem
+from cea_interop.running.settings import Settings, new_state, stated_problem
 from cea_interop.space.requirements import Requirement, listed
-from cea_interop.space.space import Space, SpaceLike
+from cea_interop.space.space import Space, SpaceLike, as_rows
 from cea_interop.storage.atomic import PathLike, write_atomically
 from cea_interop.storage.checkpoint import decode_checkpoint
 from cea_interop.storage.ioh_files import LoggedProblem, options_text
@@ -30,9 +33,8 @@ class Optimizer:
     Args:
         space: The variables, or a `Problem`, which also brings the arguments up to `requires`.
         algorithm: One of `algorithms()`.
-        n_ineq, n_eq: How many constraints g <= 0 and |h| <= eq_tol there are. Default: none.
-        eq_tol, requires: As for `Problem`.
-        maximize: Default False.
+        minimize, maximize, constraints, units: The goals by name, as for `Problem`.
+        n_ineq, n_eq, eq_tol, requires: As for `Problem`.
         budget: Most evaluations. Default: the problem's, or else 10,000 per variable.
         seed: Fixes the run. Without one, `result.seed` tells which was drawn.
         target: Stop at a feasible f that is at least this good.
@@ -44,6 +46,9 @@ class Optimizer:
         log: A folder, under which the run gets a new one with its IOHanalyzer files.
         observers: Functions that get a `Generation` after each batch; one that returns True ends
             the run. Copies and checkpoints leave them out: append to `observers` again.
+
+    Raises:
+        ValueError: An argument is malformed, or contradicts the problem.
     """
 
     def __init__(
@@ -51,10 +56,13 @@ class Optimizer:
         space: SpaceLike | Problem,
         algorithm: str = DEFAULT_ALGORITHM,
         *,
+        minimize: Objective | None = None,
+        maximize: Objective | bool | None = None,
+        constraints: Sequence[str] | None = None,
+        units: Mapping[str, str] | None = None,
         n_ineq: int | None = None,
         n_eq: int | None = None,
         eq_tol: float | None = None,
-        maximize: bool | None = None,
         requires: Iterable[Requirement] | None = None,
         budget: int | None = None,
         seed: int | None = None,
@@ -70,7 +78,15 @@ class Optimizer:
         observers: Iterable[Observer] = (),
     ) -> None:
         problem = stated_problem(
-            space, n_ineq=n_ineq, n_eq=n_eq, eq_tol=eq_tol, maximize=maximize, requires=requires
+            space,
+            minimize=minimize,
+            maximize=maximize,
+            constraints=constraints,
+            units=units,
+            n_ineq=n_ineq,
+            n_eq=n_eq,
+            eq_tol=eq_tol,
+            requires=requires,
         )
         settings = Settings(
             algorithm=algorithm,
@@ -97,7 +113,7 @@ class Optimizer:
     ) -> None:
         settings = settings.for_problem(problem)
         state = new_state(problem, settings, workers)
-        start_points = settings.start_points(state)
+        start_points = settings.start_points(state.space, state.goals)
         self.observers = checked_observers(observers)
         self._ledger = Ledger(state)
         self._log: RunLog | None = None
@@ -131,28 +147,58 @@ class Optimizer:
         return self._ledger.result()
 
     def ask(self, k: int | None = None) -> Batch:
-        """The next points, at most `k`.
+        """Hand out the next points.
 
-        None are left while the rest of a batch is pending, unless the run is asynchronous.
+        Args:
+            k: The most points wanted. By default, the rest of the current batch.
+
+        Returns:
+            The points with their ids. There are none once the run has ended, nor while the rest of
+            a batch is pending, unless the run is asynchronous.
         """
         most = None if k is None else whole_number(k, "k")
         if self._ledger.state.batch.complete:  # an interrupt may have cut the last tell short
             self._settle(None)
         return self._ledger.ask(most)
 
-    def tell(self, ids: Any, f: Any, g: Any = None, h: Any = None) -> None:
-        """Give f (n,), g (n, n_ineq) and h (n, n_eq) for any pending ids (n,). NaN is a failure."""
-        self._settle(self._ledger.take_in(ids, f, g, h))
+    def tell(
+        self, ids: Any, f: Any = NOT_GIVEN, g: Any = None, h: Any = None, *, outputs: Any = None
+    ) -> None:
+        """Give the results of any pending points.
 
-    def add(self, x: Any, f: Any, g: Any = None, h: Any = None) -> None:
-        """Give results from elsewhere, for rows or dicts x. They cost no budget.
+        Args:
+            ids: The ids (n,) that `ask` gave.
+            f: The objective (n,). NaN is a failed evaluation.
+            g: The inequalities (n, n_ineq).
+            h: The equalities (n, n_eq).
+            outputs: In place of those three, named outputs: a dict for each point, or columns by
+                name as in a data frame. An empty dict is a failed evaluation.
 
-        A point outside the space is data for `auto`'s models, and never the result.
+        Raises:
+            ValueError: An id is not pending, or the results do not fit. Nothing has changed.
         """
-        results = checked_results(self._ledger.state, x, f, g, h)
+        told_ids = checked_ids(ids)
+        reported = parse_results(self._ledger.state.goals, len(told_ids), f, g, h, outputs)
+        self._settle(self._ledger.take_in(told_ids, reported))
+
+    def add(
+        self, x: Any, f: Any = NOT_GIVEN, g: Any = None, h: Any = None, *, outputs: Any = None
+    ) -> None:
+        """Give results from elsewhere, which cost no budget.
+
+        Args:
+            x: The points, as rows or dicts. One outside the space is data for `auto`'s models,
+                and never the result.
+            f, g, h, outputs: Their results, as for `tell`.
+
+        Raises:
+            ValueError: The points or the results do not fit. Nothing has changed.
+        """
+        rows = as_rows(self.space, x, "x")
+        reported = parse_results(self._ledger.state.goals, len(rows), f, g, h, outputs)
         if self._ledger.state.batch.complete:
             self._settle(None)
-        self._ledger.add(*results)
+        self._ledger.add(rows, reported)
         self._settle(None)
 
     def fail(self, ids: Any) -> None:
@@ -202,7 +248,18 @@ class Optimizer:
 
     @classmethod
     def load(cls, path: PathLike, *, requires: Iterable[Requirement] = ()) -> Self:
-        """`requires` gives the run's functions again. Its formulas are in the file."""
+        """Open a checkpoint.
+
+        Args:
+            path: A file that `save` has written, in this release or an earlier one.
+            requires: The run's functions of `requires`, which no file can hold.
+
+        Returns:
+            The optimizer, as it was when it was saved.
+
+        Raises:
+            ValueError: The file is damaged or of a newer format, or functions are missing.
+        """
         saved = decode_checkpoint(Path(path).read_bytes(), str(path))
         saved.state.requirements.give_again(listed(requires))
         saved.state.requirements.check_complete()
@@ -237,21 +294,19 @@ def optimizer_for(
     return optimizer
 
 
-def evaluate_and_tell(optimizer: Optimizer, problem: Problem) -> None:
-    """One batch of a vectorised problem, whose values need no second check."""
-    batch = optimizer.ask()
-    values = evaluate_batch(problem, batch.x)
-    optimizer._settle(optimizer._ledger.take_in(batch.ids, *values, checked=True))
+def tell_reported(optimizer: Optimizer, ids: Ints, reported: Reported) -> None:
+    """`tell` for results that are parsed already."""
+    optimizer._settle(optimizer._ledger.take_in(ids, reported))
 
 
 def ledger_of(optimizer: Optimizer) -> Ledger:
-    """For the library's own drivers."""
+    """The optimizer's ledger, for the library's own loops."""
     return optimizer._ledger
 
 
 @contextmanager
 def whole_log(optimizer: Optimizer) -> Iterator[None]:
-    """However the block ends. A traceback would keep the optimizer, and so its log, waiting."""
+    """Complete the log however the block ends: a traceback would keep the optimizer alive."""
     try:
         yield
     except BaseException as error:

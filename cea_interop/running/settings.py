@@ -1,4 +1,4 @@
-"""The arguments of a new run, checked once and turned into its record."""
+"""The arguments of a new run, checked once and turned into its state."""
 
 import copy
 import dataclasses
@@ -13,21 +13,20 @@ import numpy as np
 
 from cea_interop.algorithms.registry import DEFAULT_ALGORITHM, find_strategy
 from cea_interop.common.checks import finite_number, whole_number
-from cea_interop.core.problem import Problem, evaluated_elsewhere, states_eq_tol
-from cea_interop.core.run_state import Observations, OpenBatch, RunState
-from cea_interop.core.strategy import ArchiveStrategy
-from cea_interop.goals.evaluations import checked_values
-from cea_interop.numerics.arrays import Bools, Floats
-from cea_interop.running.drivers.search_box_policy import FIRST_HALVINGS
+from cea_interop.core.problem import Problem, evaluated_elsewhere, goals_of
+from cea_interop.core.run_state import OpenBatch, RunState
+from cea_interop.goals.goals import Goals
+from cea_interop.goals.incumbent import find_kind
+from cea_interop.goals.values import Values, parse_values
+from cea_interop.numerics.arrays import Floats
+from cea_interop.running.drivers.equality_policy import first_tolerance
 from cea_interop.space.domain import Domain
 from cea_interop.space.printed_axis import Precision
 from cea_interop.space.requirements import Requirements, listed
 from cea_interop.space.search_box import SearchBox
-from cea_interop.space.space import Space, SpaceLike, as_rows, checked_rows
+from cea_interop.space.space import Space, SpaceLike, checked_rows
 
 _DEFAULT_BUDGET_PER_VARIABLE = 10_000
-
-Values = tuple[Floats, Floats, Floats]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +54,7 @@ class Settings:
         return self.batch_size
 
     def for_problem(self, problem: Problem) -> "Settings":
-        """With the problem's own start, unless one is stated."""
+        """These settings with the problem's own start points, unless some are stated."""
         return self if self.x0 is not None else dataclasses.replace(self, x0=problem.x0)
 
     def checked(self) -> dict[str, Any]:
@@ -73,10 +72,11 @@ class Settings:
             found["asynchronous"] = bool(self.asynchronous)
         return found
 
-    def start_points(self, state: RunState | Problem) -> tuple[Floats, Values | None]:
-        rows = checked_rows(state.space, [] if self.x0 is None else self.x0, "x0")
+    def start_points(self, space: Space, goals: Goals) -> tuple[Floats, Values | None]:
+        """The rows of x0, and their values if those are given."""
+        rows = checked_rows(space, [] if self.x0 is None else self.x0, "x0")
         for at, precision in (self.precisions or {}).items():
-            variable = state.space.variables[at]
+            variable = space.variables[at]
             ends = precision.inwards(variable.lower, variable.upper)
             rows[:, at] = precision.rounded(rows[:, at]).clip(*ends)
         values = self.f0, self.g0, self.h0
@@ -85,19 +85,14 @@ class Settings:
         if self.x0 is None or self.f0 is None:
             raise ValueError("f0, g0 and h0 are the values of x0: give x0 and f0 with them")
         try:
-            return rows, checked_values(len(rows), state.n_ineq, state.n_eq, *values)
+            goals.learn(rows, parsed := parse_values(len(rows), *values))
         except ValueError as error:
             raise ValueError(f"the values of x0 (f0, g0, h0) do not fit: {error}") from None
-
-
-def checked_results(state: RunState, x: Any, f: Any, g: Any, h: Any) -> tuple[Floats, *Values]:
-    """The arguments of `add`."""
-    rows = as_rows(state.space, x, "x")
-    return rows, *checked_values(len(rows), state.n_ineq, state.n_eq, f, g, h)
+        return rows, parsed
 
 
 def deadline_after(time_limit: Any) -> float:
-    """On the clock `time.monotonic`."""
+    """The reading of `time.monotonic` when a time limit that begins now ends."""
     if time_limit is None:
         return math.inf
     return time.monotonic() + finite_number(time_limit, "time_limit, in seconds,", 0.0)
@@ -116,6 +111,8 @@ def stated_problem(space: SpaceLike | Problem, **stated: Any) -> Problem:
         space = copy.copy(space)
         space.requires = tuple(dict.fromkeys((*space.requires, *requires)))
     for name, value in stated.items():
+        if name in ("minimize", "constraints", "units") or isinstance(value, str | list):
+            raise ValueError(f"{name} is the problem's to state: give it to Problem")
         if value != getattr(space, name):
             raise ValueError(f"{name}={value!r} contradicts the problem's {getattr(space, name)!r}")
     if "eq_tol" in stated:
@@ -145,33 +142,35 @@ def checked_options(algorithm: str, options: Any, batch_size: int | None) -> dic
     return {name: getattr(parsed, name) for name in given}
 
 
-def new_state(
-    problem: Problem, settings: Settings, workers: int = 1, tight: Bools | None = None
-) -> RunState:
-    """Unless it is stated, `batch_size` is one that keeps the workers busy."""
+def check_capable(algorithm: str, goals: Goals) -> None:
+    """Refuse an algorithm that cannot do what the goals' kind of result needs."""
+    able, kind = find_strategy(algorithm).capabilities, find_kind(goals.kind)
+    if kind.n_objectives > able.max_objectives:
+        raise ValueError(f"{algorithm!r} cannot trade off {kind.n_objectives} objectives")
+    if kind.needs_repeats and not able.repeats:
+        raise ValueError(f"{algorithm!r} cannot repeat a point, as a result by {kind.kind} needs")
+
+
+def new_state(problem: Problem, settings: Settings, workers: int = 1) -> RunState:
+    """The state of a new run. Unless it is stated, `batch_size` is one that keeps workers busy."""
     algorithm = DEFAULT_ALGORITHM if settings.algorithm is None else settings.algorithm
+    check_capable(algorithm, goals := goals_of(problem))
     batch_size, stated, seed = settings.batch_size, settings.checked(), settings.seed
     in_options = isinstance(settings.options, Mapping) and "batch_size" in settings.options
     if batch_size is None and not in_options and workers > 1 and takes_batch_size(algorithm):
         batch_size = workers
-    adaptive = issubclass(find_strategy(algorithm), ArchiveStrategy)
-    starts = settings.start_points(problem)[0]
-    box = SearchBox.around(problem.space, starts, narrows=adaptive)
+    capabilities = find_strategy(algorithm).capabilities
+    starts = settings.start_points(problem.space, goals)[0]
+    box = SearchBox.around(problem.space, starts, narrows=capabilities.narrows_box)
     box.precisions = settings.precisions or {}
-    if tight is None:
-        tight = np.full(problem.n_eq, not states_eq_tol(problem))
-    box.halvings = FIRST_HALVINGS if adaptive and tight.any() else 0
     requirements = Requirements(problem.space, problem.requires)
     if requirements.functions:
         centre = Domain(problem.space, box)
         requirements.measure(centre.to_rows((centre.lower + centre.width / 2)[None])[0])
-    none = Observations.blank(0, np.empty((0, len(problem.space))), problem.n_ineq, problem.n_eq)
+    incumbent = goals.empty_incumbent()
     return RunState(
         space=problem.space,
-        n_ineq=problem.n_ineq,
-        n_eq=problem.n_eq,
-        eq_tol=problem.eq_tol,
-        maximize=problem.maximize,
+        goals=goals,
         algorithm=algorithm,
         options=checked_options(algorithm, settings.options, batch_size),
         seed=int.from_bytes(os.urandom(4)) if seed is None else whole_number(seed, "seed"),
@@ -179,10 +178,11 @@ def new_state(
         target=stated.get("target"),
         asynchronous=stated.pop("asynchronous", False),
         stated=stated,
-        batch=OpenBatch.of(none),
-        known=none,
+        batch=OpenBatch.of(incumbent.members),
+        known=incumbent.members,
+        incumbent=incumbent,
         box=box,
         requirements=requirements,
-        tight=tight,
+        tight_tolerance=first_tolerance(goals, capabilities),
         patience=stated.get("patience"),
     )

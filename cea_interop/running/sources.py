@@ -4,14 +4,12 @@ import time
 import warnings
 from contextlib import AbstractContextManager
 
-import numpy as np
-
+from cea_interop.algorithms.registry import find_strategy
 from cea_interop.core.result import Batch
-from cea_interop.running.drivers.archive_driver import ArchiveDriver
 from cea_interop.running.ledger import Ledger
-from cea_interop.running.optimizer import Optimizer, ledger_of
+from cea_interop.running.optimizer import Optimizer, ledger_of, tell_reported
 from cea_interop.running.studies.shared_ledger import SharedLedger
-from cea_interop.running.workers.dispatch import Outcome
+from cea_interop.running.workers.outcomes import Outcome, deliver
 
 _SECONDS_BEFORE_WARNING = 3.0
 
@@ -19,7 +17,7 @@ _SECONDS_BEFORE_WARNING = 3.0
 def _advice(ledger: Ledger, option: str) -> str | None:
     if ledger.state.stop_reason:
         return None
-    if isinstance(ledger.driver, ArchiveDriver):
+    if find_strategy(ledger.state.algorithm).capabilities.any_order:
         return f"With {option}, a free worker gets a new point at once"
     return (
         f"{ledger.state.algorithm!r} needs whole generations: choose a larger population, or "
@@ -28,8 +26,10 @@ def _advice(ledger: Ledger, option: str) -> str | None:
 
 
 class OptimizerSource:
-    def __init__(self, optimizer: Optimizer, n_ineq: int) -> None:
-        self._optimizer, self._n_ineq = optimizer, n_ineq
+    """The candidates of an optimizer. If `tolerant`, a malformed result is a failed one."""
+
+    def __init__(self, optimizer: Optimizer, *, tolerant: bool) -> None:
+        self._optimizer, self._tolerant = optimizer, tolerant
         self.asynchronous = ledger_of(optimizer).driver.asynchronous
 
     def take(self, most: int | None, *, idle: bool) -> Batch | None:
@@ -42,19 +42,33 @@ class OptimizerSource:
         return _advice(ledger_of(self._optimizer), "asynchronous=True")
 
     def give(self, outcome: Outcome) -> None:
-        self._optimizer.tell(outcome.ids, *np.hsplit(outcome.values, [1, 1 + self._n_ineq]))
+        deliver(self, outcome, tolerant=self._tolerant)
+
+    def store(self, outcome: Outcome) -> None:
+        tell_reported(self._optimizer, outcome.ids, outcome.reported)
+
+    def has_result(self) -> bool:
+        return ledger_of(self._optimizer).state.incumbent.leader is not None
+
+    def store_misfit(self, outcome: Outcome) -> None:
+        ledger = ledger_of(self._optimizer)
+        goals, reported = ledger.state.goals.accepting(outcome.reported)
+        ledger.driver.change_goals(goals)
+        tell_reported(self._optimizer, outcome.ids, reported)
 
     def together(self) -> None:
         return None
 
 
 class StudySource:
-    """Outcomes hold f, g and h. `reclaim_after` is in seconds, for what `ask` has handed out."""
+    """The candidates of a study. After `reclaim_after` seconds, it takes over those of `ask`."""
 
     option = "asynchronous=True"
 
-    def __init__(self, study: SharedLedger, reclaim_after: float | None = None) -> None:
-        self.study, self._reclaim_after = study, reclaim_after
+    def __init__(
+        self, study: SharedLedger, reclaim_after: float | None = None, *, tolerant: bool = False
+    ) -> None:
+        self.study, self._reclaim_after, self._tolerant = study, reclaim_after, tolerant
         self._warn_at: float | None = None
         self._warned = False
         with study.view() as ledger:
@@ -92,4 +106,17 @@ class StudySource:
             )
 
     def give(self, outcome: Outcome) -> None:
-        self.study.tell(outcome.ids, fgh=outcome.values, notes=outcome.notes, keep_first=True)
+        deliver(self, outcome, tolerant=self._tolerant)
+
+    def store(self, outcome: Outcome) -> None:
+        self.study.tell(outcome.ids, outcome.reported, notes=outcome.notes, keep_first=True)
+
+    def has_result(self) -> bool:
+        with self.study.view() as ledger:
+            return ledger.state.incumbent.leader is not None
+
+    def store_misfit(self, outcome: Outcome) -> None:
+        with self.study.view() as ledger:
+            goals, reported = ledger.state.goals.accepting(outcome.reported)
+        self.study.change_goals(goals)
+        self.store(Outcome(outcome.ids, [reported], outcome.notes))

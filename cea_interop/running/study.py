@@ -1,24 +1,24 @@
 """An optimizer that lives in a file."""
 
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cea_interop.common.checks import finite_number, whole_number
-from cea_interop.core.problem import Problem
+from cea_interop.core.problem import Objective, Problem
 from cea_interop.core.result import Batch, Result
-from cea_interop.goals.evaluations import checked_values
+from cea_interop.running.arguments import NOT_GIVEN, parse_results
+from cea_interop.running.history import history_columns
 from cea_interop.running.ledger import checked_ids
-from cea_interop.running.settings import Settings, checked_results, stated_problem
-from cea_interop.running.studies.exports import history_columns
+from cea_interop.running.settings import Settings, stated_problem
 from cea_interop.running.studies.opening import open_study
 from cea_interop.running.studies.resuming import adopt_settings
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.space.requirements import Requirement, listed
-from cea_interop.space.space import Space, SpaceLike
+from cea_interop.space.space import Space, SpaceLike, as_rows
 from cea_interop.storage.atomic import PathLike
 
 
@@ -37,10 +37,13 @@ class Study:
         space: SpaceLike | Problem | None = None,
         algorithm: str | None = None,
         *,
+        minimize: Objective | None = None,
+        maximize: Objective | bool | None = None,
+        constraints: Sequence[str] | None = None,
+        units: Mapping[str, str] | None = None,
         n_ineq: int | None = None,
         n_eq: int | None = None,
         eq_tol: float | None = None,
-        maximize: bool | None = None,
         requires: Iterable[Requirement] | None = None,
         budget: int | None = None,
         seed: int | None = None,
@@ -54,7 +57,13 @@ class Study:
         h0: Any = None,
     ) -> None:
         check_study_path(path, "path")
-        stated = {"n_ineq": n_ineq, "n_eq": n_eq, "eq_tol": eq_tol, "maximize": maximize}
+        stated: dict[str, Any] = {
+            "n_ineq": n_ineq,
+            "n_eq": n_eq,
+            "eq_tol": eq_tol,
+            "maximize": maximize,
+        }
+        stated |= {"minimize": minimize, "constraints": constraints, "units": units}
         settings = Settings(
             algorithm=algorithm,
             budget=budget,
@@ -70,7 +79,7 @@ class Study:
         )
         if space is not None:
             self._shared = open_study(
-                path, stated_problem(space, **stated, requires=requires), None, settings
+                path, stated_problem(space, **stated, requires=requires), settings
             )
         elif any(value is not None for value in (*stated.values(), x0, f0, g0, h0)):
             raise ValueError("constraints, the direction and start points need the space with them")
@@ -108,23 +117,25 @@ class Study:
 
     def history(self) -> dict[str, list[Any]]:
         """Every candidate and result, as named columns that `pandas.DataFrame` takes."""
-        return history_columns(self._shared)
+        return history_columns(self._shared.run_history())
 
     def ask(self, k: int | None = None) -> Batch:
         """As `Optimizer.ask`. Points that were released go out first."""
         return self._shared.ask(None if k is None else whole_number(k, "k"))
 
-    def tell(self, ids: Any, f: Any, g: Any = None, h: Any = None) -> None:
+    def tell(
+        self, ids: Any, f: Any = NOT_GIVEN, g: Any = None, h: Any = None, *, outputs: Any = None
+    ) -> None:
         """As `Optimizer.tell`, and on the disk when it returns. The same result may come twice."""
-        told_ids, goals = checked_ids(ids), self._shared.goals
-        values = checked_values(len(told_ids), goals.n_ineq, goals.n_eq, f, g, h)
-        self._shared.tell(told_ids, fgh=np.column_stack(values))
+        told_ids, goals = checked_ids(ids), self._shared.latest_goals
+        self._shared.tell(told_ids, parse_results(goals, len(told_ids), f, g, h, outputs))
 
-    def add(self, x: Any, f: Any, g: Any = None, h: Any = None) -> None:
+    def add(
+        self, x: Any, f: Any = NOT_GIVEN, g: Any = None, h: Any = None, *, outputs: Any = None
+    ) -> None:
         """As `Optimizer.add`, and on the disk when it returns."""
-        with self._shared.view() as ledger:
-            rows, *values = checked_results(ledger.state, x, f, g, h)
-        self._shared.add(rows, fgh=np.column_stack(values))
+        rows, goals = as_rows(self.space, x, "x"), self._shared.latest_goals
+        self._shared.add(rows, parse_results(goals, len(rows), f, g, h, outputs))
 
     def fail(self, ids: Any) -> None:
         """Report evaluations that gave no values. They count, and are never the best."""

@@ -1,7 +1,6 @@
 """One run of a spec's simulator, shown in full."""
 
 import dataclasses
-import math
 import shlex
 import shutil
 import tempfile
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from cea_interop.common.display import Lines, aligned
+from cea_interop.goals.verdicts import verdicts
 from cea_interop.numerics.arrays import Floats
 from cea_interop.running.ledger import Ledger
 from cea_interop.running.settings import new_state
@@ -52,8 +52,8 @@ def check(spec: Spec, show: Callable[[str], object]) -> bool:
 
 def _point(spec: Spec, simulator: SimulatorSpec) -> Floats:
     settings = dataclasses.replace(spec.settings, precisions=precisions(spec, simulator))
-    ledger = Ledger(state := new_state(spec.problem, settings, tight=spec.goals.tight))
-    x0, _ = settings.start_points(state)
+    ledger = Ledger(state := new_state(spec.problem, settings))
+    x0, _ = settings.start_points(state.space, state.goals)
     ledger.begin(x0, None)
     domain = ledger.task.domain
     rows = (
@@ -100,11 +100,9 @@ def _output_lines(spec: Spec, result: RunResult) -> Lines:
 
 def _goal_lines(spec: Spec, x: Floats, result: RunResult) -> Lines:
     goals = spec.goals
-    values = {k: v.item() for k, v in goals.quantities(x[None], result.outputs[None]).items()}
-    direction = "maximize" if spec.maximize else "minimize"
-    lines = [(f"{direction} {goals.objective}", f"{values[goals.objective]:.8g}")]
-    for constraint in goals.constraints:
-        margin = constraint.margin(values)
-        verdict = "ok" if margin >= 0 or math.isnan(margin) else f"FAILS by {-margin:.4g}"
-        lines.append((str(constraint), f"{values[constraint.name]:.8g}, {verdict}"))
+    f = goals.values(x[None], result.outputs).f.item()
+    lines = [(f"{'maximize' if goals.maximize else 'minimize'} {goals.objective}", f"{f:.8g}")]
+    for verdict in verdicts(goals, x[None], result.outputs):
+        outcome = f"FAILS by {verdict.missed_by:.4g}" if verdict.missed_by else "ok"
+        lines.append((str(verdict.constraint), f"{verdict.value:.8g}, {outcome}"))
     return lines

@@ -15,8 +15,9 @@ from cea_interop.running.settings import Settings, deadline_after
 from cea_interop.running.studies.opening import open_study
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.running.studies.worker_lock import is_alive
-from cea_interop.running.workers.dispatch import Dispatcher, Outcome
+from cea_interop.running.workers.dispatch import Dispatcher
 from cea_interop.running.workers.executors import Pool, open_pool
+from cea_interop.running.workers.outcomes import Outcome
 from cea_interop.simulators.execution.attempt import Simulation
 from cea_interop.simulators.execution.command_source import CommandSource
 from cea_interop.simulators.execution.command_task import CommandTask
@@ -72,12 +73,12 @@ def run_spec(
             workers = whole_number(1 if workers is None else workers, "workers", 1)
             executor = stack.enter_context(ThreadPoolExecutor(workers))
         pool = stack.enter_context(open_pool(workers, executor))
-        study = open_study(path, spec.problem, spec.goals, settings, pool.workers)
+        study = open_study(path, spec.problem, settings, pool.workers)
         stack.enter_context(study.attend())
         folders, run = RunFolders(runs_folder(path), str(study.worker)), os.urandom(8).hex()
         folders.remove_abandoned(lambda worker: is_alive(study.path, worker))
         simulation = Simulation(simulator, study.space, study.goals, groups_of(run))
-        task, watch = CommandTask(simulation, folders, spec.maximize), OutageWatch(study, simulator)
+        task, watch = CommandTask(simulation, folders), OutageWatch(study, simulator)
         stack.callback(watch.interrupt)
         stack.callback(_end_everywhere, pool, run)
         _note_best(study, task, folders)
@@ -105,9 +106,8 @@ def _end_everywhere(pool: Pool, run: str) -> None:
 def _note_best(study: SharedLedger, task: CommandTask, folders: RunFolders) -> None:
     kept = folders.kept_while_best()  # first, so that each is pending or judged in what follows
     with study.view() as ledger:
-        best, pending = ledger.state.best, ledger.pending().ids
-    if best is not None:
-        task.bar = best.rank[:2]
+        incumbent, pending = ledger.state.incumbent, ledger.pending().ids
+        task.standing = ledger.state.goals, incumbent
     for candidate, names in kept.items():
         if not np.isin(candidate, pending):
-            folders.drop_kept(names[:-1] if best and candidate == best.rank[2] else names)
+            folders.drop_kept(names[:-1] if candidate in incumbent.members.ids else names)

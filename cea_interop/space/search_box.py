@@ -1,4 +1,4 @@
-"""The part of a problem that a strategy works in at present."""
+"""The search box: the finite part of the space that a strategy works in at present."""
 
 from dataclasses import dataclass, field
 
@@ -17,26 +17,24 @@ _STAND_IN = 1e9  # bounds this far on both sides of zero stand in for none, even
 
 @dataclass
 class SearchBox:
-    """A working box in the user's units, and a working tolerance of equalities.
+    """A box in the user's units, which is narrower than the space where that is open or too wide.
 
-    `ends` (2, d) is finite, and narrower than the space where that is open or far too wide. A real
-    bound is kept at a hair's distance until it is `exact` (2, d). The tolerance is `eq_tol` halved
-    `halvings` times, and `eq_weights` is what a miss beyond it costs in f.
+    Attributes:
+        ends: The lower and the upper end of each variable, (2, d).
+        exact: Whether a real variable's end is evaluated exactly, (2, d). Until then, points stay
+            just inside it, since functions often fail on a bound such as 0.
+        starts: Start points that meet `requires`, in case no other such point is found.
+        precisions: By column, the digits to which a simulator reads a variable.
     """
 
     ends: Floats
     exact: Bools
-    starts: Floats  # start points that meet `requires`, in case no other such point is found
-    precisions: dict[int, Precision] = field(default_factory=dict)  # by column
-    halvings: int = 0
-    eq_weights: Floats | None = None
-    guided: bool = False  # points without f stand in for results, since there is none yet
-    reviewed_at: int = 0
-    changed_at: int = 0
+    starts: Floats
+    precisions: dict[int, Precision] = field(default_factory=dict)
 
     @classmethod
     def whole(cls, space: Space) -> "SearchBox":
-        """All of a closed space, with its bounds."""
+        """The box that covers all of a closed space, bounds included."""
         return cls(
             np.array([space.lower, space.upper]),
             np.ones((2, len(space)), dtype=bool),
@@ -45,7 +43,7 @@ class SearchBox:
 
     @classmethod
     def around(cls, space: Space, starts: Floats, *, narrows: bool) -> "SearchBox":
-        """For a new run. If it `narrows`, also bounds that are only wide give way to the start."""
+        """The box of a new run. If it `narrows`, it is also smaller than bounds far too wide."""
         ends = np.array([space.lower, space.upper])
         for at, variable in enumerate(space.variables):
             if isinstance(variable, Real | Integer):

@@ -1,4 +1,4 @@
-"""The checkpoint: a zip archive with a record that every release opens, and a strategy's state.
+"""The checkpoint: a zip archive with a run's state, which every release opens, and a strategy's.
 
 docs/formats.md describes it.
 """
@@ -10,7 +10,7 @@ import zlib
 from dataclasses import dataclass
 from typing import Any
 
-from cea_interop.common.plain_data import PlainData, class_key
+from cea_interop.common.plain_data import PlainData, class_key, current_key
 from cea_interop.common.version import __version__
 from cea_interop.core.archive import Archive
 from cea_interop.core.run_state import RunState
@@ -20,7 +20,7 @@ from cea_interop.storage.fingerprints import fingerprint, names_used
 from cea_interop.storage.packing import pack, unpack
 
 FORMAT = "cea-interop checkpoint"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _LARGEST_CONTENT = 4 << 30
 _MALFORMED = (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError)
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, *_MALFORMED)
@@ -30,6 +30,7 @@ _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, 
 class Checkpoint:
     """A checkpoint as read. Format 1 has no `fingerprints`."""
 
+    format_version: int
     state: RunState
     archive: state_tree.ArchiveRows | None
     log: dict[str, Any] | None
@@ -51,7 +52,8 @@ class Checkpoint:
         if self.fingerprints is None:
             fits = all(vars(item).keys() <= names_used(type(item)) for item in objects)
         else:
-            fits = self.fingerprints == _fingerprints(objects)
+            stored = {current_key(key): digest for key, digest in self.fingerprints.items()}
+            fits = stored == _fingerprints(objects)
         return strategy if fits else None
 
 
@@ -68,7 +70,7 @@ def _fingerprints(objects: list[PlainData]) -> dict[str, str]:
 def encode_checkpoint(
     state: RunState, log: dict[str, Any] | None, strategy: Strategy | None, archive: Archive | None
 ) -> bytes:
-    """Without a `strategy`, the run will start again from its recorded points."""
+    """The content of a checkpoint. Without a `strategy`, the run will restart from its points."""
     objects: list[PlainData] = []
     packed = pack(strategy, _outside(strategy.task) if strategy else {}, objects)
     tree = state_tree.state_tree(state)
@@ -112,7 +114,10 @@ def _read(file: zipfile.ZipFile, header: dict[str, Any]) -> Checkpoint:
     tree = unpack(file.read("record.json"), file.read("record.bin"), {})
     if header["format_version"] == 1:
         tree = state_tree.from_format_1(tree)
+    if header["format_version"] <= 2:
+        tree = state_tree.from_format_2(tree)
     return Checkpoint(
+        format_version=header["format_version"],
         state=state_tree.read_state(tree),
         archive=state_tree.read_archive(tree["archive"]) if tree.get("archive") else None,
         log=tree["log"],

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from cea_interop.core.problem import UNNAMED, Problem
-from cea_interop.core.trace import Trace
+from cea_interop.goals.trace import Trace
 from cea_interop.storage.atomic import write_atomically
 from cea_interop.storage.file_names import file_name
 from cea_interop.storage.fingerprints import function_fingerprint

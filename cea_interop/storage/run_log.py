@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.core.trace import Trace
+from cea_interop.goals.trace import Trace
 from cea_interop.storage.atomic import PathLike
 from cea_interop.storage.file_names import claim_folder
 from cea_interop.storage.ioh_files import LoggedProblem, algorithm_label, write_ioh_files

@@ -1,17 +1,23 @@
-"""A run's record as plain data, field by field. docs/formats.md lists the fields.
+"""A run's state as plain data, field by field. docs/formats.md lists the fields.
 
 These names are the format: they stay when the classes change. A field that is absent or None has
 its default, so a release can add one without a new format.
 """
 
+import functools
 import json
 from typing import Any
 
 import numpy as np
 
 from cea_interop.core.archive import Archive
-from cea_interop.core.run_state import Observations, OpenBatch, RunState
+from cea_interop.core.run_state import OpenBatch, RunState
+from cea_interop.goals.equality_tolerance import EqualityTolerance
 from cea_interop.goals.evaluations import Evaluations
+from cea_interop.goals.goals import Goals
+from cea_interop.goals.named_goals import goals_from_tree
+from cea_interop.goals.observations import Observations
+from cea_interop.goals.outputs import Outputs
 from cea_interop.numerics.arrays import Bools, Floats
 from cea_interop.space.printed_axis import Precision
 from cea_interop.space.requirements import Requirements
@@ -24,28 +30,24 @@ ArchiveRows = tuple[Floats, Evaluations, Bools]
 
 
 def state_tree(state: RunState) -> Tree:
-    space, batch, best, box = state.space, state.batch, state.best, state.box
+    space, batch, box = state.space, state.batch, state.box
     return {
         "named": space.named,
         "variables": list(map(_variable_tree, space.names, space.variables)),
-        "n_ineq": state.n_ineq,
-        "n_eq": state.n_eq,
-        "eq_tol": state.eq_tol,
-        "maximize": state.maximize,
-        "tight": state.tight,
+        "goals": _goals_text(state.goals),
         "requires": state.requirements.formulas,
         "required_widths": state.requirements.widths,
-        "frame": {
+        "box": {
             "ends": box.ends,
             "exact": box.exact,
             "starts": box.starts,
             "precisions": [(at, item.digits, item.decimals) for at, item in box.precisions.items()],
-            "halvings": box.halvings,
-            "eq_weights": box.eq_weights,
-            "guided": box.guided,
-            "reviewed_at": box.reviewed_at,
-            "changed_at": box.changed_at,
         },
+        "halvings": state.tight_tolerance.halvings,
+        "eq_weights": state.tight_tolerance.weights,
+        "feasibility_phase": state.feasibility_phase,
+        "reviewed_at": state.reviewed_at,
+        "adapted_at": state.adapted_at,
         "patience": state.patience,
         "last_gain": state.last_gain,
         "algorithm": state.algorithm,
@@ -63,7 +65,7 @@ def state_tree(state: RunState) -> Tree:
         "started": state.started,
         "exhausted": state.exhausted,
         "halted_by": state.halted_by,
-        "best": best and _points_tree(best.point),
+        "incumbent": _points_tree(state.incumbent.members),
         "known": _points_tree(state.known),
         "batch": {
             **_points_tree(batch.points),
@@ -74,21 +76,34 @@ def state_tree(state: RunState) -> Tree:
     }
 
 
+# Goals never change and a study stores them at every step, so their text is made and parsed once.
+@functools.lru_cache(maxsize=4)
+def _goals_text(goals: Goals) -> str:
+    return json.dumps(goals.to_tree())
+
+
+@functools.lru_cache(maxsize=4)
+def _read_goals(text: str) -> Goals:
+    return goals_from_tree(json.loads(text))
+
+
 def read_state(tree: Tree) -> RunState:
     variables = {fields["name"]: _read_variable(fields) for fields in tree["variables"]}
     batch, told = tree["batch"], tree["batch"]["told"]
     space = Space(variables if tree["named"] else variables.values())
+    goals = _read_goals(tree["goals"])
     state = RunState(
         space=space,
-        tight=tree.get("tight", np.zeros(tree["n_eq"], dtype=bool)),
+        goals=goals,
+        incumbent=goals.empty_incumbent(),
         requirements=Requirements(space, tree.get("requires", ()), tree.get("required_widths")),
-        box=_read_box(tree["frame"]) if "frame" in tree else SearchBox.whole(space),
+        box=_read_box(tree["box"]) if tree.get("box") else SearchBox.whole(space),
+        tight_tolerance=EqualityTolerance(tree.get("halvings", 0), tree.get("eq_weights")),
+        feasibility_phase=tree.get("feasibility_phase", False),
+        reviewed_at=tree.get("reviewed_at", 0),
+        adapted_at=tree.get("adapted_at", 0),
         patience=tree.get("patience"),
         last_gain=tree["last_gain"],
-        n_ineq=tree["n_ineq"],
-        n_eq=tree["n_eq"],
-        eq_tol=tree["eq_tol"],
-        maximize=tree["maximize"],
         algorithm=tree["algorithm"],
         options=tree["options"],
         seed=tree["seed"],
@@ -109,8 +124,7 @@ def read_state(tree: Tree) -> RunState:
             _read_points(batch), told, batch["n_handed_out"], int(told.sum()), batch["n_observed"]
         ),
     )
-    if tree["best"] is not None:
-        state.best = state.ranked(_read_points(tree["best"]))
+    state.incumbent = state.incumbent_of(_read_points(tree["incumbent"]))
     return state
 
 
@@ -120,20 +134,21 @@ def _read_box(tree: Tree) -> SearchBox:
         exact=tree["exact"],
         starts=tree["starts"],
         precisions={at: Precision(digits, decimals) for at, digits, decimals in tree["precisions"]},
-        halvings=tree["halvings"],
-        eq_weights=tree["eq_weights"],
-        guided=tree["guided"],
-        reviewed_at=tree["reviewed_at"],
-        changed_at=tree["changed_at"],
     )
 
 
 def _points_tree(points: Observations) -> Tree:
-    return {"ids": points.ids, "x": points.x, "f": points.f, "g": points.g, "h": points.h}
+    tree: Tree = {"ids": points.ids, "x": points.x, "f": points.f, "g": points.g, "h": points.h}
+    if (outputs := points.outputs) is not None:
+        series = outputs.series.tolist() if any(outputs.series) else None
+        tree["outputs"] = {"names": outputs.names, "numbers": outputs.numbers, "series": series}
+    return tree
 
 
 def _read_points(tree: Tree) -> Observations:
-    return Observations(tree["ids"], tree["x"], tree["f"], tree["g"], tree["h"])
+    named = tree.get("outputs")
+    outputs = Outputs.of(named["names"], named["numbers"], named["series"]) if named else None
+    return Observations(tree["ids"], tree["x"], tree["f"], tree["g"], tree["h"], outputs)
 
 
 def _variable_tree(name: str, variable: Variable) -> Tree:
@@ -187,7 +202,10 @@ def read_archive(tree: Tree) -> ArchiveRows:
 
 
 def from_format_1(old: Tree) -> Tree:
-    """Format 1 had consecutive ids in a batch, and `known` only until the strategy had started."""
+    """A tree of format 1 as one of format 2.
+
+    Format 1 had consecutive ids in a batch, and `known` only until the strategy had started.
+    """
     batch, best = old["batch"], old["best"]
     first, points = batch["first_id"], batch["points"]
     known = old["known"] or {name: array[:0] for name, array in points.items()}
@@ -203,4 +221,28 @@ def from_format_1(old: Tree) -> Tree:
         "best": best and {**best["point"], "ids": np.array([best["rank"][2]])},
         "known": {**known, "ids": np.arange(-n_known, 0)},
         "batch": {**batch, **points, "ids": first + np.arange(len(batch["told"]))},
+    }
+
+
+def from_format_2(old: Tree) -> Tree:
+    """A tree of format 2 as one of format 3.
+
+    Format 2 had counts in place of goals, one `best` point, and the search's settings in `frame`.
+    """
+    frame, tight = old.get("frame", {}), np.any(old.get("tight", False))
+    goals = Goals(
+        [variable["name"] for variable in old["variables"]],
+        old["n_ineq"],
+        old["n_eq"],
+        eq_tol=None if tight else old["eq_tol"],
+        maximize=old["maximize"],
+    )
+    return {
+        **old,
+        **{key: frame[key] for key in ("halvings", "eq_weights", "reviewed_at") if key in frame},
+        "goals": json.dumps(goals.to_tree()),
+        "box": frame,
+        "feasibility_phase": frame.get("guided", False),
+        "adapted_at": frame.get("changed_at", 0),
+        "incumbent": old["best"] or {name: array[:0] for name, array in old["known"].items()},
     }

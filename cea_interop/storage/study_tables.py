@@ -11,51 +11,70 @@ from typing import Any
 
 import numpy as np
 
+from cea_interop.goals.goals import Goals
+from cea_interop.goals.observations import Observations
+from cea_interop.goals.outputs import Outputs, Series
+from cea_interop.goals.values import Values
 from cea_interop.numerics.arrays import Bools, Floats, Ints
+from cea_interop.storage.packing import pack, unpack
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 APPLICATION_ID = int.from_bytes(b"CEAs")
 _LARGEST_CHECKED = 32 << 20  # SQLite's check reads the whole file
-_FORMAT_1 = (
-    "CREATE TABLE study (problem TEXT NOT NULL)",
-    "CREATE TABLE revision (token INTEGER NOT NULL)",
-    "CREATE TABLE state (checkpoint BLOB NOT NULL)",
-    "CREATE TABLE candidates (id INTEGER PRIMARY KEY, x BLOB NOT NULL, fgh BLOB, outputs BLOB,"
-    " note TEXT, worker TEXT, asked_at REAL, told_at REAL)",
-    "CREATE INDEX pending ON candidates (id) WHERE fgh IS NULL",
-    "INSERT INTO revision VALUES (0)",
-    "INSERT INTO state VALUES (x'')",
-    f"PRAGMA application_id = {APPLICATION_ID}",
+# The statements that lead from each format to the next. A new study goes through them all.
+_MIGRATIONS = (
+    (
+        "CREATE TABLE study (problem TEXT NOT NULL)",
+        "CREATE TABLE revision (token INTEGER NOT NULL)",
+        "CREATE TABLE state (checkpoint BLOB NOT NULL)",
+        "CREATE TABLE candidates (id INTEGER PRIMARY KEY, x BLOB NOT NULL, fgh BLOB, outputs BLOB,"
+        " note TEXT, worker TEXT, asked_at REAL, told_at REAL)",
+        "CREATE INDEX pending ON candidates (id) WHERE fgh IS NULL",
+        "INSERT INTO revision VALUES (0)",
+        "INSERT INTO state VALUES (x'')",
+        f"PRAGMA application_id = {APPLICATION_ID}",
+    ),
+    (
+        "ALTER TABLE candidates ADD COLUMN asked_after INTEGER",
+        "ALTER TABLE candidates ADD COLUMN told_after INTEGER",
+        "ALTER TABLE candidates ADD COLUMN archived INTEGER",
+        "CREATE INDEX archive ON candidates (archived) WHERE archived NOT NULL",
+    ),
+    (
+        "ALTER TABLE candidates ADD COLUMN series BLOB",
+        "ALTER TABLE candidates ADD COLUMN seed INTEGER",
+        "ALTER TABLE candidates ADD COLUMN simulator INTEGER",
+        "CREATE TABLE facts (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    ),
 )
-_TO_FORMAT_2 = (
-    "ALTER TABLE candidates ADD COLUMN asked_after INTEGER",
-    "ALTER TABLE candidates ADD COLUMN told_after INTEGER",
-    "ALTER TABLE candidates ADD COLUMN archived INTEGER",
-    "ALTER TABLE candidates ADD COLUMN details TEXT",
-    "CREATE INDEX archive ON candidates (archived) WHERE archived NOT NULL",
-    "PRAGMA user_version = 2",
-)
-_SELECT = "SELECT id, x, fgh, outputs, note FROM candidates"
 
 
 @dataclass(frozen=True)
 class Candidates:
-    """`fgh` holds f, g and h side by side. It and `outputs` are NaN unless `told`."""
+    """Rows of a study, pending or `told`. The values and outputs of a pending one are NaN."""
 
     ids: Ints
     x: Floats
     told: Bools
-    fgh: Floats
-    outputs: Floats
+    values: Values
+    outputs: Outputs
     notes: list[str | None]
+
+    @property
+    def succeeded(self) -> Bools:
+        return self.told & ~self.values.failed
+
+    def observations(self, goals: Goals) -> Observations:
+        return goals.restored(self.ids, self.x, self.values, self.outputs)
 
 
 class StudyTables:
-    """What can be read and written within one transaction."""
+    """What can be read and written within one transaction. Candidates need `goals` to be set."""
+
+    goals: Goals
 
     def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
         self._connection, self._path = connection, path
-        self.widths = (0, 0, 0)  # of x, fgh and outputs
 
     def _one(self, query: str) -> Any:
         row = self._connection.execute(query).fetchone()
@@ -67,17 +86,18 @@ class StudyTables:
         return not self._one("SELECT count(*) FROM sqlite_master")
 
     def create(self, problem: dict[str, Any]) -> None:
-        for statement in (*_FORMAT_1, *_TO_FORMAT_2):
-            self._connection.execute(statement)
+        self.migrate()
         self.state_problem(problem)
 
     def version(self) -> int:
         return int(self._one("PRAGMA user_version"))
 
     def migrate(self) -> None:
-        """From format 1. It is part of the transaction, so a kill leaves the old format whole."""
-        for statement in _TO_FORMAT_2:
-            self._connection.execute(statement)
+        """Go to today's format. That is part of the transaction, so a kill leaves the old one."""
+        for statements in _MIGRATIONS[self.version() :]:
+            for statement in statements:
+                self._connection.execute(statement)
+        self._connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
     def check(self) -> None:
         size = self._path.stat().st_size
@@ -88,6 +108,19 @@ class StudyTables:
 
     def problem(self) -> Any:
         return json.loads(self._one("SELECT problem FROM study ORDER BY rowid DESC LIMIT 1"))
+
+    def facts(self) -> dict[str, Any]:
+        """What the study has noted about its simulator, by key."""
+        if self.version() < 3:
+            return {}
+        rows = self._connection.execute("SELECT key, value FROM facts ORDER BY rowid")
+        return {key: json.loads(value) for key, value in rows}
+
+    def set_fact(self, key: str, value: Any) -> None:
+        """Store a value that JSON can hold, or remove the key if it is None."""
+        self._connection.execute("DELETE FROM facts WHERE key = ?", (key,))
+        if value is not None:
+            self._connection.execute("INSERT INTO facts VALUES (?, ?)", (key, json.dumps(value)))
 
     def revision(self) -> int:
         """A token that every change replaces. Call it last to get the new one."""
@@ -103,7 +136,7 @@ class StudyTables:
         self._connection.execute("UPDATE state SET checkpoint = ?", (content,))
 
     def add(self, ids: Ints, x: Floats, worker: str | None, n_results: int) -> None:
-        """`n_results` counts those that the study had before this call, here and in `record`."""
+        """Insert pending candidates. `n_results` counts the study's results before this call."""
         now = time.time()
         self._connection.executemany(
             "INSERT INTO candidates (id, x, worker, asked_at, asked_after) VALUES (?, ?, ?, ?, ?)",
@@ -113,14 +146,14 @@ class StudyTables:
             ),
         )
 
-    def record(
-        self, ids: Ints, fgh: Floats, outputs: Floats, notes: Iterable[str | None], n_results: int
-    ) -> None:
-        now, rows = time.time(), zip(_blobs(fgh), _blobs(outputs), notes, ids.tolist(), strict=True)
+    def record(self, told: Observations, notes: Iterable[str | None], n_results: int) -> None:
+        """Store results. `n_results` counts the study's results before this call."""
+        cells = _result_cells(told.values, self.goals.outputs_of(told))
+        now, rows = time.time(), zip(cells, notes, told.ids.tolist(), strict=True)
         self._connection.executemany(
-            "UPDATE candidates SET told_at = ?, told_after = ?, fgh = ?, outputs = ?, note = ?,"
-            " worker = NULL WHERE id = ?",
-            ((now, n_results, *row) for row in rows),
+            "UPDATE candidates SET told_at = ?, told_after = ?, fgh = ?, outputs = ?, series = ?,"
+            " note = ?, worker = NULL WHERE id = ?",
+            ((now, n_results, *result, note, key) for result, note, key in rows),
         )
 
     def note_archived(self, ids: Ints) -> None:
@@ -138,10 +171,10 @@ class StudyTables:
         return int(self._one("SELECT max(archived) FROM candidates WHERE archived NOT NULL") or 0)
 
     def reopen(self, ids: Ints) -> None:
-        """They are pending again, and go out at the next ask."""
+        """Make these candidates pending again, to go out at the next ask."""
         self._connection.executemany(
-            "UPDATE candidates SET fgh = NULL, outputs = NULL, note = NULL, worker = NULL,"
-            " asked_at = NULL, told_at = NULL, told_after = NULL WHERE id = ?",
+            "UPDATE candidates SET fgh = NULL, outputs = NULL, series = NULL, note = NULL,"
+            " worker = NULL, asked_at = NULL, told_at = NULL, told_after = NULL WHERE id = ?",
             zip(ids.tolist()),
         )
 
@@ -149,19 +182,21 @@ class StudyTables:
         self._connection.execute("DELETE FROM candidates WHERE id >= ?", (first,))
 
     def rewrite(self, rows: Candidates) -> None:
-        """In other variables and outputs."""
-        told = rows.told.tolist()
-        fgh, outputs = (
-            [blob if flag else None for blob, flag in zip(_blobs(matrix), told, strict=True)]
-            for matrix in (rows.fgh, rows.outputs)
-        )
+        """Store candidates anew, with other variables, values or outputs."""
+        results = zip(_result_cells(rows.values, rows.outputs), rows.told.tolist(), strict=True)
+        cells = (result if told else (None, None, None) for result, told in results)
         self._connection.executemany(
-            "UPDATE candidates SET x = ?, fgh = ?, outputs = ?, note = ? WHERE id = ?",
-            zip(_blobs(rows.x), fgh, outputs, rows.notes, rows.ids.tolist(), strict=True),
+            "UPDATE candidates SET x = ?, fgh = ?, outputs = ?, series = ?, note = ? WHERE id = ?",
+            (
+                (x, *result, note, key)
+                for x, result, note, key in zip(
+                    _blobs(rows.x), cells, rows.notes, rows.ids.tolist(), strict=True
+                )
+            ),
         )
 
     def state_problem(self, problem: dict[str, Any]) -> None:
-        """Earlier statements stay."""
+        """Store a statement of the problem. Earlier ones stay in the table."""
         self._connection.execute("INSERT INTO study VALUES (?)", (json.dumps(problem),))
 
     def held_by(self, worker: str | None) -> list[int]:
@@ -212,20 +247,44 @@ class StudyTables:
         return self._select("WHERE id >= ? ORDER BY id LIMIT ?", first, most)
 
     def by_id(self, ids: Ints) -> Candidates:
-        """Those that exist, in the order of their ids."""
+        """The candidates with these ids, as far as they exist, in the order of their ids."""
         return self._select(
             "WHERE id IN (SELECT value FROM json_each(?)) ORDER BY id", json.dumps(ids.tolist())
         )
 
     def _select(self, condition: str, *values: Any) -> Candidates:
-        rows = self._connection.execute(f"{_SELECT} {condition}", values).fetchall()
-        x, fgh, outputs = (
-            _matrix([row[column] for row in rows], width)
-            for column, width in enumerate(self.widths, 1)
+        series = "series" if self.version() >= 3 else "NULL"
+        query = f"SELECT id, x, fgh, outputs, {series}, note FROM candidates {condition}"
+        rows = self._connection.execute(query, values).fetchall()
+        ids, x, fgh, numbers, entries, notes = zip(*rows, strict=True) if rows else [()] * 6
+        goals, names = self.goals, self.goals.outputs
+        # Names that were added later are at the end, and earlier rows have no place for them.
+        blank = np.full(len(names), np.nan, "<f8").tobytes()
+        padded = [blob + blank[len(blob) :] if type(blob) is bytes else blob for blob in numbers]
+        return Candidates(
+            np.array(ids, dtype=np.int64),
+            _matrix(x, len(goals.variables)),
+            np.array([blob is not None for blob in fgh], dtype=bool),
+            goals.unstacked(_matrix(fgh, goals.n_columns)),
+            Outputs.of(names, _matrix(padded, len(names)), [*map(_read_series, entries)]),
+            list(notes),
         )
-        ids = np.array([row[0] for row in rows], dtype=np.int64)
-        told = np.array([row[2] is not None for row in rows], dtype=bool)
-        return Candidates(ids, x, told, fgh, outputs, [row[4] for row in rows])
+
+
+def _result_cells(values: Values, outputs: Outputs) -> list[tuple[bytes, bytes, bytes | None]]:
+    """The columns `fgh`, `outputs` and `series` of each row."""
+    series = (b"\0".join(pack(row, {})) if row else None for row in outputs.series)
+    return list(zip(_blobs(values.stacked()), _blobs(outputs.numbers), series, strict=True))
+
+
+def _read_series(blob: bytes | None) -> Series | None:
+    if blob is None:
+        return None
+    try:
+        tree, _, arrays = blob.partition(b"\0")
+        return dict(unpack(tree, arrays, {}))
+    except (TypeError, ValueError, LookupError, AttributeError):
+        raise sqlite3.DatabaseError("a candidate's series are malformed") from None
 
 
 def _blobs(matrix: Floats) -> list[bytes]:

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from cea_interop.goals.goals import Goals
+from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.numerics.arrays import Floats
 from cea_interop.space.space import Space
 from cea_interop.space.variables import LARGEST_BOUND, Categorical, Variable
@@ -17,7 +17,7 @@ from cea_interop.tables.units import is_unit
 
 
 def read_earlier_results(
-    content: bytes, source: str, space: Space, goals: Goals, *, decimal: Mark | None = None
+    content: bytes, source: str, space: Space, goals: NamedGoals, *, decimal: Mark | None = None
 ) -> tuple[Floats, Floats]:
     """The rows x (n, d), which may lie outside the space, and their outputs (n, outputs)."""
     variables = dict(zip(space.names, space.variables, strict=True))

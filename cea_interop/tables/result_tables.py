@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.goals.goals import ID, Goals
+from cea_interop.goals.goals import ID
+from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.space.space import Space, decode_loosely
 from cea_interop.space.variables import Categorical, Variable
 from cea_interop.storage.study_tables import Candidates
@@ -25,7 +26,7 @@ class ResultTable:
         self,
         content: bytes,
         source: str,
-        goals: Goals,
+        goals: NamedGoals,
         *,
         decimal: Mark | None = None,
         skip_empty: bool = False,

@@ -3,7 +3,8 @@
 import re
 import warnings
 
-from cea_interop.goals.goals import Goals, unused_name
+from cea_interop.goals.goals import unused_name
+from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.tables.columns import folded
 from cea_interop.tables.numbers import Cell, means_no_value
 from cea_interop.tables.table import Table
@@ -20,12 +21,12 @@ _WORKED = re.compile(
 )
 
 
-def status_column(goals: Goals) -> str:
+def status_column(goals: NamedGoals) -> str:
     """The name of the column `status`, as `export` writes it."""
     return unused_name("status", (*goals.variables, *goals.outputs))
 
 
-def apply_statuses(table: Table, goals: Goals, *, skip_empty: bool = False) -> None:
+def apply_statuses(table: Table, goals: NamedGoals, *, skip_empty: bool = False) -> None:
     """Make failed rows fail whatever their cells hold, and drop those that are still pending.
 
     With `skip_empty`, a row without outputs is pending unless its status says that it failed.
@@ -56,6 +57,6 @@ def apply_statuses(table: Table, goals: Goals, *, skip_empty: bool = False) -> N
     table.keep(kept)
 
 
-def _lacks_a_value(outputs: tuple[Cell, ...], goals: Goals) -> bool:
+def _lacks_a_value(outputs: tuple[Cell, ...], goals: NamedGoals) -> bool:
     cells = zip(goals.outputs, outputs, strict=True)
     return bool(goals.missing({name for name, cell in cells if not means_no_value(str(cell))}))

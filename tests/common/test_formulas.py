@@ -43,7 +43,7 @@ def test_known_names_win_over_functions_and_constants():
         ("(a", r"expected \)"),
         ("open(a + 1)", "'open' is no function"),
         ("__import__('os').system('x')", "is no function"),
-        ("min(a + 1)", "two or more"),
+        ("hypot(a + 1)", "two or more"),
         ("1e999", "too large"),
         ("(" * 10_000 + "a" + ")" * 10_000, f"nested {DEEPEST} deep"),
         ("-" * 10_000 + "a", "nested"),

@@ -36,7 +36,7 @@ def test_a_function_cannot_change_the_callers_points():
 
 
 def test_nan_alone_reports_a_failure():
-    _, g, _ = cea.Problem(lambda x: np.nan, [(0, 1)], n_ineq=2).evaluate([0.5])
+    _, g, _ = cea.Problem(lambda x: np.nan, [(0, 1)], n_ineq=2, n_eq=0).evaluate([0.5])
     assert np.isnan(g).all() and g.shape == (1, 2)
 
 
@@ -53,7 +53,7 @@ def test_nan_alone_reports_a_failure():
 )
 def test_wrong_outputs_name_their_cause(output, cause):
     with pytest.raises(ValueError, match=cause):
-        cea.Problem(lambda x: output, [(0, 1)], n_ineq=2).evaluate([0.5])
+        cea.Problem(lambda x: output, [(0, 1)], n_ineq=2, n_eq=0).evaluate([0.5])
 
 
 def test_violation_is_the_cec_mean():

@@ -8,6 +8,7 @@ import pytest
 from PIL import Image
 
 from browser import CHROMIUM, Browser
+from cea_interop.goals.outputs import Outputs
 from cea_interop.reports.study.page import write_report
 from report_studies import add, around, study_of
 
@@ -37,7 +38,7 @@ def page(tmp_path_factory):
     study = study_of(tmp_path_factory.mktemp("study"), SPEC)
     x = around([1, 2, 1], moving=slice(2))
     add(study, lambda w, h, _: {"mass": 3 * w * h, "stress": 1000 / (w * h**2)}, x)
-    study.tell(study.ask(5).ids, outputs=np.full((5, 2), np.nan), notes=[NOTE] * 5)
+    study.tell(study.ask(5).ids, Outputs.blank((), 5), notes=[NOTE] * 5)
     return write_report(study.path)
 
 

@@ -28,7 +28,7 @@ def beam(w, h, *_):
 
 
 def prices_of(study):
-    snapshot = take_snapshot(study)
+    snapshot = take_snapshot(study.run_history())
     return estimate_shadow_prices(snapshot, Limits(snapshot))
 
 

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 import cea_interop as cea
 from cea_interop.cli.app import app
+from cea_interop.goals.outputs import Outputs
 from cea_interop.reports.scales import Scale
 from cea_interop.reports.study.causes import Causes
 from cea_interop.reports.study.page import write_report
@@ -51,8 +52,8 @@ def run(study, note_at):
         while len(batch := study.ask(None)):
             notes = [note_at(key, *row) for key, row in zip(batch.ids, batch.x, strict=True)]
             outputs = outputs_of(study, beam, batch.x)
-            outputs[[note is not None for note in notes]] = np.nan
-            study.tell(batch.ids, outputs=outputs, notes=notes)
+            outputs.numbers[[note is not None for note in notes]] = np.nan
+            study.tell(batch.ids, outputs, notes=notes)
     return study
 
 
@@ -80,7 +81,7 @@ def test_a_study_without_a_design_says_why(tmp_path):
     assert "no results yet" in said(study)
     batch = study.ask(3)
     assert "3 pending" in said(study)
-    study.tell(batch.ids, outputs=np.full((3, 4), np.nan), notes=["no licence"] * 3)
+    study.tell(batch.ids, Outputs.blank((), 3), notes=["no licence"] * 3)
     assert re.search("Every run has failed.*no licence 3 0, 1, 2", said(study))
     assert "lies outside the bounds" in said(add(study, beam, [[9, 2]]))
     text = said(add(study, beam, [[0.5, 2], [0.2, 2]]))
@@ -136,15 +137,15 @@ def test_exit_codes_tell_causes_apart_but_other_numbers_do_not():
 def test_results_that_arrive_while_it_reads_are_left_out(tmp_path, monkeypatch):
     study = study_of(tmp_path, SPEC)
     first, late = study.ask(3), study.ask(2)
-    study.tell(first.ids, outputs=outputs_of(study, beam, first.x))
+    study.tell(first.ids, outputs_of(study, beam, first.x))
     reader = SharedLedger(study.path)
 
     def history():
-        study.tell(late.ids, outputs=outputs_of(study, beam, late.x))
+        study.tell(late.ids, outputs_of(study, beam, late.x))
         return add(study, beam, [[1, 2]]).history()
 
     monkeypatch.setattr(reader, "history", history)
-    assert take_snapshot(reader).results.ids.tolist() == [0, 1, 2]
+    assert take_snapshot(reader.run_history()).results.ids.tolist() == [0, 1, 2]
 
 
 @pytest.mark.parametrize("name", ["study_format_1.db", "study_format_1_auto.db"])

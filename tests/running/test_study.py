@@ -128,7 +128,7 @@ def overwrite(path, start, content):
     [
         (lambda path: path.write_text("id,f\n"), "no study"),
         (foreign_database, "no study"),
-        (lambda path: sql(path, "PRAGMA user_version = 3"), "format 3, newer"),
+        (lambda path: sql(path, "PRAGMA user_version = 4"), "format 4, newer"),
         (lambda path: path.write_bytes(path.read_bytes()[:-100]), "damaged"),
         (lambda path: path.write_bytes(path.read_bytes()[:5000]), "damaged"),
         (lambda path: overwrite(path, 4 * 4096, b"\xff" * 4096), "damaged"),

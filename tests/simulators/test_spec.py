@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import cea_interop as cea
-from cea_interop.goals.goals import Goals
 from cea_interop.goals.named_constraints import Constraint
+from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.goals.outputs import Outputs
 from cea_interop.simulators.spec.problem_spec import read_spec
 from cea_interop.simulators.spec.simulator_spec import read_simulator
 from cea_interop.simulators.spec.templates import Template
@@ -47,13 +48,14 @@ def test_unclear_constraints_are_refused(text):
 
 def test_outputs_become_f_g_and_h():
     constraints = ["stress <= 250", "10 <= speed <= 20", "flow == 3 +- 0.1"]
-    goals = Goals(["width"], "width", list(map(Constraint.parse, constraints)), {})
-    outputs = np.array([[300.0, 8.0, 3.1]])
-    values = goals.values(np.array([[0.7]]), outputs)
+    goals = NamedGoals(["width"], "width", list(map(Constraint.parse, constraints)), {})
+    x, outputs = np.array([[0.7]]), Outputs.of(goals.outputs, np.array([[300.0, 8.0, 3.1]]))
+    values = goals.values(x, outputs)
     assert goals.outputs == ("stress", "speed", "flow")
-    assert values[0] == pytest.approx([0.7, 50 / 250, 2 / 20, -12 / 20, 1e-4])
-    assert values[0, -1] <= 1e-4  # 3.1 is within the tolerance, in spite of rounding
-    assert goals.outputs_of(values) == pytest.approx(outputs)
+    assert values.stacked()[0] == pytest.approx([0.7, 50 / 250, 2 / 20, -12 / 20, 1e-4])
+    assert values.h.item() <= 1e-4  # 3.1 is within the tolerance, in spite of rounding
+    told = goals.observations(np.array([0]), x, values)
+    assert told.outputs.numbers == pytest.approx(outputs.numbers)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -67,7 +69,7 @@ def test_a_spec_gives_its_space(spec, encoding):
         cea.Categorical(["a", "b"]),
     )
     assert stated.space.variables == variables
-    assert (stated.maximize, stated.settings.budget) == (True, 5)
+    assert (stated.goals.maximize, stated.settings.budget) == (True, 5)
 
 
 @pytest.mark.parametrize(

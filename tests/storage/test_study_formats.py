@@ -52,7 +52,7 @@ def test_format_1_is_read_as_it_is_and_migrated_by_the_first_write(
     assert path.read_bytes() == before
     old = {tuple(x) for page in SharedLedger(path).history() for x in page.x[page.told]}
     assert not old & set(finish(study))
-    assert (cea.Study(path).result.n_evals, version(path)) == (budget, 2)
+    assert (cea.Study(path).result.n_evals, version(path)) == (budget, 3)
 
 
 def test_a_kill_at_any_statement_of_the_migration_leaves_a_whole_study(copy_of):

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 
+from cea_interop.goals.outputs import Outputs
 from cea_interop.running.studies.opening import open_study
 from cea_interop.simulators.spec.problem_spec import read_spec
 
@@ -12,18 +13,19 @@ from cea_interop.simulators.spec.problem_spec import read_spec
 def study_of(folder, spec, name="study"):
     (folder / f"{name}.toml").write_text(spec, "utf-8")
     read = read_spec(folder / f"{name}.toml")
-    return open_study(folder / f"{name}.db", read.problem, read.goals, read.settings)
+    return open_study(folder / f"{name}.db", read.problem, read.settings)
 
 
 def outputs_of(study, simulate, x):
     """`simulate` takes the columns of x, and gives a dict of outputs."""
     found = simulate(*x.T)
-    return np.column_stack([found.get(name, np.nan) + 0 * x[:, 0] for name in study.goals.outputs])
+    names = study.goals.outputs
+    return Outputs.of(names, np.column_stack([found.get(n, np.nan) + 0 * x[:, 0] for n in names]))
 
 
 def add(study, simulate, x):
     x = np.array(x, dtype=float)
-    study.add(x, outputs=outputs_of(study, simulate, x))
+    study.add(x, outputs_of(study, simulate, x))
     return study
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import cea_interop as cea
-from cea_interop.goals.goals import Goals
 from cea_interop.goals.named_constraints import Constraint
+from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.space.space import Space
 from cea_interop.tables.categories import index_of
 from cea_interop.tables.import_tables import read_earlier_results
@@ -18,7 +18,7 @@ SPACE = Space(
         "span": 1200,
     }
 )
-GOALS = Goals(SPACE.names, "mass", [Constraint.parse("stress <= 2")], {"width": "µm"})
+GOALS = NamedGoals(SPACE.names, "mass", [Constraint.parse("stress <= 2")], {"width": "µm"})
 PLAIN = "alloy,width,teeth,mass,stress\nStähl,0.5,20,1.5,3\n#10,7,12.5,2,failed\n'=ti,1,13,4,5\n"
 X = [[0, 0.5, 20, 1200], [1, 7, 12.5, 1200], [2, 1, 13, 1200]]
 OUTPUTS = [[1.5, 3], [2, math.nan], [4, 5]]

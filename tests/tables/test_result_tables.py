@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cea_interop.goals.goals import Goals
 from cea_interop.goals.named_constraints import Constraint
+from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.tables.numbers import NumberReader
 from cea_interop.tables.result_tables import ResultTable
 
-GOALS = Goals(["width"], "mass", [Constraint.parse("Größe <= 2")], {"mass": "kg"})
+GOALS = NamedGoals(["width"], "mass", [Constraint.parse("Größe <= 2")], {"mass": "kg"})
 PLAIN = "id,mass,Größe\n0,1.5,1000\n1,-0.25,2\n"
 
 
@@ -91,12 +91,12 @@ def test_the_decimal_mark_comes_from_the_user_the_column_or_the_file():
 
 
 def test_names_that_differ_by_case_alone_stay_apart():
-    goals = Goals(["ID"], "r", [Constraint.parse("R <= 1")], {})
+    goals = NamedGoals(["ID"], "r", [Constraint.parse("R <= 1")], {})
     assert read("ID,R,r,id\n9,1,2,0\n", goals) == [[0, 2, 1]]
 
 
 def test_only_the_outputs_that_the_formulas_need_are_required():
-    goals = Goals(["width"], "lift/drag", [], {}, kept=["Cl", "Cl(f)"])
+    goals = NamedGoals(["width"], "lift/drag", [], {}, kept=["Cl", "Cl(f)"])
     assert goals.outputs == ("lift", "drag", "lift/drag", "Cl", "Cl(f)")
     nan = math.nan
     np.testing.assert_equal(read("id,drag,lift\n0,2,8\n", goals), [[0, 8, 2, nan, nan, nan]])
@@ -156,5 +156,5 @@ def test_a_status_that_is_not_understood_is_reported(status):
 
 
 def test_an_output_that_is_named_status_is_an_output():
-    goals = Goals(["width"], "status", [], {})
+    goals = NamedGoals(["width"], "status", [], {})
     assert read("id,status\n0,3\n", goals) == [[0, 3]]

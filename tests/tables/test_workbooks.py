@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import xlsxwriter
 
-from cea_interop.goals.goals import Goals
+from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.tables.result_tables import ResultTable
 
-GOALS = Goals(["width"], "mass", [], {"mass": "kg"})
+GOALS = NamedGoals(["width"], "mass", [], {"mass": "kg"})
 ROWS = [["id", "mass"], [0, 1.234], [1, 1e-30]]
 
 

@@ -58,7 +58,7 @@ class SearchBuffer(PlainData):
     def send(self, most: int | None) -> Floats:
         """Claim and return up to `most` of the search's points that are still new."""
         archive, first, self._sent = self.task.archive, not self._sent, True
-        if first and most is None and archive.plentiful:
+        if first and most is None and archive.skips_duplicate_check:
             self._place = archive.claim_unchecked(self.x)
             return self.x
         return archive.claim(self.x, most, self.keys)

@@ -12,7 +12,7 @@ from cea_interop.algorithms.auto.portfolio import Portfolio
 from cea_interop.algorithms.auto.search import EvaluatedPoints
 from cea_interop.algorithms.auto.surrogate.search import SurrogateSearch
 from cea_interop.core.options import Options
-from cea_interop.core.strategy import ArchiveStrategy, Task
+from cea_interop.core.strategy import ArchiveStrategy, Capabilities, Task
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.blas import one_blas_thread
@@ -42,6 +42,7 @@ class AutoStrategy(ArchiveStrategy):
     """
 
     name = "auto"
+    capabilities = Capabilities(any_order=True, narrows_box=True, tightens_equalities=True)
     options_type = AutoOptions
     options: AutoOptions
 

@@ -63,7 +63,7 @@ class LocalProblem:
         """An orthonormal basis (free variables, k) of the moves that keep the exact equalities."""
         identity = np.eye(len(self.coordinates.free))
         x = self.coordinates.rows(_DIFFERENCE * np.vstack((identity, -identity)))
-        found = self._all.quantities(x, self._study.best.outputs.repeat(len(x), axis=0))
+        found = self._all.quantities(x, self._study.best.outputs[[0] * len(x)])
         excesses = (next(sides(item)).excess(found) for item in self._all.exact)
         normals = [np.subtract(*excess.reshape(2, -1)) for excess in excesses]
         if not np.isfinite(normals).all():
@@ -117,17 +117,19 @@ class LocalProblem:
         )
 
     def _columns(self, found: dict[str, Floats], limits: list[Limit]) -> Floats:
-        f = found[self._study.goals.objective] * (-1 if self._study.state.maximize else 1)
+        f = found[self._study.goals.objective] * (-1 if self._study.state.goals.maximize else 1)
         return np.column_stack((f, *(limit.excess(found) for limit in limits)))
 
     def _least_noise(self, rows: ResultRows, found: dict[str, Floats]) -> Floats:
         """Each column's noise from rounding: that of floats, and that of the printed outputs."""
         names = self._study.goals.objective, *(limit.quantity for limit in self.limits)
         sizes = np.array([abs(found[name][0]) + np.median(np.abs(found[name])) for name in names])
-        places = np.array([printed_resolution(column) for column in rows.outputs.T])
+        places = np.array([printed_resolution(column) for column in rows.outputs.numbers.T])
         shifts = np.vstack((np.zeros(len(places)), np.diag(places)[places > 0]))
         x = rows.x[:1].repeat(len(shifts), axis=0)
-        shifted = self._columns(self._all.quantities(x, rows.outputs[0] + shifts), self.limits)
+        outputs = rows.outputs[[0] * len(x)]
+        outputs.numbers[:] += shifts
+        shifted = self._columns(self._all.quantities(x, outputs), self.limits)
         printed = np.hypot.reduce(np.nan_to_num(shifted - shifted[0]), axis=0) / np.sqrt(12)
         noise: Floats = np.finfo(float).eps * sizes + printed
         return noise

@@ -127,7 +127,7 @@ class DesignSections:
             [named(limit.text), [tag("strong", "No figure. "), reason]]
             for limit, reason in prices.unknown.items()
         ]
-        change = "rises" if self._study.state.maximize else "falls"
+        change = "rises" if self._study.state.goals.maximize else "falls"
         header = [
             "Limit",
             "Relaxed",

@@ -9,8 +9,9 @@ from typing import Any, Literal
 
 from cea_interop.common.formulas import Formula, Node
 from cea_interop.common.relations import Relation
-from cea_interop.goals.goals import Goals
 from cea_interop.goals.named_constraints import Constraint
+from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.goals.outputs import Outputs
 from cea_interop.numerics.arrays import Floats
 from cea_interop.reports.study.snapshot import Snapshot
 from cea_interop.space.variables import Categorical
@@ -50,9 +51,12 @@ class Limits:
         space, stated = study.state.space, set(goals.requires)
         texts = [text for text in study.state.requirements.formulas if text not in stated]
         required = [item for text in texts for item in _constraints_of(text)]
-        self._required = Goals(space.names, space.names[0], required, goals.units)
+        self._required = NamedGoals(space.names, space.names[0], required, goals.units)
         self.constraints = [*goals.constraints, *required]
-        self._formulas, self._variables = self._required.formulas | goals.formulas, {*space.names}
+        self._formulas, self._variables = (
+            self._required.formulas.by_text | goals.formulas.by_text,
+            {*space.names},
+        )
         self._ends = {c.name: c.texts[1] for c in self.constraints if len(c.texts) > 1}
         self.exact = [
             c for c in self.constraints if c.tight and all(map(self.is_of_variables, c.texts))
@@ -66,9 +70,9 @@ class Limits:
             if math.isfinite(end)
         ]
 
-    def quantities(self, x: Floats, outputs: Floats) -> dict[str, Floats]:
+    def quantities(self, x: Floats, outputs: Outputs) -> dict[str, Floats]:
         """The values (n,) of each variable, output and formula, keyed by its text."""
-        return self._required.quantities(x, outputs[:, :0]) | self._goals.quantities(x, outputs)
+        return self._required.quantities(x, outputs) | self._goals.quantities(x, outputs)
 
     def is_of_variables(self, text: str) -> bool:
         """Whether the formula `text` uses no output."""

@@ -41,7 +41,7 @@ def write_report(study: Path, output: Path | None = None) -> Path:
     if output.resolve() == shared.path.with_name(shared.path.name + "-journal"):
         raise ValueError(f"{output} is the study's journal: name another file with -o")
     with one_blas_thread, np.errstate(all="ignore"):  # outputs may be NaN, infinite or huge
-        page = _page(take_snapshot(shared), study.name)
+        page = _page(take_snapshot(shared.run_history()), study.name)
     write_atomically(output, page, durable=False)
     return output
 
@@ -80,7 +80,7 @@ def _sections(study: Snapshot, limits: Limits, unit: str) -> dict[str, Html | No
 
 def _summary(study: Snapshot, unit: str) -> Html:
     state, results = study.state, study.results
-    direction = "Maximise " if state.maximize else "Minimise "
+    direction = "Maximise " if state.goals.maximize else "Minimise "
     value, origin, notice = Html("none yet"), "", None
     if len(study.best):
         value, key = amount(study.best.f[0], unit, 7), int(study.best.ids[0])

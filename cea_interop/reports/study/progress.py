@@ -17,7 +17,7 @@ def progress_section(study: Snapshot, unit: str) -> Html:
     results, objective = study.results, study.goals.objective
     counts = (results.ids + 1.0).clip(0)
     across = Scale.spanning(0, max(counts.max(), 1), whole=True)
-    sign = -1 if study.state.maximize else 1
+    sign = -1 if study.state.goals.maximize else 1
     feasible = results.states == State.FEASIBLE
     best = np.fmin.accumulate(np.where(feasible, sign * results.f, np.nan))
     best = np.maximum(best, sign * study.best.f[0]) if len(study.best) else best

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from cea_interop.core.run_state import RunState
-from cea_interop.goals.goals import Goals
+from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.goals.outputs import Outputs
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.reports.sensitivity.neighbours import LocalCoordinates, distance_classes
 from cea_interop.reports.study.causes import Causes
-from cea_interop.running.studies.history import NOT_JUDGED, as_observations
-from cea_interop.running.studies.shared_ledger import SharedLedger
-from cea_interop.space.space import contains
+from cea_interop.running.history import RunHistory
+from cea_interop.running.studies.history import NOT_JUDGED
 
 _SAMPLED_ROWS, _SAMPLED_NUMBERS = 4000, 1_000_000  # of the failures, and again of the others
 _ROWS_PER_SHELL = 400
@@ -29,14 +29,14 @@ class State(IntEnum):
 
 @dataclass(frozen=True)
 class ResultRows:
-    """Results: `ids`, `states`, `f` and `violation` (n,), `x` (n, d), `outputs` (n, outputs)."""
+    """Results: `ids`, `states`, `f` and `violation` (n,), `x` (n, d), and `outputs`."""
 
     ids: Ints
     states: Ints
     f: Floats
     violation: Floats
     x: Floats
-    outputs: Floats
+    outputs: Outputs
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -46,7 +46,9 @@ class ResultRows:
 
     @classmethod
     def joined(cls, parts: list["ResultRows"]) -> "ResultRows":
-        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+        *arrays, outputs = zip(*(vars(part).values() for part in parts), strict=True)
+        ids, states, f, violation, x = map(np.concatenate, arrays)
+        return cls(ids, states, f, violation, x, Outputs.joined(outputs))
 
     @property
     def failed(self) -> Bools:
@@ -64,7 +66,7 @@ class Snapshot:
     """
 
     name: str
-    goals: Goals
+    goals: NamedGoals
     state: RunState
     results: ResultRows
     best: ResultRows
@@ -85,24 +87,24 @@ class Snapshot:
         return bool((self.best.states == State.FEASIBLE).any())
 
 
-def take_snapshot(study: SharedLedger) -> Snapshot:
+def take_snapshot(study: RunHistory) -> Snapshot:
     """Results that arrive while it reads are left out, so that all figures agree."""
-    with study.view() as ledger:
-        state = ledger.state
-    goals, pending = study.goals, state.batch.points.ids[~state.batch.told]
+    state, leader = study.state, study.state.incumbent.leader
+    goals, pending = NamedGoals.of(state.goals), state.batch.points.ids[~state.batch.told]
     widths = len(goals.variables), len(goals.outputs)
+    whole, real = np.empty(0, dtype=np.int64), np.empty(0)
     none = ResultRows(
-        *np.empty((2, 0), dtype=np.int64), *np.empty((2, 0)), *(np.empty((0, w)) for w in widths)
+        whole, whole, real, real, np.empty((0, widths[0])), Outputs.blank(goals.outputs, 0)
     )
     most = min(_SAMPLED_ROWS, _SAMPLED_NUMBERS // sum(widths))
-    coordinates = LocalCoordinates(state, state.best.point.x[0]) if state.best else None
+    coordinates = LocalCoordinates(state, leader.x[0]) if leader else None
     results, best, near = [_bare(none)], [none], [none]
     successes, failures = _Reservoir(none, most), _Reservoir(none, most)
     causes, filled, n_unjudged = Causes(), Counter[int](), 0
-    for page in study.history():
-        values = state.assess(as_observations(state, page))
+    for page in study.pages():
+        values = goals.assess(page.values)
         states = np.select(
-            [values.failed, ~_allowed(state, page.x), values.feasible],
+            [values.failed, ~state.allows(page.x), values.feasible],
             [State.FAILED, State.OUTSIDE, State.FEASIBLE],
             State.INFEASIBLE,
         )
@@ -113,20 +115,20 @@ def take_snapshot(study: SharedLedger) -> Snapshot:
         n_unjudged += int(unjudged.sum())
         for at in np.flatnonzero(known & values.failed):
             causes.count(int(page.ids[at]), page.notes[at])
-        rows = ResultRows(page.ids, states, page.fgh[:, 0], values.violation, page.x, page.outputs)[
+        rows = ResultRows(page.ids, states, page.values.f, values.violation, page.x, page.outputs)[
             known
         ]
         results.append(_bare(rows))
         successes.offer(rows[~rows.failed])
         failures.offer(rows[rows.failed])
-        if state.best and coordinates:
-            best.append(rows[rows.ids == state.best.point.ids[0]])
+        if leader and coordinates:
+            best.append(rows[rows.ids == leader.ids[0]])
             if coordinates.can_be_modelled:
                 rows = rows[~rows.failed & coordinates.comparable(rows.x)]
                 near.append(rows[_with_room(distance_classes(coordinates.steps(rows.x)), filled)])
     sampled = ResultRows.joined([successes.rows, failures.rows])
     return Snapshot(
-        study.label.name,
+        study.name,
         goals,
         state,
         ResultRows.joined(results),
@@ -158,14 +160,11 @@ class _Reservoir:
         return self._offered / max(len(self.rows), 1)
 
 
-def _allowed(state: RunState, x: Floats) -> Bools:
-    requirements = state.requirements
-    return requirements.met_by(x) if requirements.complete else contains(state.space, x)
-
-
 def _bare(rows: ResultRows) -> ResultRows:
     nothing = np.empty((len(rows), 0))
-    return ResultRows(rows.ids, rows.states, rows.f, rows.violation, nothing, nothing)
+    return ResultRows(
+        rows.ids, rows.states, rows.f, rows.violation, nothing, Outputs.blank((), len(rows))
+    )
 
 
 def _with_room(shell_of_row: Ints, filled: Counter[int]) -> Ints:

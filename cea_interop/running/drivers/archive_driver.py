@@ -1,15 +1,19 @@
-"""The turns of a strategy that works from the archive, with or without a barrier."""
+"""The driver of a strategy that works from the archive, in batches or asynchronously."""
 
 import numpy as np
 
+from cea_interop.algorithms.registry import find_strategy
 from cea_interop.core.archive import Archive
-from cea_interop.core.run_state import Observations, OpenBatch, RunState
+from cea_interop.core.run_state import OpenBatch, RunState
 from cea_interop.core.strategy import ArchiveStrategy, Task
+from cea_interop.goals.equality_tolerance import EqualityTolerance
 from cea_interop.goals.evaluations import Evaluations, assess
+from cea_interop.goals.observations import Observations
+from cea_interop.goals.values import Values
 from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.running.drivers import equality_policy
 from cea_interop.running.drivers.driver import INTERRUPTED, History, StrategyDriver
 from cea_interop.running.drivers.strategy_values import for_archive
-from cea_interop.space.search_box import SearchBox
 from cea_interop.storage.checkpoint import Checkpoint
 
 
@@ -23,12 +27,13 @@ class ArchiveDriver(StrategyDriver):
     strategy: ArchiveStrategy
     reviews = 16
 
-    def __init__(self, state: RunState, task: Task, saved: Checkpoint | None) -> None:
-        task.eq_tol = state.working_eq_tol
-        task.archive = Archive(task.domain, task.n_ineq, task.n_eq)
+    def _new_task(self, state: RunState, saved: Checkpoint | None) -> Task:
+        task = super()._new_task(state, saved)
+        repeats = find_strategy(state.algorithm).capabilities.repeats
+        task.archive = Archive(task.domain, task.n_ineq, task.n_eq, repeats=repeats)
         if saved and saved.archive:
             task.archive.extend(*saved.archive)
-        super().__init__(state, task, saved)
+        return task
 
     @property
     def asynchronous(self) -> bool:  # type: ignore[override]
@@ -36,7 +41,7 @@ class ArchiveDriver(StrategyDriver):
 
     @property
     def _archive(self) -> Archive:
-        """A study's is read when it is first needed."""
+        """The archive, which a study reads from its file when it is first needed."""
         archive = self.task.archive
         archive.note_paid(self.state.n_evals)
         if self.history is not None and self.state.n_archived and not len(archive):
@@ -52,51 +57,87 @@ class ArchiveDriver(StrategyDriver):
     def batch_size(self) -> int:
         return self.strategy.batch_size or 1
 
-    def recent(self, count: int) -> tuple[Floats, Evaluations]:
+    def _recent(self, count: int) -> tuple[Floats, Evaluations]:
         archive = self._archive
         rows = np.flatnonzero(archive.inside[-count:]) + max(len(archive) - count, 0)
         return archive.x[rows], archive.values.take(rows)
 
-    def crowd(self, flags: Bools) -> Bools:
-        """Nowhere: they come from several searches."""
+    def _majority(self, flags: Bools) -> Bools:
+        """Always False: the recent points are no single population that could crowd a bound."""
         return np.zeros(flags.shape[1:], dtype=bool)
 
-    def try_next(self, points: Floats) -> None:
+    def _try_next(self, points: Floats) -> None:
         self.put_first(self.task.domain.to_rows(points))
 
     def _values(self, points: Observations, assessed: Evaluations | None = None) -> Evaluations:
-        values = self.state.assess(points) if assessed is None else assessed
+        values = self.state.goals.assess(points) if assessed is None else assessed
         return for_archive(self.state, points, values)
 
-    def _set_box(self, box: SearchBox) -> None:
-        """The archive's values follow the frame."""
-        state, values, before = self.state, self._archive.values, self.state.box
-        if before.guided and not box.guided:
-            values.f[values.f == values.violation] = np.inf
-        factors = np.where(state.tight, 1.0, 2.0 ** (before.halvings - box.halvings))
-        changed = (before.guided, before.halvings) != (box.guided, box.halvings)
-        super()._set_box(box)
-        if changed:
-            self.task.eq_tol = state.working_eq_tol
-            values[:] = assess(values.f, values.g, values.h * factors, self.task.eq_tol)
+    def _first_proposal(self) -> Floats:
+        self._archive.set_pending(self._archive.x[:0])
+        return self.strategy.propose()
 
-    def _review_guidance(self, points: Observations) -> None:
-        """Constraints guide the search from the first point that has them until one has f too."""
+    def _change_columns(self, new: RunState) -> None:
+        archive, old, goals = self._archive, self.state.goals, new.goals
+        if not old.n_eq:
+            capabilities = find_strategy(new.algorithm).capabilities
+            new.tight_tolerance = equality_policy.first_tolerance(goals, capabilities)
+        before = archive.values
+        values = goals.converted(Values(before.f, before.g, before.h), old)
+        converted = assess(*values.arrays, new.tight_tolerance.working(goals))
+        super()._change_columns(new)
+        archive.convert(converted)
+
+    def _fit_task(self) -> None:
+        super()._fit_task()
+        task, values = self.task, self.task.archive.values
+        if (values.g.shape[1], values.h.shape[1]) != (task.n_ineq, task.n_eq):  # after Ctrl-C
+            task.archive = self._new_task(self.state, None).archive
+
+    def _review_tolerance(self, stagnation: float) -> None:
         state = self.state
-        if state.box.guided:
-            if state.best is not None:
-                self.change_box(guided=False)
-        elif state.best is None and state.n_ineq + state.n_eq:
-            partial = assess(np.zeros(len(points)), points.g, points.h, state.eq_tol)
-            state.box.guided = bool((~partial.failed & ~partial.feasible).any())
+        if not state.tight_tolerance.halvings:
+            return
+        if state.tight_tolerance.weights is None:
+            values, dimension = self._recent(state.n_archived)[1], self.task.domain.dimension
+            state.tight_tolerance = equality_policy.weighed(
+                state.tight_tolerance, values, dimension
+            )
+            state.incumbent = state.incumbent_of(state.incumbent.members)
+        if (tolerance := equality_policy.relaxed(state, stagnation)) is not None:
+            state.adapted_at = state.n_evals
+            self._reassess(tolerance, feasibility_phase=state.feasibility_phase)
+            state.incumbent = state.incumbent_of(state.incumbent.members)
+
+    def _reassess(self, tolerance: EqualityTolerance, *, feasibility_phase: bool) -> None:
+        """Change what the archive's values mean, and start the strategy again on them."""
+        state, values, self._lost = self.state, self._archive.values, INTERRUPTED
+        if state.feasibility_phase and not feasibility_phase:
+            values.f[values.f == values.violation] = np.inf
+        doublings = state.tight_tolerance.halvings - tolerance.halvings
+        factors = np.where(state.goals.tight, 1.0, 2.0**doublings)
+        state.change(tight_tolerance=tolerance, feasibility_phase=feasibility_phase)
+        values[:] = assess(values.f, values.g, values.h * factors, tolerance.working(state.goals))
+        self.restart(from_history=False)
+
+    def _review_feasibility_phase(self, points: Observations) -> None:
+        """Constraints guide the search from the first point that has them until one has f too."""
+        state, has_result = self.state, self.state.incumbent.leader is not None
+        if state.feasibility_phase:
+            if has_result:
+                self._reassess(state.tight_tolerance, feasibility_phase=False)
+        elif not has_result and state.goals.n_ineq + state.goals.n_eq:
+            partial = state.goals.assess(Values(np.zeros(len(points)), points.g, points.h))
+            state.feasibility_phase = bool((~partial.failed & ~partial.feasible).any())
 
     def _keep(
         self, points: Observations, values: Evaluations, inside: Bools | bool = True
     ) -> Floats:
-        """Put into the archive those that it lacks. Returns all, in the domain's coordinates."""
+        """Put new results into the archive. Returns all points, in the domain's coordinates."""
         x, archive, ids = self.task.domain.from_rows(points.x), self._archive, points.ids
         archive.set_pending(x[:0])
-        if archive.plentiful or (new := archive.is_new(x)).all():
+        unchecked = archive.keeps_repeats or archive.skips_duplicate_check
+        if unchecked or (new := archive.is_new(x)).all():
             archive.extend(x, values, inside)
         else:
             archive.extend(x[new], values[new], np.broadcast_to(inside, len(x))[new])
@@ -107,8 +148,11 @@ class ArchiveDriver(StrategyDriver):
         return x
 
     def _prepare_restart(self, history: History | None) -> None:
-        state, best = self.state, self.state.best
-        known = state.known.join(best.point) if best else state.known
+        state, members = self.state, self.state.incumbent.members
+        if self._archive.keeps_repeats:  # a second row would pass for another observation
+            kept = self._archive.is_evaluated(self.task.domain.from_rows(members.x))
+            members = members[~kept & ~np.isin(members.ids, state.batch.points.ids)]
+        known = state.known.join(members)
         self._keep(known, self._values(known))
         state.change(known=known[:0], started=False)
 
@@ -124,8 +168,8 @@ class ArchiveDriver(StrategyDriver):
 
     def _learn_told(self, values: Evaluations | None) -> None:
         state, batch = self.state, self.state.batch
-        if batch.n_told and (state.best is None or state.box.guided):
-            self._review_guidance(batch.points[batch.told])
+        if batch.n_told and (state.incumbent.leader is None or state.feasibility_phase):
+            self._review_feasibility_phase(batch.points[batch.told])
             self._lost = INTERRUPTED
         self._ensure_started()
         if not batch.n_told:
@@ -145,10 +189,14 @@ class ArchiveDriver(StrategyDriver):
         archive.set_pending(self.task.domain.from_rows(rows) if len(rows) else rows)
         self.state.exhausted = archive.exhausted
 
-    def look_ahead(self) -> None:
-        """Nothing: whether the space is exhausted is known from the last proposal."""
+    def look_ahead(self, *, after_update: bool = False) -> None:
+        """Only review: whether the space is exhausted is known from the last proposal."""
+        if after_update:
+            self._review()
 
     def supply(self, most: int | None) -> None:
+        if self.state.asynchronous and most != 0:
+            self._review()
         state, batch, size = self.state, self.state.batch, self.strategy.batch_size
         if state.stop_reason or state.exhausted or most == 0:
             return
@@ -174,13 +222,13 @@ class ArchiveDriver(StrategyDriver):
         if not len(state.batch) and not state.exhausted:
             state.halted_by = "stalled"
 
-    def add(self, points: Observations, inside: Bools, *, leads: bool) -> None:
+    def _add(self, points: Observations, inside: Bools, *, leads: bool) -> None:
         state, domain = self.state, self.task.domain
         usable = domain.describes(points.x)  # the others say nothing about this space
         points, inside = points[usable], inside[usable]
 
-        def turn() -> None:
-            self._review_guidance(points[inside])
+        def step() -> None:
+            self._review_feasibility_phase(points[inside])
             self._lost, values = INTERRUPTED, self._values(points)
             x = self._keep(points, values, inside)
             waiting = state.batch.waiting
@@ -191,7 +239,7 @@ class ArchiveDriver(StrategyDriver):
                 self._untried = False
                 self.strategy.learn(x[inside], values[inside])
 
-        self._guarded(turn)
+        self._guarded(step)
 
     def put_first(self, rows: Floats) -> None:
         state = self.state

@@ -1,45 +1,50 @@
-"""The turns of a strategy that waits for each batch."""
+"""The driver of a strategy that waits for each batch."""
+
+from typing import Any
 
 import numpy as np
 
-from cea_interop.core.run_state import Observations, OpenBatch
+from cea_interop.core.run_state import OpenBatch
 from cea_interop.goals.evaluations import Evaluations
+from cea_interop.goals.observations import Observations
 from cea_interop.numerics.arrays import Bools, Floats
 from cea_interop.running.drivers.driver import INTERRUPTED, History, StrategyDriver
 from cea_interop.running.drivers.strategy_values import for_population
-from cea_interop.space.search_box import SearchBox
 
 _MOST_EMPTY_PROPOSALS = 10_000
 _MOST_KNOWN = 10_000
 
 
 class BatchDriver(StrategyDriver):
-    """`start` once, then `propose` and `update` in turn. An empty open batch awaits a proposal."""
+    """Calls `start` once, then `propose` and `update` in turn."""
 
     @property
     def batch_size(self) -> int:
         return len(self.state.known)
 
-    def recent(self, count: int) -> tuple[Floats, Evaluations]:
+    def _recent(self, count: int) -> tuple[Floats, Evaluations]:
         known = self.state.known
-        return self.task.domain.from_rows(known.x), self.state.assess(known)
+        return self.task.domain.from_rows(known.x), self.state.goals.assess(known)
 
-    def crowd(self, flags: Bools) -> Bools:
+    def _majority(self, flags: Bools) -> Bools:
         return np.asarray(2 * flags.sum(axis=0) > len(flags))
 
-    def try_next(self, points: Floats) -> None:
-        """A batch is the strategy's own."""
+    def _try_next(self, points: Floats) -> None:
+        """Do nothing: such a strategy takes no points but its own."""
 
-    def _set_box(self, box: SearchBox) -> None:
+    def change_box(self, **changes: Any) -> None:
         """A population that has gathered in the old box is no start for a wider one."""
         state = self.state
-        if not np.array_equal(box.ends, state.box.ends) and state.n_evals:
+        if (
+            not np.array_equal(changes.get("ends", state.box.ends), state.box.ends)
+            and state.n_evals
+        ):
             own = state.halted_by == self.strategy.stop_reason
             state.change(known=state.known[:0], halted_by=None if own else state.halted_by)
-        super()._set_box(box)
+        super().change_box(**changes)
 
     def _values(self, points: Observations, assessed: Evaluations | None = None) -> Evaluations:
-        values = self.state.assess(points) if assessed is None else assessed
+        values = self.state.goals.assess(points) if assessed is None else assessed
         return for_population(self.state, points, values)
 
     def _prepare_restart(self, history: History | None) -> None:
@@ -50,12 +55,12 @@ class BatchDriver(StrategyDriver):
         state.started = False
 
     def _start_from(self, known: Observations) -> None:
-        """The open batch will join them."""
-        state, best = self.state, self.state.best
-        if best and best.rank[2] not in np.concatenate((known.ids, state.batch.points.ids)):
-            known = known.join(best.point)
+        """Set the points for a start: `known` and the incumbent's. The open batch joins them."""
+        state, members = self.state, self.state.incumbent.members
+        present = np.concatenate((known.ids, state.batch.points.ids))
+        known = known.join(members[~np.isin(members.ids, present)])
         if len(known) > _MOST_KNOWN:
-            known = known[np.sort(state.assess(known).order()[:_MOST_KNOWN])]
+            known = known[np.sort(state.goals.assess(known).order()[:_MOST_KNOWN])]
         state.known = known
 
     def update(self, values: Evaluations | None) -> None:
@@ -83,7 +88,9 @@ class BatchDriver(StrategyDriver):
         halted_by = state.halted_by or self.strategy.stop_reason
         state.change(batch=self.no_batch, known=known, started=True, halted_by=halted_by)
 
-    def look_ahead(self) -> None:
+    def look_ahead(self, *, after_update: bool = False) -> None:
+        if after_update:
+            self._review()
         if not len(self.state.batch.told) and not self.state.stop_reason:
             self._guarded(self._propose)
 
@@ -95,19 +102,19 @@ class BatchDriver(StrategyDriver):
             if state.halted_by:
                 return
             rows = self._checked_rows(self.strategy.propose())
-            points = Observations.blank(state.n_asked, rows, state.n_ineq, state.n_eq)
+            points = state.goals.unobserved(state.n_asked, rows)
             if len(rows):
                 state.batch = OpenBatch.of(points)
                 return
-            self.strategy.update(self.task.domain.from_rows(rows), state.assess(points))
+            self.strategy.update(self.task.domain.from_rows(rows), state.goals.assess(points))
             state.halted_by = self.strategy.stop_reason
         state.halted_by = state.halted_by or "stalled"
 
     def supply(self, most: int | None) -> None:
         self.look_ahead()
 
-    def add(self, points: Observations, inside: Bools, *, leads: bool) -> None:
-        """They can only be start points, so a strategy under way takes them if they beat it."""
+    def _add(self, points: Observations, inside: Bools, *, leads: bool) -> None:
+        """Added results can only be start points, so a strategy restarts if they beat its own."""
         state = self.state
         if not inside.any():
             return

@@ -6,84 +6,81 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from cea_interop.core.archive import KEPT, LARGEST_WHOLE_SPACE
-from cea_interop.core.run_state import Observations, RunState
-from cea_interop.numerics.arrays import Bools, Floats, Ints
-from cea_interop.running.drivers.archive_driver import ArchiveDriver
+from cea_interop.core.run_state import RunState
+from cea_interop.goals.goals import Goals
+from cea_interop.goals.observations import Observations
+from cea_interop.numerics.arrays import Bools, Ints
 from cea_interop.running.ledger import Ledger
 from cea_interop.storage.study_tables import Candidates, StudyTables
 
 NOT_JUDGED = "not judged: "  # begins the note of a failure that says nothing about its point
 _NUMBERS_PER_PAGE = 500_000
+_FIRST_PAGE = 64  # rows, until it is known how long their series are
 _RESTART_POINTS = 500  # of the best, and as many again from all through the run
 
 
-def as_observations(state: RunState, rows: Candidates) -> Observations:
-    return Observations(rows.ids, rows.x, *split_values(state, rows.fgh))
-
-
-def split_values(state: RunState, fgh: Floats) -> tuple[Floats, Floats, Floats]:
-    return fgh[:, 0], fgh[:, 1 : 1 + state.n_ineq], fgh[:, 1 + state.n_ineq :]
-
-
-def has_failed(fgh: Floats) -> Bools:
-    failed: Bools = np.isinf(fgh[:, 0]) | np.isnan(fgh).any(axis=1)
-    return failed
-
-
 def are_judged(rows: Candidates) -> Bools:
+    """False for a candidate that counts as failed only since a revision needs what it lacks."""
     return np.array([not (note or "").startswith(NOT_JUDGED) for note in rows.notes], dtype=bool)
 
 
-def pages(read: Callable[[int, int], Candidates], width: int) -> Iterator[Candidates]:
-    """Every candidate, from `read(first id, count)`."""
-    first, count = -(2**62), _NUMBERS_PER_PAGE // (20 + width) + 1
+def pages(read: Callable[[int, int], Candidates], goals: Goals) -> Iterator[Candidates]:
+    """Every candidate, from `read(first id, count)`, in pages of bounded size."""
+    width = len(goals.variables) + goals.n_columns + len(goals.outputs)
+    largest = _NUMBERS_PER_PAGE // (20 + width) + 1
+    first, count = -(2**62), min(largest, _FIRST_PAGE)
     while len((rows := read(first, count)).ids):
         yield rows
-        first = int(rows.ids[-1]) + 1
+        entries = sum(
+            part.size for row in filter(None, rows.outputs.series) for part in row.values()
+        )
+        fitting = _NUMBERS_PER_PAGE * len(rows.ids) // max(entries, 1) + 1
+        first, count = int(rows.ids[-1]) + 1, min(largest, fitting)
 
 
 class StoredHistory:
     """The `History` of a study, for the length of one transaction."""
 
     def __init__(self, tables: StudyTables, state: RunState) -> None:
-        self._tables, self._record = tables, state
+        self._tables, self._state = tables, state
 
     def restart_points(self) -> Observations:
-        state = self._record
+        state = self._state
         best = sample = state.known[:0]
         step = max(1, math.ceil(state.n_asked / _RESTART_POINTS))
-        for rows in pages(self._tables.from_id, sum(self._tables.widths)):
-            usable = ~np.isin(rows.ids, state.batch.points.ids) & ~has_failed(rows.fgh)
-            points = as_observations(state, rows)[usable & state.requirements.met_by(rows.x)]
+        for rows in pages(self._tables.from_id, state.goals):
+            usable = ~np.isin(rows.ids, state.batch.points.ids) & rows.succeeded
+            points = rows.observations(state.goals)[usable & state.requirements.met_by(rows.x)]
             best = best.join(points).distinct()
-            best = best[state.assess(best).order()[:_RESTART_POINTS]]
+            best = best[state.goals.assess(best).order()[:_RESTART_POINTS]]
             sample = sample.join(points[(points.ids % step == 0) & (points.ids >= 0)])
         return best.join(sample).distinct()
 
     def archived(self, count: int) -> Observations:
-        return as_observations(self._record, self._tables.archived(count))[::-1]
+        return self._tables.archived(count).observations(self._state.goals)[::-1]
 
     def note_archived(self, ids: Ints) -> None:
         self._tables.note_archived(ids)
 
 
 def archive_afresh(tables: StudyTables, ledger: Ledger) -> None:
-    """Let the archive begin with the first usable result of each recorded point."""
+    """Let the archive begin with the first usable result of each point, or with all of them."""
     state, domain = ledger.state, ledger.task.domain
     ledger.driver.changed = True
     tables.unarchive()
-    if not isinstance(ledger.driver, ArchiveDriver):
+    if not ledger.driver.strategy.capabilities.any_order:
         return
     seen: dict[int, int] = {}
-    for rows in pages(tables.from_id, sum(tables.widths)):
+    for rows in pages(tables.from_id, state.goals):
         usable = (
             rows.told
             & ~np.isin(rows.ids, state.batch.points.ids)
             & domain.describes(rows.x)
             & are_judged(rows)
         )
-        keys = ledger.task.archive.keys(domain.from_rows(rows.x[usable]))
-        for key, candidate in zip(keys, rows.ids[usable].tolist(), strict=True):
+        archive, ids = ledger.task.archive, rows.ids[usable].tolist()
+        keys = ids if archive.keeps_repeats else archive.keys(domain.from_rows(rows.x[usable]))
+        for key, candidate in zip(keys, ids, strict=True):
             seen.setdefault(key, candidate)
     tables.note_archived(np.array([*seen.values()], dtype=np.int64))
     state.n_archived = len(seen) if domain.size <= LARGEST_WHOLE_SPACE else min(len(seen), 2 * KEPT)

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from cea_interop.core.problem import Problem
-from cea_interop.goals.goals import Goals
+from cea_interop.core.problem import Problem, goals_of
+from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.running.settings import Settings, new_state
 from cea_interop.running.studies.resuming import adopt_settings
 from cea_interop.running.studies.revising import revise
@@ -17,50 +17,51 @@ from cea_interop.storage.limits import check_size
 from cea_interop.storage.study_file import study_exists
 
 
-def start_study(
-    path: PathLike, problem: Problem, goals: Goals | None, settings: Settings, workers: int = 1
-) -> bool:
-    """False if there is a study at `path` already."""
+def start_study(path: PathLike, problem: Problem, settings: Settings, workers: int = 1) -> bool:
+    """Create a study. Returns False, and does nothing, if there is one at `path` already."""
     if study_exists(Path(path)):
         return False
-    tight = None if goals is None else goals.tight
-    if goals is None:
-        check_size(len(problem.space), problem.n_ineq + problem.n_eq)
-        goals = Goals.plain(problem.space.names, problem.n_ineq, problem.n_eq, problem.eq_tol)
+    check_size(len(problem.space), problem.n_ineq + problem.n_eq)
     settings = settings.for_problem(problem)
-    state = new_state(problem, settings, workers, tight)
-    return create_study(path, state, settings, goals, LoggedProblem.of(problem))
+    state = new_state(problem, settings, workers)
+    return create_study(path, state, settings, LoggedProblem.of(problem))
 
 
 def open_study(
-    path: PathLike, problem: Problem, goals: Goals | None, settings: Settings, workers: int = 1
+    path: PathLike, problem: Problem, settings: Settings, workers: int = 1
 ) -> SharedLedger:
-    started = start_study(path, problem, goals, settings, workers)
+    """Start the study at `path`, or resume it. Raises ValueError if it has another problem."""
+    started, goals = start_study(path, problem, settings, workers), goals_of(problem)
     study = SharedLedger(path, [item for item in problem.requires if not isinstance(item, str)])
-    if differences := list(_differences(study, problem, goals)):
+    if differences := list(_differences(study, problem)):
         raise ValueError(
             f"{path} is a study of another problem: {'; '.join(differences[:5])}. "
-            "Undo the change, use a new file, or keep its results with `cea-interop revise`"
+            "Undo the change, use a new file, or keep its results with `cea-interop revise` or "
+            "Study.revise"
         )
-    if goals is not None and not set(goals.kept) <= set(study.goals.reported_outputs):
-        study = revise(study, problem, goals, {})
+    if isinstance(goals, NamedGoals) and not set(goals.kept) <= set(study.goals.wanted_outputs):
+        study = revise(study, problem, {})
     if not started:
         adopt_settings(study, settings, workers)
     return study
 
 
-def _differences(study: SharedLedger, problem: Problem, goals: Goals | None) -> Iterator[str]:
+def _differences(study: SharedLedger, problem: Problem) -> Iterator[str]:
     yield from _space_differences(study.space, problem.space)
-    stored = study.goals
+    stored, goals = study.goals, goals_of(problem)
     pairs: dict[str, tuple[Any, Any]] = {"maximize": (study.label.maximize, problem.maximize)}
-    if goals is None:
-        for name in ("n_ineq", "n_eq", "eq_tol"):
-            pairs[name] = getattr(stored, name), getattr(problem, name)
-        with study.view() as ledger:
-            required = ledger.state.requirements
-        formulas = [item for item in problem.requires if isinstance(item, str)]
-        pairs["requires"] = sorted(required.formulas), sorted(formulas)
-        pairs["the number of its functions"] = len(required.widths or ()), len(study.requires)
+    with study.view() as ledger:
+        required, unknown_counts = ledger.state.requirements, ledger.state.goals.unknown_counts
+    formulas = [item for item in problem.requires if not callable(item)]
+    own = (stored.requires, goals.requires) if isinstance(goals, NamedGoals) else ([], [])
+    pairs["requires"] = sorted({*required.formulas} - {*own[0]}), sorted({*formulas} - {*own[1]})
+    pairs["the number of its functions"] = len(required.widths or ()), len(study.requires)
+    if not isinstance(goals, NamedGoals):
+        pairs["eq_tol"] = stored.eq_tol, goals.eq_tol
+        compact = stored.with_widths((1,) * len(stored.widths))
+        for at, name in enumerate(("n_ineq", "n_eq")):
+            if not (unknown_counts[at] or goals.unknown_counts[at]):
+                pairs[name] = getattr(compact, name), getattr(goals, name)
         if "/" in study.label.name and "/" in problem.name:  # both are registered problems
             pairs["the problem"] = study.label.name, problem.name
     else:

@@ -1,17 +1,15 @@
-"""A study's record made anew from its candidates, after they or their meaning have changed."""
+"""A study's state made anew from its candidates, after they or their meaning have changed."""
 
 import dataclasses
 
 import numpy as np
 
-from cea_interop.core.run_state import Observations, OpenBatch, RunState
+from cea_interop.core.run_state import OpenBatch, RunState
 from cea_interop.numerics.arrays import Ints
 from cea_interop.running.ledger import Ledger
 from cea_interop.running.studies.history import (
     StoredHistory,
     archive_afresh,
-    as_observations,
-    has_failed,
     pages,
 )
 from cea_interop.running.studies.shared_ledger import SharedLedger
@@ -21,22 +19,20 @@ from cea_interop.storage.study_tables import StudyTables
 
 def rebuild(tables: StudyTables, settings: RunState) -> None:
     """Count and judge every candidate under these settings, and start the algorithm from them."""
-    counts = settings.n_ineq, settings.n_eq
-    pending = none = Observations.blank(0, np.empty((0, len(settings.space))), *counts)
-    state = dataclasses.replace(settings, known=none, best=None, started=False, n_archived=0)
-    state.change(n_evals=0, n_failed=0, halted_by=None, exhausted=False, last_gain=state.n_asked)
-    for rows in pages(tables.from_id, sum(tables.widths)):
-        points, paid = as_observations(state, rows), rows.told & (rows.ids >= 0)
+    goals = tables.goals = settings.goals
+    incumbent = goals.empty_incumbent()
+    pending = none = incumbent.members
+    state = dataclasses.replace(settings, known=none, incumbent=incumbent, started=False)
+    state.change(n_evals=0, n_failed=0, n_archived=0, exhausted=False, last_gain=state.n_asked)
+    state.change(feasibility_phase=False, reviewed_at=0)
+    for rows in pages(tables.from_id, goals):
+        points, paid = rows.observations(goals), rows.told & (rows.ids >= 0)
         pending = pending.join(points[~rows.told])
         state.n_evals += int(paid.sum())
-        state.n_failed += int((paid & has_failed(rows.fgh)).sum())
-        valid = points[rows.told & ~has_failed(rows.fgh) & state.requirements.met_by(rows.x)]
-        if len(valid):
-            best = state.ranked(valid[[state.merits(state.assess(valid)).best()]])
-            state.best = min(best, state.best or best, key=lambda item: item.rank)
+        state.n_failed += int((paid & ~rows.succeeded).sum())
+        state.incumbent = state.incumbent_with(points[rows.succeeded & state.allows(rows.x)])
     state.batch = OpenBatch(pending, np.zeros(len(pending), dtype=bool), len(pending))
-    state.halted_by = "target" if state.meets_target(state.best) else None
-    state.box = dataclasses.replace(state.box, guided=False, reviewed_at=0)
+    state.halted_by = "target" if state.meets_target(state.incumbent) else None
     ledger = Ledger(state)
     ledger.driver.history = StoredHistory(tables, state)
     archive_afresh(tables, ledger)
@@ -56,8 +52,8 @@ def retry(study: SharedLedger, ids: Ints | None) -> int:
     with study.rewriting() as (tables, ledger):
         ledger.state.requirements.check_complete()
         failed = [np.empty(0, dtype=np.int64)]
-        for rows in pages(tables.from_id, sum(tables.widths)):
-            chosen = rows.told & has_failed(rows.fgh) & (rows.ids >= 0)
+        for rows in pages(tables.from_id, tables.goals):
+            chosen = rows.told & rows.values.failed & (rows.ids >= 0)
             failed.append(rows.ids[chosen][ledger.state.requirements.met_by(rows.x[chosen])])
         possible = np.concatenate(failed)
         if ids is not None and len(wrong := np.setdiff1d(ids, possible)):
@@ -99,4 +95,13 @@ class Savepoint:
 
 
 def _settings(state: RunState) -> str:
-    return repr((state.budget, state.n_added, state.stated, state.options, state.asynchronous))
+    return repr(
+        (
+            state.goals.to_tree(),
+            state.budget,
+            state.n_added,
+            state.stated,
+            state.options,
+            state.asynchronous,
+        )
+    )

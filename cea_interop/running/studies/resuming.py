@@ -5,8 +5,6 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from cea_interop.running.ledger import Ledger
 from cea_interop.running.settings import Settings, checked_options, takes_batch_size
 from cea_interop.running.studies.rebuilding import set_precisions
@@ -21,7 +19,7 @@ def adopt_settings(study: SharedLedger, settings: Settings, workers: int = 1) ->
         set_precisions(study, settings.precisions or {})
         with study.view() as ledger:
             state = ledger.state
-    stated, (x0, values0) = settings.checked(), settings.start_points(state)
+    stated, (x0, values0) = settings.checked(), settings.start_points(state.space, state.goals)
     notes = _kept_settings(ledger, settings)
     batch_size = _new_batch_size(ledger, settings, workers)
     edits = {name: value for name, value in stated.items() if state.stated.get(name) != value}
@@ -40,7 +38,7 @@ def adopt_settings(study: SharedLedger, settings: Settings, workers: int = 1) ->
             ledger.state.stated |= edits
             if len(x0) and (new := study.are_new(x0)).any():
                 if values0 is not None:
-                    study.add(x0[new], fgh=np.column_stack(values0)[new])
+                    study.add(x0[new], values0[new])
                 else:
                     ledger.begin(x0[new], None)
                     if ledger.state.stop_reason:
@@ -101,7 +99,7 @@ def _set_budget(ledger: Ledger, budget: int) -> None:
 def _set_target(ledger: Ledger, target: float) -> None:
     state = ledger.state
     state.target = target
-    if state.meets_target(state.best):
+    if state.meets_target(state.incumbent):
         state.halted_by = "target"
     elif state.halted_by == "target":
         state.halted_by = None

@@ -4,6 +4,8 @@ The checkpoint is only rewritten when the strategy has changed. What has been as
 is replayed from the table of candidates, so no call grows slower as the study grows.
 """
 
+import dataclasses
+import functools
 import itertools
 import math
 import time
@@ -17,19 +19,17 @@ import numpy as np
 from cea_interop.core.result import Batch, Generation, Result
 from cea_interop.core.run_state import RunState
 from cea_interop.goals.goals import Goals
+from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.goals.observations import Reported
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.numerics.kernel import interpreted
+from cea_interop.running.history import RunHistory
 from cea_interop.running.ledger import Inform, Ledger
 from cea_interop.running.observers import Observer, asks_to_stop
 from cea_interop.running.settings import Settings
-from cea_interop.running.studies.history import (
-    StoredHistory,
-    archive_afresh,
-    as_observations,
-    has_failed,
-    pages,
-    split_values,
-)
+from cea_interop.running.studies.conflicts import RefusedRowError, refuse_conflicts
+from cea_interop.running.studies.history import StoredHistory, archive_afresh, pages
+from cea_interop.running.studies.legacy import complete_state
 from cea_interop.running.studies.worker_lock import WorkerLock, is_alive
 from cea_interop.space.requirements import Requirement
 from cea_interop.storage.atomic import PathLike
@@ -38,38 +38,26 @@ from cea_interop.storage.ioh_files import LoggedProblem
 from cea_interop.storage.study_file import transaction
 from cea_interop.storage.study_tables import FORMAT_VERSION, Candidates, StudyTables
 
-_SPREADSHEET_PRECISION = 1e-14
 QUICK_WHEN_INTERPRETED = ("auto", "de", "lshade")  # and the same to the bit, as a test checks
 _MOST_VARIABLES_INTERPRETED = 60
+NOTICE = "notice/"  # begins the key of a fact that is a message to the user
+_by_name = functools.lru_cache(maxsize=4)(NamedGoals.of)
 
 Answer = TypeVar("Answer")
-Turn = Callable[[StudyTables, Ledger, Inform], Answer]
+Step = Callable[[StudyTables, Ledger, Inform], Answer]
 
 
-class RefusedRowError(ValueError):
-    """`row` counts from 0 in the call that was refused."""
-
-    def __init__(self, row: int, reason: str) -> None:
-        super().__init__(row, reason)
-        self.row = row
-
-    def __str__(self) -> str:
-        return str(self.args[1])
-
-
-def create_study(
-    path: PathLike, state: RunState, settings: Settings, goals: Goals, label: LoggedProblem
-) -> bool:
-    """False if there is a study at `path` already."""
+def create_study(path: PathLike, state: RunState, settings: Settings, label: LoggedProblem) -> bool:
+    """Write a new study. Returns False if there is one at `path` already."""
     ledger = Ledger(state)
-    known = ledger.begin(*settings.start_points(state))
+    known = ledger.begin(*settings.start_points(state.space, state.goals))
     checkpoint = ledger.checkpoint(None, with_archive=False)
     with transaction(Path(path).resolve(), "create") as tables:
         if not tables.is_blank():
             return False
         tables.create(
             {
-                "goals": goals.to_tree(),
+                "goals": state.goals.to_tree(),
                 "name": label.name,
                 "best": label.best_known,
                 "mark": label.mark,
@@ -77,17 +65,25 @@ def create_study(
         )
         tables.save_checkpoint(checkpoint)
         if known is not None:
-            fgh = np.column_stack((known.f, known.g, known.h))
+            tables.goals = state.goals
             tables.add(known.ids, known.x, None, 0)
-            tables.record(known.ids, fgh, goals.outputs_of(fgh), [None] * len(fgh), 0)
-            tables.widths = len(goals.variables), fgh.shape[1], len(goals.outputs)
+            tables.record(known, [None] * len(known), 0)
             archive_afresh(tables, ledger)
         tables.revision()
     return True
 
 
 class SharedLedger:
-    """`observers` see the batches that this object completes."""
+    """The ledger of a study, as one process sees it.
+
+    Attributes:
+        latest_goals: The study's goals as of the last transaction.
+        observers: Functions that see the batches which this object completes.
+        retired: By variable, the options that a revision has taken away.
+        worker: The name under which this object holds candidates, while it attends the study.
+    """
+
+    latest_goals: Goals
 
     def __init__(self, path: PathLike, requires: Sequence[Requirement] = ()) -> None:
         self.path, self.requires = Path(path).resolve(), requires
@@ -99,20 +95,23 @@ class SharedLedger:
             tables.check()
             try:
                 self._problem = problem = tables.problem()
-                self.goals = goals = Goals.from_tree(problem["goals"])
                 name, best_known = str(problem["name"]), problem["best"]
                 self.retired: dict[str, list[Any]] = problem.get("retired", {})
             except (ValueError, LookupError, TypeError) as error:
                 raise ValueError(f"{self.path} is damaged: its problem has {error!r}") from None
-        self._widths = len(goals.variables), 1 + goals.n_ineq + goals.n_eq, len(goals.outputs)
         with self.view() as ledger:
             self.space = ledger.state.space
             small = len(self.space) <= _MOST_VARIABLES_INTERPRETED
             self._quick_when_interpreted = (
                 small and ledger.state.algorithm in QUICK_WHEN_INTERPRETED
             )
-            maximize, mark = ledger.state.maximize, problem.get("mark", "")
+            maximize, mark = ledger.state.goals.maximize, problem.get("mark", "")
             self.label = LoggedProblem(name, len(self.space), maximize, best_known, mark)
+
+    @property
+    def goals(self) -> NamedGoals:
+        """The goals by name, also of a study whose results are f, g and h."""
+        return _by_name(self.latest_goals)
 
     @contextmanager
     def _open(self, mode: Literal["read", "write"]) -> Iterator[tuple[StudyTables, Ledger]]:
@@ -121,14 +120,16 @@ class SharedLedger:
             yield self._held
             return
         with transaction(self.path, mode) as tables:
-            tables.widths = self._widths
             cached, self._cached = self._cached, None
             ledger = cached[1] if cached and cached[0] == tables.revision() else self._load(tables)
+            tables.goals = self.latest_goals = ledger.state.goals
             ledger.driver.history = StoredHistory(tables, ledger.state)
             if mode == "write":
-                if tables.version() < FORMAT_VERSION:
+                if (version := tables.version()) < FORMAT_VERSION:
                     tables.migrate()
-                    archive_afresh(tables, ledger)
+                    ledger.driver.changed = True
+                    if version == 1:
+                        archive_afresh(tables, ledger)
                 if ledger.state.requirements.complete:
                     ledger.driver.recover()
             yield tables, ledger
@@ -197,17 +198,19 @@ class SharedLedger:
             )
         saved = decode_checkpoint(tables.checkpoint(), str(self.path))
         saved.state.requirements.give_again(self.requires)
+        if saved.format_version < 3:
+            try:
+                complete_state(tables, saved.state, self._problem["goals"])
+            except (ValueError, LookupError, TypeError) as error:
+                raise ValueError(f"{self.path} is damaged: its problem has {error!r}") from None
         ledger = Ledger(saved.state, saved)
-        state, batch = ledger.state, ledger.state.batch
-        if tables.version() == 1:
-            _number_start_points(tables, state)
+        state, batch, tables.goals = ledger.state, ledger.state.batch, ledger.state.goals
         rows = tables.by_id(batch.points.ids)
         ledger.hand_out(max(0, len(rows.ids) - batch.n_handed_out))
         out = batch.points.ids[: state.batch.n_handed_out]
         if not np.array_equal(rows.ids, out) or len(tables.from_id(state.n_asked, 1).ids):
             raise ValueError(f"{self.path} is damaged: its candidates do not fit its state")
-        told = as_observations(state, rows)[rows.told & ~batch.told[: len(out)]]
-        ledger.take_in(told.ids, told.f, told.g, told.h)
+        ledger.take_observed(rows.observations(state.goals)[rows.told & ~batch.told[: len(out)]])
         return ledger
 
     def history(self) -> Iterator[Candidates]:
@@ -217,7 +220,27 @@ class SharedLedger:
             with self._open("read") as (tables, _):
                 return tables.from_id(first, count)
 
-        return pages(read, sum(self._widths))
+        return pages(read, self.latest_goals)
+
+    def run_history(self) -> RunHistory:
+        """The study as exports and reports read it."""
+        with self._open("read") as (_, ledger):
+            state = dataclasses.replace(ledger.state)
+        return RunHistory(self.label.name, state, self.history, self.retired, self.notices())
+
+    def facts(self) -> dict[str, Any]:
+        """What the study has noted about its simulator, by key."""
+        with self._open("read") as (tables, _):
+            return tables.facts()
+
+    def set_fact(self, key: str, value: Any) -> None:
+        """Store a value that JSON can hold, or remove the key if it is None."""
+        with self._open("write") as (tables, _):
+            tables.set_fact(key, value)
+
+    def notices(self) -> list[str]:
+        """The messages that `status` and the page show: the facts whose key begins with NOTICE."""
+        return [text for key, text in self.facts().items() if key.startswith(NOTICE)]
 
     def candidates(self, ids: Ints) -> Candidates:
         with self._open("read") as (tables, _):
@@ -249,7 +272,7 @@ class SharedLedger:
     def ask(self, most: int | None, *, short_lived: bool = False) -> Batch:
         """Candidates that were released or whose worker has died go first."""
 
-        def turn(tables: StudyTables, ledger: Ledger, inform: Inform) -> Batch:
+        def step(tables: StudyTables, ledger: Ledger, inform: Inform) -> Batch:
             state = ledger.state
             ledger.advance(None, inform)
             for worker in tables.workers():
@@ -263,23 +286,46 @@ class SharedLedger:
             tables.add(new.ids, new.x, self.worker, state.n_evals + state.n_added)
             return Batch(np.concatenate((again.ids, new.ids)), np.concatenate((again.x, new.x)))
 
-        return self._take_turn(turn, short_lived)
+        return self._run_strategy(step, short_lived)
 
     def release(self, older_than: float) -> int:
         with self._open("write") as (tables, _):
             return tables.release(None, time.time() - older_than if older_than else math.inf)
 
+    def learn(self, x: Floats, reported: Reported) -> None:
+        """Let the goals learn widths and names from results, as `Ledger.learn` does."""
+        with self._open("write") as (tables, ledger):
+            self._learn(tables, ledger, x, reported)
+
+    def change_goals(self, goals: Goals) -> None:
+        """Go on under goals that were derived from the present ones."""
+        with self._open("write") as (tables, ledger):
+            ledger.driver.change_goals(goals)
+            self._carry_over(tables, goals)
+
+    def _learn(self, tables: StudyTables, ledger: Ledger, x: Floats, reported: Reported) -> None:
+        ledger.learn(x, reported)
+        self._carry_over(tables, ledger.state.goals)
+
+    def _carry_over(self, tables: StudyTables, goals: Goals) -> None:
+        """Bring the stored candidates into the columns of the ledger's new goals."""
+        old = tables.goals
+        for rows in () if goals is old or goals.has_columns_of(old) else pages(tables.from_id, old):
+            new = goals.carried_over(rows.observations(old), old)
+            outputs = goals.outputs_of(new)
+            tables.rewrite(dataclasses.replace(rows, values=new.values, outputs=outputs))
+        tables.goals = self.latest_goals = goals
+
     def tell(
         self,
         ids: Ints,
+        reported: Reported,
         *,
-        fgh: Floats | None = None,
-        outputs: Floats | None = None,
         notes: Sequence[str | None] | None = None,
         keep_first: bool = False,
         short_lived: bool = False,
     ) -> tuple[int, int]:
-        """Record `fgh` or else `outputs`. Returns how many results are new, and of those failed.
+        """Record results. Returns how many are new, and how many of those have failed.
 
         A result that differs from an earlier one refuses the call, or with `keep_first` is dropped.
         `short_lived` says that the process ends after this call.
@@ -290,68 +336,45 @@ class SharedLedger:
                 reason = f"unknown id {ids[unknown[0]]}: ask has not handed it out"
                 raise RefusedRowError(int(unknown[0]), reason)
             at = np.searchsorted(stored.ids, ids)
-            if fgh is None:
-                assert outputs is not None
-                fgh = self.goals.values(stored.x[at], outputs)
-            outputs = self.goals.outputs_of(fgh) if outputs is None else outputs
+            state, x, goals = ledger.state, stored.x[at], tables.goals
+            self._learn(tables, ledger, x, reported)
+            stored = stored if state.goals is goals else tables.by_id(ids)
+            given = state.goals.observations(ids, x, reported)
             first = np.unique(ids, return_index=True)[1]
             if not keep_first:
-                self._refuse_conflicts(stored, at, first, fgh, outputs)
+                refuse_conflicts(state.goals, stored, at, first, given)
             new = first[~stored.told]
-            state, new_notes = ledger.state, (notes[row] if notes else None for row in new)
-            n_results = state.n_evals + state.n_added
-            told = ledger.take_in(ids[new], *split_values(state, fgh[new]))
-            tables.record(ids[new], fgh[new], outputs[new], new_notes, n_results)
+            results, n_results = given[new], state.n_evals + state.n_added
+            told = ledger.take_observed(results)
+            tables.record(results, (notes[row] if notes else None for row in new), n_results)
             due = bool(self.observers) if ledger.driver.asynchronous else state.settled
-            told = told if ledger.driver.asynchronous else None  # a batch is read from the record
-        if due:  # apart, so that the results are safe whatever becomes of the strategy's turn
-            self._take_turn(lambda _, ledger, inform: ledger.advance(told, inform), short_lived)
-        return len(new), int(has_failed(fgh[new]).sum())
+            told = told if ledger.driver.asynchronous else None  # a batch is read from the state
+        if due:  # apart, so that the results are safe whatever becomes of the strategy's update
+            self._run_strategy(lambda _, ledger, inform: ledger.advance(told, inform), short_lived)
+        return len(new), int(results.values.failed.sum())
 
-    def add(self, x: Floats, *, fgh: Floats | None = None, outputs: Floats | None = None) -> None:
-        """Results from elsewhere: `fgh`, or else `outputs`."""
-        if fgh is None:
-            assert outputs is not None
-            fgh = self.goals.values(x, outputs)
-        outputs = self.goals.outputs_of(fgh) if outputs is None else outputs
+    def add(self, x: Floats, reported: Reported) -> None:
+        """Record results from elsewhere."""
         with self._open("write") as (tables, ledger):
             ledger.advance()
+            self._learn(tables, ledger, x, reported)
             state = ledger.state
             ids, n_results = state.next_added_ids(len(x)), state.n_evals + state.n_added
             tables.add(ids, x, None, n_results)
-            tables.record(ids, fgh, outputs, [None] * len(x), n_results)
-            ledger.add(x, *split_values(state, fgh))
+            tables.record(state.goals.observations(ids, x, reported), [None] * len(x), n_results)
+            ledger.add(x, reported)
             ledger.advance()
 
-    def _refuse_conflicts(
-        self, stored: Candidates, at: Ints, first: Ints, fgh: Floats, outputs: Floats
-    ) -> None:
-        """Row i is for `stored[at[i]]`, and `first[j]` is the first row for `stored[j]`."""
-        earlier_fgh = np.where(stored.told[:, None], stored.fgh, fgh[first])[at]
-        earlier = np.where(stored.told[:, None], stored.outputs, outputs[first])[at]
-        close = np.isclose(outputs, earlier, rtol=_SPREADSHEET_PRECISION, atol=0, equal_nan=True)
-        same = close.all(axis=1) | (fgh == earlier_fgh).all(axis=1)
-        same |= has_failed(fgh) & has_failed(earlier_fgh)
-        if not same.all():
-            row = int(same.argmin())
-            column = int(close[row].argmin())
-            when = "has been told already" if stored.told[at[row]] else "is repeated"
-            raise RefusedRowError(
-                row,
-                f"id {stored.ids[at[row]]} {when}, with {self.goals.outputs[column]} = "
-                f"{earlier[row, column]}, which conflicts with {outputs[row, column]}",
-            )
-
-    def _take_turn(self, turn: Turn[Answer], short_lived: bool) -> Answer:
+    def _run_strategy(self, step: Step[Answer], short_lived: bool) -> Answer:
         """A transaction in which the strategy may run. Observers are informed after it."""
         if short_lived and self._quick_when_interpreted and not self.observers:
             with suppress(ArithmeticError, ValueError), self._open("write") as (tables, ledger):
                 ledger.driver.strict = True  # the error may be the interpreter's alone
                 with interpreted():
-                    return turn(tables, ledger, None)
+                    return step(tables, ledger, None)
         unseen: list[Generation] = []
         with self._open("write") as (tables, ledger):
-            answer = turn(tables, ledger, unseen.append if self.observers else None)
+            answer = step(tables, ledger, unseen.append if self.observers else None)
         for generation, observer in itertools.product(unseen, self.observers):
             if asks_to_stop(observer(generation)):
                 with self._open("write") as (_, ledger):
@@ -363,11 +386,3 @@ class SharedLedger:
             with self._open("write") as (_, ledger):
                 ledger.advance()
                 ledger.extend(evaluations)
-
-
-def _number_start_points(tables: StudyTables, state: RunState) -> None:
-    """The record of format 1 does not have the ids of start points that came with their values."""
-    state.n_added = max(-tables.lowest_id(), 0)
-    if (best := state.best) and best.rank[2] < 0:
-        best.point.ids[0] = tables.ids_at(best.point.x)[0] or -1
-        best.rank = (*best.rank[:2], best.point.ids.item())

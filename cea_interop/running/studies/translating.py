@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.goals.goals import Goals
+from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.goals.outputs import Outputs
 from cea_interop.numerics.arrays import Floats
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.space.space import Space
@@ -14,7 +15,9 @@ from cea_interop.storage.study_tables import Candidates
 
 
 class Translation:
-    """By names. `was` has the value that a variable which `source` lacks had in its runs.
+    """Translates candidates by the names of variables and outputs.
+
+    `was` has the value that a variable which `source` lacks had in its runs.
 
     `retired` grows by the options that the new variables do not have.
     """
@@ -23,7 +26,7 @@ class Translation:
         self,
         source: SharedLedger,
         space: Space,
-        goals: Goals,
+        goals: NamedGoals,
         was: Mapping[str, Any],
         retired: dict[str, list[Any]],
     ) -> None:
@@ -41,15 +44,16 @@ class Translation:
                     f"{name} is in {old}, not {goals.units[name]}: nothing is converted"
                 )
 
-    def __call__(self, rows: Candidates) -> tuple[Floats, Floats]:
-        """Their x and outputs."""
+    def __call__(self, rows: Candidates) -> tuple[Floats, Outputs]:
+        """The x and the outputs of these candidates under the new statement."""
         source, count = self._source, len(rows.ids)
-        names = (*source.space.names, *source.goals.outputs)
-        found = dict(zip(names, (*rows.x.T, *rows.outputs.T), strict=True))
+        names = (*source.space.names, *rows.outputs.names)
+        found = dict(zip(names, (*rows.x.T, *rows.outputs.numbers.T), strict=True))
         variables = zip(self._space.names, self._space.variables, strict=True)
         x = [self._column(name, variable, found, count) for name, variable in variables]
-        outputs = [found.get(name, np.full(count, np.nan)) for name in self._goals.outputs]
-        return np.column_stack(x), np.column_stack(outputs)
+        # A variable that has become an output keeps its values.
+        known = Outputs(names, np.hstack((rows.x, rows.outputs.numbers)), rows.outputs.series)
+        return np.column_stack(x), known.under(self._goals.outputs)
 
     def _column(
         self, name: str, variable: Variable, found: dict[str, Floats], count: int

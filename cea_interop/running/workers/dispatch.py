@@ -6,45 +6,19 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
 from typing import Literal, Protocol
 
-import numpy as np
-
 from cea_interop.core.result import Batch
-from cea_interop.numerics.arrays import Floats, Ints
+from cea_interop.goals.values import MisfitError
 from cea_interop.running.workers.executors import InlineExecutor, Pool
 from cea_interop.running.workers.idleness import IdleWatch
 from cea_interop.running.workers.isolation import IsolatingRunner
+from cea_interop.running.workers.outcomes import Outcome
 
 SECONDS_PER_PIECE = 0.05
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.005, 1.0
 _SECONDS_FOR_STRAGGLERS = 0.1
 _SECONDS_AT_RISK = 5.0
-
-
-@dataclass
-class Outcome:
-    """A row of `values` and a note for each of `ids`: the part of a piece that is finished.
-
-    An `error` ends the run.
-    """
-
-    ids: Ints
-    values: Floats
-    notes: list[str | None]
-    seconds: float = math.inf
-    error: BaseException | None = None
-
-    @classmethod
-    def failure(cls, ids: Ints, width: int, note: str) -> "Outcome":
-        return cls(ids, np.full((len(ids), width), np.nan), [note] * len(ids))
-
-    @classmethod
-    def joined(cls, parts: list["Outcome"]) -> "Outcome":
-        ids = np.concatenate([part.ids for part in parts])
-        values = np.concatenate([part.values for part in parts])
-        return cls(ids, values, [note for part in parts for note in part.notes])
 
 
 class Source(Protocol):
@@ -58,7 +32,8 @@ class Source(Protocol):
     def take(self, most: int | None, *, idle: bool) -> Batch | None:
         """Candidates, perhaps more than `most`, or None at the end. `idle`: none are running."""
 
-    def give(self, outcome: Outcome) -> None: ...
+    def give(self, outcome: Outcome) -> None:
+        """Record results."""
 
     def together(self) -> AbstractContextManager[None] | None:
         """A block whose calls are stored at its end or not at all, if that saves any time."""
@@ -220,7 +195,10 @@ class Dispatcher:
         if outcomes:
             joined = Outcome.joined(outcomes)
             self.first_note = self.first_note or next(filter(None, joined.notes), None)
-            self._source.give(joined)
+            try:
+                self._source.give(joined)
+            except MisfitError as error:  # the evaluations under way are still recorded
+                self._error = self._error or error
 
 
 def _cut(batch: Batch, size: int) -> list[Batch]:

@@ -7,53 +7,52 @@ import time
 import traceback
 from typing import Any
 
-import numpy as np
-
-from cea_interop.core.problem import Problem
+from cea_interop.core.problem import Problem, observe
 from cea_interop.core.result import Batch
-from cea_interop.running.workers.dispatch import SECONDS_PER_PIECE, Outcome
+from cea_interop.goals.observations import Reported
+from cea_interop.goals.values import Values
+from cea_interop.running.workers.dispatch import SECONDS_PER_PIECE
+from cea_interop.running.workers.outcomes import Outcome
 
 _LONGEST_NOTE = 500
 
 
 class FunctionTask:
-    """Gives f, g and h side by side. If `tolerant`, an exception is a failed evaluation."""
+    """Calls a problem's function on a piece. If `tolerant`, an exception is a failed evaluation."""
 
     def __init__(self, problem: Problem, *, tolerant: bool) -> None:
-        self._problem, self._tolerant = problem, tolerant
-        self._width = 1 + problem.n_ineq + problem.n_eq
+        self._problem, self.tolerant = problem, tolerant
         self._pickled: bytes | None = None
         self._home = os.getpid()
 
     def __call__(self, piece: Batch) -> Outcome:
         """Stops after a moment, so that slow rows are told one by one."""
         start, step = time.monotonic(), len(piece) if self._problem.vectorized else 1
-        values, notes = np.full((len(piece), self._width), np.nan), list[str | None]()
+        parts, notes = list[Reported](), list[str | None]()
         fatal: BaseException | None = None
         for at in range(0, len(piece), step):
             note = None
             try:
-                values[at : at + step] = np.column_stack(
-                    self._problem.evaluate(piece.x[at : at + step])
-                )
+                parts.append(observe(self._problem, piece.x[at : at + step].copy()))
             except BaseException as error:
-                if not (self._tolerant and isinstance(error, Exception)):
+                if not (self.tolerant and isinstance(error, Exception)):
                     fatal = error if os.getpid() == self._home else _sendable(error)
                     break
                 note = f"{type(error).__name__}: {error}"[:_LONGEST_NOTE]
+                parts.append(Values.failures(step))
             notes += [note] * step
             if time.monotonic() - start > SECONDS_PER_PIECE:
                 break
         count = len(notes)
-        return Outcome(piece.ids[:count], values[:count], notes, time.monotonic() - start, fatal)
+        return Outcome(piece.ids[:count], parts, notes, time.monotonic() - start, fatal)
 
     def on_crash(self, piece: Batch, error: BaseException) -> Outcome:
-        if not self._tolerant:
+        if not self.tolerant:
             raise RuntimeError(
                 "a worker process died during an evaluation. With on_error='fail', points that "
                 "crash it count as failed"
             ) from error
-        return Outcome.failure(piece.ids, self._width, "the worker process died")
+        return Outcome.failure(piece.ids, "the worker process died")
 
     def pickled(self) -> bytes:
         """Made once, and by cloudpickle, so that lambdas also reach the standard executors."""

@@ -9,9 +9,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from cea_interop.goals.goals import ID, Goals
+from cea_interop.goals.goals import ID
+from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.goals.outputs import Outputs
+from cea_interop.goals.verdicts import failure_cause
 from cea_interop.numerics.arrays import Floats
 from cea_interop.simulators.execution.process_groups import ProcessGroups
 from cea_interop.simulators.outputs import Reading, UnclearOutputError, read_outputs
@@ -37,7 +38,7 @@ _FROM_OUTSIDE = {code for number in (1, 2, 9, 15) for code in (-number, 128 + nu
 class RunResult:
     """What a run gave. `outputs` is NaN for those that it lacks, or that cannot be trusted."""
 
-    outputs: Floats
+    outputs: Outputs
     failure: str | None = None
     ended_from_outside: bool = False
     readings: dict[str, Reading] = field(default_factory=dict)
@@ -47,7 +48,7 @@ class RunResult:
 class Simulation:
     simulator: SimulatorSpec
     space: Space
-    goals: Goals
+    goals: NamedGoals
     processes: ProcessGroups
 
     def attempt(self, folder: Path, candidate: int, x: Floats) -> RunResult:
@@ -55,7 +56,7 @@ class Simulation:
         values = self.simulator.placeholders(candidate, params)
         (folder / PARAMS_FILE).write_text(json.dumps({ID: candidate, **params}))
         self._write_inputs(folder, values)
-        nothing, limit = np.full(len(self.goals.outputs), np.nan), self.simulator.timeout
+        nothing, limit = Outputs.blank(self.goals.wanted_outputs, 1), self.simulator.timeout
         began = time.monotonic()
         for command in self.simulator.commands:
             left = limit and max(limit - (time.monotonic() - began), 1e-3)
@@ -103,7 +104,7 @@ class Simulation:
             except OSError as error:  # no fault of the candidate, so it ends the run
                 raise OSError(f"cannot start {arguments[0]}: {error.strerror}") from None
 
-    def _read(self, folder: Path, x: Floats, outputs: Floats) -> RunResult:
+    def _read(self, folder: Path, x: Floats, outputs: Outputs) -> RunResult:
         simulator, goals = self.simulator, self.goals
         for name in dict.fromkeys((STDOUT_FILE, STDERR_FILE, *simulator.results)):
             searched = simulator.fail_if and (folder / name).is_file()
@@ -114,25 +115,16 @@ class Simulation:
         words = (*goals.outputs, *goals.units.values())
         texts = {name: tail(folder / name, LONGEST_OUTPUT, words) for name in simulator.results}
         try:
-            readings = read_outputs(texts, goals.reported_outputs, simulator.patterns, goals.units)
+            readings = read_outputs(texts, goals.wanted_outputs, simulator.patterns, goals.units)
         except UnclearOutputError as error:
             return RunResult(outputs, f"{UNCLEAR}{error}")
         for name, reading in readings.items():
-            outputs[goals.output_columns[name]] = reading.value
+            outputs.numbers[0, outputs.names.index(name)] = reading.value
         if missing := goals.missing(readings):
             failure = f"{' and '.join(simulator.results)} has no value for {', '.join(missing)}"
         else:
-            failure = self._undefined(x, outputs)
+            failure = failure_cause(goals, x[None], outputs) or ""
         return RunResult(outputs, failure or None, readings=readings)
-
-    def _undefined(self, x: Floats, outputs: Floats) -> str:
-        found = self.goals.quantities(x[None], outputs[None])
-        for name in self.goals.formulas:
-            value = found[name].item()
-            if np.isnan(value) or (name == self.goals.objective and np.isinf(value)):
-                return f"{name} is {value}"
-        values = self.goals.values(x[None], outputs[None])
-        return "a constraint compares two infinities" if np.isnan(values).any() else ""
 
 
 def _exit_text(code: int) -> str:

@@ -7,12 +7,11 @@ from contextlib import AbstractContextManager, contextmanager
 import numpy as np
 
 from cea_interop.core.result import Batch
-from cea_interop.numerics.arrays import Floats
-from cea_interop.running.drivers.archive_driver import ArchiveDriver
+from cea_interop.goals.observations import Reported
+from cea_interop.goals.outputs import Outputs
 from cea_interop.running.sources import StudySource
-from cea_interop.running.studies.history import has_failed
 from cea_interop.running.studies.shared_ledger import SharedLedger
-from cea_interop.running.workers.dispatch import Outcome
+from cea_interop.running.workers.outcomes import Outcome
 from cea_interop.simulators.execution.attempt import UNCLEAR
 from cea_interop.simulators.execution.outages import OutageWatch
 
@@ -31,10 +30,11 @@ class CommandSource(StudySource):
         super().__init__(study, reclaim_after)
         self._watch, self._on_told = watch, on_told
         self._unreported: list[Outcome] | None = None
-        self._first_outputs: list[Floats] | None = []
+        self._first_outputs: list[Outputs] | None = []
         with study.view() as ledger:
             self._has_result = ledger.state.n_evals > ledger.state.n_failed
-            self._repeats = None if isinstance(ledger.driver, ArchiveDriver) else _Repeats(study)
+            has_archive = ledger.driver.strategy.capabilities.any_order
+            self._repeats = None if has_archive else _Repeats(study)
 
     def take(self, most: int | None, *, idle: bool) -> Batch | None:
         while not self._watch.holds_back():
@@ -53,9 +53,10 @@ class CommandSource(StudySource):
         return self._watch.trial(idle=idle) or _NOTHING
 
     def give(self, outcome: Outcome) -> None:
-        notes, unclear, parts = outcome.notes, None, list[Outcome]()
+        unclear, parts = None, list[Outcome]()
         try:
-            for at, (candidate, note) in enumerate(zip(outcome.ids.tolist(), notes, strict=True)):
+            for single in outcome.split():
+                candidate, note = int(single.ids[0]), single.notes[0]
                 self._has_result |= note is None
                 if note and note.startswith(UNCLEAR) and not self._has_result:
                     unclear = note
@@ -65,7 +66,7 @@ class CommandSource(StudySource):
                     self._tell(Outcome.joined(parts))
                     parts = []
                 if self._watch.note(candidate, note):
-                    parts.append(Outcome(outcome.ids[[at]], outcome.values[[at]], [note]))
+                    parts.append(single)
         finally:
             if parts:
                 self._tell(Outcome.joined(parts))
@@ -75,7 +76,7 @@ class CommandSource(StudySource):
     def _tell(self, outcome: Outcome) -> None:
         if self._repeats:
             outcome = self._repeats.with_twins(outcome)
-        self.study.tell(outcome.ids, outputs=outcome.values, notes=outcome.notes, keep_first=True)
+        self.store(outcome)
         self._watch_for_change(outcome)
         if self._unreported is None:
             self._on_told(outcome)
@@ -85,20 +86,24 @@ class CommandSource(StudySource):
     def _watch_for_change(self, outcome: Outcome) -> None:
         if (seen := self._first_outputs) is None:
             return
-        seen += (row for row, note in zip(outcome.values, outcome.notes, strict=True) if not note)
+        pairs = zip(outcome.parts, outcome.notes, strict=True)
+        seen += (part for part, note in pairs if not note and isinstance(part, Outputs))
         goals, count = self.study.goals, max(len(self.study.space) + 3, 6)
         if len(seen) >= count:
             self._first_outputs = None
-            columns = dict(zip(goals.outputs, np.transpose(seen), strict=True))
-            if same := [name for name, column in columns.items() if (column == column[0]).all()]:
+            runs = [outputs.row(0) for outputs in seen]
+            if same := [
+                name
+                for name, first in runs[0].items()
+                if all(np.array_equal(run.get(name, ()), first) for run in runs)
+            ]:
                 warnings.warn(
                     f"{', '.join(same[:10])} came out the same in {len(seen)} runs with different "
                     "inputs. Do the variables reach the simulator, and is the right line read?",
                     stacklevel=2,
                 )
-            if absent := [
-                name for name in goals.kept if name in columns and np.isnan(columns[name]).all()
-            ]:
+            kept = (name for name in goals.kept if name in goals.outputs)
+            if absent := [name for name in kept if not any(name in run for run in runs)]:
                 warnings.warn(f"no run has reported {', '.join(absent)}", stacklevel=2)
 
     def together(self) -> AbstractContextManager[None] | None:
@@ -120,12 +125,10 @@ class _Repeats:
     """The papers' algorithms may propose a point again. It gets the result that it had."""
 
     def __init__(self, study: SharedLedger) -> None:
-        self._outputs: dict[bytes, Floats] = {}
+        self._outputs: dict[bytes, Reported] = {}
         for rows in study.history():
-            good = rows.told & ~has_failed(rows.fgh)
-            self._outputs |= zip(
-                map(np.ndarray.tobytes, rows.x[good]), rows.outputs[good], strict=True
-            )
+            for at in np.flatnonzero(rows.succeeded):
+                self._outputs[rows.x[at].tobytes()] = rows.outputs[[at]]
         self._running: dict[int, bytes] = {}
         self._twins: dict[bytes, list[int]] = {}
 
@@ -134,7 +137,7 @@ class _Repeats:
         new, known = [], []
         for at, (candidate, x) in enumerate(zip(batch.ids.tolist(), batch.x, strict=True)):
             if (key := x.tobytes()) in self._outputs:
-                known.append(Outcome(batch.ids[[at]], self._outputs[key][None], [None]))
+                known.append(Outcome(batch.ids[[at]], [self._outputs[key]], [None]))
             elif key in self._twins and candidate not in self._running:
                 self._twins[key].append(candidate)
             else:
@@ -145,13 +148,12 @@ class _Repeats:
     def with_twins(self, outcome: Outcome) -> Outcome:
         parts = [outcome]
         for candidate, outputs, note in zip(
-            outcome.ids.tolist(), outcome.values, outcome.notes, strict=True
+            outcome.ids.tolist(), outcome.parts, outcome.notes, strict=True
         ):
             if (key := self._running.pop(candidate, None)) is not None:
                 if note is None:
                     self._outputs[key] = outputs
                 parts += (
-                    Outcome(np.array([twin]), outputs[None], [note])
-                    for twin in self._twins.pop(key)
+                    Outcome(np.array([twin]), [outputs], [note]) for twin in self._twins.pop(key)
                 )
         return Outcome.joined(parts)

@@ -1,13 +1,12 @@
 """One candidate through the user's programs, with its retries, each in a folder of its own."""
 
-import math
-
 import numpy as np
 
 from cea_interop.core.result import Batch
-from cea_interop.goals.evaluations import assess
+from cea_interop.goals.goals import Goals
+from cea_interop.goals.incumbent import Incumbent
 from cea_interop.numerics.arrays import Floats
-from cea_interop.running.workers.dispatch import Outcome
+from cea_interop.running.workers.outcomes import Outcome
 from cea_interop.simulators.execution.attempt import UNCLEAR, RunResult, Simulation
 from cea_interop.simulators.execution.run_folders import FAILURE_FILE, RunFolders
 from cea_interop.simulators.outputs.run_texts import last_words
@@ -16,11 +15,11 @@ _MOST_ENDED_FROM_OUTSIDE = 2  # a point that is killed every time, as for its me
 
 
 class CommandTask:
-    """Gives the outputs. A run whose (violation, f) is not below `bar` cannot be the best."""
+    """Simulates one candidate. By the study's `standing`, it knows which folders to keep."""
 
-    def __init__(self, simulation: Simulation, folders: RunFolders, maximize: bool) -> None:
-        self._simulation, self._folders, self._maximize = simulation, folders, maximize
-        self.bar = (math.inf, math.inf)
+    def __init__(self, simulation: Simulation, folders: RunFolders) -> None:
+        self._simulation, self._folders = simulation, folders
+        self.standing: tuple[Goals, Incumbent] | None = None
 
     def __call__(self, piece: Batch) -> Outcome:
         simulator, closed = self._simulation.simulator, self._simulation.processes.closed
@@ -32,7 +31,7 @@ class CommandTask:
             elif note and retries and not note.startswith(UNCLEAR):
                 retries -= 1
             else:
-                return Outcome(piece.ids, result.outputs[None], [note])
+                return Outcome(piece.ids, [result.outputs], [note])
             if closed.wait(pause):
                 raise InterruptedError
             pause *= 2
@@ -50,7 +49,7 @@ class CommandTask:
                 return result, result.failure
             if result.failure is None:
                 if not simulation.simulator.keep_all:
-                    may_be_best = self._may_be_best(x, result)
+                    may_be_best = self._may_be_best(candidate, x, result)
                     (folders.keep_while_best if may_be_best else folders.remove)(folder)
                 return result, None
             first, line_end, rest = result.failure.partition("\n")
@@ -59,13 +58,15 @@ class CommandTask:
             (folder / FAILURE_FILE).write_text(note + "\n", "utf-8", errors="replace")
             return result, note
 
-    def _may_be_best(self, x: Floats, result: RunResult) -> bool:
-        goals = self._simulation.goals
-        f, g, h = np.hsplit(goals.values(x[None], result.outputs[None]), [1, 1 + goals.n_ineq])
-        values = assess(-f[0] if self._maximize else f[0], g, h, goals.eq_tol)
-        rank = values.violation.item(), values.f.item()
-        return rank <= self.bar or (rank[0] == 0 and bool(goals.tight.any()))
+    def _may_be_best(self, candidate: int, x: Floats, result: RunResult) -> bool:
+        if self.standing is None:
+            return True
+        goals, incumbent = self.standing
+        observed = goals.observations(np.array([candidate]), x[None], result.outputs)
+        values = goals.assess(observed)
+        # The price of missing a tight equality may yet change.
+        undecided = bool(values.feasible.item() and goals.tight.any())
+        return undecided or incumbent.updated(observed, values) is not incumbent
 
     def on_crash(self, piece: Batch, error: BaseException) -> Outcome:
-        width = len(self._simulation.goals.outputs)
-        return Outcome.failure(piece.ids, width, "the worker process died")
+        return Outcome.failure(piece.ids, "the worker process died")

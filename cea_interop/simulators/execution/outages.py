@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cea_interop.core.result import Batch
-from cea_interop.running.studies.history import has_failed
 from cea_interop.running.studies.rebuilding import Savepoint
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.simulators.spec.simulator_spec import SimulatorSpec
@@ -157,9 +156,9 @@ def _earlier_success(study: SharedLedger) -> int | None:
     """An id that this study's simulator has evaluated: an imported point may be beyond it."""
     with study.view() as ledger:
         state = ledger.state
-    if state.best is not None and state.best.rank[2] >= 0:
-        return state.best.rank[2]
+    if (leader := state.incumbent.leader_id) is not None and leader >= 0:
+        return leader
     for rows in study.history() if state.n_evals > state.n_failed else ():
-        if len(good := rows.ids[rows.told & ~has_failed(rows.fgh) & (rows.ids >= 0)]):
+        if len(good := rows.ids[rows.succeeded & (rows.ids >= 0)]):
             return int(good[-1])
     return None

@@ -28,7 +28,7 @@ def _placeholders(spec: Spec, simulator: SimulatorSpec) -> set[Placeholder]:
 def warn_of_unused_variables(spec: Spec, simulator: SimulatorSpec) -> None:
     """Warn of free variables that reach neither the simulator nor a formula of the goals."""
     used = {name for found in _placeholders(spec, simulator) for name in found.formula.names}
-    used.update(name for formula in spec.goals.formulas.values() for name in formula.names)
+    used.update(name for formula in spec.goals.formulas.by_text.values() for name in formula.names)
     varied = zip(spec.space.names, spec.space.lower < spec.space.upper, strict=True)
     unused = [name for name, varies in varied if varies and name not in used]
     if unused and not _mentions_params(simulator):

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from cea_interop.common.checks import finite_number, unknown_name
-from cea_interop.core.problem import Problem, evaluated_elsewhere
-from cea_interop.goals.goals import ID, Goals
-from cea_interop.goals.named_constraints import Constraint
+from cea_interop.core.problem import Problem, problem_with
+from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.goals.statement import check_unit_names, stated_goals
 from cea_interop.running.settings import Settings
 from cea_interop.simulators.spec.toml_files import read_toml
 from cea_interop.space.space import Space, fixed
@@ -56,8 +56,7 @@ class Spec:
     path: Path
     name: str
     space: Space
-    goals: Goals
-    maximize: bool
+    goals: NamedGoals
     settings: Settings
     simulator: Any
     time_limit: float | None
@@ -65,15 +64,7 @@ class Spec:
 
     @property
     def problem(self) -> Problem:
-        return Problem(
-            evaluated_elsewhere,
-            self.space,
-            n_ineq=self.goals.n_ineq,
-            n_eq=self.goals.n_eq,
-            maximize=self.maximize,
-            name=self.name,
-            requires=self.goals.requires,
-        )
+        return problem_with(self.goals, self.space, self.name)
 
 
 def read_spec(path: Path, **overrides: Any) -> Spec:
@@ -112,23 +103,21 @@ def _spec(path: Path, tree: dict[str, Any]) -> Spec:
     variables, constraints = tree.get("variables"), tree.get("constraints", [])
     if not isinstance(variables, dict) or not variables:
         raise ValueError("it needs a table [variables], with lines such as width = [0.1, 2]")
-    constraints = [constraints] if isinstance(constraints, str) else constraints
-    if not isinstance(constraints, list):
-        raise ValueError('constraints must be a list, such as ["stress <= 250"]')
-    check_size(len(variables), len(constraints))
+    check_size(len(variables), len(constraints) if isinstance(constraints, list) else 1)
     space = Space({name: _variable(name, given) for name, given in variables.items()})
-    units = tree.get("units", {})
-    if not isinstance(units, dict):
-        raise ValueError('[units] must be a table, with lines such as stress = "MPa"')
-    kept = tree.get("outputs", [])
-    if not isinstance(kept, list) or not all(isinstance(name, str) and name for name in kept):
-        raise ValueError('outputs must be a list of names, such as ["temperature"]')
     if (limit := tree.get("time_limit")) is not None:
         limit = finite_number(limit, "time_limit, in seconds,", 0.0)
-    goals = Goals(
-        space.names, _objective(tree), list(map(Constraint.parse, constraints)), units, kept=kept
-    )
-    _check_names(space, goals)
+    if not tree.keys() & _DIRECTIONS:
+        raise ValueError(
+            'it needs one objective, above the first [table]: minimize = "mass" or maximize'
+        )
+    for name, unit in units.items() if isinstance(units := tree.get("units"), dict) else ():
+        if not isinstance(unit, str):
+            _refuse_misplaced(name)
+    goals = stated_goals(space, *map(tree.get, (*_DIRECTIONS, "constraints", "units", "outputs")))
+    for name in goals.units.keys() - {*space.names, *goals.outputs}:
+        _refuse_misplaced(name)
+    check_unit_names(goals)
     settings = {"x0" if key == "start" else key: tree[key] for key in _SETTINGS if key in tree}
     was = {
         key: item["was"]
@@ -141,42 +130,11 @@ def _spec(path: Path, tree: dict[str, Any]) -> Spec:
         name,
         space,
         goals,
-        "maximize" in tree,
         Settings(**settings),
         tree.get("simulator"),
         limit,
         was,
     )
-
-
-def _objective(tree: dict[str, Any]) -> str:
-    match [tree[key] for key in _DIRECTIONS if key in tree]:
-        case [str(name)] if name.strip():
-            return name.strip()
-    raise ValueError(
-        'it needs one objective, above the first [table]: minimize = "mass" or maximize'
-    )
-
-
-def _check_names(space: Space, goals: Goals) -> None:
-    named = {
-        *goals.formulas,
-        *goals.outputs,
-        *(n for f in goals.formulas.values() for n in f.names),
-    }
-    if ID in named:
-        raise ValueError(f"an output cannot be named {ID!r}, the column of the ids")
-    if not goals.missing(()) and not goals.aliases:
-        raise ValueError("the objective and the constraints name only variables, and no output")
-    for name, variable in zip(space.names, space.variables, strict=True):
-        if name in named and isinstance(variable, Categorical):
-            raise ValueError(f"{name} is categorical, so it has no size to optimise or to limit")
-    for name, unit in goals.units.items():
-        if name not in named and name not in space.names:
-            _refuse_misplaced(name)
-            raise unknown_name("name in [units]", name, (*space.names, *goals.outputs))
-        if not isinstance(unit, str):
-            raise ValueError(f"the unit of {name} must be text, got {unit!r}")
 
 
 def _variable(name: str, given: Any) -> Variable:

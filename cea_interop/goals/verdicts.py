@@ -1,0 +1,65 @@
+"""One observation under named goals, in words and in the user's units."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cea_interop.goals.named_constraints import Constraint
+from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.goals.outputs import Outputs
+from cea_interop.numerics.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How a constraint fares. `margin` is in the quantity's unit, and negative if it is broken.
+
+    For an array, `value` and `margin` are those of its worst `entry`, which counts from 0.
+    """
+
+    constraint: Constraint
+    value: float
+    margin: float
+    entry: int | None
+
+    @property
+    def missed_by(self) -> float:
+        return max(0.0, -self.margin)
+
+
+def verdicts(goals: NamedGoals, x: Floats, outputs: Outputs) -> list[Verdict]:
+    """The verdict on each constraint, for one row x (1, d) and its outputs."""
+    found, listed = goals.quantities(x, outputs), []
+    for constraint in goals.constraints:
+        texts = constraint.texts
+        entries = np.transpose(np.broadcast_arrays(*(found[text].ravel() for text in texts)))
+        margins = [
+            constraint.margin(dict(zip(texts, row, strict=True))) for row in entries.tolist()
+        ]
+        worst = int(np.argmin(margins))
+        entry = worst if len(margins) > 1 else None
+        listed.append(Verdict(constraint, float(entries[worst, 0]), margins[worst], entry))
+    return listed
+
+
+def failure_cause(goals: NamedGoals, x: Floats, outputs: Outputs) -> str | None:
+    """Why one row x (1, d), which has all the outputs needed, counts as failed; or None."""
+    if not goals.values(x, outputs).failed.item():
+        return None
+    found = goals.quantities(x, outputs)
+    if found[goals.objective].ndim > 1:
+        return goals.objective_fault(found)
+    lengths = {name: entries.size for name, entries in (outputs.series[0] or {}).items()}
+    for text, formula in goals.formulas.by_text.items():
+        value = found[text].max()
+        if math.isnan(value) or (text == goals.objective and math.isinf(value)):
+            return f"{text} is {value}{_lengths_of(formula.names, lengths)}"
+    if lengths:
+        return f"a constraint cannot be judged{_lengths_of(tuple(lengths), lengths)}"
+    return "a constraint compares two infinities"
+
+
+def _lengths_of(names: tuple[str, ...], lengths: dict[str, int]) -> str:
+    listed = [f"{name} has {lengths[name]} entries" for name in names if name in lengths]
+    return f" ({', '.join(listed)})" if listed else ""

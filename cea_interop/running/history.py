@@ -1,0 +1,127 @@
+"""A run's history: every candidate and its result, as the rows of a table."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from cea_interop.core.run_state import RunState
+from cea_interop.goals.goals import ID, Goals, unused_name
+from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.goals.observations import Observations
+from cea_interop.goals.outputs import Outputs
+from cea_interop.goals.values import Values
+from cea_interop.space.requirements import Requirements
+from cea_interop.space.space import decode_loosely
+from cea_interop.storage.study_tables import Candidates
+
+HistoryColumns = dict[str, list[Any]]
+
+
+@dataclass(frozen=True)
+class RunHistory:
+    """A study or a finished run, as exports and reports read it.
+
+    Attributes:
+        pages: Gives every candidate, in pages and in the order of the ids.
+        retired: By variable, the options that a revision has taken away.
+        notices: What the user should know about the simulator's outputs or its changes.
+    """
+
+    name: str
+    state: RunState
+    pages: Callable[[], Iterator[Candidates]]
+    retired: dict[str, list[Any]] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+
+    def in_memory(self) -> "RunHistory":
+        """A copy that needs neither a file nor the user's functions, and so can be pickled."""
+        state, required = self.state, self.state.requirements
+        requirements = Requirements(state.space, required.formulas, required.widths)
+        state = replace(state, requirements=requirements)
+        return replace(self, state=state, pages=list(self.pages()).__iter__)
+
+
+def logged_history(name: str, state: RunState, log: list[tuple[Goals, Observations]]) -> RunHistory:
+    """The history of a run in memory, from its ledger's `log`."""
+    goals = state.goals
+    parts = [part if then is goals else goals.carried_over(part, then) for then, part in log]
+    if not parts:
+        return RunHistory(name, state, ().__iter__)
+    ids, x = (np.concatenate([getattr(part, key) for part in parts]) for key in ("ids", "x"))
+    values, order = Values.joined([part.values for part in parts]), ids.argsort()
+    outputs = [part.outputs for part in parts if part.outputs is not None]
+    whole = Observations(ids, x, *values.arrays, Outputs.joined(outputs) if outputs else None)[
+        order
+    ]
+    told, notes = np.ones(len(whole), dtype=bool), list[str | None]([None] * len(whole))
+    page = Candidates(whole.ids, whole.x, told, whole.values, goals.outputs_of(whole), notes)
+    return RunHistory(name, state, [page].__iter__)
+
+
+def _shown_outputs(goals: NamedGoals, leader: Observations | None) -> list[str]:
+    """A formula that may also be a name has a column if it is reported, and else its parts do."""
+    has = set(goals.outputs_of(leader).row(0)) if leader else set()
+    formulas = goals.formulas
+    reduced = formulas.aliases & goals.reduced_texts
+    shown = {*goals.missing(has & formulas.aliases), *reduced, *goals.kept, *has}
+    return [name for name in goals.outputs if name in shown]
+
+
+def history_table(history: RunHistory) -> tuple[list[str], Iterator[list[Any]]]:
+    """The header, and a row for each candidate. A series is a list."""
+    goals = NamedGoals.of(history.state.goals)
+    shown = _shown_outputs(goals, history.state.incumbent.leader)
+    computed = goals.objective not in (*shown, *goals.variables)
+    names = [ID, *goals.variables, *shown]
+    extras = [*["objective"] * computed, "status", "note"]
+    header = [*names, *(unused_name(name, names) for name in extras)]
+    return header, _rows(history, goals, shown, computed)
+
+
+def _rows(
+    history: RunHistory, goals: NamedGoals, shown: list[str], computed: bool
+) -> Iterator[list[Any]]:
+    state = history.state
+    for page in history.pages():
+        values = goals.assess(page.values)
+        statuses = np.select(
+            [~page.told, values.failed, ~state.allows(page.x), values.feasible],
+            ["pending", "failed", "outside", "feasible"],
+            "infeasible",
+        )
+        cells = _output_cells(goals, page, shown)
+        if computed:
+            cells = np.column_stack((cells, page.values.f.astype(object)))
+        cells[~page.told] = None
+        for key, x, told, status, note in zip(
+            page.ids.tolist(), page.x, cells.tolist(), statuses.tolist(), page.notes, strict=True
+        ):
+            yield [key, *decode_loosely(state.space, x, history.retired), *told, status, note]
+
+
+def _output_cells(goals: NamedGoals, page: Candidates, shown: list[str]) -> Any:
+    outputs = page.outputs.under(tuple(shown))
+    cells = outputs.numbers.astype(object)
+    texts = goals.reduced_texts
+    if reduced := [at for at, name in enumerate(shown) if name in texts]:
+        found = goals.quantities(page.x, page.outputs)
+        for at in reduced:
+            cells[:, at] = found[shown[at]]
+    for row in np.flatnonzero(outputs.series):
+        for name, entries in outputs.series[row].items():
+            cells[row, shown.index(name)] = entries.tolist()
+    return cells
+
+
+def history_columns(history: RunHistory, *, notes: bool = True) -> HistoryColumns:
+    """The table as named columns. Without `notes`, it has no column for them."""
+    header, rows = history_table(history)
+    columns: HistoryColumns = {name: [] for name in header}
+    for row in rows:
+        for column, cell in zip(columns.values(), row, strict=True):
+            column.append(cell)
+    if not notes:
+        columns.popitem()
+    return columns
