@@ -6,6 +6,7 @@ import shutil
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from cea_interop.numerics.arrays import Floats
 from cea_interop.running.ledger import Ledger
 from cea_interop.running.settings import new_state
 from cea_interop.simulators.execution.attempt import RunResult, Simulation
-from cea_interop.simulators.execution.process_groups import ProcessGroups
+from cea_interop.simulators.execution.programs import ProgramRunner
 from cea_interop.simulators.outputs.run_texts import last_words, printable
 from cea_interop.simulators.spec.inputs import precisions, warn_of_unused_variables
 from cea_interop.simulators.spec.problem_spec import Spec
@@ -37,8 +38,8 @@ def check(spec: Spec, show: Callable[[str], object]) -> bool:
         show(_section(name, _filled_lines(template.text, values)))
     show(_section("Command", _command_lines(simulator, values)))
     folder, began = Path(tempfile.mkdtemp(prefix="cea-check-")), time.monotonic()
-    simulation = Simulation(simulator, spec.space, spec.goals, ProcessGroups("check"))
-    result = simulation.attempt(folder, 0, x)
+    with closing(ProgramRunner()) as runner:
+        result = Simulation(simulator, spec.space, spec.goals, runner).attempt(folder, 0, x)
     if result.readings:
         show(_section("Outputs", _output_lines(spec, result)))
     if result.failure:

@@ -1,29 +1,29 @@
 """A study driven to its end by the user's command."""
 
 import dataclasses
-import os
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from cea_interop.common.checks import whole_number
 from cea_interop.running.settings import Settings, deadline_after
 from cea_interop.running.studies.opening import open_study
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.running.studies.worker_lock import is_alive
+from cea_interop.running.workers.clusters import NoWorkersError
 from cea_interop.running.workers.dispatch import Dispatcher
-from cea_interop.running.workers.executors import Pool, open_pool
+from cea_interop.running.workers.executors import open_pool
 from cea_interop.running.workers.outcomes import Outcome
 from cea_interop.simulators.execution.attempt import Simulation
 from cea_interop.simulators.execution.command_source import CommandSource
 from cea_interop.simulators.execution.command_task import CommandTask
-from cea_interop.simulators.execution.outages import OutageWatch
-from cea_interop.simulators.execution.process_groups import end_programs, groups_of
-from cea_interop.simulators.execution.run_folders import RunFolders
+from cea_interop.simulators.execution.dask_workers import local_thread_settings
+from cea_interop.simulators.execution.outages import OutageError, OutageWatch
+from cea_interop.simulators.execution.programs import ProgramRunner
+from cea_interop.simulators.execution.run_folders import RunFolders, StoredResults
 from cea_interop.simulators.spec.inputs import precisions, warn_of_unused_variables
 from cea_interop.simulators.spec.problem_spec import Spec
 from cea_interop.simulators.spec.simulator_spec import SimulatorSpec, read_simulator
@@ -69,45 +69,55 @@ def run_spec(
     settings = _settings(spec, simulator, path)
     warn_of_unused_variables(spec, simulator)
     with ExitStack() as stack:
+        runner = stack.enter_context(closing(ProgramRunner()))
         if executor is None:
             workers = whole_number(1 if workers is None else workers, "workers", 1)
             executor = stack.enter_context(ThreadPoolExecutor(workers))
+            runner.prepare(workers)
         pool = stack.enter_context(open_pool(workers, executor))
         study = open_study(path, spec.problem, settings, pool.workers)
         stack.enter_context(study.attend())
-        folders, run = RunFolders(runs_folder(path), str(study.worker)), os.urandom(8).hex()
-        folders.remove_abandoned(lambda worker: is_alive(study.path, worker))
-        simulation = Simulation(simulator, study.space, study.goals, groups_of(run))
-        task, watch = CommandTask(simulation, folders), OutageWatch(study, simulator)
+        threads = local_thread_settings() if pool.cluster else None
+        task = _new_task(
+            study, Simulation(simulator, study.space, study.goals, runner, threads), path
+        )
+        watch = OutageWatch(study, simulator)
         stack.callback(watch.interrupt)
-        stack.callback(_end_everywhere, pool, run)
-        _note_best(study, task, folders)
+        stack.callback(task.close)
 
         def told(outcome: Outcome) -> None:
-            _note_best(study, task, folders)
+            task.stored = _stored_results(study)
             on_told(study, outcome)
 
         source = CommandSource(study, reclaim_after, watch, told)
         dispatcher = Dispatcher(source, pool, task, "row", task.on_crash)
-        dispatcher.run(
-            deadline,
-            lambda: on_step(Activity(study, dispatcher.n_running, pool.workers, watch.down)),
-        )
+        try:
+            if pool.cluster:
+                stack.callback(pool.cluster.run_on_workers, CommandTask.close, task)
+                # A queue may take hours to start the first job, which is no outage by default.
+                wait, stated = simulator.outage_wait, "outage_wait" in (spec.simulator or ())
+                pool.cluster.limit_waiting(for_first=wait if stated else math.inf, later=wait)
+            dispatcher.run(
+                deadline,
+                lambda: on_step(Activity(study, dispatcher.n_running, pool.workers, watch.down)),
+            )
+        except NoWorkersError as error:
+            raise OutageError(str(error)) from None
     return study
 
 
-def _end_everywhere(pool: Pool, run: str) -> None:
-    end_programs(run)
-    if pool.on_each_worker:
-        with suppress(Exception):  # the cluster may be what has ended the run
-            pool.on_each_worker(end_programs, run, on_error="ignore", callback_timeout=10)
+def _new_task(study: SharedLedger, simulation: Simulation, path: Path) -> CommandTask:
+    """Return the task for the study at `path`, after removing what earlier processes have left."""
+    keep_all, stored = simulation.simulator.keep_all, _stored_results(study)
+    folders = RunFolders(runs_folder(path), str(study.worker), keep_all=keep_all)
+    folders.remove_abandoned(lambda worker: is_alive(study.path, worker))
+    if not stored.n_asked:
+        folders.remove_finished()
+    return CommandTask(simulation, folders, stored)
 
 
-def _note_best(study: SharedLedger, task: CommandTask, folders: RunFolders) -> None:
-    kept = folders.kept_while_best()  # first, so that each is pending or judged in what follows
+def _stored_results(study: SharedLedger) -> StoredResults:
     with study.view() as ledger:
-        incumbent, pending = ledger.state.incumbent, ledger.pending().ids
-        task.standing = ledger.state.goals, incumbent
-    for candidate, names in kept.items():
-        if not np.isin(candidate, pending):
-            folders.drop_kept(names[:-1] if candidate in incumbent.members.ids else names)
+        state, pending = ledger.state, frozenset(ledger.pending().ids.tolist())
+        best = frozenset(state.incumbent.members.ids.tolist())
+        return StoredResults(state.n_asked, pending, best)

@@ -34,6 +34,10 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_thread_locks.clear)
 
 
+class StudyWriteError(OSError):
+    """A transaction could not be written, as on a full disk. The study is as it was before."""
+
+
 def sqlite_address(path: PurePath, mode: str) -> str:
     """Return SQLite's URI for `path`. It allows no host, so a UNC server goes into the path."""
     text = quote(os.fsencode(path.as_posix()), safe="/:")
@@ -172,14 +176,14 @@ def _explained(error: sqlite3.Error, path: Path) -> Exception:
         return _no_locks(path)
     match _primary_code(error):
         case sqlite3.SQLITE_FULL:
-            return OSError(errno.ENOSPC, f"the disk of {path} is full. {kept}")
+            return StudyWriteError(errno.ENOSPC, f"the disk of {path} is full. {kept}")
         case sqlite3.SQLITE_IOERR:
             cause = "is the disk full, or a quota used up?"
-            return OSError(errno.EIO, f"{path} could not be written: {cause} {kept}")
+            return StudyWriteError(errno.EIO, f"{path} could not be written: {cause} {kept}")
         case sqlite3.SQLITE_BUSY:
             return TimeoutError(f"another program has locked {path} for {_SECONDS_TO_WAIT} s")
         case sqlite3.SQLITE_READONLY | sqlite3.SQLITE_CANTOPEN | sqlite3.SQLITE_PERM:
-            return OSError(
+            return StudyWriteError(
                 f"{path} and its folder must be writable, on a disk that is not full and has "
                 f"room for new files: {error}"
             )

@@ -11,10 +11,17 @@ import pytest
 
 import cea_interop as cea
 from cea_interop.algorithms.isres import ImprovedSres
+from cea_interop.running.workers import clusters, dispatch
 from cea_interop.running.workers.executors import open_pool
+from cea_interop.simulators.execution.outages import OutageError
+from cea_interop.simulators.run import run_spec
+from cea_interop.simulators.spec.problem_spec import read_spec
 from processes import COMMAND, eventually, has_ended
 
 SETTINGS = {"algorithm": "isres", "budget": 30, "seed": 2, "options": {"mu": 3, "lam": 12}}
+NANNY_DEFAULTS = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "MKL", "OPENBLAS")} | {
+    "MALLOC_TRIM_THRESHOLD_": "65536"
+}
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 
 
@@ -186,6 +193,15 @@ def test_local_workers_share_the_cores_among_their_threads(monkeypatch):
         assert pool.executor.submit(os.getenv, "OPENBLAS_NUM_THREADS").result() == "3"
 
 
+def one_run(folder, script, stated):
+    (folder / "sim.sh").write_text(f"{script}\necho y = $1")
+    (folder / "s.toml").write_text(
+        'minimize = "y"\nbudget = 1\nvariables.a = [1, 2]\n'
+        '[simulator]\ncommand = ["sh", "sim.sh", "{{a}}"]\n' + stated
+    )
+    return read_spec(folder / "s.toml")
+
+
 @pytest.fixture(scope="module")
 def cluster():
     distributed = pytest.importorskip("distributed")
@@ -230,7 +246,8 @@ def test_a_killed_dask_worker_costs_no_result(cluster, tmp_path):
 
 
 @posix
-def test_ctrl_c_ends_the_simulators_on_dask(cluster, tmp_path):
+@pytest.mark.parametrize(("how", "code"), [("SIGINT", 130), ("SIGKILL", -9)])
+def test_the_end_of_run_ends_the_simulators_on_dask(cluster, tmp_path, how, code):
     (tmp_path / "s.toml").write_text(
         'minimize = "y"\nvariables.a = [1, 2]\nsimulator.command = '
         '["sh", "-c", "echo $$ > pid; mv pid {{spec_dir}}; exec sleep 600", "{{a}}"]'
@@ -241,9 +258,59 @@ def test_ctrl_c_ends_the_simulators_on_dask(cluster, tmp_path):
         [*command, "--scheduler", cluster.scheduler_address], cwd=tmp_path
     ) as run:
         eventually((tmp_path / "pid").exists)
-        run.send_signal(signal.SIGINT)
-    assert run.returncode == 130
+        run.send_signal(getattr(signal, how))
+    assert run.returncode == code
     eventually(lambda: has_ended(int((tmp_path / "pid").read_text())))
+
+
+@posix
+@pytest.mark.parametrize(
+    ("own", "stated", "expected"),
+    [
+        ({}, "", "unset unset"),
+        ({"OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "3"}, "", "1 3"),
+        ({"OMP_NUM_THREADS": "3"}, "env.OMP_NUM_THREADS = 8", "8 unset"),
+        (NANNY_DEFAULTS, "", "unset unset"),  # as in a script that has started a LocalCluster
+    ],
+)
+def test_on_dask_a_simulator_gets_the_local_thread_settings(
+    cluster, tmp_path, monkeypatch, own, stated, expected
+):
+    for name in NANNY_DEFAULTS:
+        monkeypatch.delenv(name, raising=False)
+    for name, value in own.items():
+        monkeypatch.setenv(name, value)
+    script = f"echo ${{OMP_NUM_THREADS-unset}} ${{MKL_NUM_THREADS-unset}} > {tmp_path}/seen"
+    spec = one_run(tmp_path, script, stated)
+    run_spec(spec, tmp_path / "s.db", executor=cluster.scheduler_address)
+    assert (tmp_path / "seen").read_text().strip() == expected
+
+
+@posix
+def test_a_cluster_without_workers_is_reported(tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(clusters, "_SECONDS_BEFORE_WARNING", -1)
+    monkeypatch.setattr(dispatch, "_LONGEST_PAUSE", 0.05)
+    settings = {"processes": False, "dashboard_address": None, "silence_logs": 50}
+    with (
+        distributed.LocalCluster(
+            n_workers=1, host="127.0.0.1", protocol="tcp://", **settings
+        ) as cluster,
+        cluster.get_client() as client,
+    ):
+
+        def end_the_worker(_):
+            if (tmp_path / "pid").exists():
+                cluster.scale(0)
+
+        spec = one_run(tmp_path, f"echo $$ > {tmp_path}/pid; sleep 600", "outage_wait = 0.2")
+        with pytest.warns(match="no workers"), pytest.raises(OutageError, match="no workers"):
+            run_spec(spec, tmp_path / "s.db", executor=client, on_step=end_the_worker)
+        assert cea.Study(tmp_path / "s.db").result.n_evals == 0
+        eventually(lambda: has_ended(int((tmp_path / "pid").read_text())))
+        with pytest.warns(match="no workers"):
+            stopped = solve(disc(), executor=client, workers=1, time_limit=0.3)
+        assert (stopped["n_evals"], stopped["stop_reason"]) == (0, "time_limit")
 
 
 def test_a_cluster_that_is_unfit_or_lost_gets_a_line_of_advice(monkeypatch):

@@ -2,10 +2,12 @@
 
 import math
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
 from typing import Literal, Protocol
 
 from cea_interop.core.result import Batch
@@ -14,6 +16,7 @@ from cea_interop.running.workers.executors import InlineExecutor, Pool
 from cea_interop.running.workers.idleness import IdleWatch
 from cea_interop.running.workers.isolation import IsolatingRunner
 from cea_interop.running.workers.outcomes import Outcome
+from cea_interop.storage.study_file import StudyWriteError
 
 SECONDS_PER_PIECE = 0.05
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.005, 1.0
@@ -55,7 +58,7 @@ class Dispatcher:
         on_crash: Callable[[Batch, BaseException], Outcome],
     ) -> None:
         if source.asynchronous:  # a point is asked for when a worker is free for it
-            pool, pieces = Pool(pool.executor, pool.workers), "row"
+            pool, pieces = replace(pool, size_is_known=True), "row"
         self._source, self._pool, self._pieces = source, pool, pieces
         self._idleness = IdleWatch(
             pool.workers if pool.size_is_known and not source.asynchronous else 0
@@ -66,20 +69,25 @@ class Dispatcher:
         self._running = self._runner.running
         self._started: dict[Future[Outcome], float] = {}
         self._error: BaseException | None = None
+        self._unstored: list[Outcome] = []
         self.first_note: str | None = None
 
     def run(self, deadline: float = math.inf, on_step: Callable[[], object] = lambda: None) -> None:
-        """Nothing starts after the `deadline`. `on_step` is called at least once a second."""
-        pause, self._deadline = _SHORTEST_PAUSE, deadline
+        """Evaluate candidates until the source has no more.
+
+        An error of a task, or a study that cannot be written, is raised once the evaluations that
+        have begun have ended.
+
+        Args:
+            deadline: The `time.monotonic()` after which nothing starts.
+            on_step: Is called at least once a second.
+        """
+        self._deadline = deadline
         try:
-            while self._error is None and self._fill():
-                if self._running:
-                    self._step(wait(self._running, _LONGEST_PAUSE, FIRST_COMPLETED).done)
-                    pause = _SHORTEST_PAUSE
-                else:  # other processes hold the rest of the batch
-                    time.sleep(pause)
-                    pause = min(1.2 * pause, _LONGEST_PAUSE)
-                on_step()
+            try:
+                self._serve_workers(on_step)
+            except StudyWriteError as error:
+                self._error = self._error or error
             if self._error is not None:
                 self._finish_running()
                 raise self._error
@@ -95,6 +103,29 @@ class Dispatcher:
     def n_running(self) -> int:
         return min(len(self._running), self._pool.workers)
 
+    def _serve_workers(self, on_step: Callable[[], object]) -> None:
+        pause = _SHORTEST_PAUSE
+        while self._error is None and self._fill():
+            if self._running:
+                self._step(self._wait())
+                pause = _SHORTEST_PAUSE
+            else:  # other processes hold the rest of the batch
+                time.sleep(pause)
+                pause = min(1.2 * pause, _LONGEST_PAUSE)
+            on_step()
+
+    def _wait(self) -> set[Future[Outcome]]:
+        """Return the tasks that have ended, or none after a pause."""
+        done = wait(self._running, _LONGEST_PAUSE, FIRST_COMPLETED).done
+        if cluster := self._pool.cluster:
+            is_ending = self._error is not None or time.monotonic() >= self._deadline
+            if done:
+                cluster.note_workers()
+            elif not cluster.check_workers() and is_ending:
+                self._runner.cancel()  # none of them has begun
+                self._running.clear()
+        return done
+
     def _step(self, done: set[Future[Outcome]]) -> None:
         """After short evaluations, the next ones start while the results go to the disk.
 
@@ -102,12 +133,13 @@ class Dispatcher:
         """
         now, before = time.monotonic(), set(self._running)
         short = all(
-            now - self._started.get(future, -math.inf) < _SECONDS_AT_RISK for future in done
+            now - self._started.get(future, -math.inf) < _SECONDS_AT_RISK and not _is_urgent(future)
+            for future in done
         )
         inline = isinstance(self._pool.executor, InlineExecutor)
         block = self._source.together() if done and short and not inline else None
         if block is None:
-            self._collect(done)
+            self._store(self._gather(done))
             return
         outcomes: list[Outcome] = []
         try:
@@ -124,14 +156,20 @@ class Dispatcher:
             for future in set(self._running) - before:  # the source has forgotten these
                 future.cancel()
                 del self._running[future]
-            self._give(outcomes)
+            self._store(outcomes)
             raise
 
     def _finish_running(self) -> None:
-        """Evaluations that have begun are paid for, so an error waits for them."""
+        """Wait for the evaluations that have begun, since they are paid for, and store them."""
         self._cancel_queued()
+        announce = isinstance(self._error, OSError)  # the user may be able to mend it meanwhile
         while self._running:
-            self._collect(wait(self._running, None, FIRST_COMPLETED).done)
+            if not (done := self._wait()) and self._running and announce:
+                announce = False
+                message = f"waiting for the running evaluations, and then stopping: {self._error}"
+                warnings.warn(message, stacklevel=2)
+            with suppress(StudyWriteError):
+                self._store(self._gather(done))
 
     def _cancel_queued(self) -> None:
         for future in list(self._running)[self._pool.workers :]:
@@ -167,8 +205,14 @@ class Dispatcher:
     def _split(self, piece: Batch) -> list[Batch]:
         return [piece] if self._pieces == "share" else _cut(piece, 1)
 
-    def _collect(self, done: set[Future[Outcome]]) -> None:
-        self._give(self._gather(done))
+    def _store(self, outcomes: list[Outcome]) -> None:
+        """Give outcomes to the source. Successes that it cannot write go with the next call."""
+        outcomes, self._unstored = self._unstored + outcomes, []
+        try:
+            self._give(outcomes)
+        except StudyWriteError:
+            self._unstored = [outcome for outcome in outcomes if not any(outcome.notes)]
+            raise
 
     def _gather(self, done: set[Future[Outcome]]) -> list[Outcome]:
         outcomes = []
@@ -199,6 +243,10 @@ class Dispatcher:
                 self._source.give(joined)
             except MisfitError as error:  # the evaluations under way are still recorded
                 self._error = self._error or error
+
+
+def _is_urgent(future: Future[Outcome]) -> bool:
+    return not future.cancelled() and future.exception() is None and future.result().urgent
 
 
 def _cut(batch: Batch, size: int) -> list[Batch]:

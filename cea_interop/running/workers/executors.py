@@ -29,13 +29,13 @@ class Pool:
 
     Attributes:
         size_is_known: False if `workers` is only a guess, namely the number of CPUs.
-        on_each_worker: Calls a function on every worker of a Dask cluster.
+        cluster: The Dask cluster that the executor belongs to, if any.
     """
 
     executor: Executor
     workers: int
     size_is_known: bool = True
-    on_each_worker: Callable[..., object] | None = None
+    cluster: clusters.DaskCluster | None = None
 
 
 @contextmanager
@@ -64,11 +64,11 @@ def open_pool(workers: int | None = None, executor: Any = None) -> Iterator[Pool
     elif isinstance(executor, Executor):
         yield Pool(executor, workers or _cpu_count(), size_is_known=workers is not None)
     elif isinstance(executor, str):
-        with clusters.connect(executor) as client, clusters.executor_of(client, workers) as found:
-            yield Pool(*found, on_each_worker=client.run)
+        with clusters.connect(executor) as client, clusters.cluster_of(client, workers) as cluster:
+            yield Pool(cluster.executor, cluster.workers, cluster=cluster)
     elif "distributed" in sys.modules and isinstance(executor, sys.modules["distributed"].Client):
-        with clusters.executor_of(executor, workers) as found:
-            yield Pool(*found, on_each_worker=executor.run)
+        with clusters.cluster_of(executor, workers) as cluster:
+            yield Pool(cluster.executor, cluster.workers, cluster=cluster)
     else:
         raise ValueError(
             "executor must be a concurrent.futures.Executor, a Dask client or the address of a "

@@ -18,7 +18,7 @@ class Outcome:
     """The finished part of a piece: its `ids`, their results, and a note for each failure.
 
     `parts` has the results of each call of the function, as their widths may differ. An `error`
-    ends the run.
+    ends the run. An `urgent` outcome is stored before its worker gets another piece.
     """
 
     ids: Ints
@@ -26,6 +26,7 @@ class Outcome:
     notes: list[str | None]
     seconds: float = math.inf
     error: BaseException | None = None
+    urgent: bool = False
 
     @classmethod
     def failure(cls, ids: Ints, note: str) -> "Outcome":

@@ -1,10 +1,13 @@
 """One run of the user's programs in one folder, from its inputs to its outputs."""
 
+import hashlib
 import json
+import math
+import os
 import shutil
 import signal
-import time
-from contextlib import ExitStack
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,10 +17,19 @@ from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.outputs import Outputs
 from cea_interop.goals.verdicts import failure_cause
 from cea_interop.numerics.arrays import Floats
-from cea_interop.simulators.execution.process_groups import ProcessGroups
+from cea_interop.simulators.execution.dask_workers import environment_on_worker
+from cea_interop.simulators.execution.disk_space import (
+    DiskFullError,
+    DiskWatch,
+    first_cut_off,
+    lacks_room,
+    temporary_folder,
+)
+from cea_interop.simulators.execution.launchers import Program
+from cea_interop.simulators.execution.programs import ProgramRunner
 from cea_interop.simulators.outputs import Reading, UnclearOutputError, read_outputs
 from cea_interop.simulators.outputs.run_texts import LONGEST_OUTPUT, first_found, tail
-from cea_interop.simulators.spec.commands import Command, startable
+from cea_interop.simulators.spec.commands import startable
 from cea_interop.simulators.spec.simulator_spec import (
     PARAMS_FILE,
     STDERR_FILE,
@@ -28,6 +40,7 @@ from cea_interop.simulators.spec.templates import fill
 from cea_interop.space.space import Space
 
 UNCLEAR = "unclear output: "
+_LEAST_TIMEOUT = 1e-3  # seconds
 # SIGHUP, SIGINT, SIGKILL and SIGTERM, also as a shell reports them; and Ctrl-C on Windows.
 _FROM_OUTSIDE = {code for number in (1, 2, 9, 15) for code in (-number, 128 + number)} | {
     0xC000013A
@@ -36,39 +49,93 @@ _FROM_OUTSIDE = {code for number in (1, 2, 9, 15) for code in (-number, 128 + nu
 
 @dataclass
 class RunResult:
-    """What a run gave. `outputs` is NaN for those that it lacks, or that cannot be trusted."""
+    """The outputs of one run, with NaN for those that it lacks or that cannot be trusted.
+
+    Attributes:
+        failure: Why the run has failed, or None.
+        disturbed: Whether the cause lay outside the simulator, so that a repeat may succeed.
+    """
 
     outputs: Outputs
     failure: str | None = None
-    ended_from_outside: bool = False
+    disturbed: bool = False
     readings: dict[str, Reading] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Simulation:
+    """All that is needed to run the simulator at a point, in this process or on a cluster.
+
+    Attributes:
+        thread_settings: For runs on a cluster, the limits on threads that a local run would get.
+    """
+
     simulator: SimulatorSpec
     space: Space
     goals: NamedGoals
-    processes: ProcessGroups
+    runner: ProgramRunner
+    thread_settings: dict[str, str] | None = None
 
-    def attempt(self, folder: Path, candidate: int, x: Floats) -> RunResult:
-        params = self.space.decode(x)
-        values = self.simulator.placeholders(candidate, params)
-        (folder / PARAMS_FILE).write_text(json.dumps({ID: candidate, **params}))
-        self._write_inputs(folder, values)
-        nothing, limit = Outputs.blank(self.goals.wanted_outputs, 1), self.simulator.timeout
-        began = time.monotonic()
-        for command in self.simulator.commands:
-            left = limit and max(limit - (time.monotonic() - began), 1e-3)
-            if command.stdin and not (folder / command.stdin).is_file():
-                return RunResult(nothing, f"{command.stdin}, the standard input, was not written")
-            if (code := self._run(command, folder, values, left)) is None:
-                return RunResult(nothing, f"timed out after {limit:g} s")
-            if code:
-                several = len(self.simulator.commands) > 1
-                cause = _exit_text(code) + f" of {Path(command.arguments[0]).name}" * several
-                return RunResult(nothing, cause, ended_from_outside=code in _FROM_OUTSIDE)
-        return self._read(folder, x, nothing)
+    def attempt(
+        self,
+        folder: Path,
+        candidate: int,
+        x: Floats,
+        while_running: Callable[[], object] = lambda: None,
+    ) -> RunResult:
+        """Write the inputs into the empty `folder`, run the commands there, and read the outputs.
+
+        Args:
+            while_running: Is called a few times a second. If it raises, the program is ended.
+
+        Raises:
+            DiskFullError: If a full disk may have changed the result.
+            OSError: If a program cannot be started.
+        """
+        simulator, params = self.simulator, self.space.decode(x)
+        values = simulator.placeholders(candidate, params)
+        variables = self._variables(values)
+        try:
+            (folder / PARAMS_FILE).write_text(json.dumps({ID: candidate, **params}))
+            self._write_inputs(folder, values)
+        except OSError as error:
+            if lacks_room(folder, error):
+                raise DiskFullError.of(folder.parent) from None
+            raise
+        disks = DiskWatch(folder, temporary_folder(variables))
+
+        def poll() -> None:
+            disks.sample()
+            while_running()
+
+        result = self._run_commands(folder, values, variables, poll) or self.read(folder, x)
+        streams = {STDOUT_FILE, STDERR_FILE}
+        read = {*simulator.results, *(streams if simulator.fail_if else ())}
+        disks.check(failed=result.failure is not None, unread=streams - read)
+        if name := first_cut_off(folder, sorted(read)):
+            return self._failed(f"{name} seems cut off by a full disk or a limit", disturbed=True)
+        return result
+
+    def checksum(self, folder: Path, x: Floats) -> str:
+        """Return a digest of a finished run's inputs, and of the sizes of its result files.
+
+        The sizes show a file that a power cut has shortened.
+        """
+        sizes = []
+        for name in self.simulator.results:
+            with suppress(OSError):
+                sizes.append((folder / name).stat().st_size)
+        return hashlib.blake2b(x.tobytes() + repr(sizes).encode(), digest_size=8).hexdigest()
+
+    def _failed(self, cause: str, *, disturbed: bool = False) -> RunResult:
+        return RunResult(Outputs.blank(self.goals.wanted_outputs, 1), cause, disturbed)
+
+    def _variables(self, values: dict[str, Any]) -> dict[str, str | None]:
+        """Return the changes to the environment that the programs get."""
+        stated = {name: fill(text, values) for name, text in self.simulator.env.items()}
+        if self.thread_settings is None:
+            return {**stated}
+        return {**environment_on_worker(self.thread_settings), **stated}
 
     def _write_inputs(self, folder: Path, values: dict[str, Any]) -> None:
         for name, source in self.simulator.files.items():
@@ -84,28 +151,43 @@ class Simulation:
         for name in self.simulator.results:  # one from a copied folder would pass for this run's
             (folder / name).unlink(missing_ok=True)
 
-    def _run(
-        self, command: Command, folder: Path, values: dict[str, Any], limit: float | None
-    ) -> int | None:
-        arguments = [fill(argument, values) for argument in command.arguments]
-        environment = {name: fill(text, values) for name, text in self.simulator.env.items()}
-        with ExitStack() as stack:
-            out, err = (
-                stack.enter_context((folder / name).open("ab"))
-                for name in (STDOUT_FILE, STDERR_FILE)
-            )
-            given = (
-                stack.enter_context((folder / command.stdin).open("rb")) if command.stdin else None
-            )
+    def _run_commands(
+        self,
+        folder: Path,
+        values: dict[str, Any],
+        variables: dict[str, str | None],
+        poll: Callable[[], object],
+    ) -> RunResult | None:
+        """Run the commands in turn, within one time-out. Return the first failure, if any."""
+        commands, left = self.simulator.commands, self.simulator.timeout or math.inf
+        for command in commands:
+            stdin = folder / command.stdin if command.stdin else Path(os.devnull)
+            if command.stdin and not stdin.is_file():
+                return self._failed(f"{command.stdin}, the standard input, was not written")
+            arguments = [fill(argument, values) for argument in command.arguments]
+            streams = stdin, folder / STDOUT_FILE, folder / STDERR_FILE
             try:
-                return self.processes.run(
-                    startable(arguments, folder), folder, (given, out, err), limit, environment
-                )
-            except OSError as error:  # no fault of the candidate, so it ends the run
-                raise OSError(f"cannot start {arguments[0]}: {error.strerror}") from None
+                program = Program(startable(arguments, folder), folder, streams, variables, left)
+                ended = self.runner.run(program, poll)
+            except InterruptedError:
+                raise
+            except OSError as error:  # no fault of the candidate, so it stops the study
+                if lacks_room(folder, error):
+                    raise DiskFullError.of(folder.parent) from None
+                raise OSError(f"cannot start {arguments[0]}: {error.strerror or error}") from None
+            if ended.code is None:
+                return self._failed(f"timed out after {self.simulator.timeout:g} s")
+            if ended.code:
+                name = f" of {Path(command.arguments[0]).name}" if len(commands) > 1 else ""
+                cause = _exit_text(ended.code) + name
+                return self._failed(cause, disturbed=ended.code in _FROM_OUTSIDE)
+            left = max(left - ended.seconds, _LEAST_TIMEOUT)
+        return None
 
-    def _read(self, folder: Path, x: Floats, outputs: Outputs) -> RunResult:
+    def read(self, folder: Path, x: Floats) -> RunResult:
+        """Read the outputs of the finished run at `x`."""
         simulator, goals = self.simulator, self.goals
+        outputs = Outputs.blank(goals.wanted_outputs, 1)
         for name in dict.fromkeys((STDOUT_FILE, STDERR_FILE, *simulator.results)):
             searched = simulator.fail_if and (folder / name).is_file()
             if searched and (phrase := first_found(folder / name, simulator.fail_if)):

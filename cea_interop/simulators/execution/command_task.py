@@ -1,72 +1,121 @@
-"""One candidate through the user's programs, with its retries, each in a folder of its own."""
+"""The task that evaluates one candidate with the user's programs, including its retries."""
 
-import numpy as np
+from pathlib import Path
 
 from cea_interop.core.result import Batch
-from cea_interop.goals.goals import Goals
-from cea_interop.goals.incumbent import Incumbent
 from cea_interop.numerics.arrays import Floats
 from cea_interop.running.workers.outcomes import Outcome
 from cea_interop.simulators.execution.attempt import UNCLEAR, RunResult, Simulation
-from cea_interop.simulators.execution.run_folders import FAILURE_FILE, RunFolders
+from cea_interop.simulators.execution.dask_workers import cancellation_check
+from cea_interop.simulators.execution.disk_space import NO_ROOM, DiskFullError, is_low_on_space
+from cea_interop.simulators.execution.run_folders import FAILURE_FILE, RunFolders, StoredResults
 from cea_interop.simulators.outputs.run_texts import last_words
 
-_MOST_ENDED_FROM_OUTSIDE = 2  # a point that is killed every time, as for its memory, has failed
+# Repeats that cost none of the spec's retries. A point that is killed every time, as for its
+# memory, has failed; a disk that fills up again stops the study.
+_REPEATS_IF_DISTURBED, _REPEATS_IF_DISK_FULL = 2, 1
 
 
 class CommandTask:
-    """Simulates one candidate. By the study's `standing`, it knows which folders to keep."""
+    """Evaluates a batch of one candidate, with a new folder for each attempt.
 
-    def __init__(self, simulation: Simulation, folders: RunFolders) -> None:
-        self._simulation, self._folders = simulation, folders
-        self.standing: tuple[Goals, Incumbent] | None = None
+    A successful run's folder stays until its result is stored, so that neither a full disk nor a
+    kill loses it.
+
+    Attributes:
+        stored: What the study has stored. The caller keeps it up to date, and later runs remove
+            the folders that it has made needless.
+    """
+
+    def __init__(self, simulation: Simulation, folders: RunFolders, stored: StoredResults) -> None:
+        self._simulation, self._folders, self.stored = simulation, folders, stored
+        self._unstored_runs = folders.unstored_runs(stored)
+        self._cleaned_for: StoredResults | None = None
 
     def __call__(self, piece: Batch) -> Outcome:
-        simulator, closed = self._simulation.simulator, self._simulation.processes.closed
-        retries, repeats, pause = simulator.retries, _MOST_ENDED_FROM_OUTSIDE, simulator.retry_wait
-        while True:
-            result, note = self._attempt(int(piece.ids[0]), piece.x[0], may_repeat=repeats > 0)
-            if result.ended_from_outside and repeats:
-                repeats -= 1
-            elif note and retries and not note.startswith(UNCLEAR):
-                retries -= 1
-            else:
-                return Outcome(piece.ids, [result.outputs], [note])
-            if closed.wait(pause):
-                raise InterruptedError
-            pause *= 2
-
-    def _attempt(
-        self, candidate: int, x: Floats, *, may_repeat: bool
-    ) -> tuple[RunResult, str | None]:
-        simulation, folders = self._simulation, self._folders
-        with folders.claim(candidate) as folder:
-            result = simulation.attempt(folder, candidate, x)
-            if simulation.processes.closed.is_set():  # it may have left half a result
-                raise InterruptedError
-            if result.ended_from_outside and may_repeat:
-                folders.remove(folder)
-                return result, result.failure
-            if result.failure is None:
-                if not simulation.simulator.keep_all:
-                    may_be_best = self._may_be_best(candidate, x, result)
-                    (folders.keep_while_best if may_be_best else folders.remove)(folder)
-                return result, None
-            first, line_end, rest = result.failure.partition("\n")
-            more = line_end + rest if result.failure.startswith(UNCLEAR) else last_words(folder)
-            note = f"{first}, in {folder}{more}"
-            (folder / FAILURE_FILE).write_text(note + "\n", "utf-8", errors="replace")
-            return result, note
-
-    def _may_be_best(self, candidate: int, x: Floats, result: RunResult) -> bool:
-        if self.standing is None:
-            return True
-        goals, incumbent = self.standing
-        observed = goals.observations(np.array([candidate]), x[None], result.outputs)
-        values = goals.assess(observed)
-        # The price of missing a tight equality may yet change.
-        undecided = bool(values.feasible.item() and goals.tight.any())
-        return undecided or incumbent.updated(observed, values) is not incumbent
+        candidate, x = int(piece.ids[0]), piece.x[0]
+        # With little room, old folders go before a run starts, and results are stored at once.
+        if low_on_space := is_low_on_space(self._folders.parent):
+            self.remove_stored_folders()
+        result = self._recover(candidate, x) or self._run_with_retries(candidate, x)
+        return Outcome(piece.ids, [result.outputs], [result.failure], urgent=low_on_space)
 
     def on_crash(self, piece: Batch, error: BaseException) -> Outcome:
+        """Return the failed outcome of a candidate that keeps killing its worker."""
         return Outcome.failure(piece.ids, "the worker process died")
+
+    def remove_stored_folders(self) -> None:
+        if (stored := self.stored) is not self._cleaned_for:
+            self._cleaned_for = stored
+            self._folders.remove_stored(stored)
+
+    def close(self) -> None:
+        """End the programs that this process has started, and remove the needless folders."""
+        self._simulation.runner.close()
+        self._folders.remove_stored(self.stored)
+
+    def _recover(self, candidate: int, x: Floats) -> RunResult | None:
+        """Read a run of the same inputs that had finished when an earlier process ended."""
+        if candidate not in self._unstored_runs or candidate in self.stored:
+            return None
+        folder, checksum = self._unstored_runs[candidate]
+        if checksum == self._simulation.checksum(folder, x):
+            result = self._simulation.read(folder, x)
+            if result.failure is None:
+                return result
+        return None
+
+    def _run_with_retries(self, candidate: int, x: Floats) -> RunResult:
+        simulator = self._simulation.simulator
+        retries, pause = simulator.retries, simulator.retry_wait
+        repeats, disk_repeats = _REPEATS_IF_DISTURBED, _REPEATS_IF_DISK_FULL
+        while True:
+            try:
+                result = self._attempt(candidate, x, may_repeat=repeats > 0)
+            except DiskFullError:
+                if not disk_repeats:
+                    raise
+                disk_repeats -= 1
+            else:
+                if result.disturbed and repeats:
+                    repeats -= 1
+                elif result.failure and retries and not result.failure.startswith(UNCLEAR):
+                    retries -= 1
+                else:
+                    return result
+            if self._simulation.runner.closed.wait(pause):
+                raise InterruptedError
+            self.remove_stored_folders()
+            pause *= 2
+
+    def _attempt(self, candidate: int, x: Floats, *, may_repeat: bool) -> RunResult:
+        simulation, folders, check_cancelled = self._simulation, self._folders, cancellation_check()
+
+        def while_running() -> None:
+            check_cancelled()
+            self.remove_stored_folders()  # here, since the worker only waits for its program
+
+        check_cancelled()
+        try:
+            with folders.claim(candidate) as folder:
+                result = simulation.attempt(folder, candidate, x, while_running)
+                if result.failure is None:
+                    folders.mark_finished(folder, simulation.checksum(folder, x))
+                elif result.disturbed and may_repeat:
+                    folders.remove(folder)
+                else:
+                    result.failure = _record_failure(folder, result.failure)
+                return result
+        except OSError as error:
+            if error.errno in NO_ROOM:
+                raise DiskFullError.of(folders.parent) from None
+            raise
+
+
+def _record_failure(folder: Path, failure: str) -> str:
+    """Return the note of a failed run, and leave it in the run's folder too."""
+    first, line_end, rest = failure.partition("\n")
+    more = line_end + rest if failure.startswith(UNCLEAR) else last_words(folder)
+    note = f"{first}, in {folder}{more}"
+    (folder / FAILURE_FILE).write_text(note + "\n", "utf-8", errors="replace")
+    return note

@@ -1,74 +1,151 @@
-"""The folders of simulator runs, and the removal of those that a killed process has left."""
+"""The folders of simulator runs: creating them, and removing those that are no longer needed."""
 
 import itertools
+import os
 import re
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 FAILURE_FILE = "failure.txt"
-_MARK = re.compile(r"\.(-?\d+-\d+)\.([0-9a-f]{12})")
-_BEST_MARK = re.compile(r"\.((\d+)-(\d+))\.best")
+_BEST, _FINISHED = "best", "finished-"
+_MARKER_NAME = re.compile(rf"\.((-?\d+)-(\d+))\.([0-9a-f]{{12}}|{_BEST}|{_FINISHED}[0-9a-f]+)")
+
+
+@dataclass(frozen=True)
+class StoredResults:
+    """Which candidates have a result in the study's file, and which of them are the best."""
+
+    n_asked: int = 0
+    pending: frozenset[int] = frozenset()
+    best: frozenset[int] = frozenset()
+
+    def __contains__(self, candidate: int) -> bool:
+        return candidate < self.n_asked and candidate not in self.pending
+
+
+class _Marker(NamedTuple):
+    candidate: int
+    attempt: int
+    folder: str
+    state: str
+
+    @property
+    def has_result(self) -> bool:
+        return self.state.startswith((_BEST, _FINISHED))
 
 
 class RunFolders:
-    """A run's folder is `parent/ID-ATTEMPT`, and never one that exists.
+    """The folders `parent/ID-ATTEMPT` of one study, as the process `worker` uses them.
 
-    While it is in use, an empty file `.ID-ATTEMPT.WORKER` beside it says by whom. One that is
-    only kept while it is the best has `.ID-ATTEMPT.best`.
+    An empty marker file `.ID-ATTEMPT.STATE` stands beside each folder that may be removed later.
+    The state is in the file's name, since a rename is atomic and works on a full disk:
+
+    - a worker's id: the run is in progress, or the folder is being removed;
+    - `finished-CHECKSUM`: the run has succeeded, but the study may not have its result yet;
+    - `best`: the run gave the best result so far.
+
+    A folder without a marker stays for good: that of a failed run, or any with `keep_all`.
     """
 
-    def __init__(self, parent: Path, worker: str) -> None:
-        self.parent, self._worker = parent.absolute(), worker
+    def __init__(self, parent: Path, worker: str, *, keep_all: bool) -> None:
+        self.parent, self._worker, self._keep_all = parent.absolute(), worker, keep_all
 
     @contextmanager
     def claim(self, candidate: int) -> Iterator[Path]:
-        """If the block raises, the folder is removed."""
+        """Yield a new folder for a run of `candidate`. It is removed if the block raises."""
         self.parent.mkdir(parents=True, exist_ok=True)
         for attempt in itertools.count(1):
             folder = self.parent / f"{candidate:06d}-{attempt}"
             if folder.exists():
                 continue
-            mark = self.parent / f".{folder.name}.{self._worker}"
-            mark.touch()
+            marker = self._marker_path(folder.name, self._worker)
+            marker.touch()
             try:
                 folder.mkdir()
                 break
-            except FileExistsError:
-                mark.unlink()
+            except OSError as error:
+                marker.unlink(missing_ok=True)
+                if not isinstance(error, FileExistsError):
+                    raise
         try:
             yield folder
         except BaseException:
-            shutil.rmtree(folder, ignore_errors=True)
+            self.remove(folder)
             raise
         finally:
-            mark.unlink(missing_ok=True)
+            marker.unlink(missing_ok=True)
 
     def remove(self, folder: Path) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
-    def keep_while_best(self, folder: Path) -> None:
-        (self.parent / f".{folder.name}.best").touch()
+    def mark_finished(self, folder: Path, checksum: str) -> None:
+        """Keep a claimed folder until its result is stored. `checksum` identifies the run."""
+        self._change_state(folder.name, self._worker, _FINISHED + checksum)
 
-    def kept_while_best(self) -> dict[int, list[str]]:
-        """By candidate, the names of such folders, oldest first."""
-        kept: dict[int, list[str]] = {}
-        marks = filter(
-            None, (_BEST_MARK.fullmatch(path.name) for path in self.parent.glob(".*.best"))
-        )
-        for mark in sorted(marks, key=lambda mark: int(mark[3])):
-            kept.setdefault(int(mark[2]), []).append(mark[1])
-        return kept
+    def unstored_runs(self, stored: StoredResults) -> dict[int, tuple[Path, str]]:
+        """Return the folder and checksum of each finished run that the study lacks, by id."""
+        return {
+            marker.candidate: (self.parent / marker.folder, marker.state.removeprefix(_FINISHED))
+            for marker in self._markers()
+            if marker.state.startswith(_FINISHED) and marker.candidate not in stored
+        }
 
-    def drop_kept(self, names: list[str]) -> None:
-        for name in names:
-            self.remove(self.parent / name)
-            (self.parent / f".{name}.best").unlink(missing_ok=True)
+    def remove_stored(self, stored: StoredResults) -> None:
+        """Remove the folders whose results are stored, except the newest of a best candidate.
+
+        Threads and processes may call this at once, and `stored` may be out of date.
+        """
+        markers = [item for item in self._markers() if item.has_result and item.candidate in stored]
+        newest = {marker.candidate: marker.folder for marker in markers}
+        for marker in markers:
+            if marker.candidate not in stored.best or marker.folder != newest[marker.candidate]:
+                self._discard(marker)
+            elif self._keep_all:
+                self._marker_path(marker.folder, marker.state).unlink(missing_ok=True)
+            elif marker.state != _BEST:
+                self._change_state(marker.folder, marker.state, _BEST)
+
+    def remove_finished(self) -> None:
+        """Remove the finished runs of an earlier study that had the same folder."""
+        for marker in self._markers():
+            if marker.state.startswith(_FINISHED):
+                self._discard(marker)
 
     def remove_abandoned(self, is_alive: Callable[[str], bool]) -> None:
-        for mark in self.parent.glob(".*"):
-            if (parts := _MARK.fullmatch(mark.name)) and not is_alive(parts[2]):
-                if not (self.parent / parts[1] / FAILURE_FILE).exists():
-                    self.drop_kept([parts[1]])
-                mark.unlink(missing_ok=True)
+        """Remove the folders of runs that were in progress when their worker died."""
+        for marker in self._markers():
+            if not marker.has_result and not is_alive(marker.state):
+                if not (self.parent / marker.folder / FAILURE_FILE).exists():
+                    self.remove(self.parent / marker.folder)
+                    self._marker_path(marker.folder, _BEST).unlink(missing_ok=True)
+                self._marker_path(marker.folder, marker.state).unlink(missing_ok=True)
+
+    def _discard(self, marker: _Marker) -> None:
+        if self._keep_all:
+            self._marker_path(marker.folder, marker.state).unlink(missing_ok=True)
+        elif self._change_state(marker.folder, marker.state, self._worker):
+            self.remove(self.parent / marker.folder)
+            self._marker_path(marker.folder, self._worker).unlink(missing_ok=True)
+
+    def _change_state(self, folder: str, old: str, new: str) -> bool:
+        """Rename a marker. False if another process was first, or the disk refuses even that."""
+        with suppress(OSError):
+            self._marker_path(folder, old).replace(self._marker_path(folder, new))
+            return True
+        return False
+
+    def _marker_path(self, folder: str, state: str) -> Path:
+        return self.parent / f".{folder}.{state}"
+
+    def _markers(self) -> list[_Marker]:
+        """Return all markers, by candidate and then oldest first."""
+        try:
+            names = os.listdir(self.parent)  # noqa: PTH208 (a Path for each kept folder is slow)
+        except FileNotFoundError:
+            return []
+        matches = filter(None, map(_MARKER_NAME.fullmatch, names))
+        return sorted(_Marker(int(m[2]), int(m[3]), m[1], m[4]) for m in matches)
