@@ -23,12 +23,16 @@ class Leaves(ConstraintSet):
     def __init__(self, grid: Grid, rules: Disjunctions) -> None:
         super().__init__(grid, rules.equal)
         self._rules = rules
+        self._pinned: list[tuple[int, int, float]] = []
         coordinates = {column: at for at, column in enumerate(grid.columns.tolist())}
         self.intervals = {
             leaf: (coordinates[bound.column], *self._interval(leaf, coordinates[bound.column]))
             for leaf, bound in rules.table.bounds.items()
             if bound.column in coordinates
         }
+        self._pinned = [
+            (leaf, at, low) for leaf, (at, low, high) in self.intervals.items() if low == high
+        ]
         self.categories = {
             leaf: (coordinates[column], allowed)
             for leaf, (column, allowed) in rules.memberships.items()
@@ -37,7 +41,13 @@ class Leaves(ConstraintSet):
 
     def values(self, points: Floats) -> tuple[Floats, Floats]:
         values, errors = self._rules.values(self.grid.rows_at(points))
+        for leaf, at, value in self._pinned:  # a function may test `power == 5`, so it is exact
+            values[points[:, at] == value, leaf] = errors[:, leaf] = 0.0
         return bounded(values), errors
+
+    def broken(self, points: Floats) -> Floats:
+        """1 for each leaf (n, leaves) that does not hold, else 0."""
+        return np.where(self.misses(*self.values(points)) > 0, 1.0, 0.0)
 
     def _interval(self, leaf: int, at: int) -> tuple[float, float]:
         """The range of coordinates that meet a simple bound, or (inf, -inf) if none does."""

@@ -72,14 +72,13 @@ class Disjunctions:
             values[:, at] = ~allowed[rows[:, column].astype(np.int64)]
         return values, errors
 
-    def broken_leaves(self, rows: Floats) -> Floats:
-        """1 for each leaf (n, leaves) that does not hold, else 0."""
-        return np.where(hold(*self.values(rows), self.equal), 0.0, 1.0)
+    def all_met(self, broken: Floats) -> Bools:
+        """Whether all rules hold, given 1 for each leaf (n, leaves) that does not, else 0."""
+        return np.asarray(total(Junction(False, tuple(self.terms), False), broken) == 0)
 
     def met_by(self, rows: Floats) -> Bools:
         """Whether each row of the space meets all the rules."""
-        everything = Junction(False, tuple(self.terms), False)
-        return np.asarray(total(everything, self.broken_leaves(rows)) == 0)
+        return self.all_met(np.where(hold(*self.values(rows), self.equal), 0.0, 1.0))
 
     @functools.cached_property
     def columns(self) -> list[int]:

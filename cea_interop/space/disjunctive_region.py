@@ -16,6 +16,7 @@ from cea_interop.space.requirements import Requirements
 
 _MOST_NODES = 500  # of one search for a branch, after which a known point is used
 _BRANCH_SHARE = 0.5  # of random points, that go to a random branch and not to the nearest
+_MOST_OTHER_BRANCHES = 24  # that are offered to a search at once; each costs a projection
 _BIG_M_SAMPLES = 64
 _MET, _BROKEN = -2, -1  # the places of the constants -1 and 1 among the inequalities
 
@@ -61,9 +62,10 @@ class DisjunctiveRegion(FeasibleRegion):
         linear = all(map(rules.table.linear, range(len(rules.table.equal))))
         self.linear = np.append(self.linear, np.full(sum(widths), linear))
         self._convex = False
+        self.has_branches = any(map(self._has_branches, rules.terms))
 
     def contains(self, points: Floats) -> Bools:
-        return self._plain.contains(points) & self._rules.met_by(self.grid.rows_at(points))
+        return self._plain.contains(points) & self._rules.all_met(self._leaves.broken(points))
 
     def values(self, points: Floats) -> tuple[Floats, Floats]:
         inequalities = self._inequalities(*self._leaves.values(points))
@@ -115,7 +117,7 @@ class DisjunctiveRegion(FeasibleRegion):
         n_met = sum((total(test, inequalities) == 0 for test in tests), np.zeros(count))[:, None]
         if term.categorical:
             return np.full((count, 1), _BROKEN), 1.0 - n_met
-        parts = [self._select(p, inequalities) for p in term.parts if not rules.is_categorical(p)]
+        parts = [self._select(p, inequalities) for p in self._numeric_parts(term)]
         best = np.argmin([part[1].max(axis=1) for part in parts], axis=0)
         places = np.full((count, max(part[0].shape[1] for part in parts)), _MET)
         values = np.full(places.shape, -1.0)
@@ -139,7 +141,7 @@ class DisjunctiveRegion(FeasibleRegion):
             node = stack.pop()
             if (found := Branch(self._plain, self._leaves, node.leaves).nearest(x)) is None:
                 continue
-            unmet = self._rules.broken_leaves(self.grid.rows_at(found[None]))[0]
+            unmet = self._leaves.broken(found[None])[0]
             if not (broken := [term for term in node.undecided if total(term, unmet)]):
                 if not unmet[list(node.leaves)].any():
                     return found
@@ -167,21 +169,29 @@ class DisjunctiveRegion(FeasibleRegion):
             points[at] = x if found is None else found
         return self.repaired(points)
 
-    def other_branches(self, x: Floats, rng: np.random.Generator, most: int) -> Floats:
-        unmet = self._rules.broken_leaves(self.grid.rows_at(x[None]))[0]
+    def other_branches(self, x: Floats, rng: np.random.Generator) -> Floats:
+        """For some branches that x is not in, the point nearest to x. The nearest come first."""
+        unmet = self._leaves.broken(x[None])[0]
         untaken = [part for term in self._rules.terms for part in self._untaken(term, unmet)]
-        chosen = (untaken[at] for at in rng.permutation(len(untaken))[:most])
+        chosen = (untaken[at] for at in rng.permutation(len(untaken))[:_MOST_OTHER_BRANCHES])
         found = [self._search(x, self._root.with_terms([part])) for part in chosen]
         points = [point for point in found if point is not None]
+        points.sort(key=lambda point: np.linalg.norm((point - x) / self.grid.width))
         return np.reshape(points, (len(points), len(x)))
 
     def _untaken(self, term: Term, unmet: Floats) -> Iterator[Term]:
         """The broken parts of each `or` that holds, but for category tests: they have columns."""
-        if isinstance(term, int) or term.categorical:
-            return
-        numeric = [part for part in term.parts if not self._rules.is_categorical(part)]
-        for part in numeric:
+        for part in (numeric := self._numeric_parts(term)):
             if not total(part, unmet):
                 yield from self._untaken(part, unmet)
             elif len(numeric) > 1:
                 yield part
+
+    def _has_branches(self, term: Term) -> bool:
+        numeric = self._numeric_parts(term)
+        is_choice = isinstance(term, Junction) and term.is_any and len(numeric) > 1
+        return is_choice or any(map(self._has_branches, numeric))
+
+    def _numeric_parts(self, term: Term) -> list[Term]:
+        parts = () if isinstance(term, int) else term.parts
+        return [part for part in parts if not self._rules.is_categorical(part)]

@@ -66,6 +66,17 @@ class Domain(Grid):
         snapped = self.to_grid(points)
         return snapped if self.region is None else self.region.repaired(snapped)
 
+    @property
+    def has_branches(self) -> bool:
+        """Whether `requires` has an `or` between conditions on numbers."""
+        return isinstance(self.region, DisjunctiveRegion) and self.region.has_branches
+
+    def other_branches(self, x: Floats, rng: np.random.Generator) -> Floats:
+        """The points (k, dimension) nearest to x that take another branch of an `or`, if any."""
+        if isinstance(self.region, DisjunctiveRegion):
+            return self.region.other_branches(x, rng)
+        return np.empty((0, self.dimension))
+
     def to_rows(self, points: Floats) -> Floats:
         """The user's rows for any points (n, dimension), which are snapped first."""
         return self.rows_at(self.snap(points))

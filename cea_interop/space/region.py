@@ -109,10 +109,6 @@ class FeasibleRegion(ConstraintSet):
             f"misses {missed:.600}. If you know one, give it as a start point"
         )
 
-    def other_branches(self, x: Floats, rng: np.random.Generator, most: int) -> Floats:
-        """Up to `most` points, each the nearest to x in a branch of an `or` that x is not in."""
-        return np.empty((0, len(x)))
-
     def spread(self, points: Floats, rng: np.random.Generator) -> Floats:
         """Turn random points of the box into points all over the region, not only on its edge."""
         grid, centre = self.grid, self.anchors[0]

@@ -132,6 +132,24 @@ def test_a_piece_without_volume_is_sampled_exactly(variable, value):
     assert 3 <= np.sum(first == value) <= 37
 
 
+def test_a_listed_value_is_met_exactly_and_not_only_to_rounding():
+    _, domain = domain_of({"d": (0, 10)}, ["d in [1, 4.5]"])
+    assert domain.to_rows(np.array([[4.5 - 1e-13], [1 + 1e-15]])).tolist() == [[4.5], [1]]
+
+
+def burners(p):
+    """Alone, each would run at its demand. Between 0 and 8 it takes the nearer: f = 1 + 9 + 9."""
+    return sum((p[name] - demand) ** 2 for name, demand in zip("abcd", (1, 5, 12, 3), strict=True))
+
+
+@pytest.mark.parametrize("seed", [21, 22])
+def test_auto_finds_the_best_of_sixteen_branches_in_few_evaluations(seed):
+    space, rules = dict.fromkeys("abcd", (0, 30)), [f"{n} == 0 or {n} >= 8" for n in "abcd"]
+    start = dict.fromkeys("abcd", 0) if seed == 21 else None
+    result, _ = evaluated(burners, space, rules, budget=35, seed=seed, target=19.001, x0=start)
+    assert result.x == pytest.approx([0, 8, 12, 0], abs=0.04)
+
+
 def test_shares_that_are_zero_or_large_reach_the_corners():
     rules = ["a + b + c == 1", *(f"{name} == 0 or {name} >= 0.4" for name in "abc")]
     _, domain = domain_of(dict.fromkeys("abc", (0, 1)), rules)

@@ -35,6 +35,7 @@ class InitialDesign(PlainData):
         inwards = np.where(start - domain.first < domain.last - start, 1.0, -1.0)
         jitter = rng.uniform(1 - _JITTER, 1 + _JITTER, len(start))
         self.steps = _STEP_LENGTH * feature_map.scale * inwards * jitter
+        self.branches = domain.other_branches(start, rng)
 
     def missing_points(self, data: TrainingData, archive: Archive) -> Floats:
         """The steps that are still needed, if those that are pending succeed."""
@@ -72,7 +73,7 @@ class InitialDesign(PlainData):
         )
         chosen = []
         steps = feature_map.offsets(self._along(np.flatnonzero(free), 1.0), self.start)
-        parts = steps / np.linalg.norm(steps, axis=1, keepdims=True) @ missing.T
+        parts = steps / np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), TINY) @ missing.T
         for _ in range(len(missing)):
             sizes = np.linalg.norm(parts, axis=1)
             if sizes.max() < _MIN_SINGULAR_VALUE:
@@ -89,4 +90,10 @@ class InitialDesign(PlainData):
         values = np.append((self.start + steps)[feature_map.ordered], feature_map.category)
         points = np.tile(self.start, (len(features), 1))
         points[np.arange(len(features)), columns] = values[features]
-        return domain.snap(points)
+        points = domain.snap(points)
+        # A step from an isolated value, as in `power == 0 or power >= 8`, is moved back to it.
+        for at in np.flatnonzero((points == self.start).all(axis=1)):
+            moving = self.branches[self.branches[:, columns[at]] != self.start[columns[at]]]
+            if len(moving):
+                points[at] = moving[0]
+        return points

@@ -45,6 +45,8 @@ _ACTIVE_DEVIATIONS = 3  # a constraint within so many of its noise adds that noi
 _ROUNDINGS = 32  # random ones that compete with the MILP's point; each costs a model evaluation
 _ROUNDING_PENALTIES = 1e3, 3.0  # on violated constraints: without and with reals to restore them
 
+_BRANCH_SOLVES = 4  # other branches of `requires` that compete with a step; each costs a subproblem
+
 
 class SurrogateProblem:
     """Fits the models about row `centre` of `data`, and computes steps of about `radius`.
@@ -116,6 +118,41 @@ class SurrogateProblem:
         if solution.feasible and self.limits.size:
             solution = self._with_backoffs(region, solution)
         return self._describe(solution, 0.0)
+
+    def step_in_best_branch(self, step: TrialStep, radius: float) -> TrialStep:
+        """`step`, or a better one within `radius` that takes another branch of an `or`.
+
+        The subproblem keeps to the branch of the centre, so other branches are compared here.
+        """
+        if not len(points := self.task.domain.other_branches(step.x, self.rng)):
+            return step
+        z, real = self.feature_map.offsets(points, self.centre), self.feature_map.real
+        reached = np.flatnonzero(np.abs(z[:, real]).max(axis=1, initial=0.0) <= radius)
+        if not len(reached):
+            return step
+        # To first order, the Lagrangian is what f becomes once the other variables have adjusted.
+        lagrangian = self.models.values(z[reached]) @ (
+            np.append(1.0, step.multipliers) / self.norms
+        )
+        best, least = step, step.start - step.gain
+        for at in reached[lagrangian.argsort(kind="stable")[:_BRANCH_SOLVES]]:
+            solution = self._solve_in_branch(points[at], z[at])
+            merit = float(step.merit.of_transformed(solution.values))
+            if merit < least and (solution.feasible or not step.feasible):
+                other = self._describe(solution, 0.0)
+                if self.task.archive.is_new(other.x[None])[0]:
+                    best, least = other, merit
+        return best
+
+    def _solve_in_branch(self, anchor: Floats, z: Floats) -> SubproblemSolution:
+        """Solve in the branch of `anchor`, whose offset is `z`, with its discrete values."""
+        feature_map, real = self.feature_map, self.feature_map.real
+        region = self.region(max(self.radius, np.abs(z[real]).max(initial=0.0)))
+        region.low, region.high = np.where(real, region.low, z), np.where(real, region.high, z)
+        subproblem = SubproblemWithCheapConstraints(
+            self.models, self.radius, feature_map, self.centre, anchor
+        )
+        return subproblem.solve(region, self._inside(0.0))
 
     def step_with_shifted_gradient(
         self, region: StepRegion, step: TrialStep, gradient_shift: Floats

@@ -29,6 +29,7 @@ _RADII = {
     "best": 0.1,
     "perturb": 0.1,
     "neighbour": 0.1,
+    "branch": 0.1,
     "polish": 0.01,
 }
 _RESTART_CYCLE = "maximin", "perturb", "polish", "maximin"  # half explore, and half exploit
@@ -230,13 +231,17 @@ class SurrogateSearch(PlainData):
             uses = (near[:, None] == recent)[:, :, domain.discrete].all(axis=2).sum(axis=1)
             chosen: Floats = near[np.where(archive.is_new(near), distances + uses, np.inf).argmin()]
             return chosen
+        if kind == "branch" and len(near := domain.other_branches(best, rng)):
+            # The nearest of those whose changed values have been evaluated least often.
+            uses = ((near[:, None] == recent) | (near == best)[:, None]).all(axis=2).sum(axis=1)
+            return np.array(near[uses.argmin()])
         return best
 
     def _next_kind(self) -> str:
         """The kind of the next search.
 
         Where the models stall, direct searches and trust regions take turns at the best point while
-        they gain. Otherwise the restart cycle goes on.
+        they gain. Otherwise the restart cycle goes on, in turn with other branches of `requires`.
         """
         task, gained = self.task, self._gained(self.rank_before)
         if self.kind == "direct":
@@ -248,6 +253,8 @@ class SurrogateSearch(PlainData):
         ending = task.budget - task.n_evals < _LAST_EVALUATIONS * (task.domain.dimension + 1)
         if ending and not self.polished:
             return "polish"
+        if task.domain.has_branches and (gained or self.kind != "branch"):
+            return "branch"
         period = 1 + _NEIGHBOURS_PER_TURN * bool(task.domain.discrete.any())
         turn, within = divmod(self.n_restarts, period)
         self.n_restarts += 1

@@ -162,6 +162,7 @@ class TrustRegionSearch(PlainData):
         """The first worthwhile step, or else the last one computed.
 
         It tries a step in all variables, then in the real ones, then one that disregards failures.
+        If none is worthwhile, another branch of `requires` may be, however far away it is.
         """
         avoid_failures = (self.n_successes + 1) % _IGNORE_FAILURES_EVERY != 0
         rules = [(False, avoid_failures)]
@@ -175,8 +176,8 @@ class TrustRegionSearch(PlainData):
                 problem.region(self.radius.value, discrete=discrete, avoid_failures=avoid_failures)
             )
             if _worthwhile(problem, step, tolerance):
-                break
-        return step
+                return problem.step_in_best_branch(step, self.radius.value)
+        return problem.step_in_best_branch(step, np.inf)
 
     def _send_main_step(self, problem: SurrogateProblem, step: TrialStep, tolerance: float) -> None:
         """Send the step or, if it predicts no gain, a convergence check, or end the search."""
