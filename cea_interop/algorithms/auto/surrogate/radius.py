@@ -35,8 +35,8 @@ class TrustRadius(PlainData):
         # With several steps pending, it must not shrink again for the same reason.
         informative = step.gain > 0 and step.length > 0 and radius_at_step <= self.value
         if ratio >= POOR_RATIO:
-            extend = step.length * (_GROWTH if ratio >= _GOOD_RATIO else 1.0)
-            self.value = min(max(extend, _SHRINKAGE * self.value), _MAX_RADIUS)
+            proposed = step.length * (_GROWTH if ratio >= _GOOD_RATIO else 1.0)
+            self.value = min(max(proposed, _SHRINKAGE * self.value), _MAX_RADIUS)
             self.rejected_length, self.n_repairs = 0.0, 0
         elif step.within_noise(ratio) and step.length <= _NOISY_FLOORS * self.floor:
             self.extend(_NOISY_GROWTH * step.length)

@@ -100,8 +100,8 @@ class SurrogateSearch(PlainData):
             self.feature_map = FeatureMap(domain, start)
             design = self.design = InitialDesign(self.feature_map, start, self.rng)
         affordable = math.ceil(_DESIGN_SHARE * self.task.budget) - self.n_proposed
-        if affordable > 0 and len(missing_points := design.missing_points(data, archive)):
-            return archive.claim(missing_points, affordable if whole else room)
+        if affordable > 0 and len(missing := design.missing_points(data, archive)):
+            return archive.claim(missing, affordable if whole else room)
         if best is None or (len(pending) and data.usable.sum() <= len(self.feature_map)):
             return archive.claim(design.extra_points(room, self.rng))
         self.spread = float(np.ptp(data.values.f[data.usable]))
@@ -144,10 +144,10 @@ class SurrogateSearch(PlainData):
         archive, centre = self.task.archive, data.row(region.centre)
         if centre is None and not archive.is_new(region.centre[None])[0]:  # it is pending
             design = InitialDesign(self.feature_map, region.centre, self.rng)
-            missing_points = np.concatenate(
+            points = np.concatenate(
                 (design.steps_along_axes(), design.extra_points(room, self.rng))
             )
-            return archive.claim(missing_points, room)
+            return archive.claim(points, room)
         eligible = data.allowed if data.allowed.any() else data.usable
         if centre is None or not eligible[centre]:
             region.ended = True
