@@ -24,6 +24,12 @@ def rank_at(values: Evaluations, row: int) -> Rank:
 WORST_RANK = rank_of(math.inf, math.inf)  # that of a failed evaluation
 
 
+def rounded_rank(rank: Rank, digits: int) -> Rank:
+    """The rank with its violation and f rounded to so many significant digits."""
+    violation, f = rank
+    return violation and float(f"{violation:.{digits}g}"), float(f"{f:.{digits}g}")
+
+
 def is_gain(new: Rank, old: Rank, f_tolerance: float = 0.0, violation_share: float = 1.0) -> bool:
     """Whether `new` is better than `old` by enough to count.
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cea_interop.goals.evaluations import assess
-from cea_interop.goals.ranks import WORST_RANK, is_gain, rank_at, rank_of
+from cea_interop.goals.ranks import WORST_RANK, is_gain, rank_at, rank_of, rounded_rank
 
 
 def test_ranks_put_feasible_before_infeasible_before_failed():
@@ -30,3 +30,19 @@ def test_ranks_put_feasible_before_infeasible_before_failed():
 )
 def test_a_gain_is_in_the_violation_until_both_are_feasible(new, old, gain):
     assert is_gain(rank_of(*new), rank_of(*old), f_tolerance=0.25, violation_share=0.5) is gain
+
+
+@pytest.mark.parametrize(
+    ("new", "old", "gain"),
+    [
+        ((0, 3.9999999), (0, 4), False),
+        ((0, 1.0000049), (0, 1.0000051), True),  # so that many tiny gains add up to one
+        ((0, -2.00001e-30), (0, -2e-30), True),
+        ((0, -0.0), (0, 0.0), False),
+        ((2.9999999, -100), (3, 1), False),
+        ((0, 5), (1e-300, 1), True),
+        ((3, 1), (np.inf, np.inf), True),
+    ],
+)
+def test_rounded_ranks_gain_only_in_the_digits_that_they_keep(new, old, gain):
+    assert is_gain(rounded_rank(rank_of(*new), 6), rounded_rank(rank_of(*old), 6)) is gain
