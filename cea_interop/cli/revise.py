@@ -9,7 +9,6 @@ import numpy as np
 import typer
 
 from cea_interop.cli.study import DecimalMark, StudyPath, print_status
-from cea_interop.goals.outputs import Outputs
 from cea_interop.running.studies import rebuilding, revising
 from cea_interop.running.studies.importing import import_results, results_of_study
 from cea_interop.running.studies.resuming import adopt_settings
@@ -69,10 +68,9 @@ def import_(
             with sys.stdin.buffer if str(file) == "-" else file.open("rb") as stream:
                 content = read_limited(stream, str(file), LARGEST_TABLE)
             mark: Mark | None = {None: None, "point": ".", "comma": ","}[decimal]
-            x, numbers = read_earlier_results(
+            x, outputs = read_earlier_results(
                 content, str(file), shared.space, shared.goals, decimal=mark
             )
-            outputs = Outputs.of(shared.goals.outputs, numbers)
         counts = import_results(shared, x, outputs)
     except ValueError as error:
         raise ValueError(f"nothing was imported: {error}") from None

@@ -15,7 +15,7 @@ import numpy as np
 import typer
 
 from cea_interop.goals.goals import ID
-from cea_interop.goals.outputs import Outputs
+from cea_interop.goals.values import MisfitError
 from cea_interop.reports.status import describe, status_of
 from cea_interop.running.history import history_table
 from cea_interop.running.studies.conflicts import RefusedRowError
@@ -150,10 +150,11 @@ def tell(
     except MemoryError:
         raise ValueError(f"nothing was recorded: {source} does not fit in memory") from None
     try:
-        outputs = Outputs.of(shared.goals.outputs, table.outputs)
-        new, failed = shared.tell(table.ids, outputs, short_lived=True)
+        new, failed = shared.tell(table.ids, table.outputs, short_lived=True)
     except RefusedRowError as error:
         raise ValueError(f"nothing was recorded: {table.place(error.row)}: {error}") from None
+    except MisfitError as error:
+        raise ValueError(f"nothing was recorded: {source}: {error}") from None
     known = f"; {len(table.ids) - new:,} had been told before" if new < len(table.ids) else ""
     print(f"Recorded {new:,} result{'' if new == 1 else 's'} ({failed:,} failed){known}.")
 

@@ -69,19 +69,36 @@ def _shown_outputs(goals: NamedGoals, leader: Observations | None) -> list[str]:
     return [name for name in goals.outputs if name in shown]
 
 
+def last_value_column(name: str, goals: NamedGoals) -> str:
+    """The column that marks a series as printed, so that its bare name means its last value."""
+    return unused_name(f"{name} at end", (*goals.variables, *goals.outputs))
+
+
+def _printed_series(history: RunHistory, goals: NamedGoals, shown: list[str]) -> list[str]:
+    found = {
+        name
+        for page in (history.pages() if goals.formulas.series else ())
+        for row in np.flatnonzero(page.outputs.series).tolist()
+        for name, value in page.outputs.row(row).items()
+        if isinstance(value, float) and name in page.outputs.series[row]
+    }
+    return [name for name in shown if name in found]
+
+
 def history_table(history: RunHistory) -> tuple[list[str], Iterator[list[Any]]]:
     """The header, and a row for each candidate. A series is a list."""
     goals = NamedGoals.of(history.state.goals)
     shown = _shown_outputs(goals, history.state.incumbent.leader)
     computed = goals.objective not in (*shown, *goals.variables)
-    names = [ID, *goals.variables, *shown]
+    printed = _printed_series(history, goals, shown)
+    names = [ID, *goals.variables, *shown, *(last_value_column(name, goals) for name in printed)]
     extras = [*["objective"] * computed, "status", "note"]
     header = [*names, *(unused_name(name, names) for name in extras)]
-    return header, _rows(history, goals, shown, computed)
+    return header, _rows(history, goals, shown, printed, computed)
 
 
 def _rows(
-    history: RunHistory, goals: NamedGoals, shown: list[str], computed: bool
+    history: RunHistory, goals: NamedGoals, shown: list[str], printed: list[str], computed: bool
 ) -> Iterator[list[Any]]:
     state = history.state
     for page in history.pages():
@@ -91,7 +108,8 @@ def _rows(
             ["pending", "failed", "outside", "feasible"],
             "infeasible",
         )
-        cells = _output_cells(goals, page, shown)
+        last = page.outputs.under(tuple(printed)).numbers.astype(object)
+        cells = np.hstack((_output_cells(goals, page, shown), last))
         if computed:
             cells = np.column_stack((cells, page.values.f.astype(object)))
         cells[~page.told] = None

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 
 from cea_interop.tables.units import is_unit, same_unit
 
-_WITH_UNIT = re.compile(r"(.+?)( ?)(?:\((.*)\)|\[([^\[\]]*)\])")
+_WITH_UNIT = re.compile(r"(.+?)( ?)(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\])")
 _LONGEST_HEADING = 200
 
 

@@ -24,6 +24,7 @@ def _lines(text: str) -> Iterator[str]:
 
 
 def _reader(lines: Iterable[str], delimiter: str) -> Any:
+    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_LINE))  # a series can be long
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)

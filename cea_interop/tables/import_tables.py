@@ -5,21 +5,23 @@ from collections.abc import Collection
 import numpy as np
 
 from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.goals.outputs import Outputs
 from cea_interop.numerics.arrays import Floats
 from cea_interop.space.space import Space
 from cea_interop.space.variables import LARGEST_BOUND, Categorical, Variable
 from cea_interop.tables.categories import index_of
 from cea_interop.tables.columns import WantedColumns
 from cea_interop.tables.numbers import Cell, Mark, is_number
-from cea_interop.tables.statuses import apply_statuses, status_column
+from cea_interop.tables.output_columns import optional_columns, read_outputs, units_of
+from cea_interop.tables.statuses import apply_statuses
 from cea_interop.tables.table import Table, read_table
 from cea_interop.tables.units import is_unit
 
 
 def read_earlier_results(
     content: bytes, source: str, space: Space, goals: NamedGoals, *, decimal: Mark | None = None
-) -> tuple[Floats, Floats]:
-    """The rows x (n, d), which may lie outside the space, and their outputs (n, outputs)."""
+) -> tuple[Floats, Outputs]:
+    """The rows x (n, d), which may lie outside the space, and their outputs."""
     variables = dict(zip(space.names, space.variables, strict=True))
     free = [name for name, variable in variables.items() if variable.lower < variable.upper]
     options = {n: v.options for n, v in variables.items() if isinstance(v, Categorical)}
@@ -29,20 +31,18 @@ def read_earlier_results(
 
     names = (*space.names, *goals.outputs)
     words = [str(option) for listed in options.values() for option in listed]
-    columns = WantedColumns(names, missing, [status_column(goals)], goals.units, words)
+    columns = WantedColumns(names, missing, optional_columns(goals), units_of(goals), words)
     table = read_table(content, source, columns)
     _drop_remarks(table, names)
     apply_statuses(table, goals)
     numeric = [name for name in names if name not in options]
-    x, outputs = np.empty((len(table), len(space))), np.empty((len(table), len(goals.outputs)))
+    x = np.empty((len(table), len(space)))
     for at, (name, variable) in enumerate(variables.items()):
         if isinstance(variable, Categorical):
             x[:, at] = _indices(table, name, variable)
         else:
             x[:, at] = _checked(table.numbers(name, decimal, numeric), table, name, variable)
-    for at, name in enumerate(goals.outputs):
-        outputs[:, at] = table.numbers(name, decimal, numeric)
-    return x, outputs
+    return x, read_outputs(table, goals, decimal, numeric)
 
 
 def _drop_remarks(table: Table, names: tuple[str, ...]) -> None:

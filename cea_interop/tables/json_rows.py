@@ -8,6 +8,7 @@ from typing import Any
 from cea_interop.tables.numbers import Cell
 
 JSON_START = re.compile(r'\s*+(\[\s*+)?(\{\s*+["}]|\]\s*+$)')
+_QUOTED_INTEGER = re.compile(r'"(-?\d+)"')  # the decoder leaves integers as text
 _SPACE = re.compile(r"\s*+")
 
 
@@ -42,6 +43,9 @@ def json_objects(text: str) -> Iterator[tuple[str, int, Any]]:
 
 
 def json_cell(value: Any) -> Cell:
+    """A JSON value as a cell. A list of several entries becomes its text, as in a CSV file."""
     if isinstance(value, list) and len(value) <= 1:  # R and MATLAB wrap single and missing values
         value = value[0] if value else None
+    if isinstance(value, list):
+        return _QUOTED_INTEGER.sub(r"\1", json.dumps(value))
     return value if isinstance(value, float) else "" if value is None else str(value).strip()

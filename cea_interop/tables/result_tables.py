@@ -13,14 +13,15 @@ from cea_interop.storage.study_tables import Candidates
 from cea_interop.tables.categories import index_of
 from cea_interop.tables.columns import WantedColumns
 from cea_interop.tables.numbers import Cell, Mark, could_show, is_number
-from cea_interop.tables.statuses import apply_statuses, status_column
+from cea_interop.tables.output_columns import is_list, optional_columns, read_outputs, units_of
+from cea_interop.tables.statuses import apply_statuses
 from cea_interop.tables.table import read_table
 
 _LARGEST_ID = 2**53
 
 
 class ResultTable:
-    """The results in a file: `ids` (n,) and `outputs` (n, outputs), NaN where it has none."""
+    """The results in a file: their `ids` (n,) and their `outputs`."""
 
     def __init__(
         self,
@@ -34,18 +35,18 @@ class ResultTable:
         def missing(found: Collection[str]) -> list[str]:
             return [ID] * (ID not in found) + goals.missing(found)
 
-        names, others = (ID, *goals.outputs), (*goals.variables, status_column(goals))
+        names, others = (ID, *goals.outputs), (*goals.variables, *optional_columns(goals))
         self._table = table = read_table(
-            content, source, WantedColumns(names, missing, others, goals.units)
+            content, source, WantedColumns(names, missing, others, units_of(goals))
         )
         # A row of units or remarks has neither an id nor a number.
-        results = [row[0] != "" or any(map(is_number, row)) for row in table.rows(names)]
+        results = [row[0] != "" or any(map(_has_numbers, row)) for row in table.rows(names)]
         for row in (row for row, is_result in enumerate(results) if not is_result):
             table.check_units(row)
         table.keep(results)
         apply_statuses(table, goals, skip_empty=skip_empty)
-        values = np.column_stack([table.numbers(n, decimal, (*names, *others)) for n in names])
-        ids, self.outputs = values[:, 0], values[:, 1:]
+        ids = table.numbers(ID, decimal, (*names, *others))
+        self.outputs = read_outputs(table, goals, decimal, (*names, *others))
         if not (whole := (ids == np.round(ids)) & (np.abs(ids) <= _LARGEST_ID)).all():
             row = int(whole.argmin())
             raise ValueError(
@@ -73,6 +74,10 @@ class ResultTable:
                         f"{self.place(row)}: {name} is {cell!s:.40}, but id {key} was handed out "
                         f"with {value}. Is the file from another study, or are its rows shifted?"
                     )
+
+
+def _has_numbers(cell: Cell) -> bool:
+    return is_number(cell) or (is_list(cell) and "," in str(cell))
 
 
 def _agrees(cell: Cell, variable: Variable, value: Any) -> bool:

@@ -223,5 +223,6 @@ def _is_comment(
 def _check_width(cells: Sequence[Cell], least: int, width: int, delimiter: str | None) -> None:
     if len(cells) < least or any(cells[width:]):
         hint = " A decimal comma needs quotes, or ';' between cells." if delimiter == "," else ""
+        hint = " A list needs quotes." if any(str(c).startswith("[") for c in cells) else hint
         hint = " Write NaN for a failed run." if len(cells) < least else hint
         raise ValueError(f"the row has {len(cells)} cells, but the header has {width}.{hint}")

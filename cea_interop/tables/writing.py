@@ -17,7 +17,10 @@ _DELIMITERS = re.compile(r"[,;\t\r]")
 def write_csv(
     file: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any]], *, comma: bool = False
 ) -> None:
-    """Write a header and rows. With a decimal `comma`, the delimiter is a semicolon."""
+    """Write a header and rows. With a decimal `comma`, the delimiter is a semicolon.
+
+    A series is a JSON list in one cell, always with decimal points.
+    """
     delimiter = ";" if comma else ","
     plain = csv.writer(file, delimiter=delimiter, lineterminator="\n")
     quoted = csv.writer(
@@ -34,6 +37,8 @@ def starts_like_formula(text: str) -> bool:
 
 
 def _cell(value: Any, comma: bool) -> Any:
+    if isinstance(value, list):
+        return json.dumps(value)
     if isinstance(value, float):
         return "NaN" if math.isnan(value) else repr(value).replace(".", ",") if comma else value
     if isinstance(value, str) and starts_like_formula(value):

@@ -26,7 +26,8 @@ OUTPUTS = [[1.5, 3], [2, math.nan], [4, 5]]
 
 def read(content, **options):
     content = content.encode() if isinstance(content, str) else content
-    return read_earlier_results(content, "old.csv", SPACE, GOALS, **options)
+    x, outputs = read_earlier_results(content, "old.csv", SPACE, GOALS, **options)
+    return x, outputs.numbers
 
 
 @pytest.mark.parametrize(

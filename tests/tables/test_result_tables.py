@@ -17,7 +17,7 @@ PLAIN = "id,mass,Größe\n0,1.5,1000\n1,-0.25,2\n"
 def read(content, goals=GOALS, **options):
     content = content.encode() if isinstance(content, str) else content
     table = ResultTable(content, "r.csv", goals, **options)
-    return np.column_stack((table.ids, table.outputs)).tolist()
+    return np.column_stack((table.ids, table.outputs.numbers)).tolist()
 
 
 @pytest.mark.parametrize(

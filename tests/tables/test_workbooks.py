@@ -26,7 +26,7 @@ def workbook(rows=ROWS, change=lambda book, sheet: None, corner=(0, 0)):
 
 def read(content, **options):
     table = ResultTable(content, "r.xlsx", GOALS, **options)
-    return np.column_stack((table.ids, table.outputs)).tolist()
+    return np.column_stack((table.ids, table.outputs.numbers)).tolist()
 
 
 def add_copy(book, _):

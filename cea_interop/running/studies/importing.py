@@ -1,4 +1,4 @@
-"""Earlier results into a study."""
+"""Adding earlier results to a study, from a table or from another study."""
 
 from typing import NamedTuple
 
@@ -8,12 +8,15 @@ from cea_interop.goals.outputs import Outputs
 from cea_interop.goals.values import Values
 from cea_interop.numerics.arrays import Floats
 from cea_interop.running.studies.history import are_judged
+from cea_interop.running.studies.rounded_copies import RoundedCopies
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.running.studies.translating import Translation
 from cea_interop.space.space import as_rows
 
 
-class Counts(NamedTuple):
+class ImportCounts(NamedTuple):
+    """How many results were added, and how many of those had failed or lie outside the space."""
+
     new: int
     failed: int
     outside: int
@@ -39,26 +42,29 @@ def results_of_study(source: SharedLedger, study: SharedLedger) -> tuple[Floats,
     return np.vstack([x for x, _ in parts]), Outputs.joined([outputs for _, outputs in parts])
 
 
-def import_results(study: SharedLedger, x: Floats, outputs: Outputs) -> Counts:
-    """A result that the study has already is left out, so a file can be imported twice."""
+def import_results(study: SharedLedger, x: Floats, outputs: Outputs) -> ImportCounts:
+    """Add the results that the study lacks, so that a file can be imported twice, even rounded."""
     x = as_rows(study.space, x, "the file")
     with study.change() as ledger:
         study.learn(x, outputs)
         values = study.goals.values(x, outputs)
-        known = {
-            key
-            for rows in study.history()
-            for key in _keys(rows.x[rows.told], rows.values[rows.told])
-        }
         first: dict[bytes, int] = {}
         for at, key in enumerate(_keys(x, values)):
             first.setdefault(key, at)
-        new = [at for key, at in first.items() if key not in known]
+        for rows in study.history():
+            for key in _keys(rows.x[rows.told], rows.values[rows.told]):
+                first.pop(key, None)
+        new = np.array(list(first.values()), dtype=np.int64)
+        copies = RoundedCopies(x[new], outputs[new], values[new])
+        for rows in study.history():
+            copies.mark(rows)
+        new = new[~copies.found]
         study.add(x[new], outputs[new])
         inside = ledger.state.requirements.met_by(x[new])
-    return Counts(len(new), int(values[new].failed.sum()), int((~inside).sum()))
+    return ImportCounts(len(new), int(values[new].failed.sum()), int((~inside).sum()))
 
 
 def _keys(x: Floats, values: Values) -> list[bytes]:
+    """A key for each result. All failures at one point have the same."""
     columns = np.where(values.failed[:, None], np.inf, values.stacked())
     return [row.tobytes() for row in np.hstack((x, columns)) + 0.0]
