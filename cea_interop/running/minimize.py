@@ -136,7 +136,7 @@ class _Loop:
     progress: bool
 
     def dispatch(self, source: Source, run: Watched) -> None:
-        pieces: Literal["share", "moment"] = "share" if self.problem.vectorized else "moment"
+        pieces: Literal["equal", "timed"] = "equal" if self.problem.vectorized else "timed"
         dispatcher = Dispatcher(source, self.pool, self.task, pieces, self.task.on_crash)
         with progress_bar(run, shown=self.progress) as update:
             dispatcher.run(self.deadline, update)

@@ -1,4 +1,4 @@
-"""A study driven to its end by the user's command."""
+"""Running a spec's simulator on a study's candidates until the study ends."""
 
 import dataclasses
 import math
@@ -32,7 +32,7 @@ from cea_interop.storage.study_file import study_exists
 
 @dataclasses.dataclass(frozen=True)
 class Activity:
-    """What a run is doing at the moment."""
+    """The present state of `run_spec`, for a progress display."""
 
     study: SharedLedger
     n_busy: int
@@ -41,11 +41,12 @@ class Activity:
 
 
 def runs_folder(study: Path) -> Path:
+    """Return the folder that holds the simulator's runs for the study at this path."""
     return study.with_name(f"{study.stem}-runs")
 
 
 def _settings(spec: Spec, simulator: SimulatorSpec, path: Path) -> Settings:
-    """A seed or a batch size asks for a run that can be repeated. Otherwise no worker waits."""
+    """Return the settings. A new study is asynchronous unless it states a seed or a batch size."""
     settings = dataclasses.replace(spec.settings, precisions=precisions(spec, simulator))
     stated = settings.asynchronous, settings.seed, settings.stated_batch_size
     if stated == (None, None, None) and not study_exists(path):
@@ -63,7 +64,20 @@ def run_spec(
     on_told: Callable[[SharedLedger, Outcome], object] = lambda study, outcome: None,
     on_step: Callable[[Activity], object] = lambda activity: None,
 ) -> SharedLedger:
-    """Start or resume the study at `path`. Without an `executor`, threads wait for the programs."""
+    """Start or resume the study at `path`, and return it when it or the time limit has ended.
+
+    Args:
+        workers: How many simulations run at once. Default: 1, or all that `executor` can run.
+        executor: As for `open_pool`. Without one, the programs are children of this process.
+        reclaim_after: Seconds after which candidates that `ask` has handed out are run here.
+        on_told: Is called with each outcome once it is stored.
+        on_step: Is called at least once a second.
+
+    Raises:
+        OutageError: If the simulator stays down, or the cluster stays without workers.
+        OSError: If a disk is full, or a program cannot be started.
+        ValueError: If the spec is invalid or does not fit the study, or the first runs all fail.
+    """
     deadline = deadline_after(spec.time_limit)
     simulator = read_simulator(spec, local=executor is None)
     settings = _settings(spec, simulator, path)

@@ -18,35 +18,45 @@ from cea_interop.running.workers.isolation import IsolatingRunner
 from cea_interop.running.workers.outcomes import Outcome
 from cea_interop.storage.study_file import StudyWriteError
 
-SECONDS_PER_PIECE = 0.05
+SECONDS_PER_PIECE = 0.05  # long against the cost of a task, and short for a user who waits
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.005, 1.0
-_SECONDS_FOR_STRAGGLERS = 0.1
-_SECONDS_AT_RISK = 5.0
+_SECONDS_FOR_STRAGGLERS = 0.1  # the longest that a commit waits for the rest of a batch
+_SECONDS_OF_LONG_EVALUATION = 5.0
 
 
 class Source(Protocol):
-    """Where candidates come from, and results go."""
+    """An optimizer or a study, which hands out candidates and takes their results."""
 
     asynchronous: bool
 
     def advice(self) -> str | None:
-        """What would spare workers the wait for a batch. None if the run is ending anyway."""
+        """Return advice for workers that wait for batches, or None if the run is ending."""
 
     def take(self, most: int | None, *, idle: bool) -> Batch | None:
-        """Candidates, perhaps more than `most`, or None at the end. `idle`: none are running."""
+        """Return candidates, perhaps none or more than `most`, or None when the run has ended.
+
+        Args:
+            idle: Whether no evaluation is in progress.
+        """
 
     def give(self, outcome: Outcome) -> None:
         """Record results."""
 
     def together(self) -> AbstractContextManager[None] | None:
-        """A block whose calls are stored at its end or not at all, if that saves any time."""
+        """Return a transaction for several calls of `give` and `take`, if one saves time."""
 
 
 class Dispatcher:
-    """Runs `task` on pieces of batches.
+    """Cuts a source's batches into pieces, has a pool evaluate them, and returns the results.
 
-    `pieces` says how large they are: one row, as many rows as take a moment, or an equal share for
-    each worker. `on_crash` gives the outcome of a piece that kills its worker, or raises.
+    Args:
+        task: Evaluates a piece, or its first rows.
+        pieces: Their size: one "row", "timed" for as many rows as take `SECONDS_PER_PIECE`, or an
+            "equal" share of the batch for each worker.
+        on_crash: Returns the outcome of a piece that kills its worker, or raises.
+
+    Attributes:
+        first_note: The cause of the first failed evaluation.
     """
 
     def __init__(
@@ -54,7 +64,7 @@ class Dispatcher:
         source: Source,
         pool: Pool,
         task: Callable[[Batch], Outcome],
-        pieces: Literal["row", "moment", "share"],
+        pieces: Literal["row", "timed", "equal"],
         on_crash: Callable[[Batch, BaseException], Outcome],
     ) -> None:
         if source.asynchronous:  # a point is asked for when a worker is free for it
@@ -64,7 +74,7 @@ class Dispatcher:
             pool.workers if pool.size_is_known and not source.asynchronous else 0
         )
         self._runner = IsolatingRunner(pool.executor, task, self._split, on_crash)
-        self._rows_per_moment, self._deadline = 1, math.inf
+        self._rows_per_piece, self._deadline = 1, math.inf
         self._waiting: deque[Batch] = deque()
         self._running = self._runner.running
         self._started: dict[Future[Outcome], float] = {}
@@ -127,13 +137,15 @@ class Dispatcher:
         return done
 
     def _step(self, done: set[Future[Outcome]]) -> None:
-        """After short evaluations, the next ones start while the results go to the disk.
+        """Store the results of ended tasks.
 
-        Long ones are stored first: they are worth more than the wait.
+        After short evaluations, the next ones start before the commit, which waits for the disk.
+        Long ones are committed first, since losing them would cost more than the wait.
         """
         now, before = time.monotonic(), set(self._running)
         short = all(
-            now - self._started.get(future, -math.inf) < _SECONDS_AT_RISK and not _is_urgent(future)
+            now - self._started.get(future, -math.inf) < _SECONDS_OF_LONG_EVALUATION
+            and not _is_urgent(future)
             for future in done
         )
         inline = isinstance(self._pool.executor, InlineExecutor)
@@ -187,15 +199,15 @@ class Dispatcher:
         self._idleness.stop_waiting(self._source.advice)
         while not pool.size_is_known or (free := pool.workers - len(self._running)) > 0:
             if not self._waiting:
-                limited = pool.size_is_known and self._pieces != "share"
-                most = free * self._rows_per_moment if limited else None
+                limited = pool.size_is_known and self._pieces != "equal"
+                most = free * self._rows_per_piece if limited else None
                 batch = self._source.take(most, idle=not self._running)
                 if not batch:
                     self._idleness.start_waiting(len(self._running))
                     return batch is not None
                 self._waiting.extend(_cut(batch, math.ceil(len(batch) / pool.workers)))
             piece = self._waiting.popleft()
-            size = len(piece) if self._pieces == "share" else self._rows_per_moment
+            size = len(piece) if self._pieces == "equal" else self._rows_per_piece
             if len(piece) > size:
                 self._waiting.appendleft(Batch(piece.ids[size:], piece.x[size:]))
             future = self._runner.submit(Batch(piece.ids[:size], piece.x[:size]))
@@ -203,7 +215,7 @@ class Dispatcher:
         return True
 
     def _split(self, piece: Batch) -> list[Batch]:
-        return [piece] if self._pieces == "share" else _cut(piece, 1)
+        return [piece] if self._pieces == "equal" else _cut(piece, 1)
 
     def _store(self, outcomes: list[Outcome]) -> None:
         """Give outcomes to the source. Successes that it cannot write go with the next call."""
@@ -215,6 +227,7 @@ class Dispatcher:
             raise
 
     def _gather(self, done: set[Future[Outcome]]) -> list[Outcome]:
+        """Return the outcomes of ended tasks, queue their unfinished rows, and note any error."""
         outcomes = []
         for future in [future for future in self._running if future in done]:
             self._started.pop(future, None)
@@ -230,9 +243,9 @@ class Dispatcher:
                 self._waiting.appendleft(Batch(piece.ids[count:], piece.x[count:]))
             if count:
                 outcomes.append(outcome)
-            if count and self._pieces == "moment":
+            if count and self._pieces == "timed":
                 quick = int(count * SECONDS_PER_PIECE / max(outcome.seconds, 1e-6))
-                self._rows_per_moment = max(1, quick)
+                self._rows_per_piece = max(1, quick)
         return outcomes
 
     def _give(self, outcomes: list[Outcome]) -> None:

@@ -50,7 +50,7 @@ class CommandSource(StudySource):
                 return new
         if self._unreported is not None:  # the watch may rewrite the study, so not in this block
             return _NOTHING
-        return self._watch.trial(idle=idle) or _NOTHING
+        return self._watch.control_run(idle=idle) or _NOTHING
 
     def give(self, outcome: Outcome) -> None:
         unclear, parts = None, list[Outcome]()
@@ -61,11 +61,11 @@ class CommandSource(StudySource):
                 if note and note.startswith(UNCLEAR) and not self._has_result:
                     unclear = note
                     continue
-                # Outside calm times, the watch looks at the study.
-                if parts and not (self._watch.calm and note is None):
+                # After a failure, the watch looks at the study.
+                if parts and not (self._watch.is_healthy and note is None):
                     self._tell(Outcome.joined(parts))
                     parts = []
-                if self._watch.note(candidate, note):
+                if self._watch.observe(candidate, note):
                     parts.append(single)
         finally:
             if parts:
@@ -107,7 +107,7 @@ class CommandSource(StudySource):
                 warnings.warn(f"no run has reported {', '.join(absent)}", stacklevel=2)
 
     def together(self) -> AbstractContextManager[None] | None:
-        return self._reporting_afterwards() if self._watch.calm else None
+        return self._reporting_afterwards() if self._watch.is_healthy else None
 
     @contextmanager
     def _reporting_afterwards(self) -> Iterator[None]:
