@@ -67,14 +67,18 @@ def to_pymoo(problem: cea.Problem | str) -> Any:
         A problem of pymoo. It has `vars` if any variable is discrete.
 
     Raises:
-        ValueError: If the problem has `requires`, or a variable with a step.
+        ValueError: If the problem has `requires`, or a variable with a step. If its function
+            returns constraints that `n_ineq` and `n_eq` do not state, the first evaluation raises.
     """
     if isinstance(problem, str):
         problem = cea.get_problem(problem)
     if not isinstance(problem, cea.Problem):
         raise ValueError(f"expected a Problem of cea-interop or its name, got {problem!r}")
     if problem.requires:
-        raise ValueError("pymoo's algorithms cannot keep to requires: state them as constraints")
+        raise ValueError(
+            "pymoo's algorithms cannot keep to requires, or to a constraint of variables alone: "
+            "state them as constraints on values that the function returns"
+        )
     return _ConvertedProblem(problem)
 
 
@@ -216,6 +220,11 @@ class _ConvertedProblem(PymooProblem):  # type: ignore[misc]
         if _has_vars(self):
             x = [self.source.space.encode(point) for point in x]
         f, g, h = self.source.evaluate(x)
+        if (g.shape[1], h.shape[1]) != (self.source.n_ineq, self.source.n_eq):
+            raise ValueError(
+                "pymoo needs the number of constraints in advance: give the Problem "
+                f"n_ineq={g.shape[1]} and n_eq={h.shape[1]}"
+            )
         if self.n_bands:
             g, h = np.hstack((g, h - self.source.eq_tol, -h - self.source.eq_tol)), h[:, :0]
         out["F"], out["G"], out["H"] = self.sign * f, g, h

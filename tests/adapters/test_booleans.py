@@ -37,6 +37,11 @@ def by_from_pymoo(g):
     cea.minimize(cea_pymoo.from_pymoo(pymoo_problem(g)), "de", budget=BUDGET, seed=1)
 
 
+def by_to_pymoo(g):
+    problem = cea.Problem(lambda x: (x[0], [g(x[0])]), [(0, 1)], n_ineq=1)
+    minimize(cea_pymoo.to_pymoo(problem), cea_pymoo.DE(10), ("n_eval", BUDGET), seed=1)
+
+
 def by_scipy(g):
     constraints = [
         {"type": "ineq", "fun": lambda x: g(x[0])},
@@ -81,7 +86,16 @@ def by_ioh(g):
     Solver("de", budget=BUDGET, seed=1)(problem)
 
 
-HOSTS = [by_pymoo, by_from_pymoo, by_scipy, by_optuna, by_optuna_function, by_gest, by_ioh]
+HOSTS = [
+    by_pymoo,
+    by_from_pymoo,
+    by_to_pymoo,
+    by_scipy,
+    by_optuna,
+    by_optuna_function,
+    by_gest,
+    by_ioh,
+]
 
 
 def warnings_of(host, g):

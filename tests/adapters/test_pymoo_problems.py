@@ -94,3 +94,19 @@ def test_a_tolerance_set_in_pymoo_carries_over(monkeypatch):
     config["cv_eq"]["eps"] = 0.01
     monkeypatch.setattr(Individual, "default_config", lambda: config)
     assert from_pymoo(get_problem("g3")).eq_tol == 0.01
+
+
+def test_an_algorithm_of_pymoo_solves_a_problem_with_named_outputs():
+    def beam(p):
+        return {"gain": p["w"], "stress": [10 * p["w"], 50 * p["w"]]}
+
+    problem = cea.Problem(beam, {"w": (0, 9)}, maximize="gain", constraints=["stress <= 250"])
+    result = minimize(to_pymoo(problem), DE(pop_size=10), ("n_gen", 25), seed=1)
+    assert 4.95 < result.X.item() == -result.F.item() <= 5
+
+
+@pytest.mark.parametrize("stated", [{}, {"n_ineq": 2}, {"n_eq": 1}])
+def test_constraints_whose_count_is_left_out_are_never_dropped(stated):
+    problem = cea.Problem(lambda x: (x[0], [1 - x[0], -1], [0.0]), [(0, 2)], **stated)
+    with pytest.raises(ValueError, match="give the Problem n_ineq=2 and n_eq=1"):
+        minimize(to_pymoo(problem), DE(pop_size=10), ("n_gen", 2), seed=1)
