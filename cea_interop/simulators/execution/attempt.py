@@ -30,6 +30,7 @@ from cea_interop.simulators.execution.programs import ProgramRunner
 from cea_interop.simulators.outputs import Reading, UnclearOutputError, read_outputs
 from cea_interop.simulators.outputs.run_texts import LONGEST_OUTPUT, first_found, tail
 from cea_interop.simulators.spec.commands import startable
+from cea_interop.simulators.spec.placeholders import UnwritableValueError
 from cea_interop.simulators.spec.simulator_spec import (
     PARAMS_FILE,
     STDERR_FILE,
@@ -94,10 +95,14 @@ class Simulation:
         """
         simulator, params = self.simulator, self.space.decode(x)
         values = simulator.placeholders(candidate, params)
-        variables = self._variables(values)
         try:
+            variables = self._variables(values)
+            for argument in (text for item in simulator.commands for text in item.arguments):
+                fill(argument, values)  # no command starts if a later one cannot
             (folder / PARAMS_FILE).write_text(json.dumps({ID: candidate, **params}))
             self._write_inputs(folder, values)
+        except UnwritableValueError as error:
+            return self._failed(str(error))
         except OSError as error:
             if lacks_room(folder, error):
                 raise DiskFullError.of(folder.parent) from None
