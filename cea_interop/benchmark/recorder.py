@@ -23,6 +23,8 @@ class Recorder:
     def __init__(self, problem: Problem, budget: int) -> None:
         self.problem, self.budget = problem, budget
         self.sign = -1.0 if problem.maximize else 1.0
+        self._counts = problem.n_ineq, problem.n_eq
+        self.refusal: ValueError | None = None  # kept, since a rival may catch or reword it
         self.n_evals = 0
         self.trace = Trace()
         self.x, self.f, self.violation = np.empty(0), math.nan, math.inf
@@ -40,6 +42,12 @@ class Recorder:
         self.overhead_seconds += self.stopwatch.lap()
         try:
             f, g, h = self.problem.evaluate(x)
+            if (g.shape[1], h.shape[1]) != self._counts:
+                self.refusal = ValueError(
+                    "bench needs the counts of constraints before a run: give the Problem "
+                    f"n_ineq={g.shape[1]}, n_eq={h.shape[1]}"
+                )
+                raise self.refusal
             self._waiting.append((x, f, g, h))
             self.n_evals += len(x)
             if self.n_evals - self.trace.n_evals >= _MOST_WAITING_POINTS:

@@ -106,7 +106,7 @@ def _run(job: Job) -> Run:
         x=recorder.x.copy(),
         overhead_seconds=round(max(recorder.overhead_seconds, 0.0), 6),
         cpu_seconds=round(max(recorder.stopwatch.cpu_seconds, 0.0), 6),
-        error=error,
+        error=_text(recorder.refusal) if recorder.refusal else error,
         trace_evaluations=np.array(recorder.trace.evals, dtype=np.int64),
         trace_f=case.sign * np.array(recorder.trace.f),
         checkpoints=recorder.checkpoints(),

@@ -1,5 +1,6 @@
 """What a run records."""
 
+import contextlib
 import math
 import sys
 import time
@@ -179,3 +180,14 @@ def test_your_own_strategy_runs_with_its_statistics(bench_here, monkeypatch):
     assert run.statistics.keys() == {"evaluations", "late"}
     np.testing.assert_equal(run.statistics["evaluations"], [4, 8, 12])
     np.testing.assert_equal(run.statistics["late"], [np.nan, 5, np.nan])
+
+
+def test_constraints_whose_count_is_left_out_are_refused_and_never_dropped(bench_here):
+    def forgiving(problem, budget, seed):
+        with contextlib.suppress(ValueError):
+            problem.evaluate(np.zeros((1, 1)))
+
+    problem = cea.Problem(lambda x: (x[0], [0.5 - x[0]]), [(0, 1)])
+    for run in bench_here(["de", forgiving], problem, runs=1, budget=50).runs:
+        assert "n_ineq=1, n_eq=0" in run.error
+        assert not run.feasible
