@@ -12,8 +12,8 @@ from scipy.optimize import minimize
 
 import cea_interop as cea
 from cea_interop.reports.sensitivity.shadow_prices import estimate_shadow_prices
-from cea_interop.reports.study.limits import Limit, Limits
-from cea_interop.reports.study.snapshot import take_snapshot
+from cea_interop.reports.snapshot.limits import Limit, Limits
+from cea_interop.reports.snapshot.snapshot import take_snapshot
 from cea_interop.running.studies.shared_ledger import SharedLedger
 
 RUNS = (("auto", 50), ("auto", 100), ("auto", 200), ("auto", 2000), ("lshade", 20_000))

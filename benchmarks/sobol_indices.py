@@ -14,7 +14,7 @@ from scipy import stats
 import cea_interop as cea
 from cea_interop.reports.sensitivity.refusal import CannotTellError
 from cea_interop.reports.sensitivity.sobol import SobolAnalysis
-from cea_interop.reports.unit_cube import UnitCube
+from cea_interop.reports.sensitivity.unit_cube import UnitCube
 
 PROBLEMS = "g/g05,g/g08,g/g10,g/g13,cec2020/RC15,cec2020/RC19,cec2020/RC20,cec2020/RC32"
 RUNS = (("auto", 50), ("auto", 300), ("lshade", 2000))
@@ -70,7 +70,7 @@ def compare(
     batches: list[cea.Generation] = []
     cea.minimize(problem, algorithm, budget=budget, seed=seed, observers=[batches.append])
     x = np.vstack([batch.x[np.isfinite(batch.violation)] for batch in batches])
-    rows, cube = [], UnitCube(problem.space, x, covered=True)
+    rows, cube = [], UnitCube(problem.space, x)
     for column, values in enumerate(outputs(problem, x).T):
         error = beyond = rivals = np.nan
         try:

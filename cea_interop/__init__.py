@@ -9,6 +9,7 @@ from cea_interop.core.result import Batch, Generation, Result
 from cea_interop.core.strategy import Strategy
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.problems.registry import get_problem, problem_names
+from cea_interop.reports.api import plot, report
 from cea_interop.running.minimize import minimize
 from cea_interop.running.optimizer import Optimizer
 from cea_interop.running.study import Study
@@ -34,6 +35,8 @@ __all__ = [
     "algorithms",
     "get_problem",
     "minimize",
+    "plot",
     "problem_names",
     "register",
+    "report",
 ]

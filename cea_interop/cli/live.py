@@ -18,18 +18,22 @@ _BAR = 30
 
 
 class Display:
+    """The progress of `run`: on the Rich panel `live`, or without one as lines."""
+
     def __init__(self, time_limit: float | None, live: Any = None) -> None:
         self._live, self._began, self._time_limit = live, time.monotonic(), time_limit
         self._next = -math.inf
         self._n_told = self._n_shown = 0
 
     def told(self, study: SharedLedger, outcome: Outcome) -> None:
+        """Count the results of `outcome`, and print the cause of each failure."""
         self._n_told += len(outcome.ids)
         for candidate, note in zip(outcome.ids, outcome.notes, strict=True):
             if note:
                 print(f"id {candidate} failed: {note.splitlines()[0]}", file=sys.stderr)
 
     def step(self, activity: Activity) -> None:
+        """Show the progress, unless it was shown a moment ago."""
         if time.monotonic() < self._next or not (self._live or self._n_told > self._n_shown):
             return
         pause = _SECONDS_BETWEEN_FRAMES if self._live else _SECONDS_BETWEEN_LINES

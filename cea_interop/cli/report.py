@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from cea_interop.reports import api
+
 
 def report(
     source: Annotated[
@@ -30,9 +32,7 @@ def report(
     if not source.is_dir():
         if papers or cec:
             raise ValueError(f"--papers and --cec are for a folder that bench wrote, not {source}")
-        from cea_interop.reports.study.page import write_report
-
-        page = write_report(source, output)
+        page = api.report(source, output)
         print(f"Wrote {page}", file=sys.stderr if page.is_char_device() or page.is_fifo() else None)
         return
     if output is not None:

@@ -1,51 +1,46 @@
 """Charts as inline SVG, which takes its colours from the page and keeps its text at one size."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from cea_interop.numerics.arrays import Floats
+from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.reports.markup import Html, named, tag
 from cea_interop.reports.scales import Scale
 
 _CELLS = 400  # along each side: dots that share a cell are drawn once
-_KEYS = {
-    "feasible": "feasible",
-    "infeasible": "infeasible",
-    "outside": "outside the bounds or requirements",
-    "failed": "failed",
-    "ran": "succeeded",
-    "best": "best design",
-    "trace": "best so far",
-    "limit": "limit",
-}
 
 
 class Chart:
-    """A chart on a horizontal and a vertical scale. `hidden` counts the dots beyond them."""
+    """A chart on a horizontal and a vertical scale. `hidden` counts the dots beyond them.
 
-    def __init__(self, across: Scale, up: Scale) -> None:
-        self._across, self._up = across, up
+    `names` are those of the values on its axes, which a dot's tooltip shows first.
+    """
+
+    def __init__(self, across: Scale, up: Scale, names: Sequence[str] = ()) -> None:
+        self._across, self._up, self._names = across, up, names
         self._marks: list[Html] = []
         self.hidden = 0
 
     def _cells(self, x: Any, y: Any) -> Floats:
         return _CELLS * np.column_stack((self._across.place(x), 1 - self._up.place(y)))
 
-    def _draw(self, kind: str, path: str) -> None:
+    def _draw(self, kind: str, path: str, **attributes: str) -> None:
         if path:
-            self._marks.append(tag("path." + kind, d=path))
+            self._marks.append(tag("path." + kind, d=path, **attributes))
 
-    def dots(self, x: Floats, y: Floats, kind: str) -> None:
+    def dots(self, x: Floats, y: Floats, kind: str, ids: Ints) -> None:
+        """Draw a dot for each result. Of those that share a cell, the first is drawn."""
         cells = self._cells(x, y)
         inside = ((cells >= 0) & (cells <= _CELLS)).all(axis=1)
         self.hidden += int((~inside & ~np.isnan(y)).sum())
-        distinct = np.unique(np.rint(cells[inside]).astype(int), axis=0)
+        distinct, first = np.unique(np.rint(cells[inside]).astype(int), axis=0, return_index=True)
         path = "".join(f"M{a} {b}h0" for a, b in distinct.tolist())
         if kind == "best":
             self._draw("dots.halo", path)
-        self._draw("dots." + kind, path)
+        self._draw("dots." + kind, path, data_ids=" ".join(map(str, ids[inside][first])))
 
     def stairs(self, x: Floats, y: Floats) -> None:
         """Draw a step line through the points."""
@@ -87,6 +82,7 @@ class Chart:
             preserveAspectRatio="none",
             role="img",
             aria_label=description,
+            data_axes=json.dumps(self._names, ensure_ascii=False) if self._names else None,
         )
         width = max((len(text) for _, text in rows), default=0)
         return tag(
@@ -113,5 +109,7 @@ def axis_title(name: str, unit: str) -> list[Any]:
     return [named(name), unit and tag("span.unit", " (", named(unit), ")")]
 
 
-def legend(*kinds: str) -> Html:
-    return tag("p.legend", (tag("span", tag("i." + kind), _KEYS[kind]) for kind in kinds))
+def legend(keys: Mapping[str, str], *, best: bool) -> Html:
+    """The label of each kind of mark in `keys`, and that of the `best` design."""
+    labels = {**keys, **({"best": "best design"} if best else {})}
+    return tag("p.legend", (tag("span", tag("i.key." + k), named(v)) for k, v in labels.items()))

@@ -53,5 +53,5 @@ def document(
         tag("nav", (tag("a", heading, href=f"#{anchor(heading)}") for heading in shown), controls),
         (tag("section", tag("h2", name), body, id=anchor(name)) for name, body in shown.items()),
     )
-    page = tag("html", head, tag("body", main, script and tag("script", script)), lang="en")
+    page = tag("html", head, tag("body", main, tag("script", script)), lang="en")
     return join(Html("<!doctype html>\n"), page, "\n").encode()

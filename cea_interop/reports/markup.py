@@ -17,11 +17,16 @@ class Html(str):
     """Markup that is safe as it is."""
 
 
+def printable(text: str) -> str:
+    """`text` with a replacement character for each that a page must not hold."""
+    return _UNPRINTABLE.sub("\ufffd", text)
+
+
 def _safe(part: Any) -> str:
     if isinstance(part, Html):
         return part
     if isinstance(part, str):
-        return escape(_UNPRINTABLE.sub("\ufffd", part))
+        return escape(printable(part))
     return "" if part is None else "".join(map(_safe, part))
 
 
@@ -60,9 +65,9 @@ def number(value: float, digits: int = 6) -> str:
     return re.sub(r"e\+?(-?)0*", r"e\1", text).replace("-", "−")
 
 
-def amount(value: float, unit: str, digits: int = 6) -> Html:
-    """A number with its unit."""
-    shown = tag("span.figure", number(value, digits))
+def amount(value: float | str, unit: str, digits: int = 6) -> Html:
+    """A number, or the text of one, with its unit."""
+    shown = tag("span.figure", value if isinstance(value, str) else number(value, digits))
     return join(shown, unit and join("\u00a0", tag("span.unit", named(unit))))
 
 

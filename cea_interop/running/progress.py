@@ -74,5 +74,6 @@ def _best_so_far(result: Result) -> str:
     if result.x is None:
         return "every evaluation has failed" if result.n_evals else ""
     if result.feasible:
-        return f"best f {result.f:.8g}"
+        objective = result._named[0].objective if result._named else "f"
+        return f"best {objective} {result._shown(objective, result.f, 8)}"
     return f"infeasible, violation {result.violation:.3g}"

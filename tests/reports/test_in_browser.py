@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
+import cea_interop as cea
 from browser import CHROMIUM, Browser
 from cea_interop.goals.outputs import Outputs
-from cea_interop.reports.study.page import write_report
 from report_studies import add, around, study_of
 
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
@@ -39,7 +39,7 @@ def page(tmp_path_factory):
     x = around([1, 2, 1], moving=slice(2))
     add(study, lambda w, h, _: {"mass": 3 * w * h, "stress": 1000 / (w * h**2)}, x)
     study.tell(study.ask(5).ids, Outputs.blank((), 5), notes=[NOTE] * 5)
-    return write_report(study.path)
+    return cea.report(study.path)
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +59,8 @@ def test_users_text_stays_text_and_nothing_is_loaded(browser, page):
     for typed in (TITLE, NAME, OPTION, UNIT, *NOTE[:-1].splitlines()):
         assert typed in text
     assert "\u202e" not in text
-    assert not each(browser, "script, img, iframe, b, u, [onerror]", "e.outerHTML")
+    assert not each(browser, "img, iframe, b, u, [onerror]", "e.outerHTML")
+    assert each(browser, "script", "e.type") == ["application/json", ""]
     assert f"mass against {NAME[:80]}" in each(browser, "svg", "e.ariaLabel")
     assert [r["request"]["url"] for r in browser.seen("Network.requestWillBeSent")] == [
         page.as_uri()
@@ -100,3 +101,43 @@ def test_the_best_design_is_drawn_at_its_labels(browser, page):
         line = np.polyfit([float(row[0]) for row in labels], [row[axis] for row in labels], 1)
         assert best[axis] == pytest.approx(np.polyval(line, value), abs=2)
     assert best[2] == pytest.approx(limit[2], abs=1)
+
+
+def point_at(browser, selector, dot=0):
+    """Move the mouse to a dot of a path, and return the lines of the tooltip."""
+    x, y = browser.evaluate(f"""(path => {{
+        path.closest("figure").scrollIntoView({{block: "center", behavior: "instant"}});
+        const [x, y] = path.getAttribute("d").split("M")[{dot + 1}].split(/[ h]/).map(Number);
+        const place = new DOMPoint(x, y).matrixTransform(path.getScreenCTM());
+        return [place.x, place.y];
+    }})(document.querySelector({selector!r}))""")
+    painted = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
+    browser.call("Runtime.evaluate", expression=painted, awaitPromise=True)
+    browser.call("Input.dispatchMouseEvent", type="mouseMoved", x=x, y=y)
+    return each(browser, ".tooltip:not([hidden]) > *", "e.textContent")
+
+
+@pytest.mark.parametrize("width", [320, 1200])
+def test_a_dot_shows_its_id_and_values_under_the_pointer(browser, page, width):
+    browser.open(page, width)
+    title, *cells = point_at(browser, "[aria-label='stress against w'] .best")
+    assert title == "id -81, feasible"
+    assert cells == ["stress", "250", "w", "1", "mass", f"6 {UNIT}", NAME, "2", "kind", OPTION]
+    inside = "(r => r.left >= 0 && r.right <= innerWidth)(e.getBoundingClientRect())"
+    assert each(browser, ".tooltip", inside) == [True]
+    assert all(each(browser, "#outputs-against-variables .chosen", "e.getAttribute('d')"))
+    assert not each(browser, "img, b, u", "e.outerHTML")
+    browser.call("Input.dispatchMouseEvent", type="mouseMoved", x=1, y=1)
+    assert each(browser, ".tooltip", "e.hidden") == [True]
+
+
+def test_a_tooltip_has_the_stored_values_of_its_own_dot(browser, page):
+    history = cea.Study(page.with_suffix(".db")).history()
+    browser.open(page)
+    title, _, stress, _, w, *_ = point_at(browser, "[aria-label='stress against w'] .infeasible")
+    row = history["id"].index(int(title.removeprefix("id ").removesuffix(", infeasible")))
+    assert [float(stress), float(w)] == pytest.approx(
+        [history[n][row] for n in ("stress", "w")], 1e-5
+    )
+    assert float(w) == pytest.approx(min(history["w"][:81]), rel=0.05)  # the leftmost dot
+    assert "failed: <iframe src=x>" in point_at(browser, "#failed-runs .dots.failed")[0]

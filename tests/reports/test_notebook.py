@@ -17,7 +17,7 @@ import sys
 sys.modules["ipywidgets"] = None  # as if it were not installed
 import cea_interop as cea
 from cea_interop.benchmark import bench, papers
-problem = cea.Problem(lambda x: float(x @ x), [(-1, 2)] * 2)
+problem = cea.Problem(lambda x: {"mass": x @ x}, [(-1, 2)] * 2, minimize="mass")
 """,
     "run": 'result = cea.minimize(problem, "de", budget=60, seed=1, history=True, progress=True)',
     "bench": """
@@ -25,7 +25,10 @@ from concurrent.futures import ThreadPoolExecutor
 runs = bench("de", problem, runs=3, budget=50, out="runs", executor=ThreadPoolExecutor(1))
 """,
     "figure": "papers.efficiency(runs).figure",
+    "progress": 'cea.plot(result, "progress")',
+    "outputs": 'cea.plot(result, "outputs")',
     "modules": 'print("matplotlib.pyplot" in sys.modules)',
+    "after pyplot": "import matplotlib.pyplot as plt\nplt.close(plt.figure())\ncea.plot(result)",
 }
 
 
@@ -39,15 +42,17 @@ def outputs(tmp_path_factory):
     return {name: cell.outputs for name, cell in zip(CELLS, notebook.cells, strict=True)}
 
 
-@pytest.mark.parametrize(("cell", "count", "text"), [("run", 60, "best f"), ("bench", 3, "runs")])
+@pytest.mark.parametrize(
+    ("cell", "count", "text"), [("run", 60, "best mass"), ("bench", 3, "runs")]
+)
 def test_a_cell_shows_one_bar_and_nothing_else(outputs, cell, count, text):
     (bar,) = outputs[cell]
     assert f'<progress value="{count}" max="{count}">' in bar.data["text/html"]
     assert bar.data["text/plain"].startswith(f"{count}/{count} {text}")
 
 
-@pytest.mark.parametrize("cell", ["figure"])
-def test_a_figure_shows_once_without_pyplot(outputs, cell):
+@pytest.mark.parametrize("cell", ["figure", "progress", "outputs", "after pyplot"])
+def test_a_figure_shows_once_with_or_without_pyplot(outputs, cell):
     (figure,) = outputs[cell]
     assert figure.data["image/png"].startswith("iVBORw0KGgo")  # PNG's signature, in base64
     assert outputs["modules"][0].text == "False\n"

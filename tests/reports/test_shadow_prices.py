@@ -8,8 +8,8 @@ import cea_interop as cea
 from cea_interop.reports.sensitivity import shadow_prices as reasons
 from cea_interop.reports.sensitivity.local_models import printed_resolution
 from cea_interop.reports.sensitivity.shadow_prices import estimate_shadow_prices
-from cea_interop.reports.study.limits import Limits
-from cea_interop.reports.study.snapshot import take_snapshot
+from cea_interop.reports.snapshot.limits import Limits
+from cea_interop.reports.snapshot.snapshot import take_snapshot
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from report_studies import add, around, study_of
 

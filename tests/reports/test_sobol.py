@@ -7,7 +7,7 @@ from scipy import stats
 import cea_interop as cea
 from cea_interop.reports.sensitivity.refusal import CannotTellError
 from cea_interop.reports.sensitivity.sobol import SobolAnalysis
-from cea_interop.reports.unit_cube import UnitCube
+from cea_interop.reports.sensitivity.unit_cube import UnitCube
 
 
 def uniform(count, width, seed=3):
@@ -15,7 +15,7 @@ def uniform(count, width, seed=3):
 
 
 def indices(space, x, values, allowed=None):
-    return SobolAnalysis(UnitCube(cea.Space(space), x, covered=True), x, allowed).indices(values)
+    return SobolAnalysis(UnitCube(cea.Space(space), x), x, allowed).indices(values)
 
 
 def assert_indices(found, truth, largest_error, by_rank=False):
@@ -106,6 +106,6 @@ def test_results_in_a_corner_speak_for_that_corner_only():
     x = uniform(150, 3) * [1, 0.5, 1]
     x[:, 2] = x[:, 2] > 0.5
     space = cea.Space({"a": (0, 1), "b": (0, 1), "c": cea.Categorical(["x", "y", "z"])})
-    cube = UnitCube(space, x, covered=True)
+    cube = UnitCube(space, x)
     assert cube.narrowed == {1: (0, x[:, 1].max()), 2: (0, 1)}
     assert_indices(SobolAnalysis(cube, x).indices(x[:, 0] + x[:, 1]), [0.8, 0.2, 0], 0.05)

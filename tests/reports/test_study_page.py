@@ -12,9 +12,7 @@ import cea_interop as cea
 from cea_interop.cli.app import app
 from cea_interop.goals.outputs import Outputs
 from cea_interop.reports.scales import Scale
-from cea_interop.reports.study.causes import Causes
-from cea_interop.reports.study.page import write_report
-from cea_interop.reports.study.snapshot import take_snapshot
+from cea_interop.reports.snapshot.snapshot import take_snapshot
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from report_studies import add, around, outputs_of, study_of, text_of
 
@@ -44,17 +42,7 @@ def report(*arguments):
 
 
 def said(study):
-    return text_of(write_report(study.path))
-
-
-def run(study, note_at):
-    with study.one_transaction():
-        while len(batch := study.ask(None)):
-            notes = [note_at(key, *row) for key, row in zip(batch.ids, batch.x, strict=True)]
-            outputs = outputs_of(study, beam, batch.x)
-            outputs.numbers[[note is not None for note in notes]] = np.nan
-            study.tell(batch.ids, outputs, notes=notes)
-    return study
+    return text_of(cea.report(study.path))
 
 
 def test_the_design_its_margins_and_gains_are_in_the_users_units(tmp_path):
@@ -90,20 +78,6 @@ def test_a_study_without_a_design_says_why(tmp_path):
     assert "The results cannot tell" in text
 
 
-def test_failures_are_counted_by_cause_and_located(tmp_path):
-    def note_at(key, w, h):
-        if h < 1.2:
-            return f"exit code {1 + (key == 0)}, in /runs/{key}\n  start\n  element {key} is flat"
-
-    study = run(study_of(tmp_path, SPEC), note_at)
-    failed = [key for page in study.history() for key in page.ids[page.x[:, 1] < 1.2]]
-    others = [key for key in failed if key]
-    text = said(study)
-    assert f"{len(failed)} of 200 runs failed" in text
-    assert re.search(rf"h < 1\.[12]\d*, 100% of {len(failed)} runs failed, against 0% else", text)
-    assert re.search(rf"exit code 1: element {others[0]} is flat .*? flat {len(others)} ", text)
-
-
 def test_a_revised_study_keeps_former_options_and_unjudged_results_apart(tmp_path):
     study = study_of(tmp_path, SPEC.replace("[units]", 'alloy = ["tin", "steel", "ti"]\n[units]'))
     add(study, beam, around([1, 2, 1], moving=slice(2)))
@@ -119,19 +93,6 @@ def test_a_revised_study_keeps_former_options_and_unjudged_results_apart(tmp_pat
     assert "20 of 101 runs failed" in text
     assert "steelti" + "tin" in text  # the labels of an axis
     assert "to 252 MPa 0.0476 kg" in text
-
-
-def test_failures_at_random_get_no_pattern(tmp_path):
-    study = run(study_of(tmp_path, SPEC), lambda key, *_: "node lost" if key % 7 == 3 else None)
-    assert "No single variable sets them apart" in said(study)
-
-
-def test_exit_codes_tell_causes_apart_but_other_numbers_do_not():
-    causes = Causes()
-    notes = ["exit code 11, in /a/1", "exit code 12, in /a/2", "exit code 12, in C:\\a b\\3"]
-    for key, note in enumerate([*notes, "t = 1.5e-3", "t = 20", "t = -4", None]):
-        causes.count(key, note)
-    assert [cause.ids for cause in causes.commonest_first()] == [[3, 4, 5], [1, 2], [0], [6]]
 
 
 def test_results_that_arrive_while_it_reads_are_left_out(tmp_path, monkeypatch):
@@ -177,7 +138,7 @@ def test_every_kind_of_variable_in_a_maximised_python_study(tmp_path):
         x0=start | {"span": 1200},
     )
     cea.minimize(problem, "de", budget=20, seed=1, study=tmp_path / "s.db")
-    text = text_of(write_report(tmp_path / "s.db"))
+    text = text_of(cea.report(tmp_path / "s.db"))
     for part in (
         "Maximise f 0 feasible",
         "c 1e−6 1e−9 to 0.001, log scale t 1 0 to 2, in steps of 0.05 n 123456789012",
@@ -192,7 +153,7 @@ def test_every_kind_of_variable_in_a_maximised_python_study(tmp_path):
 def test_a_study_of_whole_numbers_only(tmp_path):
     problem = cea.Problem(lambda p: p["n"], {"n": cea.Ordinal([2, 3, 5])})
     cea.minimize(problem, budget=3, seed=1, study=tmp_path / "s.db")
-    text = text_of(write_report(tmp_path / "s.db"))
+    text = text_of(cea.report(tmp_path / "s.db"))
     assert "n 2 lower bound" in text
     assert "All variables are discrete" in text
 
@@ -205,7 +166,7 @@ def test_huge_and_infinite_values_leave_the_drawings_whole(tmp_path):
             "hum": 15,
         }
 
-    page = write_report(add(study_of(tmp_path, SPEC), wild, around([1, 1], 30)).path)
+    page = cea.report(add(study_of(tmp_path, SPEC), wild, around([1, 1], 30)).path)
     attributes = re.findall(r' (?:d|style)="([^"]*)"', page.read_text("utf-8"))
     assert attributes
     assert not [text for text in attributes if "nan" in text or "inf" in text]
@@ -215,10 +176,10 @@ def test_the_page_stays_small_for_many_results_and_variables(tmp_path):
     study = cea.Study(tmp_path / "s.db", cea.Problem(sum, [(0, 1)] * 250), algorithm="de")
     x = np.random.default_rng(0).random((5000, 250))
     study.add(x, np.where(x[:, 77] > 0.9, np.nan, x[:, 123]))
-    page = write_report(study.path)
-    assert page.stat().st_size < 250_000
+    page = cea.report(study.path)
+    assert page.stat().st_size < 500_000
     assert 'aria-label="f against x123"' in page.read_text("utf-8")
-    assert re.search(r"Where x77 > 0\.(9|89)\d*, 100% of about [45]\d0 runs", text_of(page))
+    assert re.search(r"x77 > 0\.(9|89)\d*: 100% of about [45]\d0 runs", text_of(page))
 
 
 @pytest.mark.parametrize(

@@ -39,5 +39,6 @@ def around(centre, count=80, seed=0, sizes=(1e-4, 0.1), moving=slice(None)):
 
 def text_of(page):
     body = page.read_text("utf-8").partition("<body>")[2]
-    spaced = re.sub(r"</(t[dh]|p|div|h\d|summary|a)>", " ", body)
+    body = re.sub(r"<script.*?</script>", "", body, flags=re.S)
+    spaced = re.sub(r"</(t[dh]|d[td]|p|div|h\d|summary|a)>", " ", body)
     return " ".join(html.unescape(re.sub(r"<[^>]*>", "", spaced)).split())

@@ -3,12 +3,14 @@
 import numpy as np
 from scipy.linalg import null_space
 
+from cea_interop.goals.outputs import Outputs
 from cea_interop.numerics.arrays import Bools, Floats
 from cea_interop.reports.sensitivity.local_models import LocalModels, printed_resolution
-from cea_interop.reports.sensitivity.neighbours import LocalCoordinates, choose_neighbours
 from cea_interop.reports.sensitivity.refusal import CannotTellError
-from cea_interop.reports.study.limits import Limit, Limits, sides
-from cea_interop.reports.study.snapshot import ResultRows, Snapshot
+from cea_interop.reports.snapshot.limits import Limit, Limits
+from cea_interop.reports.snapshot.neighbours import LocalCoordinates, choose_neighbours
+from cea_interop.reports.snapshot.rows import ResultRows
+from cea_interop.reports.snapshot.snapshot import Snapshot
 
 _LEAST_DEGREES_OF_FREEDOM = 6  # points beyond those that a plane needs, which show its error
 _POINTS, _POINTS_PER_VARIABLE = 200, 3
@@ -64,7 +66,7 @@ class LocalProblem:
         identity = np.eye(len(self.coordinates.free))
         x = self.coordinates.rows(_DIFFERENCE * np.vstack((identity, -identity)))
         found = self._all.quantities(x, self._study.best.outputs[[0] * len(x)])
-        excesses = (next(sides(item)).excess(found) for item in self._all.exact)
+        excesses = (self._all.sides_of(item)[0].excess(found) for item in self._all.exact)
         normals = [np.subtract(*excess.reshape(2, -1)) for excess in excesses]
         if not np.isfinite(normals).all():
             raise CannotTellError("An equality of the variables has no slope at the best design.")
@@ -83,7 +85,7 @@ class LocalProblem:
         usable = np.linalg.norm(steps, axis=1) > 0.9 * np.linalg.norm(whole, axis=1)
         for limit in self._all.sides:
             usable &= np.isfinite(limit.excess(found))
-        for side in (side for item in self._all.exact for side in sides(item)):
+        for side in (side for item in self._all.exact for side in self._all.sides_of(item)):
             usable &= side.excess(found) <= 0
         near, steps = near[usable], steps[usable]
         chosen = choose_neighbours(steps, _POINTS + _POINTS_PER_VARIABLE * k)
@@ -117,22 +119,35 @@ class LocalProblem:
         )
 
     def _columns(self, found: dict[str, Floats], limits: list[Limit]) -> Floats:
-        f = found[self._study.goals.objective] * (-1 if self._study.state.goals.maximize else 1)
+        f = self._study.goals.minimized(found[self._study.goals.objective])
         return np.column_stack((f, *(limit.excess(found) for limit in limits)))
 
     def _least_noise(self, rows: ResultRows, found: dict[str, Floats]) -> Floats:
         """Each column's noise from rounding: that of floats, and that of the printed outputs."""
         names = self._study.goals.objective, *(limit.quantity for limit in self.limits)
         sizes = np.array([abs(found[name][0]) + np.median(np.abs(found[name])) for name in names])
-        places = np.array([printed_resolution(column) for column in rows.outputs.numbers.T])
+        outputs = rows.outputs
+        places = np.array([printed_resolution(_printed(outputs, name)) for name in outputs.names])
         shifts = np.vstack((np.zeros(len(places)), np.diag(places)[places > 0]))
-        x = rows.x[:1].repeat(len(shifts), axis=0)
-        outputs = rows.outputs[[0] * len(x)]
-        outputs.numbers[:] += shifts
+        x, outputs = rows.x[:1].repeat(len(shifts), axis=0), _shifted(outputs[:1], shifts)
         shifted = self._columns(self._all.quantities(x, outputs), self.limits)
         printed = np.hypot.reduce(np.nan_to_num(shifted - shifted[0]), axis=0) / np.sqrt(12)
         noise: Floats = np.finfo(float).eps * sizes + printed
         return noise
+
+
+def _printed(outputs: Outputs, name: str) -> Floats:
+    """An output's value in each row: its number, or else its largest entry."""
+    numbers = outputs.numbers[:, outputs.names.index(name)]
+    largest = [np.abs((series or {}).get(name, np.nan)).max() for series in outputs.series]
+    return np.where(np.isnan(numbers), largest, numbers)
+
+
+def _shifted(outputs: Outputs, shifts: Floats) -> Outputs:
+    """One row of outputs, once with each row of `shifts` (n, outputs) added to all its entries."""
+    own, names = outputs.series[0] or {}, outputs.names
+    series = [{k: v + shift[names.index(k)] for k, v in own.items()} for shift in shifts]
+    return Outputs.of(names, outputs.numbers + shifts, series)
 
 
 def _nearest(limits: list[Limit], found: dict[str, Floats], lengths: Floats) -> list[Limit]:

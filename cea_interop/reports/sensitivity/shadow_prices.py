@@ -13,11 +13,11 @@ from scipy.optimize import nnls
 
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.reports.sensitivity.local_problem import LocalProblem
-from cea_interop.reports.sensitivity.neighbours import MOST_VARIABLES, LocalCoordinates
 from cea_interop.reports.sensitivity.optimum import LocalOptimum, solve_kkt
 from cea_interop.reports.sensitivity.refusal import CannotTellError
-from cea_interop.reports.study.limits import Limit, Limits, sides
-from cea_interop.reports.study.snapshot import Snapshot
+from cea_interop.reports.snapshot.limits import Limit, Limits
+from cea_interop.reports.snapshot.neighbours import MOST_VARIABLES, LocalCoordinates
+from cea_interop.reports.snapshot.snapshot import Snapshot
 
 # Distances are in units of the variables' ranges.
 _NEAR = 3e-3  # a limit that is further away does not hold the best point
@@ -108,7 +108,7 @@ def _estimate(study: Snapshot, limits: Limits) -> ShadowPrices:
     problem = LocalProblem(study, limits, coordinates)
     if not problem.varies[0]:
         raise CannotTellError("The objective does not change with the continuous variables.")
-    at_best = {k: v[0] for k, v in limits.quantities(study.best.x, study.best.outputs).items()}
+    at_best = limits.at_best
     prices = ShadowPrices(held=[study.state.space.names[at] for at in coordinates.held])
     near = problem.varies & (problem.values[0] > -_NEAR)
     near[0] = False
@@ -131,7 +131,7 @@ def _estimate(study: Snapshot, limits: Limits) -> ShadowPrices:
     for limit in (*limits.sides, *limits.bounds):
         if limit not in moving and limit.excess(at_best) == 0:
             prices.unknown[limit] = DISCRETE
-    prices.unknown |= {next(sides(item)): EXACT for item in limits.exact}
+    prices.unknown |= {limits.sides_of(item)[0]: EXACT for item in limits.exact}
     prices.known.sort(key=lambda price: -price.gain)
     return prices
 

@@ -19,7 +19,7 @@ from scipy.spatial.distance import cdist
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.reports.sensitivity.global_model import GlobalModel
 from cea_interop.reports.sensitivity.refusal import CannotTellError
-from cea_interop.reports.unit_cube import UnitCube
+from cea_interop.reports.sensitivity.unit_cube import UnitCube
 
 Allowed = Callable[[Floats], Bools]
 

@@ -1,81 +1,71 @@
-"""The page as a whole. It has no script, and needs no other file."""
+"""The page about a study, or about a run with a history."""
 
 import time
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from cea_interop.common.version import __version__
 from cea_interop.core.result import STOP_REASONS
-from cea_interop.numerics.blas import one_blas_thread
 from cea_interop.reports.document import document, resource
-from cea_interop.reports.markup import (
-    Html,
-    amount,
-    counted,
-    join,
-    named,
-    percent,
-    tag,
-)
+from cea_interop.reports.markup import Html, amount, counted, join, named, percent, tag
 from cea_interop.reports.sensitivity.shadow_prices import estimate_shadow_prices
-from cea_interop.reports.study.design import DesignSections
+from cea_interop.reports.snapshot.limits import Limits
+from cea_interop.reports.snapshot.margins import margins_of
+from cea_interop.reports.snapshot.responses import responses_of
+from cea_interop.reports.snapshot.rows import ResultStatus
+from cea_interop.reports.snapshot.snapshot import Snapshot
+from cea_interop.reports.study.design import design_section, margins_section
 from cea_interop.reports.study.failures import failures_section
-from cea_interop.reports.study.limits import Limits
+from cea_interop.reports.study.importance import importance_section
 from cea_interop.reports.study.progress import progress_section
-from cea_interop.reports.study.responses import responses_section
-from cea_interop.reports.study.snapshot import Snapshot, State, take_snapshot
-from cea_interop.running.studies.shared_ledger import SharedLedger
-from cea_interop.storage.atomic import write_atomically
-from cea_interop.storage.study_file import is_database
+from cea_interop.reports.study.relaxing import relaxing_section
+from cea_interop.reports.study.responses import MOST_RESPONSES, responses_section
+from cea_interop.reports.study.runners_up import runners_up_section
+from cea_interop.reports.study.scatter import Tooltips
 
 
-def write_report(study: Path, output: Path | None = None) -> Path:
-    """Write a study's page and return its path, which is by default the study's with .html."""
-    shared, output = SharedLedger(study), output or study.with_suffix(".html")
-    if is_database(output):
-        raise ValueError(f"{output} is a study or another database: name another file with -o")
-    if output.is_dir():
-        raise ValueError(f"{output} is a folder: name a file with -o, such as {study.stem}.html")
-    if output.resolve() == shared.path.with_name(shared.path.name + "-journal"):
-        raise ValueError(f"{output} is the study's journal: name another file with -o")
-    with one_blas_thread, np.errstate(all="ignore"):  # outputs may be NaN, infinite or huge
-        page = _page(take_snapshot(shared.run_history()), study.name)
-    write_atomically(output, page, durable=False)
-    return output
-
-
-def _page(study: Snapshot, file_name: str) -> bytes:
+def study_page(study: Snapshot, file: Path | None, stand_in: str) -> bytes:
+    """The page of a run that is stored in `file`. A problem without a name is called `stand_in`."""
     limits, state = Limits(study), study.state
-    unit = limits.unit(study.goals.objective)
-    title = Path(file_name).stem if study.name == "problem" else study.name
+    sections, tooltips = _sections(study, limits)
     written = time.strftime("%Y-%m-%d %H:%M %Z")
     facts = f"{state.algorithm:.30}, seed {state.seed}", f"cea-interop {__version__}", written
-    origin = named(file_name), (join(" · ", tag("span.figure", fact)) for fact in facts)
+    origin = [[named(file.name), " · "] if file else None]
+    origin += [[" · " * bool(at), tag("span.figure", fact)] for at, fact in enumerate(facts)]
     return document(
-        title,
-        [tag("p.note", origin), _summary(study, unit)],
-        _sections(study, limits, unit),
+        stand_in if study.name == "problem" else study.name,
+        [tag("p.note", origin), _summary(study, limits.unit(study.goals.objective)), tooltips],
+        sections,
         style=resource(__package__, "page.css"),
-        script=Html(),
+        script=resource(__package__, "tooltips.js"),
     )
 
 
-def _sections(study: Snapshot, limits: Limits, unit: str) -> dict[str, Html | None]:
-    sections: dict[str, Html | None] = {}
+def _sections(study: Snapshot, limits: Limits) -> tuple[dict[str, Html | None], Html]:
+    """The sections by their headings, and the data of their tooltips."""
     prices = estimate_shadow_prices(study, limits)
+    margins = margins_of(study, limits, prices.active)
+    responses = responses_of(study, limits, margins)
+    tooltips = Tooltips(study, limits, responses)
+    notices = [tag("p.notice.lines", notice) for notice in study.notices]
+    sections: dict[str, Html | None] = {"Check the simulator": join(notices)}
     if len(study.best):
-        design = DesignSections(study, limits, prices)
-        sections["Best design" if study.feasible else "Nearest design"] = design.variables()
-        sections["Margins"] = design.margins() if limits.constraints else None
-        sections["Gain from relaxing"] = design.shadow_prices()
+        heading = "Best design" if study.feasible else "Nearest design"
+        sections[heading] = design_section(study, limits)
+        sections["Margins"] = margins_section(study, limits, margins)
+        sections["Gain from relaxing"] = relaxing_section(study, limits, prices)
+    if study.feasible:
+        sections["Runners-up"] = runners_up_section(study, limits)
     if not study.results.failed.all():
-        sections["Progress"] = progress_section(study, unit)
-        sections["Outputs against variables"] = responses_section(study, limits, prices)
+        unit = limits.unit(study.goals.objective)
+        sections["Progress"] = progress_section(study, unit, tooltips)
+        modelled = responses[:MOST_RESPONSES]
+        sections["Which variables matter"] = importance_section(study, limits, modelled)
+        plots = responses_section(study, limits, responses, tooltips)
+        sections["Outputs against variables"] = plots
     if len(study.results):
-        sections["Failed runs"] = failures_section(study)
-    return sections
+        sections["Failed runs"] = failures_section(study, limits, tooltips)
+    return sections, tooltips.markup()
 
 
 def _summary(study: Snapshot, unit: str) -> Html:
@@ -103,8 +93,8 @@ def _summary(study: Snapshot, unit: str) -> Html:
         _tile([direction, named(study.goals.objective)], value, origin),
         _tile("Evaluations", [f"{state.n_evals:,}", budget], ", ".join(details)),
     ]
-    for outcome in (State.FEASIBLE, State.FAILED):
-        count = int((results.states == outcome).sum())
+    for outcome in (ResultStatus.FEASIBLE, ResultStatus.FAILED):
+        count = int((results.statuses == outcome).sum())
         share = f"{percent(count / len(results))} of the results" if len(results) else ""
         tiles.append(_tile(outcome.name.capitalize(), f"{count:,}", share))
     unjudged = (

@@ -1,4 +1,4 @@
-"""Coordinates around the best design, and the choice of neighbours for its local models."""
+"""Distances from the best design, and the choice of neighbours for its local models."""
 
 import itertools
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from cea_interop.core.run_state import RunState
 from cea_interop.numerics.arrays import Bools, Floats, Ints
-from cea_interop.space.variables import Integer, Ordinal, Real, Variable
+from cea_interop.space.variables import Categorical, Integer, Ordinal, Real, Variable
 
 MOST_VARIABLES = 200  # the models' cost grows with the cube
 _FINE_GRID = 1e-4  # of the range: a variable with finer steps counts as continuous
@@ -24,11 +24,8 @@ class LocalCoordinates:
 
     def __init__(self, state: RunState, centre: Floats) -> None:
         space, self.centre = state.space, centre
-        bounds = np.array([space.lower, space.upper])
-        ends = np.where(np.isfinite(bounds), bounds, state.box.ends)
-        log = np.array([getattr(variable, "log", False) for variable in space.variables])
-        ends[:, log] = np.log(ends[:, log])
-        widths, varies = ends[1] - ends[0], space.lower < space.upper
+        log, widths = _widths(state)
+        varies = space.lower < space.upper
         self.ranges: Floats = widths * np.where(log, centre, 1.0)  # dx/ds at the centre
         grids = np.array([*map(_step, space.variables, centre)], dtype=float)
         for at, precision in state.box.precisions.items():
@@ -62,6 +59,28 @@ class LocalCoordinates:
         x[:, self.free[self._log]] *= np.exp(moves[:, self._log])
         x[:, self.free[~self._log]] += moves[:, ~self._log]
         return x
+
+
+def _widths(state: RunState) -> tuple[Bools, Floats]:
+    """Which variables have a log scale, and their ranges on it. The search box ends open ones."""
+    space = state.space
+    bounds = np.array([space.lower, space.upper])
+    ends = np.where(np.isfinite(bounds), bounds, state.box.ends)
+    log = np.array([getattr(variable, "log", False) for variable in space.variables])
+    ends[:, log] = np.log(ends[:, log])
+    return log, ends[1] - ends[0]
+
+
+def differences(state: RunState, x: Floats, other: Floats) -> Floats:
+    """How far the designs `x` are from `other` in each variable, as a share of its range.
+
+    Two options of a categorical variable are a whole range apart.
+    """
+    log, widths = _widths(state)
+    steps = np.abs(x - other)
+    steps[:, log] = np.abs(np.log(x[:, log] / other[log]))
+    categorical = [isinstance(variable, Categorical) for variable in state.space.variables]
+    return np.where(categorical, steps > 0, steps / np.where(widths > 0, widths, np.inf))
 
 
 def _step(variable: Variable, value: float) -> float:

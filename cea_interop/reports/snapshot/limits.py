@@ -2,10 +2,13 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
+
+import numpy as np
 
 from cea_interop.common.formulas import Formula, Node
 from cea_interop.common.relations import Relation
@@ -13,15 +16,18 @@ from cea_interop.goals.named_constraints import Constraint
 from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.outputs import Outputs
 from cea_interop.numerics.arrays import Floats
-from cea_interop.reports.study.snapshot import Snapshot
+from cea_interop.reports.snapshot.snapshot import Snapshot
 from cea_interop.space.variables import Categorical
+
+_MOST_ENTRIES = 100  # of an array, nearest to its limit, that become limits of their own
 
 
 @dataclass(frozen=True)
 class Limit:
     """One side of a constraint, or a bound: sign · (quantity − end) ≤ tolerance.
 
-    `column` is the index of a bound's variable, and None for a constraint.
+    `column` is the index of a bound's variable, and None for a constraint. A limit on an array
+    is one `Limit` for each `entry`: `quantity` then names that entry of the `stated` text.
     """
 
     text: str
@@ -31,6 +37,8 @@ class Limit:
     tolerance: float = 0.0
     is_equality: bool = False
     column: int | None = None
+    stated: str = ""
+    entry: int | None = None
 
     def end_at(self, values: Mapping[str, Any]) -> Any:
         return values[self.end] if isinstance(self.end, str) else self.end
@@ -43,7 +51,8 @@ class Limit:
 class Limits:
     """A study's `constraints`, including the formulas of `requires`, their `sides`, and `bounds`.
 
-    `exact` has the equalities of variables alone, which every evaluated point meets.
+    `exact` has the equalities of variables alone, which every evaluated point meets. `at_best` has
+    the `quantities` of the best design.
     """
 
     def __init__(self, study: Snapshot) -> None:
@@ -61,7 +70,12 @@ class Limits:
         self.exact = [
             c for c in self.constraints if c.tight and all(map(self.is_of_variables, c.texts))
         ]
-        self.sides = [side for c in self.constraints if c not in self.exact for side in sides(c)]
+        found = self.arrays(study.best.x, study.best.outputs)
+        self._entries: dict[str, tuple[str, int]] = {}
+        self._sides = {c: [*self._by_entry(c, found)] for c in self.constraints}
+        self.sides = [s for c in self.constraints if c not in self.exact for s in self._sides[c]]
+        found = self.quantities(study.best.x, study.best.outputs) if len(study.best) else {}
+        self.at_best = {text: float(values[0]) for text, values in found.items()}
         self.bounds = [
             Limit(f"{name} {relation} {end:.15g}", name, float(end), sign, column=at)
             for at, (name, variable) in enumerate(zip(space.names, space.variables, strict=True))
@@ -70,9 +84,38 @@ class Limits:
             if math.isfinite(end)
         ]
 
-    def quantities(self, x: Floats, outputs: Outputs) -> dict[str, Floats]:
-        """The values (n,) of each variable, output and formula, keyed by its text."""
+    def _by_entry(self, item: Constraint, found: dict[str, Floats]) -> Iterator[Limit]:
+        """The sides of a constraint, with one for each entry of an array in `found`."""
+        for side in _sides(item):
+            if all(found[text].ndim == 1 for text in item.texts):
+                yield side
+                continue
+            excesses = np.atleast_2d(side.excess(found))[:, 0]
+            for entry in sorted(np.argsort(-excesses)[:_MOST_ENTRIES].tolist()):
+                names = {t: _entry_name(t, entry) for t in item.texts if found[t].ndim > 1}
+                self._entries |= {name: (text, entry) for text, name in names.items()}
+                name = names.get(item.name, item.name)
+                lower, upper = (names.get(e, e) if isinstance(e, str) else e for e in item.limits)
+                own = replace(item, name=name, lower=lower, upper=upper)
+                (limit,) = (other for other in _sides(own) if other.sign == side.sign)
+                yield replace(limit, stated=item.name, entry=entry)
+
+    def sides_of(self, item: Constraint) -> list[Limit]:
+        """The limits that one of the `constraints` consists of."""
+        return self._sides[item]
+
+    def arrays(self, x: Floats, outputs: Outputs) -> dict[str, Floats]:
+        """By its text, each variable, output and formula: (n,), or (entries, n) for an array."""
         return self._required.quantities(x, outputs) | self._goals.quantities(x, outputs)
+
+    def quantities(self, x: Floats, outputs: Outputs) -> dict[str, Floats]:
+        """As `arrays`, but all (n,): an array is NaN, and its limited entries have names."""
+        found, absent = self.arrays(x, outputs), np.full(len(x), np.nan)
+        numbers = {text: values if values.ndim == 1 else absent for text, values in found.items()}
+        for name, (text, entry) in self._entries.items():
+            entries = np.atleast_2d(found[text])
+            numbers[name] = entries[entry] if entry < len(entries) else absent
+        return numbers
 
     def is_of_variables(self, text: str) -> bool:
         """Whether the formula `text` uses no output."""
@@ -80,6 +123,7 @@ class Limits:
 
     def unit(self, text: str) -> str:
         """The unit of `text`: the stated one, or else that of its terms or of its limit."""
+        text = self._entries.get(text, (text,))[0]
         units, tree = self._goals.units, self._formula(text).tree
         if text in units or tree == text:
             return units.get(text, "")
@@ -89,14 +133,18 @@ class Limits:
         return self._formulas.get(text) or Formula.of_name(text)
 
 
-def sides(item: Constraint) -> Iterator[Limit]:
+def _sides(item: Constraint) -> Iterator[Limit]:
     """The lower and the upper limit of a constraint, as far as it has them."""
     for end, relation, sign in _ends(item.lower, item.upper):
         if item.tolerance is not None:
-            yield Limit(stated_text(item), item.name, end, sign, item.reach, is_equality=True)
+            yield Limit(stated_text(item), item.name, end, sign, item.reach, True, stated=item.name)
         elif end is not None:
             shown = end if isinstance(end, str) else f"{end:.15g}"
-            yield Limit(f"{item.name} {relation} {shown}", item.name, end, sign)
+            yield Limit(f"{item.name} {relation} {shown}", item.name, end, sign, stated=item.name)
+
+
+def _entry_name(text: str, entry: int) -> str:
+    return f"{text}[{entry}]" if re.fullmatch(r"\w+", text) else f"({text})[{entry}]"
 
 
 def stated_text(item: Constraint) -> str:

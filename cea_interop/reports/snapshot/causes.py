@@ -28,19 +28,22 @@ class Causes:
     """
 
     def __init__(self) -> None:
-        self._kinds: dict[tuple[str, ...], Cause] = {}
+        self.found: list[Cause] = []
+        self._numbers: dict[tuple[str, ...], int] = {}
 
-    def count(self, candidate: int, note: str | None) -> None:
+    def count(self, candidate: int, note: str | None) -> int:
+        """Count a failed run, and return the place of its cause in `found`."""
         note = (note or "").strip()
         first, *others = note.splitlines() or [_NO_NOTE]
         lines = [line.strip()[:_LONGEST_LINE] for line in (_FOLDER.sub("", first), *others[-1:])]
         title, kind = ": ".join(lines), tuple(_NUMBER.sub("#", line) for line in lines)
-        if kind not in self._kinds and len(self._kinds) >= _MOST_KINDS:
+        if kind not in self._numbers and len(self.found) >= _MOST_KINDS:
             title, kind = _OTHERS, ()
-        cause = self._kinds.setdefault(kind, Cause(title, note))
+        if kind not in self._numbers:
+            self._numbers[kind] = len(self.found)
+            self.found.append(Cause(title, note))
+        cause = self.found[self._numbers[kind]]
         cause.count += 1
         if len(cause.ids) < _MOST_IDS:
             cause.ids.append(candidate)
-
-    def commonest_first(self) -> list[Cause]:
-        return sorted(self._kinds.values(), key=lambda cause: -cause.count)
+        return self._numbers[kind]

@@ -1,4 +1,4 @@
-"""Designs as points of the unit cube, where distances compare across variables."""
+"""The part of the space that a run's results cover, as a unit cube."""
 
 from typing import Any
 
@@ -15,12 +15,12 @@ _LARGEST_GAP = 0.15  # of a range: designs that come this near to a bound cover 
 class _Side:
     """One variable, from `low` to `high`. `levels` has its values if it has only a few."""
 
-    def __init__(self, variable: Variable, values: Floats, covered: bool) -> None:
+    def __init__(self, variable: Variable, values: Floats) -> None:
         self.one_hot, self._log = isinstance(variable, Categorical), getattr(variable, "log", False)
         self._whole = isinstance(variable, Integer)
         bounds, reached = np.array([variable.lower, variable.upper]), [values.min(), values.max()]
         self.low, self.high = ends = np.where(np.isfinite(bounds), bounds, reached)
-        if covered and self.low < self.high:
+        if self.low < self.high:
             gaps = np.abs(self._scaled(np.array(reached)) - [0, 1])
             self.low, self.high = np.where(gaps > _LARGEST_GAP, reached, ends)
         self.is_narrowed = [self.low, self.high] != bounds.tolist()
@@ -60,16 +60,16 @@ class _Side:
 class UnitCube:
     """The bounds of a space, scaled to [0, 1], by logarithms where a variable has a log scale.
 
-    The range of the designs `x` (n, variables) stands in for a bound that is open, and if only the
-    `covered` part is wanted, also for one that they stay far from. A categorical variable has a
-    coordinate for each option in `x`. `narrowed` has the variables that so lose some values.
+    The range of the designs `x` (n, variables) stands in for a bound that is open, or that they
+    stay far from. A categorical variable has a coordinate for each option in `x`. `narrowed` has
+    the ends of the variables that so lose some of their values.
 
     `columns` and `names` are those of the variables that vary in the cube, and `variables` gives
     each coordinate's place in `columns`.
     """
 
-    def __init__(self, space: Space, x: Floats, *, covered: bool = False) -> None:
-        sides = [_Side(*pair, covered) for pair in zip(space.variables, x.T, strict=True)]
+    def __init__(self, space: Space, x: Floats) -> None:
+        sides = [*map(_Side, space.variables, x.T)]
         self.narrowed = {at: (s.low, s.high) for at, s in enumerate(sides) if s.is_narrowed}
         self.columns = [at for at, side in enumerate(sides) if side.low < side.high]
         self.names = [space.names[at] for at in self.columns]
@@ -90,8 +90,3 @@ class UnitCube:
         x = np.tile(self._lows, (len(uniform), 1))
         x[:, self.columns] = np.column_stack([*map(_Side.values, self._sides, uniform.T)])
         return x
-
-    def differences(self, x: Floats, other: Floats) -> Floats:
-        """How far each design is from the design `other` in each variable: (n, columns)."""
-        pairs = zip(self._parts(x), self._parts(other[None]), strict=True)
-        return np.column_stack([np.linalg.norm(own - others, axis=1) for own, others in pairs])

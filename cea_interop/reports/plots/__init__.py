@@ -1,0 +1,1 @@
+"""Matplotlib figures of a run, with a module for each kind."""

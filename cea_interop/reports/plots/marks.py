@@ -1,0 +1,63 @@
+"""The axes, dots and legend that the figures of a run share."""
+
+from typing import TYPE_CHECKING, Any
+
+from cea_interop.numerics.arrays import Floats
+from cea_interop.reports.drawing import GREY, colour, literal_label
+from cea_interop.reports.scales import Scale
+from cea_interop.reports.snapshot.rows import ResultRows, ResultStatus
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_COLOURS = {
+    ResultStatus.OUTSIDE: colour(3),
+    ResultStatus.INFEASIBLE: GREY,
+    ResultStatus.FEASIBLE: colour(0),
+}
+
+
+def axis_label(name: str, unit: str = "") -> str:
+    return literal_label(f"{name:.80} ({unit:.20})" if unit else f"{name:.80}")
+
+
+def set_scale(axes: Any, which: str, scale: Scale) -> None:
+    """Give the axis `which`, "x" or "y", the range that the page has for it."""
+    ends = [scale.low, scale.high]
+    if scale.log:
+        axes.set(**{f"{which}scale": "log", f"{which}lim": [10.0 ** min(end, 308) for end in ends]})
+    else:
+        axes.set(**{f"{which}lim": ends})
+
+
+def draw_results(axes: Any, x: Floats, y: Floats, rows: ResultRows) -> None:
+    """Draw successes in the colours of their statuses, with the feasible ones on top."""
+    for status, shade in _COLOURS.items():
+        if (own := rows.statuses == status).any():
+            axes.scatter(x[own], y[own], 12, shade, alpha=0.75, linewidths=0, label=status.label)
+
+
+def draw_best(axes: Any, x: Floats, y: Floats, *, feasible: bool) -> None:
+    if len(x):
+        label = "best design" if feasible else "nearest design"
+        axes.scatter(x, y, 55, "#f5b301", edgecolors="black", zorder=3, label=label)
+
+
+def count_hidden(scale: Scale, values: Floats) -> int:
+    """How many of the values lie beyond the scale."""
+    places = scale.place(values)
+    return int(((values == values) & ~((places >= 0) & (places <= 1))).sum())
+
+
+def finish(figure: "Figure", notes: list[str]) -> "Figure":
+    """Add one legend for all axes above them, and the notes below."""
+    keys: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        keys |= dict(zip(labels, handles, strict=True))
+    columns = min(len(keys), int(figure.get_figwidth() / 1.3))
+    place: Any = "outside upper left"
+    figure.legend(keys.values(), keys, loc=place, ncols=columns, frameon=False, fontsize=9)
+    if notes:
+        figure.supxlabel(" ".join(notes), fontsize=9, color="#59626e", wrap=True)
+    return figure

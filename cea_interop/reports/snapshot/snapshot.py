@@ -1,0 +1,172 @@
+"""What a report keeps of a run: a few numbers for each result, and whole rows for only some."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cea_interop.core.run_state import RunState
+from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.numerics.arrays import Bools, Floats, Ints
+from cea_interop.reports.markup import number
+from cea_interop.reports.scales import Scale
+from cea_interop.reports.snapshot.causes import Cause, Causes
+from cea_interop.reports.snapshot.neighbours import LocalCoordinates, differences, distance_classes
+from cea_interop.reports.snapshot.rows import LowestRows, ResultRows, ResultStatus
+from cea_interop.running.history import RunHistory
+from cea_interop.running.studies.history import are_judged
+from cea_interop.space.variables import Integer
+from cea_interop.storage.study_tables import Candidates
+
+DISTINCT = 0.1  # of a range: designs differ if one variable does by so much
+_MOST_ROWS, _MOST_NUMBERS = 4000, 1_000_000  # in each part of the results that is kept whole
+_ROWS_PER_DISTANCE = 400
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A run at one moment.
+
+    Attributes:
+        results: Every result, without its variables and outputs.
+        best: The leading design, or no row.
+        sample: A random part of the results, in which each row stands for `weights` of them.
+        near: Successes at all distances from `best`, with its discrete values.
+        alternatives: The best feasible results that differ from `best`, in their order of merit.
+        causes: The causes of failure, by the numbers that the rows hold.
+        n_unjudged: How many results a revision could not judge. They are in none of the rows.
+        retired: By variable, the options that a revision took away.
+        notices: What the user should know about the simulator's outputs or its changes.
+    """
+
+    name: str
+    goals: NamedGoals
+    state: RunState
+    results: ResultRows
+    best: ResultRows
+    sample: ResultRows
+    weights: Floats
+    near: ResultRows
+    alternatives: ResultRows
+    causes: list[Cause]
+    n_unjudged: int
+    retired: dict[str, list[Any]]
+    notices: list[str]
+
+    @property
+    def feasible(self) -> bool:
+        return bool(self.best.feasible.any())
+
+    @property
+    def successes(self) -> ResultRows:
+        """The rows of the sample that have not failed."""
+        return self.sample[~self.sample.failed]
+
+    def options(self, column: int) -> list[Any]:
+        """The options of a categorical variable, by the index that rows hold. Others have none."""
+        name, variable = self.state.space.names[column], self.state.space.variables[column]
+        return [*getattr(variable, "options", ()), *self.retired.get(name, ())]
+
+    def labels(self, column: int, values: Floats, digits: int = 6) -> list[str]:
+        """Values of a variable as text: options by name, and whole numbers with all digits."""
+        if options := self.options(column):
+            return [str(options[int(value)]) for value in values]
+        whole = isinstance(self.state.space.variables[column], Integer)
+        return [number(value, 16 if whole else digits) for value in values.tolist()]
+
+    def scale(self, column: int, values: Floats) -> Scale:
+        """An axis for these values of a variable."""
+        return Scale.of_variable(self.state.space.variables[column], values, self.options(column))
+
+
+def take_snapshot(history: RunHistory) -> Snapshot:
+    """Read a run once. Results that arrive meanwhile are left out, so that all figures agree."""
+    state, leader = history.state, history.state.incumbent.leader
+    goals, rng = NamedGoals.of(state.goals), np.random.default_rng(0)
+    empty = ResultRows.empty(len(goals.variables), goals.outputs)
+    series = (goals.outputs_of(leader).series[0] if leader else None) or {}
+    width = len(goals.variables) + len(goals.outputs) + sum(v.size for v in series.values())
+    most = min(_MOST_ROWS, max(_MOST_NUMBERS // width, 200))
+    successes, failures, alternatives = (LowestRows(empty, most) for _ in range(3))
+    coordinates = LocalCoordinates(state, leader.x[0]) if leader else None
+    results, best, near = [empty.without_values()], [empty], [empty]
+    causes, filled, n_unjudged = Causes(), Counter[int](), 0
+    for page in history.pages():
+        known, judged = _was_known(state, page), are_judged(page)
+        n_unjudged += int((known & ~judged).sum())
+        rows = _result_rows(state, goals, page, known & judged, causes)
+        results.append(rows.without_values())
+        for reservoir, part in ((successes, rows[~rows.failed]), (failures, rows[rows.failed])):
+            reservoir.offer(part, rng.random(len(part)))
+        if leader and coordinates:
+            best.append(rows[rows.ids == leader.ids[0]])
+            distinct = differences(state, rows.x, leader.x[0]).max(axis=1) >= DISTINCT
+            others = rows[rows.feasible & distinct]
+            alternatives.offer(others, goals.minimized(others.f))
+            if coordinates.can_be_modelled:
+                rows = rows[~rows.failed & coordinates.comparable(rows.x)]
+                classes = distance_classes(coordinates.steps(rows.x))
+                near.append(rows[_with_room(classes, filled, min(_ROWS_PER_DISTANCE, most // 4))])
+    sample = ResultRows.joined([successes.rows, failures.rows])
+    return Snapshot(
+        history.name,
+        goals,
+        state,
+        ResultRows.joined(results),
+        ResultRows.joined(best),
+        sample,
+        np.where(sample.failed, failures.weight, successes.weight),
+        ResultRows.joined(near),
+        alternatives.rows[np.argsort(alternatives.keys, kind="stable")],
+        causes.found,
+        n_unjudged,
+        history.retired,
+        history.notices,
+    )
+
+
+def _was_known(state: RunState, page: Candidates) -> Bools:
+    """Whether each candidate had its result when `state` was read."""
+    pending = state.batch.points.ids[~state.batch.told]
+    existed = (page.ids >= -state.n_added) & (page.ids < state.n_asked)
+    return np.asarray(page.told & existed & ~np.isin(page.ids, pending))
+
+
+def _result_rows(
+    state: RunState, goals: NamedGoals, page: Candidates, taken: Bools, causes: Causes
+) -> ResultRows:
+    """The rows of a page that are `taken`. Their failures are counted in `causes`."""
+    values = goals.assess(page.values)
+    statuses = np.select(
+        [values.failed, ~state.allows(page.x), values.feasible],
+        [ResultStatus.FAILED, ResultStatus.OUTSIDE, ResultStatus.FEASIBLE],
+        ResultStatus.INFEASIBLE,
+    )
+    numbers, failed = np.full(len(page.ids), -1), np.flatnonzero(taken & values.failed)
+    for at, undefined in zip(failed, _undefined(goals, page, failed), strict=True):
+        numbers[at] = causes.count(int(page.ids[at]), page.notes[at] or undefined)
+    f, violation = page.values.f, values.violation
+    return ResultRows(page.ids, statuses, numbers, f, violation, page.x, page.outputs)[taken]
+
+
+def _undefined(goals: NamedGoals, page: Candidates, rows: Ints) -> list[str | None]:
+    """For each of these failed rows that has some outputs, the first quantity that is NaN."""
+    outputs, notes = page.outputs[rows], np.full(len(rows), None)
+    for group, found, _ in goals.formulas.evaluated(page.x[rows], outputs):
+        notes[group[np.isinf(np.atleast_2d(found[goals.objective])[0])]] = (
+            f"{goals.objective} is infinite"
+        )
+        for text in reversed(goals.formulas.by_text):
+            notes[group[np.isnan(np.atleast_2d(found[text])).any(axis=0)]] = f"{text} is NaN"
+    notes[np.isnan(outputs.numbers).all(axis=1) & ~outputs.series.astype(bool)] = None
+    return [*notes]
+
+
+def _with_room(classes: Ints, filled: Counter[int], most: int) -> Ints:
+    """The rows whose distance class has fewer than `most` so far. They are added to `filled`."""
+    taken = [np.empty(0, dtype=np.int64)]
+    for own in np.unique(classes[classes >= 0]).tolist():
+        taken.append(np.flatnonzero(classes == own)[: most - filled[own]])
+        filled[own] += len(taken[-1])
+    return np.concatenate(taken)
