@@ -46,7 +46,18 @@ def test_formulas_are_filled_in(template, text):
 
 
 @pytest.mark.parametrize(
-    "text", ["{{1}}", "{{.Name}}", "{{1/3}}", "{{x, 2}}", '{{"x"}}', '{{"x": 1}}', "{x/2}"]
+    "text",
+    [
+        "{{1}}",
+        "{{.Name}}",
+        "{{1e5/3}}",
+        "{{x}, {1}}",
+        "{{1,5}}",
+        "{{x, 2}}",
+        '{{"x"}}',
+        '{{"x": 1}}',
+        "{x/2}",
+    ],
 )
 def test_the_simulators_own_braces_stay_without_a_word(read, text):
     with warnings.catch_warnings(action="error"):
@@ -54,7 +65,7 @@ def test_the_simulators_own_braces_stay_without_a_word(read, text):
     assert fill(text, {"x": 1.0}) == text
 
 
-@pytest.mark.parametrize("text", ["{{2*k}}", "{{Point(x, 2)}}"])
+@pytest.mark.parametrize("text", ["{{2*k}}", "{{Point(x, 2)}}", "{{x*1,5}}", "{{x/2:.1f} 3"])
 def test_braces_that_may_be_either_stay_with_a_warning(read, text):
     with pytest.warns(UserWarning, match="template deck: .* is left as it is"):
         read(text)
@@ -69,7 +80,10 @@ def test_braces_that_may_be_either_stay_with_a_warning(read, text):
         ("{{2*width + mass}}", "unknown placeholder 'mass'"),
         ("{{width/}}", "expected a number"),
         ("{{(width/2}}", r"expected \)"),
-        ("{{2 width}}", "expected an operator"),
+        ("{{2width}}", "expected an operator"),
+        ("{{2*WIDTH}}", "Did you mean 'width'"),
+        ("{{round(width)}}", "'round' is no function"),
+        ("{{width:99999999999.3f}}", "is wider than"),
         ("{{sqr(width + 1)}}", "'sqr' is no function"),
         ("{{2*alloy}}", "computes with alloy, which can be 'steel'"),
         ("{{spec_dir/2}}", "computes with spec_dir"),

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.simulators.spec.placeholders import DEFAULT_PRECISION, FORMAT, Placeholder
+from cea_interop.simulators.spec.placeholders import DEFAULT_PRECISION, FIELD, FORMAT, Placeholder
 from cea_interop.simulators.spec.trial_values import numbers_between, points_for, values_of
 from cea_interop.space.printed_axis import Precision
 from cea_interop.space.variables import Categorical, Real, Variable
+
+_WIDEST_FIELD = 1 << 20
 
 
 def written_precisions(
@@ -78,13 +80,16 @@ def check_values(
 
     It is `continuous` if one of its names is a plain real.
     """
+    if _WIDEST_FIELD < placeholder.width < math.inf:
+        raise ValueError(f"{placeholder.text} is wider than {_WIDEST_FIELD:,} characters")
     if placeholder.name is not None:
         shown = values[placeholder.name]
     else:
         shown = _results(placeholder, values, continuous=continuous)
     widest = max((placeholder.formatted(value) for value in shown), key=len)
     if len(widest) > placeholder.width:
-        example = "has no bound" if len(widest) > 90 else f"can be {widest.strip()}"
+        is_huge = len(widest) > placeholder.width + FIELD
+        example = f"can be {f'{len(widest)} characters long' if is_huge else widest.strip()}"
         raise ValueError(
             f"{placeholder.text} {example}, which does not fit its {placeholder.width} characters "
             f"and would shift the fields after it. {_way_out(placeholder, shown)}"
@@ -98,7 +103,8 @@ def _results(
     for name in placeholder.formula.names:
         if text := [value for value in values[name] if not isinstance(value, int | float)]:
             raise ValueError(f"{placeholder.text} computes with {name}, which can be {text[0]!r}")
-    results = [placeholder.value(point) for point in points_for(placeholder.formula, values)]
+    points = points_for(placeholder.formula, values, extremes=placeholder.width < math.inf)
+    results = [placeholder.value(point) for point in points]
     if not results:
         raise ValueError(f"{placeholder.text} has no finite value within the bounds")
     lower, upper = min(results), max(results)

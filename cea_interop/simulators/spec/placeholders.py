@@ -13,14 +13,17 @@ from cea_interop.space.printed_axis import Precision
 
 FIELD = 20  # characters: all that CalculiX, Abaqus and much other Fortran read of a number
 DEFAULT_PRECISION = Precision(14)  # -1.2345678901234e-05 fills the field
-DOUBLE_BRACES = re.compile(r"\{\{(?P<body>[^{}:\n]+)(?::(?P<format>[^{}\n]*))?\}\}")
+_OPENING = r"\{\{(?P<body>[^{}:\n]+)(?::(?P<format>[^{}\n]*))?\}"
+DOUBLE_BRACES = re.compile(_OPENING + r"\}")
+HALF_CLOSED = re.compile(_OPENING + r"(?!\s*[{},])")  # {{a}, {b}} is a matrix
 # Python's format specification.
 FORMAT = re.compile(
     r"(?P<flags>(?:.?[<>=^])?[-+ ]?z?#?0?)(?P<width>\d*)(?P<grouping>[,_]?)"
     r"(?:\.(?P<precision>\d+))?(?P<type>[a-zA-Z%]?)"
 )
-_WORD = re.compile(r"(?<![\w.])[^\W\d][\w.]*")
-_IN_BRACKETS = re.compile(r"\([^)]*|\[[^\]]*")
+_WORD = re.compile(r"[^\W\d][\w.]*")
+_WHOLE_WORD = re.compile(r"(?<![\w.])[^\W\d]")  # not the e of 1e5
+_BRACKETS = re.compile(r"\([^)]*|\[[^\]]*")
 _KEEP_INTEGERS = ("+", "*", "neg", "abs", "min", "max", "sum")
 
 
@@ -132,10 +135,11 @@ def mistake_in(braces: re.Match[str], names: Collection[str]) -> tuple[str, bool
     The result is None for what is plainly the simulator's own syntax: JSON, a matrix or a number.
     """
     body = braces["body"].strip()
-    words = _WORD.findall(body)
-    if not words or '"' in body or "," in _IN_BRACKETS.sub("", body):
+    mentions = any(word in names for word in _WORD.findall(body))
+    separators = re.findall(r'"|(?<!\d),|,(?!\d)' if mentions else '[",]', _BRACKETS.sub("", body))
+    if separators or not (mentions or _WHOLE_WORD.search(body)):
         return None
-    meant = "," not in body and bool(_WORD.match(body) or any(word in names for word in words))
+    meant = "," not in body and (mentions or bool(_WORD.match(body)))
     try:
         used = Formula.parse(body, names).names
     except ValueError as error:
@@ -143,5 +147,8 @@ def mistake_in(braces: re.Match[str], names: Collection[str]) -> tuple[str, bool
         return str(error) + (f". In a formula, write '{quoted}' in quotes" if quoted else ""), meant
     if not (unknown := [name for name in used if name not in names]):
         return "it names no variable", False
-    meant = meant or len(unknown) < len(used) or bool(difflib.get_close_matches(unknown[0], names))
-    return str(unknown_name("placeholder", unknown[0], names)), meant
+    is_near = bool(difflib.get_close_matches(unknown[0].lower(), [name.lower() for name in names]))
+    if "(" in unknown[0]:  # the parser takes round(width) for a name, as it does v(out)
+        return f"{unknown[0].partition('(')[0]!r} is no function", meant
+    cause = str(unknown_name("placeholder", unknown[0], names))
+    return cause, meant or is_near or len(unknown) < len(used)

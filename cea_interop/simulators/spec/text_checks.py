@@ -8,6 +8,7 @@ from typing import Any
 from cea_interop.simulators.spec.formats import check_values, written_precisions
 from cea_interop.simulators.spec.placeholders import (
     DOUBLE_BRACES,
+    HALF_CLOSED,
     Placeholder,
     mistake_in,
     placeholder_in,
@@ -67,6 +68,11 @@ def _placeholders(
                 if is_certain:
                     raise ValueError(f"{place}: {braces[0]:.200}: {cause}")
                 doubtful.append(f"{place}: {braces[0]:.200} is left as it is: {cause}")
+        doubtful += [
+            f"{source}: {braces[0]:.200} is left as it is: it lacks the second closing brace"
+            for braces in HALF_CLOSED.finditer(text)
+            if placeholder_in(braces, names)
+        ]
     if doubtful:
         more = f" (and {len(doubtful) - 1} more like it)" * (len(doubtful) > 1)
         warnings.warn(doubtful[0] + more, stacklevel=2)

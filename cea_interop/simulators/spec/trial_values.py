@@ -43,8 +43,10 @@ def values_of(variable: Variable, precision: Precision | None) -> Sequence[Any]:
     return list(map(int if isinstance(variable, Integer) else float, np.unique(numbers)))
 
 
-def points_for(formula: Formula, values: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
-    """Points at which a formula is finite: a sample, and the least and the greatest found.
+def points_for(
+    formula: Formula, values: Mapping[str, Sequence[Any]], *, extremes: bool
+) -> list[dict[str, Any]]:
+    """Points at which a formula is finite: a sample and, if asked for, the `extremes`.
 
     The extremes come from a coordinate search, which finds them for any formula that is monotonic
     in each variable. A value that it misses is caught when its run is prepared.
@@ -60,7 +62,7 @@ def points_for(formula: Formula, values: Mapping[str, Sequence[Any]]) -> list[di
     sample = np.vstack((0 * sizes, sizes - 1, rng.integers(0, sizes, (_RANDOM_POINTS, len(names)))))
     if not len(sample := sample[np.isfinite(results(sample))]):
         return []
-    for sign in (1, -1):
+    for sign in (1, -1) if extremes else ():
         best = sample[np.argmax(sign * results(sample))]
         for k in list(range(len(names))) * _SWEEPS:
             line = np.tile(best, (sizes[k], 1))
