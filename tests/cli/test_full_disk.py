@@ -140,6 +140,14 @@ def test_a_quota_is_noticed_though_the_disk_has_room(cli, monkeypatch, after):
     assert_stops_and_resumes(cli, "s.db", over.unlink)
 
 
+def test_a_file_system_that_wrongly_reports_no_room_is_used(cli, monkeypatch):
+    nothing_free = os.statvfs_result((4096, 4096, 1000, 0, 0, 1000, 0, 0, 0, 255))
+    monkeypatch.setattr(os, "statvfs", lambda _: nothing_free)
+    state("", after="sleep 0.1; echo y = 12")
+    assert "4 of 4 (0 failed" in cli("run", "s.toml")
+    assert paid() == "0123"
+
+
 def test_a_disk_that_fills_while_inputs_are_written_costs_no_budget(cli, monkeypatch):
     Path("mesh").touch()
     state("", 'files = ["mesh"]')

@@ -91,7 +91,7 @@ def test_a_detached_server_outlives_other_runs_but_not_the_optimisation(runner, 
 
 
 def test_a_killed_supervisor_leaves_no_solver_and_is_replaced(runner, tmp_path):
-    text = f"{SOLVER} & {UNTIL_STARTED}; sleep 0.1; kill -9 $PPID; wait"
+    text = f"{SOLVER} & {UNTIL_STARTED}; kill -9 $PPID; wait"
     assert runner.run(script(tmp_path, text)).code == -9
     assert has_ended(solver_in(tmp_path))
     assert runner.run(script(tmp_path, "true")).code == 0

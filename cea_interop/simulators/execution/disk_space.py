@@ -65,12 +65,14 @@ def _is_full(folder: Path) -> bool:
             total, _, free = shutil.disk_usage(folder)
         else:
             disk, is_root = os.statvfs(folder), os.geteuid() == 0
-            if disk.f_files and not disk.f_ffree:
-                return True
             total = disk.f_blocks * disk.f_frsize
             free = (disk.f_bfree if is_root else disk.f_bavail) * disk.f_frsize
+            if disk.f_files and not disk.f_ffree:
+                free = 0
     except OSError:
         return False
+    if total and not free:  # some network file systems report this when they do not know
+        return _refuses_new_file(folder)
     return free < min(_RESERVE_SHARE * total, _RESERVE_BYTES)
 
 
@@ -107,7 +109,7 @@ class DiskWatch:
     def __init__(self, folder: Path, temporary: Path) -> None:
         status = folder.stat()
         self._folder, self._began, self._began_on_disk = folder, time.time(), status.st_mtime
-        self._places = {status.st_dev: folder}
+        self._owner, self._places = status.st_uid, {status.st_dev: folder}
         with suppress(OSError):
             self._places.setdefault(temporary.stat().st_dev, temporary)
         self._first_seen_full: dict[Path, float] = {}
@@ -151,11 +153,14 @@ class DiskWatch:
         return True
 
     def _written_files(self, place: Path) -> Iterator[tuple[Path, os.stat_result]]:
+        """Yield the files under `place` that this run may have written."""
         paths = (Path(folder, name) for folder, _, names in os.walk(place) for name in names)
         for path in itertools.islice(paths, None if place == self._folder else _MOST_FILES):
             with suppress(OSError):
                 status = path.lstat()
-                if stat.S_ISREG(status.st_mode) and status.st_mtime >= self._began_on_disk:
+                is_ours = place == self._folder or status.st_uid == self._owner
+                is_new = status.st_mtime >= self._began_on_disk
+                if is_ours and is_new and stat.S_ISREG(status.st_mode):
                     yield path, status
 
 

@@ -14,6 +14,14 @@ from typing import Protocol
 
 from cea_interop.simulators.execution import supervisor
 
+# An import uses the cached bytecode, which a script would not.
+_SUPERVISE = """
+import sys
+sys.path.append(sys.argv[1])
+from supervisor import Supervisor
+Supervisor(int(sys.argv[2])).serve()
+"""
+
 
 @dataclass(frozen=True)
 class Program:
@@ -64,8 +72,9 @@ class SupervisedLauncher:
     """A launcher that has its programs started by a supervising process."""
 
     def __init__(self) -> None:
+        folder = str(Path(supervisor.__file__).parent)
         self._process = subprocess.Popen(
-            [sys.executable, "-I", "-S", supervisor.__file__, str(os.getpid())],
+            [sys.executable, "-I", "-S", "-B", "-c", _SUPERVISE, folder, str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -73,7 +82,7 @@ class SupervisedLauncher:
         )
         assert self._process.stdin and self._process.stdout
         self._requests, self._replies = self._process.stdin, self._process.stdout
-        self._selector = selectors.PollSelector()
+        self._selector = selectors.DefaultSelector()
         self._selector.register(self._replies, selectors.EVENT_READ)
 
     def run(self, program: Program, on_poll: Callable[[], object]) -> ProgramExit:
@@ -83,18 +92,16 @@ class SupervisedLauncher:
                 marshal.dumps((*request, dict(program.variables), program.timeout))
             )
             self._requests.flush()
-        started = None
         while reply := self._next_reply(on_poll):
             kind, number, seconds = supervisor.REPLY.unpack(reply)
             if kind == supervisor.NOT_STARTED:
                 raise OSError(number, os.strerror(number))
             if kind != supervisor.STARTED:
                 return ProgramExit(number if kind == supervisor.EXITED else None, seconds)
-            started = number
             on_poll()
         code = self._process.wait()
-        if code and started is not None:
-            supervisor.end_session(started)
+        if code:
+            supervisor.end_session(self._process.pid)
         if code > 0:
             raise OSError(0, f"its supervising process failed with exit code {code}")
         return ProgramExit(code or -signal.SIGTERM)
@@ -116,4 +123,5 @@ class SupervisedLauncher:
         with suppress(BrokenPipeError):
             self._requests.close()
         self._process.wait()
+        self._selector.close()
         self._replies.close()

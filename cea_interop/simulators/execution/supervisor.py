@@ -1,7 +1,7 @@
 """A small process that starts programs one at a time, and ends them with all their descendants.
 
-It runs as a script on POSIX systems, so it imports only the standard library. It has a session of
-its own, and so goes on keeping time-outs when its parent is suspended, and cleans up when its
+It runs on POSIX systems, outside the package, and imports only the standard library. It has its own
+session, and so goes on keeping time-outs when its parent is suspended, and cleans up when its
 parent is killed. On Linux it adopts orphaned descendants, so that no double fork escapes it.
 
 Its standard input brings marshalled requests, which are the arguments of `Supervisor.start` and a
@@ -22,7 +22,7 @@ import time
 from collections.abc import Callable, Collection
 from contextlib import suppress
 
-REPLY = struct.Struct("=bqd")  # the kind; a process id, an exit code or an errno; seconds used
+REPLY = struct.Struct("=bqd")  # the kind; an exit code or an errno; seconds used
 STARTED, EXITED, TIMED_OUT, NOT_STARTED = range(4)
 POLL_SECONDS = 0.25
 _GRACE_SECONDS = 1.0  # between SIGTERM and SIGKILL, for a program to return its licence
@@ -112,7 +112,7 @@ def end_processes(
 
 
 def end_session(leader: int) -> None:
-    """End a program whose supervisor has been killed, and what can still be traced to it."""
+    """End what can still be traced to the supervisor `leader`, which has been killed."""
     end_processes(lambda pid, _: _session_of(pid) == leader)
 
 
@@ -157,7 +157,7 @@ class Supervisor:
         streams: list[str],
         variables: dict[str, str | None],
     ) -> int:
-        """Start a program in a new session, and return its process id.
+        """Start a program in a new process group, and return its process id.
 
         Args:
             streams: The files of its standard input, output and error.
@@ -176,7 +176,7 @@ class Supervisor:
                 arguments,
                 environment,
                 file_actions=[(os.POSIX_SPAWN_DUP2, file, at) for at, file in enumerate(files)],
-                setsid=True,
+                setpgroup=0,
                 setsigdef=(signal.SIGPIPE, signal.SIGXFSZ),  # Python ignores these
             )
         finally:
@@ -186,7 +186,7 @@ class Supervisor:
 
     def _supervise(self, program: int, timeout: float) -> None:
         self._exit_code = None
-        _reply(STARTED, program)
+        _reply(STARTED)
         seconds, code = wait_awake(self._has_ended, timeout), self._exit_code
         if code is None or code < 0:
             self._end_descendants(spared=self._detached)
@@ -226,19 +226,16 @@ class Supervisor:
         return False
 
     def _end_descendants(self, spared: Collection[int]) -> None:
-        me, program = os.getpid(), self._program
+        me = os.getpid()
 
         def is_root(pid: int, parent: int) -> bool:
-            in_session = program is not None and _session_of(pid) == program
-            return in_session or (parent == me and pid not in spared)
+            # Where orphans are not adopted, their session is all that identifies them.
+            is_ours = parent == me or (not _IS_LINUX and pid != me and _session_of(pid) == me)
+            return is_ours and pid not in spared
 
-        if program is not None or self._reap():
+        if self._reap() or not _IS_LINUX:
             end_processes(is_root, self._reap)
 
 
-def _reply(kind: int, number: int, seconds: float = 0.0) -> None:
+def _reply(kind: int, number: int = 0, seconds: float = 0.0) -> None:
     os.write(1, REPLY.pack(kind, number, seconds))
-
-
-if __name__ == "__main__":
-    Supervisor(int(sys.argv[1])).serve()
