@@ -38,13 +38,13 @@ while True:
 RUN = """
 import os, sys
 from pathlib import Path
-from cea_interop.simulators.run import run_spec
+from cea_interop.simulators.run import run_study
 from cea_interop.simulators.spec.problem_spec import read_spec
 
 study = Path(sys.argv[1])
 spec = read_spec(study.with_suffix(".toml"), budget=int(sys.argv[2]))
 say = lambda study, outcome: [os.write(1, b"%d\\n" % key) for key in outcome.ids]
-run_spec(spec, study, workers=4, on_told=say)
+run_study(spec, study, workers=4, on_told=say)
 """
 SPEC = """
 minimize = "y"

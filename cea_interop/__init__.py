@@ -2,6 +2,8 @@
 
 # The function `algorithms` hides the folder of that name from all but `from … import`.
 from cea_interop.algorithms.registry import algorithms, register
+from cea_interop.api.run_spec import run_spec
+from cea_interop.api.study import Study
 from cea_interop.common.version import __version__
 from cea_interop.core.options import Options
 from cea_interop.core.problem import Problem
@@ -12,7 +14,6 @@ from cea_interop.problems.registry import get_problem, problem_names
 from cea_interop.reports.api import plot, report
 from cea_interop.running.minimize import minimize
 from cea_interop.running.optimizer import Optimizer
-from cea_interop.running.study import Study
 from cea_interop.space.space import Space
 from cea_interop.space.variables import Categorical, Integer, Ordinal, Real
 
@@ -39,4 +40,5 @@ __all__ = [
     "problem_names",
     "register",
     "report",
+    "run_spec",
 ]

@@ -1,6 +1,5 @@
 """`cea-interop revise`, `retry` and `import`: changing a study without losing a result."""
 
-import dataclasses
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -11,7 +10,6 @@ import typer
 from cea_interop.cli.study import DecimalMark, StudyPath, print_status
 from cea_interop.running.studies import rebuilding, revising
 from cea_interop.running.studies.importing import import_results, results_of_study
-from cea_interop.running.studies.resuming import adopt_settings
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.simulators.spec.problem_spec import read_spec
 from cea_interop.storage.limits import LARGEST_TABLE
@@ -27,10 +25,9 @@ def revise(
     """Change bounds, limits, formulas, the objective or variables. Every result stays."""
     stated = read_spec(spec)
     try:
-        revised = revising.revise(SharedLedger(study), stated.problem, stated.was)
+        revised = revising.revise(SharedLedger(study), stated.problem, stated.was, stated.settings)
     except ValueError as error:
         raise ValueError(f"nothing was changed: {error}") from None
-    adopt_settings(revised, dataclasses.replace(stated.settings, x0=None))
     print_status(revised, as_json=False)
     with revised.view() as ledger:
         if ledger.state.stop_reason == "budget":

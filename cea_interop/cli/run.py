@@ -38,23 +38,28 @@ def run(
     budget: Budget = None,
     seed: Seed = None,
     reclaim_after: ReclaimAfter = None,
+    same_simulator: Annotated[
+        bool,
+        typer.Option("--same-simulator", help="The latest edit does not change its outputs."),
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Optimise with the spec's simulator. Started again, it resumes."""
     from cea_interop.cli.live import open_display
     from cea_interop.simulators.execution.outages import OutageError
-    from cea_interop.simulators.run import run_spec
+    from cea_interop.simulators.run import run_study
 
     stated = read_spec(spec, algorithm=algorithm, budget=budget, seed=seed)
     path = study or spec.with_suffix(".db")
     try:
         with _ending_on_sigterm(), open_display(stated.time_limit) as display:
-            finished = run_spec(
+            finished = run_study(
                 stated,
                 path,
                 workers=workers,
                 executor=scheduler,
                 reclaim_after=reclaim_after,
+                same_simulator=same_simulator,
                 on_told=display.told,
                 on_step=display.step,
             )

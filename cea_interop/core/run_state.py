@@ -49,6 +49,18 @@ class OpenBatch:
         return self.points.x[self.n_handed_out :]
 
 
+@dataclass(frozen=True)
+class StalePrior:
+    """How a study's stale results inform a strategy's models after its simulator has changed.
+
+    As they are, they would mislead. So they are moved by the `shift` of f, g and h that the best
+    design has shown, and only stand in for an initial design: `until` that many evaluations.
+    """
+
+    shift: Floats
+    until: int
+
+
 @dataclass
 class RunState:
     """The problem, the settings and the progress of a run.
@@ -94,6 +106,7 @@ class RunState:
     feasibility_phase: bool = False
     reviewed_at: int = 0
     adapted_at: int = 0
+    stale_prior: StalePrior | None = None
 
     def change(self, **fields: Any) -> None:
         """Set fields in one step, which Ctrl-C cannot split."""

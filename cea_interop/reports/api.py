@@ -12,7 +12,6 @@ from cea_interop.core.result import Result
 from cea_interop.numerics.blas import one_blas_thread
 from cea_interop.running.history import RunHistory
 from cea_interop.running.studies.shared_ledger import SharedLedger
-from cea_interop.running.study import Study
 from cea_interop.storage.atomic import PathLike, write_atomically
 from cea_interop.storage.study_file import is_database
 
@@ -22,7 +21,7 @@ if TYPE_CHECKING:
     from cea_interop.reports.snapshot.snapshot import Snapshot
 
 
-def report(study: Study | Result | PathLike, path: PathLike | None = None) -> Path:
+def report(study: Result | PathLike, path: PathLike | None = None) -> Path:
     """Write a run as one HTML page that needs no other file. docs/report.md describes it.
 
     Args:
@@ -48,7 +47,7 @@ def report(study: Study | Result | PathLike, path: PathLike | None = None) -> Pa
     return output
 
 
-def plot(study: Study | Result | PathLike, kind: str = "progress") -> "Figure":
+def plot(study: Result | PathLike, kind: str = "progress") -> "Figure":
     """Draw a run, in the names and units of its problem.
 
     Args:
@@ -93,11 +92,11 @@ def _opened(study: object) -> tuple[RunHistory, Path | None]:
                 "its path in place of the Result"
             )
         return study._source, None
-    if not isinstance(study, Study | str | os.PathLike):
+    if not isinstance(study, str | os.PathLike):
         raise ValueError(
             f"study must be a Study, its path, or a Result with a history, got {study!r:.80}"
         )
-    file = Path(study.path if isinstance(study, Study) else study)
+    file = Path(study)
     return SharedLedger(file).run_history(), file
 
 

@@ -56,7 +56,7 @@ def logged_history(name: str, state: RunState, log: list[tuple[Goals, Observatio
         order
     ]
     told, notes = np.ones(len(whole), dtype=bool), list[str | None]([None] * len(whole))
-    page = Candidates(whole.ids, whole.x, told, whole.values, goals.outputs_of(whole), notes)
+    page = Candidates(whole.ids, whole.x, told, whole.values, goals.outputs_of(whole), notes, ~told)
     return RunHistory(name, state, [page].__iter__)
 
 
@@ -104,8 +104,8 @@ def _rows(
     for page in history.pages():
         values = goals.assess(page.values)
         statuses = np.select(
-            [~page.told, values.failed, ~state.allows(page.x), values.feasible],
-            ["pending", "failed", "outside", "feasible"],
+            [~page.told, page.stale, values.failed, ~state.allows(page.x), values.feasible],
+            ["pending", "stale", "failed", "outside", "feasible"],
             "infeasible",
         )
         last = page.outputs.under(tuple(printed)).numbers.astype(object)

@@ -1,6 +1,7 @@
 """The whole loop in one call."""
 
 import dataclasses
+import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
@@ -10,7 +11,7 @@ from typing import Any, Literal
 
 from cea_interop.common.checks import unknown_name
 from cea_interop.core.problem import Problem
-from cea_interop.core.result import Result, amended
+from cea_interop.core.result import Batch, Result, amended
 from cea_interop.problems.registry import get_problem
 from cea_interop.running.history import RunHistory, history_columns, logged_history
 from cea_interop.running.in_process import run_to_end
@@ -23,13 +24,14 @@ from cea_interop.running.optimizer import (
 from cea_interop.running.progress import Watched, progress_bar
 from cea_interop.running.settings import Settings, deadline_after
 from cea_interop.running.sources import OptimizerSource, StudySource
+from cea_interop.running.studies.edited_function import checked_function
 from cea_interop.running.studies.exports import write_ioh_log
 from cea_interop.running.studies.opening import open_study
-from cea_interop.running.studies.shared_ledger import SharedLedger
-from cea_interop.running.study import Study, check_study_path
-from cea_interop.running.workers.dispatch import Dispatcher, Source
+from cea_interop.running.studies.shared_ledger import SharedLedger, checked_path
+from cea_interop.running.workers.dispatch import Dispatcher, Source, evaluate_once
 from cea_interop.running.workers.executors import InlineExecutor, Pool, open_pool
 from cea_interop.running.workers.function_task import FunctionTask
+from cea_interop.running.workers.outcomes import Outcome
 from cea_interop.storage.atomic import PathLike
 
 _ON_ERROR = ("raise", "fail")
@@ -53,12 +55,13 @@ def minimize(
     observers: Iterable[Observer] = (),
     workers: int | None = None,
     executor: Executor | Any = None,
-    study: PathLike | Study | None = None,
+    study: PathLike | None = None,
     on_error: Literal["raise", "fail"] = "raise",
     time_limit: float | None = None,
     patience: int | None = None,
     progress: bool = False,
     history: bool = False,
+    same_simulator: bool = False,
 ) -> Result:
     """Solve a problem, or a registered one by name. Arguments not listed here are `Optimizer`'s.
 
@@ -69,12 +72,13 @@ def minimize(
         workers: How many local processes evaluate, or how many tasks `executor` runs at once.
             It is also the default of `batch_size`.
         executor: A `concurrent.futures.Executor`, a Dask client or a Dask scheduler's address.
-        study: A file that keeps every result. Called again, `minimize` resumes from it.
+        study: A file that keeps every result, or a `Study`. Called again, `minimize` resumes.
         on_error: With "fail", an exception or a crash of the function is a failed evaluation.
         time_limit: Seconds after which this call starts no more evaluations.
         patience: Stop after so many evaluations without a gain in the first six digits.
         progress: Show a bar on standard error.
         history: Keep every evaluation in `result.history`, as columns that pandas takes.
+        same_simulator: Says that the latest edit of a study's function does not change its results.
 
     Returns:
         The best feasible point that was evaluated, or else the least violating one.
@@ -110,12 +114,16 @@ def minimize(
     with nullcontext(Pool(InlineExecutor(), 1)) if here else open_pool(workers, executor) as pool:
         loop = _Loop(problem, task, pool, deadline, progress)
         if study is not None:
-            shared = _minimize_in_study(study, loop, settings, observers, log)
-            return _final(shared.result, shared.run_history() if history else None, notes=True)
-        optimizer = optimizer_for(problem, settings, pool.workers, log, observers)
+            shared = _minimize_in_study(study, loop, settings, observers, log, same_simulator)
+            return final_result(
+                shared.result, shared.run_history() if history else None, notes=True
+            )
+        optimizer = optimizer_for(
+            problem, settings, pool.workers, log, observers, timed=time_limit is not None
+        )
         ledger = ledger_of(optimizer)
         ledger.log = [] if history else None
-        with _result_on_errors(lambda: optimizer.result), whole_log(optimizer):
+        with result_on_errors(lambda: optimizer.result), whole_log(optimizer):
             if here and on_error == "raise":
                 with progress_bar(optimizer, shown=progress) as update:
                     run_to_end(optimizer, problem, update, deadline)
@@ -124,7 +132,7 @@ def minimize(
         kept = (
             None if ledger.log is None else logged_history(problem.name, ledger.state, ledger.log)
         )
-        return _final(optimizer.result, kept, notes=False)
+        return final_result(optimizer.result, kept, notes=False)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -134,6 +142,10 @@ class _Loop:
     pool: Pool
     deadline: float
     progress: bool
+
+    def evaluate(self, piece: Batch) -> Outcome:
+        """Evaluate one piece where all others are, apart from any run."""
+        return evaluate_once(self.pool, self.task, self.task.on_crash, piece)
 
     def dispatch(self, source: Source, run: Watched) -> None:
         pieces: Literal["equal", "timed"] = "equal" if self.problem.vectorized else "timed"
@@ -145,7 +157,8 @@ class _Loop:
             warnings.warn(message, stacklevel=3)
 
 
-def _final(result: Result, history: RunHistory | None, *, notes: bool) -> Result:
+def final_result(result: Result, history: RunHistory | None, *, notes: bool) -> Result:
+    """The result of a call that has ended, if need be by the clock, with its history if wanted."""
     result = amended(result, stop_reason=result.stop_reason or "time_limit")
     if history is None:
         return result
@@ -154,27 +167,29 @@ def _final(result: Result, history: RunHistory | None, *, notes: bool) -> Result
 
 
 def _minimize_in_study(
-    study: PathLike | Study,
+    study: PathLike,
     loop: _Loop,
     settings: Settings,
     observers: Iterable[Observer],
     log: PathLike | None,
+    same: bool,
 ) -> SharedLedger:
-    path = study.path if isinstance(study, Study) else study
-    check_study_path(path, "study")
+    path = checked_path(study, "study")
     observers = checked_observers(observers)
     if log is not None:
         Path(log).mkdir(parents=True, exist_ok=True)
     shared = open_study(path, loop.problem, settings, loop.pool.workers)
     shared.observers = observers
+    if loop.deadline == math.inf:
+        shared.expect_results()
 
     def write_log() -> None:
         if log is not None and shared.result.n_evals:
             write_ioh_log(shared, Path(log))
 
-    with _result_on_errors(lambda: shared.result):
+    with result_on_errors(lambda: shared.result):
         try:
-            with shared.attend():
+            with shared.attend(), checked_function(shared, loop.problem, loop.evaluate, same=same):
                 loop.dispatch(StudySource(shared, tolerant=loop.task.tolerant), shared)
         except BaseException:
             with suppress(OSError, ValueError):  # the first error is the one to report
@@ -185,7 +200,8 @@ def _minimize_in_study(
 
 
 @contextmanager
-def _result_on_errors(result: Callable[[], Result]) -> Iterator[None]:
+def result_on_errors(result: Callable[[], Result]) -> Iterator[None]:
+    """Give any exception that leaves the block the result so far, as its attribute `result`."""
     try:
         yield
     except BaseException as error:

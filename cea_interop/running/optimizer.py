@@ -16,6 +16,7 @@ from cea_interop.core.result import Batch, Generation, Result
 from cea_interop.goals.observations import Reported
 from cea_interop.numerics.arrays import Ints
 from cea_interop.running.arguments import NOT_GIVEN, parse_results
+from cea_interop.running.budget_notice import BudgetNotice
 from cea_interop.running.ledger import Ledger, Told, checked_ids
 from cea_interop.running.observers import Observer, asks_to_stop, checked_observers
 from cea_interop.running.settings import Settings, new_state, stated_problem
@@ -50,6 +51,8 @@ class Optimizer:
     Raises:
         ValueError: An argument is malformed, or contradicts the problem.
     """
+
+    _budget_notice: BudgetNotice | None = None
 
     def __init__(
         self,
@@ -121,7 +124,7 @@ class Optimizer:
             logged, info = LoggedProblem.of(problem), options_text(state.options)
             self._log = RunLog(log, logged, state.algorithm, info, state.seed)
             self._log.check_writable()
-        self._log_watched = False
+        self._log_watched, self._budget_notice = False, BudgetNotice.for_run(state)
         self._ledger.begin(*start_points)
 
     @property
@@ -159,7 +162,10 @@ class Optimizer:
         most = None if k is None else whole_number(k, "k")
         if self._ledger.state.batch.complete:  # an interrupt may have cut the last tell short
             self._settle(None)
-        return self._ledger.ask(most)
+        batch = self._ledger.ask(most)
+        if self._budget_notice:
+            self._budget_notice.start_waiting()
+        return batch
 
     def tell(
         self, ids: Any, f: Any = NOT_GIVEN, g: Any = None, h: Any = None, *, outputs: Any = None
@@ -179,7 +185,15 @@ class Optimizer:
         """
         told_ids = checked_ids(ids)
         reported = parse_results(self._ledger.state.goals, len(told_ids), f, g, h, outputs)
-        self._settle(self._ledger.take_in(told_ids, reported))
+        self._tell(told_ids, reported)
+
+    def _tell(self, ids: Ints, reported: Reported) -> None:
+        told, notice = self._ledger.take_in(ids, reported), self._budget_notice
+        if notice and notice.note_results(len(ids), self._ledger.state):
+            self._budget_notice = None
+        self._settle(told)
+        if notice:
+            notice.start_waiting()
 
     def add(
         self, x: Any, f: Any = NOT_GIVEN, g: Any = None, h: Any = None, *, outputs: Any = None
@@ -272,7 +286,7 @@ class Optimizer:
 
     def __getstate__(self) -> dict[str, Any]:
         self._write_log(now=True)
-        return {**vars(self), "observers": [], "_log_watched": False}
+        return {**vars(self), "observers": [], "_log_watched": False, "_budget_notice": None}
 
     def __copy__(self) -> Self:
         return copy.deepcopy(self)
@@ -288,15 +302,20 @@ def optimizer_for(
     workers: int = 1,
     log: PathLike | None = None,
     observers: Iterable[Observer] = (),
+    *,
+    timed: bool = False,
 ) -> Optimizer:
+    """An optimizer for the library's own loops. A `timed` run ends by the clock."""
     optimizer = Optimizer.__new__(Optimizer)
     optimizer._begin(problem, settings, workers, log, observers)
+    if timed:
+        optimizer._budget_notice = None
     return optimizer
 
 
 def tell_reported(optimizer: Optimizer, ids: Ints, reported: Reported) -> None:
     """`tell` for results that are parsed already."""
-    optimizer._settle(optimizer._ledger.take_in(ids, reported))
+    optimizer._tell(ids, reported)
 
 
 def ledger_of(optimizer: Optimizer) -> Ledger:

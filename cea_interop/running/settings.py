@@ -26,7 +26,7 @@ from cea_interop.space.requirements import Requirements, listed
 from cea_interop.space.search_box import SearchBox
 from cea_interop.space.space import Space, SpaceLike, checked_rows
 
-_DEFAULT_BUDGET_PER_VARIABLE = 10_000
+DEFAULT_BUDGET_PER_VARIABLE = 10_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,7 +99,7 @@ def deadline_after(time_limit: Any) -> float:
 
 
 def default_budget(problem: Problem) -> int:
-    return problem.budget or _DEFAULT_BUDGET_PER_VARIABLE * len(problem.space)
+    return problem.budget or DEFAULT_BUDGET_PER_VARIABLE * len(problem.space)
 
 
 def stated_problem(space: SpaceLike | Problem, **stated: Any) -> Problem:

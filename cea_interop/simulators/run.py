@@ -1,10 +1,11 @@
 """Running a spec's simulator on a study's candidates until the study ends."""
 
 import dataclasses
+import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,11 @@ from cea_interop.common.checks import whole_number
 from cea_interop.running.settings import Settings, deadline_after
 from cea_interop.running.studies.opening import open_study
 from cea_interop.running.studies.shared_ledger import SharedLedger
+from cea_interop.running.studies.simulator_versions import check_simulator, ignore_volatile_parts
 from cea_interop.running.studies.worker_lock import is_alive
 from cea_interop.running.workers.clusters import NoWorkersError
-from cea_interop.running.workers.dispatch import Dispatcher
-from cea_interop.running.workers.executors import open_pool
+from cea_interop.running.workers.dispatch import Dispatcher, evaluate_once
+from cea_interop.running.workers.executors import Pool, open_pool
 from cea_interop.running.workers.outcomes import Outcome
 from cea_interop.simulators.execution.attempt import Simulation
 from cea_interop.simulators.execution.command_source import CommandSource
@@ -24,10 +26,13 @@ from cea_interop.simulators.execution.dask_workers import local_thread_settings
 from cea_interop.simulators.execution.outages import OutageError, OutageWatch
 from cea_interop.simulators.execution.programs import ProgramRunner
 from cea_interop.simulators.execution.run_folders import RunFolders, StoredResults
+from cea_interop.simulators.fingerprint import simulator_fingerprint
 from cea_interop.simulators.spec.inputs import precisions, warn_of_unused_variables
 from cea_interop.simulators.spec.problem_spec import Spec
 from cea_interop.simulators.spec.simulator_spec import SimulatorSpec, read_simulator
 from cea_interop.storage.study_file import study_exists
+
+_OPTION = "--same-simulator, or same_simulator=True"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,13 +59,14 @@ def _settings(spec: Spec, simulator: SimulatorSpec, path: Path) -> Settings:
     return settings
 
 
-def run_spec(
+def run_study(
     spec: Spec,
     path: Path,
     *,
     workers: int | None = None,
     executor: Any = None,
     reclaim_after: float | None = None,
+    same_simulator: bool = False,
     on_told: Callable[[SharedLedger, Outcome], object] = lambda study, outcome: None,
     on_step: Callable[[Activity], object] = lambda activity: None,
 ) -> SharedLedger:
@@ -70,6 +76,7 @@ def run_spec(
         workers: How many simulations run at once. Default: 1, or all that `executor` can run.
         executor: As for `open_pool`. Without one, the programs are children of this process.
         reclaim_after: Seconds after which candidates that `ask` has handed out are run here.
+        same_simulator: The user says that its latest edit does not change its outputs.
         on_told: Is called with each outcome once it is stored.
         on_step: Is called at least once a second.
 
@@ -92,32 +99,53 @@ def run_spec(
         study = open_study(path, spec.problem, settings, pool.workers)
         stack.enter_context(study.attend())
         threads = local_thread_settings() if pool.cluster else None
-        task = _new_task(
-            study, Simulation(simulator, study.space, study.goals, runner, threads), path
+        fingerprint = simulator_fingerprint(simulator, study.goals.wanted_outputs)
+        simulation = Simulation(
+            simulator, study.space, study.goals, runner, threads, fingerprint.version
         )
-        watch = OutageWatch(study, simulator)
-        stack.callback(watch.interrupt)
+        task, last = _new_task(study, simulation, path), stack.enter_context(ExitStack())
         stack.callback(task.close)
+        stack.enter_context(_cluster_of_run(pool, task, spec, simulator))
+        run_once = functools.partial(evaluate_once, pool, task, task.on_crash)
+        check_simulator(study, fingerprint.parts, run_once, same=same_simulator, option=_OPTION)
+        task.stored, mentioned = _stored_results(study), [fingerprint.mentioned]
+        watch = OutageWatch(study, simulator)
+        last.callback(watch.interrupt)  # once no program runs any more
+        if spec.time_limit is None:
+            study.expect_results()
 
         def told(outcome: Outcome) -> None:
             task.stored = _stored_results(study)
+            if mentioned:  # the first run shows which of these files the simulator writes
+                after = simulator_fingerprint(simulator, ()).mentioned
+                ignore_volatile_parts(study, mentioned.pop(), after)
             on_told(study, outcome)
 
         source = CommandSource(study, reclaim_after, watch, told)
         dispatcher = Dispatcher(source, pool, task, "row", task.on_crash)
-        try:
-            if pool.cluster:
-                stack.callback(pool.cluster.run_on_workers, CommandTask.close, task)
-                # A queue may take hours to start the first job, which is no outage by default.
-                wait, stated = simulator.outage_wait, "outage_wait" in (spec.simulator or ())
-                pool.cluster.limit_waiting(for_first=wait if stated else math.inf, later=wait)
-            dispatcher.run(
-                deadline,
-                lambda: on_step(Activity(study, dispatcher.n_running, pool.workers, watch.down)),
-            )
-        except NoWorkersError as error:
-            raise OutageError(str(error)) from None
+        dispatcher.run(
+            deadline,
+            lambda: on_step(Activity(study, dispatcher.n_running, pool.workers, watch.down)),
+        )
     return study
+
+
+@contextmanager
+def _cluster_of_run(
+    pool: Pool, task: CommandTask, spec: Spec, simulator: SimulatorSpec
+) -> Iterator[None]:
+    """Treat a cluster without workers as an outage, and end its programs with the block."""
+    if pool.cluster:
+        # A queue may take hours to start the first job, which is no outage by default.
+        wait, stated = simulator.outage_wait, "outage_wait" in (spec.simulator or ())
+        pool.cluster.limit_waiting(for_first=wait if stated else math.inf, later=wait)
+    try:
+        yield
+    except NoWorkersError as error:
+        raise OutageError(str(error)) from None
+    finally:
+        if pool.cluster:
+            pool.cluster.run_on_workers(CommandTask.close, task)
 
 
 def _new_task(study: SharedLedger, simulation: Simulation, path: Path) -> CommandTask:

@@ -13,15 +13,17 @@ from types import CodeType, FunctionType
 from typing import Any
 
 
+@functools.lru_cache(maxsize=256)
 def fingerprint(cls: type) -> str:
+    """The digest of the methods of a class."""
     digest = hashlib.blake2b(digest_size=8)
     for name, function in _methods(cls):
-        digest.update(name.encode() + _code_digest(function.__code__, function.__doc__))
+        digest.update(name.encode() + code_digest(function.__code__, function.__doc__))
     return digest.hexdigest()
 
 
-def function_fingerprint(function: Any) -> str:
-    """Of its code, and of the numbers and texts that are fixed in it. The same in every process."""
+def function_mark(function: Any) -> str:
+    """A digest of a function's code and constants, by which logs tell unnamed problems apart."""
     import dis
 
     fixed: list[Any] = []
@@ -38,7 +40,7 @@ def function_fingerprint(function: Any) -> str:
             fixed += [cell.cell_contents] * (name not in counters)
     fixed += function.__defaults__ or ()
     plain = [value for value in fixed if isinstance(value, int | float | str)]
-    return _code_digest(code, function.__doc__).hex() + repr(plain)
+    return code_digest(code, function.__doc__).hex() + repr(plain)
 
 
 def names_used(cls: type) -> set[str]:
@@ -60,7 +62,8 @@ def _wraps_no_function(wrapper: Any) -> bool:
 
 
 @functools.lru_cache(maxsize=4096)
-def _code_digest(code: CodeType, docstring: str | None) -> bytes:
+def code_digest(code: CodeType, docstring: str | None) -> bytes:
+    """The digest of what compiled code does, which is the same in every process."""
     import dis
 
     steps = [
@@ -74,5 +77,5 @@ def _code_digest(code: CodeType, docstring: str | None) -> bytes:
 def _stable(value: Any) -> Any:
     """What does not depend on addresses, or on the order of a set."""
     if isinstance(value, CodeType):
-        return _code_digest(value, None)
+        return code_digest(value, None)
     return sorted(map(repr, value)) if isinstance(value, frozenset) else value

@@ -13,7 +13,7 @@ from cea_interop.core.problem import UNNAMED, Problem
 from cea_interop.goals.trace import Trace
 from cea_interop.storage.atomic import write_atomically
 from cea_interop.storage.file_names import file_name
-from cea_interop.storage.fingerprints import function_fingerprint
+from cea_interop.storage.fingerprints import function_mark
 
 _FORMAT_VERSION = "0.3.18"  # IOHanalyzer picks its parser by this number
 _NUMBERED = re.compile(r"([^/]+)/f(\d{1,5})/i(\d{1,5})/d\d+")
@@ -36,7 +36,7 @@ class LoggedProblem:
         space, mark = problem.space, ""
         if problem.name == UNNAMED:
             stated = space.names, space.lower.tolist(), space.upper.tolist(), problem.maximize
-            described = *stated, problem.n_ineq, problem.n_eq, function_fingerprint(problem.fn)
+            described = *stated, problem.n_ineq, problem.n_eq, function_mark(problem.fn)
             mark = f"{zlib.crc32(ascii(described).encode()):08x}"
         return cls(problem.name, len(space), problem.maximize, problem.best_known, mark)
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cea_interop.core.archive import Archive
-from cea_interop.core.run_state import OpenBatch, RunState
+from cea_interop.core.run_state import OpenBatch, RunState, StalePrior
 from cea_interop.goals.equality_tolerance import EqualityTolerance
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.goals.goals import Goals
@@ -30,7 +30,7 @@ ArchiveRows = tuple[Floats, Evaluations, Bools]
 
 
 def state_tree(state: RunState) -> Tree:
-    space, batch, box = state.space, state.batch, state.box
+    space, batch, box, prior = state.space, state.batch, state.box, state.stale_prior
     return {
         "named": space.named,
         "variables": list(map(_variable_tree, space.names, space.variables)),
@@ -48,6 +48,7 @@ def state_tree(state: RunState) -> Tree:
         "feasibility_phase": state.feasibility_phase,
         "reviewed_at": state.reviewed_at,
         "adapted_at": state.adapted_at,
+        "stale_prior": prior and {"shift": prior.shift, "until": prior.until},
         "patience": state.patience,
         "last_gain": state.last_gain,
         "algorithm": state.algorithm,
@@ -102,6 +103,7 @@ def read_state(tree: Tree) -> RunState:
         feasibility_phase=tree.get("feasibility_phase", False),
         reviewed_at=tree.get("reviewed_at", 0),
         adapted_at=tree.get("adapted_at", 0),
+        stale_prior=StalePrior(**tree["stale_prior"]) if tree.get("stale_prior") else None,
         patience=tree.get("patience"),
         last_gain=tree["last_gain"],
         algorithm=tree["algorithm"],

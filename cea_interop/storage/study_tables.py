@@ -21,6 +21,12 @@ from cea_interop.storage.packing import pack, unpack
 FORMAT_VERSION = 3
 APPLICATION_ID = int.from_bytes(b"CEAs")
 _LARGEST_CHECKED = 32 << 20  # SQLite's check reads the whole file
+# Keys of facts: the version of the simulator that new results get, and those that do not count.
+CURRENT_VERSION, STALE_VERSIONS = "simulator version", "stale versions"
+_FACT = "(SELECT value FROM facts WHERE key = '{}')"
+_IS_STALE = (
+    f"coalesce(simulator, 0) IN (SELECT value FROM json_each({_FACT.format(STALE_VERSIONS)}))"
+)
 # The statements that lead from each format to the next. A new study goes through them all.
 _MIGRATIONS = (
     (
@@ -51,7 +57,10 @@ _MIGRATIONS = (
 
 @dataclass(frozen=True)
 class Candidates:
-    """Rows of a study, pending or `told`. The values and outputs of a pending one are NaN."""
+    """Rows of a study, pending or `told`. The values and outputs of a pending one are NaN.
+
+    A `stale` result is from another version of the simulator, and is never the best.
+    """
 
     ids: Ints
     x: Floats
@@ -59,10 +68,16 @@ class Candidates:
     values: Values
     outputs: Outputs
     notes: list[str | None]
+    stale: Bools
 
     @property
     def succeeded(self) -> Bools:
         return self.told & ~self.values.failed
+
+    @property
+    def usable(self) -> Bools:
+        """Whether each has a result that today's simulator would give too."""
+        return self.succeeded & ~self.stale
 
     def observations(self, goals: Goals) -> Observations:
         return goals.restored(self.ids, self.x, self.values, self.outputs)
@@ -152,7 +167,7 @@ class StudyTables:
         now, rows = time.time(), zip(cells, notes, told.ids.tolist(), strict=True)
         self._connection.executemany(
             "UPDATE candidates SET told_at = ?, told_after = ?, fgh = ?, outputs = ?, series = ?,"
-            " note = ?, worker = NULL WHERE id = ?",
+            f" note = ?, worker = NULL, simulator = {_FACT.format(CURRENT_VERSION)} WHERE id = ?",
             ((now, n_results, *result, note, key) for result, note, key in rows),
         )
 
@@ -253,10 +268,11 @@ class StudyTables:
         )
 
     def _select(self, condition: str, *values: Any) -> Candidates:
-        series = "series" if self.version() >= 3 else "NULL"
-        query = f"SELECT id, x, fgh, outputs, {series}, note FROM candidates {condition}"
+        newer = f"series, {_IS_STALE}" if self.version() >= 3 else "NULL, 0"
+        query = f"SELECT id, x, fgh, outputs, note, {newer} FROM candidates {condition}"
         rows = self._connection.execute(query, values).fetchall()
-        ids, x, fgh, numbers, entries, notes = zip(*rows, strict=True) if rows else [()] * 6
+        ids, x, fgh, numbers, notes, entries, stale = zip(*rows, strict=True) if rows else [()] * 7
+        told = np.array([blob is not None for blob in fgh], dtype=bool)
         goals, names = self.goals, self.goals.outputs
         # Names that were added later are at the end, and earlier rows have no place for them.
         blank = np.full(len(names), np.nan, "<f8").tobytes()
@@ -264,10 +280,11 @@ class StudyTables:
         return Candidates(
             np.array(ids, dtype=np.int64),
             _matrix(x, len(goals.variables)),
-            np.array([blob is not None for blob in fgh], dtype=bool),
+            told,
             goals.unstacked(_matrix(fgh, goals.n_columns)),
             Outputs.of(names, _matrix(padded, len(names)), [*map(_read_series, entries)]),
             list(notes),
+            told & np.array(stale, dtype=bool),
         )
 
 

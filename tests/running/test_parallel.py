@@ -14,7 +14,7 @@ from cea_interop.algorithms.isres import ImprovedSres
 from cea_interop.running.workers import clusters, dispatch
 from cea_interop.running.workers.executors import open_pool
 from cea_interop.simulators.execution.outages import OutageError
-from cea_interop.simulators.run import run_spec
+from cea_interop.simulators.run import run_study
 from cea_interop.simulators.spec.problem_spec import read_spec
 from processes import COMMAND, eventually, has_ended
 
@@ -282,7 +282,7 @@ def test_on_dask_a_simulator_gets_the_local_thread_settings(
         monkeypatch.setenv(name, value)
     script = f"echo ${{OMP_NUM_THREADS-unset}} ${{MKL_NUM_THREADS-unset}} > {tmp_path}/seen"
     spec = one_run(tmp_path, script, stated)
-    run_spec(spec, tmp_path / "s.db", executor=cluster.scheduler_address)
+    run_study(spec, tmp_path / "s.db", executor=cluster.scheduler_address)
     assert (tmp_path / "seen").read_text().strip() == expected
 
 
@@ -305,7 +305,7 @@ def test_a_cluster_without_workers_is_reported(tmp_path, monkeypatch):
 
         spec = one_run(tmp_path, f"echo $$ > {tmp_path}/pid; sleep 600", "outage_wait = 0.2")
         with pytest.warns(match="no workers"), pytest.raises(OutageError, match="no workers"):
-            run_spec(spec, tmp_path / "s.db", executor=client, on_step=end_the_worker)
+            run_study(spec, tmp_path / "s.db", executor=client, on_step=end_the_worker)
         assert cea.Study(tmp_path / "s.db").result.n_evals == 0
         eventually(lambda: has_ended(int((tmp_path / "pid").read_text())))
         with pytest.warns(match="no workers"):

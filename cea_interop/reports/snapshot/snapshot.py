@@ -93,7 +93,8 @@ def take_snapshot(history: RunHistory) -> Snapshot:
     results, best, near = [empty.without_values()], [empty], [empty]
     causes, filled, n_unjudged = Causes(), Counter[int](), 0
     for page in history.pages():
-        known, judged = _was_known(state, page), are_judged(page)
+        # Stale results describe another simulator, and a notice counts them.
+        known, judged = _was_known(state, page) & ~page.stale, are_judged(page)
         n_unjudged += int((known & ~judged).sum())
         rows = _result_rows(state, goals, page, known & judged, causes)
         results.append(rows.without_values())

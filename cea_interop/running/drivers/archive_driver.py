@@ -29,8 +29,7 @@ class ArchiveDriver(StrategyDriver):
 
     def _new_task(self, state: RunState, saved: Checkpoint | None) -> Task:
         task = super()._new_task(state, saved)
-        repeats = find_strategy(state.algorithm).capabilities.repeats
-        task.archive = Archive(task.domain, task.n_ineq, task.n_eq, repeats=repeats)
+        task.archive = _empty_archive(task, state)
         if saved and saved.archive:
             task.archive.extend(*saved.archive)
         return task
@@ -45,12 +44,12 @@ class ArchiveDriver(StrategyDriver):
         archive = self.task.archive
         archive.note_paid(self.state.n_evals)
         if self.history is not None and self.state.n_archived and not len(archive):
-            points = self.history.archived(self.state.n_archived)
+            points, stale = self.history.archived(self.state.n_archived)
             x, inside = (
                 self.task.domain.from_rows(points.x),
                 self.state.requirements.met_by(points.x),
             )
-            archive.extend(x, self._values(points), inside)
+            archive.extend(x, self._values(points), inside & ~stale)
         return archive
 
     @property
@@ -73,6 +72,11 @@ class ArchiveDriver(StrategyDriver):
         values = self.state.goals.assess(points) if assessed is None else assessed
         return for_archive(self.state, points, values)
 
+    def reload_archive(self) -> None:
+        """Start the strategy again on what a study's file now lists as the archive."""
+        self.task.archive = _empty_archive(self.task, self.state)
+        self.restart()
+
     def _first_proposal(self) -> Floats:
         self._archive.set_pending(self._archive.x[:0])
         return self.strategy.propose()
@@ -92,7 +96,7 @@ class ArchiveDriver(StrategyDriver):
         super()._fit_task()
         task, values = self.task, self.task.archive.values
         if (values.g.shape[1], values.h.shape[1]) != (task.n_ineq, task.n_eq):  # after Ctrl-C
-            task.archive = self._new_task(self.state, None).archive
+            task.archive = _empty_archive(task, self.state)
 
     def _review_tolerance(self, stagnation: float) -> None:
         state = self.state
@@ -248,3 +252,8 @@ class ArchiveDriver(StrategyDriver):
         new = rows[self._archive.is_new(self.task.domain.from_rows(rows))]
         state.batch = state.with_waiting(np.concatenate((new, state.batch.waiting)))
         self._note_pending()
+
+
+def _empty_archive(task: Task, state: RunState) -> Archive:
+    repeats = find_strategy(state.algorithm).capabilities.repeats
+    return Archive(task.domain, task.n_ineq, task.n_eq, repeats=repeats)

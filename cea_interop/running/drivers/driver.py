@@ -38,8 +38,8 @@ class History(Protocol):
     def restart_points(self) -> Observations:
         """The best points, and a sample of the others."""
 
-    def archived(self, count: int) -> Observations:
-        """The last `count` points that entered the archive, oldest first."""
+    def archived(self, count: int) -> tuple[Observations, Bools]:
+        """The last `count` points that entered the archive, oldest first, and which are stale."""
 
     def note_archived(self, ids: Ints) -> None:
         """Store that these candidates have entered the archive."""

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from cea_interop.goals.trace import Trace
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.storage.file_names import claim_folder
@@ -14,7 +16,9 @@ def write_ioh_log(study: SharedLedger, parent: Path) -> Path:
     with study.view() as ledger:
         state, trace = ledger.state, Trace()
     for page in study.history():
-        ledger.add_to_trace(trace, page.observations(state.goals)[page.told & (page.ids >= 0)])
+        points = page.observations(state.goals)
+        points.f[page.stale] = np.nan  # they count as evaluations, and never as the best
+        ledger.add_to_trace(trace, points[page.told & (page.ids >= 0)])
     if not trace.n_evals:
         raise ValueError(f"{study.path} has no results yet")
     folder, number = claim_folder(parent, state.algorithm)

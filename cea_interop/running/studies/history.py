@@ -1,5 +1,6 @@
 """A study's candidates, as its ledger and its strategy read them."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Iterator
 
@@ -10,6 +11,7 @@ from cea_interop.core.run_state import RunState
 from cea_interop.goals.goals import Goals
 from cea_interop.goals.observations import Observations
 from cea_interop.numerics.arrays import Bools, Ints
+from cea_interop.running.drivers.archive_driver import ArchiveDriver
 from cea_interop.running.ledger import Ledger
 from cea_interop.storage.study_tables import Candidates, StudyTables
 
@@ -49,15 +51,23 @@ class StoredHistory:
         best = sample = state.known[:0]
         step = max(1, math.ceil(state.n_asked / _RESTART_POINTS))
         for rows in pages(self._tables.from_id, state.goals):
-            usable = ~np.isin(rows.ids, state.batch.points.ids) & rows.succeeded
+            usable = ~np.isin(rows.ids, state.batch.points.ids) & rows.usable
             points = rows.observations(state.goals)[usable & state.requirements.met_by(rows.x)]
             best = best.join(points).distinct()
             best = best[state.goals.assess(best).order()[:_RESTART_POINTS]]
             sample = sample.join(points[(points.ids % step == 0) & (points.ids >= 0)])
         return best.join(sample).distinct()
 
-    def archived(self, count: int) -> Observations:
-        return self._tables.archived(count).observations(self._state.goals)[::-1]
+    def archived(self, count: int) -> tuple[Observations, Bools]:
+        rows, goals, prior = (
+            self._tables.archived(count),
+            self._state.goals,
+            self._state.stale_prior,
+        )
+        if prior is not None and len(prior.shift) == goals.n_columns:
+            shifted = rows.values.stacked() + np.where(rows.stale[:, None], prior.shift, 0.0)
+            rows = dataclasses.replace(rows, values=goals.unstacked(shifted))
+        return rows.observations(goals)[::-1], rows.stale[::-1]
 
     def note_archived(self, ids: Ints) -> None:
         self._tables.note_archived(ids)
@@ -70,17 +80,29 @@ def archive_afresh(tables: StudyTables, ledger: Ledger) -> None:
     tables.unarchive()
     if not ledger.driver.strategy.capabilities.any_order:
         return
-    seen: dict[int, int] = {}
+    seen, stale = dict[int, int](), dict[int, int]()
     for rows in pages(tables.from_id, state.goals):
         usable = (
             rows.told
             & ~np.isin(rows.ids, state.batch.points.ids)
             & domain.describes(rows.x)
             & are_judged(rows)
+            & (~rows.stale | (rows.succeeded & (state.stale_prior is not None)))
         )
         archive, ids = ledger.task.archive, rows.ids[usable].tolist()
         keys = ids if archive.keeps_repeats else archive.keys(domain.from_rows(rows.x[usable]))
-        for key, candidate in zip(keys, ids, strict=True):
-            seen.setdefault(key, candidate)
+        for key, candidate, is_stale in zip(keys, ids, rows.stale[usable], strict=True):
+            (stale if is_stale else seen).setdefault(key, candidate)
+    seen = stale | seen
     tables.note_archived(np.array([*seen.values()], dtype=np.int64))
     state.n_archived = len(seen) if domain.size <= LARGEST_WHOLE_SPACE else min(len(seen), 2 * KEPT)
+
+
+def drop_stale_prior(tables: StudyTables, ledger: Ledger) -> None:
+    """Take stale results out of the archive, once the new simulator has enough of its own."""
+    state, prior = ledger.state, ledger.state.stale_prior
+    if prior and (state.n_evals >= prior.until or len(prior.shift) != state.goals.n_columns):
+        state.stale_prior = None
+        archive_afresh(tables, ledger)
+        if isinstance(ledger.driver, ArchiveDriver):
+            ledger.driver.reload_archive()

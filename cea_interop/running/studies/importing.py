@@ -33,7 +33,9 @@ def results_of_study(source: SharedLedger, study: SharedLedger) -> tuple[Floats,
         # One that worked but lacks an output would pass for a failure of the simulator.
         failed = rows.values.failed & are_judged(rows)
         usable = failed | ~study.goals.values(x, outputs).failed
-        parts.append((x[rows.told & usable], outputs[rows.told & usable]))
+        parts.append(
+            (x[rows.told & ~rows.stale & usable], outputs[rows.told & ~rows.stale & usable])
+        )
     for name, options in translation.retired.items():
         if options:
             raise ValueError(

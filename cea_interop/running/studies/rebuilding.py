@@ -30,7 +30,7 @@ def rebuild(tables: StudyTables, settings: RunState) -> None:
         pending = pending.join(points[~rows.told])
         state.n_evals += int(paid.sum())
         state.n_failed += int((paid & ~rows.succeeded).sum())
-        state.incumbent = state.incumbent_with(points[rows.succeeded & state.allows(rows.x)])
+        state.incumbent = state.incumbent_with(points[rows.usable & state.allows(rows.x)])
     state.batch = OpenBatch(pending, np.zeros(len(pending), dtype=bool), len(pending))
     state.halted_by = "target" if state.meets_target(state.incumbent) else None
     ledger = Ledger(state)

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.core.problem import Problem, goals_of, problem_with
+from cea_interop.core.problem import Problem, evaluated_elsewhere, goals_of, problem_with
 from cea_interop.core.run_state import RunState
+from cea_interop.goals.goals import Goals
 from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.running.settings import Settings, new_state
 from cea_interop.running.studies.history import NOT_JUDGED, are_judged, pages
 from cea_interop.running.studies.rebuilding import rebuild
+from cea_interop.running.studies.resuming import adopt_settings
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.running.studies.translating import Translation
 from cea_interop.running.studies.worker_lock import is_alive
@@ -20,27 +22,56 @@ from cea_interop.space.space import contains
 from cea_interop.storage.study_tables import Candidates, StudyTables
 
 
-def revise(study: SharedLedger, problem: Problem, was: Mapping[str, Any]) -> SharedLedger:
-    """All or nothing. Outputs that are no longer named stay stored. Returns the study, reopened."""
-    goals = NamedGoals.of(goals_of(problem))
+def revise(
+    study: SharedLedger, problem: Problem, was: Mapping[str, Any], settings: Settings | None = None
+) -> SharedLedger:
+    """Give a study another problem, and then `settings`, in one transaction.
+
+    Outputs that are no longer named stay stored. Returns the study, opened again.
+    """
+    stated = _stated_goals(study, problem)
+    goals = NamedGoals.of(stated)
     goals = goals.storing((*goals.outputs, *study.goals.outputs))
     translation = Translation(study, problem.space, goals, was, {})
+    functions = [item for item in problem.requires if callable(item)]
     with study.rewriting() as (tables, ledger):
         old = ledger.state
         if any(is_alive(study.path, worker) for worker in tables.workers()):
             raise ValueError(f"a run is working on {study.path.name}: stop it first")
-        if old.requirements.widths:
+        if old.requirements.widths and problem.fn is evaluated_elsewhere:
             raise ValueError("this study requires Python functions, which a spec cannot state")
         for rows in pages(tables.from_id, old.goals):
             goals = goals.learn(*translation(rows))
-        state = _revised_state(old, problem_with(goals, problem.space), translation, tables)
+        learnt = problem_with(goals if isinstance(stated, NamedGoals) else stated, problem.space)
+        learnt.requires = problem.requires
+        state = _revised_state(old, learnt, translation, tables)
         if (goals.objective, goals.maximize) != (study.goals.objective, old.goals.maximize):
             state.target, state.stated = None, {**old.stated, "target": None}
         _judge_anew(tables, state, goals, translation)
-        tree = {"goals": goals.to_tree(), "name": problem.name, "best": None}
+        tree = {"goals": state.goals.to_tree(), "name": problem.name, "best": None}
         tables.state_problem({**tree, "retired": translation.retired})
         rebuild(tables, state)
-    return SharedLedger(study.path)
+        if settings is not None:
+            revised = SharedLedger(study.path, functions, within=tables)
+            adopt_settings(revised, dataclasses.replace(settings, x0=None))
+    return SharedLedger(study.path, functions)
+
+
+def _stated_goals(study: SharedLedger, problem: Problem) -> Goals:
+    """The goals of `problem`. Plain ones must have the study's f, g and h, which have no names."""
+    if isinstance(goals := goals_of(problem), NamedGoals):
+        return goals
+    with study.view() as ledger:
+        old = ledger.state.goals
+    counts = zip(
+        goals.unknown_counts, (goals.n_ineq, goals.n_eq), (old.n_ineq, old.n_eq), strict=True
+    )
+    if isinstance(old, NamedGoals) or any(new != n for unknown, new, n in counts if not unknown):
+        raise ValueError(
+            f"the study's results are {', '.join(old.outputs):.200}: state what is wanted of "
+            "them by name, with minimize and constraints"
+        )
+    return goals.replaced(n_ineq=old.n_ineq, n_eq=old.n_eq, unknown_counts=old.unknown_counts)
 
 
 def _revised_state(
@@ -84,7 +115,8 @@ def _judge_anew(
             )
         for at in np.flatnonzero(outside).tolist():  # it was never run, so it costs no budget
             notes[at], state.budget = f"{NOT_JUDGED}it was never run", state.budget + 1
-        tables.rewrite(Candidates(rows.ids, x, rows.told | outside, values, outputs, notes))
+        told = rows.told | outside
+        tables.rewrite(Candidates(rows.ids, x, told, values, outputs, notes, rows.stale))
     if lacking and not n_judged:
         raise ValueError(
             f"no result so far has {lacking[0]}, so none can be judged. Start a new study, and "
@@ -93,6 +125,6 @@ def _judge_anew(
     if lacking:
         warnings.warn(
             f"{len(lacking)} results have no {lacking[0]}, and count as failed. "
-            "`cea-interop retry` runs them again",
+            "`cea-interop retry` or Study.retry runs them again",
             stacklevel=2,
         )

@@ -8,9 +8,10 @@ import dataclasses
 import functools
 import itertools
 import math
+import os
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
@@ -23,12 +24,18 @@ from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.observations import Reported
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.numerics.kernel import interpreted
+from cea_interop.running.budget_notice import BudgetNotice
 from cea_interop.running.history import RunHistory
 from cea_interop.running.ledger import Inform, Ledger
 from cea_interop.running.observers import Observer, asks_to_stop
 from cea_interop.running.settings import Settings
 from cea_interop.running.studies.conflicts import RefusedRowError, refuse_conflicts
-from cea_interop.running.studies.history import StoredHistory, archive_afresh, pages
+from cea_interop.running.studies.history import (
+    StoredHistory,
+    archive_afresh,
+    drop_stale_prior,
+    pages,
+)
 from cea_interop.running.studies.legacy import complete_state
 from cea_interop.running.studies.worker_lock import WorkerLock, is_alive
 from cea_interop.space.requirements import Requirement
@@ -45,6 +52,14 @@ _by_name = functools.lru_cache(maxsize=4)(NamedGoals.of)
 
 Answer = TypeVar("Answer")
 Step = Callable[[StudyTables, Ledger, Inform], Answer]
+
+
+def checked_path(path: Any, name: str) -> Path:
+    """The path that a user gave for the argument `name`."""
+    if not isinstance(path, str | os.PathLike):
+        owner = "spec" if name == "spec" else "study"
+        raise ValueError(f"{name} must be the path of the {owner}'s file, got {path!r:.80}")
+    return Path(path)
 
 
 def create_study(path: PathLike, state: RunState, settings: Settings, label: LoggedProblem) -> bool:
@@ -77,6 +92,7 @@ class SharedLedger:
     """The ledger of a study, as one process sees it.
 
     Attributes:
+        budget_notice: Set by a program that waits for results, and has no time limit.
         latest_goals: The study's goals as of the last transaction.
         observers: Functions that see the batches which this object completes.
         retired: By variable, the options that a revision has taken away.
@@ -84,15 +100,23 @@ class SharedLedger:
     """
 
     latest_goals: Goals
+    budget_notice: BudgetNotice | None
 
-    def __init__(self, path: PathLike, requires: Sequence[Requirement] = ()) -> None:
-        self.path, self.requires = Path(path).resolve(), requires
+    def __init__(
+        self,
+        path: PathLike,
+        requires: Sequence[Requirement] = (),
+        within: StudyTables | None = None,
+    ) -> None:
+        """Open the study. With `within`, all that this object does is part of that transaction."""
+        self.path, self.requires, self._within = Path(path).resolve(), requires, within
         self.observers: list[Observer] = []
         self._cached: tuple[int, Ledger] | None = None
         self._held: tuple[StudyTables, Ledger] | None = None
         self.worker: str | None = None
-        with transaction(self.path, "read") as tables:
-            tables.check()
+        with self._transaction("read") as tables:
+            if within is None:
+                tables.check()
             try:
                 self._problem = problem = tables.problem()
                 name, best_known = str(problem["name"]), problem["best"]
@@ -100,7 +124,7 @@ class SharedLedger:
             except (ValueError, LookupError, TypeError) as error:
                 raise ValueError(f"{self.path} is damaged: its problem has {error!r}") from None
         with self.view() as ledger:
-            self.space = ledger.state.space
+            self.space, self.budget_notice = ledger.state.space, None
             small = len(self.space) <= _MOST_VARIABLES_INTERPRETED
             self._quick_when_interpreted = (
                 small and ledger.state.algorithm in QUICK_WHEN_INTERPRETED
@@ -113,13 +137,16 @@ class SharedLedger:
         """The goals by name, also of a study whose results are f, g and h."""
         return _by_name(self.latest_goals)
 
+    def _transaction(self, mode: Literal["read", "write"]) -> AbstractContextManager[StudyTables]:
+        return transaction(self.path, mode) if self._within is None else nullcontext(self._within)
+
     @contextmanager
     def _open(self, mode: Literal["read", "write"]) -> Iterator[tuple[StudyTables, Ledger]]:
         """The ledger is only kept if the transaction succeeds, since it changes along with it."""
         if self._held is not None:
             yield self._held
             return
-        with transaction(self.path, mode) as tables:
+        with self._transaction(mode) as tables:
             cached, self._cached = self._cached, None
             ledger = cached[1] if cached and cached[0] == tables.revision() else self._load(tables)
             tables.goals = self.latest_goals = ledger.state.goals
@@ -186,6 +213,15 @@ class SharedLedger:
             ledger.driver.changed = False
         self._cached = None
 
+    def writing(self) -> AbstractContextManager[tuple[StudyTables, Ledger]]:
+        """A transaction in which the tables and the ledger may both be changed."""
+        return self._open("write")
+
+    def expect_results(self) -> None:
+        """Warn if the results that this object will wait for are too slow for a default budget."""
+        with self.view() as ledger:
+            self.budget_notice = BudgetNotice.for_run(ledger.state)
+
     @contextmanager
     def reading(self) -> Iterator[tuple[StudyTables, Ledger]]:
         with self._open("read") as opened:
@@ -227,6 +263,11 @@ class SharedLedger:
         with self._open("read") as (_, ledger):
             state = dataclasses.replace(ledger.state)
         return RunHistory(self.label.name, state, self.history, self.retired, self.notices())
+
+    def revision(self) -> int:
+        """A token that every change of the study replaces."""
+        with self._transaction("read") as tables:
+            return tables.revision()
 
     def facts(self) -> dict[str, Any]:
         """What the study has noted about its simulator, by key."""
@@ -275,6 +316,7 @@ class SharedLedger:
         def step(tables: StudyTables, ledger: Ledger, inform: Inform) -> Batch:
             state = ledger.state
             ledger.advance(None, inform)
+            drop_stale_prior(tables, ledger)
             for worker in tables.workers():
                 if worker != self.worker and not is_alive(self.path, worker):
                     tables.release(worker, math.inf)
@@ -286,7 +328,10 @@ class SharedLedger:
             tables.add(new.ids, new.x, self.worker, state.n_evals + state.n_added)
             return Batch(np.concatenate((again.ids, new.ids)), np.concatenate((again.x, new.x)))
 
-        return self._run_strategy(step, short_lived)
+        batch = self._run_strategy(step, short_lived)
+        if self.budget_notice and len(batch):
+            self.budget_notice.start_waiting()
+        return batch
 
     def release(self, older_than: float) -> int:
         with self._open("write") as (tables, _):
@@ -295,7 +340,7 @@ class SharedLedger:
     def learn(self, x: Floats, reported: Reported) -> None:
         """Let the goals learn widths and names from results, as `Ledger.learn` does."""
         with self._open("write") as (tables, ledger):
-            self._learn(tables, ledger, x, reported)
+            self.learn_within(tables, ledger, x, reported)
 
     def change_goals(self, goals: Goals) -> None:
         """Go on under goals that were derived from the present ones."""
@@ -303,7 +348,10 @@ class SharedLedger:
             ledger.driver.change_goals(goals)
             self._carry_over(tables, goals)
 
-    def _learn(self, tables: StudyTables, ledger: Ledger, x: Floats, reported: Reported) -> None:
+    def learn_within(
+        self, tables: StudyTables, ledger: Ledger, x: Floats, reported: Reported
+    ) -> None:
+        """`learn`, in a transaction that is open already."""
         ledger.learn(x, reported)
         self._carry_over(tables, ledger.state.goals)
 
@@ -337,7 +385,7 @@ class SharedLedger:
                 raise RefusedRowError(int(unknown[0]), reason)
             at = np.searchsorted(stored.ids, ids)
             state, x, goals = ledger.state, stored.x[at], tables.goals
-            self._learn(tables, ledger, x, reported)
+            self.learn_within(tables, ledger, x, reported)
             stored = stored if state.goals is goals else tables.by_id(ids)
             given = state.goals.observations(ids, x, reported)
             first = np.unique(ids, return_index=True)[1]
@@ -349,15 +397,19 @@ class SharedLedger:
             tables.record(results, (notes[row] if notes else None for row in new), n_results)
             due = bool(self.observers) if ledger.driver.asynchronous else state.settled
             told = told if ledger.driver.asynchronous else None  # a batch is read from the state
+        if (notice := self.budget_notice) and notice.note_results(len(new), state):
+            self.budget_notice = None
         if due:  # apart, so that the results are safe whatever becomes of the strategy's update
             self._run_strategy(lambda _, ledger, inform: ledger.advance(told, inform), short_lived)
+        if notice:
+            notice.start_waiting()
         return len(new), int(results.values.failed.sum())
 
     def add(self, x: Floats, reported: Reported) -> None:
         """Record results from elsewhere."""
         with self._open("write") as (tables, ledger):
             ledger.advance()
-            self._learn(tables, ledger, x, reported)
+            self.learn_within(tables, ledger, x, reported)
             state = ledger.state
             ids, n_results = state.next_added_ids(len(x)), state.n_evals + state.n_added
             tables.add(ids, x, None, n_results)

@@ -12,7 +12,7 @@ from typing import Literal, Protocol
 
 from cea_interop.core.result import Batch
 from cea_interop.goals.values import MisfitError
-from cea_interop.running.workers.executors import InlineExecutor, Pool
+from cea_interop.running.workers.executors import InlineExecutor, Pool, crash_errors
 from cea_interop.running.workers.idleness import IdleWatch
 from cea_interop.running.workers.isolation import IsolatingRunner
 from cea_interop.running.workers.outcomes import Outcome
@@ -260,6 +260,24 @@ class Dispatcher:
 
 def _is_urgent(future: Future[Outcome]) -> bool:
     return not future.cancelled() and future.exception() is None and future.result().urgent
+
+
+def evaluate_once(
+    pool: Pool,
+    task: Callable[[Batch], Outcome],
+    on_crash: Callable[[Batch, BaseException], Outcome],
+    piece: Batch,
+) -> Outcome:
+    """The outcome of one piece that belongs to no source."""
+    future = pool.executor.submit(task, piece)
+    while not wait([future], _LONGEST_PAUSE).done:
+        if pool.cluster:
+            pool.cluster.check_workers()
+    try:
+        outcome: Outcome = future.result()
+    except crash_errors() as error:
+        return on_crash(piece, error)
+    return outcome
 
 
 def _cut(batch: Batch, size: int) -> list[Batch]:

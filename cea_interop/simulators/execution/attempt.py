@@ -69,6 +69,7 @@ class Simulation:
 
     Attributes:
         thread_settings: For runs on a cluster, the limits on threads that a local run would get.
+        version: The simulator's fingerprint as text.
     """
 
     simulator: SimulatorSpec
@@ -76,6 +77,7 @@ class Simulation:
     goals: NamedGoals
     runner: ProgramRunner
     thread_settings: dict[str, str] | None = None
+    version: str = ""
 
     def attempt(
         self,
@@ -130,7 +132,9 @@ class Simulation:
         for name in self.simulator.results:
             with suppress(OSError):
                 sizes.append((folder / name).stat().st_size)
-        return hashlib.blake2b(x.tobytes() + repr(sizes).encode(), digest_size=8).hexdigest()
+        return hashlib.blake2b(
+            x.tobytes() + ascii((sizes, self.version)).encode(), digest_size=8
+        ).hexdigest()
 
     def _failed(self, cause: str, *, disturbed: bool = False) -> RunResult:
         return RunResult(Outputs.blank(self.goals.wanted_outputs, 1), cause, disturbed)

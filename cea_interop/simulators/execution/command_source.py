@@ -127,7 +127,7 @@ class _Repeats:
     def __init__(self, study: SharedLedger) -> None:
         self._outputs: dict[bytes, Reported] = {}
         for rows in study.history():
-            for at in np.flatnonzero(rows.succeeded):
+            for at in np.flatnonzero(rows.usable):
                 self._outputs[rows.x[at].tobytes()] = rows.outputs[[at]]
         self._running: dict[int, bytes] = {}
         self._twins: dict[bytes, list[int]] = {}

@@ -182,6 +182,6 @@ def _earlier_success(study: SharedLedger) -> int | None:
     if (leader := state.incumbent.leader_id) is not None and leader >= 0:
         return leader
     for rows in study.history() if state.n_evals > state.n_failed else ():
-        if len(good := rows.ids[rows.succeeded & (rows.ids >= 0)]):
+        if len(good := rows.ids[rows.usable & (rows.ids >= 0)]):
             return int(good[-1])
     return None

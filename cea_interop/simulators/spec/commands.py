@@ -10,7 +10,7 @@ from typing import Any
 
 from cea_interop.simulators.spec.problem_spec import known_keys
 
-_SCRIPTS = (
+SCRIPT_SUFFIXES = (
     *(".py", ".sh", ".bash", ".m", ".r", ".jl", ".pl", ".rb", ".js", ".jar", ".tcl"),
     *(".ps1", ".bat", ".cmd", ".vbs"),
 )
@@ -64,7 +64,7 @@ def _arguments(given: Any, folder: Path, placed: Collection[str]) -> tuple[str, 
     command = list(map(str, given))
     for at, argument in enumerate(command):
         is_program = at == 0 and (PurePath(argument).name != argument or not shutil.which(argument))
-        runnable = is_program or argument.lower().endswith(_SCRIPTS)
+        runnable = is_program or argument.lower().endswith(SCRIPT_SUFFIXES)
         if runnable and str(PurePath(argument)) not in placed:
             if os.path.isfile(folder / argument):  # noqa: PTH113, a long argument is no error
                 command[at] = str(folder / argument)

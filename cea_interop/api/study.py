@@ -1,4 +1,4 @@
-"""An optimizer that lives in a file."""
+"""`Study`: an optimizer that lives in a file."""
 
 import functools
 from collections.abc import Iterable, Mapping, Sequence
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cea_interop.api.history_attribute import HistoryAttribute
 from cea_interop.common.checks import finite_number, whole_number
 from cea_interop.core.problem import Objective, Problem
 from cea_interop.core.result import Batch, Result
@@ -14,9 +15,11 @@ from cea_interop.running.arguments import NOT_GIVEN, parse_results
 from cea_interop.running.history import history_columns
 from cea_interop.running.ledger import checked_ids
 from cea_interop.running.settings import Settings, stated_problem
+from cea_interop.running.studies import rebuilding, revising
+from cea_interop.running.studies.edited_function import warn_of_edited_function
 from cea_interop.running.studies.opening import open_study
 from cea_interop.running.studies.resuming import adopt_settings
-from cea_interop.running.studies.shared_ledger import SharedLedger
+from cea_interop.running.studies.shared_ledger import SharedLedger, checked_path
 from cea_interop.space.requirements import Requirement, listed
 from cea_interop.space.space import Space, SpaceLike, as_rows
 from cea_interop.storage.atomic import PathLike
@@ -28,7 +31,11 @@ class Study:
     With a `space`, it starts a study at `path` or resumes the one that is there. Without, the study
     must exist. The arguments are `Optimizer`'s; functions in `requires` are given at each opening.
     A resumed study refuses another problem, and each setting that is stated takes effect or is
-    warned about. There is nothing to save or close.
+    warned about. There is nothing to save or close. A study can stand wherever its path can.
+
+    Raises:
+        ValueError: An argument is malformed, or the file is no study or one of another problem.
+        FileNotFoundError: There is no study at `path`, and no `space` to start one.
     """
 
     def __init__(
@@ -56,7 +63,7 @@ class Study:
         g0: Any = None,
         h0: Any = None,
     ) -> None:
-        check_study_path(path, "path")
+        checked_path(path, "path")
         stated: dict[str, Any] = {
             "n_ineq": n_ineq,
             "n_eq": n_eq,
@@ -78,14 +85,15 @@ class Study:
             h0=h0,
         )
         if space is not None:
-            self._shared = open_study(
-                path, stated_problem(space, **stated, requires=requires), settings
-            )
+            problem = stated_problem(space, **stated, requires=requires)
+            self._shared = open_study(path, problem, settings)
+            warn_of_edited_function(self._shared, problem)
         elif any(value is not None for value in (*stated.values(), x0, f0, g0, h0)):
             raise ValueError("constraints, the direction and start points need the space with them")
         else:
             self._shared = SharedLedger(path, listed(requires or ()))
             adopt_settings(self._shared, settings)
+        self._shared.expect_results()
 
     @property
     def path(self) -> Path:
@@ -115,8 +123,12 @@ class Study:
     def result(self) -> Result:
         return self._shared.result
 
+    @HistoryAttribute
     def history(self) -> dict[str, list[Any]]:
-        """Every candidate and result, as named columns that `pandas.DataFrame` takes."""
+        """Every candidate and result, as named columns that `pandas.DataFrame` takes.
+
+        It may be read as an attribute or called.
+        """
         return history_columns(self._shared.run_history())
 
     def ask(self, k: int | None = None) -> Batch:
@@ -152,13 +164,46 @@ class Study:
         """Add to the budget. A target that has been reached is dropped."""
         self._shared.extend(whole_number(evaluations, "evaluations"))
 
+    def revise(self, problem: Problem | PathLike, *, was: Mapping[str, Any] | None = None) -> None:
+        """Change bounds, limits, formulas, the objective or variables, and keep every result.
+
+        Args:
+            problem: The problem as it is to be, or the path of its spec. A spec's budget and other
+                settings take effect too.
+            was: For each new variable, the value that it had in the runs so far.
+
+        Raises:
+            ValueError: The results cannot be judged under the new problem, or a run is at work.
+                Nothing has changed.
+        """
+        if isinstance(problem, Problem):
+            self._shared = revising.revise(self._shared, problem, was or {})
+            return
+        from cea_interop.simulators.spec.problem_spec import read_spec
+
+        spec = read_spec(checked_path(problem, "spec"))
+        known = {**spec.was, **(was or {})}
+        self._shared = revising.revise(self._shared, spec.problem, known, spec.settings)
+
+    def retry(self, ids: Any = None) -> int:
+        """Let failed candidates go out again, at no further cost in budget.
+
+        Args:
+            ids: Those to run again. By default, all that have failed and are in the space.
+
+        Returns:
+            How many will go out, at the next `ask`, `minimize` or `run_spec`.
+
+        Raises:
+            ValueError: An id is no failed candidate within the study's bounds.
+        """
+        return rebuilding.retry(self._shared, None if ids is None else checked_ids(ids))
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return functools.partial(type(self), requires=self._shared.requires), (self.path,)
 
     def __repr__(self) -> str:
         return f"Study({str(self.path)!r})"
-
-
-def check_study_path(path: Any, name: str) -> None:
-    if not (isinstance(path, str) or hasattr(path, "__fspath__")):
-        raise ValueError(f"{name} must be the path of the study's file, got {path!r:.80}")

@@ -1,0 +1,1 @@
+"""The public calls that may read a spec: `Study` and `run_spec`."""
