@@ -205,8 +205,10 @@ def test_a_file_that_ends_with_a_block(tmp_path, monkeypatch, content, low_on_sp
     assert (disk_space.first_cut_off(tmp_path, ["absent", "out"]) == "out") == cut_off
 
 
-@pytest.mark.filterwarnings("ignore:waiting for the running")
-def test_running_evaluations_are_awaited_and_stored_if_room_comes_back(tmp_path, monkeypatch):
+@pytest.mark.filterwarnings("ignore:waiting")
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_functions_results_are_stored_if_room_comes_back(tmp_path, monkeypatch, workers):
+    monkeypatch.setattr("cea_interop.running.workers.dispatch._LONGEST_PAUSE", 0.01)
     tell, refusals, calls = SharedLedger.tell, [], []
 
     def tell_after_two_refusals(study, *arguments, **options):
@@ -217,6 +219,7 @@ def test_running_evaluations_are_awaited_and_stored_if_room_comes_back(tmp_path,
 
     def evaluate(x):
         calls.append(x)
+        time.sleep(0.05)
         while x is not calls[0] and len(refusals) < 2:
             time.sleep(0.01)
         return x[0]
@@ -224,5 +227,5 @@ def test_running_evaluations_are_awaited_and_stored_if_room_comes_back(tmp_path,
     monkeypatch.setattr(SharedLedger, "tell", tell_after_two_refusals)
     problem, study = cea.Problem(evaluate, [(0, 1)]), tmp_path / "s.db"
     with ThreadPoolExecutor(2) as threads, pytest.raises(OSError, match="full"):
-        cea.minimize(problem, budget=9, seed=1, executor=threads, workers=2, study=study)
-    assert cea.Study(study).result.n_evals == len(calls) == 2
+        cea.minimize(problem, budget=9, seed=1, executor=threads, workers=workers, study=study)
+    assert cea.Study(study).result.n_evals == len(calls) == workers

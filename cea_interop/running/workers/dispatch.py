@@ -100,6 +100,7 @@ class Dispatcher:
                 self._error = self._error or error
             if self._error is not None:
                 self._finish_running()
+                self._wait_for_room()
                 raise self._error
         except (KeyboardInterrupt, BrokenExecutor):
             # What has ended the run may have ended evaluations too: failures go out again.
@@ -182,6 +183,20 @@ class Dispatcher:
                 warnings.warn(message, stacklevel=2)
             with suppress(StudyWriteError):
                 self._store(self._gather(done))
+
+    def _wait_for_room(self) -> None:
+        """Try to store the refused results again, for as long as repeating them would take.
+
+        A simulator's outcomes state no time, since they stay in their folders anyway.
+        """
+        seconds = sum(outcome.seconds for outcome in self._unstored if outcome.seconds < math.inf)
+        if seconds > _LONGEST_PAUSE:
+            message = f"waiting up to {seconds:.0f} s for room to store results: {self._error}"
+            warnings.warn(message, stacklevel=2)
+        while self._unstored and (seconds := seconds - _LONGEST_PAUSE) > 0:
+            time.sleep(_LONGEST_PAUSE)
+            with suppress(StudyWriteError):
+                self._store([])
 
     def _cancel_queued(self) -> None:
         for future in list(self._running)[self._pool.workers :]:
