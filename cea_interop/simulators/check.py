@@ -5,7 +5,7 @@ import shlex
 import shutil
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,13 @@ from cea_interop.goals.verdicts import verdicts
 from cea_interop.numerics.arrays import Floats
 from cea_interop.running.ledger import Ledger
 from cea_interop.running.settings import new_state
-from cea_interop.simulators.execution.attempt import RunResult, Simulation
+from cea_interop.simulators.execution.attempt import Simulation
+from cea_interop.simulators.execution.pins import PrintedOutputs
 from cea_interop.simulators.execution.programs import ProgramRunner
+from cea_interop.simulators.execution.run_results import UNCLEAR, RunResult, result_files
+from cea_interop.simulators.outputs import Reading
+from cea_interop.simulators.outputs.announcements import list_samples
+from cea_interop.simulators.outputs.candidates import show_candidates, show_mentions
 from cea_interop.simulators.outputs.run_texts import last_words, printable
 from cea_interop.simulators.spec.inputs import precisions, warn_of_unused_variables
 from cea_interop.simulators.spec.problem_spec import Spec
@@ -24,10 +29,11 @@ from cea_interop.simulators.spec.simulator_spec import SimulatorSpec, read_simul
 from cea_interop.simulators.spec.templates import fill
 
 _WHOLE_TEMPLATE, _MOST_LINES = 40, 60
+_LARGEST_WITH_PATTERNS = 1 << 25  # bytes; each pattern is tried on the whole file
 
 
 def check(spec: Spec, show: Callable[[str], object]) -> bool:
-    """At the first start point, or else in the middle. False if the run fails."""
+    """Run the first start point, or else the middle of the ranges. False if the run fails."""
     simulator = read_simulator(spec, local=True)
     warn_of_unused_variables(spec, simulator)
     x = _point(spec, simulator)
@@ -42,8 +48,11 @@ def check(spec: Spec, show: Callable[[str], object]) -> bool:
         result = Simulation(simulator, spec.space, spec.goals, runner).attempt(folder, 0, x)
     if result.readings:
         show(_section("Outputs", _output_lines(spec, result)))
+    for choice in _choices(spec, simulator, folder, result):
+        show(choice)
     if result.failure:
-        show(f"The run FAILED: {result.failure}{last_words(folder)}\nIts files are in {folder}")
+        more = "" if result.failure.startswith(UNCLEAR) else last_words(folder)
+        show(f"The run FAILED: {result.failure}{more}\nIts files are in {folder}")
         return False
     shutil.rmtree(folder, ignore_errors=True)
     show(_section("Objective and constraints", _goal_lines(spec, x, result)))
@@ -90,13 +99,42 @@ def _command_lines(simulator: SimulatorSpec, values: dict[str, Any]) -> Lines:
 
 def _output_lines(spec: Spec, result: RunResult) -> Lines:
     lines = [
-        (
-            f"{name} = {found.value:.15g} {spec.goals.units.get(name, '')}",
-            f"{found.file}, line {found.line_number}: {found.line.strip():.120}",
-        )
-        for name, found in result.readings.items()
+        (f"{name} = {_shown(reading)} {spec.goals.units.get(name, '')}", _place(reading))
+        for name, reading in result.readings.items()
     ]
-    return lines + [(name, "not found") for name in spec.goals.kept if name not in result.readings]
+    return lines + [(name, "not read") for name in spec.goals.kept if name not in result.readings]
+
+
+def _shown(reading: Reading) -> str:
+    printed = reading.printed
+    if printed.last.context.in_list and printed.count > 1:
+        return f"[{list_samples(printed)}]"
+    return f"{reading.value:.15g}"
+
+
+def _place(reading: Reading) -> str:
+    last, count = reading.printed.last, reading.printed.count
+    where = f"{last.file}, line {last.line_number}"
+    is_last = count > 1 and not last.context.in_list
+    return f"{where}{f', the last of {count:,}' * is_last}: {last.line:.120}"
+
+
+def _choices(
+    spec: Spec, simulator: SimulatorSpec, folder: Path, result: RunResult
+) -> Iterator[str]:
+    """Each announcement, and the lines of each kept output that cannot be read."""
+    if not isinstance(result.outputs, PrintedOutputs):
+        return
+    files = result_files(folder, simulator, spec.goals)
+    is_small = all(file.path.stat().st_size <= _LARGEST_WITH_PATTERNS for file in files)
+    for name, origin in result.outputs.origins.items():
+        if origin.announcement:
+            samples = result.readings[name].printed.samples
+            shown = f"\n{show_candidates(name, files, samples)}" if is_small else ""
+            yield f"WARNING: {origin.announcement}{shown}\n"
+    for name in spec.goals.kept if not result.failure else ():
+        if name not in result.readings and (mentions := show_mentions(name, files)):
+            yield f"No value can be read for {name}:\n{mentions}\n"
 
 
 def _goal_lines(spec: Spec, x: Floats, result: RunResult) -> Lines:

@@ -121,7 +121,7 @@ def run_study(
                 ignore_volatile_parts(study, mentioned.pop(), after)
             on_told(study, outcome)
 
-        source = CommandSource(study, reclaim_after, watch, told)
+        source = CommandSource(study, reclaim_after, watch, told, simulator.patterns)
         dispatcher = Dispatcher(source, pool, task, "row", task.on_crash)
         dispatcher.run(
             deadline,

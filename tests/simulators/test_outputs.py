@@ -1,31 +1,16 @@
 """The texts follow the layouts of the programs that they are named after."""
 
 import math
-import re
-import tomllib
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cea_interop.simulators.outputs import Reading, UnclearOutputError, read_outputs
+from cea_interop.simulators.outputs import UnclearOutputError
+from printed_outputs import announcement, read, values
 
 NAN = math.nan
-
-
-def values(text, names, patterns=None, units=None):
-    texts = text if isinstance(text, dict) else {"out": text}
-    readings = read_outputs(texts, names, patterns or {}, units or {})
-    return [readings[name].value for name in names if name in readings]
-
-
-def offered(text, name, units=None):
-    """The values that the proposed patterns give, once they are pasted into a spec."""
-    with pytest.raises(UnclearOutputError) as refusal:
-        values(text, [name], units=units)
-    entries = re.findall(r": (patterns = .*)", str(refusal.value))
-    return [values(text, [name], tomllib.loads(entry)["patterns"], units)[0] for entry in entries]
 
 
 @pytest.mark.parametrize(
@@ -104,6 +89,7 @@ def test_a_later_value_counts_in_any_form(later):
         *("Writing mass\nElapsed 12.5", "Computing mass: done", "run --mass 9", "mass 1: 9"),
         *("Input: mass = 9", "initial mass = 9", "Mass properties\nIxx Iyy Izz\n9 8 7"),
         *("*** mass ***", "--- mass ---", "mass/thrust = 9", "Mass matrix\n1 0 0\n0 1 0"),
+        "Assembled mass matrix\nNonzeros 1200 entries",
     ],
 )
 def test_an_exact_name_wins(other):
@@ -275,72 +261,6 @@ def test_the_formats_of_real_programs(text, expected):
 
 
 @pytest.mark.parametrize(
-    ("text", "readings"),
-    [
-        ("mass = 10\nmass converged to 1.5\n", [10, 1.5]),
-        ("mass = 10\nwith a mass of 1.5 kg\n", [10, 1.5]),
-        ("mass = 10\n| mass | all parts | 1.5 |\n", [10, 1.5]),
-        ("mass = 1.5\n\nInput parameters:\nmass = 0\n", [1.5, 0]),
-        ("Wing\n  mass = 1\nTail\n  mass = 2\n", [1, 2]),
-        ("<wing>\n <mass>1</mass>\n</wing>\n<tail>\n <mass>2</mass>\n</tail>", [1, 2]),
-        ('{"mass": {"min": 1, "max": 2}}', [1, 2]),
-        ('[{"part": "a", "mass": 1}, {"part": "b", "mass": 2}]', [1, 2]),
-        ("mass,x\n1,5,250\n", [1, 5, 250]),
-        ("mass = 2 lb 3 oz\n", [2]),
-        ("step mass\n1 2.5\n2 2.4\n12:00:01 12.5\n", [2.4, 12.5]),
-        ("step mass\n1 2.5\n2 2.4\n1 0.5\n", [2.4, 0.5]),
-        ("step mass\n1 2.5\n2 2.4\nTiming results\n3 7\n", [2.4, 7]),
-        ("step,mass\n1,2.5\n2,2.4\n\n# timings\n1,7\n", [2.4, 7]),
-        ("time mass\n1 2.5\n2 2.4\n\n12.5 7\n", [2.4, 7]),
-        ("name,mass\nrun1,2.5\nrun2,2.5\nWall,4\n", [2.5, 4]),
-        ("mass load\nslug foo\n1.5 2\n3.5 4\n", [1.5, 3.5, 4]),
-        ("mass: MAX(v(out))=3.2 FROM 0 TO 1\n", [3.2, 0, 1]),
-        ("max mass = 9\nmin mass = 1\n", [9, 1]),
-        ("mass = 10\nFinal mass = 1.5\n", [10, 1.5]),
-        ("mass = 10\nmass after step 3: 1.5\n", [10, 1.5]),
-        ("wing: mass = 1\ntail: mass = 2\n", [1, 2]),
-        ("wing:\n  mass: 1\ntail:\n  mass: 2\n", [1, 2]),
-        ("[wing]\nmass = 1\n[tail]\nmass = 2\n", [1, 2]),
-        ("Part 1 mass = 10.5\nPart 2 mass = 20.5\n", [10.5, 20.5]),
-        ("mass = 1.5\n# mass = 3\n", [1.5, 3]),
-        ("mass = 1.5\nmass (wing) = 0.5\n", [1.5, 0.5]),
-        ("mass = 1 2 3\n", [1, 2, 3]),
-        ("mass = (1.5, 2.5)\n", [1.5, 2.5]),
-        ("mass: 10 -> 1.5\n", [10, 1.5]),
-        ("mass = 10 200\n", [10, 10200]),
-        ("name before after\nmass 10 1.5\n", [10, 1.5]),
-        ("mass = 1500 g\nmass = 1.5 kg\n", [1500, 1.5]),
-        ("mass = 1.5\nmass: heavy\n", [1.5]),
-        ("1 mass 1.5 converged\n", [1, 1.5]),
-        ('{"wing": {"mass": 1}, "tail": {"mass": 2}}', [1, 2]),
-        ('{"parts": [{"mass": 1}, {"mass": 2}]}', [1, 2]),
-        ('{"results": {"mass": 2}, "mass": 0}', [2, 0]),
-        ('{"mass": [3, 2, 1.5]}', [3, 1.5]),
-        ("step mass\n1 2.5\n2 2.4\n\n1 200\n", [2.4, 200]),
-        ("step mass\n1 2.5\n2 2.4\nfinal 2.3\n", [2.4, 2.3]),
-        ("part mass\nwing 1\ntail 2\n", [1, 2]),
-        ("node mass\n1 0.5\n2 0.25\n", [0.5, 0.25]),
-        ("part,mass\nwing,1\ntail,2\nTotal,3\n", [1, 3]),
-        ("step mass mass\n1 2.5 7\n", [2.5, 7]),
-        ("mass = 0\nstep mass\n1 250 2.4\n", [1, 250, 2.4]),
-        (" loads (mass,b) for set A and time 1.\n\n 1 0.5 7\n 2 0.25 8\n", [0.5, 0.25]),
-        ({"a": "mass = 1\n", "b": "step mass\n1 2\n"}, [1, 2]),
-    ],
-)
-def test_readings_that_compete_are_shown_with_patterns_that_settle_them(text, readings):
-    assert offered(text, "mass") == readings
-
-
-def test_a_proposed_pattern_holds_for_the_next_run():
-    with pytest.raises(UnclearOutputError) as refusal:
-        values("step 1 wing: mass = 1\nstep 1 tail: mass = 2\n", ["mass"])
-    assert "out, line 1: step 1 wing: mass = 1\n" in str(refusal.value)
-    patterns = tomllib.loads(re.findall("patterns = .*", str(refusal.value))[0])["patterns"]
-    later = "step 1 wing: mass = 1\nstep 12 wing: mass =-3.5e1\nstep 12 tail: mass = 2\n"
-    assert values(later, ["mass"], patterns) == [-35]
-
-
-@pytest.mark.parametrize(
     "text",
     [
         *("stress = 250 MPa", "stress = 250 N/mm^2", "STRESS = 250 MPA", "stress = 250MPa"),
@@ -391,15 +311,6 @@ def test_a_comma_that_may_group_thousands_is_refused():
         values("mass = 12,345", ["mass"])
 
 
-def test_a_long_log_hides_no_value():
-    repeated = "".join(f"step {step}: max mass = {step}.5\n" for step in range(3000))
-    assert values("mass = 2\n" + repeated, ["mass"]) == [2]
-    rows = "".join(f"{step} {step}.5\nmass = 0 saved\n" for step in range(100))
-    assert values(f"step mass\n{rows}100 7\n", ["mass"]) == [7]
-    assert values('{"drag": 3}\n' + '{"mass": 1}\n' * 100, ["mass", "drag"]) == [1, 3]
-    assert offered("wing: mass = 1\n" + "tail: mass = 2\n" * 3000, "mass") == [1, 2]
-
-
 def test_patterns():
     assert values("weighs 2 kg\nweighs 3 kg", ["mass"], {"mass": r"weighs (\S+)"}) == [3]
     assert math.isnan(values("m = 2\nm = *****", ["mass"], {"mass": r"m = ([\d.]+)"})[0])
@@ -421,11 +332,29 @@ def test_only_its_very_name_stands_in_for_a_formula(other):
 
 
 def test_a_reading_names_its_file_and_line():
-    texts = {"log": "start\nmass = 1.50\n", "table": "t mass drag\n1 2 4\n2 1.5 3\n"}
-    assert read_outputs(texts, ["mass", "drag"], {}, {}) == {
-        "mass": Reading(1.5, "log", 2, "mass = 1.50"),
-        "drag": Reading(3, "table", 3, "2 1.5 3"),
-    }
+    texts = {"log": "start\nmass = 1.50\n", "table": "t drag\n1 4\n2 3\n"}
+    places = [reading.printed.last.place for reading in read(texts, ["mass", "drag"]).values()]
+    assert places == ["log, line 2: mass = 1.50", "table, line 3: 2 3"]
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        *("48.1 + j33.9 ohm", "48.1+33.9j", "48.1 - 33.9i", "48.1 -j 33.9", "(48.1+33.9j)"),
+        *("48.1 ohm + j33.9 ohm", "48.1 + 33.9*I", "48.1 + i*33.9", "48.1 j33.9", "4e1 + 3e1im"),
+        *("58.8 ∠ 35.2°", "58.8∠35.2", "58.8 < 35.2 deg", "48.1 + -33.9i", "33.9 j", "33.9j"),
+    ],
+)
+@pytest.mark.parametrize("form", ["Zin = {}\n", "freq  Zin\n1.0   {}\n"])
+def test_a_complex_number_is_refused(form, value):
+    with pytest.raises(UnclearOutputError) as refusal:
+        values(form.format(value), ["Zin"])
+    assert "=" not in form or "it is a complex number" in str(refusal.value)
+
+
+@pytest.mark.parametrize("rest", ["J", "i = 3", "j = 3", "in 3 steps", "+- 0.1 J", "i 3"])
+def test_a_letter_after_a_number_need_not_make_it_complex(rest):
+    assert values(f"work = 1.5 {rest}", ["work"]) == [1.5]
 
 
 PIECES = [*'\n\n\n  \t=:,;|#"{}[]()-*', "mass", "mass", "step", "kg", "1", "2.5", "nan", '"mass":']
@@ -434,8 +363,12 @@ PIECES = [*'\n\n\n  \t=:,;|#"{}[]()-*', "mass", "mass", "step", "kg", "1", "2.5"
 @given(st.lists(st.sampled_from(PIECES), max_size=25).map("".join))
 def test_any_text_is_read_or_refused(text):
     try:
-        readings = read_outputs({"out": text}, ["mass"], {}, {})
+        readings = read(text, ["mass"])
     except UnclearOutputError as error:
         assert "out, line" in str(error)
-    else:
-        assert all(r.line == text.split("\n")[r.line_number - 1] for r in readings.values())
+        return
+    for printed in (reading.printed for reading in readings.values()):
+        line = text.split("\n")[printed.last.line_number - 1]
+        assert printed.last.line == line.replace("\t", " ").strip()
+        if len({str(value) for value in printed.entries}) > 1 and not printed.n_lists:
+            assert announcement(text, "mass")

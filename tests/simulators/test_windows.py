@@ -8,7 +8,7 @@ from pathlib import Path, PureWindowsPath
 import pytest
 
 import cea_interop as cea
-from cea_interop.simulators.outputs.run_texts import first_found, tail
+from cea_interop.simulators.outputs.run_texts import OutputFile, first_found, tail
 from cea_interop.simulators.spec.commands import read_commands, startable
 from cea_interop.storage import atomic
 from cea_interop.storage.study_file import sqlite_address
@@ -57,6 +57,7 @@ def test_output_in_any_encoding(tmp_path, encoding):
     (path := tmp_path / "out").write_bytes(
         ("step\r\n" * 99 + "Größe = 5\r\nÜberlauf\r\n").encode(encoding)
     )
-    assert tail(path, 10**6, ["Größe"]).endswith("step\nGröße = 5\nÜberlauf\n")
-    assert tail(path, 64, ["Größe"]).startswith("step\n")
+    text = "".join(OutputFile("out", path, ["Größe"]).pieces())
+    assert text.endswith("step\nGröße = 5\nÜberlauf\n")
+    assert tail(path, 64).startswith("step\n")
     assert first_found(path, ["diverged", "Überlauf"]) == "Überlauf"

@@ -15,7 +15,7 @@ from cea_interop.running.settings import Settings, new_state
 from cea_interop.running.studies.history import NOT_JUDGED, are_judged, pages
 from cea_interop.running.studies.rebuilding import rebuild
 from cea_interop.running.studies.resuming import adopt_settings
-from cea_interop.running.studies.shared_ledger import SharedLedger
+from cea_interop.running.studies.shared_ledger import READING_NOTICE, SharedLedger
 from cea_interop.running.studies.translating import Translation
 from cea_interop.running.studies.worker_lock import is_alive
 from cea_interop.space.space import contains
@@ -48,6 +48,9 @@ def revise(
         if (goals.objective, goals.maximize) != (study.goals.objective, old.goals.maximize):
             state.target, state.stated = None, {**old.stated, "target": None}
         _judge_anew(tables, state, goals, translation)
+        for name in old.goals.outputs:  # the new formulas may settle how an output is read
+            if _texts_with(name, goals) != _texts_with(name, NamedGoals.of(old.goals)):
+                tables.set_fact(READING_NOTICE + name, None)
         tree = {"goals": state.goals.to_tree(), "name": problem.name, "best": None}
         tables.state_problem({**tree, "retired": translation.retired})
         rebuild(tables, state)
@@ -72,6 +75,10 @@ def _stated_goals(study: SharedLedger, problem: Problem) -> Goals:
             "them by name, with minimize and constraints"
         )
     return goals.replaced(n_ineq=old.n_ineq, n_eq=old.n_eq, unknown_counts=old.unknown_counts)
+
+
+def _texts_with(name: str, goals: NamedGoals) -> set[str]:
+    return {text for text, formula in goals.formulas.by_text.items() if name in formula.names}
 
 
 def _revised_state(

@@ -48,6 +48,7 @@ from cea_interop.storage.study_tables import FORMAT_VERSION, Candidates, StudyTa
 QUICK_WHEN_INTERPRETED = ("auto", "de", "lshade")  # and the same to the bit, as a test checks
 _MOST_VARIABLES_INTERPRETED = 60
 NOTICE = "notice/"  # begins the key of a fact that is a message to the user
+READING_NOTICE = NOTICE + "reading/"  # followed by the name of the output that it is about
 _by_name = functools.lru_cache(maxsize=4)(NamedGoals.of)
 
 Answer = TypeVar("Answer")

@@ -8,14 +8,13 @@ import shutil
 import signal
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from cea_interop.goals.goals import ID
 from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.outputs import Outputs
-from cea_interop.goals.verdicts import failure_cause
 from cea_interop.numerics.arrays import Floats
 from cea_interop.simulators.execution.dask_workers import environment_on_worker
 from cea_interop.simulators.execution.disk_space import (
@@ -27,8 +26,7 @@ from cea_interop.simulators.execution.disk_space import (
 )
 from cea_interop.simulators.execution.launchers import Program
 from cea_interop.simulators.execution.programs import ProgramRunner
-from cea_interop.simulators.outputs import Reading, UnclearOutputError, read_outputs
-from cea_interop.simulators.outputs.run_texts import LONGEST_OUTPUT, first_found, tail
+from cea_interop.simulators.execution.run_results import RunResult, read_result
 from cea_interop.simulators.spec.commands import startable
 from cea_interop.simulators.spec.placeholders import UnwritableValueError
 from cea_interop.simulators.spec.simulator_spec import (
@@ -40,27 +38,11 @@ from cea_interop.simulators.spec.simulator_spec import (
 from cea_interop.simulators.spec.templates import fill
 from cea_interop.space.space import Space
 
-UNCLEAR = "unclear output: "
 _LEAST_TIMEOUT = 1e-3  # seconds
 # SIGHUP, SIGINT, SIGKILL and SIGTERM, also as a shell reports them; and Ctrl-C on Windows.
 _FROM_OUTSIDE = {code for number in (1, 2, 9, 15) for code in (-number, 128 + number)} | {
     0xC000013A
 }
-
-
-@dataclass
-class RunResult:
-    """The outputs of one run, with NaN for those that it lacks or that cannot be trusted.
-
-    Attributes:
-        failure: Why the run has failed, or None.
-        disturbed: Whether the cause lay outside the simulator, so that a repeat may succeed.
-    """
-
-    outputs: Outputs
-    failure: str | None = None
-    disturbed: bool = False
-    readings: dict[str, Reading] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -195,27 +177,7 @@ class Simulation:
 
     def read(self, folder: Path, x: Floats) -> RunResult:
         """Read the outputs of the finished run at `x`."""
-        simulator, goals = self.simulator, self.goals
-        outputs = Outputs.blank(goals.wanted_outputs, 1)
-        for name in dict.fromkeys((STDOUT_FILE, STDERR_FILE, *simulator.results)):
-            searched = simulator.fail_if and (folder / name).is_file()
-            if searched and (phrase := first_found(folder / name, simulator.fail_if)):
-                return RunResult(outputs, f"{name} says {phrase!r}")
-        if absent := [name for name in simulator.results if not (folder / name).is_file()]:
-            return RunResult(outputs, f"{absent[0]} was not written")
-        words = (*goals.outputs, *goals.units.values())
-        texts = {name: tail(folder / name, LONGEST_OUTPUT, words) for name in simulator.results}
-        try:
-            readings = read_outputs(texts, goals.wanted_outputs, simulator.patterns, goals.units)
-        except UnclearOutputError as error:
-            return RunResult(outputs, f"{UNCLEAR}{error}")
-        for name, reading in readings.items():
-            outputs.numbers[0, outputs.names.index(name)] = reading.value
-        if missing := goals.missing(readings):
-            failure = f"{' and '.join(simulator.results)} has no value for {', '.join(missing)}"
-        else:
-            failure = failure_cause(goals, x[None], outputs) or ""
-        return RunResult(outputs, failure or None, readings=readings)
+        return read_result(folder, x, self.simulator, self.goals)
 
 
 def _exit_text(code: int) -> str:

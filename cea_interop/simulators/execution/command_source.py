@@ -1,7 +1,7 @@
 """A study as the source of a simulator's runs."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
@@ -12,8 +12,9 @@ from cea_interop.goals.outputs import Outputs
 from cea_interop.running.sources import StudySource
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.running.workers.outcomes import Outcome
-from cea_interop.simulators.execution.attempt import UNCLEAR
 from cea_interop.simulators.execution.outages import OutageWatch
+from cea_interop.simulators.execution.pins import Pins, PrintedOutputs
+from cea_interop.simulators.execution.run_results import UNCLEAR
 
 OnTold = Callable[[Outcome], object]
 _NOTHING = Batch(np.empty(0, dtype=np.int64), np.empty((0, 0)))
@@ -25,10 +26,15 @@ class CommandSource(StudySource):
     option = "asynchronous = true in the spec"
 
     def __init__(
-        self, study: SharedLedger, reclaim_after: float | None, watch: OutageWatch, on_told: OnTold
+        self,
+        study: SharedLedger,
+        reclaim_after: float | None,
+        watch: OutageWatch,
+        on_told: OnTold,
+        patterns: Collection[str],
     ) -> None:
         super().__init__(study, reclaim_after)
-        self._watch, self._on_told = watch, on_told
+        self._watch, self._on_told, self._pins = watch, on_told, Pins(study, patterns)
         self._unreported: list[Outcome] | None = None
         self._first_outputs: list[Outputs] | None = []
         with study.view() as ledger:
@@ -37,6 +43,8 @@ class CommandSource(StudySource):
             self._repeats = None if has_archive else _Repeats(study)
 
     def take(self, most: int | None, *, idle: bool) -> Batch | None:
+        if self._pins.stop:
+            return self._wind_down(self._pins.stop, idle=idle)
         while not self._watch.holds_back():
             batch = super().take(most, idle=idle)
             if batch is None and self._watch.holds_back(ended=True):
@@ -52,13 +60,25 @@ class CommandSource(StudySource):
             return _NOTHING
         return self._watch.control_run(idle=idle) or _NOTHING
 
+    def _wind_down(self, cause: str, *, idle: bool) -> Batch:
+        """Hand out nothing more, and stop once the runs that have begun are stored."""
+        if self._unreported is None:  # the study is rewritten, so not inside a block
+            self._pins.withdraw_superseded()
+            if idle:
+                raise ValueError(cause)
+        return _NOTHING
+
     def give(self, outcome: Outcome) -> None:
         unclear, parts = None, list[Outcome]()
         try:
             for single in outcome.split():
-                candidate, note = int(single.ids[0]), single.notes[0]
+                candidate, note, outputs = int(single.ids[0]), single.notes[0], single.parts[0]
+                if note is None and isinstance(outputs, PrintedOutputs):
+                    judged, note = self._pins.judge(candidate, outputs)
+                    single = Outcome(single.ids, [judged], [note])
                 self._has_result |= note is None
-                if note and note.startswith(UNCLEAR) and not self._has_result:
+                is_unclear = note and note.startswith(UNCLEAR)
+                if is_unclear and (not self._has_result or self._pins.is_contested(outputs)):
                     unclear = note
                     continue
                 # After a failure, the watch looks at the study.

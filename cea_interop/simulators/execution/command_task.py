@@ -5,10 +5,11 @@ from pathlib import Path
 from cea_interop.core.result import Batch
 from cea_interop.numerics.arrays import Floats
 from cea_interop.running.workers.outcomes import Outcome
-from cea_interop.simulators.execution.attempt import UNCLEAR, RunResult, Simulation
+from cea_interop.simulators.execution.attempt import Simulation
 from cea_interop.simulators.execution.dask_workers import cancellation_check
 from cea_interop.simulators.execution.disk_space import NO_ROOM, DiskFullError, is_low_on_space
 from cea_interop.simulators.execution.run_folders import FAILURE_FILE, RunFolders, StoredResults
+from cea_interop.simulators.execution.run_results import UNCLEAR, RunResult
 from cea_interop.simulators.outputs.run_texts import last_words
 
 # Repeats that cost none of the spec's retries. A point that is killed every time, as for its
@@ -115,7 +116,7 @@ class CommandTask:
 def _record_failure(folder: Path, failure: str) -> str:
     """Return the note of a failed run, and leave it in the run's folder too."""
     first, line_end, rest = failure.partition("\n")
-    more = line_end + rest if failure.startswith(UNCLEAR) else last_words(folder)
+    more = line_end + rest + ("" if failure.startswith(UNCLEAR) else last_words(folder))
     note = f"{first}, in {folder}{more}"
     (folder / FAILURE_FILE).write_text(note + "\n", "utf-8", errors="replace")
     return note

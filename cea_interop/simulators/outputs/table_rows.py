@@ -1,175 +1,195 @@
-"""How a printed table divides its lines, and where it ends."""
+"""The rows of a printed table: their cells, and where they end."""
 
-import itertools
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from cea_interop.simulators.outputs.findings import Span, line_around
-from cea_interop.simulators.outputs.values import INFINITE, NO_VALUE, NUMBER_START
-from cea_interop.simulators.outputs.wording import FINAL, STEPS, words_of
+from cea_interop.simulators.outputs.cells import RULE, SPACES, cells_of, phrases, strings
+from cea_interop.simulators.outputs.matches import Context, Match
+from cea_interop.simulators.outputs.run_texts import TextBlock
+from cea_interop.simulators.outputs.values import (
+    COMPLEX,
+    NUMBER,
+    VALUE_START,
+    is_complex,
+    is_undefined,
+    unit_at,
+    value_at,
+)
+from cea_interop.simulators.outputs.wording import FINAL, FOOTERS, words_of
 
-SPACES = " "
-_RULE = r"(?!(?:[ \t|]*+-(?![-+:]))++[ \t|]*+$)[-=_+|:~# \t\f─━═┼│├┤┌┐└┘┬┴]*+$"
-# Where a Fortran field is full, only the next number's sign ends it.
-_WORD = r"(?:[-+]?\d*+\.\d++(?:[eEdD][-+]\d\d)?(?=-\d*+\.\d)|\S++)"
-_VALUE_START = rf"(?:[$€£]?{NUMBER_START}|{NO_VALUE}|{INFINITE}|[-*]++(?![^\s,;|]))"
-RULE, VALUE_START = re.compile(_RULE), re.compile(rf'"?{_VALUE_START}')
-_WORDS = re.compile(rf'"[^"\n]*+"|{_WORD}')
 _NOT_IN_HEADER = re.compile(r"[=!]|:\s*\S|\.$|(?i:warning)|(?<![\w(\[^])[-+]?\d")
-_FEW_LINES, _FEW_STEPS = 3, 3
-_WHOLE, _DECIMAL = r"\d++", r"[-+]?[\d.]++(?:[eEdD][-+]?\d++)?"
-
-
-def cells_of(text: str, line: Span, divider: str) -> list[Span]:
-    """Without the spaces and quotes around them."""
-    if divider == SPACES:
-        spans = [word.span() for word in _WORDS.finditer(text, *line)]
-    else:
-        inner = (
-            rf"(?:\([^()\n]{{0,40}}\)|[^{divider}\n])*+" if divider == "," else f"[^{divider}\n]*+"
-        )
-        cell, spans, at = re.compile(rf' *+"[^"\n]*+" *+(?![^{divider}])|{inner}'), [], line[0]
-        while at <= line[1] and (found := cell.match(text, at, line[1])):
-            spans.append(found.span())
-            at = found.end() + 1
-        while spans and not text[slice(*spans[-1])].strip() and divider != "," and divider != ";":
-            spans.pop()
-    return [trimmed(text, span) for span in spans]
-
-
-def trimmed(text: str, span: Span) -> Span:
-    cell = text[slice(*span)]
-    start = span[0] + len(cell) - len(cell.lstrip(' \t"'))
-    return start, start + len(cell.strip(' \t"'))
-
-
-def row_form(cells: Sequence[str], divider: str) -> str:
-    """A regular expression for the lines that have the shape of this row."""
-    first = next(at for at, cell in enumerate(cells) if cell)
-    kinds = [bool(VALUE_START.match(cell)) for cell in cells]
-    if divider == SPACES:
-        forms = {True: rf"(?={_VALUE_START})(?>{_WORD})", False: r'(?:"[^"\n]*+"|[^\s=]++(?<!:))'}
-        runs = ((forms[kind], len([*run])) for kind, run in itertools.groupby(kinds))
-        row = "".join(rf"(?:[ \t]*+{form}){{{count}}}" for form, count in runs)
-        return rf"(?!{_RULE}|[ \t]*[#%] ){row}[ \t]*+$"
-    cell = rf'(?: *+"[^"\n]*+" *+|[^{divider}\n]*+)'
-    start = (
-        rf'(?= *+"?{_VALUE_START})' if kinds[first] else rf"(?![ {divider}]*+[#%]| *+[{divider}])"
-    )
-    rest = rf"(?:[{divider}]{cell}){{{len(cells) - first - 1}}}"
-    return rf"(?!{_RULE})(?: *+[{divider}]){{{first}}}{start}{cell}{rest}[ \t{divider}]*+$"
+_COUNTER = re.compile(rf"{NUMBER}:?|\*{(3,)}|-|(?i:-?nan|-?inf)")
+_FEW_LINES, _FEW_STEPS, _MOST_CACHED = 3, 3, 10_000
 
 
 @dataclass(frozen=True)
-class Ending:
-    """The `last` row, and a later line that may be one too, or one `broken` by overflow."""
+class ColumnLayout:
+    """A column is the cell at `index` in the lines that have the form of the `first_row`.
 
-    last: Span
-    rival: Span | None = None
-    broken: bool = False
+    In a wrapped table a row has `period` lines, and the one at `phase` has the column. A table
+    without `headings` ends at the first line that is no row.
+    """
+
+    context: Context
+    headings: Sequence[str]
+    divider: str
+    index: int
+    first_row: str
+    period: int = 1
+    phase: int = 0
 
 
-class Rows:
-    """The rows under a header, from the `first` one to `stop` at most."""
+class ColumnReader:
+    """Follows one column down the lines of a file, from the `position` of its first row."""
 
-    def __init__(
-        self, text: str, headings: Sequence[str], first: Span, divider: str, stop: int
-    ) -> None:
-        self._text, self._headings, self._divider = text, headings, divider
-        self._first, self._stop = first, stop
-        cells = self._cells(first)
-        form, self._width = row_form(cells, divider), len(cells)
-        # Under `step`, a line that starts with a time of day or with a word is no row.
-        title = words_of(next(filter(None, headings), ""))
-        self._is_counted = bool(title) and title[-1] in STEPS and self._counter(first) >= 0
-        if self._is_counted:
-            whole = next(filter(None, cells)).isdigit() and title[-1] not in ("t", "time")
-            count = rf"(?:{_WHOLE if whole else _DECIMAL}|\*{{3,}}+)(?![\w%.]|[-:]\d\d\b)"
-            form = rf'(?=[ \t|│"]*+{count}){form}'
-        self._row = re.compile("^" + form, re.MULTILINE)
-        self._run = re.compile(rf"(?:{form}\n?)*+", re.MULTILINE)
+    def __init__(self, layout: ColumnLayout, position: int, stated: str | None) -> None:
+        self.layout, self.position, self._stated, self._is_open = layout, position, stated, True
+        self._kinds = [bool(VALUE_START.match(cell)) for cell in self._cells(layout.first_row)]
+        self._is_counted = bool(_COUNTER.fullmatch(self._first_cell(layout.first_row)))
+        self._n_dividers = layout.first_row.count(layout.divider)
+        self._parsed: dict[bytes, tuple[bool, Match | None]] = {}
+        self._before, self._last, self._phase = "", "", 0  # the last two rows
+        self._double_spaced = False
+        self._gap: list[str] = []  # the latest lines since the last row
 
-    def _cells(self, line: Span) -> list[str]:
-        return [self._text[slice(*cell)] for cell in cells_of(self._text, line, self._divider)]
+    def read(self, block: TextBlock, stop: int) -> list[Match]:
+        """The values in the lines that start before `stop`."""
+        text, at, parsed, matches = block.text, self.position - block.offset, self._parsed, []
+        self._double_spaced |= not self._last and text[max(0, at - 2) : at] == "\n\n"
+        while at < stop and self._is_open:
+            end = text.find("\n", at) % (len(text) + 1)  # the text's end if there is none
+            line, shape = text[at:end], block.shape[at:end]
+            fits, match = known = parsed.get(shape) or self._parse(line)
+            if len(parsed) < _MOST_CACHED and end - at < 1000:
+                parsed[shape] = known
+            if self.layout.period > 1:
+                match = self._in_wrapped_row(fits, match)
+            elif self._gap or not fits:
+                match = self._out_of_order(line, fits, match)
+            if match:
+                matches.append((at + match[0], at + match[1], match[2]))
+                self._before, self._last = self._last, line
+            at = end + 1
+        self.position = block.offset + at
+        return matches
 
-    def _counter(self, line: Span) -> float:
-        try:
-            return float(next(filter(None, self._cells(line))).rstrip(":"))
-        except (ValueError, StopIteration):
-            return math.nan
+    def _cells(self, line: str) -> list[str]:
+        return strings(line, cells_of(line, self.layout.divider))
 
-    def ending(self) -> Ending:
-        text, start, before = self._text, self._first[0], None
-        while True:
-            run = self._run.match(text, start, self._stop)
-            last = line_around(text, max(start, run.end() - 1 if run else start))
-            before = line_around(text, last[0] - 1) if last[0] > start else before
-            later = self._row.search(text, min(last[1] + 1, self._stop), self._stop)
-            if not later:
-                return self._after(last, before)
-            goes_on = self._goes_on(before, last, later.span())
-            if not goes_on:
-                return Ending(last, later.span()) if goes_on is None else self._after(last, before)
-            start, before = later.start(), last
+    def _first_cell(self, line: str) -> str:
+        return next(filter(None, self._cells(line)), "")
 
-    def _steps_to(self, before: Span | None, last: Span, later: Span) -> float:
-        """How far the first column rises to a later line, in its last steps. NaN if it had none."""
-        counter = self._counter(last)
-        step = counter - self._counter(before) if before else float(counter.is_integer())
-        return round((self._counter(later) - counter) / step, 3) if step > 0 else math.nan
-
-    def _goes_on(self, before: Span | None, last: Span, later: Span) -> bool | None:
-        """Whether a row after other lines still belongs to the table. None if that is open."""
-        gap = self._text[last[1] + 1 : later[0]].split("\n")[:-1]
-        lines = [line.strip() for line in gap if not RULE.match(line)]
-        steps = self._steps_to(before, last, later)
-        rises, near = steps > 0, 0 < steps <= _FEW_STEPS
-        uncounted = self._divider != SPACES and not self._is_counted
-        if not lines:
-            double_spaced = self._text[self._first[0] - 2 : self._first[0]] == "\n\n"
-            return True if near or double_spaced or uncounted else None
-        title = lines[-1].lstrip("#% ")
-        cells = [title[slice(*cell)] for cell in cells_of(title, (0, len(title)), self._divider)]
-        headings = [cell for cell in cells if cell[:1] not in ("(", "[")]
-        adjoins = len(gap) == len(lines) <= _FEW_LINES
-        is_header = self._width in (len(cells), len(headings)) or title.endswith(":")
-        if is_header and not _NOT_IN_HEADER.search(title):
-            is_remark = rises or (cells[0].endswith("ing") and not title.endswith(":"))
-            return (
-                None if is_remark and adjoins and set(cells).isdisjoint(self._headings) else False
+    def _parse(self, line: str) -> tuple[bool, Match | None]:
+        """Whether a line has the form of a row, and its value if it may be a row at all."""
+        layout, context, width = self.layout, self.layout.context, len(self._kinds)
+        spans = cells_of(line, layout.divider)
+        cells = strings(line, spans)
+        first = next(filter(None, cells), "")
+        kinds = [bool(VALUE_START.match(cell)) for cell in cells]
+        is_full = layout.divider != SPACES and line.count(layout.divider) == self._n_dividers
+        if RULE.match(line) or "=" in line or first.startswith(("#", "%")):
+            return False, None
+        if not any(kinds) and not (is_full and layout.index >= len(cells) > 0):
+            return False, None
+        start, end = spans[layout.index] if layout.index < len(spans) else (len(line),) * 2
+        if (value := value_at(line[start:end], 0, self._stated)) and value.unit and not value.doubt:
+            start, end = start + value.start, start + value.end
+            context = replace(context, unit=value.unit)
+        if is_complex(line, end) or is_complex(line, unit_at(line, end, self._stated)[1]):
+            context = replace(context, doubt=COMPLEX)
+        words = [] if VALUE_START.match(first) else words_of(first)
+        is_final = (
+            not FINAL.isdisjoint(words)
+            if self._is_counted
+            else first.lower() not in ("elapsed", "cpu")
+        )
+        is_footer = FOOTERS.issuperset(words) or (is_final and self._is_counted)
+        if words and kinds[1:] == self._kinds[1:] and is_footer:
+            label = f"{context.label} in the row {first.lower()}"  # or a sum would have it twice
+            return False, (start, end, replace(context, label=label, spelling="", final=is_final))
+        if layout.period > 1:
+            fits = all(kinds)
+        elif layout.divider == SPACES:  # words may follow the cells
+            fits = kinds[:width] == [a or b for a, b in zip(kinds, self._kinds, strict=False)]
+            fits &= (
+                len(kinds) >= width
+                and not any(kinds[width:])
+                and (len(kinds) == width or width > 1)
             )
-        if all(line.startswith(("#", "%")) for line in lines):
-            return True if near or uncounted else None
-        if steps == 1 or (near and adjoins):
-            return True
-        return None if rises or adjoins else False
+        else:
+            may_vary = self._is_counted or (kinds[0] and self._kinds[0])
+            fits = is_full or (may_vary and 1 < len(cells) <= len(layout.headings))
+        fits &= bool(_COUNTER.fullmatch(first)) if self._is_counted else not first.endswith(":")
+        return fits, (start, end, replace(context, scope=" ".join((context.scope, *words)).strip()))
 
-    def _after(self, last: Span, before: Span | None) -> Ending:
-        """The line below the last row may be a footer, or a row that has gone wrong."""
-        ending = Ending(last)
-        if self._is_counted and before and self._counter(last) < self._counter(before):
-            return Ending(before, last)
-        while last[1] + 1 < self._stop:
-            line = line_around(self._text, last[1] + 1)
-            content, cells = self._text[slice(*line)], [c for c in self._cells(line) if c]
-            if not cells or RULE.match(content):
-                break
-            values = [bool(VALUE_START.match(cell)) for cell in cells]
-            if not values[0]:
-                is_final = not FINAL.isdisjoint(words_of(cells[0])) and all(values[1:])
-                return Ending(last, line) if is_final and len(cells) == self._width > 1 else ending
-            if not re.search(r"\d", cells[0]):
-                break
-            in_step = self._steps_to(before, last, line) == 1
-            remarked = len(cells) > self._width == sum(values) == sum(values[: self._width]) > 1
-            if not (in_step or remarked or all(values)):
-                break
-            if remarked and in_step:
-                ending = Ending(line)
-            else:
-                broken = any(re.search(rf"\*\*\*|^{NO_VALUE}", cell) for cell in cells)
-                ending = Ending(ending.last, line, broken)
-            before, last = last, line
-        return ending
+    def _in_wrapped_row(self, fits: bool, match: Match | None) -> Match | None:
+        layout, phase = self.layout, self._phase
+        self._is_open, self._phase = fits, (phase + 1) % layout.period
+        if fits:
+            return match if phase == layout.phase else None
+        return (0, 0, layout.context) if phase else None  # the row is cut off
+
+    def _out_of_order(self, line: str, fits: bool, match: Match | None) -> Match | None:
+        """The value of a line that is no row, or of a row that follows such a line."""
+        if match and fits:
+            goes_on, self._gap = self._goes_on(line), []
+            self._is_open = bool(goes_on)
+            doubted = _doubted(match, "it is not clear where the table ends")
+            return match if goes_on else doubted if goes_on is None else None
+        is_footer = match and match[2].label != self.layout.context.label
+        if match and not self._gap and not is_footer and self._is_broken_row(line):
+            if any(map(is_undefined, filter(None, self._cells(line)))):
+                return len(line), len(line), match[2]
+            return _doubted(match, "a row does not fit the table's header")
+        if is_footer and all(map(RULE.match, self._gap)):
+            return match
+        self._is_open = bool(self.layout.headings)
+        if not (self._gap[_FEW_LINES:] and RULE.match(line)):
+            self._gap = [*self._gap[-_FEW_LINES:], line]
+        return None
+
+    def _is_broken_row(self, line: str) -> bool:
+        """A line right below a row may be a message, or a row with more or fewer cells."""
+        kinds = [bool(VALUE_START.match(cell)) for cell in self._cells(line) if cell]
+        if self._is_counted:
+            return bool(re.match(r"[\s|]*[-+.]?\d", line)) and (
+                all(kinds) or self._steps(line) == 1
+            )
+        return 2 * sum(kinds) > max(2, sum(self._kinds))
+
+    def _steps(self, line: str) -> float:
+        """How far the first column rises to this line, in its last steps. NaN if it had none."""
+        try:
+            last, later = (float(self._first_cell(row).rstrip(":")) for row in (self._last, line))
+            before = self._first_cell(self._before).rstrip(":")
+            step = last - float(before) if before else int(self._first_cell(self._last).isdigit())
+        except ValueError:
+            return math.nan
+        if (self._first_cell(self._last) + before).isdigit() and not later.is_integer():
+            return math.nan
+        return round((later - last) / step, 3) if step > 0 else math.nan
+
+    def _goes_on(self, line: str) -> bool | None:
+        """Whether a row after other lines still belongs to the table. None if that is open."""
+        layout, steps = self.layout, self._steps(line)
+        lines = [other.strip().lstrip("#% ") for other in self._gap if not RULE.match(other)]
+        if not lines:
+            is_plain = layout.divider != SPACES or self._double_spaced or not self._is_counted
+            return True if 0 < steps <= _FEW_STEPS or is_plain else None
+        cells = [cell for cell in self._cells(lines[-1]) if cell[:1] not in ("(", "[")]
+        adjoins = len(self._gap) == len(lines) <= _FEW_LINES
+        n_phrases, width = len(phrases(lines[-1])), len(self._kinds)
+        is_header = width in (len(cells), n_phrases) or n_phrases > 2 or lines[-1].endswith(":")
+        if is_header and not _NOT_IN_HEADER.search(lines[-1]):
+            return None if steps > 0 and adjoins and {*cells}.isdisjoint(layout.headings) else False
+        if steps == 1 or (adjoins and 0 < steps <= _FEW_STEPS):
+            return True
+        is_alike = bool(self._before) and ("." in line) == ("." in self._last)
+        is_open = (steps > 0 and is_alike) or adjoins or self._gap[-1].startswith("#")
+        return None if is_open else False
+
+
+def _doubted(match: Match, doubt: str) -> Match:
+    return match[0], match[1], replace(match[2], doubt=doubt)

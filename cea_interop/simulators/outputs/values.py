@@ -1,10 +1,10 @@
-"""A value as it is printed after a label: the number, its unit, and what casts doubt on it."""
+"""A value as it is printed: its number, its unit, and what casts doubt on it."""
 
+import math
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-from cea_interop.simulators.outputs.findings import UNDEFINED, Finding, Span
-from cea_interop.tables.numbers import means_no_value
+from cea_interop.tables.numbers import NumberReader, means_no_value
 from cea_interop.tables.units import is_unit
 
 NO_VALUE = (
@@ -16,19 +16,28 @@ NO_VALUE = (
 )
 INFINITE = r"[-+]?(?i:inf(?:inity)?)(?!\w)"
 NUMBER_START = r"[-+−]?[.,]?\d"
+NUMBER = r"[-+−]?\.?\d[\d.]*+(?:[eEdD][-+]?\d++)?+"
+VALUE_START = re.compile(rf'"?(?:[$€£]?{NUMBER_START}|{NO_VALUE}|{INFINITE}|[-*]++(?![^\s,;|]))')
+COMPLEX, SEVERAL = "it is a complex number", "there are several numbers"
 _NO_VALUE = re.compile(NO_VALUE)
 _OPENING = re.compile(r"""["']?(?:(?:np\.\w{3,9}|array|tensor)\()?(?:[(\[]{1,2} *+)?([$€£¥] ?)?""")
-_PIECE = r"""[^\s,;|"'’<>()\[\]{}±×]{1,400}+"""
+_PIECE = r"""[^\s,;|"'’<>()\[\]{}±×∠]{1,400}+"""
 _TOKEN = re.compile(rf"{_PIECE}(?:[,'’\u00a0\u202f\u2009](?=\d){_PIECE}){{0,9}}")
 _CELL = re.compile(_PIECE)
-_NUMBER = re.compile(
+_NUMBER_AND_SUFFIX = re.compile(
     r"([-+−]?(?=[.,]?\d)(?:[\d.,'’\u00a0\u202f\u2009]*\d)?(?:\.(?!\.)(?<![.,]\d\.))?"
     r"(?:[eEdDqQ][-+−]?\d+|(?<=\d)[-+]\d{3}\b)?)(.*)"
 )
 _SPACED_POWER = re.compile(
     r" ?(?:[eE] ?|[x×*·] ?10(?: ?(?:\^|\*\*) ?|(?=[⁻⁰¹²³⁴-⁹])))([-+−⁻]?[\d⁰¹²³⁴-⁹]{1,3})\b(?!\.\d)"
 )
-_SPACED_GROUPS = re.compile(r"[-+]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?(?![\w.,]*\d| +[-+]?\d)")
+_SPACED_GROUPS = re.compile(r"[-+]?\d{1,3}(?: \d{3})+(?:[.,]\d+)?(?![\w.,]*\d| +[-+]?\d)")
+_IMAGINARY_PART = re.compile(
+    rf"[ \t]*+[-+−±](?:[ \t]*+[-+])?[ \t]*+\(?(?:[ijIJ] ?[*·×]? ?\(?{NUMBER}"
+    rf"|{NUMBER}\)? ?[*·×]? ?(?:[ij]|im|(?<=[*·×])I|(?<! )[IJ])\b(?! *=))"
+    rf"|,? ++(?:j{NUMBER}|{NUMBER}[ij])(?!\w| *[=:])| ?[ij](?! *[\w=:])|[ij]\b"
+    rf"| *+(?:∠|/_|[<@] *+(?={NUMBER} ?(?:°|deg\b|rad\b)))"
+)
 _UNIT_PIECE = r"""(?:[^\s\d,;|()\[\]=:"'<+-]|1/)(?:[^\s,;|()\[\]=:"'<]|\([^()\n]{1,12}\)){0,30}+"""
 _UNIT = re.compile(
     rf"[(\[]((?:[^()\[\]\n]|\([^()\n]{{1,12}}\)){{1,30}})[)\]]"
@@ -44,18 +53,42 @@ _GOES_ON = re.compile(r" (?!at |for |on )\w")
 _ADD_UP = frozenset(("h", "hr", "hours", "min", "minutes", "m", "ft", "feet", "lb", "°", "days"))
 _SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 _MAGNITUDE = re.compile(r" (?:k|M|G|u|n|p|[mM]eg|MEG|thousand|[mb]illion|bn)(?![\w/]| *[=:])")
-_ARITHMETIC = re.compile(r" *+(?:[-=]{0,2}>(?<! >)|→|[*/^=x×]|[-+] |\.\.+|to ) *+(?=[-+(]?\.?\d)")
-_NEXT_NUMBER = re.compile(r"[-+−]?\.?\d[\d.]*+(?:[eEdD][-+]?\d+)?+(?![\w%:/])|\*{3,}+|(?i:nan)\b")
-_WORD = re.compile(r" ?([^\W\d]\S*)")
+_ARITHMETIC = re.compile(
+    r" *+(?:[-=]{0,2}>(?<! >)|→|[*/^=x×]|[-+] |\.\.+|to ) *+[-+(]?\.?\d| \d+/\d"
+)
+_NEXT_NUMBER = re.compile(rf"{NUMBER}(?![\w%:/])|\*{{3,}}+|(?i:nan)\b")
+_COUNTED_NOUN = re.compile(r" ?[a-z]+s[.,)]*(?!\S)")  # the end of `1.5, 20 iterations`
 _LABELLED = re.compile(r"[ \t]*+[=:]")
 _LINE_END = re.compile(r"[ \t.,;|]*+(?:\n|\Z)")
-_MOST_OTHERS = 5
+
+
+@dataclass(frozen=True, slots=True)
+class PrintedValue:
+    """The place of a value in a text. With a `doubt`, it cannot be taken as it is."""
+
+    start: int
+    end: int
+    unit: str | None = None
+    doubt: str | None = None
+
+
+def to_float(cell: str, numbers: NumberReader) -> float:
+    """NaN for a word of failure or an overflow. Raises ValueError for what is no number."""
+    if is_undefined(cell):
+        return math.nan
+    cell = _SPACED_POWER.sub(lambda power: "e" + power[1].translate(_SUPERSCRIPTS), cell)
+    return numbers.value(cell)
 
 
 def is_undefined(cell: str) -> bool:
     return (
         bool(_NO_VALUE.match(cell)) or "***" in cell or not cell.strip("-*") or means_no_value(cell)
     )
+
+
+def is_complex(text: str, end: int) -> bool:
+    """Whether an imaginary part or a phase follows the number that ends here."""
+    return bool(_IMAGINARY_PART.match(text, end))
 
 
 def ends_line(text: str, at: int) -> bool:
@@ -68,41 +101,40 @@ def skip_gap(text: str, at: int) -> int:
 
 def value_at(
     text: str, at: int, stated: str | None, *, comma_divides: bool = False
-) -> Finding | None:
-    """None if a word or nothing is there. `stated` is the spec's unit."""
+) -> PrintedValue | None:
+    """The value that starts here, or None for a word or nothing. `stated` is the spec's unit."""
     opening = _OPENING.match(text, at)
     start, currency = (opening.end(), opening[1]) if opening else (at, None)
     if undefined := _NO_VALUE.match(text, start):
-        return Finding(undefined.span(), UNDEFINED)
+        return PrintedValue(*undefined.span())
     listed = comma_divides or "[" in text[at:start] or "(" in text[at:start]
     if not (token := (_CELL if listed else _TOKEN).match(text, start)):
         return None
     if "***" in token[0] or (is_undefined(token[0]) and ends_line(text, token.end())):
-        return Finding(token.span(), UNDEFINED)
+        return PrintedValue(*token.span())
     if re.fullmatch(rf"{INFINITE}|[-+]?(?:∞|1\.#INF0*)", token[0]):
-        return Finding(token.span(), token[0])
-    if not (parts := _NUMBER.fullmatch(token[0])):
+        return PrintedValue(*token.span())
+    if not (parts := _NUMBER_AND_SUFFIX.fullmatch(token[0])):
         return None
-    cell, suffix, end = parts[1], parts[2].rstrip(".!"), start + parts.end(1)
-    doubt = None
+    suffix, end = parts[2].rstrip(".!"), start + parts.end(1)
     if not suffix and (groups := _SPACED_GROUPS.match(text, start)):
-        cell, end = groups[0], groups.end()
-        if not re.search(r" 0|[.,]", cell):
-            doubt = "it may be one number or several"
-    elif "e" not in cell.lower() and (power := _SPACED_POWER.match(text, end)):
-        cell, suffix, end = f"{cell}e{power[1].translate(_SUPERSCRIPTS)}", "", power.end()
-    found = Finding((start, end), cell, currency and currency.strip())
-    if doubt:
-        return replace(found, doubt=doubt, others=(token.span(),))
-    if _MAGNITUDE.match(text, end) and not (stated and text.startswith(stated, end + 1)):
-        shown = text[start : end + 12].split()[:2]
-        return Finding((start, end), " ".join(shown))
+        end = groups.end()
+        if not re.search(r" 0|[.,]", groups[0]):
+            return PrintedValue(start, end, doubt="it may be one number or several")
+    elif "e" not in parts[1].lower() and (power := _SPACED_POWER.match(text, end)):
+        suffix, end = "", power.end()
+    if is_complex(text, end):
+        return PrintedValue(start, end, doubt=COMPLEX)
+    if (scale := _MAGNITUDE.match(text, end)) and not (stated and text.startswith(stated, end + 1)):
+        return PrintedValue(start, scale.end())
     if suffix and not suffix.startswith(("+-", "+/-", "->", "..")):
         if not _is_attached_unit(suffix, stated):
-            return Finding(token.span(), token[0])
-        return _with_rivals(replace(found, unit=suffix), text, token.end(), stated)
-    unit, end = unit_at(text, end, stated)
-    return _with_rivals(replace(found, unit=found.unit or unit), text, end, stated)
+            return PrintedValue(*token.span())
+        unit, after = suffix, token.end()
+    else:
+        unit, after = unit_at(text, end, stated)
+    found = PrintedValue(start, end, currency.strip() if currency else unit)
+    return replace(found, doubt=_doubt(text, after, found.unit, stated))
 
 
 def _is_attached_unit(suffix: str, stated: str | None) -> bool:
@@ -134,27 +166,16 @@ def unit_at(text: str, at: int, stated: str | None) -> tuple[str | None, int]:
     return None, at
 
 
-def _with_rivals(found: Finding, text: str, end: int, stated: str | None) -> Finding:
-    """Further numbers make it a list, a sum or a change, unless they count something else."""
-    if arithmetic := _ARITHMETIC.match(text, end):
-        other = _NEXT_NUMBER.match(text, arithmetic.end())
-        return replace(found, doubt="more follows it", others=(other.span(),) if other else ())
-    if re.match(r" \d+/\d", text[end : end + 9]) or (
-        found.unit in _ADD_UP and re.match(r" \d[\d.]* ?[a-z]", text[end : end + 20])
+def _doubt(text: str, at: int, unit: str | None, stated: str | None) -> str | None:
+    """What follows a value may make it a list, a sum or a change."""
+    if is_complex(text, at):
+        return COMPLEX
+    if _ARITHMETIC.match(text, at) or (
+        unit in _ADD_UP and re.match(r" \d[\d.]* ?[a-z]", text[at : at + 20])  # 2 min 30 s
     ):
-        return replace(found, doubt="more follows it")  # 3 1/2, or 2 min 30 s
-    others: list[Span] = []
-    while len(others) < _MOST_OTHERS and (other := _NEXT_NUMBER.match(text, skip_gap(text, end))):
-        unit, end = unit_at(text, other.end(), stated)
-        if (found.unit and unit and unit != found.unit) or (not unit and _counts(text, end)):
-            break
-        others.append(other.span())
-    if not others:
-        return found
-    return replace(found, doubt="there are several numbers", others=tuple(others))
-
-
-def _counts(text: str, at: int) -> bool:
-    """As the 20 of `1.5, 20 iterations` does."""
-    word = _WORD.match(text, at)
-    return bool(word and word[1].islower() and word[1].rstrip(".,)").endswith("s"))
+        return "more follows it"
+    if not (other := _NEXT_NUMBER.match(text, skip_gap(text, at))):
+        return None
+    its_unit, end = unit_at(text, other.end(), stated)
+    is_another_quantity = unit and its_unit != unit if its_unit else _COUNTED_NOUN.match(text, end)
+    return None if is_another_quantity else SEVERAL

@@ -1,135 +1,116 @@
 """What the words before a name, and the heading above it, say about its value."""
 
-import functools
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
-from cea_interop.simulators.outputs.findings import Context
+from cea_interop.simulators.outputs.matches import Context
 from cea_interop.tables.units import is_unit
-
-
-def _words(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-STEPS = _words(
-    "step steps iter iters iteration iterations it time timestep t cycle cycles increment inc "
-    "epoch pass sweep history log index"
-)
-FINAL = _words(
-    "final result results summary output outputs converged computed calculated resulting updated "
-    "new last end corrected refined solution done finished complete completed response responses "
-    "optimized optimised optimal best"
-)
-PARTS = _words(
-    "mode node element part case layer port zone patch surface body region probe point sensor set "
-    "component member stage blade station"
-)
-# These may stand right before a name without making it another one.
-_JOINING = _words("the a an and with gives giving yields now is has then info debug note notice")
-_IDLE = _JOINING | _words("at after of for in value values data parameters parameter params design")
-_ECHOES = _words(
-    "input inputs initial starting echo given requested target allowable allowed limit limits "
-    "expected previous old guess"
-)
-_TOKEN = re.compile(r"\d(?:[\w.]|[-+:](?=\d))*|[^\W\d][\w/^]*|[°%][\w/]*|\S")
-_DIGITS = re.compile(r"\d+")
-_NUMBERED_PART = re.compile(rf"\b(?:{'|'.join(sorted(PARTS))})\W{{0,9}}(?:no\W+)?\d+", re.I)
-_JOINED = re.compile(r"(?:[\w)\]] ?[/*^+] ?|\w[(\[]|[@$\\]|(?<!\w)-|</)$")
-_NEW_CLAUSE = re.compile(r"(?<=\d) ++[-=]> |= ?[-+.\deE]++ / ")
-_COMMENT = re.compile(r"\s*(?:[#!]|//)(?![#!])")
-_HEADING = re.compile(
-    r"\[+[^\[\]]+\]+|[^=]+[:{]|[^=]+ write|<\w[^<>]*>|(?!\w+ing\b)[^\W\d]\w*(?: \w+)?"
-)
-_MOST_LINES_UP = 12
 
 
 def words_of(text: str) -> list[str]:
     return re.findall(r"[^\W\d_]+", text.lower())
 
 
-def context_of(scope: Sequence[str], qualifier: Sequence[str] = ()) -> Context | None:
-    """From words in small letters. None for an input that is only repeated."""
-    telling = [word for word in scope if word not in _IDLE and word not in STEPS]
-    if _is_echo(telling) or _ECHOES.intersection(qualifier):
+def _word_set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+STEPS = _word_set(
+    "step steps iter iters iteration iterations it time timestep t cycle cycles increment inc "
+    "epoch pass sweep history log index"
+)
+FINAL = _word_set(
+    "final result results summary output outputs converged computed calculated resulting updated "
+    "new last end corrected refined solution done finished complete completed response responses "
+    "optimized optimised optimal best"
+)
+FOOTERS = _word_set("total totals sum mean average avg max maximum min minimum elapsed cpu")
+# These may stand right before a name without making it a longer one.
+_JOINING = _word_set("the a an and with gives giving yields now is has then info debug note notice")
+_FILLERS = _JOINING | _word_set(
+    "at after of for in value values data parameters parameter params design"
+)
+_INPUTS = _word_set(
+    "input inputs initial starting echo given requested target allowable allowed limit limits "
+    "expected previous old guess"
+)
+_IN_FORMULA = re.compile(r"(?:[\w)\]] ?[/*^+] ?|\w[(\[]|[@$\\]|(?<!\w)-|</)$")
+_NEW_CLAUSE = re.compile(r"(?<=\d) ++[-=]> |= ?[-+.\deE]++ / ")
+_LAST_WORDS = re.compile(r"(?<![\w/^°%])(?:[^\W\d][\w/^]*+(?:-|\.?[ \t]*+))++[(\"']?$")
+_HEADING = re.compile(r"\[+[^\[\]]+\]+|[^=]+[:{]|<\w[^<>]*>|[^\W\d]\w*(?: \w+)?")
+_MOST_LINES_UP = 12
+
+
+def marks_input(text: str) -> bool:
+    """Whether a heading such as `Input parameters` says that inputs are only repeated."""
+    telling = set(words_of(text)) - _FILLERS - STEPS - {"summary"}
+    return bool(telling) and telling <= _INPUTS
+
+
+def is_neutral(text: str) -> bool:
+    """Whether the words only say when a value was reached, as `after step 3` and `final` do."""
+    return all(word in FINAL or word in STEPS or word in _FILLERS for word in words_of(text))
+
+
+def longer_name(before: str, name: str, after: str = "") -> Context | None:
+    """The context of a name with these words on each side. None for an input's."""
+    words, printed = words_of(f"{before} {after}"), before + name + after
+    if not _INPUTS.isdisjoint(words):
         return None
-    if qualifier:
-        final = qualifier[-1] in FINAL and _all_neutral(qualifier)
-        return Context(" ".join((*telling, *qualifier)), qualified=True, final=final)
-    final = not FINAL.isdisjoint(telling)
-    return Context(" ".join(word for word in telling if word not in FINAL), final=final)
+    final = bool(words) and words[-1] in FINAL and is_neutral(before + after)
+    label = " ".join((*words_of(before), name.lower(), *words_of(after)))
+    return Context(label, printed if printed.count("(") == printed.count(")") else "", final=final)
 
 
-def _is_echo(words: Sequence[str]) -> bool:
-    telling = {word for word in words if word not in _IDLE} - {"summary"}
-    return bool(telling) and telling <= _ECHOES
+def with_note(
+    context: Context, name: str, space: str | None, note: str | None, stated: str | None
+) -> Context | None:
+    """Add what is in brackets after a name. None if that makes it another quantity."""
+    if note is None or note.strip() in ("-", ""):
+        return context
+    if is_unit(note, stated) or (space and stated and not note.replace(" ", "").isalpha()):
+        return replace(context, unit=note)
+    if not space:
+        return None  # Cl(f) is not Cl
+    if words_of(note) and is_neutral(note):
+        return context
+    longer = longer_name("", context.spelling or name, f"{space}({note})")
+    return longer and replace(longer, final=True)
 
 
-def _all_neutral(words: Sequence[str]) -> bool:
-    return all(word in FINAL or word in STEPS or word in _IDLE for word in words)
-
-
-def says_when(text: str) -> bool:
-    """As `after step 3` does."""
-    words = words_of(text)
-    return _all_neutral(words) and not _IDLE.issuperset(words)
-
-
-def context_after(before: str) -> Context | None:
-    """Of a name that follows this text on its line. None if it is no label, or an input's."""
-    context, has_parts = _context_after(_DIGITS.sub("0", before))
-    if context and has_parts:
-        return context.within(" ".join(_NUMBERED_PART.findall(before)).lower())
-    return context
-
-
-@functools.lru_cache(maxsize=4096)
-def _context_after(before: str) -> tuple[Context | None, bool]:
+def context_after(before: str, name: str) -> Context | None:
+    """The context of a name that follows this text on its line. None if it is no output's label."""
     before = _NEW_CLAUSE.split(before)[-1]
-    if _JOINED.search(before[-5:]):
-        return None, False
-    scope = ["#"] if _COMMENT.match(before) else []
-    run: list[str] = []
-    label: list[str] = []  # the words before an = or :, which a value may yet use up
-    previous = ""
-    for token in _TOKEN.findall(re.sub(r"(?<=[^\W\d])[-.](?= ?$|[^\W\d])", " ", before)):
-        if token[0].isdigit():
-            run, label = [], []
-        elif previous == "=" and token[0].isalpha():
-            label = []
-        elif previous[:1].isdigit() and is_unit(token):
-            pass
-        elif token[0].isalpha():
-            run += words_of(token)
-        elif token not in "-+.([)]\"'" or (token in "-]" and run):
-            scope, label, run = scope + label, run, []
-        previous = token
-    scope += label
-    if run and (run[-1] in _JOINING or run[-1] in STEPS - {"time", "step", "log"}):
-        scope, run = scope + run, []
-    return context_of(scope, run), bool(_NUMBERED_PART.search(before))
+    if _IN_FORMULA.search(before[-5:]):
+        return None
+    start = last.start() if (last := _LAST_WORDS.search(before)) else len(before)
+    words = [*re.compile(r"\S+\s*").finditer(before, start)]
+    for count, word in enumerate(words):
+        text, previous = word[0].strip(), before[: word.start()].rstrip(" \t.")[-1:]
+        is_value = not count and (previous == "=" or (previous.isdigit() and is_unit(text)))
+        is_step = word is words[-1] and text.lower() in STEPS - {"time", "step", "log"}
+        if is_value or is_step or text.lower() in _JOINING:
+            start = word.end()
+    scope = re.sub(r"(?:\w+ *)?= *[^\s,;]*", "", before[:start])  # without other labelled values
+    if marks_input(scope):
+        return None
+    context = longer_name(before[start:], name) if start < len(before) else Context()
+    return context and replace(context, scope=" ".join(words_of(scope)))
 
 
-def under_heading(context: Context, text: str, line_start: int, line: str) -> Context | None:
-    """Add the `[section]` that a line is in, or the `heading:` that it is indented under."""
-    indent = len(line) - len(line.lstrip(" \t-"))
+def under_heading(context: Context, text: str, line_start: int) -> Context | None:
+    """Add the `[section]` that a line is in, or the line that it is indented under."""
+    indent = _indent(text[line_start : line_start + 100])
     above = text[max(0, line_start - 1000) : line_start].split("\n")[-_MOST_LINES_UP - 1 : -1]
-    for other in reversed(above):
-        content = other.strip()
-        if not content:
+    for line in reversed(above):
+        if not (content := line.strip()):
             break
-        outer = len(other) - len(other.lstrip(" \t-")) < indent
-        if outer or content[0] == "[":
-            if len(content) < 80 and (heading := _HEADING.fullmatch(content)):
-                if (above_it := context_of(words_of(heading[0]))) is None:
-                    return None
-                parts = " ".join(_NUMBERED_PART.findall(content))
-                final = context.final or (above_it.final and not context.qualified)
-                return replace(context.within(above_it.scope).within(parts), final=final)
-            if outer:
-                break
-        elif len(content) < 40 and not _DIGITS.search(content):
-            # Without indentation, results may follow the inputs under the same heading.
-            return context.within("input") if _is_echo(words_of(content)) else context
+        if _indent(line) < indent or (content[0] == "[" and content[-1] == "]"):
+            if _HEADING.fullmatch(content) and marks_input(content):
+                return None
+            return replace(context, scope=" ".join(words_of(f"{content:.80} {context.scope}")))
     return context
+
+
+def _indent(line: str) -> int:
+    return len(line) - len(line.lstrip(" \t-"))

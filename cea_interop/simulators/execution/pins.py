@@ -1,0 +1,217 @@
+"""Pinned readings: every run of a study must give an output in the way that the first one did."""
+
+import dataclasses
+import warnings
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.goals.outputs import Outputs
+from cea_interop.running.studies.history import NOT_JUDGED, pages
+from cea_interop.running.studies.rebuilding import rebuild
+from cea_interop.running.studies.shared_ledger import READING_NOTICE, SharedLedger
+from cea_interop.simulators.outputs import Reading
+from cea_interop.simulators.outputs.announcements import announce
+from cea_interop.simulators.outputs.reader import closeness
+from cea_interop.storage.study_tables import StudyTables
+from cea_interop.tables.units import same_unit
+
+_PIN, _SUPERSEDED = "pin/", "superseded/"  # begin the keys of a study's facts
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How a run has printed an output. A study stores the first one as the output's pin.
+
+    Attributes:
+        closeness: How close the printed name is to the output's; 0 is the exact name.
+        label: The longer name that stood in, in a normal form, or "".
+        labels: All longer names that the run has a value for.
+        printed: The name as it is printed.
+        scope: The words that lead up to the last value, unless the spec just asks for the last.
+        scopes: The words that lead up to each of the values.
+    """
+
+    closeness: int
+    label: str
+    labels: list[str]
+    printed: str
+    unit: str | None
+    scope: str | None
+    scopes: list[str]
+    line: str
+    announcement: str | None
+
+    @classmethod
+    def of(cls, name: str, reading: Reading, uses: Collection[str]) -> "Origin":
+        last, context = reading.printed.last, reading.printed.last.context
+        return cls(
+            closeness(context),
+            context.label,
+            sorted(reading.labels),
+            context.spelling or context.label or name,
+            context.unit,
+            None if {"first", "last"}.issuperset(uses) else context.scope,
+            sorted({each.scope for each in (*reading.printed.contexts, context)}),
+            last.line,
+            announce(name, reading.printed, uses),
+        )
+
+    def is_better_than(self, pin: "Origin") -> bool:
+        """Whether it has a closer name, or one that is taken although the pinned one is there."""
+        is_preferred = self.label != pin.label and pin.label in self.labels
+        is_new = self.closeness == pin.closeness and self.label not in pin.labels
+        return self.closeness < pin.closeness or (is_preferred and is_new)
+
+    def lacks(self, pin: "Origin") -> bool:
+        """Whether it has another name or unit, or stops short of the line that is pinned."""
+        has_name = self.closeness == pin.closeness and pin.label in ("", *self.labels)
+        is_short = pin.scope not in (None, *self.scopes) and {*self.scopes} < {*pin.scopes}
+        other_unit = bool(self.unit and pin.unit and not same_unit(self.unit, pin.unit))
+        return not has_name or other_unit or (is_short and self.scope is not None)
+
+
+@dataclass(frozen=True)
+class PrintedOutputs(Outputs):
+    """A run's outputs with their `origins`. Several longer names compete for a `contested` one."""
+
+    origins: dict[str, Origin] = field(default_factory=dict)
+    contested: str | None = None
+
+
+class Pins:
+    """The pins and announcements of a study, which all processes that work on it share.
+
+    `stop` says why the study has to stop, once a run has offered a better reading.
+    """
+
+    def __init__(self, study: SharedLedger, patterns: Collection[str]) -> None:
+        self._study, self._announced = study, set[str]()
+        self.stop: str | None = None
+        by_name = set(study.goals.wanted_outputs).difference(patterns)
+        for key, fact in study.facts().items():
+            if key.startswith(_SUPERSEDED):  # an earlier process has ended before it could act
+                self.stop = fact["message"]
+            name = key.removeprefix(_PIN).removeprefix(READING_NOTICE)
+            if name != key and name not in by_name:
+                study.set_fact(key, None)
+
+    def is_contested(self, outputs: object) -> bool:
+        """Whether a run has a rival for a longer name that earlier results were read from."""
+        name = isinstance(outputs, PrintedOutputs) and outputs.contested
+        return bool(name and self._study.facts().get(_PIN + name, {}).get("label"))
+
+    def judge(self, candidate: int, outputs: PrintedOutputs) -> tuple[Outputs, str | None]:
+        """The outputs to store for a run that has succeeded, and why it fails after all."""
+        study, origins = self._study, outputs.origins
+        facts = study.facts()
+        pins = {name: Origin(**facts[_PIN + name]) for name in origins if _PIN + name in facts}
+        better = [name for name, pin in pins.items() if origins[name].is_better_than(pin)]
+        lacking = [n for n, pin in pins.items() if n not in better and origins[n].lacks(pin)]
+        kept = _without(outputs, lacking)
+        if needed := [name for name in lacking if name in study.goals.formulas.outputs]:
+            return kept, _lacking_note(needed[0], origins[needed[0]], pins[needed[0]])
+        for name, origin in origins.items():
+            if name in lacking:
+                continue
+            if name in better or name not in pins:
+                pins[name] = self._pin(candidate, name, origin)
+            if origin.announcement and (
+                name not in self._announced or READING_NOTICE + name not in facts
+            ):
+                self._announce(name, origin.announcement)
+            if origin.label:
+                kept = _with_copy(kept, name, self._copy_name(name, pins[name]))
+        return kept, None
+
+    def _pin(self, candidate: int, name: str, origin: Origin) -> Origin:
+        """Pin a first or a better reading. Another process may have been quicker."""
+        with self._study.one_transaction():
+            stored = self._study.facts().get(_PIN + name)
+            if stored and not origin.is_better_than(old := Origin(**stored)):
+                return old
+            self._study.set_fact(_PIN + name, dataclasses.asdict(origin))
+            if stored:
+                self._supersede(candidate, name, old, origin)
+        return origin
+
+    def _announce(self, name: str, announcement: str) -> None:
+        self._study.set_fact(READING_NOTICE + name, announcement)
+        if name not in self._announced:
+            self._announced.add(name)
+            warnings.warn(announcement, stacklevel=2)
+
+    def _copy_name(self, name: str, pin: Origin) -> str:
+        """The output under which a stand-in's value is stored too, so that `revise` can use it."""
+        goals = self._study.goals
+        is_taken = pin.printed in (*goals.variables, *goals.wanted_outputs)
+        return f"{name} from {pin.printed}" if is_taken else pin.printed
+
+    def _supersede(self, candidate: int, name: str, old: Origin, new: Origin) -> None:
+        message = (
+            f"run {candidate} prints {new.printed!r} ({new.line}), but {name} has so far been read "
+            f"from {old.printed!r} ({old.line}). The results that were read so now count as "
+            f"failed, and their values stay stored. Run again to go on with {new.printed!r}, or "
+            f"revise the study to '{old.printed}' if that is meant."
+        )
+        fact: dict[str, object] = {
+            "message": message,
+            "copy": self._copy_name(name, old),
+            "before": None,
+        }
+        if not old.label:  # only the letter case differs, so no result has a copy
+            fact["before"] = [int(i) for p in self._study.history() for i in p.ids[p.succeeded]]
+        self._study.set_fact(_SUPERSEDED + name, fact)
+        self._study.set_fact(READING_NOTICE + name, None)
+        self._study.set_fact(READING_NOTICE, message)  # of no output, so the next start removes it
+        self._announced.discard(name)
+        self.stop = message
+
+    def withdraw_superseded(self) -> None:
+        """Let the results that rest on a superseded reading count as failed, in one commit."""
+        if not any(key.startswith(_SUPERSEDED) for key in self._study.facts()):
+            return
+        with self._study.rewriting() as (tables, ledger):
+            for key, fact in tables.facts().items():
+                if key.startswith(_SUPERSEDED):
+                    _withdraw(tables, key.removeprefix(_SUPERSEDED), fact["copy"], fact["before"])
+                    tables.set_fact(key, None)
+            rebuild(tables, ledger.state)
+
+
+def _withdraw(tables: StudyTables, name: str, copy: str, ids: list[int] | None) -> None:
+    goals = NamedGoals.of(tables.goals)
+    for rows in pages(tables.from_id, goals):
+        outputs, notes = rows.outputs, list(rows.notes)
+        for at in np.flatnonzero(rows.succeeded & (rows.ids >= 0)).tolist():
+            row = outputs.row(at)
+            if name in row and (copy in row if ids is None else rows.ids[at] in ids):
+                outputs[[at]] = _without(outputs[[at]], [name])
+                if name in goals.formulas.outputs:
+                    notes[at] = f"{NOT_JUDGED}it has no {name}, only {copy} = {row[name]}"
+        changed = np.array([old != new for old, new in zip(rows.notes, notes, strict=True)])
+        for part in rows.values.arrays:
+            part[changed] = np.nan
+        tables.rewrite(dataclasses.replace(rows, notes=notes))
+
+
+def _lacking_note(name: str, origin: Origin, pin: Origin) -> str:
+    return (
+        f"{name} is not printed as in the study's earlier runs\n  there: {pin.line}\n"
+        f"  here:  {origin.line}"
+    )
+
+
+def _without(outputs: Outputs, names: Collection[str]) -> Outputs:
+    return outputs.under(tuple(n for n in outputs.names if n not in names)).under(outputs.names)
+
+
+def _with_copy(outputs: Outputs, name: str, copy: str) -> Outputs:
+    series, numbers = outputs.series[0] or {}, outputs.numbers
+    numbers = np.column_stack((numbers, numbers[:, outputs.names.index(name)]))
+    entries = series | {copy: series[name]} if name in series else series
+    return (
+        outputs if copy in outputs.names else Outputs.of((*outputs.names, copy), numbers, [entries])
+    )

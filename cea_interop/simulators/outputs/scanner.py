@@ -1,0 +1,148 @@
+"""One pass over a file, which collects the values of every name."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from operator import itemgetter
+
+from cea_interop.simulators.outputs.json_values import JsonScanner
+from cea_interop.simulators.outputs.labels import labelled_value
+from cea_interop.simulators.outputs.matches import Context, Match, OutputName, Span
+from cea_interop.simulators.outputs.run_texts import OutputFile, TextBlock
+from cea_interop.simulators.outputs.series import PrintedSeries
+from cea_interop.simulators.outputs.table_headers import column_under
+from cea_interop.simulators.outputs.table_rows import ColumnReader
+from cea_interop.simulators.outputs.values import is_undefined
+from cea_interop.tables.columns import folded
+from cea_interop.tables.units import same_unit
+
+_REACH, _REACH_IN_LONG_LINE = 300, 60  # characters on each side of a name
+_ALWAYS_PARSED, _MOST_CACHED = 3000, 50_000  # mentions of a name, and shapes of lines
+_MOST_LABELS = 50
+
+
+def scan(
+    file: OutputFile, names: Sequence[OutputName], series: Collection[str]
+) -> dict[str, list[PrintedSeries]]:
+    """For each name, a series for each label that it is printed under, in order of their ends."""
+    objects, scanners = JsonScanner(names), [_NameScanner(name) for name in names]
+    found: dict[str, dict[tuple[str, bool], PrintedSeries]] = {name.text: {} for name in names}
+    for block in file.blocks():
+        in_objects, gaps = objects.scan(block)
+        for scanner in scanners:
+            name, by_label = scanner.name, found[scanner.name.text]
+            matches = [*scanner.scan(block, gaps), *in_objects.get(name.text, ())]
+            for label, group in _by_label(sorted(matches, key=itemgetter(0))).items():
+                if label not in by_label and (len(by_label) < _MOST_LABELS or not label[0]):
+                    by_label[label] = PrintedSeries(name.unit, keep=name.text in series)
+                if label in by_label:
+                    by_label[label].extend(block, group)
+    for text, unit in objects.units.items():
+        for each in found[text].values():
+            each.state_unit(unit)
+    return {text: sorted(by.values(), key=lambda s: s.last.start) for text, by in found.items()}
+
+
+def _by_label(matches: list[Match]) -> dict[tuple[str, bool], list[Match]]:
+    groups = defaultdict[tuple[str, bool], list[Match]](list)
+    for match in matches:
+        groups[match[2].label, match[2].other_case].append(match)
+    return groups
+
+
+class _NameScanner:
+    """Finds one name's labelled values and table columns outside JSON."""
+
+    def __init__(self, name: OutputName) -> None:
+        self.name, self._count = name, 0
+        self._columns: list[ColumnReader] = []
+        # By a line's shape: its match from the name's start, or that it has none.
+        self._known: dict[tuple[int, bytes], Match | None] = {}
+        self._unstable: set[tuple[int, bytes]] = set()
+
+    def scan(self, block: TextBlock, gaps: list[Span]) -> list[Match]:
+        """The matches in the next block. Labels and headers count only within the `gaps`."""
+        text, known, matches = block.text, self._known, list[Match]()
+        mentions = [span for gap in gaps for span in self.name.mentions(block, *gap)]
+        for mention in mentions:
+            at = mention[0]
+            start = text.rfind("\n", at - _REACH if at > _REACH else 0, at) + 1
+            end = text.find("\n", at, at + _REACH)
+            if not start and at > _REACH:
+                start = at - _REACH_IN_LONG_LINE
+            if end < 0:
+                end = min(len(text), mention[1] + _REACH_IN_LONG_LINE)
+            key = at - start, block.shape[start:end]
+            self._count += 1
+            if self._count > _ALWAYS_PARSED and key in known and mention is not mentions[-1]:
+                if match := known[key]:
+                    matches.append((at + match[0], at + match[1], match[2]))
+            else:
+                matches += self._parse(block, mention, (start, end), key)
+        for column in self._columns:
+            matches += column.read(block, block.stop + (block.stop == len(text)))
+        return matches
+
+    def _parse(
+        self, block: TextBlock, mention: Span, line: Span, key: tuple[int, bytes]
+    ) -> list[Match]:
+        text, at = block.text, mention[0]
+        match = labelled_value(text, mention, line, self.name)
+        # `step mass error` is a header, and no word of failure.
+        is_word = match and text[match[0] : match[1]].isalpha()
+        if not match or (is_word and is_undefined(text[match[0] : match[1]])):
+            has_value = re.search(r"[=:] *[-+.]*\d", text[slice(*line)])
+            if (
+                not has_value
+                and (rows := self._open_column(block, mention, bool(match))) is not None
+            ):
+                self._unstable.add(key)
+                self._known.pop(key, None)
+                return rows
+        context = match and self._checked(match[2], text[slice(*mention)])
+        relative = (match[0] - at, match[1] - at, context) if match and context else None
+        earlier = self._known.get(key, relative)
+        is_local = not match or (match[1] <= line[1] and " " not in text[match[0] : match[1]])
+        if not is_local or _without_scope(earlier) != _without_scope(relative):
+            self._unstable.add(key)  # its value depends on more than the line's shape
+            self._known.pop(key, None)
+        elif key not in self._unstable and len(self._known) < _MOST_CACHED:
+            self._known[key] = relative
+        return [(match[0], match[1], context)] if match and context else []
+
+    def _checked(self, context: Context, printed: str) -> Context | None:
+        """None for a longer name that is an output itself."""
+        if context.label and folded(context.spelling) in self.name.others:
+            return None
+        if self.name.is_other_case(printed):
+            spelling = context.spelling if context.label else printed
+            return replace(context, other_case=True, spelling=spelling)
+        return context
+
+    def _open_column(self, block: TextBlock, mention: Span, failed: bool) -> list[Match] | None:
+        """If a column starts here, end the earlier tables and give their remaining values."""
+        if not (found := column_under(block.text, mention, self.name)):
+            return None
+        (layout, at), stated = found, self.name.unit
+        context = self._checked(layout.context, block.text[slice(*mention)])
+        if not context or (failed and context.doubt):
+            return None
+        if not layout.first_row:
+            return [(at, at, context)]
+        position, matches = block.offset + at, list[Match]()
+        columns = [column for column in self._columns if column.position == position]
+        for column in self._columns:
+            if column not in columns:
+                matches += column.read(block, block.text.rfind("\n", 0, mention[0]))
+        columns.append(ColumnReader(replace(layout, context=context), position, stated))
+        units = [column.layout.context.unit for column in columns]
+        fitting = [
+            c for c, u in zip(columns, units, strict=True) if u and same_unit(u, stated or "")
+        ]
+        self._columns = fitting if fitting and all(units) else columns
+        return matches
+
+
+def _without_scope(match: Match | None) -> Match | None:
+    return match and (match[0], match[1], replace(match[2], scope=""))
