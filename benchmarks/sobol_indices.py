@@ -1,6 +1,6 @@
 """Which variables matter, as `report` states it, against SciPy's indices of the true functions.
 
-python benchmarks/sobol_indices.py [--problems g/g04,g/g07] [--seeds 11,12] [--fanova]
+python benchmarks/sobol_indices.py [--problems g/g04,g/g07] [--seeds 21,22] [--fanova]
 
 Every output of a problem counts, up to four. --fanova adds Optuna's fANOVA on the same results.
 """
@@ -16,9 +16,10 @@ from cea_interop.reports.sensitivity.refusal import CannotTellError
 from cea_interop.reports.sensitivity.sobol import SobolAnalysis
 from cea_interop.reports.sensitivity.unit_cube import UnitCube
 
-PROBLEMS = "g/g05,g/g08,g/g10,g/g13,cec2020/RC15,cec2020/RC19,cec2020/RC20,cec2020/RC32"
+PROBLEMS = ",".join(["g/g03", "g/g11", *(f"cec2020/RC{n:02}" for n in (3, 4, 13, 23, 29, 31))])
 RUNS = (("auto", 50), ("auto", 300), ("lshade", 2000))
 MOST_OUTPUTS = 4
+MOST_FOR_FANOVA = 300  # evaluations: with more it takes minutes for each output
 
 
 def outputs(problem: cea.Problem, x: np.ndarray) -> np.ndarray:
@@ -80,9 +81,10 @@ def compare(
             error, beyond = misses.max(), (misses - stated.errors).max()
         except CannotTellError:
             pass
-        if rival and error == error and not stated.by_rank:  # its importances add up to 1
+        if rival and budget <= MOST_FOR_FANOVA and error == error and not stated.by_rank:
             truth = true_indices(problem, cube, column, False)
-            rivals = np.abs(fanova(problem, cube, x, values) - truth / truth.sum()).max()
+            truth /= truth.sum()  # as its importances add up to 1
+            rivals = np.abs(fanova(problem, cube, x, values) - truth).max()
         rows.append([error, beyond, rivals])
     return rows
 
@@ -96,7 +98,7 @@ def summary(errors: np.ndarray) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", default=PROBLEMS)
-    parser.add_argument("--seeds", default="11,12")
+    parser.add_argument("--seeds", default="21,22")
     parser.add_argument("--fanova", action="store_true")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")

@@ -1,5 +1,6 @@
 """`cea-interop bench`: algorithms on problems, many times."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -59,6 +60,8 @@ def bench(
     """Run algorithms on problems. The same command again resumes."""
     from cea_interop import benchmark
 
+    # Some rivals import Matplotlib, which fails if a notebook has named a backend that is absent.
+    os.environ.pop("MPLBACKEND", None)
     arguments: dict[str, Any] = benchmark.read_experiment(file) if file else {}
     if budget is not None or budget_per_variable is not None:
         arguments |= {"budget": budget, "budget_per_variable": budget_per_variable}

@@ -2,6 +2,7 @@
 
 import io
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from PIL import Image
 
 import cea_interop as cea
 from browser import CHROMIUM, Browser
+from cea_interop import benchmark
 from cea_interop.goals.outputs import Outputs
 from report_studies import add, around, study_of
 
@@ -141,3 +143,15 @@ def test_a_tooltip_has_the_stored_values_of_its_own_dot(browser, page):
     )
     assert float(w) == pytest.approx(min(history["w"][:81]), rel=0.05)  # the leftmost dot
     assert "failed: <iframe src=x>" in point_at(browser, "#failed-runs .dots.failed")[0]
+
+
+def test_an_experiments_page_shows_its_plots_and_filters_its_problems(browser, tmp_path):
+    with ThreadPoolExecutor(1) as executor:
+        settings = {"runs": 1, "budget": 50, "executor": executor, "progress": False}
+        benchmark.bench("de", "g/g06,g/g08", out=tmp_path, **settings)
+    browser.open(benchmark.report(tmp_path))
+    assert each(browser, "img", "e.naturalWidth > 0") == [True] * 3
+    browser.evaluate("document.querySelector('nav input').focus()")
+    browser.call("Input.insertText", text="G08")
+    assert each(browser, "[data-problem]", "e.offsetHeight > 0") == [False, True] * 2
+    assert not browser.seen("Log.entryAdded")

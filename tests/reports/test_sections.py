@@ -7,6 +7,7 @@ import pytest
 
 import cea_interop as cea
 from cea_interop.reports.snapshot.causes import Causes
+from cea_interop.running.studies.shared_ledger import NOTICE
 from report_studies import around, text_of
 
 
@@ -62,7 +63,7 @@ def test_a_pile_at_the_optimum_neither_is_nor_hides_a_runner_up(tmp_path):
     study.add([[0.5] * 8 + [0.9]], [7])
     text = sections_of(cea.report(study))["runners-up"]
     assert text.count(" id ") == 2
-    assert re.search(r"x8 id .* 7 6\.5 .* 0\.9$", text)
+    assert re.search(r"x8 id .* 7 6\.5 .* 0\.9 Of 9 variables", text)
 
 
 def test_the_page_says_which_variables_matter_and_where_it_cannot_tell(tmp_path):
@@ -77,6 +78,26 @@ def test_the_page_says_which_variables_matter_and_where_it_cannot_tell(tmp_path)
     assert [*map(int, shares)] == pytest.approx([90, 10, 100], abs=2)
     assert re.search(r"only for the ranges that the results cover\. c: 0 to 0\.9\d*\.", text)
     assert "cannot tell for dice" in text
+
+
+def test_the_few_spread_results_of_a_long_run_are_not_lost_in_its_sample(tmp_path, monkeypatch):
+    monkeypatch.setattr("cea_interop.reports.snapshot.snapshot._MOST_ROWS", 160)
+    problem = cea.Problem(lambda x: x @ [1, 3], [(0, 1)] * 2, vectorized=True)
+    settings = {"budget": 4000, "seed": 1, "options": {"population": 20}}
+    result = cea.minimize(problem, "de", history=True, **settings)
+    text = sections_of(cea.report(result, tmp_path / "p.html"))["which-variables-matter"]
+    assert "only for the ranges" not in text
+    assert re.search(r"x1 (89|90|91)% ± \d x0 10%", text)
+
+
+def test_notices_about_the_simulator_stand_first(tmp_path):
+    study = cea.Study(tmp_path / "s.db", [(0, 1)], "de")
+    study.add([[0.5]], [1])
+    assert "check-the-simulator" not in sections_of(cea.report(study))
+    study._shared.set_fact(NOTICE + "reading/f", "f is printed 3 times: write <last(f)>")
+    heading, text = next(iter(sections_of(cea.report(study)).items()))
+    assert heading == "check-the-simulator"
+    assert text.endswith("f is printed 3 times: write <last(f)>")
 
 
 def test_variables_that_an_equality_ties_together_get_no_shares(tmp_path):

@@ -34,7 +34,7 @@ _N_TRIES = 64  # at a design that is allowed
 _SAMPLING_ERROR = 0.03  # of an index, from so many samples
 _SAFETY_FACTOR = 1.5  # on the spread of the draws, which take the length scales as known
 _LARGEST_UNEXPLAINED = 0.25  # share of the variance
-_LARGEST_TAIL = 0.25  # share of the variance that may come from 1% of the box
+_LARGEST_TAIL = 0.15  # of the variance, from 1% of the designs. A normal output has 0.08.
 _LARGEST_ERROR = 0.25
 
 

@@ -44,7 +44,7 @@ def margins_of(study: Snapshot, limits: Limits, active: Collection[Limit] = ()) 
     """
     if not len(study.best):
         return []
-    early = study.sample[~study.sample.failed][:_EARLY]
+    early = study.early[:_EARLY]
     at_early, margins = limits.quantities(early.x, early.outputs), []
     for constraint in limits.constraints:
         sides = limits.sides_of(constraint)

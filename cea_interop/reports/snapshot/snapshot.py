@@ -32,6 +32,7 @@ class Snapshot:
         results: Every result, without its variables and outputs.
         best: The leading design, or no row.
         sample: A random part of the results, in which each row stands for `weights` of them.
+        early: The first successes, which a long run's sample would miss. They are the most spread.
         near: Successes at all distances from `best`, with its discrete values.
         alternatives: The best feasible results that differ from `best`, in their order of merit.
         causes: The causes of failure, by the numbers that the rows hold.
@@ -47,6 +48,7 @@ class Snapshot:
     best: ResultRows
     sample: ResultRows
     weights: Floats
+    early: ResultRows
     near: ResultRows
     alternatives: ResultRows
     causes: list[Cause]
@@ -89,6 +91,7 @@ def take_snapshot(history: RunHistory) -> Snapshot:
     width = len(goals.variables) + len(goals.outputs) + sum(v.size for v in series.values())
     most = min(_MOST_ROWS, max(_MOST_NUMBERS // width, 200))
     successes, failures, alternatives = (LowestRows(empty, most) for _ in range(3))
+    early = LowestRows(empty, most // 4)
     coordinates = LocalCoordinates(state, leader.x[0]) if leader else None
     results, best, near = [empty.without_values()], [empty], [empty]
     causes, filled, n_unjudged = Causes(), Counter[int](), 0
@@ -100,6 +103,7 @@ def take_snapshot(history: RunHistory) -> Snapshot:
         results.append(rows.without_values())
         for reservoir, part in ((successes, rows[~rows.failed]), (failures, rows[rows.failed])):
             reservoir.offer(part, rng.random(len(part)))
+        early.offer(rows[~rows.failed], np.zeros((~rows.failed).sum()))
         if leader and coordinates:
             best.append(rows[rows.ids == leader.ids[0]])
             distinct = differences(state, rows.x, leader.x[0]).max(axis=1) >= DISTINCT
@@ -118,6 +122,7 @@ def take_snapshot(history: RunHistory) -> Snapshot:
         ResultRows.joined(best),
         sample,
         np.where(sample.failed, failures.weight, successes.weight),
+        early.rows,
         ResultRows.joined(near),
         alternatives.rows[np.argsort(alternatives.keys, kind="stable")],
         causes.found,

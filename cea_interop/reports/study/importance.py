@@ -13,15 +13,16 @@ from cea_interop.reports.sensitivity.sobol import SobolAnalysis, SobolIndices
 from cea_interop.reports.sensitivity.unit_cube import UnitCube
 from cea_interop.reports.snapshot.limits import Limits
 from cea_interop.reports.snapshot.responses import Response
-from cea_interop.reports.snapshot.rows import ResultStatus
+from cea_interop.reports.snapshot.rows import ResultRows, ResultStatus
 from cea_interop.reports.snapshot.snapshot import Snapshot
 from cea_interop.space.requirements import Requirements
 
 _MOST_BARS, _MOST_RANGES = 8, 12
+_NEGLIGIBLE = 0.005  # where the variables are many, a smaller share gets no bar
 
 
 def importance_section(study: Snapshot, limits: Limits, responses: list[Response]) -> Html | None:
-    space, rows = study.state.space, study.successes
+    space, rows = study.state.space, ResultRows.joined([study.early, study.successes])
     rows = rows[rows.statuses != ResultStatus.OUTSIDE]
     if not len(rows) or (space.lower < space.upper).sum() < 2:
         return None
@@ -79,7 +80,9 @@ def importance_section(study: Snapshot, limits: Limits, responses: list[Response
 def _panel(name: str, variables: list[str], indices: SobolIndices) -> Html:
     """A bar for each of the variables that matter most, with its uncertainty."""
     order, lines = np.argsort(-indices.totals, kind="stable"), list[Any]()
-    for at in order[:_MOST_BARS]:
+    if (count := len(order)) > _MOST_BARS:
+        count = min(max(int((indices.totals >= _NEGLIGIBLE).sum()), 1), _MOST_BARS)
+    for at in order[:count]:
         total, error = 100 * indices.totals[at], 100 * indices.errors[at]
         low, high = max(total - error, 0), min(total + error, 100)
         marks = (
@@ -91,7 +94,7 @@ def _panel(name: str, variables: list[str], indices: SobolIndices) -> Html:
             tag("dt", named(variables[at])),
             tag("dd", tag("span.bar", marks), tag("span", share)),
         ]
-    rest = order[_MOST_BARS:]
+    rest = order[count:]
     most = math.ceil(100 * (indices.totals + indices.errors)[rest].max(initial=0.01))
     return tag(
         "div",

@@ -40,6 +40,8 @@ def runners_up_section(study: Snapshot, limits: Limits) -> Html:
         others = int((np.delete(own, shown) >= DISTINCT).sum())
         lines.append([*cells, f"{others:,} more" if others else ""])
     names = [f">{space.names[at]:.40}" for at in shown]
+    header = ["Design", f">{objective:.40}", ">Worse by", *names, ">Also differs in"]
+    n_varying = int((space.lower < space.upper).sum())
     return join(
         tag(
             "p",
@@ -47,7 +49,10 @@ def runners_up_section(study: Snapshot, limits: Limits) -> Html:
             "differences from the best design are bold. The search may not have refined these "
             "designs, so better ones may lie near them.",
         ),
-        table(["Design", f">{objective:.40}", ">Worse by", *names, ">Differs in"], lines),
+        tag("div.scroll", table(header, lines)),
+        tag("p.note", f"Of {n_varying:,} variables, these differ most. The history has them all.")
+        if len(shown) < n_varying
+        else None,
     )
 
 
