@@ -85,7 +85,8 @@ def to_pymoo(problem: cea.Problem | str) -> Any:
 def as_pymoo_x(problem: Any, space: cea.Space, rows: Floats) -> NDArray[Any]:
     """Rows in the form that `problem` takes: dicts, or an array of its `vtype`."""
     if _has_vars(problem):
-        points = (zip(problem.vars, space.decode(row).values(), strict=True) for row in rows)
+        columns = cea.Space(dict(zip(space.names, space.variables, strict=True)))  # no arrays
+        points = (zip(problem.vars, columns.decode(row).values(), strict=True) for row in rows)
         return np.array(
             [{key: _unwrapped(value) for key, value in p} for p in points], dtype=object
         )

@@ -23,6 +23,7 @@ from cea_interop.running.studies.exports import write_ioh_log
 from cea_interop.running.studies.opening import start_study
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.simulators.spec.problem_spec import read_spec
+from cea_interop.space.space import decode_loosely
 from cea_interop.storage.atomic import open_atomically
 from cea_interop.storage.limits import LARGEST_TABLE
 from cea_interop.storage.study_file import is_database
@@ -108,7 +109,7 @@ def ask(
         waiting, done = ledger.pending(), ledger.state.done
     batch = waiting if batch is None else batch
     rows = (
-        [key, *shared.space.decode(x).values()]
+        [key, *decode_loosely(shared.space, x)]
         for key, x in zip(batch.ids[:count].tolist(), batch.x, strict=False)
     )
     _writer(table_format, decimal)(_utf8_stdout(), [ID, *shared.space.names], rows)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 Lines = list[tuple[str, str]]
+_MOST_ENTRIES = 50  # two days by the hour
 
 
 def aligned(lines: Lines) -> str:
@@ -21,9 +22,16 @@ def indented(lines: Lines, most: int, rest_in: str) -> Lines:
     return [(f"  {label}", text) for label, text in lines]
 
 
+def array_text(array: np.ndarray[Any, Any]) -> str:
+    """An array on one line. A long one shows only its ends."""
+    return np.array2string(array, 10**6, 6, threshold=_MOST_ENTRIES).replace("\n", "")
+
+
 def strict_json(value: Any) -> Any:
     """`value` as JSON can hold it: arrays as lists, NaN and ±inf as None, other types as text."""
-    if isinstance(value, np.ndarray | list | tuple):
+    if isinstance(value, np.ndarray):
+        return strict_json(value.tolist())
+    if isinstance(value, list | tuple):
         return [strict_json(item) for item in value]
     if isinstance(value, dict):
         return {name: strict_json(item) for name, item in value.items()}

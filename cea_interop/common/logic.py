@@ -20,6 +20,7 @@ from cea_interop.common.relations import Relation
 _OR, _AND, _NOT = (re.compile(rf"(?<![\w.]){word}(?![\w.])", re.I) for word in ("or", "and", "not"))
 _IN = re.compile(r"(?<![\w.])(not\s+)?in\s*(?=[(\[] *[)\]]\s*$)", re.I)
 _EQUALITY = re.compile(r"!=|≠|(?<![<>])==?")
+_LOGIC = re.compile(r"(?<![\w.])((and|or|not)(?![\w.])|in\s*[(\[])|!=|≠", re.I)
 _COMMA = re.compile(",")
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"|`[^`]*`")
 _WORDS = {"true": True, "false": False, "none": None}
@@ -61,12 +62,6 @@ class AnyOf:
 Rule = Comparison | Membership | AllOf | AnyOf
 
 
-class UnknownVariableError(ValueError):
-    """A rule mentions `name`, which is not a variable."""
-
-    name: str
-
-
 def joined(kind: type[AllOf | AnyOf], rules: Iterable[Rule]) -> Rule:
     """The rules under one `kind`, without a level that only repeats it or has a single part."""
     parts = [part for rule in rules for part in (rule.parts if type(rule) is kind else [rule])]
@@ -96,20 +91,9 @@ def leaves(rule: Rule) -> Iterator[Comparison | Membership]:
         yield rule
 
 
-def parse_rule(text: str, variables: Collection[str], options: Mapping[str, Sequence[Any]]) -> Rule:
-    """Parse a rule.
-
-    Args:
-        text: Such as "a + b <= 1", "alloy != 'al' or joint in ['bolt', 'rivet']".
-        variables: All names that it may mention.
-        options: The options of those that are categorical.
-
-    Raises:
-        ValueError: The text is malformed, or has an unknown option or variable.
-    """
-    if len(text) > 3 * LONGEST:
-        raise ValueError(f"a formula may have {LONGEST:,} characters, got {len(text):,}")
-    return _RuleParser(variables, options).rule(text, 0)
+def has_logic(text: str) -> bool:
+    """Whether the text has `and`, `or`, `not`, `!=` or `in [...]` outside quotes."""
+    return bool(_LOGIC.search(_QUOTED.sub("''", text)))
 
 
 def _masked(text: str) -> str:
@@ -133,11 +117,37 @@ def _unquoted(text: str) -> str:
     return text[1:-1] if _QUOTED.fullmatch(text) else text
 
 
-class _RuleParser:
+class RuleParser:
+    """Parses rules such as "a + b <= 1" or "alloy != 'al' or joint in ['bolt', 'rivet']".
+
+    Args:
+        variables: The names of all variables. A rule is not checked for other names.
+        options: The options of those variables that are categorical.
+    """
+
     def __init__(self, variables: Collection[str], options: Mapping[str, Sequence[Any]]) -> None:
         self._variables, self._options = variables, options
 
-    def rule(self, text: str, depth: int) -> Rule:
+    def parse(self, text: str) -> Rule:
+        """The rule that `text` states. Raises ValueError, also for an unknown option."""
+        if len(text) > 3 * LONGEST:
+            raise ValueError(f"a formula may have {LONGEST:,} characters, got {len(text):,}")
+        return self._rule(text, 0)
+
+    def is_relation(self, text: str) -> bool:
+        """Whether `text` is a plain relation of formulas, such as "1 <= a + b < 2"."""
+        try:
+            self._relation(text)
+        except ValueError:
+            return False
+        return True
+
+    def unknown_names(self, rule: Rule) -> list[str]:
+        """The names in a rule that are not variables."""
+        names = (n for leaf in leaves(rule) if isinstance(leaf, Comparison) for n in leaf.names)
+        return [name for name in dict.fromkeys(names) if name not in self._variables]
+
+    def _rule(self, text: str, depth: int) -> Rule:
         if depth > DEEPEST:
             raise ValueError(f"a rule may be nested {DEEPEST} deep")
         if not (text := text.strip()):
@@ -146,11 +156,11 @@ class _RuleParser:
             return self._relation(text)
         for kind, word in ((AnyOf, _OR), (AllOf, _AND)):
             if len(parts := _split(text, word)) > 1:
-                return joined(kind, (self.rule(part, depth) for part in parts))
+                return joined(kind, (self._rule(part, depth) for part in parts))
         if found := _NOT.match(text):
-            return negated(self.rule(text[found.end() :], depth + 1))
+            return negated(self._rule(text[found.end() :], depth + 1))
         if re.fullmatch(r"\( *\)", _masked(text)):
-            return self.rule(text[1:-1], depth + 1)
+            return self._rule(text[1:-1], depth + 1)
         return self._test(text)
 
     def _test(self, text: str) -> Rule:
@@ -166,31 +176,31 @@ class _RuleParser:
         if len(signs := list(_EQUALITY.finditer(masked))) == 1:
             left, right = _split(text, _EQUALITY)
             differ = signs[0][0] in ("!=", "≠")
-            if self._category(right) and not self._category(left):
+            if self.category(right) and not self.category(left):
                 left, right = right, left
-            if (name := self._category(left)) and (other := self._other_category(name, right)):
+            if (name := self.category(left)) and (other := self._other_category(name, right)):
                 return self._same_option(name, other, differ)
             if left and right and (differ or name):
                 rule = self._one_of(left, [right])
                 return negated(rule) if differ else rule
-        if name := self._category(text):
+        if name := self.category(text):
             if not all(isinstance(option, bool) for option in self._options[name]):
                 raise ValueError(self._how_to_test(name))
             return Membership(name, tuple(self._options[name]))
         return self._relation(text)
 
-    def _category(self, text: str) -> str | None:
+    def category(self, text: str) -> str | None:
         """The categorical variable that `text` names, if any."""
         return next((name for name in (text, _unquoted(text)) if name in self._options), None)
 
     def _other_category(self, name: str, text: str) -> str | None:
         """The variable that `text` names opposite `name`. In quotes, an option of `name` wins."""
         is_option = text[:1] in ("'", '"') and _unquoted(text) in self._options[name]
-        other = None if is_option else self._category(text)
+        other = None if is_option else self.category(text)
         return None if other == name else other
 
     def _one_of(self, subject: str, items: list[str]) -> Rule:
-        if (name := self._category(subject)) is None:
+        if (name := self.category(subject)) is None:
             return joined(AnyOf, (self._relation(f"{subject} == {item}") for item in items))
         chosen = {self._option_index(name, item) for item in items}
         return Membership(name, tuple(at in chosen for at in range(len(self._options[name]))))
@@ -244,10 +254,6 @@ class _RuleParser:
     def _formula(self, text: str) -> Formula:
         formula = Formula.parse(text, self._variables)
         for name in formula.names:
-            if name not in self._variables:
-                error = UnknownVariableError(*unknown_name("variable", name, self._variables).args)
-                error.name = name
-                raise error
             if name in self._options:
                 raise ValueError(self._how_to_test(name))
         return formula

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from cea_interop.common.display import Lines, aligned, indented, strict_json
+from cea_interop.common.display import Lines, aligned, array_text, indented, strict_json
 from cea_interop.core.run_state import RunState
 from cea_interop.goals.evaluations import EQ_TOL
 from cea_interop.goals.named_goals import NamedGoals
@@ -124,7 +124,7 @@ class Result:
     def _shown(self, name: str, value: Any, digits: int = 10) -> str:
         """A value with its unit."""
         if isinstance(value, np.ndarray):
-            text = np.array2string(value, 10**6, 6, threshold=_MOST_SHOWN).replace("\n", "")
+            text = array_text(value)
         else:
             text = f"{value:.{digits}g}" if isinstance(value, float) else str(value)
         return f"{text} {self._named[0].units.get(name, '') if self._named else ''}".rstrip()
@@ -148,6 +148,7 @@ class Result:
             outcome = f"FAILS by {self._shown(name, miss, 4)}" if miss else "ok"
             text = f"{self._shown(name, verdict.value, 8)}{where}, {outcome}"
             limits.append((str(verdict.constraint), text))
+        limits += [(rule, "ok") for rule in goals.rules]
         shown = {goals.objective, *(item.name for item in goals.constraints)}
         others = [(k, self._shown(k, v)) for k, v in (self.outputs or {}).items() if k not in shown]
         return [

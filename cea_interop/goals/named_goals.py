@@ -30,6 +30,9 @@ class NamedGoals(Goals):
     Each side of a constraint has one column of g or h, or one for each entry of an array. These
     `widths` are learnt from the first result. If a later one has other lengths, the side has one
     column from then on, with its worst entry.
+
+    `shapes` has the shape of each array variable. `rules` are the logical rules of the variables,
+    which have no column, since no point that breaks one is evaluated.
     """
 
     def __init__(
@@ -41,6 +44,8 @@ class NamedGoals(Goals):
         eq_tol: float = EQ_TOL,
         kept: Sequence[str] = (),
         *,
+        shapes: Mapping[str, Sequence[int]] | None = None,
+        rules: Sequence[str] = (),
         maximize: bool = False,
         literal: bool = False,
         kind: str = BestPoint.kind,
@@ -54,9 +59,13 @@ class NamedGoals(Goals):
         self.objective, self.constraints, self.units = objective, tuple(constraints), dict(units)
         self.kept, self.literal = tuple(kept), literal
         limited = (text for item in constraints for text in item.texts)
-        self.formulas = GoalFormulas(variables, objective, limited, kept, literal=literal)
-        names = dict.fromkeys((*variables, *self.formulas.outputs, *kept))
-        self._outputs = self.wanted_outputs = tuple(names)[len(self.variables) :]
+        self.shapes = {name: tuple(shape) for name, shape in (shapes or {}).items()}
+        self.rules = tuple(rules)
+        self.formulas = GoalFormulas(
+            variables, objective, limited, kept, self.shapes, literal=literal
+        )
+        names = dict.fromkeys((*variables, *self.shapes, *self.formulas.outputs, *kept))
+        self._outputs = self.wanted_outputs = tuple(names)[len(variables) + len(self.shapes) :]
         self.widths: Widths = (None,) * len(self._sides)
         self._names_are_proven = False  # a result has had every output that is needed
 
@@ -78,7 +87,7 @@ class NamedGoals(Goals):
 
     def storing(self, names: Sequence[str]) -> Self:
         """These goals with `names` as their first outputs, so that stored columns keep a place."""
-        taken = {*self.variables, ID}
+        taken = {*self.variables, *self.shapes, ID}
         outputs = dict.fromkeys(name for name in (*names, *self._outputs) if name not in taken)
         return self.replaced(_outputs=tuple(outputs))
 
@@ -101,7 +110,8 @@ class NamedGoals(Goals):
     def requires(self) -> list[str]:
         """The constraints of variables alone, which are met before a point is evaluated."""
         cheap = self.formulas.is_of_variables
-        return [item.as_requirement() for item in self.constraints if all(map(cheap, item.texts))]
+        limits = (item for item in self.constraints if all(map(cheap, item.texts)))
+        return [*(item.as_requirement() for item in limits), *self.rules]
 
     @property
     def reduced_texts(self) -> set[str]:
@@ -238,6 +248,8 @@ class NamedGoals(Goals):
             "objective": self.objective,
             "maximize": self.maximize,
             "constraints": [{key: getattr(c, key) for key in fields} for c in self.constraints],
+            "shapes": self.shapes,
+            "rules": self.rules,
             "units": self.units,
             "eq_tol": self.eq_tol,
             "kept": self.kept,
@@ -262,6 +274,7 @@ def goals_from_tree(tree: dict[str, Any]) -> Goals:
     ]
     stated = tree["variables"], tree["objective"], constraints, tree["units"], tree["eq_tol"]
     # Format 1 had no formulas, and formats 1 and 2 had one column for each side.
+    common |= {"shapes": tree.get("shapes"), "rules": tree.get("rules", ())}
     goals = NamedGoals(*stated, tree.get("kept", ()), literal=tree.get("literal", True), **common)
     widths = tuple(tree.get("widths", (1,) * len(goals.widths)))
     goals = goals.storing(tree.get("outputs", ())).with_widths(widths)

@@ -1,6 +1,6 @@
 """The formulas of named goals: which outputs they need, and what their values are."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from cea_interop.common.formulas import Formula
 from cea_interop.goals.named_constraints import OUTPUT_NAME
 from cea_interop.goals.outputs import Outputs, Series
 from cea_interop.numerics.arrays import Floats, Ints
+from cea_interop.space.variables import entry_names
 
 Found = dict[str, Floats]
 
@@ -19,6 +20,7 @@ class GoalFormulas:
     why it is none. If `literal`, all text is names. A formula such as `lift/drag`, or a part such
     as `max(temp)`, may also be the name of an output. It is then one of the `aliases`, and a value
     that is reported under it counts. `series` has the outputs that stand inside a reduction.
+    `variables` has a name for each column, and `shapes` says which of them make up an array.
     """
 
     def __init__(
@@ -27,22 +29,35 @@ class GoalFormulas:
         objective: str,
         limited: Iterable[str],
         kept: Collection[str],
+        shapes: Mapping[str, tuple[int, ...]],
         *,
         literal: bool,
     ) -> None:
-        self.variables, self._variables = tuple(variables), set(variables)
+        self.variables, self._variables = tuple(variables), {*variables, *shapes}
+        self._arrays = {}
+        for name, shape in shapes.items():
+            first = self.variables.index((entries := entry_names(name, shape))[0])
+            self._arrays[name] = slice(first, first + len(entries))
         self.parse_errors: dict[str, str] = {}
-        known = {*variables, *kept}
+        known = {*self._variables, *kept}
         self.by_text = {
             text: Formula.of_name(text) if literal else self._parsed(text, known, text == objective)
             for text in (objective, *limited)
         }
         self.aliases, self.series = set[str](), set[str]()
-        names = dict.fromkeys(variables)
+        names: dict[str, None] = {}
         for text, formula in self.by_text.items():
-            aliases = [reduction.alias for reduction, _ in formula.reductions if reduction.alias]
+            aliases = [
+                reduction.alias
+                for reduction, inner in formula.reductions
+                if reduction.alias and not self._variables.issuperset(inner.names)
+            ]
             could_name = OUTPUT_NAME.fullmatch(text) and not self.is_of_variables(text)
-            if formula.tree != text and (text == objective or could_name):
+            if (
+                formula.tree != text
+                and (text == objective or could_name)
+                and not self._is_of_arrays(formula)
+            ):
                 aliases.append(text)
             if self.is_of_variables(text) and text != objective:
                 aliases = []
@@ -50,16 +65,18 @@ class GoalFormulas:
             self.series.update(name for _, inner in formula.reductions for name in inner.names)
             names |= dict.fromkeys([*formula.names, *aliases])
         self.series -= self._variables
-        self.outputs = tuple(names)[len(self.variables) :]
+        self.outputs = tuple(name for name in names if name not in self._variables)
 
     def _parsed(self, text: str, known: set[str], is_objective: bool) -> Formula:
         try:
             formula = Formula.parse(text, known)
-            # A variable is one number, so text such as `rms(width)` can only name an output.
+            # A scalar variable is one number, so text such as `rms(width)` can only name an output.
             names = {
                 reduction.alias
                 for reduction, inner in formula.reductions
-                if reduction.alias and self._variables.issuperset(inner.names)
+                if reduction.alias
+                and self._variables.issuperset(inner.names)
+                and not self._is_of_arrays(inner)
             }
             formula = Formula.parse(text, known | names) if names else formula
         except ValueError as error:
@@ -70,6 +87,10 @@ class GoalFormulas:
     def is_of_variables(self, text: str) -> bool:
         """Whether a formula needs no output."""
         return self._variables.issuperset(self.by_text[text].names)
+
+    def _is_of_arrays(self, formula: Formula) -> bool:
+        names = formula.names
+        return self._variables.issuperset(names) and any(name in self._arrays for name in names)
 
     def missing(self, reported: Collection[str]) -> list[str]:
         """The outputs that a result needs beyond the `reported` ones."""
@@ -88,6 +109,8 @@ class GoalFormulas:
         """
         for rows, found, series in outputs.by_shape():
             found |= zip(self.variables, x[rows].T, strict=True)
+            for name, columns in self._arrays.items():
+                found[name] = x[rows, columns].T
             computed = {}
             for text, formula in self.by_text.items():
                 if formula.tree != text:

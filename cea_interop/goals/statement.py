@@ -1,14 +1,18 @@
 """Named goals from the keys that a spec and a Python problem share, checked once."""
 
+import re
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from cea_interop.common.checks import unknown_name
+from cea_interop.common.logic import RuleParser, has_logic
 from cea_interop.goals.goals import ID
 from cea_interop.goals.named_constraints import Constraint
 from cea_interop.goals.named_goals import NamedGoals
-from cea_interop.space.space import Space
-from cea_interop.space.variables import Categorical
+from cea_interop.space.requirements import rule_parser
+from cea_interop.space.space import Space, declared_variables, shapes_of
+from cea_interop.space.variables import Categorical, entry_names
 
 
 def stated_goals(
@@ -30,16 +34,58 @@ def stated_goals(
     kept = [] if outputs is None else outputs
     if not isinstance(kept, list | tuple) or not all(isinstance(n, str) and n for n in kept):
         raise ValueError('outputs must be a list of names, such as ["temperature"]')
+    objective, parser, shapes = _objective(minimize, maximize), rule_parser(space), shapes_of(space)
+    parsed = [_constraint_or_rule(text, space, parser) for text in constraints or ()]
+    units = dict(units or {})
+    for name in [name for name in shapes if name in units]:
+        units = dict.fromkeys(entry_names(name, shapes[name]), units[name]) | units
     goals = NamedGoals(
         space.names,
-        _objective(minimize, maximize),
-        [Constraint.parse(text) for text in constraints or ()],
-        units or {},
+        objective,
+        [item for item in parsed if isinstance(item, Constraint)],
+        units,
         kept=kept,
+        shapes=shapes,
+        rules=[item for item in parsed if isinstance(item, str)],
         maximize=maximize is not None,
     )
     _check_names(space, goals)
     return goals
+
+
+def _constraint_or_rule(text: Any, space: Space, parser: RuleParser) -> Constraint | str:
+    """A limit on a quantity, or the text of a logical rule of the variables."""
+    if not isinstance(text, str) or parser.is_relation(text):
+        return Constraint.parse(text)
+    try:
+        outputs = parser.unknown_names(parser.parse(text))
+    except ValueError as error:
+        outputs, fault = [], str(error)
+    else:
+        if not outputs:
+            return text.strip()
+        fault = (
+            "a rule with and, or, not, != or in may mention only variables. State a limit on an "
+            f"output on its own: {unknown_name('variable', outputs[0], declared_variables(space))}"
+        )
+    # An output's name may have spaces, so "0 <= wear and tear <= 3" is also a plain limit.
+    try:
+        constraint = Constraint.parse(text)
+    except ValueError:
+        if not (has_logic(text) or any(map(parser.category, re.findall(r"[\w.]+", text)))):
+            raise
+        raise ValueError(f"constraint {text!r:.100}: {fault}") from None
+    name = next(filter(has_logic, constraint.texts), "")
+    has_variable = not {*space.names, *shapes_of(space)}.isdisjoint(name.split())
+    if any(map(parser.category, constraint.texts)) or (outputs and has_variable):
+        raise ValueError(f"constraint {text!r:.100}: {fault}")
+    if outputs and name:
+        warnings.warn(
+            f"constraint {text!r:.100} limits an output that is named {name!r}, since a rule with "
+            "and, or, not may mention only variables. If that is meant, put the name in quotes",
+            stacklevel=4,
+        )
+    return constraint
 
 
 def _objective(minimize: Any, maximize: Any) -> str:
@@ -57,6 +103,9 @@ def _check_names(space: Space, goals: NamedGoals) -> None:
             raise ValueError(f"{text!r:.100}: {error}. If it is an output's name, put it in quotes")
     used = (name for formula in formulas.by_text.values() for name in formula.names)
     named = {*formulas.by_text, *goals.outputs, *used}
+    for name in goals.outputs:
+        if shape := goals.shapes.get(array := name.partition("[")[0]):
+            raise ValueError(f"there is no {name}: {array} has shape {shape}, and counts from 0")
     if ID in named:
         raise ValueError(f"an output cannot be named {ID!r}, the column of the ids")
     if not goals.missing(()) and not formulas.aliases:
@@ -68,7 +117,7 @@ def _check_names(space: Space, goals: NamedGoals) -> None:
 
 def check_unit_names(goals: NamedGoals) -> None:
     """Refuse a unit for a name that the goals do not have, where all outputs are known by name."""
-    known = (*goals.variables, *goals.outputs)
+    known = (*goals.shapes, *goals.variables, *goals.outputs)
     for name in goals.units:
         if name not in known and name not in goals.formulas.by_text:
             raise unknown_name("name in [units]", name, known)

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from cea_interop.common.display import Lines, aligned, indented, strict_json
+import numpy as np
+
+from cea_interop.common.display import Lines, aligned, array_text, indented, strict_json
 from cea_interop.core.result import STOP_REASONS
 from cea_interop.goals.verdicts import verdicts
 from cea_interop.running.studies.shared_ledger import SharedLedger
@@ -30,6 +32,7 @@ def status_of(study: SharedLedger) -> dict[str, Any]:
             "id": None,
             "outputs": None,
             "constraints": [],
+            "rules": list(state.requirements.logical_formulas),
             "summary": strict_json(incumbent.summary()),
             "notices": notices,
         }
@@ -65,6 +68,8 @@ def describe(report: dict[str, Any]) -> str:
 
     def amount(name: str, value: Any, digits: int = 8) -> str:
         text = f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+        if isinstance(value, list):
+            text = array_text(np.array(value))
         return f"{'infinite' if value is None else text} {report['units'].get(name, '')}".rstrip()
 
     reason = report["stop_reason"]
@@ -93,6 +98,7 @@ def describe(report: dict[str, Any]) -> str:
             constraints.append(
                 (item["constraint"], f"{amount(item['name'], item['value'])}, {outcome}")
             )
+        constraints += [(rule, "ok") for rule in report["rules"]]
         variables = [(name, amount(name, value)) for name, value in report["params"].items()]
         lines += _section("constraints", constraints) + _section("variables", variables)
     return "\n\n".join((aligned(lines), *report["notices"]))

@@ -144,4 +144,4 @@ def _goal_lines(spec: Spec, x: Floats, result: RunResult) -> Lines:
     for verdict in verdicts(goals, x[None], result.outputs):
         outcome = f"FAILS by {verdict.missed_by:.4g}" if verdict.missed_by else "ok"
         lines.append((str(verdict.constraint), f"{verdict.value:.8g}, {outcome}"))
-    return lines
+    return lines + [(rule, "ok") for rule in goals.rules]

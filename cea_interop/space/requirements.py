@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.common.logic import AllOf, Comparison, Rule, parse_rule
+from cea_interop.common.checks import unknown_name
+from cea_interop.common.logic import AllOf, Comparison, Rule, RuleParser, leaves
 from cea_interop.numerics.arrays import Bools, Floats, as_floats
+from cea_interop.space.array_formulas import ArrayExpander
 from cea_interop.space.comparisons import ComparisonTable, hold
 from cea_interop.space.disjunctions import Disjunctions
-from cea_interop.space.space import Space, contains
+from cea_interop.space.space import Space, contains, declared_variables, shapes_of
 from cea_interop.space.variables import Categorical
 
 Requirement = str | Callable[[Any], Any]
@@ -24,11 +26,26 @@ def listed(requires: Any) -> tuple[Requirement, ...]:
     return items
 
 
-def rule_of(text: str, space: Space) -> Rule:
-    """Parse a rule about the variables of `space`. Raises ValueError."""
+def rule_parser(space: Space) -> RuleParser:
+    """The parser of rules about the variables of `space`, its arrays included."""
     variables = dict(zip(space.names, space.variables, strict=True))
     options = {name: v.options for name, v in variables.items() if isinstance(v, Categorical)}
-    return parse_rule(text, variables, options)
+    return RuleParser(shapes_of(space) | variables, options)
+
+
+def _scalar_rule(text: str, space: Space, parser: RuleParser, arrays: ArrayExpander) -> Rule:
+    try:
+        rule = parser.parse(text)
+        for name in parser.unknown_names(rule):
+            array = name.partition("[")[0]
+            if shape := shapes_of(space).get(array):
+                raise ValueError(
+                    f"there is no {name}: {array} has shape {shape}, and counts from 0"
+                )
+            raise unknown_name("variable", name, declared_variables(space))
+        return arrays.rule(rule)
+    except ValueError as error:
+        raise ValueError(f"requires {text!r:.100}: {error}") from None
 
 
 class Requirements:
@@ -39,6 +56,7 @@ class Requirements:
     Attributes:
         table: Those comparisons.
         disjunctions: The rules with an `or` or a category, or None. They have no columns.
+        logical_formulas: By text, the formulas that are more than one relation of numbers.
         widths: The number of values of each function. A run that is loaded without its functions
             knows only these.
     """
@@ -51,12 +69,13 @@ class Requirements:
         self.functions = [item for item in requires if not isinstance(item, str)]
         plain: list[tuple[str, Comparison]] = []
         logical: list[tuple[str, Rule]] = []
+        self.logical_formulas: dict[str, Rule] = {}
+        if self.formulas:
+            parser, arrays = rule_parser(space), ArrayExpander(shapes_of(space))
         for text in self.formulas:
-            try:
-                rule = rule_of(text, space)
-            except ValueError as error:
-                raise ValueError(f"requires {text!r:.100}: {error}") from None
-            label = repr(text)
+            rule, label = _scalar_rule(text, space, parser, arrays), repr(text)
+            if not parser.is_relation(text):
+                self.logical_formulas[text] = rule
             for part in rule.parts if isinstance(rule, AllOf) else [rule]:
                 if isinstance(part, Comparison):
                     plain.append((label, part))
@@ -70,6 +89,13 @@ class Requirements:
 
     def __bool__(self) -> bool:
         return bool(self.formulas or self.functions or self.widths)
+
+    @property
+    def logical_columns(self) -> list[int]:
+        """The columns of the variables whose size matters to the `logical_formulas`."""
+        found = (leaf for rule in self.logical_formulas.values() for leaf in leaves(rule))
+        names = {name for leaf in found if isinstance(leaf, Comparison) for name in leaf.names}
+        return [at for at, name in enumerate(self.space.names) if name in names]
 
     def give_again(self, requires: Sequence[Requirement]) -> None:
         """Take the functions of a stored run from `requires`, whose formulas must be the run's."""

@@ -160,7 +160,7 @@ class Space:
             ValueError: A name is unknown or missing, or a value is not of its variable's kind.
         """
         if self._shapes:
-            params = _by_entry(self._shapes, params)
+            params = by_entry(self, params)
         known = set(self.names)
         if unknown := [name for name in params if name not in known]:
             raise unknown_name("variable", unknown[0], [*shapes_of(self), *self.names])
@@ -216,11 +216,11 @@ def _grouped(
         yield name, shape, columns[start:end]
 
 
-def _by_entry(shapes: Mapping[str, tuple[int, ...]], params: Mapping[str, Any]) -> dict[str, Any]:
+def by_entry(space: Space, params: Mapping[str, Any]) -> dict[str, Any]:
     """`params` with a value for each entry in place of each array."""
     flat = dict(params)
-    for name, shape in shapes.items():
-        if shape and name in params:
+    for name, shape in shapes_of(space).items():
+        if name in params:
             values, names = np.array(flat.pop(name), dtype=object), entry_names(name, shape)
             if values.shape not in (shape, ()):
                 raise ValueError(f"{name} must have shape {shape}, got {values.shape}")

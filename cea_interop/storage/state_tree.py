@@ -22,7 +22,7 @@ from cea_interop.numerics.arrays import Bools, Floats
 from cea_interop.space.printed_axis import Precision
 from cea_interop.space.requirements import Requirements
 from cea_interop.space.search_box import SearchBox
-from cea_interop.space.space import Space
+from cea_interop.space.space import Space, declared_variables
 from cea_interop.space.variables import Categorical, Integer, Ordinal, Real, Variable
 
 Tree = dict[str, Any]
@@ -33,7 +33,7 @@ def state_tree(state: RunState) -> Tree:
     space, batch, box, prior = state.space, state.batch, state.box, state.stale_prior
     return {
         "named": space.named,
-        "variables": list(map(_variable_tree, space.names, space.variables)),
+        "variables": [_variable_tree(*item) for item in declared_variables(space).items()],
         "goals": _goals_text(state.goals),
         "requires": state.requirements.formulas,
         "required_widths": state.requirements.widths,
@@ -167,7 +167,8 @@ def _variable_tree(name: str, variable: Variable) -> Tree:
             return {"name": name, "kind": "categorical", "options": variable.options}
     kind = "real" if isinstance(variable, Real) else "integer"
     ends = {"lower": variable.lower, "upper": variable.upper}
-    return {"name": name, "kind": kind, **ends, "log": variable.log, "step": variable.step}
+    tree = {"name": name, "kind": kind, **ends, "log": variable.log, "step": variable.step}
+    return tree | {"shape": variable.shape} if variable.shape else tree
 
 
 def _read_variable(tree: Tree) -> Variable:
@@ -179,7 +180,9 @@ def _read_variable(tree: Tree) -> Variable:
         case "integer" | "real":
             kind = Real if tree["kind"] == "real" else Integer
             log, step = tree.get("log", False), tree.get("step")
-            return kind(tree["lower"], tree["upper"], log=log, step=step)
+            return kind(
+                tree["lower"], tree["upper"], log=log, step=step, shape=tree.get("shape", ())
+            )
     raise ValueError(f"a variable is of the kind {tree['kind']!r}")
 
 

@@ -103,6 +103,11 @@ def _estimate(study: Snapshot, limits: Limits) -> ShadowPrices:
         )
     if not len(coordinates.free):
         raise CannotTellError("All variables are discrete or fixed, so the outputs have no slopes.")
+    if ruled := np.intersect1d(coordinates.free, study.state.requirements.logical_columns).tolist():
+        raise CannotTellError(
+            f"A logical rule limits {study.state.space.names[ruled[0]]:.80}, and gains are not "
+            "estimated under such a rule."
+        )
     if not coordinates.can_be_modelled:
         raise CannotTellError(f"Gains are estimated for up to {MOST_VARIABLES} variables.")
     problem = LocalProblem(study, limits, coordinates)

@@ -17,7 +17,8 @@ from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.outputs import Outputs
 from cea_interop.numerics.arrays import Floats
 from cea_interop.reports.snapshot.snapshot import Snapshot
-from cea_interop.space.variables import Categorical
+from cea_interop.space.space import shapes_of
+from cea_interop.space.variables import Categorical, entry_names
 
 _MOST_ENTRIES = 100  # of an array, nearest to its limit, that become limits of their own
 
@@ -52,19 +53,22 @@ class Limits:
     """A study's `constraints`, including the formulas of `requires`, their `sides`, and `bounds`.
 
     `exact` has the equalities of variables alone, which every evaluated point meets. `at_best` has
-    the `quantities` of the best design.
+    the `quantities` of the best design. `rules` has the text of each logical rule.
     """
 
     def __init__(self, study: Snapshot) -> None:
         self._goals = goals = study.goals
-        space, stated = study.state.space, set(goals.requires)
+        space, self.rules = study.state.space, [*study.state.requirements.logical_formulas]
+        stated, self._shapes = {*goals.requires, *self.rules}, shapes_of(space)
         texts = [text for text in study.state.requirements.formulas if text not in stated]
         required = [item for text in texts for item in _constraints_of(text)]
-        self._required = NamedGoals(space.names, space.names[0], required, goals.units)
+        self._required = NamedGoals(
+            space.names, space.names[0], required, goals.units, shapes=self._shapes
+        )
         self.constraints = [*goals.constraints, *required]
         self._formulas, self._variables = (
             self._required.formulas.by_text | goals.formulas.by_text,
-            {*space.names},
+            {*space.names, *self._shapes},
         )
         self._ends = {c.name: c.texts[1] for c in self.constraints if len(c.texts) > 1}
         self.exact = [
@@ -90,15 +94,22 @@ class Limits:
             if all(found[text].ndim == 1 for text in item.texts):
                 yield side
                 continue
-            excesses = np.atleast_2d(side.excess(found))[:, 0]
+            excesses = np.atleast_2d(side.excess(found))[
+                :, :1
+            ].ravel()  # none without a best design
             for entry in sorted(np.argsort(-excesses)[:_MOST_ENTRIES].tolist()):
-                names = {t: _entry_name(t, entry) for t in item.texts if found[t].ndim > 1}
+                names = {t: self._entry_name(t, entry) for t in item.texts if found[t].ndim > 1}
                 self._entries |= {name: (text, entry) for text, name in names.items()}
                 name = names.get(item.name, item.name)
                 lower, upper = (names.get(e, e) if isinstance(e, str) else e for e in item.limits)
                 own = replace(item, name=name, lower=lower, upper=upper)
                 (limit,) = (other for other in _sides(own) if other.sign == side.sign)
                 yield replace(limit, stated=item.name, entry=entry)
+
+    def _entry_name(self, text: str, entry: int) -> str:
+        if text in self._shapes:
+            return entry_names(text, self._shapes[text])[entry]
+        return f"{text}[{entry}]" if re.fullmatch(r"\w+", text) else f"({text})[{entry}]"
 
     def sides_of(self, item: Constraint) -> list[Limit]:
         """The limits that one of the `constraints` consists of."""
@@ -141,10 +152,6 @@ def _sides(item: Constraint) -> Iterator[Limit]:
         elif end is not None:
             shown = end if isinstance(end, str) else f"{end:.15g}"
             yield Limit(f"{item.name} {relation} {shown}", item.name, end, sign, stated=item.name)
-
-
-def _entry_name(text: str, entry: int) -> str:
-    return f"{text}[{entry}]" if re.fullmatch(r"\w+", text) else f"({text})[{entry}]"
 
 
 def stated_text(item: Constraint) -> str:

@@ -50,14 +50,20 @@ def _entries(values: Floats, unit: str) -> Html:
 
 
 def margins_section(study: Snapshot, limits: Limits, margins: list[Margin]) -> Html | None:
+    rules = None
+    if limits.rules:
+        listed = (tag("li", named(rule)) for rule in limits.rules)
+        rules = join(
+            tag("p", "No design that breaks one of these rules is run:"), tag("ul", *listed)
+        )
     if not margins:
-        return None
+        return rules
     header = ["Constraint", ">Value", ">Margin", ">Of the limit", "State"]
     note = "The margin is how far a value may still move before it breaks its limit."
     if study.state.requirements.widths:
         note += " The functions that the study requires are not stored, and not listed."
     rows = (_margin_row(margin, limits.unit(margin.constraint.name)) for margin in margins)
-    return join(tag("p", note), table(header, rows, "status --json"))
+    return join(tag("p", note), table(header, rows, "status --json"), rules)
 
 
 def _margin_row(margin: Margin, unit: str) -> list[Any]:

@@ -10,7 +10,7 @@ from cea_interop.running.settings import Settings, new_state
 from cea_interop.running.studies.resuming import adopt_settings
 from cea_interop.running.studies.revising import revise
 from cea_interop.running.studies.shared_ledger import SharedLedger, create_study
-from cea_interop.space.space import Space
+from cea_interop.space.space import Space, declared_variables
 from cea_interop.storage.atomic import PathLike
 from cea_interop.storage.ioh_files import LoggedProblem
 from cea_interop.storage.limits import check_size
@@ -66,9 +66,9 @@ def _differences(study: SharedLedger, problem: Problem) -> Iterator[str]:
             pairs["the problem"] = study.label.name, problem.name
     else:
         pairs["the objective"] = stored.objective, goals.objective
-        before, now = set(stored.constraints), set(goals.constraints)
-        yield from (f"'{item}' is gone" for item in stored.constraints if item not in now)
-        yield from (f"'{item}' is new" for item in goals.constraints if item not in before)
+        before, now = (dict.fromkeys((*own.constraints, *own.rules)) for own in (stored, goals))
+        yield from (f"'{item}' is gone" for item in before if item not in now)
+        yield from (f"'{item}' is new" for item in now if item not in before)
         for name in stored.units.keys() & goals.units.keys():
             pairs[f"the unit of {name}"] = stored.units[name], goals.units[name]
     yield from (
@@ -77,12 +77,11 @@ def _differences(study: SharedLedger, problem: Problem) -> Iterator[str]:
 
 
 def _space_differences(stored: Space, given: Space) -> Iterator[str]:
-    before = dict(zip(stored.names, stored.variables, strict=True))
-    now = dict(zip(given.names, given.variables, strict=True))
+    before, now = declared_variables(stored), declared_variables(given)
     for name in before | now:
         if name not in now or name not in before:
             yield f"variable {name!r} is {'new' if name in now else 'gone'}"
         elif before[name] != now[name]:
             yield f"variable {name!r} was {before[name]}, now {now[name]}"
     if before == now and stored.names != given.names:
-        yield f"the variables were in the order {', '.join(stored.names):.200}"
+        yield f"the variables were in the order {', '.join(before):.200}"

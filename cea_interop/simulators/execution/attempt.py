@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cea_interop.common.display import strict_json
 from cea_interop.goals.goals import ID
 from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.outputs import Outputs
@@ -83,7 +84,7 @@ class Simulation:
             variables = self._variables(values)
             for argument in (text for item in simulator.commands for text in item.arguments):
                 fill(argument, values)  # no command starts if a later one cannot
-            (folder / PARAMS_FILE).write_text(json.dumps({ID: candidate, **params}))
+            (folder / PARAMS_FILE).write_text(json.dumps(strict_json({ID: candidate, **params})))
             self._write_inputs(folder, values)
         except UnwritableValueError as error:
             return self._failed(str(error))

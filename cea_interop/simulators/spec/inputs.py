@@ -9,6 +9,7 @@ from cea_interop.simulators.spec.placeholders import Placeholder, placeholders_o
 from cea_interop.simulators.spec.problem_spec import Spec
 from cea_interop.simulators.spec.simulator_spec import PARAMS_FILE, SimulatorSpec
 from cea_interop.space.printed_axis import Precision
+from cea_interop.space.variables import entry_names
 
 _LARGEST_SCRIPT = 1 << 20
 
@@ -29,6 +30,8 @@ def warn_of_unused_variables(spec: Spec, simulator: SimulatorSpec) -> None:
     """Warn of free variables that reach neither the simulator nor a formula of the goals."""
     used = {name for found in _placeholders(spec, simulator) for name in found.formula.names}
     used.update(name for formula in spec.goals.formulas.by_text.values() for name in formula.names)
+    for name in used & spec.goals.shapes.keys():
+        used.update(entry_names(name, spec.goals.shapes[name]))
     varied = zip(spec.space.names, spec.space.lower < spec.space.upper, strict=True)
     unused = [name for name, varies in varied if varies and name not in used]
     if unused and not _mentions_params(simulator):

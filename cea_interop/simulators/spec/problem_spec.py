@@ -14,7 +14,7 @@ from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.statement import check_unit_names, stated_goals
 from cea_interop.running.settings import Settings
 from cea_interop.simulators.spec.toml_files import read_toml
-from cea_interop.space.space import Space, fixed
+from cea_interop.space.space import Space, by_entry, fixed
 from cea_interop.space.variables import Categorical, Integer, Ordinal, Real, Variable
 from cea_interop.storage.limits import check_size
 from cea_interop.tables.numbers import is_number
@@ -42,7 +42,7 @@ _KEYS = (
     "units",
     "simulator",
 )
-_KINDS = ("real", "integer", "ordinal", "categorical", "log", "step", "was")
+_KINDS = ("real", "integer", "ordinal", "categorical", "log", "step", "shape", "was")
 _WITH_SUFFIX = re.compile(
     r"\s*[-+]?[.,]?\d[\d.,]*([eEdD][-+]?\d+)?\s*([^\W\d]{1,4}\d*|[%°])?\s*"
 )  # 4k7
@@ -105,6 +105,7 @@ def _spec(path: Path, tree: dict[str, Any]) -> Spec:
         raise ValueError("it needs a table [variables], with lines such as width = [0.1, 2]")
     check_size(len(variables), len(constraints) if isinstance(constraints, list) else 1)
     space = Space({name: _variable(name, given) for name, given in variables.items()})
+    check_size(len(space), 1)
     if (limit := tree.get("time_limit")) is not None:
         limit = finite_number(limit, "time_limit, in seconds,", 0.0)
     if not tree.keys() & _DIRECTIONS:
@@ -115,7 +116,7 @@ def _spec(path: Path, tree: dict[str, Any]) -> Spec:
         if not isinstance(unit, str):
             _refuse_misplaced(name)
     goals = stated_goals(space, *map(tree.get, (*_DIRECTIONS, "constraints", "units", "outputs")))
-    for name in goals.units.keys() - {*space.names, *goals.outputs}:
+    for name in goals.units.keys() - {*space.names, *goals.shapes, *goals.outputs}:
         _refuse_misplaced(name)
     check_unit_names(goals)
     settings = {"x0" if key == "start" else key: tree[key] for key in _SETTINGS if key in tree}
@@ -133,7 +134,7 @@ def _spec(path: Path, tree: dict[str, Any]) -> Spec:
         Settings(**settings),
         tree.get("simulator"),
         limit,
-        was,
+        by_entry(space, was),
     )
 
 
@@ -155,14 +156,20 @@ def _variable(name: str, given: Any) -> Variable:
                     "{categorical = [...]}",
                     stacklevel=2,
                 )
+            if any(isinstance(item, list) for item in given):
+                raise ValueError(
+                    "for an array, write {real = [lower, upper], shape = 24}, or "
+                    "{real = [[lower, ...], [upper, ...]]}"
+                )
             given = {"categorical" if words else "real": given}
         table = known_keys(given, _KINDS, "kind") if isinstance(given, dict) else {}
-        is_range = len(table.keys() - {"log", "step", "was"}) == 1
+        is_range = len(table.keys() - {"log", "step", "shape", "was"}) == 1
+        scale = {key: table[key] for key in ("log", "step", "shape") if key in table}
         match table:
             case {"real": [lower, upper]} if is_range:
-                return Real(lower, upper, log=table.get("log", False), step=table.get("step"))
+                return Real(lower, upper, **scale)
             case {"integer": [lower, upper]} if is_range:
-                return Integer(lower, upper, log=table.get("log", False), step=table.get("step"))
+                return Integer(lower, upper, **scale)
             case {"ordinal": list(values), **others} if others.keys() <= {"was"}:
                 return Ordinal(values)
             case {"categorical": list(options), **others} if others.keys() <= {"was"}:

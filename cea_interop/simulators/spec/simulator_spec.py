@@ -14,6 +14,7 @@ from cea_interop.simulators.spec.commands import Command, path_within, read_comm
 from cea_interop.simulators.spec.problem_spec import Spec, known_keys
 from cea_interop.simulators.spec.templates import Template, fill
 from cea_interop.simulators.spec.text_checks import check_texts
+from cea_interop.space.variables import entry_names
 from cea_interop.storage.limits import LARGEST_TEMPLATE
 from cea_interop.tables.text_files import read_limited
 
@@ -54,7 +55,16 @@ class SimulatorSpec:
         return [text for _, text in _named_texts(self)]
 
     def placeholders(self, candidate: int, params: dict[str, Any]) -> dict[str, Any]:
-        return {ID: candidate, "spec_dir": str(self.spec_dir), **params}
+        """The value of each name that a placeholder may have. An array gives its entries."""
+        values = {ID: candidate, "spec_dir": str(self.spec_dir)}
+        for name, value in params.items():
+            if isinstance(value, np.ndarray):
+                values.update(
+                    zip(entry_names(name, value.shape), value.ravel().tolist(), strict=True)
+                )
+            else:
+                values[name] = value
+        return values
 
 
 def read_simulator(spec: Spec, *, local: bool) -> SimulatorSpec:
