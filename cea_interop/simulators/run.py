@@ -13,7 +13,11 @@ from cea_interop.common.checks import whole_number
 from cea_interop.running.settings import Settings, deadline_after
 from cea_interop.running.studies.opening import open_study
 from cea_interop.running.studies.shared_ledger import SharedLedger
-from cea_interop.running.studies.simulator_versions import check_simulator, ignore_volatile_parts
+from cea_interop.running.studies.simulator_versions import (
+    changed_parts,
+    check_simulator,
+    ignore_volatile_parts,
+)
 from cea_interop.running.studies.worker_lock import is_alive
 from cea_interop.running.workers.clusters import NoWorkersError
 from cea_interop.running.workers.dispatch import Dispatcher, evaluate_once
@@ -103,7 +107,9 @@ def run_study(
         simulation = Simulation(
             simulator, study.space, study.goals, runner, threads, fingerprint.version
         )
-        task, last = _new_task(study, simulation, path), stack.enter_context(ExitStack())
+        edited = not same_simulator and changed_parts(study, fingerprint.parts, adopt=False)
+        task = _new_task(study, simulation, path, edited=bool(edited))
+        last = stack.enter_context(ExitStack())
         stack.callback(task.close)
         stack.enter_context(_cluster_of_run(pool, task, spec, simulator))
         run_once = functools.partial(evaluate_once, pool, task, task.on_crash)
@@ -148,13 +154,18 @@ def _cluster_of_run(
             pool.cluster.run_on_workers(CommandTask.close, task)
 
 
-def _new_task(study: SharedLedger, simulation: Simulation, path: Path) -> CommandTask:
-    """Return the task for the study at `path`, after removing what earlier processes have left."""
+def _new_task(
+    study: SharedLedger, simulation: Simulation, path: Path, *, edited: bool
+) -> CommandTask:
+    """Return the task for the study at `path`, after removing what earlier processes have left.
+
+    That includes their unstored runs, if the study is new or its simulator has been `edited`.
+    """
     keep_all, stored = simulation.simulator.keep_all, _stored_results(study)
     folders = RunFolders(runs_folder(path), str(study.worker), keep_all=keep_all)
     folders.remove_abandoned(lambda worker: is_alive(study.path, worker))
-    if not stored.n_asked:
-        folders.remove_finished()
+    if edited or not stored.n_asked:
+        folders.remove_unstored(stored)
     return CommandTask(simulation, folders, stored)
 
 

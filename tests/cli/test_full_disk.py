@@ -55,7 +55,8 @@ def assert_stops_and_resumes(cli, study, make_room=lambda: None):
     cli("run", "s.toml", "--study", study)
     assert results(cli, study) == ["10.0", "11.0", "12.0", "13.0"]
     left = {path.name for path in Path(study.replace(".db", "-runs")).iterdir()}
-    assert left == {".000000-1.best", "000000-1"}
+    best = max(left)
+    assert best.startswith("000000-") and left == {f".{best}.best", best}
 
 
 @pytest.fixture
@@ -163,12 +164,14 @@ def test_a_disk_that_fills_while_inputs_are_written_costs_no_budget(cli, monkeyp
     assert paid() == "0123"
 
 
+@pytest.mark.filterwarnings("ignore:.*(changed|are the same)")
 @pytest.mark.parametrize(
     ("change", "expected"),
-    [("", "0123"), ("shortened", "01223"), ("new study", "0120123")],
+    [("", "0123"), ("shortened", "01223"), ("new study", "0120123"), ("edited", "012023")],
 )
 def test_an_unstored_run_is_only_used_if_it_is_still_valid(cli, monkeypatch, change, expected):
-    state("")
+    Path("loads.dat").write_text("1")
+    state('cat "$top/loads.dat" > /dev/null')
     tell = SharedLedger.tell
 
     def tell_while_room(study, ids, *arguments, **options):
@@ -179,6 +182,8 @@ def test_an_unstored_run_is_only_used_if_it_is_still_valid(cli, monkeypatch, cha
     def make_room():
         if change == "shortened":
             Path("s-runs/000002-1/stdout.txt").write_text("y = 1")
+        if change == "edited":  # the best design, id 0, runs again too
+            Path("loads.dat").write_text("2")
         if change == "new study":
             Path("s.db").unlink()
             shutil.rmtree("s-runs/000000-1")

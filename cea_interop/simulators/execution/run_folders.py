@@ -109,10 +109,10 @@ class RunFolders:
             elif marker.state != _BEST:
                 self._change_state(marker.folder, marker.state, _BEST)
 
-    def remove_finished(self) -> None:
-        """Remove the finished runs of an earlier study that had the same folder."""
+    def remove_unstored(self, stored: StoredResults) -> None:
+        """Remove the finished runs that the study lacks."""
         for marker in self._markers():
-            if marker.state.startswith(_FINISHED):
+            if marker.state.startswith(_FINISHED) and marker.candidate not in stored:
                 self._discard(marker)
 
     def remove_abandoned(self, is_alive: Callable[[str], bool]) -> None:
