@@ -33,6 +33,11 @@ class ArrayExpander:
         count = self._count(("+", *sides))
         return joined(AllOf, (self._rule_at(rule, entry) for entry in range(count)))
 
+    def entries(self, formula: Formula) -> list[Formula]:
+        """Each entry of a formula, in terms of scalar variables. Raises as `rule` does."""
+        count = self._count(formula.tree)
+        return [Formula(formula.text, self._at(formula.tree, entry)) for entry in range(count)]
+
     def _rule_at(self, rule: Rule, entry: int) -> Rule:
         if isinstance(rule, AllOf | AnyOf):
             return joined(type(rule), (self._rule_at(part, entry) for part in rule.parts))

@@ -110,3 +110,11 @@ def test_constraints_whose_count_is_left_out_are_never_dropped(stated):
     problem = cea.Problem(lambda x: (x[0], [1 - x[0], -1], [0.0]), [(0, 2)], **stated)
     with pytest.raises(ValueError, match="give the Problem n_ineq=2 and n_eq=1"):
         minimize(to_pymoo(problem), DE(pop_size=10), ("n_gen", 2), seed=1)
+
+
+@pytest.mark.parametrize(("kind", "algorithm"), [(cea.Real, DE), (cea.Integer, MixedVariableGA)])
+def test_an_algorithm_of_pymoo_solves_a_problem_with_an_array(kind, algorithm):
+    problem = cea.Problem(lambda p: np.abs(p["a"] - [1, 3]).sum(), {"a": kind(0, 4, shape=2)})
+    result = minimize(to_pymoo(problem), algorithm(pop_size=10), ("n_gen", 15), seed=1)
+    x = result.X if kind is cea.Real else [result.X["a[0]"], result.X["a[1]"]]
+    assert x == pytest.approx([1, 3], abs=0.2)

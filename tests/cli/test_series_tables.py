@@ -161,3 +161,18 @@ def test_stale_rows_are_left_out(cli):
     with pytest.warns(UserWarning, match="1 stale row is left out"):
         send(cli, "import", "w,mass,stress,status\n1,1,1,stale\n2,2,2,feasible\n")
     assert [row["w"] for row in exported(cli)] == [2]
+
+
+def test_array_variables_go_through_ask_tell_export_and_import(cli):
+    Path("s.toml").write_text(
+        'minimize = "mass"\nbudget = 2\nalgorithm = "de"\n'
+        "variables.w = {real = [0, 1], shape = [2, 2]}"
+    )
+    for study in ("s.db", "new.db"):
+        cli("init", study, "--spec", "s.toml")
+    header, *rows = cli("ask", "s.db").splitlines()
+    send(cli, "tell", "\n".join([header + ",mass", *(row + ",5" for row in rows)]))
+    send(cli, "import", cli("export", "s.db"), study="new.db")
+    exports = (cli("export", study).splitlines() for study in ("s.db", "new.db"))
+    old, new = ({line.partition(",")[2] for line in lines} for lines in exports)
+    assert old == new and len(new) == 3

@@ -36,3 +36,11 @@ def test_a_run_fails_where_a_formula_has_no_value(cli, script, deck):
     rows = run(cli, "w = [-1, 3]", script, deck, "start = [{w = 1.0}, {w = -0.5}]")
     assert [row["status"] == "failed" for row in rows] == [float(row["w"]) < 0 for row in rows]
     assert rows[1]["note"].startswith("{{sqrt(w)}} has no finite value at w = -0.5")
+
+
+def test_an_array_reaches_the_simulator_entry_by_entry(cli):
+    script = "awk '{ print \"y =\", $1 + 10 * $2 + 100 * $3 - {{sum(w)}} }' deck"
+    rows = run(cli, "w = {integer = [0, 9], shape = 3}", script, "{{w}}\n")
+    assert [float(row["y"]) for row in rows] == [
+        9 * int(row["w[1]"]) + 99 * int(row["w[2]"]) for row in rows
+    ]

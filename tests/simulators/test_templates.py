@@ -199,3 +199,46 @@ def test_arguments_and_the_environment_are_checked_too(tmp_path, place):
     )
     with pytest.raises(ValueError, match=f"{place}: .*expected a number"):
         read_simulator(read_spec(tmp_path / "s.toml"), local=False)
+
+
+ARRAYS = "x = {real = [0, 9], shape = 3}\nplan = {integer = [0, 5], shape = [2, 2]}"
+
+
+@pytest.mark.parametrize(
+    ("template", "text"),
+    [
+        ("{{x[0]}} {{-x[2]/2:6.2f}} {{plan[1,0]}} {{plan[1, 1] + 1:2d}}", "1.0  -2.25 3  5"),
+        ("{{x}} | {{2*x:.2f}} | {{plan}}", "1.0 2.0 4.5 | 2.00 4.00 9.00 | 1 2 3 4"),
+        (
+            "{{sum(x)}} {{max(x) - min(x)}} {{sum(plan):3d}} {{x - mean(x)}}",
+            "7.5 3.5  10 -1.5 -0.5 2.0",
+        ),
+    ],
+)
+def test_array_variables_are_filled_in(read, template, text):
+    spec, simulator = read(template, ARRAYS)
+    values = simulator.placeholders(0, spec.space.decode([1, 2, 4.5, 1, 2, 3, 4]))
+    assert fill(template, values) == text
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("{{x[3]}}", r"unknown placeholder 'x\[3\]'"),
+        ("{{plan[2,0]}}", r"unknown placeholder 'plan\[2,0\]'"),
+        ("{{x + plan}}", "must have one shape"),
+        ("{{sum(x[0])}}", "sum takes an array variable"),
+        ("{{x:8.3f}}", "leave the width out, or write each entry"),
+        ("{{sum(x):3.1f}}", "does not fit its 3"),
+    ],
+)
+def test_slips_with_arrays_are_named(read, text, message):
+    with pytest.raises(ValueError, match=message):
+        read(text, ARRAYS)
+
+
+def test_each_entry_has_its_own_precision_and_counts_as_used_alone(read):
+    stated = read("{{x:.2f}} {{x[1]:.1f}} {{plan[0,0]}} {{plan[0,1]}} {{plan[1,1]}}", ARRAYS)
+    assert [precision.decimals for precision in precisions(*stated).values()] == [2, 1, 2]
+    with pytest.warns(UserWarning, match=r"has \{\{plan\[1,0\]\}\}\. Unless"):
+        warn_of_unused_variables(*stated)

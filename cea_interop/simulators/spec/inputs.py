@@ -5,9 +5,9 @@ import warnings
 from pathlib import Path
 
 from cea_interop.simulators.spec.formats import written_precisions
-from cea_interop.simulators.spec.placeholders import Placeholder, placeholders_of
+from cea_interop.simulators.spec.placeholders import DOUBLE_BRACES, Placeholder, placeholders_in
 from cea_interop.simulators.spec.problem_spec import Spec
-from cea_interop.simulators.spec.simulator_spec import PARAMS_FILE, SimulatorSpec
+from cea_interop.simulators.spec.simulator_spec import PARAMS_FILE, SimulatorSpec, example_values
 from cea_interop.space.printed_axis import Precision
 from cea_interop.space.variables import entry_names
 
@@ -21,9 +21,10 @@ def precisions(spec: Spec, simulator: SimulatorSpec) -> dict[int, Precision]:
     return {at: found[name] for at, name in enumerate(variables) if name in found}
 
 
-def _placeholders(spec: Spec, simulator: SimulatorSpec) -> set[Placeholder]:
-    names = simulator.placeholders(0, dict.fromkeys(spec.space.names))
-    return {found for text in simulator.texts for found in placeholders_of(text, names)}
+def _placeholders(spec: Spec, simulator: SimulatorSpec) -> list[Placeholder]:
+    names = example_values(spec, simulator)
+    matches = (braces for text in simulator.texts for braces in DOUBLE_BRACES.finditer(text))
+    return [found for braces in matches for found in placeholders_in(braces, names)]
 
 
 def warn_of_unused_variables(spec: Spec, simulator: SimulatorSpec) -> None:

@@ -7,8 +7,11 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from cea_interop.common.checks import unknown_name
 from cea_interop.common.formulas import Formula
+from cea_interop.space.array_formulas import ArrayExpander
 from cea_interop.space.printed_axis import Precision
 
 FIELD = 20  # characters: all that CalculiX, Abaqus and much other Fortran read of a number
@@ -24,7 +27,7 @@ FORMAT = re.compile(
 _WORD = re.compile(r"[^\W\d][\w.]*")
 _WHOLE_WORD = re.compile(r"(?<![\w.])[^\W\d]")  # not the e of 1e5
 _BRACKETS = re.compile(r"\([^)]*|\[[^\]]*")
-_KEEP_INTEGERS = ("+", "*", "neg", "abs", "min", "max", "sum")
+_KEEP_INTEGERS = ("+", "*", "neg", "abs", "min", "max")
 
 
 class UnwritableValueError(ValueError):
@@ -111,44 +114,58 @@ def _is_integer(node: Any, values: Mapping[str, Any]) -> bool:
     return operation in ("floor", "ceil")
 
 
-def placeholder_in(braces: re.Match[str], names: Collection[str]) -> Placeholder | None:
-    """The placeholder in a match of DOUBLE_BRACES, or None if it is no formula of these names."""
+def placeholders_in(braces: re.Match[str], names: Mapping[str, Any]) -> list[Placeholder]:
+    """What a match of DOUBLE_BRACES holds: one placeholder, or one for each entry of an array.
+
+    There is none if it is no formula of the `names`, of whose values only the shapes matter.
+    ValueError is raised if it uses arrays wrongly.
+    """
     body = braces["body"].strip()
     try:
         formula = Formula.parse(body, names)
     except ValueError:
-        return None
+        return []
     is_literal = not formula.names and not _WORD.match(body)  # {{1}} is an array in C
     if is_literal or body == f'"{formula.tree}"' or any(n not in names for n in formula.names):
-        return None
-    return Placeholder(braces[0], formula, (braces["format"] or "").rstrip(" "))
+        return []
+    shapes = {n: names[n].shape for n in formula.names if isinstance(names[n], np.ndarray)}
+    entries = ArrayExpander(shapes).entries(formula) if shapes or formula.reductions else [formula]
+    found = [Placeholder(braces[0], item, (braces["format"] or "").rstrip(" ")) for item in entries]
+    if len(found) > 1 and found[0].width < math.inf:
+        raise ValueError(
+            "the entries of an array are written with spaces between them, which would shift "
+            "fixed fields: leave the width out, or write each entry, as in {{x[0]:8.3f}}"
+        )
+    return found
 
 
-def placeholders_of(text: str, names: Collection[str]) -> list[Placeholder]:
-    found = (placeholder_in(braces, names) for braces in DOUBLE_BRACES.finditer(text))
-    return [placeholder for placeholder in found if placeholder]
+def doubt_about(braces: re.Match[str], names: Collection[str]) -> str | None:
+    """Why double braces are no placeholder, if they may be either a slip or the simulator's own.
 
-
-def mistake_in(braces: re.Match[str], names: Collection[str]) -> tuple[str, bool] | None:
-    """Why double braces are no placeholder, and whether they were surely meant to be one.
-
-    The result is None for what is plainly the simulator's own syntax: JSON, a matrix or a number.
+    The result is None for JSON, a matrix or a number. ValueError is raised for a certain slip.
     """
     body = braces["body"].strip()
     mentions = any(word in names for word in _WORD.findall(body))
-    separators = re.findall(r'"|(?<!\d),|,(?!\d)' if mentions else '[",]', _BRACKETS.sub("", body))
-    if separators or not (mentions or _WHOLE_WORD.search(body)):
+    # Beside a name, a comma between digits may be a decimal comma.
+    separator = r'"|(?<!\d),|,(?!\d)' if mentions else '[",]'
+    if re.search(separator, _BRACKETS.sub("", body)) or not (mentions or _WHOLE_WORD.search(body)):
         return None
-    meant = "," not in body and (mentions or bool(_WORD.match(body)))
+    cause, is_misspelt = _fault(body, names)
+    if is_misspelt or ("," not in body and (mentions or _WORD.match(body))):
+        raise ValueError(cause)
+    return cause
+
+
+def _fault(body: str, names: Collection[str]) -> tuple[str, bool]:
+    """Why a text is no formula of the `names`, and whether it is one but for a misspelt name."""
     try:
         used = Formula.parse(body, names).names
     except ValueError as error:
-        quoted = next((n for n in names if n in body and not _WORD.fullmatch(n)), None)
-        return str(error) + (f". In a formula, write '{quoted}' in quotes" if quoted else ""), meant
+        quoted = next((n for n in names if n in body and not _WORD.fullmatch(n.split("[")[0])), "")
+        return str(error) + (quoted and f". In a formula, write '{quoted}' in quotes"), False
     if not (unknown := [name for name in used if name not in names]):
         return "it names no variable", False
-    is_near = bool(difflib.get_close_matches(unknown[0].lower(), [name.lower() for name in names]))
     if "(" in unknown[0]:  # the parser takes round(width) for a name, as it does v(out)
-        return f"{unknown[0].partition('(')[0]!r} is no function", meant
-    cause = str(unknown_name("placeholder", unknown[0], names))
-    return cause, meant or is_near or len(unknown) < len(used)
+        return f"{unknown[0].partition('(')[0]!r} is no function", False
+    is_near = bool(difflib.get_close_matches(unknown[0].lower(), [name.lower() for name in names]))
+    return str(unknown_name("placeholder", unknown[0], names)), is_near or len(unknown) < len(used)

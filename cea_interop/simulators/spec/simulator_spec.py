@@ -55,15 +55,13 @@ class SimulatorSpec:
         return [text for _, text in _named_texts(self)]
 
     def placeholders(self, candidate: int, params: dict[str, Any]) -> dict[str, Any]:
-        """The value of each name that a placeholder may have. An array gives its entries."""
-        values = {ID: candidate, "spec_dir": str(self.spec_dir)}
+        """The value of each name that a placeholder may have. An array adds its entries."""
+        values = {ID: candidate, "spec_dir": str(self.spec_dir), **params}
         for name, value in params.items():
             if isinstance(value, np.ndarray):
                 values.update(
                     zip(entry_names(name, value.shape), value.ravel().tolist(), strict=True)
                 )
-            else:
-                values[name] = value
         return values
 
 
@@ -74,14 +72,9 @@ def read_simulator(spec: Spec, *, local: bool) -> SimulatorSpec:
     try:
         simulator = _simulator(spec, known_keys(spec.simulator, _KEYS, "key"))
         variables = dict(zip(spec.space.names, spec.space.variables, strict=True))
-        last_id = whole_number(spec.settings.budget or 1, "budget") - 1
-        others = {name: [value] for name, value in simulator.placeholders(last_id, {}).items()}
-        others[ID].insert(0, 0)
-        check_texts(_named_texts(simulator), variables, others)
-        row = np.where(
-            np.isfinite(spec.space.lower), spec.space.lower, np.minimum(spec.space.upper, 0)
-        )
-        example = simulator.placeholders(0, spec.space.decode(row))
+        example = example_values(spec, simulator)
+        last_id = whole_number(spec.settings.budget or 1, "budget", 1) - 1
+        check_texts(_named_texts(simulator), example, variables, last_id)
         for number, command in enumerate(simulator.commands):
             program = fill(command.arguments[0], example)
             placed = str(PurePath(program)) in {*simulator.templates, *simulator.files}
@@ -92,6 +85,13 @@ def read_simulator(spec: Spec, *, local: bool) -> SimulatorSpec:
     except (ValueError, OSError) as error:
         raise ValueError(f"{spec.path}, [simulator]: {error}") from None
     return simulator
+
+
+def example_values(spec: Spec, simulator: SimulatorSpec) -> dict[str, Any]:
+    """The values of the placeholders' names at some point of the space."""
+    lower, upper = spec.space.lower, spec.space.upper
+    row = np.where(np.isfinite(lower), lower, np.minimum(upper, 0))
+    return simulator.placeholders(0, spec.space.decode(row))
 
 
 def _named_texts(simulator: SimulatorSpec) -> list[tuple[str, str]]:

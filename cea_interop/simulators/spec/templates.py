@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from cea_interop.simulators.spec.placeholders import DOUBLE_BRACES, placeholder_in
+from cea_interop.simulators.spec.placeholders import DOUBLE_BRACES, placeholders_in
 from cea_interop.tables.text_files import unicode_encoding
 
 
@@ -13,8 +13,8 @@ def fill(template: str, values: Mapping[str, Any]) -> str:
     """The text with its placeholders filled in. Raises UnwritableValueError if one cannot be."""
 
     def replace(braces: re.Match[str]) -> str:
-        placeholder = placeholder_in(braces, values)
-        return placeholder.filled(values) if placeholder else braces[0]
+        found = placeholders_in(braces, values)
+        return " ".join(entry.filled(values) for entry in found) if found else braces[0]
 
     return DOUBLE_BRACES.sub(replace, template)
 

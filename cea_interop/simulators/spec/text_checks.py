@@ -5,13 +5,14 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from cea_interop.goals.goals import ID
 from cea_interop.simulators.spec.formats import check_values, written_precisions
 from cea_interop.simulators.spec.placeholders import (
     DOUBLE_BRACES,
     HALF_CLOSED,
     Placeholder,
-    mistake_in,
-    placeholder_in,
+    doubt_about,
+    placeholders_in,
 )
 from cea_interop.simulators.spec.trial_values import values_of
 from cea_interop.space.variables import Variable
@@ -19,24 +20,26 @@ from cea_interop.space.variables import Variable
 
 def check_texts(
     texts: Sequence[tuple[str, str]],
+    example: Mapping[str, Any],
     variables: Mapping[str, Variable],
-    others: Mapping[str, Sequence[Any]],
+    last_id: int,
 ) -> None:
     """Raise ValueError at a mistyped placeholder, or at one that cannot show all its values.
 
     Args:
         texts: Each text, after what a message calls it.
-        variables: The variables by name.
-        others: The extreme values of the other names that may be used, such as `id`.
+        example: The value of each name at some point.
+        variables: The scalar variables and the entries of arrays, by name.
+        last_id: The largest id that is planned.
     """
-    found = _placeholders(texts, dict.fromkeys((*variables, *others)))
+    found = _placeholders(texts, example)
     precisions = written_precisions(found, variables)
 
     @functools.cache
     def values(name: str) -> Sequence[Any]:
         if name in variables:
             return values_of(variables[name], precisions.get(name))
-        return others[name]
+        return [0, last_id] if name == ID else [example[name]]
 
     for placeholder, source in found.items():
         names = placeholder.formula.names
@@ -48,7 +51,7 @@ def check_texts(
 
 
 def _placeholders(
-    texts: Sequence[tuple[str, str]], names: Mapping[str, None]
+    texts: Sequence[tuple[str, str]], names: Mapping[str, Any]
 ) -> dict[Placeholder, str]:
     """Each different placeholder, and where it first stands."""
     found: dict[Placeholder, str] = {}
@@ -61,17 +64,16 @@ def _placeholders(
             seen.add(braces[0])
             line, counted = line + text.count("\n", counted, braces.start()), braces.start()
             place = f"{source}, line {line}" if line > 1 else source
-            if placeholder := placeholder_in(braces, names):
-                found[placeholder] = place
-            elif mistake := mistake_in(braces, names):
-                cause, is_certain = mistake
-                if is_certain:
-                    raise ValueError(f"{place}: {braces[0]:.200}: {cause}")
-                doubtful.append(f"{place}: {braces[0]:.200} is left as it is: {cause}")
+            try:
+                found |= dict.fromkeys(entries := placeholders_in(braces, names), place)
+                if not entries and (doubt := doubt_about(braces, names)):
+                    doubtful.append(f"{place}: {braces[0]:.200} is left as it is: {doubt}")
+            except ValueError as error:
+                raise ValueError(f"{place}: {braces[0]:.200}: {error}") from None
         doubtful += [
             f"{source}: {braces[0]:.200} is left as it is: it lacks the second closing brace"
             for braces in HALF_CLOSED.finditer(text)
-            if placeholder_in(braces, names)
+            if placeholders_in(braces, names)
         ]
     if doubtful:
         more = f" (and {len(doubtful) - 1} more like it)" * (len(doubtful) > 1)
