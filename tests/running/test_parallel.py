@@ -16,6 +16,7 @@ from cea_interop.running.workers.executors import open_pool
 from cea_interop.simulators.execution.outages import OutageError
 from cea_interop.simulators.run import run_study
 from cea_interop.simulators.spec.problem_spec import read_spec
+from cea_interop.storage.fingerprints import fingerprint
 from processes import COMMAND, eventually, has_ended
 
 SETTINGS = {"algorithm": "isres", "budget": 30, "seed": 2, "options": {"mu": 3, "lam": 12}}
@@ -120,8 +121,10 @@ def test_a_fault_of_the_strategy_costs_no_result(tmp_path, monkeypatch):
     with ThreadPoolExecutor(3) as threads, monkeypatch.context() as patch:
         patch.setattr(ImprovedSres, "update", lambda *_: 1 / 0)
         patch.setattr(ImprovedSres, "start", lambda *_: 1 / 0)
+        fingerprint.cache_clear()  # as in a new process
         with pytest.raises(ZeroDivisionError), pytest.warns(UserWarning, match="ZeroDivisionError"):
             solve(disc(), executor=threads, workers=3, study=path)
+    fingerprint.cache_clear()
     assert cea.Study(path).result.n_evals == 12
     with pytest.warns(UserWarning, match="cannot continue"):  # its code has changed
         assert solve(disc(), study=path)["n_evals"] == 30
