@@ -45,9 +45,10 @@ class Study:
         algorithm: str | None = None,
         *,
         minimize: Objective | None = None,
-        maximize: Objective | bool | None = None,
+        maximize: Objective | bool | Sequence[bool] | None = None,
         constraints: Sequence[str] | None = None,
         units: Mapping[str, str] | None = None,
+        n_obj: int | None = None,
         n_ineq: int | None = None,
         n_eq: int | None = None,
         eq_tol: float | None = None,
@@ -70,7 +71,7 @@ class Study:
             "eq_tol": eq_tol,
             "maximize": maximize,
         }
-        stated |= {"minimize": minimize, "constraints": constraints, "units": units}
+        stated |= {"minimize": minimize, "constraints": constraints, "units": units, "n_obj": n_obj}
         settings = Settings(
             algorithm=algorithm,
             budget=budget,

@@ -23,12 +23,14 @@ class Archive:
     that it proposes, which makes them pending.
     """
 
-    def __init__(self, domain: Domain, n_ineq: int, n_eq: int, *, repeats: bool = False) -> None:
+    def __init__(
+        self, domain: Domain, n_ineq: int, n_eq: int, *, n_obj: int = 1, repeats: bool = False
+    ) -> None:
         self.keeps_repeats = repeats
         self._domain, self._size = domain, 0
         self._x, self._inside = np.empty((0, domain.dimension)), np.empty(0, dtype=bool)
         g, h = np.empty((0, n_ineq)), np.empty((0, n_eq))
-        self._values = Evaluations(np.empty(0), g, h, np.empty(0))
+        self._values = Evaluations(np.empty(0 if n_obj == 1 else (0, n_obj)), g, h, np.empty(0))
         self._multipliers = np.random.PCG64(0).random_raw(domain.dimension) | np.uint64(1)
         self._index: dict[int, int] = {}
         self._n_indexed = self._latest = 0

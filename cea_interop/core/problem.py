@@ -37,10 +37,11 @@ class Problem:
     Args:
         fn: Gets one point, as a dict if the variables have names and else as an array.
         space: The variables, as a list or a dict of (lower, upper) pairs and variables.
-        minimize: The output or formula to minimise, such as "mass".
-        maximize: The output or formula to maximise, or True to maximise f.
+        minimize: The output or formula to minimise, such as "mass", or a list of them.
+        maximize: Likewise; or True to maximise f, or a flag for each of its `n_obj` values.
         constraints: Limits on outputs, such as ["stress <= 250", "flow == 3 +- 0.01"].
         units: The unit of each output or variable that has one, for results and reports.
+        n_obj: How many objectives f has. By default one, or as many as `maximize` has flags.
         n_ineq: How many values g has. By default, as many as in the first result.
         n_eq: How many values h has, likewise.
         eq_tol: How closely h must be 0. By default, equalities count as met within 1e-4, and
@@ -60,6 +61,7 @@ class Problem:
 
     _goals: Goals | None = None  # where the attributes do not say all
     _warned = False
+    n_obj = 1
 
     def __init__(
         self,
@@ -67,9 +69,10 @@ class Problem:
         space: SpaceLike,
         *,
         minimize: Objective | None = None,
-        maximize: Objective | bool = False,
+        maximize: Objective | bool | Sequence[bool] = False,
         constraints: Sequence[str] | None = None,
         units: Mapping[str, str] | None = None,
+        n_obj: int | None = None,
         n_ineq: int | None = None,
         n_eq: int | None = None,
         eq_tol: float | None = None,
@@ -89,13 +92,17 @@ class Problem:
         self.n_eq = whole_number(0 if n_eq is None else n_eq, "n_eq")
         self._unstated = n_ineq is None, n_eq is None
         self.vectorized = bool(vectorized)
-        self.maximize = bool(maximize)
         self._eq_tol = None if eq_tol is None else finite_number(eq_tol, "eq_tol", 0.0)
         self.requires = listed(requires)
-        maximized = maximize if isinstance(maximize, str | list | tuple) else None
+        maximized = maximize if _are_names(maximize) else None
+        self.maximize: Any = False  # a flag, or with several objectives a tuple of them
         if any(key is not None for key in (minimize, maximized, constraints, units)):
-            _refuse_mixed(minimize, maximize, n_ineq=n_ineq, n_eq=n_eq, eq_tol=eq_tol)
+            plain = {"n_obj": n_obj, "n_ineq": n_ineq, "n_eq": n_eq, "eq_tol": eq_tol}
+            _refuse_mixed(minimize, maximize, **plain)
             _set_goals(self, stated_goals(self.space, minimize, maximized, constraints, units, ()))
+        else:
+            flags = _flags(n_obj, maximize)
+            self.n_obj, self.maximize = len(flags), flags if len(flags) > 1 else flags[0]
         Requirements(self.space, self.requires)  # refuses a wrong formula
         self.x0 = None if x0 is None else checked_rows(self.space, x0, "x0")
         self.name = str(name)
@@ -125,8 +132,8 @@ class Problem:
             x: Rows (n, d), or one row.
 
         Returns:
-            f (n,), g (n, n_ineq) and h (n, n_eq). Named goals give a column for each side of a
-            constraint, in units of its limit, and with the worst entry of an array.
+            f (n,) or (n, n_obj), g (n, n_ineq) and h (n, n_eq). Named goals give a column for each
+            side of a constraint, in units of its limit, and with the worst entry of an array.
 
         Raises:
             ValueError: x has another shape, or the function's result does not fit the problem.
@@ -146,7 +153,7 @@ class Problem:
                 warn_of_booleans()
             n_ineq = self.n_ineq or self._unstated[0] * reported.g.shape[1]
             n_eq = self.n_eq or self._unstated[1] * reported.h.shape[1]
-            return reported.with_counts(n_ineq, n_eq).arrays
+            return reported.with_objectives(self.n_obj).with_counts(n_ineq, n_eq).arrays
         except MisfitError as error:
             raise self._explained(error) from None
 
@@ -166,15 +173,30 @@ class Problem:
             plain_list = self.vectorized and not (self.n_ineq or self.n_eq)
             several = isinstance(output, tuple) or (isinstance(output, list) and not plain_list)
             parts = output if several else (output,)
+            if self.n_obj > 1:
+                parts = self._with_objectives_first(output)
             if not 1 <= len(parts) <= 3 or parts[0] is None:
                 raise ValueError(f"got {output!r:.80}")
             if isinstance(output, dict):
                 raise ValueError('got a dict. Name its objective, as in minimize="mass"')
             if len(parts) > 1 and self._unstated[0] and not (self.n_ineq or self.n_eq):
-                self._check_unstated(output)
+                self._check_unstated(parts if self.n_obj > 1 else output)
             return parse_values(count, *parts)
         except ValueError as error:
             raise self._explained(error) from None
+
+    def _with_objectives_first(self, output: Any) -> tuple[Any, ...]:
+        """f, g and h, where f is a sequence: of numbers, or if `vectorized` of rows or columns."""
+        if not isinstance(output, tuple | list) or not output:
+            return (output,)
+        if not self.vectorized:
+            return (output,) if all(map(np.isscalar, output)) else tuple(output)
+        if _are_columns(output, self.n_obj):
+            return (np.column_stack(output),)
+        if isinstance(output, list) and np.ndim(output[0]) == 1:
+            return (output,)
+        f, *constraints = output
+        return np.column_stack(f) if _are_columns(f, self.n_obj) else f, *constraints
 
     def _check_unstated(self, output: Sequence[Any]) -> None:
         """Numbers after f could as well be further objectives, or two inequalities."""
@@ -182,14 +204,16 @@ class Problem:
             return
         if isinstance(output, list):
             raise ValueError(
-                f"got the list {output!r:.80}. For constraints, return f, [g0, g1] or pass n_ineq"
+                f"got the list {output!r:.80}. For constraints, return f, [g0, g1] or pass n_ineq. "
+                f"For several objectives, pass n_obj={len(output)}"
             )
         if not self._warned and not np.isnan(output[0]).all():
             self._warned = True
             warnings.warn(
                 "the function's second value is taken as a constraint g <= 0"
                 + ", and its third as an equality h = 0" * (len(output) == 3)
-                + ". To say so, return f, [g0, g1, ...] or pass n_ineq",
+                + ". To say so, return f, [g0, g1, ...] or pass n_ineq. For several objectives, "
+                "pass n_obj",
                 stacklevel=5,
             )
 
@@ -202,6 +226,28 @@ class Problem:
         )
 
 
+def _are_columns(given: Any, n_obj: int) -> bool:
+    is_list = isinstance(given, tuple | list) and len(given) == n_obj
+    return is_list and all(isinstance(part, np.ndarray) and part.ndim == 1 for part in given)
+
+
+def _are_names(maximize: Any) -> bool:
+    listed = maximize if isinstance(maximize, list | tuple) else [maximize]
+    return any(isinstance(item, str) for item in listed)
+
+
+def _flags(n_obj: Any, maximize: Any) -> tuple[bool, ...]:
+    """Whether each objective is maximised."""
+    count = None if n_obj is None else whole_number(n_obj, "n_obj", 1)
+    if not np.ndim(maximize):
+        return (bool(maximize),) * (count or 1)
+    if not len(maximize) or count not in (None, len(maximize)):
+        raise ValueError(
+            f"maximize must have a flag for each of n_obj={n_obj}, got {maximize!r:.80}"
+        )
+    return tuple(map(bool, maximize))
+
+
 def _parsed_outputs(output: Any, count: int) -> Outputs:
     if isinstance(output, float) and np.isnan(output):
         return Outputs.blank((), count)
@@ -212,18 +258,21 @@ def _parsed_outputs(output: Any, count: int) -> Outputs:
 
 def _refuse_mixed(minimize: Any, maximize: Any, **plain: Any) -> None:
     """Refuse the arguments for f, g and h beside those for named outputs."""
-    if minimize is None and not isinstance(maximize, str | list | tuple):
+    if minimize is None and not _are_names(maximize):
         raise ValueError(
             "constraints and units speak of named outputs: name the objective too, as in minimize="
             '"mass", and let the function return a dict'
         )
     stated = [name for name, value in plain.items() if value is not None]
-    if stated := stated + ["maximize=True"] * (maximize is True):
+    if stated := stated + ["a flag in maximize"] * (
+        not _are_names(maximize) and bool(np.any(maximize))
+    ):
         raise ValueError(f"{stated[0]} is for a function that returns f, not for named outputs")
 
 
 def _set_goals(problem: Problem, goals: Goals) -> None:
-    problem._goals, problem.maximize = goals, goals.maximize
+    problem._goals, problem.n_obj = goals, goals.n_obj
+    problem.maximize = goals.maximized if goals.n_obj > 1 else goals.maximize
     problem.n_ineq, problem.n_eq = goals.n_ineq, goals.n_eq
     if isinstance(goals, NamedGoals):
         problem.requires = tuple(dict.fromkeys((*problem.requires, *goals.requires)))
@@ -243,9 +292,8 @@ def goals_of(problem: Problem) -> Goals:
         return problem._goals
     counts = zip((problem.n_ineq, problem.n_eq), problem._unstated, strict=True)
     n_ineq, n_eq = (None if unstated and not count else count for count, unstated in counts)
-    return Goals(
-        problem.space.names, n_ineq, n_eq, eq_tol=problem._eq_tol, maximize=problem.maximize
-    )
+    flags = _flags(problem.n_obj, problem.maximize)
+    return Goals(problem.space.names, n_ineq, n_eq, eq_tol=problem._eq_tol, maximize=flags)
 
 
 def observe(problem: Problem, rows: Floats) -> Reported:

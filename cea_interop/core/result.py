@@ -1,5 +1,6 @@
 """What a run gives to its user: batches to evaluate, reports on them, and the result."""
 
+import functools
 import html
 import math
 from dataclasses import dataclass, field, fields
@@ -8,12 +9,15 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cea_interop.common.display import Lines, aligned, array_text, indented, strict_json
+from cea_interop.core.front import Front
 from cea_interop.core.run_state import RunState
 from cea_interop.goals.evaluations import EQ_TOL
+from cea_interop.goals.goals import Goals
 from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.observations import Observations
 from cea_interop.goals.verdicts import Verdict, verdicts
 from cea_interop.numerics.arrays import Floats, Ints
+from cea_interop.space.space import Space
 
 STOP_REASONS = {
     None: "still running",
@@ -63,12 +67,13 @@ class Generation:
 class Result:
     """The best feasible point so far, or else the least violating one.
 
+    With several objectives, that is the balanced design of the `front`.
     While no evaluation has succeeded, `x` and `params` are None and f, g and h are NaN.
 
     Attributes:
         x: The point as a row.
         params: The point by the names of its variables.
-        f: The objective, with the user's sign.
+        f: The objective with the user's sign, or an array (n_obj,) of several.
         g: The inequalities, which hold at or below 0. Named ones are in units of their limit.
         h: The equalities, which hold within `eq_tol` of 0.
         violation: The mean over the constraints of how far each is missed.
@@ -77,12 +82,13 @@ class Result:
         stop_reason: Why the run has ended, or None while it goes on.
         seed: The seed that repeats the run.
         outputs: The point's named outputs, as floats and arrays. None without named outputs.
+        front: The trade-off between several objectives. None with one.
         history: Every evaluation as named columns, if `minimize` was asked to keep them.
     """
 
     x: Floats | None
     params: dict[str, Any] | None
-    f: float
+    f: Any
     g: Floats
     h: Floats
     violation: float
@@ -93,6 +99,7 @@ class Result:
     seed: int
     eq_tol: float = field(default=EQ_TOL, kw_only=True)
     outputs: dict[str, Any] | None = field(default=None, kw_only=True)
+    front: "Front[Result] | None" = field(default=None, kw_only=True)
     history: dict[str, list[Any]] | None = field(default=None, kw_only=True)
 
     # Instances set these. They are no fields, so that `dataclasses.asdict` gives plain data.
@@ -114,7 +121,8 @@ class Result:
         """The fields as strict JSON holds them: lists for arrays, None for NaN and infinity."""
         absent = {name for name in ("outputs", "history") if not getattr(self, name)}
         names = (item.name for item in fields(self) if item.name not in absent)
-        return {name: strict_json(getattr(self, name)) for name in names}
+        found = {name: strict_json(getattr(self, name)) for name in names if name != "front"}
+        return found if self.front is None else {**found, "front": self.front.to_dict()}
 
     def _verdicts(self) -> list[Verdict]:
         assert self._named is not None
@@ -129,13 +137,26 @@ class Result:
             text = f"{value:.{digits}g}" if isinstance(value, float) else str(value)
         return f"{text} {self._named[0].units.get(name, '') if self._named else ''}".rstrip()
 
+    def _objective_lines(self, names: tuple[str, ...]) -> Lines:
+        if (front := self.front) is None:
+            return [(names[0], self._shown(names[0], self.f))]
+        lines = [("front", f"{len(front):,} design{'s' * (len(front) != 1)}")]
+        for name, value, column in zip(front.names, self.f.tolist(), front.f.T, strict=True):
+            span = (
+                f" (the front has {column.min():.6g} to {column.max():.6g})"
+                if len(front) > 1
+                else ""
+            )
+            lines.append((name, self._shown(name, value) + span))
+        return lines
+
     def _plain_lines(self) -> Lines:
         verdict = "yes" if self.feasible else f"NO, mean violation {self.violation:.4g}"
         limits = {"g": "must be <= 0", "h": f"must be within {self.eq_tol:g} of 0"}
         worst_first = sorted(self.violated.items(), key=lambda item: -abs(item[1]))
         failing = [(name, f"{value:.4g}, {limits[name[0]]}") for name, value in worst_first]
         return [
-            ("f", f"{self.f:.10g}"),
+            *self._objective_lines(("f",)),
             ("feasible", verdict),
             *indented(failing, _MOST_SHOWN, "violated"),
         ]
@@ -149,10 +170,10 @@ class Result:
             text = f"{self._shown(name, verdict.value, 8)}{where}, {outcome}"
             limits.append((str(verdict.constraint), text))
         limits += [(rule, "ok") for rule in goals.rules]
-        shown = {goals.objective, *(item.name for item in goals.constraints)}
+        shown = {*goals.objectives, *(item.name for item in goals.constraints)}
         others = [(k, self._shown(k, v)) for k, v in (self.outputs or {}).items() if k not in shown]
         return [
-            (goals.objective, self._shown(goals.objective, self.f)),
+            *self._objective_lines(goals.objectives),
             ("feasible", "yes" if self.feasible else "NO"),
             *indented(limits, _MOST_SHOWN, "outputs"),
             *([("other outputs", "")] if others else []),
@@ -172,7 +193,7 @@ class Result:
         return [
             *(self._named_lines(self._named[0]) if self._named else self._plain_lines()),
             *run,
-            ("best point", ""),
+            ("best point" if self.front is None else "this design", ""),
             *indented(point, _MOST_SHOWN, "params"),
         ]
 
@@ -193,11 +214,11 @@ def result_of(state: RunState) -> Result:
     goals, incumbent, leader = state.goals, state.incumbent, state.incumbent.leader
     stop_reason = state.stop_reason if state.settled else None
     result = Result(
-        x=leader.x[0].copy() if leader else None,
-        params=state.space.decode(leader.x[0]) if leader else None,
-        f=float(leader.f[0]) if leader else math.nan,
-        g=leader.g[0].copy() if leader else np.full(goals.n_ineq, np.nan),
-        h=leader.h[0].copy() if leader else np.full(goals.n_eq, np.nan),
+        x=None,
+        params=None,
+        f=math.nan if goals.n_obj == 1 else np.full(goals.n_obj, np.nan),
+        g=np.full(goals.n_ineq, np.nan),
+        h=np.full(goals.n_eq, np.nan),
         violation=incumbent.violation,
         feasible=incumbent.feasible,
         n_evals=state.n_evals,
@@ -205,11 +226,36 @@ def result_of(state: RunState) -> Result:
         stop_reason="all_failed" if stop_reason == "budget" and not leader else stop_reason,
         seed=state.seed,
         eq_tol=goals.eq_tol,
-        outputs=leader.outputs.row(0) if leader and leader.outputs else None,
     )
-    if leader and isinstance(goals, NamedGoals):
-        vars(result)["_named"] = goals, leader
-    return result
+    front = None
+    if goals.n_obj > 1:
+        designs = incumbent.members if incumbent.feasible else incumbent.members[:0]
+        result_at = functools.partial(_at_design, result, state.space, goals)
+        front = Front(state.space, goals, designs, result_at)
+    return _at_design(result, state.space, goals, front, leader)
+
+
+def _at_design(
+    run: Result,
+    space: Space,
+    goals: Goals,
+    front: "Front[Result] | None",
+    design: Observations | None,
+) -> Result:
+    """The result of a `run`, with one design's values."""
+    if design is None:
+        return amended(run, front=front)
+    return amended(
+        run,
+        x=design.x[0].copy(),
+        params=space.decode(design.x[0]),
+        f=float(design.f[0]) if goals.n_obj == 1 else design.f[0].copy(),
+        g=design.g[0].copy(),
+        h=design.h[0].copy(),
+        outputs=design.outputs.row(0) if design.outputs else None,
+        front=front,
+        _named=(goals, design) if isinstance(goals, NamedGoals) else None,
+    )
 
 
 def amended(result: Result, **changes: Any) -> Result:

@@ -152,9 +152,10 @@ class RunState:
         values = self.goals.assess(observations) if values is None else values
         return incumbent.updated(observations, self.tight_tolerance.penalized(self.goals, values))
 
-    def incumbent_of(self, observations: Observations) -> Incumbent:
-        """The incumbent that these observations alone amount to."""
-        return self.incumbent_with(observations, start=self.goals.empty_incumbent())
+    def incumbent_of(self, observations: Observations, memory: Any = None) -> Incumbent:
+        """The incumbent that these observations alone amount to, with its stored `memory`."""
+        start = self.goals.empty_incumbent()
+        return self.incumbent_with(observations, start=start).remembering(memory)
 
     def meets_target(self, incumbent: Incumbent) -> bool:
         if self.target is None or incumbent.leader is None or not incumbent.feasible:
@@ -173,7 +174,8 @@ class RunState:
         )
         if not goals.has_columns_of(old):
             state.tight_tolerance = EqualityTolerance(self.tight_tolerance.halvings)
-        state.incumbent = state.incumbent_of(goals.carried_over(self.incumbent.members, old))
+        members = goals.carried_over(self.incumbent.members, old)
+        state.incumbent = state.incumbent_of(members, self.incumbent.memory)
         return state
 
     def next_added_ids(self, count: int) -> Ints:

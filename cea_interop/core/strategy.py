@@ -19,14 +19,14 @@ class Capabilities:
     """What a strategy can do beyond whole batches of one exact objective.
 
     Attributes:
-        max_objectives: How many objectives it can trade off.
+        several_objectives: It can trade off several objectives.
         repeats: It may ask for a point again, and learns from every result of that point.
         any_order: It is an `ArchiveStrategy`, so it takes results in any order and from anywhere.
         narrows_box: It gains from a first search box about the start, where bounds are far apart.
         tightens_equalities: It can meet equalities far more closely than their default tolerance.
     """
 
-    max_objectives: int = 1
+    several_objectives: bool = False
     repeats: bool = False
     any_order: bool = False
     narrows_box: bool = False
@@ -46,6 +46,7 @@ class Task(PlainData):
     eq_tol: float
     budget: int
     n_evals: int = 0
+    n_obj: int = 1
     archive: Archive = field(init=False, repr=False, compare=False)
 
     @property
@@ -101,6 +102,11 @@ class ArchiveStrategy(Strategy):
     """
 
     capabilities = Capabilities(any_order=True)
+
+    @classmethod
+    def for_task(cls, task: Task) -> type[Strategy]:
+        """The class that does this strategy's work on a task of that kind."""
+        return cls
 
     @property
     def batch_size(self) -> int | None:

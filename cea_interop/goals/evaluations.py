@@ -17,7 +17,8 @@ class Evaluations(PlainData):
 
     Shapes: f and violation (n,), g (n, n_ineq), h (n, n_eq). A failed point has +inf throughout,
     so it loses every comparison. All other values are finite: beyond ±1e140 they are compressed,
-    in order, so that their squares are finite too.
+    in order, so that their squares are finite too. With several objectives, f is (n, n_obj), and
+    `order` and `best` do not apply.
     """
 
     f: Floats
@@ -51,7 +52,7 @@ class Evaluations(PlainData):
 
     @property
     def failed(self) -> Bools:
-        return np.isinf(self.f)
+        return np.isinf(self.f if self.f.ndim == 1 else self.f[:, 0])
 
     def excess(self, eq_tol: float) -> Floats:
         """By how much each constraint is missed, (n, n_ineq + n_eq): zero where it holds."""
@@ -81,7 +82,8 @@ def assess(f: Floats, g: Floats, h: Floats, eq_tol: float) -> Evaluations:
     if squares < LARGEST * LARGEST:
         f, g, h = f.copy(), g.copy() if g.size else g, h.copy() if h.size else h
     else:
-        failed = ~np.isfinite(f) | np.isnan(g).any(axis=1) | np.isnan(h).any(axis=1)
+        undefined = ~np.isfinite(f) if f.ndim == 1 else ~np.isfinite(f).all(axis=1)
+        failed = undefined | np.isnan(g).any(axis=1) | np.isnan(h).any(axis=1)
         f, g, h = map(_compressed, (f, g, h))
     violation = np.zeros(len(f))
     # einsum adds up a row in the same order whatever its batch, which BLAS does not promise.

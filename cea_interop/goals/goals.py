@@ -11,6 +11,7 @@ from cea_interop.goals.evaluations import EQ_TOL, Evaluations, assess
 from cea_interop.goals.incumbent import Incumbent, find_kind
 from cea_interop.goals.observations import Observations, Reported
 from cea_interop.goals.outputs import Outputs
+from cea_interop.goals.pareto_front import ParetoFront
 from cea_interop.goals.values import MisfitError, Values
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 
@@ -30,6 +31,8 @@ class Goals:
     A count of None is learnt from the first result that shows it, and is 0 until then. Without an
     `eq_tol`, equalities are `tight`: a strategy that can do so meets them as closely as possible.
     `kind` names the `Incumbent` that derives the result from the observations.
+
+    `maximized` has a flag for each objective, and `maximize` is that of the first.
     """
 
     def __init__(
@@ -39,10 +42,14 @@ class Goals:
         n_eq: int | None = None,
         *,
         eq_tol: float | None = None,
-        maximize: bool = False,
-        kind: str = BestPoint.kind,
+        maximize: bool | Sequence[bool] = False,
+        kind: str | None = None,
     ) -> None:
-        self.variables, self.maximize, self.kind = tuple(variables), maximize, kind
+        self.variables = tuple(variables)
+        self.maximized = tuple(maximize) if isinstance(maximize, Sequence) else (maximize,)
+        self.n_obj, self.maximize = len(self.maximized), self.maximized[0]
+        self.kind = kind or (BestPoint.kind if self.n_obj == 1 else ParetoFront.kind)
+        self._signs = np.where(self.maximized, -1.0, 1.0) if any(self.maximized) else None
         self.n_ineq, self.n_eq = n_ineq or 0, n_eq or 0
         self.eq_tol = EQ_TOL if eq_tol is None else eq_tol
         self._states_eq_tol = eq_tol is not None
@@ -60,11 +67,17 @@ class Goals:
         return np.full(self.n_eq, not self._states_eq_tol)
 
     @property
+    def objectives(self) -> tuple[str, ...]:
+        """The name of each objective: f, or f0, f1, …."""
+        names = ["f"] if self.n_obj == 1 else [f"f{at}" for at in range(self.n_obj)]
+        return tuple(unused_name(name, self.variables) for name in names)
+
+    @property
     def outputs(self) -> tuple[str, ...]:
         """The names under which a study stores and shows results: f, g0, g1, …, h0, h1, …."""
         g, h = (f"g{at}" for at in range(self.n_ineq)), (f"h{at}" for at in range(self.n_eq))
         taken = set(self.variables)
-        return tuple(unused_name(name, taken) for name in ("f", *g, *h))
+        return (*self.objectives, *(unused_name(name, taken) for name in (*g, *h)))
 
     def learn(self, x: Floats, reported: Reported) -> Self:
         """These goals, or new ones with the widths that the results of the rows x show first.
@@ -73,6 +86,8 @@ class Goals:
         """
         if not isinstance(reported, Values):
             reported = self.unstacked(reported.under(self.outputs).numbers)
+        if reported.f.ndim > 1 or self.n_obj > 1:
+            reported.with_objectives(self.n_obj)
         if True not in self.unknown_counts:
             reported.with_counts(self.n_ineq, self.n_eq)
             return self
@@ -91,13 +106,20 @@ class Goals:
         """The observations of the rows x, from results that `learn` has seen."""
         if not isinstance(reported, Values):
             reported = self.unstacked(reported.under(self.outputs).numbers)
-        values = reported.with_counts(self.n_ineq, self.n_eq)
+        values = self._fitted(reported)
         return Observations(ids, x, values.f, values.g, values.h)
+
+    def _fitted(self, values: Values) -> Values:
+        """The values in the columns of these goals, which failures may lack."""
+        if values.f.ndim > 1 or self.n_obj > 1:
+            values = values.with_objectives(self.n_obj)
+        return values.with_counts(self.n_ineq, self.n_eq)
 
     def unobserved(self, first_id: int, x: Floats) -> Observations:
         """Rows x with consecutive ids, and with room for their results."""
         count = len(x)
-        ids, f = np.arange(first_id, first_id + count), np.zeros(count)
+        ids = np.arange(first_id, first_id + count)
+        f = np.zeros(count if self.n_obj == 1 else (count, self.n_obj))
         return Observations(ids, x, f, np.zeros((count, self.n_ineq)), np.zeros((count, self.n_eq)))
 
     def restored(self, ids: Ints, x: Floats, values: Values, outputs: Outputs) -> Observations:
@@ -112,12 +134,13 @@ class Goals:
         """The inverse of `Values.stacked`. Raises MisfitError for another number of columns."""
         if matrix.shape[1] != self.n_columns:
             raise MisfitError(f"expected {self.n_columns} values a point, got {matrix.shape[1]}")
-        return Values(matrix[:, 0], matrix[:, 1 : 1 + self.n_ineq], matrix[:, 1 + self.n_ineq :])
+        f, g, h = np.hsplit(matrix, [self.n_obj, self.n_obj + self.n_ineq])
+        return Values(f[:, 0] if self.n_obj == 1 else f, g, h)
 
     @property
     def n_columns(self) -> int:
         """How many of f, g and h a point has."""
-        return 1 + self.n_ineq + self.n_eq
+        return self.n_obj + self.n_ineq + self.n_eq
 
     def has_columns_of(self, other: Self) -> bool:
         """Whether g and h mean the same under both goals."""
@@ -138,11 +161,11 @@ class Goals:
 
     def minimized(self, f: Floats) -> Floats:
         """f with the sign that a strategy minimises."""
-        return -f if self.maximize else f
+        return f if self._signs is None else f * self._signs
 
     def assess(self, results: Observations | Values) -> Evaluations:
         """The results as they are ranked: minimised, and with their violation."""
-        return assess(-results.f if self.maximize else results.f, results.g, results.h, self.eq_tol)
+        return assess(self.minimized(results.f), results.g, results.h, self.eq_tol)
 
     def reaches(self, f: float, target: float) -> bool:
         """Whether f is at least as good as `target`."""
@@ -160,6 +183,6 @@ class Goals:
             "n_ineq": None if self.unknown_counts[0] else self.n_ineq,
             "n_eq": None if self.unknown_counts[1] else self.n_eq,
             "eq_tol": self.eq_tol if self._states_eq_tol else None,
-            "maximize": self.maximize,
+            "maximize": self.maximized,
             "kind": self.kind,
         }

@@ -16,13 +16,13 @@ _KINDS: dict[str, type["Incumbent"]] = {}
 class Incumbent(ABC):
     """The observations that make up the result. It never changes: `updated` gives the next one.
 
-    `members` are those observations, and `values` is how they are ranked. The first member is the
-    leading design, which `result.x` and `status` show. Only the members are stored, so an empty
-    incumbent that is updated with them must come out the same. A subclass is found by its `kind`.
+    `members` are those observations, and `values` is how they are ranked. `leader` is the one that
+    `result.x` and `status` show: the first, unless a subclass chooses another. Only the members and
+    the `memory` are stored, so an empty incumbent that is updated with the one and is given the
+    other must come out the same. A subclass is found by its `kind`.
     """
 
     kind: ClassVar[str]
-    n_objectives: ClassVar[int] = 1
     needs_repeats: ClassVar[bool] = False  # it wants several observations of one point
 
     def __init_subclass__(cls) -> None:
@@ -44,6 +44,15 @@ class Incumbent(ABC):
     @abstractmethod
     def gains_on(self, earlier: Self) -> bool:
         """Whether the step from an earlier incumbent is large enough to renew `patience`."""
+
+    @property
+    def memory(self) -> Any:
+        """What it must know beyond its members, as plain data."""
+        return None
+
+    def remembering(self, memory: Any) -> Self:
+        """This incumbent with a stored `memory`."""
+        return self
 
     def summary(self) -> dict[str, Any]:
         """Figures beyond the leading design, by their labels in `status`."""

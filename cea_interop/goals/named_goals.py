@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from cea_interop.goals.best_point import BestPoint
 from cea_interop.goals.constraint_sides import sides_of
 from cea_interop.goals.evaluations import EQ_TOL
 from cea_interop.goals.goals import ID, Goals
@@ -21,7 +20,7 @@ Widths = tuple[int | None, ...]
 
 
 class NamedGoals(Goals):
-    """An objective and constraints that are formulas of the variables and of named outputs.
+    """Objectives and constraints that are formulas of the variables and of named outputs.
 
     `outputs` has every name that is stored: those that the formulas use, the `kept` ones, and
     those that only an earlier statement or a result has brought. `wanted_outputs` has the first
@@ -38,7 +37,7 @@ class NamedGoals(Goals):
     def __init__(
         self,
         variables: Sequence[str],
-        objective: str,
+        objective: str | Sequence[str],
         constraints: Sequence[Constraint],
         units: Mapping[str, str],
         eq_tol: float = EQ_TOL,
@@ -46,9 +45,9 @@ class NamedGoals(Goals):
         *,
         shapes: Mapping[str, Sequence[int]] | None = None,
         rules: Sequence[str] = (),
-        maximize: bool = False,
+        maximize: bool | Sequence[bool] = False,
         literal: bool = False,
-        kind: str = BestPoint.kind,
+        kind: str | None = None,
     ) -> None:
         if ID in variables:
             raise ValueError(f"a variable cannot be named {ID!r}, the column of the ids: rename it")
@@ -56,13 +55,15 @@ class NamedGoals(Goals):
         n_eq = sum(side.is_equality for side in self._sides)
         n_ineq = len(self._sides) - n_eq
         super().__init__(variables, n_ineq, n_eq, eq_tol=eq_tol, maximize=maximize, kind=kind)
-        self.objective, self.constraints, self.units = objective, tuple(constraints), dict(units)
+        self._objectives = (objective,) if isinstance(objective, str) else tuple(objective)
+        self.objective = self._objectives[0]  # the first, or the only one
+        self.constraints, self.units = tuple(constraints), dict(units)
         self.kept, self.literal = tuple(kept), literal
         limited = (text for item in constraints for text in item.texts)
         self.shapes = {name: tuple(shape) for name, shape in (shapes or {}).items()}
         self.rules = tuple(rules)
         self.formulas = GoalFormulas(
-            variables, objective, limited, kept, self.shapes, literal=literal
+            variables, self._objectives, limited, kept, self.shapes, literal=literal
         )
         names = dict.fromkeys((*variables, *self.shapes, *self.formulas.outputs, *kept))
         self._outputs = self.wanted_outputs = tuple(names)[len(variables) + len(self.shapes) :]
@@ -74,12 +75,16 @@ class NamedGoals(Goals):
         """Any goals by name: plain ones minimise or maximise f, with g0 <= 0, …, h0 == 0, …."""
         if isinstance(goals, NamedGoals):
             return goals
-        f, *names = goals.outputs
+        f, names = goals.objectives, goals.outputs[goals.n_obj :]
         g = [Constraint(name, None, 0.0) for name in names[: goals.n_ineq]]
         h = [Constraint(name, 0.0, 0.0, goals.eq_tol) for name in names[goals.n_ineq :]]
         return cls(
-            goals.variables, f, g + h, {}, goals.eq_tol, maximize=goals.maximize, literal=True
+            goals.variables, f, g + h, {}, goals.eq_tol, maximize=goals.maximized, literal=True
         )
+
+    @property
+    def objectives(self) -> tuple[str, ...]:
+        return self._objectives
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -134,8 +139,8 @@ class NamedGoals(Goals):
         goals = self.storing((*self._outputs, *reported.names))
         widths = list(self.widths)
         for _, found, series in self.formulas.evaluated(x, reported.under(goals.outputs)):
-            if found[self.objective].ndim > 1 and not np.isnan(found[self.objective]).all():
-                raise MisfitError(self.objective_fault(found))
+            if fault := self.objective_fault(found):
+                raise MisfitError(fault)
             for at, side in enumerate(self._sides):
                 entries = side.entries(self.formulas.by_text[side.quantity], found, series)
                 if not np.isnan(entries).any(axis=0).all():
@@ -148,6 +153,7 @@ class NamedGoals(Goals):
 
     def _learn_from_values(self, values: Values) -> Self:
         """Values that are told as f, g and h have the columns so far, or one for each side."""
+        values.with_objectives(self.n_obj)
         compact = self.with_widths((1,) * len(self._sides))
         is_compact = (values.g.shape[1], values.h.shape[1]) == (compact.n_ineq, compact.n_eq)
         if is_compact and self.widths != compact.widths and not values.failed.all():
@@ -170,13 +176,15 @@ class NamedGoals(Goals):
                 + ". For a failed run, give NaN or an empty dict"
             )
 
-    def objective_fault(self, found: Found) -> str:
-        """Why an objective that is an array cannot be optimised."""
-        text = self.objective
-        return (
-            f"the objective {text} has {len(found[text])} entries, and must be one number: "
-            f"write sum({text}), max({text}) or the like"
-        )
+    def objective_fault(self, found: Found) -> str | None:
+        """Why an objective that is an array cannot be optimised, or None if none is."""
+        for text in self._objectives:
+            if found[text].ndim > 1 and not np.isnan(found[text]).all():
+                return (
+                    f"the objective {text} has {len(found[text])} entries, and must be one number: "
+                    f"write sum({text}), max({text}) or the like"
+                )
+        return None
 
     def accepting(self, reported: Reported) -> tuple[Self, Reported]:
         if isinstance(reported, Values):
@@ -188,17 +196,18 @@ class NamedGoals(Goals):
         """f, g and h at the rows x, from their outputs."""
         matrix = np.full((len(x), self.n_columns), np.nan)
         for rows, found, series in self.formulas.evaluated(x, outputs.under(self._outputs)):
-            f = found[self.objective]
+            objectives = (found[text] for text in self._objectives)
+            f = [value if value.ndim == 1 else value[0] * np.nan for value in objectives]
             columns = [
                 side.columns(side.entries(self.formulas.by_text[side.quantity], found, series), k)
                 for side, k in zip(self._sides, self._counts, strict=True)
             ]
-            matrix[rows] = np.column_stack((f if f.ndim == 1 else f[0] * np.nan, *columns))
+            matrix[rows] = np.column_stack((*f, *columns))
         return self.unstacked(matrix)
 
     def observations(self, ids: Ints, x: Floats, reported: Reported) -> Observations:
         if isinstance(reported, Values):
-            values = reported.with_counts(self.n_ineq, self.n_eq)
+            values = self._fitted(reported)
             return self.restored(ids, x, values, self._outputs_from(values))
         return self.restored(ids, x, self.values(x, reported), reported)
 
@@ -211,8 +220,9 @@ class NamedGoals(Goals):
                 with np.errstate(over="ignore"):
                     quantity = block[:, 0] * side.scale + (side.limit or 0.0)
                 outputs.numbers[:, place[side.quantity]] = quantity
-        if self.objective in place:
-            outputs.numbers[:, place[self.objective]] = values.f
+        for text, column in zip(self._objectives, np.atleast_2d(values.f.T), strict=True):
+            if text in place:
+                outputs.numbers[:, place[text]] = column
         return outputs
 
     def _blocks(self, values: Values) -> list[Floats]:
@@ -245,8 +255,8 @@ class NamedGoals(Goals):
         fields = "name", "lower", "upper", "tolerance", "tight"
         return {
             "variables": self.variables,
-            "objective": self.objective,
-            "maximize": self.maximize,
+            "objective": self._objectives,
+            "maximize": self.maximized,
             "constraints": [{key: getattr(c, key) for key in fields} for c in self.constraints],
             "shapes": self.shapes,
             "rules": self.rules,
@@ -263,7 +273,7 @@ class NamedGoals(Goals):
 
 def goals_from_tree(tree: dict[str, Any]) -> Goals:
     """The goals that `to_tree` has stored, in this release or in an earlier one."""
-    common = {"maximize": tree.get("maximize", False), "kind": tree.get("kind", BestPoint.kind)}
+    common = {"maximize": tree.get("maximize", False), "kind": tree.get("kind")}
     if "objective" not in tree:
         return Goals(
             tree["variables"], tree["n_ineq"], tree["n_eq"], eq_tol=tree["eq_tol"], **common

@@ -14,7 +14,7 @@ Found = dict[str, Floats]
 
 
 class GoalFormulas:
-    """The objective and the sides of the constraints, as formulas of variables and outputs.
+    """The objectives and the sides of the constraints, as formulas of variables and outputs.
 
     Text that is no formula, such as `peak stress`, is the name of an output; `parse_errors` says
     why it is none. If `literal`, all text is names. A formula such as `lift/drag`, or a part such
@@ -26,7 +26,7 @@ class GoalFormulas:
     def __init__(
         self,
         variables: Sequence[str],
-        objective: str,
+        objectives: Sequence[str],
         limited: Iterable[str],
         kept: Collection[str],
         shapes: Mapping[str, tuple[int, ...]],
@@ -41,8 +41,10 @@ class GoalFormulas:
         self.parse_errors: dict[str, str] = {}
         known = {*self._variables, *kept}
         self.by_text = {
-            text: Formula.of_name(text) if literal else self._parsed(text, known, text == objective)
-            for text in (objective, *limited)
+            text: Formula.of_name(text)
+            if literal
+            else self._parsed(text, known, text in objectives)
+            for text in (*objectives, *limited)
         }
         self.aliases, self.series = set[str](), set[str]()
         names: dict[str, None] = {}
@@ -55,11 +57,11 @@ class GoalFormulas:
             could_name = OUTPUT_NAME.fullmatch(text) and not self.is_of_variables(text)
             if (
                 formula.tree != text
-                and (text == objective or could_name)
+                and (text in objectives or could_name)
                 and not self._is_of_arrays(formula)
             ):
                 aliases.append(text)
-            if self.is_of_variables(text) and text != objective:
+            if self.is_of_variables(text) and text not in objectives:
                 aliases = []
             self.aliases.update(aliases)
             self.series.update(name for _, inner in formula.reductions for name in inner.names)

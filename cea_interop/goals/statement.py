@@ -34,20 +34,21 @@ def stated_goals(
     kept = [] if outputs is None else outputs
     if not isinstance(kept, list | tuple) or not all(isinstance(n, str) and n for n in kept):
         raise ValueError('outputs must be a list of names, such as ["temperature"]')
-    objective, parser, shapes = _objective(minimize, maximize), rule_parser(space), shapes_of(space)
+    parser, shapes = rule_parser(space), shapes_of(space)
     parsed = [_constraint_or_rule(text, space, parser) for text in constraints or ()]
     units = dict(units or {})
     for name in [name for name in shapes if name in units]:
         units = dict.fromkeys(entry_names(name, shapes[name]), units[name]) | units
+    objectives = _objectives(minimize, maximize)
     goals = NamedGoals(
         space.names,
-        objective,
+        list(objectives),
         [item for item in parsed if isinstance(item, Constraint)],
         units,
         kept=kept,
         shapes=shapes,
         rules=[item for item in parsed if isinstance(item, str)],
-        maximize=maximize is not None,
+        maximize=list(objectives.values()),
     )
     _check_names(space, goals)
     return goals
@@ -88,12 +89,19 @@ def _constraint_or_rule(text: Any, space: Space, parser: RuleParser) -> Constrai
     return constraint
 
 
-def _objective(minimize: Any, maximize: Any) -> str:
-    stated = [given for given in (minimize, maximize) if given is not None]
-    match [n for given in stated for n in (given if isinstance(given, list | tuple) else [given])]:
-        case [str(name)] if name.strip() and len(stated) == 1:
-            return name.strip()
-    raise ValueError('it needs one objective: minimize = "mass" or maximize = "stiffness"')
+def _objectives(minimize: Any, maximize: Any) -> dict[str, bool]:
+    """Whether each objective is maximised, by its text. Those to minimise come first."""
+    objectives: dict[str, bool] = {}
+    for key, given in (("minimize", minimize), ("maximize", maximize)):
+        for text in given if isinstance(given, list | tuple) else [] if given is None else [given]:
+            if not isinstance(text, str) or not text.strip():
+                raise ValueError(f'{key} must name an objective, as "mass" does, got {text!r:.80}')
+            if text.strip() in objectives:
+                raise ValueError(f"the objective {text.strip()!r} is stated twice")
+            objectives[text.strip()] = key == "maximize"
+    if not objectives:
+        raise ValueError('it needs an objective: minimize = "mass" or maximize = "stiffness"')
+    return objectives
 
 
 def _check_names(space: Space, goals: NamedGoals) -> None:

@@ -28,6 +28,7 @@ class MisfitError(ValueError):
 class Values:
     """f (n,), g (n, n_ineq) and h (n, n_eq), with the user's sign and with NaN for failures.
 
+    With several objectives, f is (n, n_obj).
     `booleans` says that a constraint's value came as True or False.
     """
 
@@ -50,7 +51,12 @@ class Values:
     def failed(self) -> Bools:
         """Whether each point has an infinite f, or NaN in any value."""
         undefined = np.isnan(self.g).any(axis=1) | np.isnan(self.h).any(axis=1)
-        return np.asarray(undefined | ~np.isfinite(self.f))
+        return np.asarray(undefined | ~self._has_f)
+
+    @property
+    def _has_f(self) -> Bools:
+        finite = np.isfinite(self.f)
+        return finite if finite.ndim == 1 else np.asarray(finite.all(axis=1))
 
     @classmethod
     def failures(cls, count: int) -> "Values":
@@ -66,17 +72,34 @@ class Values:
             counts = zip(*(part.counts() for part in parts), strict=True)
             n_ineq, n_eq = (next((n for n in column if n is not None), 0) for column in counts)
             parts = [part.with_counts(n_ineq, n_eq) for part in parts]
+        if len({part.f.shape[1:] for part in parts}) > 1:
+            n_obj = max(part.f[:1].size for part in parts)
+            parts = [part.with_objectives(n_obj) for part in parts]
         f, g, h = map(np.concatenate, zip(*(part.arrays for part in parts), strict=True))
         return cls(f, g, h, any(part.booleans for part in parts))
 
     def counts(self) -> tuple[int | None, int | None]:
         """The numbers of inequalities and equalities. Failures do not show them, and give None."""
-        succeeded = bool(np.isfinite(self.f).any())
+        succeeded = bool(self._has_f.any())
         n_ineq, n_eq = (
             part.shape[1] if (not np.isnan(part).all() if part.size else succeeded) else None
             for part in (self.g, self.h)
         )
         return n_ineq, n_eq
+
+    def with_objectives(self, n_obj: int) -> "Values":
+        """These values, with failures filled up by NaN. Raises MisfitError for another count."""
+        shape = (len(self), n_obj) if n_obj > 1 else (len(self),)
+        if self.f.shape == shape:
+            return self
+        if not np.isfinite(self.f).any():
+            return Values(np.full(shape, np.nan), self.g, self.h, self.booleans)
+        found = self.f[:1].size
+        raise MisfitError(
+            f"f must have shape {shape}, {'a row' if n_obj > 1 else 'one value'} per point, got "
+            f"{self.f.shape}. For {found} objective{'s' * (found > 1)}, pass n_obj={found}",
+            has_more=found > n_obj,
+        )
 
     def with_counts(self, n_ineq: int, n_eq: int) -> "Values":
         """These values, with failures filled up by NaN. Raises MisfitError for other counts."""
@@ -87,7 +110,7 @@ class Values:
         return Values(self.f, g, _with_count(self.h, found[1], n_eq, "h", "n_eq"), self.booleans)
 
     def stacked(self) -> Floats:
-        """f, g and h side by side, (n, 1 + n_ineq + n_eq). `Goals.unstacked` is the inverse."""
+        """f, g and h side by side, (n, columns). `Goals.unstacked` is the inverse."""
         return np.column_stack(self.arrays)
 
 
@@ -110,14 +133,16 @@ def _with_count(given: Floats, found: int | None, count: int, name: str, argumen
 
 
 def parse_values(count: int, f: Any, g: Any = None, h: Any = None) -> Values:
-    """Fresh arrays from what a user gave for `count` points, with any number of constraints."""
+    """Fresh arrays from what a user gave for `count` points, with any numbers of columns."""
     objective = as_floats(f, "f")
     if objective.shape != (count,):
-        if objective.shape != (count, 1) and not (count == 1 and objective.ndim == 0):
+        is_rows = objective.ndim == 2 and len(objective) == count
+        if not (objective.size and (is_rows or (count == 1 and objective.ndim < 2))):
             raise ValueError(
-                f"f must have shape ({count},), one value per point, got {objective.shape}"
+                f"f must have shape ({count},), one value per point, or ({count}, n_obj), got "
+                f"{objective.shape}"
             )
-        objective = objective.reshape(count)
+        objective = objective.reshape((count,) if objective.size == count else (count, -1))
     return Values(
         objective,
         np.empty((count, 0)) if g is None else _constraint_rows(g, "g", count),

@@ -48,12 +48,12 @@ def failure_cause(goals: NamedGoals, x: Floats, outputs: Outputs) -> str | None:
     if not goals.values(x, outputs).failed.item():
         return None
     found = goals.quantities(x, outputs)
-    if found[goals.objective].ndim > 1:
-        return goals.objective_fault(found)
+    if fault := goals.objective_fault(found):
+        return fault
     lengths = {name: entries.size for name, entries in (outputs.series[0] or {}).items()}
     for text, formula in goals.formulas.by_text.items():
         value = found[text].max()
-        if math.isnan(value) or (text == goals.objective and math.isinf(value)):
+        if math.isnan(value) or (text in goals.objectives and math.isinf(value)):
             return f"{text} is {value}{_lengths_of(formula.names, lengths)}"
     if lengths:
         return f"a constraint cannot be judged{_lengths_of(tuple(lengths), lengths)}"

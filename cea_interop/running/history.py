@@ -89,29 +89,42 @@ def history_table(history: RunHistory) -> tuple[list[str], Iterator[list[Any]]]:
     """The header, and a row for each candidate. A series is a list."""
     goals = NamedGoals.of(history.state.goals)
     shown = _shown_outputs(goals, history.state.incumbent.leader)
-    computed = goals.objective not in (*shown, *goals.variables)
+    computed = [at for at, f in enumerate(goals.objectives) if f not in (*shown, *goals.variables)]
     printed = _printed_series(history, goals, shown)
     names = [ID, *goals.variables, *shown, *(last_value_column(name, goals) for name in printed)]
-    extras = [*["objective"] * computed, "status", "note"]
+    titles = goals.objectives if goals.n_obj > 1 else ["objective"]
+    extras = [*(titles[at] for at in computed), "status", "note"]
     header = [*names, *(unused_name(name, names) for name in extras)]
     return header, _rows(history, goals, shown, printed, computed)
 
 
 def _rows(
-    history: RunHistory, goals: NamedGoals, shown: list[str], printed: list[str], computed: bool
+    history: RunHistory,
+    goals: NamedGoals,
+    shown: list[str],
+    printed: list[str],
+    computed: list[int],
 ) -> Iterator[list[Any]]:
-    state = history.state
+    state, incumbent = history.state, history.state.incumbent
+    front = incumbent.members.ids if goals.n_obj > 1 and incumbent.feasible else ()
     for page in history.pages():
         values = goals.assess(page.values)
         statuses = np.select(
-            [~page.told, page.stale, values.failed, ~state.allows(page.x), values.feasible],
-            ["pending", "stale", "failed", "outside", "feasible"],
+            [
+                ~page.told,
+                page.stale,
+                values.failed,
+                ~state.allows(page.x),
+                np.isin(page.ids, front),
+                values.feasible,
+            ],
+            ["pending", "stale", "failed", "outside", "front", "feasible"],
             "infeasible",
         )
         last = page.outputs.under(tuple(printed)).numbers.astype(object)
         cells = np.hstack((_output_cells(goals, page, shown), last))
-        if computed:
-            cells = np.column_stack((cells, page.values.f.astype(object)))
+        f = page.values.f.reshape(len(page.ids), goals.n_obj)
+        cells = np.hstack((cells, f[:, computed].astype(object)))
         cells[~page.told] = None
         for key, x, told, status, note in zip(
             page.ids.tolist(), page.x, cells.tolist(), statuses.tolist(), page.notes, strict=True

@@ -111,9 +111,9 @@ def stated_problem(space: SpaceLike | Problem, **stated: Any) -> Problem:
         space = copy.copy(space)
         space.requires = tuple(dict.fromkeys((*space.requires, *requires)))
     for name, value in stated.items():
-        if name in ("minimize", "constraints", "units") or isinstance(value, str | list):
+        if name in ("minimize", "constraints", "units") or isinstance(value, str):
             raise ValueError(f"{name} is the problem's to state: give it to Problem")
-        if value != getattr(space, name):
+        if not np.all(np.equal(value, getattr(space, name), dtype=object)):
             raise ValueError(f"{name}={value!r} contradicts the problem's {getattr(space, name)!r}")
     if "eq_tol" in stated:
         space = copy.copy(space)
@@ -145,10 +145,15 @@ def checked_options(algorithm: str, options: Any, batch_size: int | None) -> dic
 def check_capable(algorithm: str, goals: Goals) -> None:
     """Refuse an algorithm that cannot do what the goals' kind of result needs."""
     able, kind = find_strategy(algorithm).capabilities, find_kind(goals.kind)
-    if kind.n_objectives > able.max_objectives:
-        raise ValueError(f"{algorithm!r} cannot trade off {kind.n_objectives} objectives")
+    if goals.n_obj > 1 and not able.several_objectives:
+        raise ValueError(f"{algorithm!r} takes one objective, not {goals.n_obj}: use 'auto'")
     if kind.needs_repeats and not able.repeats:
         raise ValueError(f"{algorithm!r} cannot repeat a point, as a result by {kind.kind} needs")
+
+
+def check_target(target: float | None, goals: Goals) -> None:
+    if target is not None and goals.n_obj > 1:
+        raise ValueError("a target is for one objective: with several, stop by budget or patience")
 
 
 def new_state(problem: Problem, settings: Settings, workers: int = 1) -> RunState:
@@ -156,6 +161,7 @@ def new_state(problem: Problem, settings: Settings, workers: int = 1) -> RunStat
     algorithm = DEFAULT_ALGORITHM if settings.algorithm is None else settings.algorithm
     check_capable(algorithm, goals := goals_of(problem))
     batch_size, stated, seed = settings.batch_size, settings.checked(), settings.seed
+    check_target(stated.get("target"), goals)
     in_options = isinstance(settings.options, Mapping) and "batch_size" in settings.options
     if batch_size is None and not in_options and workers > 1 and takes_batch_size(algorithm):
         batch_size = workers

@@ -67,6 +67,7 @@ def state_tree(state: RunState) -> Tree:
         "exhausted": state.exhausted,
         "halted_by": state.halted_by,
         "incumbent": _points_tree(state.incumbent.members),
+        "incumbent_memory": state.incumbent.memory,
         "known": _points_tree(state.known),
         "batch": {
             **_points_tree(batch.points),
@@ -126,7 +127,8 @@ def read_state(tree: Tree) -> RunState:
             _read_points(batch), told, batch["n_handed_out"], int(told.sum()), batch["n_observed"]
         ),
     )
-    state.incumbent = state.incumbent_of(_read_points(tree["incumbent"]))
+    members = _read_points(tree["incumbent"])
+    state.incumbent = state.incumbent_of(members, tree.get("incumbent_memory"))
     return state
 
 

@@ -110,7 +110,6 @@ def test_a_slip_is_named_after_one_evaluation(stated, cause, on_error):
         ({"minimize": "a * (mass + cost"}, r"expected \) at the end"),
         ({"minimize": "mass", "n_ineq": 1}, "n_ineq is for a function that returns f"),
         ({"constraints": ["stress <= 1"]}, "name the objective too"),
-        ({"minimize": "mass", "maximize": "cost"}, "one objective"),
     ],
 )
 def test_a_wrong_statement_is_refused(stated, cause):

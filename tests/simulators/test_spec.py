@@ -75,8 +75,8 @@ def test_a_spec_gives_its_space(spec, encoding):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (VARIABLES, "one objective"),
-        (f'{HEAD}maximize = "a"\n{VARIABLES}', "one objective"),
+        (VARIABLES, "needs an objective"),
+        (f'{HEAD}maximize = "mass"\n{VARIABLES}', "stated twice"),
         (f"{HEAD}budgett = 1\n{VARIABLES}", "Did you mean 'budget'"),
         (f'{HEAD}{VARIABLES}constraints = ["a <= 1"]', "constraints belongs at the top"),
         (f"{HEAD}{VARIABLES}budget = 5", "budget belongs at the top"),

@@ -42,7 +42,9 @@ class AutoStrategy(ArchiveStrategy):
     """
 
     name = "auto"
-    capabilities = Capabilities(any_order=True, narrows_box=True, tightens_equalities=True)
+    capabilities = Capabilities(
+        several_objectives=True, any_order=True, narrows_box=True, tightens_equalities=True
+    )
     options_type = AutoOptions
     options: AutoOptions
 

@@ -117,7 +117,7 @@ class ArchiveDriver(StrategyDriver):
         """Change what the archive's values mean, and start the strategy again on them."""
         state, values, self._lost = self.state, self._archive.values, INTERRUPTED
         if state.feasibility_phase and not feasibility_phase:
-            values.f[values.f == values.violation] = np.inf
+            values.f.T[values.violation == values.f.T] = np.inf
         doublings = state.tight_tolerance.halvings - tolerance.halvings
         factors = np.where(state.goals.tight, 1.0, 2.0**doublings)
         state.change(tight_tolerance=tolerance, feasibility_phase=feasibility_phase)
@@ -131,7 +131,7 @@ class ArchiveDriver(StrategyDriver):
             if has_result:
                 self._reassess(state.tight_tolerance, feasibility_phase=False)
         elif not has_result and state.goals.n_ineq + state.goals.n_eq:
-            partial = state.goals.assess(Values(np.zeros(len(points)), points.g, points.h))
+            partial = state.goals.assess(Values(np.zeros_like(points.f), points.g, points.h))
             state.feasibility_phase = bool((~partial.failed & ~partial.feasible).any())
 
     def _keep(
@@ -256,4 +256,4 @@ class ArchiveDriver(StrategyDriver):
 
 def _empty_archive(task: Task, state: RunState) -> Archive:
     repeats = find_strategy(state.algorithm).capabilities.repeats
-    return Archive(task.domain, task.n_ineq, task.n_eq, repeats=repeats)
+    return Archive(task.domain, task.n_ineq, task.n_eq, n_obj=task.n_obj, repeats=repeats)

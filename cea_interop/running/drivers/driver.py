@@ -14,7 +14,7 @@ import numpy as np
 from cea_interop.algorithms.registry import find_strategy
 from cea_interop.algorithms.single_point import stand_in_for
 from cea_interop.core.run_state import OpenBatch, RunState
-from cea_interop.core.strategy import Strategy, Task
+from cea_interop.core.strategy import ArchiveStrategy, Strategy, Task
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.goals.goals import Goals
 from cea_interop.goals.observations import Observations
@@ -76,14 +76,19 @@ class StrategyDriver(ABC):
     def _new_task(self, state: RunState, saved: Checkpoint | None) -> Task:
         goals, domain = state.goals, Domain(state.space, state.box, state.requirements)
         eq_tol = state.tight_tolerance.working(goals)
-        return Task(domain, goals.n_ineq, goals.n_eq, eq_tol, state.budget, state.n_evals)
+        return Task(
+            domain, goals.n_ineq, goals.n_eq, eq_tol, state.budget, state.n_evals, goals.n_obj
+        )
 
     def _new_strategy(self, *, first: bool = False) -> Strategy:
         """A strategy with random numbers of its own, or with those of the run's `first` one."""
         state, kind = self.state, find_strategy(self.state.algorithm)
         options = kind.options_type.parse(state.options)
         seed = [state.seed, state.n_asked] if state.n_asked and not first else state.seed
-        kind = kind if self.task.domain.dimension else stand_in_for(kind)
+        if not self.task.domain.dimension:
+            kind = stand_in_for(kind)
+        elif issubclass(kind, ArchiveStrategy):
+            kind = kind.for_task(self.task)
         return kind(self.task, options, np.random.default_rng(seed))
 
     @property
@@ -196,13 +201,17 @@ class StrategyDriver(ABC):
                 stagnation, n, state.adapted_at, self.batch_size
             )
             sides = search_box_policy.sides_to_widen(
-                domain, x, recent[0], self._majority, finished=finished
+                domain,
+                domain.from_rows(state.incumbent.members.x),
+                recent[0],
+                self._majority,
+                finished=finished,
             )
             if sides.any():
                 self._widen(x, np.where(sides, search_box_policy.GROWTH, 0.0))
         self._review_tolerance(stagnation)
         allowed, trial = search_box_policy.bounds_to_allow(
-            domain, state.incumbent, recent, self._majority, stagnation
+            domain, x, state.incumbent, recent, self._majority, stagnation
         )
         if allowed.any():
             exact = state.box.exact.copy()

@@ -23,7 +23,8 @@ _WEIGHT = 100.0  # times the ratio of spreads, which is a multiplier's size if n
 
 def first_tolerance(goals: Goals, capabilities: Capabilities) -> EqualityTolerance:
     """The tolerance with which a run begins."""
-    tightened = capabilities.tightens_equalities and goals.tight.any()
+    # A penalty would let a design onto the front that another feasible one dominates.
+    tightened = capabilities.tightens_equalities and goals.tight.any() and goals.n_obj == 1
     return EqualityTolerance(_FIRST_HALVINGS if tightened else 0)
 
 

@@ -23,15 +23,15 @@ Majority = Callable[[Bools], Bools]
 
 
 def sides_to_widen(
-    domain: Domain, x: Floats, recent: Floats, majority: Majority, *, finished: bool
+    domain: Domain, best: Floats, recent: Floats, majority: Majority, *, finished: bool
 ) -> Bools:
     """The sides (2, dimension) of the box that are no true bounds, and that are in the way.
 
-    That is where the best point x or a population is at a face, or everywhere if `finished`.
+    That is where one of the `best` points or a population is at a face, or all if `finished`.
     """
     outwards = np.array([[-1.0], [1.0]])
-    gaps = outwards * (domain.ends - np.vstack((x, recent))[:, None]) / domain.width
-    faces = (gaps[0] <= _AT_FACE) | majority(gaps[1:] <= _NEAR_FACE)
+    gaps = outwards * (domain.ends - np.vstack((best, recent))[:, None]) / domain.width
+    faces = (gaps[: len(best)] <= _AT_FACE).any(axis=0) | majority(gaps[len(best) :] <= _NEAR_FACE)
     return np.asarray((faces | finished) & (domain.ends != domain.extremes))
 
 
@@ -55,6 +55,7 @@ def widened(domain: Domain, ends: Floats, x: Floats, widths: Floats) -> Floats:
 
 def bounds_to_allow(
     domain: Domain,
+    x: Floats,
     incumbent: Incumbent,
     recent: tuple[Floats, Evaluations],
     majority: Majority,
@@ -62,9 +63,9 @@ def bounds_to_allow(
 ) -> tuple[Bools, Floats | None]:
     """The bounds (2, dimension) to evaluate exactly from now on, and a point to try on them.
 
-    They are those that a result has shown to be safe, and those that the search presses against.
+    They are those that a result has shown to be safe, and those that the best x presses against.
     """
-    x, (points, values) = domain.from_rows(incumbent.members.x[:1])[0], recent
+    points, values = recent
     limits = np.array([domain.first, domain.last])
     held = limits != domain.ends
 

@@ -38,8 +38,8 @@ def _use_constraints_alone(
     values: Evaluations, g: Floats, h: Floats, eq_tol: float, *, worst: bool
 ) -> None:
     rows = np.flatnonzero(values.failed)
-    partial = assess(np.full(len(rows), LARGEST), g[rows], h[rows], eq_tol)
+    partial = assess(np.full((len(rows), *values.f.shape[1:]), LARGEST), g[rows], h[rows], eq_tol)
     if not worst:
-        partial.f[:] = partial.violation
+        partial.f.T[:] = partial.violation
     useful = (partial.violation > 0) & ~partial.failed
     values[rows[useful]] = partial[useful]

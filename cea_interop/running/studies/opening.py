@@ -49,7 +49,9 @@ def open_study(
 def _differences(study: SharedLedger, problem: Problem) -> Iterator[str]:
     yield from _space_differences(study.space, problem.space)
     stored, goals = study.goals, goals_of(problem)
-    pairs: dict[str, tuple[Any, Any]] = {"maximize": (study.label.maximize, problem.maximize)}
+    pairs: dict[str, tuple[Any, Any]] = {
+        "maximize": (_one_or_all(stored.maximized), _one_or_all(goals.maximized))
+    }
     with study.view() as ledger:
         required, unknown_counts = ledger.state.requirements, ledger.state.goals.unknown_counts
     formulas = [item for item in problem.requires if not callable(item)]
@@ -65,7 +67,7 @@ def _differences(study: SharedLedger, problem: Problem) -> Iterator[str]:
         if "/" in study.label.name and "/" in problem.name:  # both are registered problems
             pairs["the problem"] = study.label.name, problem.name
     else:
-        pairs["the objective"] = stored.objective, goals.objective
+        pairs["the objective"] = _one_or_all(stored.objectives), _one_or_all(goals.objectives)
         before, now = (dict.fromkeys((*own.constraints, *own.rules)) for own in (stored, goals))
         yield from (f"'{item}' is gone" for item in before if item not in now)
         yield from (f"'{item}' is new" for item in now if item not in before)
@@ -74,6 +76,10 @@ def _differences(study: SharedLedger, problem: Problem) -> Iterator[str]:
     yield from (
         f"{name} was {old!r}, now {new!r}" for name, (old, new) in pairs.items() if old != new
     )
+
+
+def _one_or_all(items: tuple[Any, ...]) -> Any:
+    return items[0] if len(items) == 1 else list(items)
 
 
 def _space_differences(stored: Space, given: Space) -> Iterator[str]:

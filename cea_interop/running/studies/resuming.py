@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from cea_interop.running.ledger import Ledger
-from cea_interop.running.settings import Settings, checked_options, takes_batch_size
+from cea_interop.running.settings import Settings, check_target, checked_options, takes_batch_size
 from cea_interop.running.studies.rebuilding import set_precisions
 from cea_interop.running.studies.shared_ledger import SharedLedger
 
@@ -20,6 +20,7 @@ def adopt_settings(study: SharedLedger, settings: Settings, workers: int = 1) ->
         with study.view() as ledger:
             state = ledger.state
     stated, (x0, values0) = settings.checked(), settings.start_points(state.space, state.goals)
+    check_target(stated.get("target"), state.goals)
     notes = _kept_settings(ledger, settings)
     batch_size = _new_batch_size(ledger, settings, workers)
     edits = {name: value for name, value in stated.items() if state.stated.get(name) != value}

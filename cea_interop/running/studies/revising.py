@@ -45,7 +45,7 @@ def revise(
         learnt = problem_with(goals if isinstance(stated, NamedGoals) else stated, problem.space)
         learnt.requires = problem.requires
         state = _revised_state(old, learnt, translation, tables)
-        if (goals.objective, goals.maximize) != (study.goals.objective, old.goals.maximize):
+        if (goals.objectives, goals.maximized) != (old.goals.objectives, old.goals.maximized):
             state.target, state.stated = None, {**old.stated, "target": None}
         _judge_anew(tables, state, goals, translation)
         for name in old.goals.outputs:  # the new formulas may settle how an output is read
@@ -69,7 +69,8 @@ def _stated_goals(study: SharedLedger, problem: Problem) -> Goals:
     counts = zip(
         goals.unknown_counts, (goals.n_ineq, goals.n_eq), (old.n_ineq, old.n_eq), strict=True
     )
-    if isinstance(old, NamedGoals) or any(new != n for unknown, new, n in counts if not unknown):
+    differs = goals.n_obj != old.n_obj or any(new != n for unknown, new, n in counts if not unknown)
+    if isinstance(old, NamedGoals) or differs:
         raise ValueError(
             f"the study's results are {', '.join(old.outputs):.200}: state what is wanted of "
             "them by name, with minimize and constraints"

@@ -72,8 +72,8 @@ def read_result(folder: Path, x: Floats, simulator: SimulatorSpec, goals: NamedG
             _gap(name, readings) for name in readings if name in goals.formulas.series
         )
     found = goals.quantities(x[None], outputs) if failure and any(outputs.series) else {}
-    if np.ndim(found.get(goals.objective, 0.0)) > 1:
-        return RunResult(nothing, UNCLEAR + goals.objective_fault(found), readings=readings)
+    if found and (fault := goals.objective_fault(found)):
+        return RunResult(nothing, UNCLEAR + fault, readings=readings)
     return RunResult(outputs, failure or None, readings=readings)
 
 

@@ -110,7 +110,7 @@ def _spec(path: Path, tree: dict[str, Any]) -> Spec:
         limit = finite_number(limit, "time_limit, in seconds,", 0.0)
     if not tree.keys() & _DIRECTIONS:
         raise ValueError(
-            'it needs one objective, above the first [table]: minimize = "mass" or maximize'
+            'it needs an objective, above the first [table]: minimize = "mass" or maximize'
         )
     for name, unit in units.items() if isinstance(units := tree.get("units"), dict) else ():
         if not isinstance(unit, str):
