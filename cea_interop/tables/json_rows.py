@@ -8,7 +8,7 @@ from typing import Any
 from cea_interop.tables.numbers import Cell
 
 JSON_START = re.compile(r'\s*+(\[\s*+)?(\{\s*+["}]|\]\s*+$)')
-_QUOTED_INTEGER = re.compile(r'"(-?\d+)"')  # the decoder leaves integers as text
+_QUOTED_NUMBER = re.compile(r'"([-+.\w]+)"')  # also an integer, which the decoder leaves as text
 _SPACE = re.compile(r"\s*+")
 
 
@@ -47,5 +47,5 @@ def json_cell(value: Any) -> Cell:
     if isinstance(value, list) and len(value) <= 1:  # R and MATLAB wrap single and missing values
         value = value[0] if value else None
     if isinstance(value, list):
-        return _QUOTED_INTEGER.sub(r"\1", json.dumps(value))
+        return _QUOTED_NUMBER.sub(r"\1", json.dumps(value))
     return value if isinstance(value, float) else "" if value is None else str(value).strip()

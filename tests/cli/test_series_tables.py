@@ -39,7 +39,7 @@ def exported(cli, study="s.db"):
         'KEY,mass,stress\n0,1.5,"[231, 288.5, 104]"\n',
         "KEY;mass;stress\n0;1,5;[231,288.5,104]\n",
         "KEY\tmass\tstress (MPa)\n0\t1.5\t[ 231.   288.5  104. ]\n",
-        '{"KEY": 0, "mass": [1.5], "stress": [231, 2.885e2, 104]}',
+        '{"KEY": 0, "mass": [1.5], "stress": [231, 2.885e2, "104.0"]}',
     ],
 )
 def test_a_list_is_a_series(cli, command, table):
@@ -139,6 +139,9 @@ def test_a_result_that_was_rounded_is_not_imported_again(cli, digits, order):
         ("1.0694249556726465,1,2", "1.0694249556736465,1,2"),
         ("1.0694249556726465,1,2", "1.06942497,1,2"),
         ("1.04,1,2", "1,1,2"),
+        ("1.069,12.34567,2", "1.07,12.3457,2"),
+        ("1,12.5,2", "1,12.50001,2"),
+        ("1.0694249556726465,100,2", "1.06942496,101,2"),
         ("1000000,1,2", "1000001,1,2"),
         ("1.0694249556726465,1,2", "1.06942495567265,1,2.1"),
         ("1.0694249556726465,1,2", "1.06942495567265,NaN,2"),
@@ -148,6 +151,21 @@ def test_a_result_that_is_merely_close_is_new(cli, first, second):
     start(cli)
     send(cli, "import", f"w,mass,stress\n{first}\n")
     assert "Imported 1 result " in send(cli, "import", f"w,mass,stress\n{second}\n")
+
+
+def test_a_short_number_is_a_rounding_beside_longer_ones(cli):
+    start(cli)
+    send(cli, "import", FULL)
+    with_series = FULL.replace("1.0694249556726465,0.000012345678901234567", "1.06942496,1.235E-05")
+    assert "Imported 0" in send(cli, "import", with_series)
+
+
+@pytest.mark.parametrize(("peak", "count"), [(250.000001, 0), (251.000001, 1)])
+def test_a_formula_is_compared_with_the_series_that_it_stands_in_for(cli, peak, count):
+    start(cli)
+    send(cli, "import", FULL)
+    table = f"w,mass,max(stress)\n1.06942496,1.23456789e-5,{peak}\n"
+    assert f"Imported {count}" in send(cli, "import", table)
 
 
 def test_a_rounded_failure_is_not_imported_again(cli):

@@ -11,9 +11,10 @@ from cea_interop.numerics.arrays import Bools, Floats
 from cea_interop.running.studies.conflicts import SPREADSHEET_PRECISION
 from cea_interop.storage.study_tables import Candidates
 
-_FEWEST_DIGITS = 6  # what Excel's general format writes to CSV, as in 1.23457E-05
-_LARGEST_ERROR = 10.0 ** (1 - _FEWEST_DIGITS)
-_LARGEST_IN_FULL = 1e11  # that format writes smaller whole numbers with all their digits
+_FEWEST_DIGITS = 3  # to which a number is taken to be rounded: 2 is no rounding of 2.1
+_CONVINCING_DIGITS = 5  # so many would hardly agree by chance
+_TOLERANCE = 10.0 ** (1 - _CONVINCING_DIGITS)
+_LARGEST_IN_FULL = 1e11  # spreadsheets write smaller whole numbers with all their digits
 _NEIGHBOURS = 16
 
 
@@ -33,24 +34,29 @@ class RoundedCopies:
     def mark(self, stored: Candidates) -> None:
         """Compare with the results among some candidates."""
         _, nearest = self._tree.query(
-            _logarithms(stored.x), _NEIGHBOURS, p=np.inf, distance_upper_bound=_LARGEST_ERROR
+            _logarithms(stored.x), _NEIGHBOURS, p=np.inf, distance_upper_bound=_TOLERANCE
         )
         rows, failed = np.asarray(nearest), stored.values.failed
         for at, rank in np.argwhere((rows < len(self._x)) & stored.told[:, None]).tolist():
             row = rows[at, rank]
-            if self.found[row] or failed[at] != self._failed[row]:
-                continue
-            self.found[row] = _are_alike(self._x[row], stored.x[at]) and (
-                failed[at] or self._has_outputs_of(row, stored, at)
-            )
+            if not self.found[row] and failed[at] == self._failed[row]:
+                self.found[row] = self._is_copy(row, stored, at)
 
-    def _has_outputs_of(self, row: int, stored: Candidates, at: int) -> bool:
+    def _is_copy(self, row: int, stored: Candidates, at: int) -> bool:
+        digits = _digits_kept(self._x[row], stored.x[at])
+        if min(digits, default=_CONVINCING_DIGITS) < _CONVINCING_DIGITS:
+            return False  # 1.07 may well be another design than 1.069
+        if self._failed[row]:
+            return True
         one, other = _entries(self._outputs, row), _entries(stored.outputs, at)
-        if not all(_are_alike(one[name], other[name]) for name in one.keys() & other.keys()):
+        for name in one.keys() & other.keys():
+            digits += _digits_kept(one[name], other[name])
+        if digits and (not min(digits) or max(digits) < _CONVINCING_DIGITS):
             return False
         # One may have a formula's value, and the other its parts.
         new, old = self._values[[row]].stacked(), stored.values[[at]].stacked()
-        return one.keys() == other.keys() or np.allclose(new, old, _LARGEST_ERROR, _LARGEST_ERROR)
+        needs_values = bool(one.keys() - other.keys() and other.keys() - one.keys())
+        return not needs_values or np.allclose(new, old, _TOLERANCE, _TOLERANCE)
 
 
 def _logarithms(x: Floats) -> Floats:
@@ -64,19 +70,20 @@ def _entries(outputs: Outputs, row: int) -> dict[str, Floats]:
     return {name: np.ravel(value) for name, value in reported.items()}
 
 
-def _are_alike(one: Floats, other: Floats) -> bool:
-    return len(one) == len(other) and all(map(_is_rounding, one.tolist(), other.tolist()))
+def _digits_kept(one: Floats, other: Floats) -> list[int]:
+    """`_rounded_digits` for each pair of entries that differ."""
+    if len(one) != len(other):
+        return [0]
+    differ = ~np.isclose(one, other, SPREADSHEET_PRECISION, 0, equal_nan=True)
+    return list(map(_rounded_digits, one[differ].tolist(), other[differ].tolist()))
 
 
-def _is_rounding(a: float, b: float) -> bool:
-    """Whether the number with fewer digits is the other one, rounded."""
-    if math.isclose(a, b, rel_tol=SPREADSHEET_PRECISION) or (math.isnan(a) and math.isnan(b)):
-        return True
-    if not math.isclose(a, b, rel_tol=_LARGEST_ERROR):
-        return False
-    if a.is_integer() and b.is_integer() and abs(a) < _LARGEST_IN_FULL:
-        return False
+def _rounded_digits(a: float, b: float) -> int:
+    """The digits to which one of two different numbers is the other rounded, or 0 if it is not."""
+    are_whole = a.is_integer() and b.is_integer() and abs(a) < _LARGEST_IN_FULL
+    if are_whole or not math.isfinite(a - b):
+        return 0
     exact = [Decimal(repr(number)).normalize() for number in (a, b)]
     digits = max(min(len(number.as_tuple().digits) for number in exact), _FEWEST_DIGITS)
     last_place = max(number.adjusted() for number in exact) + 1 - digits
-    return abs(exact[0] - exact[1]) <= Decimal("0.5").scaleb(last_place)
+    return digits if abs(exact[0] - exact[1]) <= Decimal("0.5").scaleb(last_place) else 0
