@@ -18,6 +18,14 @@ from cea_interop.space.variables import entry_names
 _MOST_PIECES = 2000  # smooth comparisons that may replace one with `max` or `min`
 
 
+def _with_sides(comparison: Comparison, left: Node, right: Node) -> Comparison:
+    return replace(
+        comparison,
+        left=Formula(comparison.left.text, left),
+        right=Formula(comparison.right.text, right),
+    )
+
+
 class ArrayExpander:
     """Rewrites for the arrays with the given `shapes`, by name."""
 
@@ -43,19 +51,17 @@ class ArrayExpander:
             return joined(type(rule), (self._rule_at(part, entry) for part in rule.parts))
         if isinstance(rule, Membership):
             return rule
-        lefts, rights = (
-            self._pieces(rule.left.tree, entry, "max"),
-            self._pieces(rule.right.tree, entry, "min"),
-        )
-        if rule.equal or len(lefts) * len(rights) > _MOST_PIECES:
-            lefts, rights = [self._at(rule.left.tree, entry)], [self._at(rule.right.tree, entry)]
-        return joined(
-            AllOf,
-            (
-                replace(rule, left=Formula(rule.left.text, a), right=Formula(rule.right.text, b))
-                for a, b in itertools.product(lefts, rights)
-            ),
-        )
+        left, right = rule.left, rule.right
+        # max(x) <= c holds if it does for all entries, and min(x) <= c if it does for any.
+        for kind, on_left, on_right in ((AllOf, "max", "min"), (AnyOf, "min", "max")):
+            lefts, rights = (
+                self._pieces(left.tree, entry, on_left),
+                self._pieces(right.tree, entry, on_right),
+            )
+            if not rule.equal and 1 < len(lefts) * len(rights) <= _MOST_PIECES:
+                pairs = itertools.product(lefts, rights)
+                return joined(kind, (_with_sides(rule, *pair) for pair in pairs))
+        return _with_sides(rule, self._at(left.tree, entry), self._at(right.tree, entry))
 
     def _pieces(self, node: Node, entry: int, extreme: str) -> list[Node]:
         """Formulas whose `extreme` ("max" or "min") is the node.

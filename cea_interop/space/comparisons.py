@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cea_interop.common.formulas import Formula, Linear
+from cea_interop.common.formulas import Formula, Linear, Node
 from cea_interop.common.logic import Comparison
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.space.space import Space
@@ -76,20 +76,31 @@ class ComparisonTable:
         return list(found), np.ascontiguousarray(table[:, :-1]), table[:, -1]
 
     @functools.cached_property
-    def _numeric_bounds(self) -> tuple[Ints, Ints, Floats, Floats]:
-        """The indices, columns, signs and limits of the bounds whose limit is a plain number."""
-        items = self.comparisons
-        found = [
-            (at, *bound)
-            for at, bound in self.bounds.items()
-            if isinstance(items[at].left.tree, float) or isinstance(items[at].right.tree, float)
-        ]
-        at, columns, signs, limits = np.reshape(found, (-1, 4)).T
-        return at.astype(np.int64), columns.astype(np.int64), signs, limits
+    def _without_arithmetic(self) -> tuple[list[int], Ints, Floats]:
+        """The comparisons whose sides are names or numbers, which one subtraction evaluates.
+
+        Gives their indices, the places (2, k) of their sides in a row with the numbers appended,
+        and those numbers.
+        """
+        found = {
+            at: (item.left.tree, item.right.tree)
+            for at, item in enumerate(self.comparisons)
+            if not (
+                isinstance(item.left.tree, tuple)
+                or isinstance(item.right.tree, tuple)
+                or item.slack
+            )
+        }
+        sides = [side for pair in found.values() for side in pair]
+        numbers = [side for side in dict.fromkeys(sides) if isinstance(side, float)]
+        known: list[Node] = [*self.space.names, *numbers]
+        places = {side: at for at, side in enumerate(known)}
+        table = np.array([places[side] for side in sides], dtype=np.int64).reshape(-1, 2).T
+        return list(found), table, np.array(numbers)
 
     @functools.cached_property
     def _others(self) -> list[int]:
-        done = {*self._long_linear[0], *self._numeric_bounds[0].tolist()}
+        done = {*self._long_linear[0], *self._without_arithmetic[0]}
         return [at for at in range(len(self.comparisons)) if at not in done]
 
     @np.errstate(all="ignore")
@@ -102,10 +113,11 @@ class ComparisonTable:
             errors[:, long] = np.einsum("ij,kj->ik", np.abs(rows), np.abs(slopes)) + np.abs(
                 constants
             )
-        bounds, columns, signs, limits = self._numeric_bounds
-        if len(bounds):
-            values[:, bounds] = signs * (rows[:, columns] - limits) + 0.0
-            errors[:, bounds] = np.abs(rows[:, columns]) + np.abs(limits)
+        simple, places, numbers = self._without_arithmetic
+        if simple:
+            known = np.hstack((rows, np.broadcast_to(numbers, (len(rows), len(numbers)))))
+            left, right = known[:, places[0]], known[:, places[1]]
+            values[:, simple], errors[:, simple] = left - right, np.abs(left) + np.abs(right)
         by_name = dict(zip(self.space.names, rows.T, strict=True)) if self._others else {}
         for at in self._others:
             item = self.comparisons[at]

@@ -112,6 +112,15 @@ class Disjunctions:
                 exact |= np.isin(space.names, item.names)
         return exact
 
+    def covering(self, ends: Floats) -> Floats:
+        """The rows `ends` (2, d) of a search box, widened to reach past each simple bound."""
+        space, ends = self.table.space, ends.copy()
+        for column, _, limit in self.table.bounds.values():
+            if np.isfinite(limit):
+                reached = *ends[:, column], limit / 2, limit * 2
+                ends[:, column] = min(reached), max(reached)
+        return ends.clip(space.lower, space.upper)
+
     def exact_values(self, column: int) -> list[float]:
         """The numbers that an equality compares this variable with."""
         bounds = self.table.bounds.items()

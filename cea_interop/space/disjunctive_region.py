@@ -15,6 +15,7 @@ from cea_interop.space.region import FeasibleRegion
 from cea_interop.space.requirements import Requirements
 
 _MOST_NODES = 500  # of one search for a branch, after which a known point is used
+_MOST_NEARBY_NODES = 12  # of one that is optional: a point that needs more is no neighbour
 _BRANCH_SHARE = 0.5  # of random points, that go to a random branch and not to the nearest
 _MOST_OTHER_BRANCHES = 24  # that are offered to a search at once; each costs a projection
 _BIG_M_SAMPLES = 64
@@ -130,12 +131,12 @@ class DisjunctiveRegion(FeasibleRegion):
         return places, values
 
     def nearest(self, x: Floats) -> Floats | None:
-        return self._search(x, self._root)
+        return self._search(x, self._root, _MOST_NODES)
 
-    def _search(self, x: Floats, start: _Decisions) -> Floats | None:
+    def _search(self, x: Floats, start: _Decisions, most_nodes: int) -> Floats | None:
         """Search depth first, nearest branch first, and decide an `or` only once it is broken."""
         stack = [start]
-        for _ in range(_MOST_NODES):
+        for _ in range(most_nodes):
             if not stack:
                 break
             node = stack.pop()
@@ -165,7 +166,7 @@ class DisjunctiveRegion(FeasibleRegion):
                 drawn = [term.parts[rng.integers(len(term.parts))] for term in numeric]
                 node = node.with_terms(drawn, numeric)
             x = Branch(self._plain, self._leaves, node.leaves).redrawn(points[at], rng)
-            found = self._search(x, node)
+            found = self._search(x, node, _MOST_NEARBY_NODES)
             points[at] = x if found is None else found
         return self.repaired(points)
 
@@ -174,7 +175,9 @@ class DisjunctiveRegion(FeasibleRegion):
         unmet = self._leaves.broken(x[None])[0]
         untaken = [part for term in self._rules.terms for part in self._untaken(term, unmet)]
         chosen = (untaken[at] for at in rng.permutation(len(untaken))[:_MOST_OTHER_BRANCHES])
-        found = [self._search(x, self._root.with_terms([part])) for part in chosen]
+        found = [
+            self._search(x, self._root.with_terms([part]), _MOST_NEARBY_NODES) for part in chosen
+        ]
         points = [point for point in found if point is not None]
         points.sort(key=lambda point: np.linalg.norm((point - x) / self.grid.width))
         return np.reshape(points, (len(points), len(x)))

@@ -103,7 +103,8 @@ class Grid:
 
     def set_box(self, box: SearchBox) -> None:
         """Take the limits of the coordinates from another search box."""
-        ends = self.from_rows(box.ends).clip(*self.extremes)
+        rules = self.requirements.disjunctions if self.requirements else None
+        ends = self.from_rows(rules.covering(box.ends) if rules else box.ends).clip(*self.extremes)
         ends[:, self.counts_steps] = np.rint(ends[:, self.counts_steps])
         self.lower, self.upper = ends[0] - 0.5 * self.discrete, ends[1] + 0.5 * self.discrete
         self.width = self.upper - self.lower

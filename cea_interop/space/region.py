@@ -89,7 +89,10 @@ class FeasibleRegion(ConstraintSet):
                 found.append(inside)
             if len(found) == _ANCHORS or (not found and number > 2 and self._convex):
                 break
-        if not (found := found or list(self._starts)):
+        if not (found := found or list(self._starts)):  # a limit on differences holds at the centre
+            inside = self.nearest(grid.to_grid(grid.lower + grid.width / 2))
+            found = [] if inside is None else [inside]
+        if not found:
             raise EmptyRegionError(
                 self._why_empty(self.newton(drawn[total.argmin()], grid.on_grid)[0])
             )

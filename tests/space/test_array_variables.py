@@ -142,6 +142,12 @@ def test_sums_and_means_are_linear_and_so_are_solved_for_an_entry():
     assert domain.dimension == 12 and domain.region.linear.all()
 
 
+def test_a_limit_on_the_spread_of_many_entries_is_met():
+    space, rule = cea.Real(0, 30, shape=60), "max(x0) - min(x0) <= 4"
+    x = cea.Optimizer(space, "de", requires=rule, options={"population": 4}, seed=1).ask().x
+    assert 0 < np.ptp(x, axis=1).max() <= 4
+
+
 @pytest.mark.parametrize(
     ("rule", "message"),
     [

@@ -1,5 +1,6 @@
 """Rules with `and`, `or`, `not` and categories. Python's own reading of the text is the truth."""
 
+import dataclasses
 import itertools
 
 import numpy as np
@@ -7,7 +8,9 @@ import pytest
 
 import cea_interop as cea
 from cea_interop.space.domain import Domain
+from cea_interop.space.printed_axis import Precision
 from cea_interop.space.requirements import Requirements
+from cea_interop.space.search_box import SearchBox
 
 VALUES = {
     "alloy": ["steel", "al", "ti"],
@@ -130,6 +133,20 @@ def test_a_piece_without_volume_is_sampled_exactly(variable, value):
     first = cea.Optimizer({"p": variable}, "de", requires=rule, seed=1, options=options).ask().x
     assert all(holds(rule, {"p": p}) for p in first[:, 0])
     assert 3 <= np.sum(first == value) <= 37
+
+
+@pytest.mark.parametrize("variable", [cea.Real(0, None), cea.Integer(0, None), (0, 1e12)])
+def test_a_branch_far_from_the_start_is_searched(variable):
+    rule, start = "p == 0 or p >= 1000", {"p": 0}
+    result, _ = evaluated(lambda p: (p["p"] - 900) ** 2, {"p": variable}, rule, budget=12, x0=start)
+    assert result.params == {"p": 1000}
+
+
+def test_a_branch_keeps_to_the_digits_that_a_simulator_reads():
+    space = cea.Space({"p": (0, 30)})
+    box = dataclasses.replace(SearchBox.whole(space), precisions={0: Precision(14, decimals=1)})
+    domain = Domain(space, box, Requirements(space, ["p == 0.3 or 8.25 <= p < 20"]))
+    assert domain.to_rows(np.array([[1.0], [7], [25]])).tolist() == [[0.3], [8.3], [19.9]]
 
 
 def test_a_listed_value_is_met_exactly_and_not_only_to_rounding():
