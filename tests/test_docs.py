@@ -1,6 +1,7 @@
 """The README, the pages under docs/ and the examples run as they stand."""
 
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -22,12 +23,24 @@ def relative(path):
 def run(script, folder):
     done = subprocess.run([sys.executable, script], cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=relative)
 def test_the_code_of_a_page_runs(page, tmp_path):
     (tmp_path / "page.py").write_text(code_of(page), "utf-8")
     run("page.py", tmp_path)
+
+
+@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
+def test_the_tutorial_in_python_gives_the_figures_of_the_tutorial(tmp_path):
+    text = (ROOT / "docs/tutorial.md").read_text("utf-8")
+    shutil.copytree(ROOT / "examples/calculix", tmp_path, dirs_exist_ok=True)
+    (tmp_path / "page.py").write_text(re.search(r"^```py\n(.*?)^```", text, re.M | re.S)[1])
+    first, tip, revised = map(float, run("page.py", tmp_path).split())
+    assert "4779.93" in text and "5080.86" in text and abs(tip) <= 4.8
+    assert (first, revised) == pytest.approx((4779.93, 5080.86), rel=1e-4)
+    assert (tmp_path / "cantilever.html").exists() and (tmp_path / "progress.png").exists()
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=relative)

@@ -155,9 +155,15 @@ class Study:
         self.tell(ids, np.full(np.size(ids), np.nan))
 
     def release(self, older_than: float = 0.0) -> int:
-        """Let `ask` hand out again what it gave more than so many seconds ago. Returns how many.
+        """Let `ask` hand out pending points again.
 
         Points that `minimize` or `cea-interop run` holds come back by themselves if it dies.
+
+        Args:
+            older_than: Only those that were handed out more than so many seconds ago.
+
+        Returns:
+            How many points are released.
         """
         return self._shared.release(finite_number(older_than, "older_than", 0.0))
 

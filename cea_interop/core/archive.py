@@ -16,7 +16,7 @@ _DRAWS = 8  # rounds of random points, before a space counts as crowded
 
 
 class Archive:
-    """Points in the domain's coordinates, oldest first. Do not change its arrays.
+    """A run's points in the domain's coordinates, oldest first. Do not change its arrays.
 
     A point is known by a key of 64 bits, a multilinear hash of its coordinates. It has one row,
     or one for each of its results if the archive `keeps_repeats`. A strategy *claims* the points

@@ -14,7 +14,10 @@ from cea_interop.common.plain_data import PlainData
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Options(PlainData):
-    """Fields are int, float, bool, tuple[float, ...] or a Literal of strings, or also None."""
+    """The base class of an algorithm's options, which are the fields of a frozen dataclass.
+
+    A field is an int, float, bool, tuple[float, ...] or a Literal of strings, and may allow None.
+    """
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Self:
@@ -23,7 +26,16 @@ class Options(PlainData):
         return cls(**{name: _convert(name, value, hints[name]) for name, value in given.items()})
 
     def require(self, name: str, holds: bool, expected: str) -> None:
-        """For `__post_init__`: refuse the option `name` unless `holds`."""
+        """Check one option, from `__post_init__`.
+
+        Args:
+            name: The option's field.
+            holds: Whether its value is acceptable.
+            expected: What it must be, such as "at least 10".
+
+        Raises:
+            ValueError: `holds` is false.
+        """
         if not holds:
             raise ValueError(f"option {name} must be {expected}, got {getattr(self, name)!r}")
 

@@ -79,7 +79,7 @@ class Strategy(PlainData, ABC):
 
     @abstractmethod
     def propose(self) -> Floats:
-        """The next points to evaluate, (n, dimension). There may be none."""
+        """Return the next points to evaluate, (n, dimension). There may be none."""
 
     @abstractmethod
     def update(self, x: Floats, values: Evaluations) -> None:
@@ -119,7 +119,7 @@ class ArchiveStrategy(Strategy):
 
     @abstractmethod
     def propose_more(self, count: int | None) -> Floats:
-        """`count` points, or else one or more, that it has claimed from the archive.
+        """Claim `count` new points from the archive, or for None one or more, and return them.
 
         There are fewer only if the space has no more.
         """

@@ -61,7 +61,7 @@ def logged_history(name: str, state: RunState, log: list[tuple[Goals, Observatio
 
 
 def _shown_outputs(goals: NamedGoals, leader: Observations | None) -> list[str]:
-    """A formula that may also be a name has a column if it is reported, and else its parts do."""
+    """The outputs that get a column. A formula that is reported as a name replaces its parts."""
     has = set(goals.outputs_of(leader).row(0)) if leader else set()
     formulas = goals.formulas
     reduced = formulas.aliases & goals.reduced_texts

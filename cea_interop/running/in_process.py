@@ -16,7 +16,7 @@ from cea_interop.running.workers.outcomes import Outcome
 def run_to_end(
     optimizer: Optimizer, problem: Problem, on_told: Callable[[], None], deadline: float = math.inf
 ) -> None:
-    """`on_told` is called after each tell. No evaluation starts after the `deadline`."""
+    """Ask, evaluate and tell until the run or the `deadline` ends. `on_told` follows each tell."""
     source = OptimizerSource(optimizer, tolerant=False)
     while not optimizer.done and time.monotonic() < deadline:
         batch = optimizer.ask()

@@ -17,5 +17,5 @@ def checked_observers(observers: Iterable[Observer]) -> list[Observer]:
 
 
 def asks_to_stop(answer: object) -> bool:
-    """Only True does, NumPy's included: a function may return a count or a handle by chance."""
+    """Whether an observer's answer is True itself. It may return a count or a handle by chance."""
     return answer is True or answer is np.True_

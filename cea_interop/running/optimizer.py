@@ -218,15 +218,19 @@ class Optimizer:
         self._settle(None)
 
     def fail(self, ids: Any) -> None:
-        """Report evaluations that gave no values. They count, and are never the best."""
+        """Report evaluations that gave no values. They count, and are never the best.
+
+        Raises:
+            ValueError: One of `ids` is not pending. Nothing has changed.
+        """
         self.tell(ids, np.full(np.size(ids), np.nan))
 
     def extend(self, evaluations: int) -> None:
-        """Add to the budget. A target that has been reached is dropped."""
+        """Add so many `evaluations` to the budget. A target that has been reached is dropped."""
         self._ledger.extend(whole_number(evaluations, "evaluations"))
 
     def _settle(self, told: Told | None) -> None:
-        """Move on, then inform: a failing log or observer leaves the run whole."""
+        """Update the strategy, and then the log and the observers, whose errors so lose nothing."""
         ledger, state = self._ledger, self._ledger.state
         if self._log is None:
             ledger.advance(told, self._inform if self.observers else None)
@@ -255,7 +259,12 @@ class Optimizer:
             self._log.write(self._ledger.extend_trace, now=now, ended=ended)
 
     def save(self, path: PathLike) -> None:
-        """Write a checkpoint. An earlier file at `path` stays whole until the new one is."""
+        """Write a checkpoint. An earlier file at `path` stays whole until the new one is.
+
+        Raises:
+            ValueError: The options of a `Categorical` are no plain data.
+            OSError: The file cannot be written.
+        """
         try:
             self._write_log(now=True)
         finally:  # a log that cannot be written must not cost the checkpoint

@@ -58,7 +58,7 @@ class Settings:
         return self if self.x0 is not None else dataclasses.replace(self, x0=problem.x0)
 
     def checked(self) -> dict[str, Any]:
-        """Those of the budget, the target, the patience and `asynchronous` that are stated."""
+        """The budget, target, patience and `asynchronous`, checked, as far as they are stated."""
         found: dict[str, Any] = {}
         if self.budget is not None:
             found["budget"] = whole_number(self.budget, "budget", 1)

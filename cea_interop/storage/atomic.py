@@ -13,7 +13,7 @@ _PAUSES = (0.01, 0.05, 0.2, 0.5)
 
 
 def write_atomically(path: PathLike, content: bytes, *, durable: bool = True) -> None:
-    """`durable` waits for the disk, so that the file also survives a power cut."""
+    """Replace the file at `path` in one step. If `durable`, it also survives a power cut."""
     with open_atomically(path, durable=durable) as file:
         file.write(content)
 
@@ -43,7 +43,7 @@ def open_atomically(path: PathLike, *, durable: bool = True) -> Iterator[BinaryI
 
 
 def _rename(draft: Path, target: Path) -> None:
-    """Windows refuses while a virus scanner or a viewer has either file open."""
+    """Rename with retries: Windows refuses while a virus scanner has either file open."""
     for pause in _PAUSES:
         with suppress(PermissionError):
             draft.replace(target)

@@ -75,7 +75,7 @@ def code_digest(code: CodeType, docstring: str | None) -> bytes:
 
 
 def _stable(value: Any) -> Any:
-    """What does not depend on addresses, or on the order of a set."""
+    """A constant in a form that depends neither on addresses nor on the order of a set."""
     if isinstance(value, CodeType):
         return code_digest(value, None)
     return sorted(map(repr, value)) if isinstance(value, frozenset) else value

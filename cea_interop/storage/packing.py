@@ -18,8 +18,9 @@ from cea_interop.common.plain_data import PlainData, class_key, find_class
 def pack(
     value: Any, outside: Mapping[str, Any], objects: list[PlainData] | None = None
 ) -> tuple[bytes, bytes]:
-    """`outside` names objects that are left out, and are given again to `unpack`.
+    """`value` as a JSON tree and the bytes of its arrays.
 
+    `outside` names objects that are left out, and are given again to `unpack`.
     Both functions append the `PlainData` that they meet to `objects`.
     """
     packer = _Packer(outside)

@@ -220,7 +220,7 @@ class StudyTables:
         return [key for (key,) in self._connection.execute(query, (worker,))]
 
     def archived(self, count: int) -> Candidates:
-        """The last `count` that entered the archive, newest first."""
+        """The last `count` candidates that entered the archive, newest first."""
         return self._select("WHERE archived NOT NULL ORDER BY archived DESC LIMIT ?", count)
 
     def ids_at(self, x: Floats) -> list[int | None]:

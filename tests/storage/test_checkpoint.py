@@ -27,6 +27,17 @@ def rewritten(source, target, name, change):
 
 
 @pytest.mark.filterwarnings("ignore:.*this release cannot continue")
+def test_format_3_opens_whole():
+    optimizer = cea.Optimizer.load(FORMAT_1.with_name("checkpoint_format_3.cea"))
+    result = optimizer.result
+    assert result.params["wall"].tolist() == [2, 3] and result.f == 5
+    assert result.outputs["stress"].tolist() == [250, 125] and result.g.tolist() == [0, -0.5]
+    assert (result.n_evals, result.n_failed, optimizer.pending.ids.tolist()) == (2, 1, [2])
+    optimizer.tell(2, outputs={"mass": 4, "stress": [251, 0]})
+    assert optimizer.result.f == 5 and len(optimizer.ask()) == 3
+
+
+@pytest.mark.filterwarnings("ignore:.*this release cannot continue")
 def test_format_2_opens_whole():
     optimizer = cea.Optimizer.load(FORMAT_1.with_name("checkpoint_format_2.cea"))
     assert optimizer.space == cea.Space(

@@ -7,9 +7,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import cea_interop as cea
+from cea_interop.goals.named_goals import goals_from_tree
+from cea_interop.goals.outputs import Outputs
 from cea_interop.reports.status import status_of
 from cea_interop.running.studies.shared_ledger import SharedLedger
 
@@ -55,11 +58,17 @@ def test_format_1_is_read_as_it_is_and_migrated_by_the_first_write(
     assert (cea.Study(path).result.n_evals, version(path)) == (budget, 3)
 
 
-def test_a_kill_at_any_statement_of_the_migration_leaves_a_whole_study(copy_of):
+@pytest.mark.parametrize(
+    ("name", "before", "after"),
+    [("study_format_1_auto.db", "9 40", "9 41"), ("study_format_2.db", "2 12", "2 13")],
+)
+def test_a_kill_at_any_statement_of_the_migration_leaves_a_whole_study(
+    copy_of, name, before, after
+):
     code = """
 import os, sqlite3, sys, cea_interop as cea
 study, connect = cea.Study(sys.argv[1]), sqlite3.connect
-for fatal in range(1, 999, 3):
+for fatal in range(1, 999, 2):
     if not (child := os.fork()):
         left = iter(range(fatal, -1, -1))
         def dying(*arguments, **keywords):
@@ -75,11 +84,16 @@ for fatal in range(1, 999, 3):
     if not killed:
         break
 """
-    path = copy_of("study_format_1_auto.db")
+    path = copy_of(name)
+    history = repr(cea.Study(path).history())
     command = [sys.executable, "-Wignore", "-c", code, path]
     *killed, last = subprocess.check_output(command, text=True).splitlines()
-    assert len(killed) > 8 and set(killed) == {"9 40"} and last == "9 41"
-    assert len(finish(cea.Study(path))) == 32
+    assert len(killed) > 8 and set(killed) == {before} and last == after
+    assert (repr(cea.Study(path).history()), version(path)) == (history, 3)
+    study = cea.Study(path)
+    while not study.done:
+        study.fail((study.pending if len(study.pending) else study.ask()).ids)
+    assert study.result.n_evals == study.budget
 
 
 def test_format_2_opens_whole(copy_of):
@@ -93,3 +107,25 @@ def test_format_2_opens_whole(copy_of):
     assert study.pending.ids.tolist() == [2, 3]
     inner, outer, _ = study.ask(20).x.T
     assert len(inner) == 8 and (inner + 2 <= outer).all() and not (inner % 0.5).any()
+
+
+def test_format_3_opens_whole(copy_of):
+    """It has load cases, a front, and a result of an earlier version of its simulator."""
+    study = cea.Study(path := copy_of("study_format_3.db"))
+    front, history = study.result.front, study.history()
+    assert (front.names, front.f.tolist()) == (("mass", "stiffness"), [[3, 9], [4, 16]])
+    assert front.outputs["stress"].tolist() == [[200, 100], [150, 75]]
+    assert history["status"] == ["front", "stale", "front", "infeasible", "pending"]
+    assert "cannot be the best" in status_of(SharedLedger(path))["notices"][0]
+    study.tell(study.pending.ids, outputs={"mass": 1, "stiffness": 99, "stress": [1, 2]})
+    assert study.result.f.tolist() == [1, 99]
+
+
+def test_a_name_of_format_2_that_is_now_also_a_formula_keeps_its_column():
+    stored = {"variables": ["w"], "objective": "mass", "units": {}, "eq_tol": 1e-4}
+    limit = {"name": "rms(v)", "lower": None, "upper": 2.0, "tolerance": None}
+    stored |= {"constraints": [limit], "literal": False, "outputs": ["mass", "rms(v)", "old"]}
+    goals = goals_from_tree(stored)
+    assert goals.outputs == ("mass", "rms(v)", "old", "v")
+    outputs = Outputs.of(goals.outputs, np.array([[5.0, 3.0, 0.0, np.nan]]))
+    assert goals.values(np.ones((1, 1)), outputs).stacked().tolist() == [[5, 0.5]]

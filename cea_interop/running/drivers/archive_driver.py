@@ -18,7 +18,7 @@ from cea_interop.storage.checkpoint import Checkpoint
 
 
 class ArchiveDriver(StrategyDriver):
-    """Proposals wait for `ask`, so that they are made with all that is known by then.
+    """Drives an `ArchiveStrategy`, which only proposes at `ask`, with all that is known by then.
 
     Results are learnt in the order of their ids: those of a batch when it is complete or, in an
     asynchronous run, all that have come at the next `ask`.
@@ -125,7 +125,7 @@ class ArchiveDriver(StrategyDriver):
         self.restart(from_history=False)
 
     def _review_feasibility_phase(self, points: Observations) -> None:
-        """Constraints guide the search from the first point that has them until one has f too."""
+        """Begin the phase at the first point that has only constraints, and end it at an f."""
         state, has_result = self.state, self.state.incumbent.leader is not None
         if state.feasibility_phase:
             if has_result:

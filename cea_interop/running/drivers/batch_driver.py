@@ -33,7 +33,7 @@ class BatchDriver(StrategyDriver):
         """Do nothing: such a strategy takes no points but its own."""
 
     def change_box(self, **changes: Any) -> None:
-        """A population that has gathered in the old box is no start for a wider one."""
+        """Change the search box, and drop the population if the box widens beyond it."""
         state = self.state
         if (
             not np.array_equal(changes.get("ends", state.box.ends), state.box.ends)

@@ -12,7 +12,7 @@ from cea_interop.storage.log_folder import in_sense_of, join_infeasible
 
 
 def write_ioh_log(study: SharedLedger, parent: Path) -> Path:
-    """The told candidates in the order of their ids, in a new folder under `parent`."""
+    """Write the results, in the order of their ids, into a new folder under `parent`."""
     with study.view() as ledger:
         state, trace = ledger.state, Trace()
     for page in study.history():

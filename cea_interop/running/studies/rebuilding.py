@@ -80,7 +80,7 @@ class Savepoint:
             return cls(checkpoint, state.n_asked, tables.last_archived(), _settings(state))
 
     def undo(self, study: SharedLedger, failed: list[int]) -> None:
-        """Make it as if these had never been told. The algorithm forgets them too, if it can."""
+        """Take back these failures. The strategy forgets them too, unless more has happened."""
         ids = np.array(failed, dtype=np.int64)
         with study.rewriting() as (tables, ledger):
             later = tables.from_id(self.n_asked).ids

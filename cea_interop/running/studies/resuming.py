@@ -12,7 +12,7 @@ from cea_interop.running.studies.shared_ledger import SharedLedger
 
 
 def adopt_settings(study: SharedLedger, settings: Settings, workers: int = 1) -> None:
-    """A study that has nothing to change is only read."""
+    """Give a resumed study the settings that are stated. If none differs, it is only read."""
     with study.view() as ledger:
         state = ledger.state
     if settings.precisions not in (None, state.box.precisions):
@@ -72,7 +72,7 @@ def _kept_settings(ledger: Ledger, settings: Settings) -> list[str]:
 
 
 def _new_batch_size(ledger: Ledger, settings: Settings, workers: int) -> int | None:
-    """The stated one, or else one that keeps more workers busy. None if nothing changes."""
+    """The stated batch size, or one that keeps more workers busy; None if nothing changes."""
     state, stated = ledger.state, settings.stated_batch_size
     if not takes_batch_size(state.algorithm):
         return None

@@ -143,7 +143,7 @@ class SharedLedger:
 
     @contextmanager
     def _open(self, mode: Literal["read", "write"]) -> Iterator[tuple[StudyTables, Ledger]]:
-        """The ledger is only kept if the transaction succeeds, since it changes along with it."""
+        """A transaction with the current ledger, which is cached only if the block succeeds."""
         if self._held is not None:
             yield self._held
             return
@@ -169,7 +169,7 @@ class SharedLedger:
 
     @contextmanager
     def one_transaction(self) -> Iterator[None]:
-        """Calls in the block wait for the disk once, at its end. Only for a single thread."""
+        """Make the block's calls one transaction, which waits for the disk once. For one thread."""
         if self._held is not None:
             yield
             return
@@ -206,7 +206,7 @@ class SharedLedger:
 
     @contextmanager
     def rewriting(self) -> Iterator[tuple[StudyTables, Ledger]]:
-        """For a change that stores a checkpoint of its own. The ledger is not used again."""
+        """A transaction for a change that stores its own checkpoint. The ledger is then dropped."""
         with self._open("write") as (tables, ledger):
             if ledger.driver.changed:
                 tables.save_checkpoint(ledger.checkpoint(None, with_archive=False))
@@ -301,7 +301,7 @@ class SharedLedger:
 
     @contextmanager
     def attend(self) -> Iterator[None]:
-        """What this object asks for in the block is handed out again if the block ends first."""
+        """Act as a worker: what is still pending when the block ends is handed out again."""
         with self._open("write"):
             lock = WorkerLock(self.path)
         self.worker = lock.worker
@@ -312,7 +312,7 @@ class SharedLedger:
             lock.end()
 
     def ask(self, most: int | None, *, short_lived: bool = False) -> Batch:
-        """Candidates that were released or whose worker has died go first."""
+        """Hand out candidates: first those that were released or whose worker has died."""
 
         def step(tables: StudyTables, ledger: Ledger, inform: Inform) -> Batch:
             state = ledger.state

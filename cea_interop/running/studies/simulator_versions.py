@@ -9,7 +9,6 @@ import dataclasses
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -199,19 +198,22 @@ def _run_again(
 
 
 def _differences(goals: Goals, old: Outputs, new: Observations) -> str | None:
-    """The outputs that both results have, and that differ."""
-    found = []
-    for before, now in zip(_by_name(old), _by_name(goals.outputs_of(new)), strict=True):
-        for name in (n for n in NamedGoals.of(goals).wanted_outputs if n in before and n in now):
-            a, b = np.ravel(before[name]), np.ravel(now[name])
-            if a.shape != b.shape or not np.allclose(a, b, _ROUNDING, 0, equal_nan=True):
-                single = a.size == b.size == 1
-                found.append(f"{name} was {a[0]:.10g} and is {b[0]:.10g}" if single else name)
+    """How the outputs that both results have differ, or None if they agree."""
+    before, now, found = _entries(old), _entries(goals.outputs_of(new)), []
+    for name in (n for n in NamedGoals.of(goals).wanted_outputs if n in before and n in now):
+        a, b = before[name], now[name]
+        if len(a) != len(b):
+            found.append(f"{name} had {len(a)} entries and has {len(b)}")
+        elif not (same := np.isclose(a, b, _ROUNDING, 0, equal_nan=True)).all():
+            at = int(same.argmin())
+            label = name if len(a) == 1 else f"nth({name}, {at + 1})"
+            found.append(f"{label} was {a[at]:.10g} and is {b[at]:.10g}")
     return listed(found) if found else None
 
 
-def _by_name(outputs: Outputs) -> tuple[dict[str, Any], Series]:
-    return outputs.row(0), outputs.series[0] or {}
+def _entries(outputs: Outputs) -> Series:
+    """Each output of one result, as a flat array."""
+    return {k: np.ravel(v) for k, v in (outputs.row(0) | (outputs.series[0] or {})).items()}
 
 
 def _change_group(
@@ -226,9 +228,8 @@ def _change_group(
             prior = _add_probe(study, tables, ledger, differing)
         rebuild(tables, dataclasses.replace(state, stale_prior=prior))
         count = sum(int(rows.stale.sum()) for rows in pages(tables.from_id, tables.goals))
-        notice = (
-            f"{count:,} results are from another version of the simulator, and cannot be the best"
-        )
+        results = "1 result is" if count == 1 else f"{count:,} results are"
+        notice = f"{results} from another version of the simulator, and cannot be the best"
         if differing is not None:
             notice = f"{cause}, and at the best design {differing.differences}. {notice}"
             notice += f". If the change does not matter, say so with {option}"
