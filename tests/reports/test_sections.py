@@ -140,6 +140,29 @@ def test_a_limit_on_an_array_is_shown_and_priced_by_its_entries(tmp_path):
     assert plotted == ["max(stress)", "max(shape)", "min(shape)"]
 
 
+def test_array_variables_and_logical_rules(tmp_path):
+    """Under its rule the heater has the variance 13 / 12, and 2 x[1] has 4 / 12."""
+    space = {"x": cea.Real(0, 1, shape=2), "heater": cea.Real(0, 3, step=0.003)}
+    problem = cea.Problem(
+        lambda p: {"y": 2 * p["x"][1] + p["heater"]},
+        space,
+        minimize="y",
+        requires=["heater <= 1 or heater >= 2"],
+        units={"x": "mm"},
+    )
+    result = cea.minimize(
+        problem, "de", budget=80, seed=1, options={"population": 80}, history=True
+    )
+    sections = sections_of(cea.report(result, tmp_path / "p.html"))
+    assert re.search(r"x\[0\] [\d.]+ mm .*x\[1\] [\d.]+ mm", sections["best-design"])
+    shares = re.search(
+        r"heater (\d+)% ± \d x\[1\] (\d+)% ± \d x\[0\] 0%", sections["which-variables-matter"]
+    )
+    assert [*map(int, shares.groups())] == pytest.approx([100 * 13 / 17, 100 * 4 / 17], abs=3)
+    labels = [axes.get_xlabel() for axes in cea.plot(result, "outputs").axes]
+    assert labels == ["x[0] (mm)", "x[1] (mm)", "heater"]
+
+
 def failures_of(tmp_path, simulate):
     """The section on failures, and the history, of 200 random designs."""
     calls = iter(range(200))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cea_interop.numerics.arrays import Floats
-from cea_interop.space.space import Space
+from cea_interop.space.space import Space, axes_of
 from cea_interop.space.variables import Categorical, Integer, Ordinal, Variable
 
 _MOST_LEVELS = 100  # a variable with more values is taken as continuous
@@ -17,7 +17,6 @@ class _Side:
 
     def __init__(self, variable: Variable, values: Floats) -> None:
         self.one_hot, self._log = isinstance(variable, Categorical), getattr(variable, "log", False)
-        self._whole = isinstance(variable, Integer)
         bounds, reached = np.array([variable.lower, variable.upper]), [values.min(), values.max()]
         self.low, self.high = ends = np.where(np.isfinite(bounds), bounds, reached)
         if self.low < self.high:
@@ -25,7 +24,7 @@ class _Side:
             self.low, self.high = np.where(gaps > _LARGEST_GAP, reached, ends)
         self.is_narrowed = [self.low, self.high] != bounds.tolist()
         self.levels: Floats | None = None
-        step = float(getattr(variable, "step", None) or self._whole)
+        step = float(getattr(variable, "step", None) or isinstance(variable, Integer))
         if self.one_hot:
             self.levels = np.unique(values)
             self.low, self.high = reached
@@ -51,10 +50,8 @@ class _Side:
         if self.levels is not None:
             return np.asarray(self.levels[(uniform * len(self.levels)).astype(int)])
         if self._log:
-            values = self.low * (self.high / self.low) ** uniform
-        else:
-            values = self.low + (self.high - self.low) * uniform
-        return np.asarray(np.rint(values) if self._whole else values)
+            return np.asarray(self.low * (self.high / self.low) ** uniform)
+        return np.asarray(self.low + (self.high - self.low) * uniform)
 
 
 class UnitCube:
@@ -73,6 +70,7 @@ class UnitCube:
         self.narrowed = {at: (s.low, s.high) for at, s in enumerate(sides) if s.is_narrowed}
         self.columns = [at for at, side in enumerate(sides) if side.low < side.high]
         self.names = [space.names[at] for at in self.columns]
+        self._grids = {at: axis for at, axis in axes_of(space).items() if axis.on_grid}
         self._lows = np.array([side.low for side in sides], dtype=float)
         self._sides = [sides[at] for at in self.columns]
         widths = [part.shape[1] for part in self._parts(x[:1])]
@@ -89,4 +87,6 @@ class UnitCube:
         """Uniformly random designs, from uniform numbers (n, columns)."""
         x = np.tile(self._lows, (len(uniform), 1))
         x[:, self.columns] = np.column_stack([*map(_Side.values, self._sides, uniform.T)])
+        for at, axis in self._grids.items():
+            x[:, at] = axis.to_values(axis.snap(axis.to_coordinates(x[:, at])))
         return x

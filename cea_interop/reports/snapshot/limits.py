@@ -94,9 +94,7 @@ class Limits:
             if all(found[text].ndim == 1 for text in item.texts):
                 yield side
                 continue
-            excesses = np.atleast_2d(side.excess(found))[
-                :, :1
-            ].ravel()  # none without a best design
+            excesses = np.atleast_2d(side.excess(found))[:, :1].ravel()
             for entry in sorted(np.argsort(-excesses)[:_MOST_ENTRIES].tolist()):
                 names = {t: self._entry_name(t, entry) for t in item.texts if found[t].ndim > 1}
                 self._entries |= {name: (text, entry) for text, name in names.items()}

@@ -15,7 +15,7 @@ _ACTIVE = 1e-4  # of the limit, and of the early results' typical distance from 
 _EARLY = 20  # results, which are still spread over the space
 
 
-class Activity(IntEnum):
+class LimitState(IntEnum):
     BROKEN = 0
     ACTIVE = 1
     MET = 2
@@ -34,7 +34,7 @@ class Margin:
     value: float
     margin: float
     share: float
-    activity: Activity
+    activity: LimitState
 
 
 def margins_of(study: Snapshot, limits: Limits, active: Collection[Limit] = ()) -> list[Margin]:
@@ -54,15 +54,15 @@ def margins_of(study: Snapshot, limits: Limits, active: Collection[Limit] = ()) 
         distances = distances[np.isfinite(distances)]
         typical = np.median(distances) if len(distances) else size
         if not margin >= 0:
-            activity = Activity.BROKEN
+            activity = LimitState.BROKEN
         elif (
             constraint.tight
             or margin <= _ACTIVE * min(size or typical, typical)
             or any(side in active for side in sides)
         ):
-            activity = Activity.ACTIVE
+            activity = LimitState.ACTIVE
         else:
-            activity = Activity.MET
+            activity = LimitState.MET
         share = margin / size if 0 < size < math.inf else math.nan
         value = limits.at_best[nearest.quantity]
         margins.append(Margin(constraint, nearest, value, margin, share, activity))

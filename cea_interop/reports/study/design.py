@@ -8,13 +8,13 @@ import numpy as np
 from cea_interop.numerics.arrays import Floats
 from cea_interop.reports.markup import Html, amount, join, named, number, table, tag
 from cea_interop.reports.snapshot.limits import Limits, stated_text
-from cea_interop.reports.snapshot.margins import Activity, Margin
+from cea_interop.reports.snapshot.margins import LimitState, Margin
 from cea_interop.reports.snapshot.snapshot import Snapshot
 from cea_interop.space.variables import Categorical, Integer, Ordinal, Variable
 
 _AT_BOUND = 1e-8  # of the range: a search stays just inside a bound
 _MOST_ENTRIES = 6  # of a series that are listed
-_STYLES = {Activity.BROKEN: "bad", Activity.ACTIVE: "tight", Activity.MET: "good"}
+_STYLES = {LimitState.BROKEN: "bad", LimitState.ACTIVE: "tight", LimitState.MET: "good"}
 
 
 def design_section(study: Snapshot, limits: Limits) -> Html:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.numerics.arrays import Bools, Floats
 from cea_interop.reports.markup import Html, counted, join, named, tag
 from cea_interop.reports.sensitivity.refusal import CannotTellError
 from cea_interop.reports.sensitivity.sobol import SobolAnalysis, SobolIndices
@@ -28,13 +27,8 @@ def importance_section(study: Snapshot, limits: Limits, responses: list[Response
         return None
     cube = UnitCube(space, rows.x)
     rules = Requirements(space, study.state.requirements.formulas)
-
-    def allowed(x: Floats) -> Bools:
-        values, errors = rules.values(x)
-        return np.asarray(np.where(rules.equal, np.abs(values) <= errors, values <= 0).all(axis=1))
-
     try:
-        analysis = SobolAnalysis(cube, rows.x, allowed if rules else None)
+        analysis = SobolAnalysis(cube, rows.x, rules.met_by if rules else None)
     except CannotTellError as reason:
         return tag("p.notice", tag("strong", "The results cannot tell. "), str(reason))
     found, panels, by_rank = limits.arrays(rows.x, rows.outputs), [], False

@@ -26,8 +26,8 @@ def runners_up_section(study: Snapshot, limits: Limits) -> Html:
     shown = [at for at in _most_different(apart) if space.lower[at] < space.upper[at]]
     unit, best = limits.unit(objective), rows.f[0]
     lines: list[list[Any]] = []
-    for key, f, x, own in zip(rows.ids.tolist(), rows.f, rows.x, apart, strict=True):
-        gap = study.goals.minimized(f - best)
+    gaps = study.goals.minimized(rows.f - best)
+    for key, f, gap, x, own in zip(rows.ids, rows.f, gaps, rows.x, apart, strict=True):
         cells: list[Any] = [
             f"id {key}",
             amount(f, unit),
@@ -73,6 +73,6 @@ def _most_different(apart: Floats) -> list[int]:
     return sorted([*dict.fromkeys(map(int, order))][:_MOST_VARIABLES])
 
 
-def _gap(gap: Any, best: float, unit: str) -> Html:
+def _gap(gap: float, best: float, unit: str) -> Html:
     share = f" ({number(100 * gap / abs(best), 2)}%)" if 0 < gap < 10 * abs(best) else ""
     return join(amount(gap, unit, 3), tag("span.unit.figure", share))
