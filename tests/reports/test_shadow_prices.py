@@ -144,6 +144,19 @@ def test_requirements_that_no_point_breaks(tmp_path):
     }
 
 
+def test_a_limit_on_an_array_has_a_price_unless_a_logical_rule_limits_it_too(tmp_path):
+    """With three entries and a sum of at least 6 − δ, the least sum of squares is (6 − δ)² / 3."""
+    x, found = around([2, 2, 2], 300), []
+    x = x[x.sum(axis=1) >= 6]
+    for name, rules in (("plain", []), ("logical", ["a == 0 or a >= 1"])):
+        space = {"a": cea.Real(0, 5, shape=3)}
+        study = cea.Study(tmp_path / f"{name}.db", space, requires=["sum(a) >= 6", *rules])
+        study.add(x, (x**2).sum(axis=1))
+        found.append(prices_of(SharedLedger(study.path)))
+    assert_prices(found[0], {"sum(a) ≥ 6": lambda step: 4 * step - step**2 / 3})
+    assert not found[1].known and "A logical rule limits a[0]" in found[1].refusal
+
+
 def test_the_step_ends_before_another_limit_takes_over(tmp_path):
     spec = BEAM.replace('"stress >= 10"', '"stress * 2 <= 500.8"')
     prices = prices_of(add(study_of(tmp_path, spec), beam, around([1, 2])))
