@@ -76,6 +76,11 @@ def test_an_output_with_a_long_tail_is_taken_by_rank(sign):
     assert_indices(indices([(0, 1)] * 3, x, stress(x.T)), truth.total_order, 0.1, by_rank=True)
 
 
+def test_a_plateau_gives_no_share_to_variables_without_effect():
+    x = uniform(150, 3)
+    assert_indices(indices([(0, 1)] * 3, x, np.maximum(x[:, 0] - 0.8, 0)), [1, 0, 0], 0.05)
+
+
 def test_noise_widens_the_uncertainty():
     x = uniform(100, 3)
     exact = x @ [2, 1, 0]
@@ -87,6 +92,8 @@ def test_noise_widens_the_uncertainty():
 @pytest.mark.parametrize(
     ("x", "output", "reason"),
     [
+        (np.full((1, 3), 0.5), lambda x: x[:, 0], "one design"),
+        (uniform(150, 3), lambda x: np.maximum(x[:, 0] - 0.93, 0), "does not predict"),
         (uniform(8, 3), lambda x: x[:, 0], "takes 12 results"),
         (np.vstack((uniform(5, 3), 0.01 * uniform(500, 3))), lambda x: x[:, 0], "lie well apart"),
         (uniform(99, 2)[:, [0, 0, 1]], lambda x: x[:, 0], "hardly vary x0"),

@@ -58,6 +58,8 @@ class SobolAnalysis:
     """
 
     def __init__(self, cube: UnitCube, x: Floats, allowed: Allowed | None = None) -> None:
+        if not cube.columns:
+            raise CannotTellError("They are all of one design.")
         if len(cube.columns) > _MOST_VARIABLES:
             raise CannotTellError(f"This is estimated for up to {_MOST_VARIABLES} variables.")
         self._cube, points = cube, cube.encode(x)
