@@ -52,15 +52,16 @@ def plot(study: Result | PathLike, kind: str = "progress") -> "Figure":
 
     Args:
         study: A `Study`, its path, or a `Result` of `minimize(..., history=True)`.
-        kind: "progress" for the objective by evaluation, or "outputs" for each output against the
-            variables, with its limits.
+        kind: "progress" for the objectives by evaluation, "outputs" for each output against the
+            variables, with its limits, or "front" for the trade-off between several objectives.
 
     Returns:
         A Matplotlib figure that pyplot does not hold. It shows as the value of a notebook's cell,
         and `savefig` writes it to a file.
 
     Raises:
-        ValueError: `study` is none of these, `kind` is unknown, or no evaluation has succeeded.
+        ValueError: `study` is none of these, `kind` is unknown, no evaluation has succeeded, or
+            there is no front to draw.
         OSError: The study cannot be read.
     """
     from cea_interop.reports.snapshot.snapshot import take_snapshot
@@ -77,10 +78,11 @@ def plot(study: Result | PathLike, kind: str = "progress") -> "Figure":
 
 def _plot_kinds() -> dict[str, Callable[["Snapshot"], "Figure"]]:
     """By kind, the function that draws it. They load late, so that importing stays quick."""
+    from cea_interop.reports.plots.front import front_plot
     from cea_interop.reports.plots.outputs import outputs_plot
     from cea_interop.reports.plots.progress import progress_plot
 
-    return {"progress": progress_plot, "outputs": outputs_plot}
+    return {"progress": progress_plot, "outputs": outputs_plot, "front": front_plot}
 
 
 def _opened(study: object) -> tuple[RunHistory, Path | None]:

@@ -11,6 +11,7 @@ from cea_interop.reports.markup import Html, named, tag
 from cea_interop.reports.scales import Scale
 
 _CELLS = 400  # along each side: dots that share a cell are drawn once
+_AXIS_WIDTH = 4.5  # rem: the least room for the labels of one of several parallel axes
 
 
 class Chart:
@@ -38,7 +39,7 @@ class Chart:
         self.hidden += int((~inside & ~np.isnan(y)).sum())
         distinct, first = np.unique(np.rint(cells[inside]).astype(int), axis=0, return_index=True)
         path = "".join(f"M{a} {b}h0" for a, b in distinct.tolist())
-        if kind == "best":
+        if kind in ("best", "end"):
             self._draw("dots.halo", path)
         self._draw("dots." + kind, path, data_ids=" ".join(map(str, ids[inside][first])))
 
@@ -74,16 +75,7 @@ class Chart:
         rows = [(1 - self._up.place([v])[0], text) for v, text in self._up.ticks]
         grid = "".join(f"M0 {_CELLS * place:.1f}H{_CELLS}" for place, _ in rows)
         grid += "".join(f"M{_CELLS * place:.1f} 0V{_CELLS}" for place, _ in columns)
-        drawing = tag(
-            "svg",
-            tag("path.grid", d=grid),
-            self._marks,
-            viewBox=f"0 0 {_CELLS} {_CELLS}",
-            preserveAspectRatio="none",
-            role="img",
-            aria_label=description,
-            data_axes=json.dumps(self._names, ensure_ascii=False) if self._names else None,
-        )
+        drawing = _svg([tag("path.grid", d=grid), self._marks], description, self._names)
         width = max((len(text) for _, text in rows), default=0)
         return tag(
             "figure",
@@ -93,6 +85,45 @@ class Chart:
             tag("div.across", _labels(_thinned(columns), "left")),
             tag("figcaption", across),
         )
+
+
+class ParallelCoordinates:
+    """A chart with a vertical axis for each of `names`, and a line for each result."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names, self._marks = names, list[Html]()
+        self._axes = [round(_CELLS * (at + 0.5) / len(names)) for at in range(len(names))]
+
+    def lines(self, places: Floats, kind: str, ids: Ints) -> None:
+        """Draw lines through `places` (n, axes), which run from 0 at the top to 1."""
+        for row, key in zip(np.rint(_CELLS * places).astype(int).tolist(), ids, strict=True):
+            path = "M" + "L".join(f"{x} {y}" for x, y in zip(self._axes, row, strict=True))
+            self._marks.append(tag("path.line." + kind, d=path, data_ids=key))
+
+    def figure(
+        self, description: str, titles: Sequence[Any], tops: Sequence[str], bottoms: Sequence[str]
+    ) -> Html:
+        """The chart as markup, with the title of each axis and the values at its ends."""
+        axes = tag("path.axes", d="".join(f"M{x} 0V{_CELLS}" for x in self._axes))
+        above, top, bottom = (
+            tag(kind, (tag("span", cell) for cell in cells))
+            for kind, cells in (("div.names", titles), ("div", tops), ("div", bottoms))
+        )
+        drawing = _svg([axes, self._marks], description, self._names)
+        width = f"min-width:{_AXIS_WIDTH * len(self._axes)}rem"
+        return tag("div.scroll", tag("figure.parallel", above, top, drawing, bottom, style=width))
+
+
+def _svg(marks: Any, description: str, names: Sequence[str]) -> Html:
+    return tag(
+        "svg",
+        marks,
+        viewBox=f"0 0 {_CELLS} {_CELLS}",
+        preserveAspectRatio="none",
+        role="img",
+        aria_label=description,
+        data_axes=json.dumps(names, ensure_ascii=False) if names else None,
+    )
 
 
 def _thinned(ticks: list[tuple[float, str]]) -> list[tuple[float, str]]:
@@ -109,7 +140,7 @@ def axis_title(name: str, unit: str) -> list[Any]:
     return [named(name), unit and tag("span.unit", " (", named(unit), ")")]
 
 
-def legend(keys: Mapping[str, str], *, best: bool) -> Html:
-    """The label of each kind of mark in `keys`, and that of the `best` design."""
-    labels = {**keys, **({"best": "best design"} if best else {})}
+def legend(keys: Mapping[str, str], *, best: str) -> Html:
+    """The label of each kind of mark in `keys`, and that of the `best` design if there is one."""
+    labels = {**keys, **({"best": best} if best else {})}
     return tag("p.legend", (tag("span", tag("i.key." + k), named(v)) for k, v in labels.items()))

@@ -6,10 +6,12 @@ import numpy as np
 
 from cea_interop.common.display import Lines, aligned, array_text, indented, strict_json
 from cea_interop.core.result import STOP_REASONS
+from cea_interop.goals.front_shape import FrontShape
+from cea_interop.goals.goals import Goals
 from cea_interop.goals.verdicts import verdicts
 from cea_interop.running.studies.shared_ledger import SharedLedger
 
-_MOST_SHOWN = 40
+_MOST_SHOWN, _MOST_DESIGNS = 40, 11
 
 
 def status_of(study: SharedLedger) -> dict[str, Any]:
@@ -25,8 +27,8 @@ def status_of(study: SharedLedger) -> dict[str, Any]:
             "done": state.done,
             "asynchronous": state.asynchronous,
             "n_pending": state.n_asked - state.n_evals,
-            "objective": goals.objective,
-            "maximize": goals.maximize,
+            "objective": goals.objective if goals.n_obj == 1 else list(goals.objectives),
+            "maximize": goals.maximize if goals.n_obj == 1 else list(goals.maximized),
             "units": goals.units,
             **result.to_dict(),
             "id": None,
@@ -38,6 +40,8 @@ def status_of(study: SharedLedger) -> dict[str, Any]:
         }
     if (leader := incumbent.leader) is None or result.params is None:
         return report
+    if result.front:
+        report["front"]["balanced"] = incumbent.leader_id
     report["id"] = incumbent.leader_id if leader.ids[0] >= 0 else None
     outputs = state.goals.outputs_of(leader)
     has = outputs.row(0)
@@ -72,7 +76,8 @@ def describe(report: dict[str, Any]) -> str:
             text = array_text(np.array(value))
         return f"{'infinite' if value is None else text} {report['units'].get(name, '')}".rstrip()
 
-    reason = report["stop_reason"]
+    reason, is_several = report["stop_reason"], "front" in report
+    has_front = is_several and report["feasible"]
     counts = f"{report['n_failed']:,} failed, {report['n_pending']:,} pending"
     lines = [
         ("study", f"{report['name']} ({report['algorithm']}, seed {report['seed']})"),
@@ -84,11 +89,13 @@ def describe(report: dict[str, Any]) -> str:
     else:
         which = "an added point" if report["id"] is None else f"id {report['id']}"
         verdict = "feasible" if report["feasible"] else "NOT feasible, but the nearest so far"
-        direction = "maximize" if report["maximize"] else "minimize"
-        objective = report["objective"]
+        aims = report["objective"], report["maximize"], report["f"]
         lines += [
-            ("best", f"{which}, {verdict}"),
-            (f"{direction} {objective}", amount(objective, report["f"])),
+            ("balanced design" if has_front else "best", f"{which}, {verdict}"),
+            *(
+                (f"{'maximize' if is_maximized else 'minimize'} {name}", amount(name, value))
+                for name, is_maximized, value in (zip(*aims, strict=True) if is_several else [aims])
+            ),
             *((label, amount(label, value)) for label, value in report["summary"].items()),
         ]
         constraints = []
@@ -101,7 +108,27 @@ def describe(report: dict[str, Any]) -> str:
         constraints += [(rule, "ok") for rule in report["rules"]]
         variables = [(name, amount(name, value)) for name, value in report["params"].items()]
         lines += _section("constraints", constraints) + _section("variables", variables)
-    return "\n\n".join((aligned(lines), *report["notices"]))
+    front = [_front_table(report)] if has_front else []
+    return "\n\n".join((aligned(lines), *front, *report["notices"]))
+
+
+def _front_table(report: dict[str, Any]) -> str:
+    """The ends of the front, its balanced design, and a few designs between them."""
+    front, maximized = report["front"], tuple(report["maximize"])
+    names, ids, units = tuple(front["names"]), front["ids"], report["units"]
+    f = np.array(front["f"])
+    shape = FrontShape(Goals((), maximize=maximized).minimized(f), ids.index(front["balanced"]))
+    rows = shape.spread(_MOST_DESIGNS).tolist()
+    titles = [f"{name} ({units[name]})" if name in units else name for name in names]
+    table = [["id", *titles], *([str(ids[r]), *(f"{v:.8g}" for v in f[r])] for r in rows)]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    roles = ["", *(shape.roles(row, names, maximized) for row in rows)]
+    lines = (
+        "  ".join(("", *map(str.rjust, cells, widths), role)).rstrip()
+        for cells, role in zip(table, roles, strict=True)
+    )
+    part = f", {len(rows)} of its {len(ids):,} designs" * (len(rows) < len(ids))
+    return "\n".join((f"The front{part} (export --front has all, with their variables):", *lines))
 
 
 def _section(title: str, lines: Lines) -> Lines:

@@ -7,25 +7,8 @@ import pandas as pd
 import pytest
 
 import cea_interop as cea
-from cea_interop.algorithms.registry import _registered
-from cea_interop.core.strategy import ArchiveStrategy, Capabilities
 from cea_interop.goals import pareto_front, thinning
-
-
-class Random(ArchiveStrategy):
-    name = "random"
-    capabilities = Capabilities(several_objectives=True, any_order=True)
-
-    def propose_more(self, count):
-        return self.task.archive.claim_random(self.rng, count or 50)
-
-    def learn(self, x, values):
-        assert values.f.shape == (len(x), self.task.n_obj)
-
-
-@pytest.fixture(autouse=True)
-def random_search(monkeypatch):
-    monkeypatch.setitem(_registered, "random", Random)
+from random_search import random_search  # noqa: F401 (a fixture)
 
 
 def dominated(f, by):

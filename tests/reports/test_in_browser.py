@@ -109,7 +109,7 @@ def point_at(browser, selector, dot=0):
     """Move the mouse to a dot of a path, and return the lines of the tooltip."""
     x, y = browser.evaluate(f"""(path => {{
         path.closest("figure").scrollIntoView({{block: "center", behavior: "instant"}});
-        const [x, y] = path.getAttribute("d").split("M")[{dot + 1}].split(/[ h]/).map(Number);
+        const [x, y] = path.getAttribute("d").split("M")[{dot + 1}].split(/[ hL]/).map(Number);
         const place = new DOMPoint(x, y).matrixTransform(path.getScreenCTM());
         return [place.x, place.y];
     }})(document.querySelector({selector!r}))""")
@@ -155,3 +155,19 @@ def test_an_experiments_page_shows_its_plots_and_filters_its_problems(browser, t
     browser.call("Input.insertText", text="G08")
     assert each(browser, "[data-problem]", "e.offsetHeight > 0") == [False, True] * 2
     assert not browser.seen("Log.entryAdded")
+
+
+@pytest.mark.parametrize(("width", "count"), [(320, 2), (320, 6), (1200, 3)])
+def test_a_design_of_a_front_shows_its_id_and_variables(browser, tmp_path, width, count):
+    names = [NAME, *"bcdef"][:count]
+    spec = f"minimize = {json.dumps(names)}\n[variables]\nw = [0, 1]"
+    study = study_of(tmp_path, spec)
+    add(study, lambda w: dict.fromkeys(names, 1 - w) | {NAME: w}, [[0], [0.4], [1]])
+    browser.open(cea.report(study.path), width)
+    assert browser.evaluate("document.documentElement.scrollWidth") == width
+    title, *cells = point_at(browser, "#front .dots.best" if count == 2 else "#front .line.best")
+    shown = dict(zip(cells[::2], cells[1::2], strict=True))
+    assert title == "id -2, on the front"
+    assert shown == dict.fromkeys(names, "0.6") | {NAME: "0.4", "w": "0.4"}
+    assert all(each(browser, "#front .chosen", "e.getAttribute('d')"))
+    assert not each(browser, "img", "e.outerHTML") and not browser.seen("Log.entryAdded")

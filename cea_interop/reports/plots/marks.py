@@ -5,15 +5,17 @@ from typing import TYPE_CHECKING, Any
 from cea_interop.numerics.arrays import Floats
 from cea_interop.reports.drawing import GREY, colour, literal_label
 from cea_interop.reports.scales import Scale
-from cea_interop.reports.snapshot.rows import ResultRows, ResultStatus
+from cea_interop.reports.snapshot.rows import DRAWING_ORDER, ResultRows, ResultStatus
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+FRONT_COLOUR, BEST_COLOUR = colour(2), "#f5b301"
 _COLOURS = {
     ResultStatus.OUTSIDE: colour(3),
     ResultStatus.INFEASIBLE: GREY,
     ResultStatus.FEASIBLE: colour(0),
+    ResultStatus.FRONT: FRONT_COLOUR,
 }
 
 
@@ -32,15 +34,16 @@ def set_scale(axes: Any, which: str, scale: Scale) -> None:
 
 def draw_results(axes: Any, x: Floats, y: Floats, rows: ResultRows) -> None:
     """Draw successes in the colours of their statuses, with the feasible ones on top."""
-    for status, shade in _COLOURS.items():
+    for status in DRAWING_ORDER:
         if (own := rows.statuses == status).any():
-            axes.scatter(x[own], y[own], 12, shade, alpha=0.75, linewidths=0, label=status.label)
+            size, alpha = (22, 1.0) if status == ResultStatus.FRONT else (12, 0.75)
+            shade = _COLOURS[status]
+            axes.scatter(x[own], y[own], size, shade, alpha=alpha, linewidths=0, label=status.label)
 
 
-def draw_best(axes: Any, x: Floats, y: Floats, *, feasible: bool) -> None:
+def draw_best(axes: Any, x: Floats, y: Floats, label: str) -> None:
     if len(x):
-        label = "best design" if feasible else "nearest design"
-        axes.scatter(x, y, 55, "#f5b301", edgecolors="black", zorder=3, label=label)
+        axes.scatter(x, y, 55, BEST_COLOUR, edgecolors="black", zorder=3, label=label)
 
 
 def count_hidden(scale: Scale, values: Floats) -> int:

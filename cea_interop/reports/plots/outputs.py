@@ -40,7 +40,7 @@ def outputs_plot(study: Snapshot) -> "Figure":
                 places, labels = zip(*across.ticks, strict=True)
                 axes.set_xticks(places, [*map(literal_label, labels)], rotation=20)
             marks.draw_results(axes, x[count:], values[count:], sample.dots)
-            marks.draw_best(axes, x[:count], values[:count], feasible=study.feasible)
+            marks.draw_best(axes, x[:count], values[:count], study.best_label)
             for end in response.ends:
                 axes.axhline(end, color=colour(1), linewidth=1, dashes=(4, 2), label="limit")
             axes.set_xlabel(marks.axis_label(name, limits.unit(name)))

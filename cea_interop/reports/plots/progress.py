@@ -8,7 +8,7 @@ from cea_interop.numerics.arrays import Floats
 from cea_interop.reports.drawing import panels
 from cea_interop.reports.markup import counted
 from cea_interop.reports.plots import marks
-from cea_interop.reports.snapshot.convergence import Convergence, evaluation_numbers
+from cea_interop.reports.snapshot.convergence import FRONT_GAP, Convergence, evaluation_numbers
 from cea_interop.reports.snapshot.limits import Limits
 from cea_interop.reports.snapshot.snapshot import Snapshot
 
@@ -17,33 +17,38 @@ if TYPE_CHECKING:
 
 
 def progress_plot(study: Snapshot) -> "Figure":
-    """The objective by evaluation; and beside it the gap to the best, or the least violation."""
-    curves, objective = Convergence(study), study.goals.objective
-    unit, remaining = Limits(study).unit(objective), curves.remaining_scale()
-    figure, plots = panels(2 if remaining else 1, 4.8 if remaining else 6.0, 3.6)
+    """Each objective by evaluation; and the gap to the result, or else the least violation."""
+    curves, limits, best = Convergence(study), Limits(study), study.best
+    dots, remaining, hidden = curves.dots, curves.remaining_scale(), 0
+    count = study.goals.n_obj + bool(remaining)
+    figure, plots = panels(count, {1: 6.0, 2: 4.8}.get(count, 4.0), 3.6, 3)
     for axes in plots:
         marks.set_scale(axes, "x", curves.across)
         axes.locator_params(axis="x", integer=True, nbins=6)
         axes.set_xlabel("evaluation")
-    axes, line = plots[0], {"color": "black", "linewidth": 1.3, "drawstyle": "steps-post"}
-    marks.set_scale(axes, "y", curves.up)
-    marks.draw_results(axes, evaluation_numbers(curves.dots), curves.dots.f, curves.dots)
-    if study.feasible:
-        axes.plot(*_corners(curves.evaluations, curves.best), label="best so far", **line)
-    marks.draw_best(axes, evaluation_numbers(study.best), study.best.f, feasible=study.feasible)
-    axes.set_ylabel(marks.axis_label(objective, unit))
+    line = {"color": "black", "linewidth": 1.3, "drawstyle": "steps-post"}
+    for at, objective in enumerate(study.goals.objectives):
+        axes, unit = plots[at], limits.unit(objective)
+        marks.set_scale(axes, "y", curves.scales[at])
+        marks.draw_results(axes, evaluation_numbers(dots), dots.objectives[:, at], dots)
+        if study.feasible:
+            corners = _corners(curves.evaluations, curves.best[:, at])
+            axes.plot(*corners, label="best so far", **line)
+        marks.draw_best(axes, evaluation_numbers(best), best.objectives[:, at], study.best_label)
+        axes.set_ylabel(marks.axis_label(objective, unit))
+        hidden = max(hidden, marks.count_hidden(curves.scales[at], dots.objectives[:, at]))
     if remaining:
-        marks.set_scale(plots[1], "y", remaining)
-        plots[1].plot(*_corners(curves.evaluations, curves.remaining), **line)
-        gap = marks.axis_label(f"gap to the best {objective}", unit)
-        plots[1].set_ylabel(gap if study.feasible else "least violation so far")
+        marks.set_scale(plots[-1], "y", remaining)
+        plots[-1].plot(*_corners(curves.evaluations, curves.remaining), **line)
+        gap = (FRONT_GAP,) if len(study.front) else (f"gap to the best {objective}", unit)
+        plots[-1].set_ylabel(marks.axis_label(*gap) if study.feasible else "least violation so far")
     notes, n_failed = [], int(study.results.failed.sum())
     if n_failed:
         notes.append(f"{counted(n_failed, 'run')} failed.")
-    if len(curves.dots) < len(study.results) - n_failed:
-        notes.append(f"The dots are {len(curves.dots):,} of the results, taken at random.")
-    if hidden := marks.count_hidden(curves.up, curves.dots.f):
-        notes.append(f"Off the scale: {counted(hidden, 'dot')}.")
+    if len(dots) < len(study.results) - n_failed:
+        notes.append(f"The dots are {len(dots):,} of the results, taken at random.")
+    if hidden:
+        notes.append(f"Off the scale: {'up to ' * (at > 0)}{counted(hidden, 'dot')}.")
     return marks.finish(figure, notes)
 
 

@@ -16,7 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from cea_interop.numerics.arrays import Bools, Floats, Ints
+from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.numerics.spread import spread_out
 from cea_interop.reports.sensitivity.global_model import GlobalModel
 from cea_interop.reports.sensitivity.refusal import CannotTellError
 from cea_interop.reports.sensitivity.unit_cube import UnitCube
@@ -179,13 +180,3 @@ def _transforms(values: Floats) -> Iterator[_Transform]:
 def _logarithm(values: Floats, sign: int, origin: float) -> _Transform:
     logs = np.log(sign * values - origin)
     return _Transform(sign * logs, lambda z: sign * (np.exp(sign * z) + origin), -logs.sum())
-
-
-def spread_out(points: Floats, most: int, least_distance: float) -> Ints:
-    """The indices of up to `most` points, each the farthest from those before it."""
-    chosen: list[int] = []
-    distances = np.full(len(points), np.inf)
-    while len(chosen) < most and distances.max(initial=0.0) >= least_distance:
-        chosen.append(int(distances.argmax()))
-        distances = np.minimum(distances, cdist(points, points[chosen[-1:]])[:, 0])
-    return np.array(chosen, dtype=np.int64)

@@ -39,21 +39,21 @@ class Response:
 
 
 def responses_of(study: Snapshot, limits: Limits, margins: list[Margin]) -> list[Response]:
-    """The objective, the constrained outputs in the order of `margins`, and others that vary."""
+    """The objectives, the constrained outputs in the order of `margins`, and others that vary."""
     goals, ran = study.goals, study.successes
     found = limits.arrays(ran.x, ran.outputs)
     limited = [item.name for item in (*(m.constraint for m in margins), *goals.constraints)]
     # An output such as `tip` would only repeat the plots of `abs(tip)`, so it comes last.
     used = {name for formula in goals.formulas.by_text.values() for name in formula.names}
     texts = dict.fromkeys(
-        [goals.objective, *limited, *sorted(goals.outputs, key=used.__contains__)]
+        [*goals.objectives, *limited, *sorted(goals.outputs, key=used.__contains__)]
     )
     return [
         response
         for text in texts
-        if text == goals.objective or not limits.is_of_variables(text)
+        if text in goals.objectives or not limits.is_of_variables(text)
         for response in _responses(text, limits, is_array=found[text].ndim > 1)
-        if len(_distinct(response.values(found))) > (text not in (goals.objective, *limited))
+        if len(_distinct(response.values(found))) > (text not in (*goals.objectives, *limited))
     ]
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cea_interop.goals.goals import Goals
 from cea_interop.goals.outputs import Outputs
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 
@@ -17,10 +18,20 @@ class ResultStatus(IntEnum):
     INFEASIBLE = 1
     OUTSIDE = 2
     FAILED = 3
+    FRONT = 4
 
     @property
     def label(self) -> str:
-        return "outside the bounds or requirements" if self == self.OUTSIDE else self.name.lower()
+        labels = {"OUTSIDE": "outside the bounds or requirements", "FRONT": "on the front"}
+        return labels.get(self.name, self.name.lower())
+
+
+DRAWING_ORDER = (
+    ResultStatus.OUTSIDE,
+    ResultStatus.INFEASIBLE,
+    ResultStatus.FEASIBLE,
+    ResultStatus.FRONT,
+)
 
 
 @dataclass(frozen=True)
@@ -36,10 +47,11 @@ class ResultRows:
     outputs: Outputs
 
     @classmethod
-    def empty(cls, n_variables: int, outputs: tuple[str, ...]) -> "ResultRows":
+    def empty(cls, goals: Goals) -> "ResultRows":
         whole, real = np.empty(0, dtype=np.int64), np.empty(0)
-        x = np.empty((0, n_variables))
-        return cls(whole, whole, whole, real, real, x, Outputs.blank(outputs, 0))
+        x = np.empty((0, len(goals.variables)))
+        f = goals.unobserved(0, x).f
+        return cls(whole, whole, whole, f, real, x, Outputs.blank(goals.outputs, 0))
 
     @classmethod
     def joined(cls, parts: list["ResultRows"]) -> "ResultRows":
@@ -59,7 +71,12 @@ class ResultRows:
 
     @property
     def feasible(self) -> Bools:
-        return np.asarray(self.statuses == ResultStatus.FEASIBLE)
+        return np.isin(self.statuses, (ResultStatus.FEASIBLE, ResultStatus.FRONT))
+
+    @property
+    def objectives(self) -> Floats:
+        """f as (n, n_obj), also where there is one objective."""
+        return self.f[:, None] if self.f.ndim == 1 else self.f
 
     def without_values(self) -> "ResultRows":
         """These results without their variables and outputs."""

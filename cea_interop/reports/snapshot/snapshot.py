@@ -8,6 +8,7 @@ import numpy as np
 
 from cea_interop.core.run_state import RunState
 from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.goals.pareto_front import in_order
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.reports.markup import number
 from cea_interop.reports.scales import Scale
@@ -31,6 +32,7 @@ class Snapshot:
     Attributes:
         results: Every result, without its variables and outputs.
         best: The leading design, or no row.
+        front: With several objectives, the designs of the front, from the best in the first.
         sample: A random part of the results, in which each row stands for `weights` of them.
         early: The first successes, which a long run's sample would miss. They are the most spread.
         near: Successes at all distances from `best`, with its discrete values.
@@ -46,6 +48,7 @@ class Snapshot:
     state: RunState
     results: ResultRows
     best: ResultRows
+    front: ResultRows
     sample: ResultRows
     weights: Floats
     early: ResultRows
@@ -59,6 +62,12 @@ class Snapshot:
     @property
     def feasible(self) -> bool:
         return bool(self.best.feasible.any())
+
+    @property
+    def best_label(self) -> str:
+        """What `best` is called. Empty if there is no such design."""
+        kind = "balanced" if len(self.front) else "best" if self.feasible else "nearest"
+        return f"{kind} design" if len(self.best) else ""
 
     @property
     def successes(self) -> ResultRows:
@@ -86,14 +95,14 @@ def take_snapshot(history: RunHistory) -> Snapshot:
     """Read a run once. Results that arrive meanwhile are left out, so that all figures agree."""
     state, leader = history.state, history.state.incumbent.leader
     goals, rng = NamedGoals.of(state.goals), np.random.default_rng(0)
-    empty = ResultRows.empty(len(goals.variables), goals.outputs)
+    empty = ResultRows.empty(goals)
     series = (goals.outputs_of(leader).series[0] if leader else None) or {}
     width = len(goals.variables) + len(goals.outputs) + sum(v.size for v in series.values())
     most = min(_MOST_ROWS, max(_MOST_NUMBERS // width, 200))
     successes, failures, alternatives = (LowestRows(empty, most) for _ in range(3))
     early = LowestRows(empty, most // 4)
-    coordinates = LocalCoordinates(state, leader.x[0]) if leader else None
-    results, best, near = [empty.without_values()], [empty], [empty]
+    coordinates = LocalCoordinates(state, leader.x[0]) if leader and goals.n_obj == 1 else None
+    results, best, front, near = [empty.without_values()], [empty], [empty], [empty]
     causes, filled, n_unjudged = Causes(), Counter[int](), 0
     for page in history.pages():
         # Stale results describe another simulator, and a notice counts them.
@@ -104,8 +113,9 @@ def take_snapshot(history: RunHistory) -> Snapshot:
         for reservoir, part in ((successes, rows[~rows.failed]), (failures, rows[rows.failed])):
             reservoir.offer(part, rng.random(len(part)))
         early.offer(rows[~rows.failed], np.zeros((~rows.failed).sum()))
+        best.append(rows[rows.ids == state.incumbent.leader_id])
+        front.append(rows[rows.statuses == ResultStatus.FRONT])
         if leader and coordinates:
-            best.append(rows[rows.ids == leader.ids[0]])
             distinct = differences(state, rows.x, leader.x[0]).max(axis=1) >= DISTINCT
             others = rows[rows.feasible & distinct]
             alternatives.offer(others, goals.minimized(others.f))
@@ -114,12 +124,14 @@ def take_snapshot(history: RunHistory) -> Snapshot:
                 classes = distance_classes(coordinates.steps(rows.x))
                 near.append(rows[_with_room(classes, filled, min(_ROWS_PER_DISTANCE, most // 4))])
     sample = ResultRows.joined([successes.rows, failures.rows])
+    designs = ResultRows.joined(front)
     return Snapshot(
         history.name,
         goals,
         state,
         ResultRows.joined(results),
         ResultRows.joined(best),
+        designs[in_order(goals.minimized(designs.objectives))],
         sample,
         np.where(sample.failed, failures.weight, successes.weight),
         early.rows,
@@ -149,6 +161,8 @@ def _result_rows(
         [ResultStatus.FAILED, ResultStatus.OUTSIDE, ResultStatus.FEASIBLE],
         ResultStatus.INFEASIBLE,
     )
+    if goals.n_obj > 1 and state.incumbent.feasible:
+        statuses[np.isin(page.ids, state.incumbent.members.ids)] = ResultStatus.FRONT
     numbers, failed = np.full(len(page.ids), -1), np.flatnonzero(taken & values.failed)
     for at, undefined in zip(failed, _undefined(goals, page, failed), strict=True):
         numbers[at] = causes.count(int(page.ids[at]), page.notes[at] or undefined)
@@ -160,9 +174,8 @@ def _undefined(goals: NamedGoals, page: Candidates, rows: Ints) -> list[str | No
     """For each of these failed rows that has some outputs, the first quantity that is NaN."""
     outputs, notes = page.outputs[rows], np.full(len(rows), None)
     for group, found, _ in goals.formulas.evaluated(page.x[rows], outputs):
-        notes[group[np.isinf(np.atleast_2d(found[goals.objective])[0])]] = (
-            f"{goals.objective} is infinite"
-        )
+        for text in reversed(goals.objectives):
+            notes[group[np.isinf(np.atleast_2d(found[text])[0])]] = f"{text} is infinite"
         for text in reversed(goals.formulas.by_text):
             notes[group[np.isnan(np.atleast_2d(found[text])).any(axis=0)]] = f"{text} is NaN"
     notes[np.isnan(outputs.numbers).all(axis=1) & ~outputs.series.astype(bool)] = None

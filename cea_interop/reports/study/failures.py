@@ -165,6 +165,6 @@ class _Failures:
         figure = chart.figure(f"Failed runs by {name:.80} and {other:.80}", title, other_title)
         return join(
             tag("h3", "Where they lie"),
-            legend(keys, best=len(study.best) > 0),
+            legend(keys, best=study.best_label),
             tag("div.charts.wide", figure),
         )

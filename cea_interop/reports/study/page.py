@@ -12,16 +12,17 @@ from cea_interop.reports.sensitivity.shadow_prices import estimate_shadow_prices
 from cea_interop.reports.snapshot.limits import Limits
 from cea_interop.reports.snapshot.margins import margins_of
 from cea_interop.reports.snapshot.responses import responses_of
-from cea_interop.reports.snapshot.rows import ResultStatus
 from cea_interop.reports.snapshot.snapshot import Snapshot
 from cea_interop.reports.study.design import design_section, margins_section
 from cea_interop.reports.study.failures import failures_section
+from cea_interop.reports.study.front import FrontSections
 from cea_interop.reports.study.importance import importance_section
 from cea_interop.reports.study.progress import progress_section
 from cea_interop.reports.study.relaxing import relaxing_section
 from cea_interop.reports.study.responses import MOST_RESPONSES, responses_section
 from cea_interop.reports.study.runners_up import runners_up_section
 from cea_interop.reports.study.scatter import Tooltips
+from cea_interop.reports.study.trade_offs import trade_offs_section
 
 
 def study_page(study: Snapshot, file: Path | None, stand_in: str) -> bytes:
@@ -34,7 +35,7 @@ def study_page(study: Snapshot, file: Path | None, stand_in: str) -> bytes:
     origin += [[" · " * bool(at), tag("span.figure", fact)] for at, fact in enumerate(facts)]
     return document(
         stand_in if study.name == "problem" else study.name,
-        [tag("p.note", origin), _summary(study, limits.unit(study.goals.objective)), tooltips],
+        [tag("p.note", origin), _summary(study, limits), tooltips],
         sections,
         style=resource(__package__, "page.css"),
         script=resource(__package__, "tooltips.js"),
@@ -43,22 +44,26 @@ def study_page(study: Snapshot, file: Path | None, stand_in: str) -> bytes:
 
 def _sections(study: Snapshot, limits: Limits) -> tuple[dict[str, Html | None], Html]:
     """The sections by their headings, and the data of their tooltips."""
-    prices = estimate_shadow_prices(study, limits)
-    margins = margins_of(study, limits, prices.active)
+    prices = estimate_shadow_prices(study, limits) if study.goals.n_obj == 1 else None
+    margins = margins_of(study, limits, prices.active if prices else ())
     responses = responses_of(study, limits, margins)
     tooltips = Tooltips(study, limits, responses)
     notices = [tag("p.notice.lines", notice) for notice in study.notices]
     sections: dict[str, Html | None] = {"Check the simulator": join(notices)}
+    if front := FrontSections(study, limits) if len(study.front) else None:
+        sections["Front"] = front.overview(tooltips)
+        sections["Trade-offs"] = trade_offs_section(study, limits, front.view.shape)
     if len(study.best):
-        heading = "Best design" if study.feasible else "Nearest design"
-        sections[heading] = design_section(study, limits)
+        sections[study.best_label.capitalize()] = design_section(study, limits)
         sections["Margins"] = margins_section(study, limits, margins)
-        sections["Gain from relaxing"] = relaxing_section(study, limits, prices)
-    if study.feasible:
+        if prices:
+            sections["Gain from relaxing"] = relaxing_section(study, limits, prices)
+    if front:
+        sections["Designs on the front"] = front.designs()
+    elif study.feasible:
         sections["Runners-up"] = runners_up_section(study, limits)
     if not study.results.failed.all():
-        unit = limits.unit(study.goals.objective)
-        sections["Progress"] = progress_section(study, unit, tooltips)
+        sections["Progress"] = progress_section(study, limits, tooltips)
         modelled = responses[:MOST_RESPONSES]
         sections["Which variables matter"] = importance_section(study, limits, modelled)
         plots = responses_section(study, limits, responses, tooltips)
@@ -68,14 +73,24 @@ def _sections(study: Snapshot, limits: Limits) -> tuple[dict[str, Html | None], 
     return sections, tooltips.markup()
 
 
-def _summary(study: Snapshot, unit: str) -> Html:
-    state, results = study.state, study.results
-    direction = "Maximise " if state.goals.maximize else "Minimise "
-    value, origin, notice = Html("none yet"), "", None
-    if len(study.best):
-        value, key = amount(study.best.f[0], unit, 7), int(study.best.ids[0])
-        origin = "feasible" if study.feasible else "NOT feasible"
-        origin += f", id {key}" + " (added)" * (key < 0)
+def _result_tile(study: Snapshot, limits: Limits) -> Html:
+    goals = study.goals
+    aims = [
+        ["Maximise " if is_maximized else "Minimise ", named(name)]
+        for name, is_maximized in zip(goals.objectives, goals.maximized, strict=True)
+    ]
+    if goals.n_obj > 1:
+        listed = ([" · " * bool(at), aim] for at, aim in enumerate(aims))
+        return _tile("Front", counted(len(study.front), "design"), listed)
+    if not len(study.best):
+        return _tile(aims, "none yet", "")
+    value, key = amount(study.best.f[0], limits.unit(goals.objective), 7), int(study.best.ids[0])
+    verdict = "feasible" if study.feasible else "NOT feasible"
+    return _tile(aims, value, f"{verdict}, id {key}" + " (added)" * (key < 0))
+
+
+def _summary(study: Snapshot, limits: Limits) -> Html:
+    state, results, notice = study.state, study.results, None
     if not len(results):
         notice = "The study has no results yet."
     elif results.failed.all():
@@ -90,13 +105,13 @@ def _summary(study: Snapshot, unit: str) -> Html:
         details += [f"{count:,} {kind}"] * bool(count)
     budget = tag("span.unit", f" of {state.budget:,}")
     tiles = [
-        _tile([direction, named(study.goals.objective)], value, origin),
+        _result_tile(study, limits),
         _tile("Evaluations", [f"{state.n_evals:,}", budget], ", ".join(details)),
     ]
-    for outcome in (ResultStatus.FEASIBLE, ResultStatus.FAILED):
-        count = int((results.statuses == outcome).sum())
+    for title, rows in (("Feasible", results.feasible), ("Failed", results.failed)):
+        count = int(rows.sum())
         share = f"{percent(count / len(results))} of the results" if len(results) else ""
-        tiles.append(_tile(outcome.name.capitalize(), f"{count:,}", share))
+        tiles.append(_tile(title, f"{count:,}", share))
     unjudged = (
         f"Left out: {counted(study.n_unjudged, 'candidate')} without the outputs that the revised "
         "problem needs. cea-interop retry runs those within the bounds again."
@@ -108,5 +123,5 @@ def _summary(study: Snapshot, unit: str) -> Html:
     )
 
 
-def _tile(title: Any, value: Any, detail: str) -> Html:
+def _tile(title: Any, value: Any, detail: Any) -> Html:
     return tag("div", tag("div.note", title), tag("div.value", value), tag("div.note", detail))

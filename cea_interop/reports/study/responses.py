@@ -56,5 +56,8 @@ def responses_section(
     left_out = tag("p.note", "Not plotted: ", names, f" ({counted(len(rest), 'output')}).")
     keys = status_keys(sample.dots) | ({"limit": "limit"} if any(r.ends for r in shown) else {})
     return join(
-        tag("p", " ".join(notes)), legend(keys, best=count > 0), blocks, left_out if rest else None
+        tag("p", " ".join(notes)),
+        legend(keys, best=study.best_label),
+        blocks,
+        left_out if rest else None,
     )

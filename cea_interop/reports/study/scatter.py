@@ -11,7 +11,7 @@ from cea_interop.reports.charts import Chart
 from cea_interop.reports.markup import Html, number, printable, shortened, tag
 from cea_interop.reports.snapshot.limits import Limits
 from cea_interop.reports.snapshot.responses import Response
-from cea_interop.reports.snapshot.rows import ResultRows, ResultStatus
+from cea_interop.reports.snapshot.rows import DRAWING_ORDER, ResultRows, ResultStatus
 from cea_interop.reports.snapshot.snapshot import Snapshot
 
 _MOST_VARIABLES, _MOST_RESPONSES = 12, 6  # that every tooltip has, besides its chart's axes
@@ -20,7 +20,7 @@ _LONGEST_TEXT = 80
 
 def draw_results(chart: Chart, x: Floats, y: Floats, rows: ResultRows) -> None:
     """Draw successes in the colours of their statuses, with the feasible ones on top."""
-    for status in (ResultStatus.OUTSIDE, ResultStatus.INFEASIBLE, ResultStatus.FEASIBLE):
+    for status in DRAWING_ORDER:
         own = rows.statuses == status
         chart.dots(x[own], y[own], status.name.lower(), rows.ids[own])
 

@@ -1,4 +1,4 @@
-// Shows the result under the pointer, and rings it in every chart. tooltips.py writes the data.
+// Shows the result under the pointer, and rings it in every chart. scatter.py writes the data.
 const results = new Map();
 const units = new Map();
 for (const block of JSON.parse(document.querySelector("#tooltips").textContent)) {
@@ -14,12 +14,14 @@ const MOST_LINES = 20;
 const charts = [...document.querySelectorAll("figure svg:has([data-ids])")].map(svg => {
   const dots = [...svg.querySelectorAll("[data-ids]")].flatMap(path => {
     const ids = path.dataset.ids.split(" ").map(Number);
-    const places = [...path.getAttribute("d").matchAll(/M(\d+) (\d+)/g)];
-    const isBest = path.classList.contains("best");
-    return places.map(([, x, y], at) => ({id: ids[at], x: Number(x), y: Number(y), isBest}));
+    const isMarked = path.matches(".dots.best, .dots.end");
+    return path.getAttribute("d").match(/M[^M]+/g).map((outline, at) => {
+      const corners = [...outline.matchAll(/(\d+) (\d+)/g)].map(([, x, y]) => [+x, +y]);
+      return {id: ids[at], outline, corners, isMarked};
+    });
   });
   const ring = svg.appendChild(document.createElementNS(svg.namespaceURI, "path"));
-  ring.classList.add("dots", "chosen");
+  ring.classList.add(svg.querySelector(".line") ? "line" : "dots", "chosen");
   return {svg, dots, ring};
 });
 const tooltip = element("div");
@@ -34,13 +36,23 @@ function element(name, ...children) {
   return made;
 }
 
-// The best design lies in a pile of others, and wins wherever its larger mark covers them.
+// How far the origin is from a dot, or from a line through several corners.
+function distanceTo(corners) {
+  return Math.min(...corners.map(([x, y], at) => {
+    const [toX, toY] = corners[at + 1] ?? [x, y];
+    const [dx, dy] = [toX - x, toY - y];
+    const along = Math.min(Math.max(-(x * dx + y * dy) / (dx * dx + dy * dy) || 0, 0), 1);
+    return Math.hypot(x + along * dx, y + along * dy);
+  }));
+}
+
+// A marked design lies in a pile of others, and wins wherever its larger mark covers them.
 function nearest({svg, dots}, {clientX, clientY}) {
   const {a, d, e, f} = svg.getScreenCTM();
   let found = null, least = REACH;
   for (const dot of dots) {
-    const pixels = Math.hypot(a * dot.x + e - clientX, d * dot.y + f - clientY);
-    const distance = dot.isBest && pixels < 6 ? -1 : pixels;
+    const pixels = distanceTo(dot.corners.map(([x, y]) => [a * x + e - clientX, d * y + f - clientY]));
+    const distance = dot.isMarked && pixels < 6 ? pixels - 6 : pixels;
     if (distance <= least) [found, least] = [dot, distance];
   }
   return found;
@@ -63,7 +75,7 @@ function point(event) {
   tooltip.hidden = !dot;
   for (const {dots, ring} of charts) {
     const same = dot && dots.find(other => other.id === dot.id);
-    ring.setAttribute("d", same ? `M${same.x} ${same.y}h0` : "");
+    ring.setAttribute("d", same?.outline ?? "");
   }
   if (!dot) return;
   tooltip.replaceChildren(...describe(dot.id, JSON.parse(chart.svg.dataset.axes)));
