@@ -7,7 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from cea_interop.common.display import aligned
+from cea_interop.core.result import Result
+from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.reports.markup import counted
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.running.workers.outcomes import Outcome
 from cea_interop.simulators.outputs.run_texts import printable
@@ -41,12 +46,9 @@ class Display:
         study = activity.study
         with study.view() as ledger:
             result, budget = ledger.result(), ledger.state.budget
-        objective = study.goals.objective
-        best = printable(
-            f"{objective} {result.f:.6g} {study.goals.units.get(objective, '')}"
-        ).rstrip()
+        label, best = "front" if result.front else "best", _result_text(result, study.goals)
         if not self._live:
-            verdict = f"best {best}" if result.feasible else "nothing feasible yet"
+            verdict = f"{label} {best}" if result.feasible else "nothing feasible yet"
             print(f"{result.n_evals:,} of {budget:,} evaluated, {verdict}", file=sys.stderr)
             return
         from rich.text import Text
@@ -58,7 +60,7 @@ class Display:
         down = ", waiting for the simulator to work again" * activity.simulator_down
         lines = [
             ("evaluations", f"[{'#' * filled:<{_BAR}}] {result.n_evals:,} of {budget:,}"),
-            ("best", "none yet" if result.x is None else f"{best}, {verdict}"),
+            (label, "none yet" if result.x is None else best + f", {verdict}" * (not result.front)),
             ("failed", f"{result.n_failed:,}"),
             ("workers", f"{activity.n_busy} of {activity.n_workers} busy{down}"),
             ("time left", self._time_left(budget - result.n_evals)),
@@ -73,6 +75,18 @@ class Display:
             if 2 * size <= seconds < math.inf:
                 return f"about {seconds / size:.0f} {unit}"
         return "unknown" if seconds == math.inf else f"about {seconds:.0f} s"
+
+
+def _result_text(result: Result, goals: NamedGoals) -> str:
+    """The size of a front and each objective's range on it, or else one design's objectives."""
+    f = result.front.f if result.front else np.atleast_2d(result.f)
+    spans = (" to ".join(dict.fromkeys((f"{v.min():.6g}", f"{v.max():.6g}"))) for v in f.T)
+    parts = (
+        f"{name} {span} {goals.units.get(name, '')}".rstrip()
+        for name, span in zip(goals.objectives, spans, strict=True)
+    )
+    size = f"of {counted(len(f), 'design')}: " if result.front else ""
+    return printable(size + ", ".join(parts))
 
 
 @contextmanager

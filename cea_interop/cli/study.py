@@ -17,7 +17,7 @@ import typer
 from cea_interop.goals.goals import ID
 from cea_interop.goals.values import MisfitError
 from cea_interop.reports.status import describe, status_of
-from cea_interop.running.history import history_table
+from cea_interop.running.history import front_table, history_table
 from cea_interop.running.studies.conflicts import RefusedRowError
 from cea_interop.running.studies.exports import write_ioh_log
 from cea_interop.running.studies.opening import start_study
@@ -161,7 +161,7 @@ def tell(
 
 
 def status(study: StudyPath, as_json: AsJson = False) -> None:
-    """Print the progress, the best point and its constraints."""
+    """Print the progress, the best point with its constraints, and any front."""
     print_status(SharedLedger(study), as_json)
 
 
@@ -178,15 +178,20 @@ def export(
         Path | None,
         typer.Option("--output", "-o", metavar="PATH", help="A file, or for ioh a folder."),
     ] = None,
+    front: Annotated[
+        bool, typer.Option("--front", help="Only the front's designs, by the first objective.")
+    ] = False,
 ) -> None:
     """Write every candidate and result as a table, or the run as IOHanalyzer files."""
     shared = SharedLedger(study)
     if export_format == ExportFormat.IOH:
+        if front:
+            raise ValueError("--format ioh logs the whole run: leave out --front")
         if output is None:
             raise ValueError("--format ioh writes several files: name a folder with --output")
         print(f"Wrote {write_ioh_log(shared, output)}")
         return
-    header, rows = history_table(shared.run_history())
+    header, rows = (front_table if front else history_table)(shared.run_history())
     if output is None:
         _writer(export_format, decimal)(_utf8_stdout(), header, rows)
         return

@@ -11,6 +11,7 @@ from cea_interop.goals.goals import ID, Goals, unused_name
 from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.observations import Observations
 from cea_interop.goals.outputs import Outputs
+from cea_interop.goals.pareto_front import in_order
 from cea_interop.goals.values import Values
 from cea_interop.space.requirements import Requirements
 from cea_interop.space.space import decode_loosely
@@ -96,6 +97,20 @@ def history_table(history: RunHistory) -> tuple[list[str], Iterator[list[Any]]]:
     extras = [*(titles[at] for at in computed), "status", "note"]
     header = [*names, *(unused_name(name, names) for name in extras)]
     return header, _rows(history, goals, shown, printed, computed)
+
+
+def front_table(history: RunHistory) -> tuple[list[str], Iterator[list[Any]]]:
+    """As `history_table`, for the designs of the front, from the best in the first objective."""
+    goals, incumbent = history.state.goals, history.state.incumbent
+    if goals.n_obj == 1:
+        raise ValueError("the study has one objective, and so no front")
+    if not incumbent.feasible:
+        raise ValueError("the front is empty, since no design is feasible")
+    ids = incumbent.members.ids[in_order(goals.minimized(incumbent.members.f))].tolist()
+    header, rows = history_table(history)
+    by_id: dict[int, list[Any]] = {key: [] for key in ids}
+    by_id.update((row[0], row) for row in rows if row[0] in by_id)
+    return header, iter(by_id.values())
 
 
 def _rows(

@@ -73,6 +73,8 @@ def _terminal_bar(budget: int, stays: bool) -> Iterator[Callable[[Result], None]
 def _best_so_far(result: Result) -> str:
     if result.x is None:
         return "every evaluation has failed" if result.n_evals else ""
+    if result.front:
+        return f"{len(result.front):,} on the front"
     if result.feasible:
         objective = result._named[0].objective if result._named else "f"
         return f"best {objective} {result._shown(objective, result.f, 8)}"

@@ -55,7 +55,11 @@ def check(spec: Spec, show: Callable[[str], object]) -> bool:
         show(f"The run FAILED: {result.failure}{more}\nIts files are in {folder}")
         return False
     shutil.rmtree(folder, ignore_errors=True)
-    show(_section("Objective and constraints", _goal_lines(spec, x, result)))
+    show(
+        _section(
+            f"Objective{'s' * (spec.goals.n_obj > 1)} and constraints", _goal_lines(spec, x, result)
+        )
+    )
     show(f"The run worked, in {time.monotonic() - began:.3g} s.")
     return True
 
@@ -139,8 +143,11 @@ def _choices(
 
 def _goal_lines(spec: Spec, x: Floats, result: RunResult) -> Lines:
     goals = spec.goals
-    f = goals.values(x[None], result.outputs).f.item()
-    lines = [(f"{'maximize' if goals.maximize else 'minimize'} {goals.objective}", f"{f:.8g}")]
+    f = goals.values(x[None], result.outputs).f.ravel()
+    lines = [
+        (f"{'maximize' if is_maximized else 'minimize'} {name}", f"{value:.8g}")
+        for name, is_maximized, value in zip(goals.objectives, goals.maximized, f, strict=True)
+    ]
     for verdict in verdicts(goals, x[None], result.outputs):
         outcome = f"FAILS by {verdict.missed_by:.4g}" if verdict.missed_by else "ok"
         lines.append((str(verdict.constraint), f"{verdict.value:.8g}, {outcome}"))
