@@ -117,6 +117,14 @@ def test_a_choice_is_announced_until_a_revision_settles_it(cli):
         assert (row["status"] == "feasible") == (float(row["t"]) >= 4)
 
 
+def test_a_revision_to_a_series_warns_of_results_with_one_value(cli):
+    state(BAR, budget=1)
+    cli("run", "s.toml")
+    state(BAR, "max(stress) <= 250", budget=1)
+    with pytest.warns(UserWarning, match="one value of stress, which stands for the whole series"):
+        cli("revise", "s.db", "--spec", "s.toml")
+
+
 def test_a_pattern_ends_the_announcement(cli):
     state(LOAD_CASES, budget=2)
     cli("run", "s.toml")

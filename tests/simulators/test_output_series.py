@@ -37,6 +37,7 @@ SERIES = [
     "  Bond   Proper Dih.   mass\n   1.5       2.5       1\n",
     "delay mass x\ntemper alter#\n1 3 1\n25 1\n1 9 1\n25 2\n1 1 1\n25 3\n",
     " loads (mass,b) for set A and time 1.\n\n 1 3 7\n 2 9 8\n 3 1 8\n\n other\n 4 5 6\n",
+    "{'mass': (3, 9, 1), 'x': 2}",
     '{"mass": 3}\n{"mass": 9}\n{"mass": 1}\n',
     '[{"part": "a", "mass": 3}, {"part": "b", "mass": 9}, {"part": "c", "mass": 1}]',
 ]
@@ -125,6 +126,8 @@ def test_the_announcement_of_a_long_series_has_its_extremes():
         "step mass\n1 3\n2 9\nmass = 12\n",
         "mass = 1500 g\nmass = 1.5 kg\n",
         "step mass mass\n1 2.5 7\n",
+        "Before\n\nnode mass\n1 3\n2 9\n\nAfter\n\nnode mass\n1 4\n2 8\n",
+        {"a": "t mass\n1 3\n2 0\n", "b": "t mass\n1 9\n2 0\n"},
         '{"mass": [3, 9]}\n{"mass": [2, 8]}\n',
     ],
 )
@@ -164,6 +167,8 @@ def test_a_longer_name_that_stands_in_is_announced_with_a_spelling_that_settles_
         ("mass,x\n1,5,250\n", [1, 5, 250]),
         ("mass = 2 lb 3 oz\n", [2, 3]),
         ("mass: MAX(v(out))=3.2 FROM 0 TO 1\n", [3.2, 0, 1]),
+        ("mass = 1.5 (wing), 2.5 (tail)\n", [1.5, 2.5]),
+        ("mass = 1.5 and 2.5\n", [1.5, 2.5]),
         ("mass = 1 2 3\n", [1, 2, 3]),
         ("mass = 1 2\nother\nmass = 3 4\n", [1, 2, 3, 4]),
         ("mass = (1.5, 2.5)\n", [1.5, 2.5]),

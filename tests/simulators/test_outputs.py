@@ -248,6 +248,8 @@ Loop time of 0.5 on 1 procs for 250 steps with 4000 atoms
         ("nodes = 3,4\ncost = 1.234\n", {"cost": 1.234}),
         ("a = 0,5\ncost = 1,234\n", {"cost": 1.234}),
         ("tiny = 0.1234-100\nhuge = -Infinity\n", {"tiny": 0.1234e-100, "huge": -math.inf}),
+        ("Cltot = -0.001\nCLtot = 1.13\n", {"Cltot": -0.001}),
+        ("CLtot = 1.13\nCltot = -0.001\n", {"CLtot": 1.13}),
         ("T = 300\nt = 0.5\nCl = 0.01\nCL = 0.7\n", {"T": 300, "Cl": 0.01}),
         ("lift = 8\ndrag = 2\nlift/drag = 4.1\nabs(tip) = 3\n2 * mass = 4\n",
          {"drag": 2, "lift/drag": 4.1, "abs(tip)": 3, "2 * mass": 4}),

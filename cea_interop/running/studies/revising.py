@@ -40,8 +40,16 @@ def revise(
             raise ValueError(f"a run is working on {study.path.name}: stop it first")
         if old.requirements.widths and problem.fn is evaluated_elsewhere:
             raise ValueError("this study requires Python functions, which a spec cannot state")
+        single = goals.formulas.series - NamedGoals.of(old.goals).formulas.series
         for rows in pages(tables.from_id, old.goals):
             goals = goals.learn(*translation(rows))
+            single -= {name for series in rows.outputs.series if series for name in series}
+        if single := single.intersection(old.goals.outputs):
+            warnings.warn(
+                f"the results so far have one value of {', '.join(sorted(single))}, which stands "
+                "for the whole series. If the simulator printed more, start a new study",
+                stacklevel=2,
+            )
         learnt = problem_with(goals if isinstance(stated, NamedGoals) else stated, problem.space)
         learnt.requires = problem.requires
         state = _revised_state(old, learnt, translation, tables)

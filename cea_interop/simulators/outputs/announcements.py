@@ -22,10 +22,9 @@ def announce(name: str, printed: PrintedSeries, uses: Collection[str]) -> str | 
     source = f"'{context.spelling or context.label}' in {last.file}, line {last.line_number}"
     facts = [f"{name} is not printed, so it is read from {source}."] if context.label else []
     values = f"{name} has {printed.count:,} values in {last.file} ({list_samples(printed)})"
-    if took_last:
-        facts.append(f"{values}, and the last is taken.")
-    elif mixed:
-        facts.append(f"{values}, from different tables, lists, labels or units.")
+    values += " from different tables, lists, labels or units" * printed.is_mixed
+    if took_last or mixed:
+        facts.append(values + ", and the last is taken" * took_last + ".")
     else:
         facts[0] = f"{facts[0][:-1]}: {last.cell}."
     functions = ("last", "first") if printed.is_mixed else ("last", "first", "max")

@@ -21,6 +21,7 @@ _START = re.compile(rf"\{{\s*+(?:{_STRING})\s*+:")
 _STRUCTURE = rf"(?P<string>{_STRING})(?P<key>\s*+:)?|[{{}}\[\]]|\n(?=[^\s\"'{{}}\[\],\d-])"
 _SKIPPING = re.compile(rf"{_STRUCTURE}|[\"'].*+")
 _READING = re.compile(rf"{_STRUCTURE}|[\w.]++\(|dtype=\w++|(?P<scalar>[^\s,()\[\]{{}}]++)")
+_IN_TUPLE = re.compile(r"\)?,\s*+(?:[-+.\d]|np\.|nan)")
 _FIELD = re.compile(rf"({_STRING})\s*+:\s*+({_STRING})?")
 _FIRST_FIELDS = re.compile(rf"(?:[^{{}}\"']{{1,200}}+|{_STRING}){{0,40}}+")
 _WITH_UNIT = re.compile(r"(.{1,200}?) ?[(\[]([^()\[\]]+)[)\]]")
@@ -107,7 +108,7 @@ class JsonScanner:
             (start, at), kind = token.span(), token.lastgroup
             if kind == "scalar":
                 add(start, at if at < len(text) else start)
-                if levels[-1].fields is not None:
+                if levels[-1].fields is not None and not _IN_TUPLE.match(text, at):
                     levels[-1].targets = ()
             elif kind == "key":
                 self._enter_key(levels[-1], _unquoted(token["string"]))

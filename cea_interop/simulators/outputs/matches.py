@@ -9,7 +9,7 @@ from cea_interop.simulators.outputs.run_texts import TextBlock, lower_case
 from cea_interop.tables.columns import folded
 
 Span = tuple[int, int]
-_LONGEST_SYMBOL = 3  # in a name so short, Cl and CL are different things
+_LONGEST_SYMBOL = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +23,7 @@ class Context:
         final: Whether a longer name may well be the result, as `final mass` may.
         scope: The other words that lead up to the value, such as `wing` in `wing: mass = 1`.
         column: The table column that the value is in, or "" for a labelled value.
+        title: The words above that table.
         unit: The printed unit.
         doubt: Why the value cannot be taken as it is.
         in_list: Whether it is an entry of a JSON list.
@@ -35,6 +36,7 @@ class Context:
     final: bool = False
     scope: str = ""
     column: str = ""
+    title: str = ""
     unit: str | None = None
     doubt: str | None = None
     in_list: bool = False
@@ -62,7 +64,12 @@ class OutputName:
         return frozenset(folded(name) for name in self.units if name != self.text)
 
     def is_other_case(self, printed: str) -> bool:
-        return printed != self.text and len(printed) <= _LONGEST_SYMBOL
+        """`Mass` and `MASS` are `mass`, but `CL` may not be `Cl`, nor `CLtot` be `Cltot`."""
+        words = re.findall(r"[^\W\d_]+", f"{printed} {self.text}")
+        is_symbol = len(printed) <= _LONGEST_SYMBOL or not all(
+            word.islower() or word.isupper() or word.istitle() for word in words
+        )
+        return is_symbol and printed.replace(" ", "_") != self.text.replace(" ", "_")
 
     def mentions(self, block: TextBlock, start: int, stop: int) -> list[Span]:
         """Where the name starts as a whole word, in any letter case unless two names share it."""

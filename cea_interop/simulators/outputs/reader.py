@@ -104,14 +104,12 @@ def closeness(context: Context) -> int:
 
 
 def _choose(name: str, files: Sequence[OutputFile], printed: list[PrintedSeries]) -> PrintedSeries:
-    """The closest name wins. If several series have it, or a later one may be the result, they
-    must agree."""
+    """The closest name wins. It must agree with its equals, and with a later `final mass`."""
     best = min(closeness(each.last.context) for each in printed)
     rivals = [each for each in printed if closeness(each.last.context) == best]
     last = rivals[-1].last
-    if last.context.final and FINAL.intersection(
-        last.context.label.split()
-    ):  # `final mass` ends `current mass`
+    # `final mass` follows on `current mass`.
+    if last.context.final and FINAL.intersection(last.context.label.split()):
         rivals = [each for each in rivals if each.last.file != last.file] + rivals[-1:]
     rivals += [
         each
@@ -128,15 +126,16 @@ def _choose(name: str, files: Sequence[OutputFile], printed: list[PrintedSeries]
         error.between_names = name if best % 2 and len(rivals) > 1 else None
         raise error
     closest = (each for each in reversed(rivals) if closeness(each.last.context) == best)
-    return max(closest, key=lambda each: (each.count, len(each.last.cell)))
+    chosen = max(closest, key=lambda each: (each.count, len(each.last.cell)))
+    chosen.has_rival = any(each.count > 1 for each in rivals if each is not chosen)
+    return chosen
 
 
 def _agree(one: Entry, other: Entry) -> bool:
     """Whether one is the other, perhaps with fewer digits."""
     coarse, fine = sorted((one, other), key=lambda entry: len(entry.cell))
-    return could_show(coarse.cell, fine.value) and math.isclose(
-        one.value, other.value, rel_tol=1e-3
-    )
+    is_close = math.isclose(one.value, other.value, rel_tol=1e-3)
+    return is_close and could_show(coarse.cell, fine.value)
 
 
 def _check_decimal_marks(files: Sequence[OutputFile], entries: Mapping[str, Entry]) -> None:

@@ -93,10 +93,8 @@ class _NameScanner:
         is_word = match and text[match[0] : match[1]].isalpha()
         if not match or (is_word and is_undefined(text[match[0] : match[1]])):
             has_value = re.search(r"[=:] *[-+.]*\d", text[slice(*line)])
-            if (
-                not has_value
-                and (rows := self._open_column(block, mention, bool(match))) is not None
-            ):
+            rows = None if has_value else self._open_column(block, mention, bool(match))
+            if rows is not None:
                 self._unstable.add(key)
                 self._known.pop(key, None)
                 return rows

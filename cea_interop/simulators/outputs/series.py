@@ -66,6 +66,7 @@ class PrintedSeries:
         self._extremes: list[Entry] = []
         self.first_nan: Entry | None = None
         self.count = self.n_nan = self.n_lists = 0
+        self.has_rival = False  # another file or longer name has a series with the same end
         self.contexts: set[Context] = set()
 
     def extend(self, block: TextBlock, matches: list[Match]) -> None:
@@ -122,8 +123,9 @@ class PrintedSeries:
     @property
     def is_mixed(self) -> bool:
         """Whether the values are from several tables, lists or kinds of line, or differ in unit."""
-        units = {context.unit for context in self.contexts} - {None}
-        return max(self.n_lists, len(units), len({c.column for c in self.contexts})) > 1
+        units, titles = {c.unit for c in self.contexts if c.unit}, {c.title for c in self.contexts}
+        kinds = units, titles - {""}, {context.column for context in self.contexts}
+        return self.has_rival or max(self.n_lists, *map(len, kinds)) > 1
 
     @property
     def samples(self) -> list[Entry]:

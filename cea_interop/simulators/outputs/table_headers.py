@@ -12,7 +12,7 @@ from cea_interop.simulators.outputs.values import VALUE_START
 from cea_interop.simulators.outputs.wording import FOOTERS, STEPS, longer_name, with_note, words_of
 from cea_interop.tables.units import is_unit
 
-_MOST_HEADER_LINES = 24
+_MOST_HEADER_LINES, _TITLE_LINES = 24, 3
 _LEAD = re.compile(r"^[ \t]*+(?:[#%!]++|//|(?i:variables) *+=)")
 _HAS_NUMBER = re.compile(
     r"""(?<![^\s,;|"│])(?:[-+−$]?\.?\d[\d.,]*+(?![^\s;|"│eEdD*-])|\*{3}(?!\**\s+-)|(?i:nan)\b)"""
@@ -100,6 +100,8 @@ class _Header:
     def __init__(self, line: str, span: Span, name: OutputName, above: list[str]) -> None:
         self._line, self._span, self._name = line, span, name
         self._above = [*itertools.takewhile(_is_words, above[::-1])][::-1]
+        nearest = [line for line in above[::-1] if not RULE.match(line)][:_TITLE_LINES]
+        self._title = " ".join(words_of(" ".join(itertools.takewhile(_is_words, nearest))))
         self.is_set_off = not above or bool(RULE.match(above[-1]))
         self.below: list[str] = []
         names = "".join(rf"{re.escape(other)}(?!\S)|" for other in name.units if " " in other)
@@ -168,7 +170,8 @@ class _Header:
                 stacked.append(part)
         if len(stacked) > 1:
             context = replace(context, label=" ".join(stacked).lower(), spelling="", final=True)
-        context = replace(context, column=f"{own[0]} {' '.join(line[:200].split())}")
+        column = f"{own[0]} {' '.join(line[:200].split())}"
+        context = replace(context, column=column, title=self._title)
         return ColumnLayout(context, strings(line, headings), divider, own[0], row)
 
     def _heading_context(self, heading: Span) -> Context | None:

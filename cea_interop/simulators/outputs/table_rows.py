@@ -1,6 +1,7 @@
 """The rows of a printed table: their cells, and where they end."""
 
 import math
+import operator
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -20,7 +21,7 @@ from cea_interop.simulators.outputs.values import (
 from cea_interop.simulators.outputs.wording import FINAL, FOOTERS, words_of
 
 _NOT_IN_HEADER = re.compile(r"[=!]|:\s*\S|\.$|(?i:warning)|(?<![\w(\[^])[-+]?\d")
-_COUNTER = re.compile(rf"{NUMBER}:?|\*{(3,)}|-|(?i:-?nan|-?inf)")
+_COUNTER = re.compile(rf"{NUMBER}:?|\*{{3,}}|-|(?i:-?nan|-?inf)")
 _FEW_LINES, _FEW_STEPS, _MOST_CACHED = 3, 3, 10_000
 
 
@@ -100,24 +101,16 @@ class ColumnReader:
         if is_complex(line, end) or is_complex(line, unit_at(line, end, self._stated)[1]):
             context = replace(context, doubt=COMPLEX)
         words = [] if VALUE_START.match(first) else words_of(first)
-        is_final = (
-            not FINAL.isdisjoint(words)
-            if self._is_counted
-            else first.lower() not in ("elapsed", "cpu")
-        )
-        is_footer = FOOTERS.issuperset(words) or (is_final and self._is_counted)
-        if words and kinds[1:] == self._kinds[1:] and is_footer:
+        is_final = self._is_counted and not FINAL.isdisjoint(words)
+        if words and kinds[1:] == self._kinds[1:] and (is_final or FOOTERS.issuperset(words)):
             label = f"{context.label} in the row {first.lower()}"  # or a sum would have it twice
+            is_final |= not self._is_counted and words[0] not in ("elapsed", "cpu")
             return False, (start, end, replace(context, label=label, spelling="", final=is_final))
         if layout.period > 1:
             fits = all(kinds)
         elif layout.divider == SPACES:  # words may follow the cells
-            fits = kinds[:width] == [a or b for a, b in zip(kinds, self._kinds, strict=False)]
-            fits &= (
-                len(kinds) >= width
-                and not any(kinds[width:])
-                and (len(kinds) == width or width > 1)
-            )
+            fits = len(kinds) == width or (1 < width < len(kinds) and not any(kinds[width:]))
+            fits &= all(map(operator.ge, kinds, self._kinds))
         else:
             may_vary = self._is_counted or (kinds[0] and self._kinds[0])
             fits = is_full or (may_vary and 1 < len(cells) <= len(layout.headings))

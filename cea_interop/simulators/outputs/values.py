@@ -57,6 +57,7 @@ _ARITHMETIC = re.compile(
     r" *+(?:[-=]{0,2}>(?<! >)|→|[*/^=x×]|[-+] |\.\.+|to ) *+[-+(]?\.?\d| \d+/\d"
 )
 _NEXT_NUMBER = re.compile(rf"{NUMBER}(?![\w%:/])|\*{{3,}}+|(?i:nan)\b")
+_BETWEEN_VALUES = re.compile(r" ?\([^()\n]{1,30}\)(?=[,;])|,? and(?= )")
 _COUNTED_NOUN = re.compile(r" ?[a-z]+s[.,)]*(?!\S)")  # the end of `1.5, 20 iterations`
 _LABELLED = re.compile(r"[ \t]*+[=:]")
 _LINE_END = re.compile(r"[ \t.,;|]*+(?:\n|\Z)")
@@ -174,6 +175,7 @@ def _doubt(text: str, at: int, unit: str | None, stated: str | None) -> str | No
         unit in _ADD_UP and re.match(r" \d[\d.]* ?[a-z]", text[at : at + 20])  # 2 min 30 s
     ):
         return "more follows it"
+    at = link.end() if (link := _BETWEEN_VALUES.match(text, at)) else at
     if not (other := _NEXT_NUMBER.match(text, skip_gap(text, at))):
         return None
     its_unit, end = unit_at(text, other.end(), stated)
