@@ -1,5 +1,6 @@
 """The cells of a line in a printed table."""
 
+import functools
 import re
 from collections.abc import Sequence
 
@@ -12,6 +13,7 @@ _WORDS = re.compile(r'"[^"\n]*+"|[-+]?\d*+\.\d++(?:[eEdD][-+]\d\d)?(?=-\d*+\.\d)
 _PHRASE = re.compile(r"\S++(?: \S++)*+")
 
 
+@functools.lru_cache(maxsize=8)  # a wide header may have a name in every column
 def cells_of(line: str, divider: str, start: int = 0) -> list[Span]:
     """The cells of a line, without the spaces and quotes around them."""
     inner = r"(?:\([^()]{0,40}\)|[^,])*+" if divider == "," else f"[^{divider}]*+"
@@ -36,6 +38,7 @@ def strings(line: str, spans: Sequence[Span]) -> list[str]:
     return [line[start:end] for start, end in spans]
 
 
+@functools.lru_cache(maxsize=8)
 def phrases(line: str) -> list[Span]:
     """The parts of a line that two spaces or more divide."""
     return [phrase.span() for phrase in _PHRASE.finditer(line)]

@@ -9,7 +9,7 @@ from cea_interop.simulators.outputs.series import PrintedSeries
 from cea_interop.simulators.outputs.values import NO_VALUE, NUMBER
 
 # A pattern sees this many pieces of a file at once, and a match may run on into one more.
-WINDOW = 8
+WINDOW = 16
 _CUT_BEFORE = re.compile(r"(?:\d\.?|[\s=:(]-|\d[eEdD][-+]?)\Z")
 _CUT_AFTER = re.compile(r"(?<=[\d.])(?:\.?\d|\.?[eEdD][-+]?\d)")
 _TOKEN = re.compile(rf"(?P<number>(?<!\w){NUMBER})|(?P<space>\s+)|\w+|.")

@@ -12,7 +12,7 @@ from pathlib import Path
 from cea_interop.simulators.spec.simulator_spec import STDERR_FILE, STDOUT_FILE
 from cea_interop.tables.text_files import unicode_encoding
 
-_PIECE = 1 << 20  # bytes
+_PIECE = 1 << 19  # bytes
 _LOOKBEHIND = 1 << 14  # characters
 _LINES_IN_NOTE, _BYTES_IN_NOTE = 8, 1000
 _CODE_PAGES = ("cp1252", "cp850", "cp1250", "cp852", "cp1251", "cp866", "cp932", "gb18030", "cp949")

@@ -19,7 +19,9 @@ from cea_interop.tables.units import same_unit
 
 _REACH, _REACH_IN_LONG_LINE = 300, 60  # characters on each side of a name
 _ALWAYS_PARSED, _MOST_CACHED = 3000, 50_000  # mentions of a name, and shapes of lines
+_NEAR = 48  # characters after a name
 _MOST_LABELS = 50
+_NUMERAL = re.compile(rb"-?\b[a-f]*+0[\w.]*+(?:[-+]0++)?")
 
 
 def scan(
@@ -57,13 +59,14 @@ class _NameScanner:
     def __init__(self, name: OutputName) -> None:
         self.name, self._count = name, 0
         self._columns: list[ColumnReader] = []
-        # By a line's shape: its match from the name's start, or that it has none.
-        self._known: dict[tuple[int, bytes], Match | None] = {}
-        self._unstable: set[tuple[int, bytes]] = set()
+        # The match of a line from the name's start, by the line's shape and by its outline.
+        self._by_shape: dict[tuple[int, bytes], Match | None] = {}
+        self._by_outline: dict[bytes, Match | None] = {}
+        self._unstable: set[bytes] = set()  # outlines that do not settle the match
 
     def scan(self, block: TextBlock, gaps: list[Span]) -> list[Match]:
         """The matches in the next block. Labels and headers count only within the `gaps`."""
-        text, known, matches = block.text, self._known, list[Match]()
+        text, known, matches = block.text, self._by_shape, list[Match]()
         mentions = [span for gap in gaps for span in self.name.mentions(block, *gap)]
         for mention in mentions:
             at = mention[0]
@@ -75,39 +78,49 @@ class _NameScanner:
                 end = min(len(text), mention[1] + _REACH_IN_LONG_LINE)
             key = at - start, block.shape[start:end]
             self._count += 1
-            if self._count > _ALWAYS_PARSED and key in known and mention is not mentions[-1]:
-                if match := known[key]:
-                    matches.append((at + match[0], at + match[1], match[2]))
-            else:
-                matches += self._parse(block, mention, (start, end), key)
+            if key not in known or mention is mentions[-1]:
+                outline = _outline(key[1], key[0], mention[1] - start)
+                is_known = self._count > _ALWAYS_PARSED and outline in self._by_outline
+                if not is_known or mention is mentions[-1]:
+                    matches += self._parse(block, mention, (start, end), outline)
+                    continue
+                if len(known) >= _MOST_CACHED:
+                    known.clear()
+                known[key] = self._by_outline[outline]
+            if match := known[key]:
+                matches.append((at + match[0], at + match[1], match[2]))
         for column in self._columns:
             matches += column.read(block, block.stop + (block.stop == len(text)))
         return matches
 
-    def _parse(
-        self, block: TextBlock, mention: Span, line: Span, key: tuple[int, bytes]
-    ) -> list[Match]:
+    def _parse(self, block: TextBlock, mention: Span, line: Span, outline: bytes) -> list[Match]:
         text, at = block.text, mention[0]
         match = labelled_value(text, mention, line, self.name)
+        cell = text[match[0] : match[1]] if match else ""
         # `step mass error` is a header, and no word of failure.
-        is_word = match and text[match[0] : match[1]].isalpha()
-        if not match or (is_word and is_undefined(text[match[0] : match[1]])):
-            has_value = re.search(r"[=:] *[-+.]*\d", text[slice(*line)])
-            rows = None if has_value else self._open_column(block, mention, bool(match))
+        may_be_header = not match or (cell.isalpha() and is_undefined(cell))
+        if may_be_header and not re.search(r"[=:] *[-+.]*\d", text[slice(*line)]):
+            rows = self._open_column(block, mention, bool(match))
             if rows is not None:
-                self._unstable.add(key)
-                self._known.pop(key, None)
+                self._remember(outline, None, is_stable=False)
                 return rows
         context = match and self._checked(match[2], text[slice(*mention)])
-        relative = (match[0] - at, match[1] - at, context) if match and context else None
-        earlier = self._known.get(key, relative)
-        is_local = not match or (match[1] <= line[1] and " " not in text[match[0] : match[1]])
-        if not is_local or _without_scope(earlier) != _without_scope(relative):
-            self._unstable.add(key)  # its value depends on more than the line's shape
-            self._known.pop(key, None)
-        elif key not in self._unstable and len(self._known) < _MOST_CACHED:
-            self._known[key] = relative
-        return [(match[0], match[1], context)] if match and context else []
+        if not match or not context:
+            self._remember(outline, None, is_stable=True)
+            return []
+        is_near = at < match[0] <= match[1] <= min(line[1], mention[1] + _NEAR) and " " not in cell
+        self._remember(outline, (match[0] - at, match[1] - at, context), is_stable=is_near)
+        return [(match[0], match[1], context)]
+
+    def _remember(self, outline: bytes, match: Match | None, *, is_stable: bool) -> None:
+        """An outline whose lines have been read in two ways is never relied on again."""
+        earlier = self._by_outline.get(outline, match)
+        if len(self._by_outline) + len(self._unstable) < _MOST_CACHED:
+            self._by_outline[outline] = match
+            if not is_stable or _without_scope(earlier) != _without_scope(match):
+                self._unstable.add(outline)
+        if outline in self._unstable:
+            self._by_outline.pop(outline, None)
 
     def _checked(self, context: Context, printed: str) -> Context | None:
         """None for a longer name that is an output itself."""
@@ -129,11 +142,13 @@ class _NameScanner:
         if not layout.first_row:
             return [(at, at, context)]
         position, matches = block.offset + at, list[Match]()
-        columns = [column for column in self._columns if column.position == position]
-        for column in self._columns:
-            if column not in columns:
-                matches += column.read(block, block.text.rfind("\n", 0, mention[0]))
-        columns.append(ColumnReader(replace(layout, context=context), position, stated))
+        if self._columns and self._columns[0].position != position:
+            stop = block.text.rfind("\n", 0, mention[0])
+            matches = [match for column in self._columns for match in column.read(block, stop)]
+            self._columns = []
+        if context.label and len(self._columns) >= _MOST_LABELS:
+            return matches
+        columns = [*self._columns, ColumnReader(replace(layout, context=context), position, stated)]
         units = [column.layout.context.unit for column in columns]
         fitting = [
             c for c, u in zip(columns, units, strict=True) if u and same_unit(u, stated or "")
@@ -144,3 +159,10 @@ class _NameScanner:
 
 def _without_scope(match: Match | None) -> Match | None:
     return match and (match[0], match[1], replace(match[2], scope=""))
+
+
+def _outline(shape: bytes, name_start: int, name_end: int) -> bytes:
+    """A line's shape with a 0 for each number, apart from those near the name's end."""
+    near = name_end + _NEAR + 1
+    before, after = _NUMERAL.sub(b"0", shape[:name_start]), _NUMERAL.sub(b"0", shape[near:])
+    return b"\n".join((before, shape[name_start:near], after))

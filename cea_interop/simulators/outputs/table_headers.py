@@ -1,5 +1,6 @@
 """The header of a printed table: which cell of the rows belongs to a name, and in which unit."""
 
+import functools
 import itertools
 import re
 from collections.abc import Iterator, Sequence
@@ -13,6 +14,7 @@ from cea_interop.simulators.outputs.wording import FOOTERS, STEPS, longer_name, 
 from cea_interop.tables.units import is_unit
 
 _MOST_HEADER_LINES, _TITLE_LINES = 24, 3
+_LONGEST_HEADER = 1 << 19  # characters
 _LEAD = re.compile(r"^[ \t]*+(?:[#%!]++|//|(?i:variables) *+=)")
 _HAS_NUMBER = re.compile(
     r"""(?<![^\s,;|"│])(?:[-+−$]?\.?\d[\d.,]*+(?![^\s;|"│eEdD*-])|\*{3}(?!\**\s+-)|(?i:nan)\b)"""
@@ -33,6 +35,8 @@ def column_under(text: str, mention: Span, name: OutputName) -> tuple[ColumnLayo
     The layout has no `first_row` if the text ends with the header.
     """
     start, end = line_around(text, mention[0])
+    if end - start > _LONGEST_HEADER:
+        return None
     line, span = _without_lead(text[start:end]), (mention[0] - start, mention[1] - start)
     if not (components := _COMPONENTS.match(line)) and not _is_words(line):
         return None
@@ -66,6 +70,7 @@ def _without_lead(line: str) -> str:
     return _LEAD.sub(lambda lead: " " * len(lead[0]), line)
 
 
+@functools.lru_cache(maxsize=8)
 def _is_words(line: str) -> bool:
     """Whether a line may be a header. A heading may hold a number if it stands apart."""
     is_divided = "=" not in line and re.search(r"[,;|\t]", line)
