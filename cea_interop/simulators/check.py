@@ -44,8 +44,12 @@ def check(spec: Spec, show: Callable[[str], object]) -> bool:
         show(_section(name, _filled_lines(template.text, values)))
     show(_section("Command", _command_lines(simulator, values)))
     folder, began = Path(tempfile.mkdtemp(prefix="cea-check-")), time.monotonic()
-    with closing(ProgramRunner()) as runner:
-        result = Simulation(simulator, spec.space, spec.goals, runner).attempt(folder, 0, x)
+    try:
+        with closing(ProgramRunner()) as runner:
+            result = Simulation(simulator, spec.space, spec.goals, runner).attempt(folder, 0, x)
+    except OSError:  # the folder may be what fills the disk
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
     if result.readings:
         show(_section("Outputs", _output_lines(spec, result)))
     for choice in _choices(spec, simulator, folder, result):

@@ -1,7 +1,6 @@
 """Running a spec's simulator on a study's candidates until the study ends."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from cea_interop.common.checks import whole_number
+from cea_interop.core.result import Batch
 from cea_interop.running.settings import Settings, deadline_after
 from cea_interop.running.studies.opening import open_study
 from cea_interop.running.studies.shared_ledger import SharedLedger
@@ -28,6 +28,7 @@ from cea_interop.simulators.execution.command_source import CommandSource
 from cea_interop.simulators.execution.command_task import CommandTask
 from cea_interop.simulators.execution.dask_workers import local_thread_settings
 from cea_interop.simulators.execution.outages import OutageError, OutageWatch
+from cea_interop.simulators.execution.pins import Pins
 from cea_interop.simulators.execution.programs import ProgramRunner
 from cea_interop.simulators.execution.run_folders import RunFolders, StoredResults
 from cea_interop.simulators.fingerprint import simulator_fingerprint
@@ -107,12 +108,16 @@ def run_study(
         simulation = Simulation(
             simulator, study.space, study.goals, runner, threads, fingerprint.version
         )
-        edited = not same_simulator and changed_parts(study, fingerprint.parts, adopt=False)
-        task = _new_task(study, simulation, path, edited=bool(edited))
+        edited = bool(changed_parts(study, fingerprint.parts, adopt=False))
+        task = _new_task(study, simulation, path, edited=edited and not same_simulator)
+        pins = Pins(study, simulator.patterns, edited=edited)
         last = stack.enter_context(ExitStack())
         stack.callback(task.close)
         stack.enter_context(_cluster_of_run(pool, task, spec, simulator))
-        run_once = functools.partial(evaluate_once, pool, task, task.on_crash)
+
+        def run_once(batch: Batch) -> Outcome:
+            return pins.apply(evaluate_once(pool, task, task.on_crash, batch))
+
         check_simulator(study, fingerprint.parts, run_once, same=same_simulator, option=_OPTION)
         task.stored, mentioned = _stored_results(study), [fingerprint.mentioned]
         watch = OutageWatch(study, simulator)
@@ -127,7 +132,7 @@ def run_study(
                 ignore_volatile_parts(study, mentioned.pop(), after)
             on_told(study, outcome)
 
-        source = CommandSource(study, reclaim_after, watch, told, simulator.patterns)
+        source = CommandSource(study, reclaim_after, watch, told, pins)
         dispatcher = Dispatcher(source, pool, task, "row", task.on_crash)
         dispatcher.run(
             deadline,

@@ -110,6 +110,8 @@ def test_a_choice_is_announced_until_a_revision_settles_it(cli):
         cli("run", "s.toml")
     assert len(warned) == 1
     assert "max(stress)" in status(cli)["notices"][0]
+    cli("report", "s.db", "-o", "page.html")
+    assert "(100, 200, 20), and the last is taken" in Path("page.html").read_text("utf-8")
     state(LOAD_CASES, "max(stress) <= 250", budget=6)
     cli("revise", "s.db", "--spec", "s.toml")
     assert status(cli)["notices"] == []
@@ -187,6 +189,15 @@ def test_a_run_that_stops_short_or_changes_the_unit_fails(cli, lines):
     state(f"echo mass = $1; {lines}", starts=[5, 1], budget=2)
     cli("run", "s.toml")
     assert [row["status"] for row in rows(cli)] == ["feasible", "failed"]
+
+
+def test_an_edited_simulator_gets_new_pins(cli):
+    state(BAR, starts=[5, 6], budget=1)
+    cli("run", "s.toml")
+    state(BAR.replace('"stress =', '"peak stress =').partition("\n")[2], starts=[5, 6], budget=2)
+    cli("run", "s.toml")
+    assert [row["status"] for row in rows(cli)] == ["feasible", "feasible"]
+    assert "read from 'peak stress'" in status(cli)["notices"][0]
 
 
 def test_a_limit_on_a_json_list_holds_for_each_entry(cli):

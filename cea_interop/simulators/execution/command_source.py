@@ -1,7 +1,7 @@
 """A study as the source of a simulator's runs."""
 
 import warnings
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
@@ -13,7 +13,7 @@ from cea_interop.running.sources import StudySource
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.running.workers.outcomes import Outcome
 from cea_interop.simulators.execution.outages import OutageWatch
-from cea_interop.simulators.execution.pins import Pins, PrintedOutputs
+from cea_interop.simulators.execution.pins import Pins
 from cea_interop.simulators.execution.run_results import UNCLEAR
 
 OnTold = Callable[[Outcome], object]
@@ -31,10 +31,10 @@ class CommandSource(StudySource):
         reclaim_after: float | None,
         watch: OutageWatch,
         on_told: OnTold,
-        patterns: Collection[str],
+        pins: Pins,
     ) -> None:
         super().__init__(study, reclaim_after)
-        self._watch, self._on_told, self._pins = watch, on_told, Pins(study, patterns)
+        self._watch, self._on_told, self._pins = watch, on_told, pins
         self._unreported: list[Outcome] | None = None
         self._first_outputs: list[Outputs] | None = []
         with study.view() as ledger:
@@ -72,13 +72,12 @@ class CommandSource(StudySource):
         unclear, parts = None, list[Outcome]()
         try:
             for single in outcome.split():
-                candidate, note, outputs = int(single.ids[0]), single.notes[0], single.parts[0]
-                if note is None and isinstance(outputs, PrintedOutputs):
-                    judged, note = self._pins.judge(candidate, outputs)
-                    single = Outcome(single.ids, [judged], [note])
+                is_contested = self._pins.is_contested(single)
+                single = self._pins.apply(single)
+                candidate, note = int(single.ids[0]), single.notes[0]
                 self._has_result |= note is None
                 is_unclear = note and note.startswith(UNCLEAR)
-                if is_unclear and (not self._has_result or self._pins.is_contested(outputs)):
+                if is_unclear and (not self._has_result or is_contested):
                     unclear = note
                     continue
                 # After a failure, the watch looks at the study.

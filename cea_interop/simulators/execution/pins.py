@@ -2,8 +2,9 @@
 
 import dataclasses
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from cea_interop.goals.outputs import Outputs
 from cea_interop.running.studies.history import NOT_JUDGED, pages
 from cea_interop.running.studies.rebuilding import rebuild
 from cea_interop.running.studies.shared_ledger import READING_NOTICE, SharedLedger
+from cea_interop.running.workers.outcomes import Outcome
 from cea_interop.simulators.outputs import Reading
 from cea_interop.simulators.outputs.announcements import announce
 from cea_interop.simulators.outputs.reader import closeness
@@ -87,7 +89,8 @@ class Pins:
     `stop` says why the study has to stop, once a run has offered a better reading.
     """
 
-    def __init__(self, study: SharedLedger, patterns: Collection[str]) -> None:
+    def __init__(self, study: SharedLedger, patterns: Collection[str], *, edited: bool) -> None:
+        """The pins of outputs with `patterns` lapse, and all if the simulator has been `edited`."""
         self._study, self._announced = study, set[str]()
         self.stop: str | None = None
         by_name = set(study.goals.wanted_outputs).difference(patterns)
@@ -95,47 +98,51 @@ class Pins:
             if key.startswith(_SUPERSEDED):  # an earlier process has ended before it could act
                 self.stop = fact["message"]
             name = key.removeprefix(_PIN).removeprefix(READING_NOTICE)
-            if name != key and name not in by_name:
+            if name != key and (edited or name not in by_name):
                 study.set_fact(key, None)
 
-    def is_contested(self, outputs: object) -> bool:
+    def is_contested(self, run: Outcome) -> bool:
         """Whether a run has a rival for a longer name that earlier results were read from."""
-        name = isinstance(outputs, PrintedOutputs) and outputs.contested
+        name = isinstance(outputs := run.parts[0], PrintedOutputs) and outputs.contested
         return bool(name and self._study.facts().get(_PIN + name, {}).get("label"))
 
-    def judge(self, candidate: int, outputs: PrintedOutputs) -> tuple[Outputs, str | None]:
+    def apply(self, run: Outcome) -> Outcome:
+        """The outcome to store for one run. A first or a better reading is pinned."""
+        outputs, note = run.parts[0], run.notes[0]
+        if not isinstance(outputs, PrintedOutputs):
+            return run
+        if note is None:
+            kept, note = self._judge(int(run.ids[0]), outputs)
+        else:  # a revision may yet let a failed run count
+            pins, origins = _pins_of(self._study.facts(), outputs.origins), outputs.origins.items()
+            broken = [n for n, new in origins if (new.lacks(pins[n]) if n in pins else new.label)]
+            kept = _without(outputs, broken)
+        return dataclasses.replace(run, parts=[kept], notes=[note])
+
+    def _judge(self, candidate: int, outputs: PrintedOutputs) -> tuple[Outputs, str | None]:
         """The outputs to store for a run that has succeeded, and why it fails after all."""
         study, origins = self._study, outputs.origins
-        facts = study.facts()
-        pins = {name: Origin(**facts[_PIN + name]) for name in origins if _PIN + name in facts}
-        better = [name for name, pin in pins.items() if origins[name].is_better_than(pin)]
-        lacking = [n for n, pin in pins.items() if n not in better and origins[n].lacks(pin)]
-        kept = _without(outputs, lacking)
-        if needed := [name for name in lacking if name in study.goals.formulas.outputs]:
-            return kept, _lacking_note(needed[0], origins[needed[0]], pins[needed[0]])
-        for name, origin in origins.items():
-            if name in lacking:
-                continue
-            if name in better or name not in pins:
-                pins[name] = self._pin(candidate, name, origin)
-            if origin.announcement and (
-                name not in self._announced or READING_NOTICE + name not in facts
-            ):
-                self._announce(name, origin.announcement)
-            if origin.label:
-                kept = _with_copy(kept, name, self._copy_name(name, pins[name]))
+        with study.one_transaction():  # other processes may be pinning too
+            facts = study.facts()
+            pins = _pins_of(facts, origins)
+            better = [name for name, pin in pins.items() if origins[name].is_better_than(pin)]
+            lacking = [n for n, pin in pins.items() if n not in better and origins[n].lacks(pin)]
+            kept = _without(outputs, lacking)
+            if lacking and (missing := study.goals.missing(kept.row(0))):
+                name = next((name for name in missing if name in lacking), lacking[0])
+                return kept, _lacking_note(name, origins[name], pins[name])
+            for name in (name for name in origins if name not in lacking):
+                origin, is_shown = origins[name], READING_NOTICE + name in facts
+                if name in better:
+                    self._supersede(candidate, name, pins[name], origin)
+                if name in better or name not in pins:
+                    study.set_fact(_PIN + name, dataclasses.asdict(origin))
+                    pins[name] = origin
+                if origin.announcement and not (is_shown and name in self._announced):
+                    self._announce(name, origin.announcement)
+                if origin.label:
+                    kept = _with_copy(kept, name, self._copy_name(name, pins[name]))
         return kept, None
-
-    def _pin(self, candidate: int, name: str, origin: Origin) -> Origin:
-        """Pin a first or a better reading. Another process may have been quicker."""
-        with self._study.one_transaction():
-            stored = self._study.facts().get(_PIN + name)
-            if stored and not origin.is_better_than(old := Origin(**stored)):
-                return old
-            self._study.set_fact(_PIN + name, dataclasses.asdict(origin))
-            if stored:
-                self._supersede(candidate, name, old, origin)
-        return origin
 
     def _announce(self, name: str, announcement: str) -> None:
         self._study.set_fact(READING_NOTICE + name, announcement)
@@ -181,6 +188,10 @@ class Pins:
             rebuild(tables, ledger.state)
 
 
+def _pins_of(facts: Mapping[str, Any], names: Collection[str]) -> dict[str, Origin]:
+    return {name: Origin(**facts[_PIN + name]) for name in names if _PIN + name in facts}
+
+
 def _withdraw(tables: StudyTables, name: str, copy: str, ids: list[int] | None) -> None:
     goals = NamedGoals.of(tables.goals)
     for rows in pages(tables.from_id, goals):
@@ -189,7 +200,7 @@ def _withdraw(tables: StudyTables, name: str, copy: str, ids: list[int] | None) 
             row = outputs.row(at)
             if name in row and (copy in row if ids is None else rows.ids[at] in ids):
                 outputs[[at]] = _without(outputs[[at]], [name])
-                if name in goals.formulas.outputs:
+                if goals.missing(outputs.row(at)):
                     notes[at] = f"{NOT_JUDGED}it has no {name}, only {copy} = {row[name]}"
         changed = np.array([old != new for old, new in zip(rows.notes, notes, strict=True)])
         for part in rows.values.arrays:
