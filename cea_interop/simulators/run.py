@@ -177,5 +177,6 @@ def _new_task(
 def _stored_results(study: SharedLedger) -> StoredResults:
     with study.view() as ledger:
         state, pending = ledger.state, frozenset(ledger.pending().ids.tolist())
-        best = frozenset(state.incumbent.members.ids.tolist())
-        return StoredResults(state.n_asked, pending, best)
+        incumbent = state.incumbent
+        best = tuple(incumbent.members.ids.tolist())
+        return StoredResults(state.n_asked, pending, best, incumbent.values.f, incumbent.leader_id)

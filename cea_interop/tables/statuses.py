@@ -17,7 +17,7 @@ _STALE = "stale"  # as `export` marks the results of an earlier version of the s
 _UNFINISHED = re.compile(r"pending|running|queued|waiting")
 # `pending` beside outputs is an exported row that has been filled in.
 _WORKED = re.compile(
-    r"|0|ok(ay)?|(in)?feasible|outside|pending|done|finished|completed?|converged|valid|true"
+    r"|0|ok(ay)?|(in)?feasible|front|outside|pending|done|finished|completed?|converged|valid|true"
     r"|succe(ss(ful)?|eded)|pass(ed)?"
 )
 

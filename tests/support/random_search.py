@@ -14,7 +14,7 @@ class Random(ArchiveStrategy):
         return self.task.archive.claim_random(self.rng, count or 50)
 
     def learn(self, x, values):
-        assert values.f.shape == (len(x), self.task.n_obj)
+        assert values.f.size == len(x) * self.task.n_obj
 
 
 @pytest.fixture(autouse=True)

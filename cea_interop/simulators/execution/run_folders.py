@@ -4,27 +4,47 @@ import itertools
 import os
 import re
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from cea_interop.goals.front_shape import FrontShape
+from cea_interop.numerics.arrays import Floats
+
 FAILURE_FILE = "failure.txt"
+_MOST_OF_FRONT = 50  # folders: a simulator's may be large, and a front has up to 10,000 designs
 _BEST, _FINISHED = "best", "finished-"
 _MARKER_NAME = re.compile(rf"\.((-?\d+)-(\d+))\.([0-9a-f]{{12}}|{_BEST}|{_FINISHED}[0-9a-f]+)")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class StoredResults:
-    """Which candidates have a result in the study's file, and which of them are the best."""
+    """Which candidates have a result in the study's file, and which of them are the `best`.
+
+    `f` has the minimised objectives of the best, and `leader` is the id of the leading design.
+    """
 
     n_asked: int = 0
     pending: frozenset[int] = frozenset()
-    best: frozenset[int] = frozenset()
+    best: tuple[int, ...] = ()
+    f: Floats | None = None
+    leader: int | None = None
 
     def __contains__(self, candidate: int) -> bool:
         return candidate < self.n_asked and candidate not in self.pending
+
+    def worth_keeping(self, candidates: Collection[int]) -> set[int]:
+        """The best among `candidates`. Of a large front: its ends, its leader and an even part."""
+        rows = np.flatnonzero(np.isin(self.best, [*candidates]))
+        ids = np.array(self.best, dtype=np.int64)[rows]
+        if self.f is not None and len(ids) > _MOST_OF_FRONT:
+            shape = FrontShape(self.f[rows], int((ids == self.leader).argmax()))
+            ids = ids[shape.spread(_MOST_OF_FRONT)]
+        return set(ids.tolist())
 
 
 class _Marker(NamedTuple):
@@ -46,7 +66,7 @@ class RunFolders:
 
     - a worker's id: the run is in progress, or the folder is being removed;
     - `finished-CHECKSUM`: the run has succeeded, but the study may not have its result yet;
-    - `best`: the run gave the best result so far.
+    - `best`: the run gave the best result so far, or a design of the front.
 
     A folder without a marker stays for good: that of a failed run, or any with `keep_all`.
     """
@@ -101,8 +121,9 @@ class RunFolders:
         """
         markers = [item for item in self._markers() if item.has_result and item.candidate in stored]
         newest = {marker.candidate: marker.folder for marker in markers}
+        kept = stored.worth_keeping(newest)
         for marker in markers:
-            if marker.candidate not in stored.best or marker.folder != newest[marker.candidate]:
+            if marker.candidate not in kept or marker.folder != newest[marker.candidate]:
                 self._discard(marker)
             elif self._keep_all:
                 self._marker_path(marker.folder, marker.state).unlink(missing_ok=True)
