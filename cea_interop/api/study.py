@@ -46,6 +46,7 @@ class Study:
         *,
         minimize: Objective | None = None,
         maximize: Objective | bool | Sequence[bool] | None = None,
+        residuals: bool | str | None = None,
         constraints: Sequence[str] | None = None,
         units: Mapping[str, str] | None = None,
         n_obj: int | None = None,
@@ -70,6 +71,7 @@ class Study:
             "n_eq": n_eq,
             "eq_tol": eq_tol,
             "maximize": maximize,
+            "residuals": residuals,
         }
         stated |= {"minimize": minimize, "constraints": constraints, "units": units, "n_obj": n_obj}
         settings = Settings(

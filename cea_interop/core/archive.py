@@ -1,11 +1,12 @@
 """The evaluated and the pending points of a run, for strategies that pay for no point twice."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from cea_interop.goals.evaluations import Evaluations
-from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.space.domain import Domain
 
 KEPT = 10_240  # the newest rows; older ones go when there are twice as many
@@ -13,6 +14,9 @@ LARGEST_WHOLE_SPACE = 2**15  # a space of no more points is kept whole, so that 
 _LARGEST_LISTED_SPACE = 2**20
 _HALF_WORD = np.uint64(32)
 _DRAWS = 8  # rounds of random points, before a space counts as crowded
+# The newest points of a fit keep their residuals: as many as 4 MB hold, within these multiples of
+# n + 1. The least is what a model and a stencil need.
+_RESIDUAL_ENTRIES, _RESIDUAL_ROWS = 2**19, (8, 50)
 
 
 class Archive:
@@ -21,6 +25,8 @@ class Archive:
     A point is known by a key of 64 bits, a multilinear hash of its coordinates. It has one row,
     or one for each of its results if the archive `keeps_repeats`. A strategy *claims* the points
     that it proposes, which makes them pending.
+
+    In a fit, `residuals` has those of the best point and of the newest ones, by row.
     """
 
     def __init__(
@@ -36,6 +42,7 @@ class Archive:
         self._n_indexed = self._latest = 0
         self.skips_duplicate_check = False
         self._continuous = domain.size > _LARGEST_LISTED_SPACE and not domain.discrete.any()
+        self.residuals: dict[int, Floats] = {}
         self._pending: list[Floats] = []
         self._pending_keys: set[int] = set()
 
@@ -176,6 +183,22 @@ class Archive:
         self._x[rows], self._values[rows], self._inside[rows] = x, values, inside
         self._latest, self._size = rows.start, rows.stop
 
+    def keep_residuals(self, length: int, fetch: Callable[[Ints], list[Floats | None]]) -> None:
+        """After `extend`, take the residuals that are worth keeping, and drop the others.
+
+        `fetch` gives those of some of the rows just added, counted from the first. Each has
+        `length` entries. What is kept does not depend on how the rows were split into calls.
+        """
+        limits = np.multiply(_RESIDUAL_ROWS, self._domain.dimension + 1)
+        first = self._size - int(np.clip(_RESIDUAL_ENTRIES // max(length, 1), *limits))
+        rows = np.append(np.array([*self.residuals], int), np.arange(self._latest, self._size))
+        inside = rows[self._inside[rows]]
+        best = inside[self._values.take(inside).best()] if len(inside) else -1
+        rows = rows[(rows >= first) | (rows == best)]
+        new = rows[rows >= self._latest]
+        found = self.residuals | dict(zip(new.tolist(), fetch(new - self._latest), strict=True))
+        self.residuals = {row: r for row in rows.tolist() if (r := found[row]) is not None}
+
     def convert(self, values: Evaluations) -> None:
         """Replace the values of all rows by ones with other numbers of constraints."""
         vars(self).update(_x=self.x, _inside=self.inside, _values=values)
@@ -185,11 +208,13 @@ class Archive:
 
     def _drop_oldest(self) -> None:
         size = self._size
-        vars(self).update(_size=0, _index={}, _n_indexed=0)  # an interrupt leaves no half rows
         first = max(size - KEPT, 0)
+        residuals = {row - first: r for row, r in self.residuals.items() if row >= first}
+        # An interrupt leaves no half rows.
+        vars(self).update(_size=0, _index={}, _n_indexed=0, residuals={})
         for array in self._arrays():
             array[: size - first] = array[first:size]
-        self._size = size - first
+        vars(self).update(_size=size - first, residuals=residuals)
 
     def _grow(self, least: int) -> None:
         most = self._domain.size if self._domain.size <= LARGEST_WHOLE_SPACE else 2 * KEPT

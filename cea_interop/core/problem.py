@@ -7,11 +7,18 @@ from typing import Any
 import numpy as np
 
 from cea_interop.common.checks import finite_number, whole_number
+from cea_interop.core.returned_values import (
+    returned_outputs,
+    with_objectives_first,
+    with_residuals_first,
+)
 from cea_interop.goals.evaluations import EQ_TOL
+from cea_interop.goals.fit_goals import FitGoals
 from cea_interop.goals.goals import Goals
 from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.observations import Reported, join_reported
-from cea_interop.goals.outputs import Outputs, parse_outputs
+from cea_interop.goals.outputs import Outputs
+from cea_interop.goals.residuals import ResidualFormula
 from cea_interop.goals.statement import stated_goals
 from cea_interop.goals.values import MisfitError, Values, parse_values, warn_of_booleans
 from cea_interop.numerics.arrays import Floats, as_floats
@@ -39,6 +46,8 @@ class Problem:
         space: The variables, as a list or a dict of (lower, upper) pairs and variables.
         minimize: The output or formula to minimise, such as "mass", or a list of them.
         maximize: Likewise; or True to maximise f, or a flag for each of its `n_obj` values.
+        residuals: True for a fit: the function returns a vector of residuals in f's place, and f
+            is their sum of squares. With named outputs, the array or formula that gives them.
         constraints: Limits on outputs, such as ["stress <= 250", "flow == 3 +- 0.01"].
         units: The unit of each output or variable that has one, for results and reports.
         n_obj: How many objectives f has. By default one, or as many as `maximize` has flags.
@@ -62,6 +71,7 @@ class Problem:
     _goals: Goals | None = None  # where the attributes do not say all
     _warned = False
     n_obj = 1
+    residuals: bool | str = False
 
     def __init__(
         self,
@@ -70,6 +80,7 @@ class Problem:
         *,
         minimize: Objective | None = None,
         maximize: Objective | bool | Sequence[bool] = False,
+        residuals: bool | str = False,
         constraints: Sequence[str] | None = None,
         units: Mapping[str, str] | None = None,
         n_obj: int | None = None,
@@ -96,10 +107,15 @@ class Problem:
         self.requires = listed(requires)
         maximized = maximize if _are_names(maximize) else None
         self.maximize: Any = False  # a flag, or with several objectives a tuple of them
-        if any(key is not None for key in (minimize, maximized, constraints, units)):
+        self.residuals = _checked_residuals(
+            residuals, minimize, maximize, n_obj, constraints, units
+        )
+        fit = ResidualFormula(self.residuals) if isinstance(self.residuals, str) else None
+        if any(key is not None for key in (minimize, maximized, fit, constraints, units)):
             plain = {"n_obj": n_obj, "n_ineq": n_ineq, "n_eq": n_eq, "eq_tol": eq_tol}
-            _refuse_mixed(minimize, maximize, **plain)
-            _set_goals(self, stated_goals(self.space, minimize, maximized, constraints, units, ()))
+            _refuse_mixed(fit or minimize, maximize, **plain)
+            stated = minimize, maximized, constraints, units, (), fit
+            _set_goals(self, stated_goals(self.space, *stated))
         else:
             flags = _flags(n_obj, maximize)
             self.n_obj, self.maximize = len(flags), flags if len(flags) > 1 else flags[0]
@@ -134,6 +150,7 @@ class Problem:
         Returns:
             f (n,) or (n, n_obj), g (n, n_ineq) and h (n, n_eq). Named goals give a column for each
             side of a constraint, in units of its limit, and with the worst entry of an array.
+            A fit gives its residuals (n, m) in f's place, as `tell` takes them.
 
         Raises:
             ValueError: x has another shape, or the function's result does not fit the problem.
@@ -146,6 +163,8 @@ class Problem:
             reported = self._call(rows if goals is None else rows.copy())
             if isinstance(reported, Outputs):
                 assert isinstance(goals, NamedGoals)
+                if goals.is_fit:
+                    return _with_residuals(goals, rows, reported)
                 goals.learn(rows, reported)
                 return goals.values(rows, reported).arrays
             if reported.booleans and not self._warned:
@@ -153,7 +172,8 @@ class Problem:
                 warn_of_booleans()
             n_ineq = self.n_ineq or self._unstated[0] * reported.g.shape[1]
             n_eq = self.n_eq or self._unstated[1] * reported.h.shape[1]
-            return reported.with_objectives(self.n_obj).with_counts(n_ineq, n_eq).arrays
+            values = reported if self.residuals else reported.with_objectives(self.n_obj)
+            return values.with_counts(n_ineq, n_eq).arrays
         except MisfitError as error:
             raise self._explained(error) from None
 
@@ -168,13 +188,15 @@ class Problem:
     def _parsed(self, output: Any, count: int) -> Reported:
         try:
             if isinstance(self._goals, NamedGoals):
-                return _parsed_outputs(output, count)
+                return returned_outputs(output, count)
+            if self.residuals:
+                return self._parsed_residuals(output, count)
             # Without constraints, the list that a vectorised function returns is f itself.
             plain_list = self.vectorized and not (self.n_ineq or self.n_eq)
             several = isinstance(output, tuple) or (isinstance(output, list) and not plain_list)
             parts = output if several else (output,)
             if self.n_obj > 1:
-                parts = self._with_objectives_first(output)
+                parts = with_objectives_first(output, self.n_obj, vectorized=self.vectorized)
             if not 1 <= len(parts) <= 3 or parts[0] is None:
                 raise ValueError(f"got {output!r:.80}")
             if isinstance(output, dict):
@@ -185,18 +207,11 @@ class Problem:
         except ValueError as error:
             raise self._explained(error) from None
 
-    def _with_objectives_first(self, output: Any) -> tuple[Any, ...]:
-        """f, g and h, where f is a sequence: of numbers, or if `vectorized` of rows or columns."""
-        if not isinstance(output, tuple | list) or not output:
-            return (output,)
-        if not self.vectorized:
-            return (output,) if all(map(np.isscalar, output)) else tuple(output)
-        if _are_columns(output, self.n_obj):
-            return (np.column_stack(output),)
-        if isinstance(output, list) and np.ndim(output[0]) == 1:
-            return (output,)
-        f, *constraints = output
-        return np.column_stack(f) if _are_columns(f, self.n_obj) else f, *constraints
+    def _parsed_residuals(self, output: Any, count: int) -> Values:
+        parts = with_residuals_first(output, vectorized=self.vectorized)
+        if len(parts) > 3:
+            raise ValueError(f"got a tuple of {len(parts)}. Join the residuals, or give a list")
+        return parse_values(count, *parts)
 
     def _check_unstated(self, output: Sequence[Any]) -> None:
         """Numbers after f could as well be further objectives, or two inequalities."""
@@ -219,16 +234,12 @@ class Problem:
 
     def _explained(self, error: ValueError) -> ValueError:
         named = isinstance(self._goals, NamedGoals)
-        expected = "a dict of its outputs" if named else "f, (f, g) or (f, g, h)"
+        plain = "residuals r, (r, g) or (r, g, h)" if self.residuals else "f, (f, g) or (f, g, h)"
+        expected = "a dict of its outputs" if named else plain
         text = str(error)
         return ValueError(
             text if "must return" in text else f"the function must return {expected}: {text}"
         )
-
-
-def _are_columns(given: Any, n_obj: int) -> bool:
-    is_list = isinstance(given, tuple | list) and len(given) == n_obj
-    return is_list and all(isinstance(part, np.ndarray) and part.ndim == 1 for part in given)
 
 
 def _are_names(maximize: Any) -> bool:
@@ -248,12 +259,46 @@ def _flags(n_obj: Any, maximize: Any) -> tuple[bool, ...]:
     return tuple(map(bool, maximize))
 
 
-def _parsed_outputs(output: Any, count: int) -> Outputs:
-    if isinstance(output, float) and np.isnan(output):
-        return Outputs.blank((), count)
-    if not (hasattr(output, "keys") or isinstance(output, list)):
-        raise ValueError(f"got {output!r:.80}")
-    return parse_outputs(count, output)
+def _checked_residuals(
+    residuals: Any, minimize: Any, maximize: Any, n_obj: Any, constraints: Any, units: Any
+) -> bool | str:
+    """The argument `residuals`, once it is known to agree with the others."""
+    if isinstance(residuals, str) and residuals.strip():
+        residuals = residuals.strip()
+    elif isinstance(residuals, bool | np.bool_ | None):
+        residuals = bool(residuals)
+    else:
+        raise ValueError(
+            f'residuals must be True, or name an output as "error" does, got {residuals!r:.80}'
+        )
+    others = {
+        "minimize": minimize is not None,
+        "maximize": _are_names(maximize) or np.any(maximize),
+    }
+    others["n_obj"] = n_obj not in (None, 1) or np.size(maximize) > 1
+    if residuals and (stated := [name for name, is_stated in others.items() if is_stated]):
+        raise ValueError(
+            f"residuals and {stated[0]} cannot be combined: a fit has one objective, which is to "
+            "minimise the sum of squares"
+        )
+    if residuals is True and not (constraints is None and units is None):
+        raise ValueError(
+            "constraints and units speak of named outputs: name the residuals too, as in "
+            'residuals="error", and let the function return a dict'
+        )
+    checked: bool | str = residuals
+    return checked
+
+
+def _with_residuals(
+    goals: NamedGoals, rows: Floats, outputs: Outputs
+) -> tuple[Floats, Floats, Floats]:
+    """The residuals (n, m), g and h of a named fit, with NaN for failed runs."""
+    goals = goals.replaced(n_residuals=goals.learn(rows, outputs).n_residuals)
+    seen = goals.observations(np.arange(len(rows)), rows, outputs)
+    failed = np.full(goals.n_residuals, np.nan)
+    residuals = np.array([failed if r is None else r for r in goals.residuals(seen)])
+    return residuals if goals.n_residuals else seen.f, seen.g, seen.h
 
 
 def _refuse_mixed(minimize: Any, maximize: Any, **plain: Any) -> None:
@@ -274,6 +319,7 @@ def _set_goals(problem: Problem, goals: Goals) -> None:
     problem._goals, problem.n_obj = goals, goals.n_obj
     problem.maximize = goals.maximized if goals.n_obj > 1 else goals.maximize
     problem.n_ineq, problem.n_eq = goals.n_ineq, goals.n_eq
+    problem.residuals = problem.residuals or goals.is_fit
     if isinstance(goals, NamedGoals):
         problem.requires = tuple(dict.fromkeys((*problem.requires, *goals.requires)))
 
@@ -292,6 +338,8 @@ def goals_of(problem: Problem) -> Goals:
         return problem._goals
     counts = zip((problem.n_ineq, problem.n_eq), problem._unstated, strict=True)
     n_ineq, n_eq = (None if unstated and not count else count for count, unstated in counts)
+    if problem.residuals:
+        return FitGoals(problem.space.names, n_ineq, n_eq, eq_tol=problem._eq_tol)
     flags = _flags(problem.n_obj, problem.maximize)
     return Goals(problem.space.names, n_ineq, n_eq, eq_tol=problem._eq_tol, maximize=flags)
 

@@ -9,8 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cea_interop.common.display import Lines, aligned, array_text, indented, strict_json
+from cea_interop.core.fit import Fit, error_texts, summary_lines
 from cea_interop.core.front import Front
 from cea_interop.core.run_state import RunState
+from cea_interop.goals.best_fit import BestFit
 from cea_interop.goals.evaluations import EQ_TOL
 from cea_interop.goals.goals import Goals
 from cea_interop.goals.named_goals import NamedGoals
@@ -83,6 +85,7 @@ class Result:
         seed: The seed that repeats the run.
         outputs: The point's named outputs, as floats and arrays. None without named outputs.
         front: The trade-off between several objectives. None with one.
+        fit: The residuals, and the errors of the variables. None unless a fit has a result.
         history: Every evaluation as named columns, if `minimize` was asked to keep them.
     """
 
@@ -100,6 +103,7 @@ class Result:
     eq_tol: float = field(default=EQ_TOL, kw_only=True)
     outputs: dict[str, Any] | None = field(default=None, kw_only=True)
     front: "Front[Result] | None" = field(default=None, kw_only=True)
+    fit: Fit | None = field(default=None, kw_only=True)
     history: dict[str, list[Any]] | None = field(default=None, kw_only=True)
 
     # Instances set these. They are no fields, so that `dataclasses.asdict` gives plain data.
@@ -120,9 +124,10 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON holds them: lists for arrays, None for NaN and infinity."""
         absent = {name for name in ("outputs", "history") if not getattr(self, name)}
-        names = (item.name for item in fields(self) if item.name not in absent)
-        found = {name: strict_json(getattr(self, name)) for name in names if name != "front"}
-        return found if self.front is None else {**found, "front": self.front.to_dict()}
+        parts = {"front": self.front, "fit": self.fit}
+        names = (item.name for item in fields(self) if item.name not in (*absent, *parts))
+        found = {name: strict_json(getattr(self, name)) for name in names}
+        return found | {name: part.to_dict() for name, part in parts.items() if part is not None}
 
     def _verdicts(self) -> list[Verdict]:
         assert self._named is not None
@@ -190,12 +195,25 @@ class Result:
         if self.params is None:
             return [("f", "none: no evaluation has succeeded"), *run]
         point = [(name, self._shown(name, value)) for name, value in self.params.items()]
+        if self.fit is not None:
+            point = self._with_errors(self.params, self.fit)
         return [
             *(self._named_lines(self._named[0]) if self._named else self._plain_lines()),
             *run,
             ("best point" if self.front is None else "this design", ""),
             *indented(point, _MOST_SHOWN, "params"),
+            *(() if self.fit is None else summary_lines(self.fit)),
         ]
+
+    def _with_errors(self, params: dict[str, Any], fit: Fit) -> Lines:
+        """A line for each variable and each entry of an array, with its standard error."""
+        values = [
+            entry
+            for value in params.values()
+            for entry in (value.ravel().tolist() if isinstance(value, np.ndarray) else [value])
+        ]
+        lines = zip(fit._names, values, error_texts(fit), strict=True)
+        return [(name, f"{self._shown(name, value)} {error}") for name, value, error in lines]
 
     def __repr__(self) -> str:
         return aligned(self._lines())
@@ -227,6 +245,8 @@ def result_of(state: RunState) -> Result:
         seed=state.seed,
         eq_tol=goals.eq_tol,
     )
+    if isinstance(incumbent, BestFit) and leader is not None:
+        result = amended(result, fit=Fit(state.space, state.requirements, incumbent))
     front = None
     if goals.n_obj > 1:
         designs = incumbent.members if incumbent.feasible else incumbent.members[:0]
@@ -245,6 +265,7 @@ def _at_design(
     """The result of a `run`, with one design's values."""
     if design is None:
         return amended(run, front=front)
+    is_named = isinstance(goals, NamedGoals)
     return amended(
         run,
         x=design.x[0].copy(),
@@ -252,7 +273,7 @@ def _at_design(
         f=float(design.f[0]) if goals.n_obj == 1 else design.f[0].copy(),
         g=design.g[0].copy(),
         h=design.h[0].copy(),
-        outputs=design.outputs.row(0) if design.outputs else None,
+        outputs=design.outputs.row(0) if design.outputs and is_named else None,
         front=front,
         _named=(goals, design) if isinstance(goals, NamedGoals) else None,
     )

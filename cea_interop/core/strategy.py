@@ -24,6 +24,7 @@ class Capabilities:
         any_order: It is an `ArchiveStrategy`, so it takes results in any order and from anywhere.
         narrows_box: It gains from a first search box about the start, where bounds are far apart.
         tightens_equalities: It can meet equalities far more closely than their default tolerance.
+        leaves_box: It proposes valid points beyond the search box, and goes on when that changes.
     """
 
     several_objectives: bool = False
@@ -31,6 +32,7 @@ class Capabilities:
     any_order: bool = False
     narrows_box: bool = False
     tightens_equalities: bool = False
+    leaves_box: bool = False
 
 
 @dataclass
@@ -38,6 +40,7 @@ class Task(PlainData):
     """A problem as a strategy sees it. The ledger keeps `budget` and `n_evals` current.
 
     The budget may change during a run. Only an `ArchiveStrategy` has an `archive`.
+    If it `is_fit`, f is a sum of squares, and the archive has residuals.
     """
 
     domain: Domain
@@ -47,6 +50,7 @@ class Task(PlainData):
     budget: int
     n_evals: int = 0
     n_obj: int = 1
+    is_fit: bool = False
     archive: Archive = field(init=False, repr=False, compare=False)
 
     @property
@@ -123,6 +127,9 @@ class ArchiveStrategy(Strategy):
 
         There are fewer only if the space has no more.
         """
+
+    def box_changed(self) -> None:
+        """Go on in another search box. Only a strategy that `leaves_box` is asked to."""
 
     def propose(self) -> Floats:
         return self.propose_more(self.batch_size)

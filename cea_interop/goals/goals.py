@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from cea_interop.goals.best_fit import BestFit
 from cea_interop.goals.best_point import BestPoint
 from cea_interop.goals.evaluations import EQ_TOL, Evaluations, assess
 from cea_interop.goals.incumbent import Incumbent, find_kind
@@ -33,7 +34,12 @@ class Goals:
     `kind` names the `Incumbent` that derives the result from the observations.
 
     `maximized` has a flag for each objective, and `maximize` is that of the first.
+
+    If it `is_fit`, f is the sum of squares of `n_residuals` residuals, which is 0 until learnt.
     """
+
+    is_fit = False
+    n_residuals = 0
 
     def __init__(
         self,
@@ -159,6 +165,13 @@ class Goals:
         values = self.converted(observations.values, old)
         return self.restored(observations.ids, observations.x, values, old.outputs_of(observations))
 
+    def residuals(self, observations: Observations) -> list[Floats | None]:
+        """The residuals (m,) of each observation of a fit, or None for one without f.
+
+        The arrays may be the observations' own, so do not change them.
+        """
+        return [None] * len(observations)
+
     def minimized(self, f: Floats) -> Floats:
         """f with the sign that a strategy minimises."""
         return f if self._signs is None else f * self._signs
@@ -174,6 +187,8 @@ class Goals:
     def empty_incumbent(self) -> Incumbent:
         """The incumbent of a run without results."""
         nothing = self.unobserved(0, np.empty((0, len(self.variables))))
+        if self.is_fit:
+            return BestFit.empty(nothing, self.assess(nothing), self.residuals)
         return find_kind(self.kind)(nothing, self.assess(nothing))
 
     def to_tree(self) -> dict[str, Any]:

@@ -6,13 +6,22 @@ from typing import Any, Self
 
 import numpy as np
 
+from cea_interop.goals.best_fit import BestFit
 from cea_interop.goals.constraint_sides import sides_of
 from cea_interop.goals.evaluations import EQ_TOL
+from cea_interop.goals.fit_goals import FitGoals, checked_length, length_error
 from cea_interop.goals.goals import ID, Goals
 from cea_interop.goals.named_constraints import Constraint
 from cea_interop.goals.observations import Observations, Reported
 from cea_interop.goals.outputs import Outputs
 from cea_interop.goals.quantities import Found, GoalFormulas
+from cea_interop.goals.residuals import (
+    ResidualFormula,
+    ResidualStatement,
+    read_statement,
+    statement_tree,
+    sums_of_squares,
+)
 from cea_interop.goals.values import MisfitError, Values
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 
@@ -32,6 +41,9 @@ class NamedGoals(Goals):
 
     `shapes` has the shape of each array variable. `rules` are the logical rules of the variables,
     which have no column, since no point that breaks one is evaluated.
+
+    With a `fit`, the objective names the sum of squares of its residuals. A run with fewer of them
+    than the first has failed.
     """
 
     def __init__(
@@ -48,7 +60,9 @@ class NamedGoals(Goals):
         maximize: bool | Sequence[bool] = False,
         literal: bool = False,
         kind: str | None = None,
+        fit: ResidualStatement | None = None,
     ) -> None:
+        self.fit, self.is_fit, kind = fit, fit is not None, BestFit.kind if fit else kind
         if ID in variables:
             raise ValueError(f"a variable cannot be named {ID!r}, the column of the ids: rename it")
         self._sides = sides_of(constraints, eq_tol)
@@ -63,7 +77,7 @@ class NamedGoals(Goals):
         self.shapes = {name: tuple(shape) for name, shape in (shapes or {}).items()}
         self.rules = tuple(rules)
         self.formulas = GoalFormulas(
-            variables, self._objectives, limited, kept, self.shapes, literal=literal
+            variables, self._objectives, limited, kept, self.shapes, literal=literal, fit=fit
         )
         names = dict.fromkeys((*variables, *self.shapes, *self.formulas.outputs, *kept))
         self._outputs = self.wanted_outputs = tuple(names)[len(variables) + len(self.shapes) :]
@@ -78,9 +92,18 @@ class NamedGoals(Goals):
         f, names = goals.objectives, goals.outputs[goals.n_obj :]
         g = [Constraint(name, None, 0.0) for name in names[: goals.n_ineq]]
         h = [Constraint(name, 0.0, 0.0, goals.eq_tol) for name in names[goals.n_ineq :]]
-        return cls(
-            goals.variables, f, g + h, {}, goals.eq_tol, maximize=goals.maximized, literal=True
+        fit = ResidualFormula(goals.outputs[0]) if goals.is_fit else None
+        named = cls(
+            goals.variables,
+            f,
+            g + h,
+            {},
+            goals.eq_tol,
+            maximize=goals.maximized,
+            literal=True,
+            fit=fit,
         )
+        return named.replaced(n_residuals=goals.n_residuals)
 
     @property
     def objectives(self) -> tuple[str, ...]:
@@ -134,22 +157,39 @@ class NamedGoals(Goals):
 
     def learn(self, x: Floats, reported: Reported) -> Self:
         if isinstance(reported, Values):
-            return self._learn_from_values(reported)
+            length = checked_length(reported.f, self.n_residuals) if self.fit else 0
+            goals = self._learn_from_values(self._summed(reported))
+            return goals if length == self.n_residuals else goals.replaced(n_residuals=length)
         self._refuse_lacking(reported)
         goals = self.storing((*self._outputs, *reported.names))
-        widths = list(self.widths)
+        widths, length = list(self.widths), self.n_residuals
         for _, found, series in self.formulas.evaluated(x, reported.under(goals.outputs)):
             if fault := self.objective_fault(found):
                 raise MisfitError(fault)
+            if self.fit and np.isfinite(found[self.objective]).any():
+                count = len(self.formulas.residuals(found, series))
+                if count > (length := length or count):
+                    raise length_error(count, length)
             for at, side in enumerate(self._sides):
                 entries = side.entries(self.formulas.by_text[side.quantity], found, series)
                 if not np.isnan(entries).any(axis=0).all():
                     widths[at] = len(entries) if widths[at] in (None, len(entries)) else 1
+        goals = goals.replaced(n_residuals=length)
         proven = self._names_are_proven or not goals.values(x, reported).failed.all()
-        learnt = goals.outputs, tuple(widths), proven
-        if learnt == (self._outputs, self.widths, self._names_are_proven):
+        learnt = goals.outputs, tuple(widths), proven, length
+        if learnt == (self._outputs, self.widths, self._names_are_proven, self.n_residuals):
             return self
         return goals.with_widths(tuple(widths)).replaced(_names_are_proven=proven)
+
+    def _summed(self, told: Values) -> Values:
+        """The values with f in place of the residuals that a fit is told."""
+        if self.fit is None or told.f.ndim == 1:
+            return told
+        if not (isinstance(self.fit, ResidualFormula) and self.fit.text in self._outputs):
+            raise MisfitError(
+                f"the residuals follow from {', '.join(self.missing(())):.200}: tell outputs"
+            )
+        return Values(sums_of_squares(told.f), told.g, told.h, told.booleans)
 
     def _learn_from_values(self, values: Values) -> Self:
         """Values that are told as f, g and h have the columns so far, or one for each side."""
@@ -198,6 +238,8 @@ class NamedGoals(Goals):
         for rows, found, series in self.formulas.evaluated(x, outputs.under(self._outputs)):
             objectives = (found[text] for text in self._objectives)
             f = [value if value.ndim == 1 else value[0] * np.nan for value in objectives]
+            if self.fit and len(self.formulas.residuals(found, series)) < self.n_residuals:
+                f = [f[0] * np.nan]
             columns = [
                 side.columns(side.entries(self.formulas.by_text[side.quantity], found, series), k)
                 for side, k in zip(self._sides, self._counts, strict=True)
@@ -207,9 +249,33 @@ class NamedGoals(Goals):
 
     def observations(self, ids: Ints, x: Floats, reported: Reported) -> Observations:
         if isinstance(reported, Values):
-            values = self._fitted(reported)
-            return self.restored(ids, x, values, self._outputs_from(values))
+            values = self._fitted(self._summed(reported))
+            outputs = self._outputs_from(values)
+            if self.fit and reported.f.ndim == 2:
+                outputs.series[:] = [{self.fit.texts[0]: row.copy()} for row in reported.f]
+            return self.restored(ids, x, values, outputs)
         return self.restored(ids, x, self.values(x, reported), reported)
+
+    def residuals(self, observations: Observations) -> list[Floats | None]:
+        listed: list[Floats | None] = [None] * len(observations)
+        if self.fit and len(scored := np.flatnonzero(np.isfinite(observations.f))):
+            outputs = self.outputs_of(observations)[scored].under(self._outputs)
+            for rows, found, series in self.formulas.evaluated(observations.x[scored], outputs):
+                residuals = self.formulas.residuals(found, series).T
+                for row, entries in zip(scored[rows].tolist(), residuals, strict=True):
+                    listed[row] = entries.copy()
+        return listed
+
+    def fit_fault(self, x: Floats, outputs: Outputs) -> str | None:
+        """Why the residuals of one row x (1, d) are incomplete, if that can be said."""
+        if self.fit is None:
+            return None
+        ((_, found, series),) = self.formulas.evaluated(x, outputs.under(self._outputs))
+        if fault := self.fit.fault(self.formulas.fitted_series(found, series)):
+            return fault
+        count = len(self.formulas.residuals(found, series))
+        is_short = count < self.n_residuals and np.isfinite(found[self.objective]).all()
+        return str(length_error(count, self.n_residuals)) if is_short else None
 
     def _outputs_from(self, values: Values) -> Outputs:
         """The inverse of `values`, with NaN for arrays and for outputs that only formulas use."""
@@ -268,6 +334,11 @@ class NamedGoals(Goals):
             "widths": self.widths,
             "names_are_proven": self._names_are_proven,
             "kind": self.kind,
+            **(
+                {"fit": statement_tree(self.fit), "n_residuals": self.n_residuals}
+                if self.fit
+                else {}
+            ),
         }
 
 
@@ -275,9 +346,10 @@ def goals_from_tree(tree: dict[str, Any]) -> Goals:
     """The goals that `to_tree` has stored, in this release or in an earlier one."""
     common = {"maximize": tree.get("maximize", False), "kind": tree.get("kind")}
     if "objective" not in tree:
-        return Goals(
-            tree["variables"], tree["n_ineq"], tree["n_eq"], eq_tol=tree["eq_tol"], **common
-        )
+        plain = tree["variables"], tree["n_ineq"], tree["n_eq"]
+        if "n_residuals" in tree:
+            return FitGoals(*plain, eq_tol=tree["eq_tol"], n_residuals=tree["n_residuals"])
+        return Goals(*plain, eq_tol=tree["eq_tol"], **common)
     constraints = [
         Constraint(c["name"], c["lower"], c["upper"], c["tolerance"], c.get("tight", False))
         for c in tree["constraints"]
@@ -285,7 +357,10 @@ def goals_from_tree(tree: dict[str, Any]) -> Goals:
     stated = tree["variables"], tree["objective"], constraints, tree["units"], tree["eq_tol"]
     # Format 1 had no formulas, and formats 1 and 2 had one column for each side.
     common |= {"shapes": tree.get("shapes"), "rules": tree.get("rules", ())}
+    common["fit"] = read_statement(tree["fit"]) if "fit" in tree else None
     goals = NamedGoals(*stated, tree.get("kept", ()), literal=tree.get("literal", True), **common)
     widths = tuple(tree.get("widths", (1,) * len(goals.widths)))
     goals = goals.storing(tree.get("outputs", ())).with_widths(widths)
-    return goals.replaced(_names_are_proven=tree.get("names_are_proven", True))
+    return goals.replaced(
+        _names_are_proven=tree.get("names_are_proven", True), n_residuals=tree.get("n_residuals", 0)
+    )

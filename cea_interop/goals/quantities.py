@@ -7,6 +7,7 @@ import numpy as np
 from cea_interop.common.formulas import Formula
 from cea_interop.goals.named_constraints import OUTPUT_NAME
 from cea_interop.goals.outputs import Outputs, Series
+from cea_interop.goals.residuals import ResidualStatement, sums_of_squares
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.space.variables import entry_names
 
@@ -21,6 +22,8 @@ class GoalFormulas:
     as `max(temp)`, may also be the name of an output. It is then one of the `aliases`, and a value
     that is reported under it counts. `series` has the outputs that stand inside a reduction.
     `variables` has a name for each column, and `shapes` says which of them make up an array.
+
+    With a `fit`, the objective is no formula, but the name of its residuals' sum of squares.
     """
 
     def __init__(
@@ -32,7 +35,10 @@ class GoalFormulas:
         shapes: Mapping[str, tuple[int, ...]],
         *,
         literal: bool,
+        fit: ResidualStatement | None = None,
     ) -> None:
+        self.fit, self._sum_name = fit, objectives[0] if fit else None
+        objectives, limited = ((), (*fit.texts, *limited)) if fit else (objectives, limited)
         self.variables, self._variables = tuple(variables), {*variables, *shapes}
         self._arrays = {}
         for name, shape in shapes.items():
@@ -66,8 +72,13 @@ class GoalFormulas:
             self.aliases.update(aliases)
             self.series.update(name for _, inner in formula.reductions for name in inner.names)
             names |= dict.fromkeys([*formula.names, *aliases])
+        for text in fit.texts if fit else ():
+            self.series.update(self.by_text[text].names)
         self.series -= self._variables
-        self.outputs = tuple(name for name in names if name not in self._variables)
+        self._derived = {*self._variables, self._sum_name}
+        self.outputs = tuple(name for name in names if name not in self._derived)
+        if self._sum_name:
+            self.by_text[self._sum_name] = Formula.of_name(self._sum_name)
 
     def _parsed(self, text: str, known: set[str], is_objective: bool) -> Formula:
         try:
@@ -102,7 +113,7 @@ class GoalFormulas:
             if not (text in self.aliases and text in reported)
             for name in formula.needs(reported)
         )
-        return [n for n in dict.fromkeys(needed) if n not in reported and n not in self._variables]
+        return [n for n in dict.fromkeys(needed) if n not in reported and n not in self._derived]
 
     def evaluated(self, x: Floats, outputs: Outputs) -> Iterator[tuple[Ints, Found, Series]]:
         """As `Outputs.by_shape`, with the variables and the value of each formula by its text.
@@ -113,6 +124,8 @@ class GoalFormulas:
             found |= zip(self.variables, x[rows].T, strict=True)
             for name, columns in self._arrays.items():
                 found[name] = x[rows, columns].T
+            if self.fit and self._sum_name:
+                found[self._sum_name] = sums_of_squares(self.residuals(found, series).T)
             computed = {}
             for text, formula in self.by_text.items():
                 if formula.tree != text:
@@ -123,6 +136,24 @@ class GoalFormulas:
                     reported = found[text] if text in self.aliases else value
                     computed[text] = np.where(np.isnan(reported), value, reported)
             yield rows, found | computed, series
+
+    def fitted_series(self, found: Found, series: Series) -> Series:
+        """The entries (k, n) of each text that the fit needs, for a group of `evaluated`."""
+        assert self.fit is not None
+        whole, zeros, entries = found | series, np.zeros(len(found[self.variables[0]])), {}
+        for text in self.fit.texts:
+            try:
+                value = series[text] if text in series else self.by_text[text].value(whole, series)
+            except ValueError:
+                value = np.nan
+            entries[text] = np.atleast_2d(value + zeros)
+        return entries
+
+    def residuals(self, found: Found, series: Series) -> Floats:
+        """The fit's residuals (m, n), for a group of `evaluated`."""
+        assert self.fit is not None
+        with np.errstate(all="ignore"):
+            return self.fit.compute(self.fitted_series(found, series))
 
     def values(self, x: Floats, outputs: Outputs) -> Found:
         """By its text, the value of each variable, output and formula at the n rows x.

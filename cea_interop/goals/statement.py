@@ -10,15 +10,22 @@ from cea_interop.common.logic import RuleParser, has_logic
 from cea_interop.goals.goals import ID
 from cea_interop.goals.named_constraints import Constraint
 from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.goals.residuals import SUM_OF_SQUARES, ResidualStatement
 from cea_interop.space.requirements import rule_parser
 from cea_interop.space.space import Space, declared_variables, shapes_of
 from cea_interop.space.variables import Categorical, entry_names
 
 
 def stated_goals(
-    space: Space, minimize: Any, maximize: Any, constraints: Any, units: Any, outputs: Any
+    space: Space,
+    minimize: Any,
+    maximize: Any,
+    constraints: Any,
+    units: Any,
+    outputs: Any,
+    fit: ResidualStatement | None = None,
 ) -> NamedGoals:
-    """The goals that a user has written. None is not stated.
+    """The goals that a user has written. None is not stated. A `fit` takes the objective's place.
 
     Raises:
         ValueError: A key is malformed, or names what the problem cannot have.
@@ -39,7 +46,12 @@ def stated_goals(
     units = dict(units or {})
     for name in [name for name in shapes if name in units]:
         units = dict.fromkeys(entry_names(name, shapes[name]), units[name]) | units
-    objectives = _objectives(minimize, maximize)
+    if fit and not (minimize is None and maximize is None):
+        raise ValueError(
+            "a fit minimises its sum of squares, and takes no other objective: state "
+            f"{'maximize' if minimize is None else 'minimize'} as a constraint, or leave it out"
+        )
+    objectives = {SUM_OF_SQUARES: False} if fit else _objectives(minimize, maximize)
     goals = NamedGoals(
         space.names,
         list(objectives),
@@ -49,6 +61,7 @@ def stated_goals(
         shapes=shapes,
         rules=[item for item in parsed if isinstance(item, str)],
         maximize=list(objectives.values()),
+        fit=fit,
     )
     _check_names(space, goals)
     return goals

@@ -28,7 +28,7 @@ class MisfitError(ValueError):
 class Values:
     """f (n,), g (n, n_ineq) and h (n, n_eq), with the user's sign and with NaN for failures.
 
-    With several objectives, f is (n, n_obj).
+    With several objectives, f is (n, n_obj). A fit is told its residuals (n, m) as f.
     `booleans` says that a constraint's value came as True or False.
     """
 

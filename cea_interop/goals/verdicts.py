@@ -48,7 +48,7 @@ def failure_cause(goals: NamedGoals, x: Floats, outputs: Outputs) -> str | None:
     if not goals.values(x, outputs).failed.item():
         return None
     found = goals.quantities(x, outputs)
-    if fault := goals.objective_fault(found):
+    if fault := goals.objective_fault(found) or goals.fit_fault(x, outputs):
         return fault
     lengths = {name: entries.size for name, entries in (outputs.series[0] or {}).items()}
     for text, formula in goals.formulas.by_text.items():

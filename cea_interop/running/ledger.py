@@ -198,10 +198,10 @@ class Ledger:
         self.learn(x, reported)
         n_added, inside = state.n_added + len(x), state.requirements.met_by(x)
         points = state.goals.observations(state.next_added_ids(len(x)), x, reported)
-        changes = self._incumbent_changes(points[inside])
-        state.change(n_added=n_added, **changes)
+        members = state.incumbent.members
+        state.change(n_added=n_added, **self._incumbent_changes(points[inside]))
         self.driver.changed = True
-        self.driver.add(points, inside, leads=bool(changes))
+        self.driver.add(points, inside, leads=state.incumbent.members is not members)
         return points
 
     def advance(self, told: Told | None = None, inform: Inform = None) -> None:

@@ -35,7 +35,7 @@ class Optimizer:
         space: The variables, or a `Problem`, which also brings the arguments up to `requires`.
         algorithm: One of `algorithms()`.
         minimize, maximize, constraints, units: The goals by name, as for `Problem`.
-        n_obj, n_ineq, n_eq, eq_tol, requires: As for `Problem`.
+        residuals, n_obj, n_ineq, n_eq, eq_tol, requires: As for `Problem`.
         budget: Most evaluations. Default: the problem's, or else 10,000 per variable.
         seed: Fixes the run. Without one, `result.seed` tells which was drawn.
         target: Stop at a feasible f that is at least this good.
@@ -61,6 +61,7 @@ class Optimizer:
         *,
         minimize: Objective | None = None,
         maximize: Objective | bool | Sequence[bool] | None = None,
+        residuals: bool | str | None = None,
         constraints: Sequence[str] | None = None,
         units: Mapping[str, str] | None = None,
         n_obj: int | None = None,
@@ -85,6 +86,7 @@ class Optimizer:
             space,
             minimize=minimize,
             maximize=maximize,
+            residuals=residuals,
             constraints=constraints,
             units=units,
             n_obj=n_obj,
@@ -176,7 +178,8 @@ class Optimizer:
 
         Args:
             ids: The ids (n,) that `ask` gave.
-            f: The objective (n,), or several (n, n_obj). NaN is a failed evaluation.
+            f: The objective (n,), several (n, n_obj), or a fit's residuals (n, m). NaN is a failed
+                evaluation.
             g: The inequalities (n, n_ineq).
             h: The equalities (n, n_eq).
             outputs: In place of those three, named outputs: a dict for each point, or columns by

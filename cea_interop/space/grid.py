@@ -3,6 +3,7 @@
 import copy
 import functools
 import math
+from typing import Self
 
 import numpy as np
 
@@ -116,7 +117,7 @@ class Grid:
             ends[:, at] = axis.snap(ends[:, at])
         self.first, self.last, self._limits = ends[0].copy(), ends[1].copy(), ends.tobytes()
 
-    def narrowed(self, first: Floats, last: Floats) -> "Grid":
+    def narrowed(self, first: Floats, last: Floats) -> Self:
         """A copy that clips points to these limits, which are points of the grid."""
         grid = copy.copy(self)
         grid.first, grid.last, grid._limits = first, last, np.array([first, last]).tobytes()

@@ -15,6 +15,7 @@ from cea_interop.common.version import __version__
 from cea_interop.core.archive import Archive
 from cea_interop.core.run_state import RunState
 from cea_interop.core.strategy import Strategy, Task
+from cea_interop.numerics.arrays import Floats
 from cea_interop.storage import state_tree
 from cea_interop.storage.fingerprints import fingerprint, names_used
 from cea_interop.storage.packing import pack, unpack
@@ -33,6 +34,7 @@ class Checkpoint:
     format_version: int
     state: RunState
     archive: state_tree.ArchiveRows | None
+    residuals: dict[int, Floats]
     log: dict[str, Any] | None
     state_version: int | None
     fingerprints: dict[str, str] | None
@@ -120,6 +122,7 @@ def _read(file: zipfile.ZipFile, header: dict[str, Any]) -> Checkpoint:
         format_version=header["format_version"],
         state=state_tree.read_state(tree),
         archive=state_tree.read_archive(tree["archive"]) if tree.get("archive") else None,
+        residuals=state_tree.read_residuals(tree.get("archive") or {}),
         log=tree["log"],
         state_version=header["state_version"],
         fingerprints=header.get("fingerprints"),

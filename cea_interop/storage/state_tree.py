@@ -197,6 +197,8 @@ def archive_tree(archive: Archive) -> Tree:
         "h": values.h,
         "violation": values.violation,
         "inside": archive.inside,
+        "residual_rows": list(archive.residuals),
+        "residuals": list(archive.residuals.values()),
     }
 
 
@@ -206,6 +208,11 @@ def read_archive(tree: Tree) -> ArchiveRows:
         Evaluations(tree["f"], tree["g"], tree["h"], tree["violation"]),
         tree["inside"],
     )
+
+
+def read_residuals(tree: Tree) -> dict[int, Floats]:
+    """The residuals in an archive's tree, by row."""
+    return dict(zip(tree.get("residual_rows", ()), tree.get("residuals", ()), strict=True))
 
 
 def from_format_1(old: Tree) -> Tree:

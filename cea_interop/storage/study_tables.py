@@ -220,8 +220,9 @@ class StudyTables:
         return [key for (key,) in self._connection.execute(query, (worker,))]
 
     def archived(self, count: int) -> Candidates:
-        """The last `count` candidates that entered the archive, newest first."""
-        return self._select("WHERE archived NOT NULL ORDER BY archived DESC LIMIT ?", count)
+        """The newest `count` of the archive, newest first, without their series."""
+        condition = "WHERE archived NOT NULL ORDER BY archived DESC LIMIT ?"
+        return self._select(condition, count, series="NULL")
 
     def ids_at(self, x: Floats) -> list[int | None]:
         """For each row, the lowest id of a candidate there."""
@@ -267,8 +268,8 @@ class StudyTables:
             "WHERE id IN (SELECT value FROM json_each(?)) ORDER BY id", json.dumps(ids.tolist())
         )
 
-    def _select(self, condition: str, *values: Any) -> Candidates:
-        newer = f"series, {_IS_STALE}" if self.version() >= 3 else "NULL, 0"
+    def _select(self, condition: str, *values: Any, series: str = "series") -> Candidates:
+        newer = f"{series}, {_IS_STALE}" if self.version() >= 3 else "NULL, 0"
         query = f"SELECT id, x, fgh, outputs, note, {newer} FROM candidates {condition}"
         rows = self._connection.execute(query, values).fetchall()
         ids, x, fgh, numbers, notes, entries, stale = zip(*rows, strict=True) if rows else [()] * 7

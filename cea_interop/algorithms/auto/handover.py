@@ -32,6 +32,11 @@ def _step_cost(task: Task) -> float:
     return max(n_discrete * (1 + task.n_ineq + task.n_eq) / _SMALL_PROGRAMME, 1.0)
 
 
+def small_budget(domain: Domain) -> int:
+    """The largest budget that is spent on models alone."""
+    return max(_SMALL_BUDGET, _SMALL_BUDGET_PER_VARIABLE * (domain.dimension + 1))
+
+
 def surrogate_phase_continues(task: Task, search: SurrogateSearch) -> bool:
     """Whether the surrogate phase should go on.
 
@@ -40,7 +45,7 @@ def surrogate_phase_continues(task: Task, search: SurrogateSearch) -> bool:
     d = n_features(task.domain)
     if search.is_linear_programme:  # the portfolio's mixed-integer step solves it at once
         return False
-    small = max(_SMALL_BUDGET, _SMALL_BUDGET_PER_VARIABLE * (task.domain.dimension + 1))
+    small = small_budget(task.domain)
     budget_ratio = task.budget / small
     if search.n_ended and budget_ratio > 1:
         budget_ratio += (budget_ratio - 1) * (_step_cost(task) - 1)

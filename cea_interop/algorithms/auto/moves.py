@@ -5,6 +5,7 @@ A move with a `count` gives that many candidates (count, n) about `x`, not yet s
 
 import numpy as np
 
+from cea_interop.core.archive import Archive
 from cea_interop.numerics.arrays import Bools, Floats
 from cea_interop.space.domain import Domain
 
@@ -99,6 +100,27 @@ def discrete_neighbours(
     draws = [discrete_step(domain, rng, x, per_draw) for _ in range(_NEIGHBOUR_DRAWS)]
     near = domain.snap(np.vstack(draws))
     return near, np.where(domain.categorical, near != x, np.abs(near - x)).sum(axis=1)
+
+
+def least_tried_neighbour(
+    domain: Domain,
+    rng: np.random.Generator,
+    x: Floats,
+    archive: Archive,
+    recent: Floats,
+    per_draw: int,
+) -> Floats:
+    """The nearest new discrete neighbour (n,). Each `recent` use of its values counts as a step."""
+    near, distances = discrete_neighbours(domain, rng, x, per_draw)
+    uses = (near[:, None] == recent)[:, :, domain.discrete].all(axis=2).sum(axis=1)
+    chosen: Floats = near[np.where(archive.is_new(near), distances + uses, np.inf).argmin()]
+    return chosen
+
+
+def least_tried_branch(near: Floats, x: Floats, recent: Floats) -> Floats:
+    """The first of the points `near` x whose changed values are least often among the `recent`."""
+    uses = ((near[:, None] == recent) | (near == x)[:, None]).all(axis=2).sum(axis=1)
+    return np.array(near[uses.argmin()])
 
 
 def maximin_point(domain: Domain, rng: np.random.Generator, known: Floats) -> Floats:

@@ -7,12 +7,13 @@ import numpy as np
 
 from cea_interop.algorithms.auto.handover import max_surrogate_batch, surrogate_phase_continues
 from cea_interop.algorithms.auto.initial_sample import InitialSample
+from cea_interop.algorithms.auto.least_squares.strategy import FitStrategy
 from cea_interop.algorithms.auto.point import Point
 from cea_interop.algorithms.auto.portfolio import Portfolio
 from cea_interop.algorithms.auto.search import EvaluatedPoints
 from cea_interop.algorithms.auto.surrogate.search import SurrogateSearch
 from cea_interop.core.options import Options
-from cea_interop.core.strategy import ArchiveStrategy, Capabilities, Task
+from cea_interop.core.strategy import ArchiveStrategy, Capabilities, Strategy, Task
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.blas import one_blas_thread
@@ -47,6 +48,10 @@ class AutoStrategy(ArchiveStrategy):
     )
     options_type = AutoOptions
     options: AutoOptions
+
+    @classmethod
+    def for_task(cls, task: Task) -> type[Strategy]:
+        return FitStrategy if task.is_fit else cls
 
     def __init__(self, task: Task, options: AutoOptions, rng: np.random.Generator) -> None:
         super().__init__(task, options, rng)

@@ -10,7 +10,7 @@ from cea_interop.goals.equality_tolerance import EqualityTolerance
 from cea_interop.goals.evaluations import Evaluations, assess
 from cea_interop.goals.observations import Observations
 from cea_interop.goals.values import Values
-from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.running.drivers import equality_policy
 from cea_interop.running.drivers.driver import INTERRUPTED, History, StrategyDriver
 from cea_interop.running.drivers.strategy_values import for_archive
@@ -32,6 +32,7 @@ class ArchiveDriver(StrategyDriver):
         task.archive = _empty_archive(task, state)
         if saved and saved.archive:
             task.archive.extend(*saved.archive)
+            task.archive.residuals = saved.residuals
         return task
 
     @property
@@ -50,7 +51,26 @@ class ArchiveDriver(StrategyDriver):
                 self.state.requirements.met_by(points.x),
             )
             archive.extend(x, self._values(points), inside & ~stale)
+            if self.task.is_fit:
+                self._load_residuals(self.history, points.ids, stale)
         return archive
+
+    def _load_residuals(self, history: History, ids: Ints, stale: Bools) -> None:
+        """Read only the residuals that the archive keeps. Stale ones would mislead a model."""
+        goals = self.state.goals
+
+        def fetch(rows: Ints) -> list[Floats | None]:
+            found = goals.residuals(history.observations(ids[rows]))
+            return [None if old else r for r, old in zip(found, stale[rows], strict=True)]
+
+        self.task.archive.keep_residuals(goals.n_residuals, fetch)
+
+    def _follow_box(self) -> None:
+        if self.strategy.capabilities.leaves_box and self.intact:
+            self.changed = True
+            self.strategy.box_changed()
+        else:
+            super()._follow_box()
 
     @property
     def batch_size(self) -> int:
@@ -107,11 +127,11 @@ class ArchiveDriver(StrategyDriver):
             state.tight_tolerance = equality_policy.weighed(
                 state.tight_tolerance, values, dimension
             )
-            state.incumbent = state.incumbent_of(state.incumbent.members)
+            state.incumbent = state.incumbent_of(state.incumbent.members, state.incumbent.memory)
         if (tolerance := equality_policy.relaxed(state, stagnation)) is not None:
             state.adapted_at = state.n_evals
             self._reassess(tolerance, feasibility_phase=state.feasibility_phase)
-            state.incumbent = state.incumbent_of(state.incumbent.members)
+            state.incumbent = state.incumbent_of(state.incumbent.members, state.incumbent.memory)
 
     def _reassess(self, tolerance: EqualityTolerance, *, feasibility_phase: bool) -> None:
         """Change what the archive's values mean, and start the strategy again on them."""
@@ -138,17 +158,19 @@ class ArchiveDriver(StrategyDriver):
         self, points: Observations, values: Evaluations, inside: Bools | bool = True
     ) -> Floats:
         """Put new results into the archive. Returns all points, in the domain's coordinates."""
-        x, archive, ids = self.task.domain.from_rows(points.x), self._archive, points.ids
+        x, archive, goals = self.task.domain.from_rows(points.x), self._archive, self.state.goals
         archive.set_pending(x[:0])
         unchecked = archive.keeps_repeats or archive.skips_duplicate_check
         if unchecked or (new := archive.is_new(x)).all():
             archive.extend(x, values, inside)
         else:
             archive.extend(x[new], values[new], np.broadcast_to(inside, len(x))[new])
-            ids = ids[new]
+            points = points[new]
+        if goals.is_fit:
+            archive.keep_residuals(goals.n_residuals, lambda rows: goals.residuals(points[rows]))
         self.state.n_archived = len(archive)
         if self.history is not None:
-            self.history.note_archived(ids)
+            self.history.note_archived(points.ids)
         return x
 
     def _prepare_restart(self, history: History | None) -> None:

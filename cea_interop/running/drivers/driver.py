@@ -39,7 +39,13 @@ class History(Protocol):
         """The best points, and a sample of the others."""
 
     def archived(self, count: int) -> tuple[Observations, Bools]:
-        """The last `count` points that entered the archive, oldest first, and which are stale."""
+        """The last `count` points that entered the archive, oldest first, and which are stale.
+
+        They come without their series.
+        """
+
+    def observations(self, ids: Ints) -> Observations:
+        """These candidates with all their outputs, in this order."""
 
     def note_archived(self, ids: Ints) -> None:
         """Store that these candidates have entered the archive."""
@@ -76,9 +82,8 @@ class StrategyDriver(ABC):
     def _new_task(self, state: RunState, saved: Checkpoint | None) -> Task:
         goals, domain = state.goals, Domain(state.space, state.box, state.requirements)
         eq_tol = state.tight_tolerance.working(goals)
-        return Task(
-            domain, goals.n_ineq, goals.n_eq, eq_tol, state.budget, state.n_evals, goals.n_obj
-        )
+        counts = state.budget, state.n_evals, goals.n_obj
+        return Task(domain, goals.n_ineq, goals.n_eq, eq_tol, *counts, is_fit=goals.is_fit)
 
     def _new_strategy(self, *, first: bool = False) -> Strategy:
         """A strategy with random numbers of its own, or with those of the run's `first` one."""
@@ -167,7 +172,10 @@ class StrategyDriver(ABC):
         domain.set_box(self.state.box)
         self.narrowed, self._lost = bool((domain.ends != domain.extremes).any()), lost
         if "ends" in changes:
-            self.restart(from_history=False)
+            self._follow_box()
+
+    def _follow_box(self) -> None:
+        self.restart(from_history=False)
 
     def _widen(self, x: Floats, widths: Floats) -> None:
         state = self.state
@@ -254,6 +262,8 @@ class StrategyDriver(ABC):
                 f"{self.state.algorithm!r} must propose shape (n, {domain.dimension}) without "
                 f"NaN, got {proposal!r:.200}"
             )
+        if self.strategy.capabilities.leaves_box:
+            return domain.rows_at(proposal.copy())
         return domain.to_rows(proposal)
 
     @property

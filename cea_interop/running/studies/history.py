@@ -69,6 +69,10 @@ class StoredHistory:
             rows = dataclasses.replace(rows, values=goals.unstacked(shifted))
         return rows.observations(goals)[::-1], rows.stale[::-1]
 
+    def observations(self, ids: Ints) -> Observations:
+        rows = self._tables.by_id(ids)
+        return rows.observations(self._state.goals)[rows.ids.searchsorted(ids)]
+
     def note_archived(self, ids: Ints) -> None:
         self._tables.note_archived(ids)
 

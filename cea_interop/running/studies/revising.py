@@ -53,7 +53,7 @@ def revise(
         learnt = problem_with(goals if isinstance(stated, NamedGoals) else stated, problem.space)
         learnt.requires = problem.requires
         state = _revised_state(old, learnt, translation, tables)
-        if (goals.objectives, goals.maximized) != (old.goals.objectives, old.goals.maximized):
+        if _objective_of(goals) != _objective_of(NamedGoals.of(old.goals)):
             state.target, state.stated = None, {**old.stated, "target": None}
         _judge_anew(tables, state, goals, translation)
         for name in old.goals.outputs:  # the new formulas may settle how an output is read
@@ -78,12 +78,17 @@ def _stated_goals(study: SharedLedger, problem: Problem) -> Goals:
         goals.unknown_counts, (goals.n_ineq, goals.n_eq), (old.n_ineq, old.n_eq), strict=True
     )
     differs = goals.n_obj != old.n_obj or any(new != n for unknown, new, n in counts if not unknown)
-    if isinstance(old, NamedGoals) or differs:
+    if isinstance(old, NamedGoals) or differs or goals.is_fit != old.is_fit:
         raise ValueError(
             f"the study's results are {', '.join(old.outputs):.200}: state what is wanted of "
             "them by name, with minimize and constraints"
         )
-    return goals.replaced(n_ineq=old.n_ineq, n_eq=old.n_eq, unknown_counts=old.unknown_counts)
+    learnt = "n_ineq", "n_eq", "unknown_counts", "n_residuals"
+    return goals.replaced(**{name: getattr(old, name) for name in learnt})
+
+
+def _objective_of(goals: NamedGoals) -> tuple[Any, ...]:
+    return goals.objectives, goals.maximized, goals.fit
 
 
 def _texts_with(name: str, goals: NamedGoals) -> set[str]:

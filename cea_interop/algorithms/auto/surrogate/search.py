@@ -226,15 +226,12 @@ class SurrogateSearch(PlainData):
                 return domain.snap(moves.resample(domain, rng, best, 1)[0])
             deviations = np.exp(rng.uniform(*np.log(_PERTURBATION_SIZES))) * self.feature_map.scale
             return domain.snap(moves.gaussian_step(domain, rng, best, 1, deviations)[0])
-        if kind == "neighbour":  # the nearest, where each use of its discrete values counts a step
-            near, distances = moves.discrete_neighbours(domain, rng, best, _NEIGHBOURS_PER_DRAW)
-            uses = (near[:, None] == recent)[:, :, domain.discrete].all(axis=2).sum(axis=1)
-            chosen: Floats = near[np.where(archive.is_new(near), distances + uses, np.inf).argmin()]
-            return chosen
+        if kind == "neighbour":
+            return moves.least_tried_neighbour(
+                domain, rng, best, archive, recent, _NEIGHBOURS_PER_DRAW
+            )
         if kind == "branch" and len(near := domain.other_branches(best, rng)):
-            # The nearest of those whose changed values have been evaluated least often.
-            uses = ((near[:, None] == recent) | (near == best)[:, None]).all(axis=2).sum(axis=1)
-            return np.array(near[uses.argmin()])
+            return moves.least_tried_branch(near, best, recent)
         return best
 
     def _next_kind(self) -> str:
