@@ -14,7 +14,7 @@ from cea_interop.goals.evaluations import Evaluations
 from cea_interop.goals.goals import Goals
 from cea_interop.goals.incumbent import Incumbent
 from cea_interop.goals.observations import Observations, Reported
-from cea_interop.goals.trace import Trace
+from cea_interop.goals.trace import FrontTrace, Trace
 from cea_interop.goals.values import Values, warn_of_booleans
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.running.drivers.archive_driver import ArchiveDriver
@@ -264,6 +264,8 @@ class Ledger:
     def add_to_trace(self, trace: Trace, points: Observations) -> None:
         goals = self.state.goals
         trace.add(points.x, goals.minimized(points.f), goals.assess(points).violation)
+        if isinstance(trace, FrontTrace):
+            trace.thin(self.state.incumbent.values.f)
 
     def result(self) -> Result:
         return result_of(self.state)

@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
-from cea_interop.core.problem import UNNAMED, Problem
-from cea_interop.goals.trace import Trace
+from cea_interop.core.problem import UNNAMED, Problem, goals_of
+from cea_interop.goals.goals import Goals
+from cea_interop.goals.trace import FrontTrace, Trace, empty_trace
 from cea_interop.storage.atomic import write_atomically
 from cea_interop.storage.file_names import file_name
 from cea_interop.storage.fingerprints import function_mark
@@ -19,10 +20,16 @@ _FORMAT_VERSION = "0.3.18"  # IOHanalyzer picks its parser by this number
 _NUMBERED = re.compile(r"([^/]+)/f(\d{1,5})/i(\d{1,5})/d\d+")
 _FIRST_IDS = {"bbob": 0, "sbox": 200}  # ioh gives both the same, and then they do not load together
 
+Table = Sequence[tuple[float, ...]]  # rows of an evaluation's number and its objectives
+
 
 @dataclass(frozen=True)
 class LoggedProblem:
-    """`mark` tells problems apart that have no name. One that is `negated` had the other sense."""
+    """A problem as a log describes it.
+
+    `mark` tells problems apart that have no name. One that is `negated` had the other sense.
+    `objectives` names the columns of a problem with several, which are all minimised.
+    """
 
     name: str
     dimension: int
@@ -30,6 +37,7 @@ class LoggedProblem:
     best_known: float | None
     mark: str = ""
     negated: bool = False
+    objectives: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
@@ -38,10 +46,22 @@ class LoggedProblem:
             stated = space.names, space.lower.tolist(), space.upper.tolist(), problem.maximize
             described = *stated, problem.n_ineq, problem.n_eq, function_mark(problem.fn)
             mark = f"{zlib.crc32(ascii(described).encode()):08x}"
-        return cls(problem.name, len(space), problem.maximize, problem.best_known, mark)
+        logged = cls(problem.name, len(space), problem.maximize, problem.best_known, mark)
+        return logged.with_objectives_of(goals_of(problem))
+
+    def with_objectives_of(self, goals: Goals) -> Self:
+        """This problem with a column for each objective, if the goals have several."""
+        if goals.n_obj == 1:
+            return self
+        senses = zip(goals.objectives, goals.maximized, strict=True)
+        names = tuple(f"-({name})" if maximized else name for name, maximized in senses)
+        return replace(self, maximize=False, best_known=None, objectives=names)
+
+    def empty_trace(self) -> Trace:
+        return empty_trace(len(self.objectives) or 1)
 
     def in_sense(self, *, maximize: bool) -> Self:
-        if maximize == self.maximize:
+        if maximize == self.maximize or self.objectives:  # readers' hypervolumes only minimise
             return self
         best_known = None if self.best_known is None else -self.best_known
         return replace(self, maximize=maximize, best_known=best_known, negated=not self.negated)
@@ -55,7 +75,8 @@ class LoggedProblem:
             if numbered[1] in _FIRST_IDS:
                 return _FIRST_IDS[numbered[1]] + int(numbered[2]), name, instance
         # Readers tell functions apart by an id of 16 bits. ioh's own suites stay below 3000.
-        return 3000 + zlib.crc32((name + self.mark).encode()) % 29_000, name, instance
+        described = name + self.mark + "".join(self.objectives)
+        return 3000 + zlib.crc32(described.encode()) % 29_000, name, instance
 
     def raw_y(self, minimised_f: float) -> float:
         if self.maximize:
@@ -91,9 +112,11 @@ def write_ioh_files(
     function_id, function_name, instance = problem.identity()
     stem = f"f{function_id}_{file_name(function_name)}"
     data_path = f"data_{stem}/IOHprofiler_f{function_id}_DIM{problem.dimension}.dat"
-    tables, entries = [], []
+    tables: list[Table] = []
+    entries = []
     for number, (seed, trace) in enumerate(runs, first_run):
-        tables.append(rows := _rows(problem, trace))
+        rows = _rows(problem, trace)
+        tables.append(_front_rows(trace) if isinstance(trace, FrontTrace) else rows)
         best_y = rows[-1][1]
         entries.append(
             {
@@ -107,6 +130,7 @@ def write_ioh_files(
                 },
             }
         )
+    further_columns = [f"y{number}" for number in range(2, len(problem.objectives) + 1)]
     index = {
         "version": _FORMAT_VERSION,
         "suite": problem.name.partition("/")[0] if "/" in problem.name else "unknown_suite",
@@ -114,16 +138,20 @@ def write_ioh_files(
         "function_name": function_name + " (negated)" * problem.negated,
         "maximization": problem.maximize,
         "algorithm": {"name": algorithm, "info": info},
-        "attributes": ["evaluations", "raw_y"],
+        "attributes": ["evaluations", "raw_y", *further_columns],
         "scenarios": [{"dimension": problem.dimension, "path": data_path, "runs": entries}],
     }
+    if problem.objectives:
+        index["objectives"] = problem.objectives
     write_index(folder, index, tables)
 
 
-def write_index(folder: Path, index: dict[str, Any], tables: list[list[tuple[int, float]]]) -> None:
-    """And its data file, from the (evaluations, raw_y) rows of each run."""
+def write_index(folder: Path, index: dict[str, Any], tables: Sequence[Table]) -> None:
+    """Write an index and its data file, which has a table for each run."""
     data = folder / index["scenarios"][0]["path"]
-    lines = ("evaluations raw_y\n" + "".join(f"{n} {y!r}\n" for n, y in rows) for rows in tables)
+    header = " ".join(index["attributes"]) + "\n"
+    row_format = " ".join(["%r"] * len(index["attributes"])) + "\n"
+    lines = (header + "".join(row_format % row for row in rows) for rows in tables)
     # 1e999 is valid JSON and reads as infinity. Quotes inside names are escaped, so cannot match.
     text = re.sub(r'(, "y": -?)Infinity', r"\g<1>1e999", json.dumps(index))
     data.parent.mkdir(parents=True, exist_ok=True)
@@ -142,4 +170,15 @@ def _rows(problem: LoggedProblem, trace: Trace) -> list[tuple[int, float]]:
         last_y = y
     if rows[-1][0] < trace.n_evals:
         rows.append((trace.n_evals, last_y))
+    return rows
+
+
+def _front_rows(trace: FrontTrace) -> Table:
+    """Evaluation 1, each design that entered the front, and at the end the last of them again."""
+    gains = trace.gains()
+    rows = [(int(evals), *f) for evals, *f in gains.tolist()]
+    if not rows or rows[0][0] > 1:
+        rows.insert(0, (1, *[math.inf] * (gains.shape[1] - 1)))
+    if rows[-1][0] < trace.n_evals:
+        rows.append((trace.n_evals, *rows[-1][1:]))
     return rows

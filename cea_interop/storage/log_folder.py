@@ -90,7 +90,8 @@ def _same_case(index: dict[str, Any], own: dict[str, Any]) -> bool:
 
 def _rewrite(folder: Path, index: dict[str, Any]) -> None:
     ends = [(sorted({1, run["evals"]}), run["best"]["y"]) for run in runs_of(index)]
-    write_index(folder, index, [[(evals, y) for evals in counts] for counts, y in ends])
+    n_obj = len(index["attributes"]) - 1
+    write_index(folder, index, [[(evals, *[y] * n_obj) for evals in counts] for counts, y in ends])
 
 
 def empty_folder(folder: Path) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.goals.trace import Trace
+from cea_interop.goals.trace import FrontTrace, Trace
 from cea_interop.storage.atomic import PathLike
 from cea_interop.storage.file_names import claim_folder
 from cea_interop.storage.ioh_files import LoggedProblem, algorithm_label, write_ioh_files
@@ -24,6 +24,7 @@ from cea_interop.storage.log_folder import (
 )
 
 _SECONDS_BETWEEN_WRITES = 1.0
+_PAUSE_PER_WRITING_TIME = 20  # a large front takes long to write
 
 
 class RunLog:
@@ -37,7 +38,7 @@ class RunLog:
     def __init__(
         self, parent: PathLike, problem: LoggedProblem, algorithm: str, info: str, seed: int
     ) -> None:
-        self.trace = Trace()
+        self.trace = problem.empty_trace()
         self._parent = Path(parent).absolute()
         self._problem, self._algorithm, self._info, self._seed = problem, algorithm, info, seed
         self._folder, self._number = "", 0
@@ -83,7 +84,7 @@ class RunLog:
         if not self._may_rewrite():
             folder, self._number = claim_folder(self._parent, self._algorithm)
             self._folder = folder.name
-        runs = [(self._seed, trace)]
+        runs, began = [(self._seed, trace)], time.monotonic()
         write_ioh_files(
             self._parent / self._folder,
             self._problem,
@@ -92,8 +93,9 @@ class RunLog:
             info=self._info,
             first_run=self._number,
         )
-        self._last_entry = self._entry_on_disk()
-        self._next_write = time.monotonic() + _SECONDS_BETWEEN_WRITES
+        self._last_entry, now = self._entry_on_disk(), time.monotonic()
+        pause = max(_SECONDS_BETWEEN_WRITES, _PAUSE_PER_WRITING_TIME * (now - began))
+        self._next_write = now + pause
 
     def _may_rewrite(self) -> bool:
         if self._host is None:
@@ -127,6 +129,7 @@ class RunLog:
                 "best_known": problem.best_known,
                 "mark": problem.mark,
                 "negated": problem.negated,
+                "objectives": problem.objectives,
             },
             "algorithm": self._algorithm,
             "info": self._info,
@@ -140,6 +143,7 @@ class RunLog:
                 "f": np.array(trace.f),
                 "n_evals": trace.n_evals,
                 "best_x": trace.best_x,
+                "rows": trace.rows if isinstance(trace, FrontTrace) else None,
             },
         }
 
@@ -154,5 +158,6 @@ class RunLog:
         log._folder, log._number = tree["folder"], tree["number"]
         log._last_entry, log._host, log._reloaded = tree["last_entry"], tree.get("host"), True
         evals, f = trace["evals"].tolist(), trace["f"].tolist()
-        log.trace = Trace(evals, f, trace["n_evals"], trace["best_x"])
+        course, rows = (evals, f, trace["n_evals"], trace["best_x"]), trace.get("rows")
+        log.trace = Trace(*course) if rows is None else FrontTrace(*course, rows=rows)
         return log
