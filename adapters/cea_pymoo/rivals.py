@@ -19,9 +19,12 @@ class _RivalProblem(PymooProblem):  # type: ignore[misc]
     def __init__(self, problem: Problem) -> None:
         self._lower, upper = problem.space.lower, problem.space.upper
         self._free = self._lower < upper  # pymoo's PSO fails on a fixed variable
+        # A front cannot be sorted with infinite values, so there a failure must be infeasible.
+        self._n_added = int(problem.n_obj > 1 and not problem.n_ineq + problem.n_eq)
         super().__init__(
             n_var=int(self._free.sum()),
-            n_ieq_constr=problem.n_ineq + problem.n_eq,
+            n_obj=problem.n_obj,
+            n_ieq_constr=problem.n_ineq + problem.n_eq + self._n_added,
             xl=self._lower[self._free],
             xu=upper[self._free],
         )
@@ -32,8 +35,8 @@ class _RivalProblem(PymooProblem):  # type: ignore[misc]
         rows[:, self._free] = x
         f, g, h = self._problem.evaluate(rows)
         # This is how pymoo itself measures equalities, but with the problem's tolerance.
-        g = np.hstack((g, np.abs(h) - self._problem.eq_tol))
-        failed = ~np.isfinite(f) | np.isnan(g).any(axis=1)
+        g = np.hstack((g, np.abs(h) - self._problem.eq_tol, np.zeros((len(x), self._n_added))))
+        failed = ~np.isfinite(f).reshape(len(x), -1).all(axis=1) | np.isnan(g).any(axis=1)
         f[failed] = g[failed] = np.inf  # pymoo would take NaN for the best
         out["F"], out["G"] = f, g
 
@@ -119,3 +122,20 @@ def isres(problem: Problem, budget: int, seed: int, *, n_offsprings: int = 200) 
     rng = np.random.default_rng([seed, 1])
     algorithm.survival.do = functools.partial(algorithm.survival.do, random_state=rng)
     _run(algorithm, problem, budget, seed)
+
+
+def nsga2(problem: Problem, budget: int, seed: int, *, pop_size: int = 100) -> None:
+    from pymoo.algorithms.moo.nsga2 import NSGA2
+
+    _run(NSGA2(pop_size=pop_size), problem, budget, seed)
+
+
+def sms_emoa(problem: Problem, budget: int, seed: int, *, pop_size: int = 100) -> None:
+    from pymoo.algorithms.moo.sms import SMSEMOA
+
+    if problem.n_obj == 1:
+        raise ValueError("SMS-EMOA needs several objectives")
+    _run(SMSEMOA(pop_size=pop_size), problem, budget, seed)
+
+
+vars(nsga2)["several_objectives"] = vars(sms_emoa)["several_objectives"] = True

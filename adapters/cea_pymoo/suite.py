@@ -1,4 +1,4 @@
-"""The suite `pymoo`: its G1 to G24 of CEC 2006, and its other single-objective problems."""
+"""The suite `pymoo`: its G1 to G24 of CEC 2006, and beside them its other problems."""
 
 import re
 
@@ -38,6 +38,13 @@ _BEST_KNOWN = {
 
 def names() -> list[str]:
     return list(_BEST_KNOWN)
+
+
+def further_names() -> list[str]:
+    """The usual problems with several objectives."""
+    families = {"zdt": 6, "dtlz": 7, "ctp": 8, "mw": 14}
+    numbered = [f"{name}{at}" for name, last in families.items() for at in range(1, last + 1)]
+    return ["bnh", "srn", "tnk", "osy", "kursawe", "truss2d", "welded_beam", "carside", *numbered]
 
 
 def load(name: str) -> cea.Problem:

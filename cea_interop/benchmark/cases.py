@@ -5,24 +5,31 @@ import fnmatch
 import re
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from cea_interop.benchmark.entries import entries
 from cea_interop.common.checks import finite_number, refuse_unknown, whole_number
 from cea_interop.core.problem import Problem
+from cea_interop.numerics.arrays import Floats
 from cea_interop.problems.registry import get_problem, problem_names, suite_modules
 from cea_interop.running.settings import default_budget
 
 ProblemLike = str | Problem | Mapping[str, Any]
 
-_KEYS = ("name", "budget", "eq_tol", "best_known")
+_KEYS = ("name", "budget", "eq_tol", "best_known", "ideal", "nadir")
 _RANGE = re.compile(r"\{(\d+)\.\.(\d+)\}")
 
 
 @dataclass(frozen=True)
 class Case:
-    """A problem as the results record it, with its budget. `bounds` is a checksum of its box."""
+    """A problem as the results record it, with its budget. `bounds` is a checksum of its box.
+
+    With several objectives, `senses` says which are maximised, and `ideal` and `nadir` may state
+    their scale. A run's f is then its hypervolume, so `maximize` is True.
+    """
 
     name: str
     title: str
@@ -34,6 +41,18 @@ class Case:
     best_known: float | None
     budget: int
     bounds: int
+    senses: tuple[bool, ...] = ()
+    ideal: tuple[float, ...] = ()
+    nadir: tuple[float, ...] = ()
+
+    @property
+    def n_obj(self) -> int:
+        return len(self.senses) or 1
+
+    @property
+    def objective_signs(self) -> Floats:
+        """The factors that turn several objectives into the minimised sense, and back."""
+        return np.where(self.senses, -1.0, 1.0)
 
     @property
     def sign(self) -> float:
@@ -103,7 +122,7 @@ def _sources(pattern: str | Problem) -> list[str | Problem]:
 def _case(name: str, problem: Problem, table: Mapping[str, Any]) -> Case:
     best_known = table.get("best_known", problem.best_known)
     box = [problem.space.lower.tolist(), problem.space.upper.tolist()]
-    return Case(
+    case = Case(
         name=name,
         title=problem.title,
         dimension=len(problem.space),
@@ -115,3 +134,27 @@ def _case(name: str, problem: Problem, table: Mapping[str, Any]) -> Case:
         budget=whole_number(table["budget"], "budget", 1),
         bounds=zlib.crc32(repr(box).encode()),
     )
+    if problem.n_obj > 1:
+        return _with_objectives(case, problem.maximize, table)
+    if table.keys() & {"ideal", "nadir"}:
+        raise ValueError(f"{name}: ideal and nadir are for a problem with several objectives")
+    return case
+
+
+def _with_objectives(case: Case, senses: tuple[bool, ...], table: Mapping[str, Any]) -> Case:
+    if "best_known" in table:
+        raise ValueError(f"{case.name}: best_known is for one objective; state ideal and nadir")
+    case = replace(case, maximize=True, best_known=None, senses=senses)
+    if not table.keys() & {"ideal", "nadir"}:
+        return case
+    ideal, nadir = (_corner(case, table, key) for key in ("ideal", "nadir"))
+    if (np.subtract(nadir, ideal) * case.objective_signs <= 0).any():
+        raise ValueError(f"{case.name}: ideal must be better than nadir in every objective")
+    return replace(case, ideal=ideal, nadir=nadir)
+
+
+def _corner(case: Case, table: Mapping[str, Any], key: str) -> tuple[float, ...]:
+    given: Any = table.get(key)
+    if np.shape(given) != (case.n_obj,):
+        raise ValueError(f"{case.name}: {key} must list {case.n_obj} numbers, got {given!r}")
+    return tuple(finite_number(value, f"{case.name}: {key}") for value in given)

@@ -67,6 +67,13 @@ def choose_contenders(given: Any) -> list[tuple[Contender, Solver]]:
     return chosen
 
 
+def takes_several_objectives(contender: Contender, solver: Solver) -> bool:
+    """Whether a strategy or a named rival declares so. A user's own function is trusted to."""
+    if isinstance(solver, type) and issubclass(solver, Strategy):
+        return solver.capabilities.several_objectives
+    return bool(getattr(solver, "several_objectives", contender.name not in rival_names()))
+
+
 def _as_table(entry: Any) -> Mapping[str, Any]:
     if isinstance(entry, Mapping):
         refuse_unknown("key of an algorithm:", entry, ("name", "label", "options"))

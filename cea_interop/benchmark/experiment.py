@@ -9,6 +9,7 @@ from cea_interop.benchmark.cases import Case
 from cea_interop.benchmark.contenders import Contender
 
 RunKey = tuple[str, str, int]  # algorithm label, problem name, run number from 1
+_FOR_REPORTS_ONLY = ("title", "ideal", "nadir")  # they may change, since no run depends on them
 
 
 @dataclass(frozen=True)
@@ -70,21 +71,28 @@ class Experiment:
         return None
 
     def to_tree(self) -> dict[str, Any]:
-        return dataclasses.asdict(self)
+        """The experiment as JSON holds it. A case leaves out the fields that it does not use."""
+        cases = [{k: v for k, v in vars(case).items() if v != ()} for case in self.cases]
+        return {**dataclasses.asdict(self), "cases": cases}
 
     @classmethod
     def from_tree(cls, tree: dict[str, Any]) -> "Experiment":
         return cls(
             [Contender(**contender) for contender in tree["contenders"]],
-            [Case(**case) for case in tree["cases"]],
+            [_case_from_tree(case) for case in tree["cases"]],
             tree["runs"],
             Protocol(**tree["protocol"]),
         )
 
 
+def _case_from_tree(tree: dict[str, Any]) -> Case:
+    fields: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in tree.items()}
+    return Case(**fields)
+
+
 def _difference(old: object, new: object) -> str | None:
     for name, value in vars(old).items():
-        if name != "title" and value != getattr(new, name):
+        if name not in _FOR_REPORTS_ONLY and value != getattr(new, name):
             if name == "bounds":
                 return "other bounds"
             return f"{name} = {value!r}, not {getattr(new, name)!r}"

@@ -3,14 +3,17 @@
 import csv
 import io
 import json
+import math
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
+from cea_interop.benchmark.cases import Case
 from cea_interop.benchmark.results import Results, Run
-from cea_interop.goals.trace import Trace
+from cea_interop.goals.goals import Goals
+from cea_interop.goals.trace import FrontTrace, Trace
 from cea_interop.storage.atomic import PathLike, write_atomically
 from cea_interop.storage.file_names import file_name
 from cea_interop.storage.ioh_files import LoggedProblem, write_ioh_files
@@ -65,7 +68,7 @@ def write_ioh_folder(results: Results, folder: Path) -> None:
 
     IOHanalyzer takes one sense at a time, so maximised problems among others are negated.
     """
-    maximize = all(case.maximize for case in results.experiment.cases)
+    maximize = all(case.maximize and case.n_obj == 1 for case in results.experiment.cases)
     for contender in results.experiment.contenders:
         info = " ".join(f"{name}={json.dumps(v)}" for name, v in contender.options.items())
         for case in results.experiment.cases:
@@ -74,18 +77,26 @@ def write_ioh_folder(results: Results, folder: Path) -> None:
                 own = folder / _stable_file_name(contender.label) / _stable_file_name(case.name)
                 empty_folder(own)  # an earlier release may have used another function id
                 problem = LoggedProblem(case.name, case.dimension, case.maximize, case.best_known)
+                problem = problem.with_objectives_of(Goals((), maximize=case.senses or False))
                 write_ioh_files(
                     own,
                     problem.in_sense(maximize=maximize),
                     contender.label,
-                    [(run.seed, _trace(run, case.sign)) for run in runs],
+                    [(run.seed, _trace(run, case)) for run in runs],
                     info=info,
                 )
 
 
-def _trace(run: Run, sign: float) -> Trace:
-    evaluations, f = run.trace_evaluations.tolist(), (sign * run.trace_f).tolist()
-    return Trace(evaluations, f, run.evaluations, run.x.tolist())
+def _trace(run: Run, case: Case) -> Trace:
+    if case.n_obj == 1:
+        evaluations, f = run.trace_evaluations.tolist(), (case.sign * run.trace_f).tolist()
+        return Trace(evaluations, f, run.evaluations, run.x.tolist())
+    rows = np.column_stack(
+        (run.front_evaluations.astype(float), run.front_f * case.objective_signs)
+    )
+    best_at, best_f = rows[rows[:, 1].argmin(), :2].tolist() if len(rows) else (1, math.inf)
+    # The index needs the first objective's best. The journal does not hold that design's x.
+    return FrontTrace([int(best_at)], [best_f], run.evaluations, rows=rows)
 
 
 def write_cec_matrices(results: Results, folder: PathLike) -> None:

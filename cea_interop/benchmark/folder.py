@@ -13,6 +13,7 @@ from cea_interop.benchmark.exports import run_rows, write_ioh_folder, write_runs
 from cea_interop.benchmark.journal import JOURNAL, experiment_line, read_journal, run_line
 from cea_interop.benchmark.results import Results, Run, key_of
 from cea_interop.storage.atomic import PathLike, write_atomically
+from cea_interop.storage.study_file import require_file_locks
 
 _LOCK = ".lock"
 _SECONDS_BETWEEN_SYNCS = 2.0
@@ -25,6 +26,7 @@ class ExperimentFolder:
         self.path, self.experiment = path, experiment
         self.runs: dict[RunKey, Run] = {}
         self._next_sync = 0.0
+        self._results: Results | None = None  # kept, since hypervolumes take time
         if (path / JOURNAL).exists():
             self._resume()
         else:
@@ -54,11 +56,13 @@ class ExperimentFolder:
     def add(self, runs: list[Run]) -> None:
         self._append(b"".join(map(run_line, runs)))
         self.runs |= {key_of(run): run for run in runs}
+        self._results = None
         with (self.path / "runs.csv").open("ab") as file:
             file.write(run_rows(runs))
 
     def results(self) -> Results:
-        return Results(self.experiment, self.runs.values())
+        self._results = self._results or Results(self.experiment, self.runs.values())
+        return self._results
 
     def export(self) -> None:
         results = self.results()
@@ -98,6 +102,8 @@ def _locked(folder: Path) -> Iterator[None]:
             lock.execute("PRAGMA journal_mode = OFF")
             lock.execute("BEGIN EXCLUSIVE")
         except sqlite3.Error as error:
+            if (folder / _LOCK).is_file():
+                require_file_locks(folder / _LOCK)
             if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
                 raise ValueError(f"another bench is writing to {folder}: let it end") from None
             raise OSError(f"cannot lock {folder / _LOCK}: {error}") from None

@@ -18,17 +18,22 @@ from cea_interop.storage.atomic import PathLike
 
 JOURNAL = "experiment.jsonl"
 _FORMAT = "cea-interop experiment"
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2  # it adds several objectives; other experiments are still written as 1
 _ARRAYS = {"x": "<f8", "trace_evaluations": "<i8", "trace_f": "<f8", "checkpoints": "<f8"}
+_FRONT_ARRAYS = {"front_evaluations": "<i8", "front_f": "<f8"}
 
 
 def experiment_line(experiment: Experiment) -> bytes:
-    head = {"format": _FORMAT, "version": _FORMAT_VERSION, "release": __version__}
+    version = _FORMAT_VERSION if any(case.n_obj > 1 for case in experiment.cases) else 1
+    head = {"format": _FORMAT, "version": version, "release": __version__}
     return _line({**head, "experiment": experiment.to_tree()})
 
 
 def run_line(run: Run) -> bytes:
     tree = {**vars(run), **{n: _packed(getattr(run, n), kind) for n, kind in _ARRAYS.items()}}
+    for name, kind in _FRONT_ARRAYS.items():
+        if len(array := tree.pop(name)):
+            tree[name] = _packed(array, kind)
     tree["statistics"] = {name: _packed(column, "<f8") for name, column in run.statistics.items()}
     for name in ("f", "violation"):
         tree[name] = tree[name] if math.isfinite(tree[name]) else repr(tree[name])
@@ -50,6 +55,9 @@ def _unpacked(text: str, kind: str) -> Any:
 def _run(tree: dict[str, Any]) -> Run:
     tree |= {name: _unpacked(tree[name], kind) for name, kind in _ARRAYS.items()}
     tree |= {name: float(tree[name]) for name in ("f", "violation")}
+    if "front_f" in tree:
+        evaluations, f = (_unpacked(tree[name], kind) for name, kind in _FRONT_ARRAYS.items())
+        tree |= {"front_evaluations": evaluations, "front_f": f.reshape(len(evaluations), -1)}
     tree["checkpoints"] = tree["checkpoints"].reshape(-1, 2)
     tree["statistics"] = {name: _unpacked(text, "<f8") for name, text in tree["statistics"].items()}
     return Run(**tree)

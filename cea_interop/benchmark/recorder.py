@@ -4,38 +4,53 @@ import math
 
 import numpy as np
 
-from cea_interop.benchmark.results import N_CHECKPOINTS
+from cea_interop.benchmark.results import N_CHECKPOINTS, checkpoint_evaluations
 from cea_interop.benchmark.stopwatch import Stopwatch
 from cea_interop.core.problem import Problem
-from cea_interop.goals.evaluations import assess
-from cea_interop.goals.trace import Trace
+from cea_interop.goals.goals import Goals
+from cea_interop.goals.observations import Observations
+from cea_interop.goals.trace import FrontTrace, empty_trace
 from cea_interop.numerics.arrays import Floats
 
 _MOST_WAITING_POINTS = 512
 
 
 class Recorder:
-    """Evaluates a problem, and keeps the count, the time, the trace and the best point.
+    """Evaluates a problem, and keeps the count, the time, the trace and the incumbent.
 
     Batches are buffered and logged together, so that a small one costs no call of NumPy.
     """
 
     def __init__(self, problem: Problem, budget: int) -> None:
         self.problem, self.budget = problem, budget
-        self.sign = -1.0 if problem.maximize else 1.0
         self._counts = problem.n_ineq, problem.n_eq
+        self.goals = Goals(
+            problem.space.names, *self._counts, eq_tol=problem.eq_tol, maximize=problem.maximize
+        )
         self.refusal: ValueError | None = None  # kept, since a rival may catch or reword it
         self.n_evals = 0
-        self.trace = Trace()
-        self.x, self.f, self.violation = np.empty(0), math.nan, math.inf
-        self._rank = (math.inf, math.inf)
-        self._checkpoint_evals = [
-            -(-budget * k // N_CHECKPOINTS) for k in range(1, N_CHECKPOINTS + 1)
-        ]
+        self.trace, self._incumbent = empty_trace(problem.n_obj), self.goals.empty_incumbent()
+        self._checkpoint_evals = checkpoint_evaluations(budget)
         self._checkpoints: list[tuple[float, float]] = []
         self._waiting: list[tuple[Floats, Floats, Floats, Floats]] = []
         self.overhead_seconds = 0.0
         self.stopwatch = Stopwatch()
+
+    @property
+    def x(self) -> Floats:
+        """The leading design. It is empty until an evaluation has succeeded."""
+        leader = self._incumbent.leader
+        return np.empty(0) if leader is None else leader.x[0]
+
+    @property
+    def f(self) -> float:
+        """Its objective, or NaN if there are several: their score is computed from the trace."""
+        leader = self._incumbent.leader
+        return math.nan if leader is None or self.goals.n_obj > 1 else float(leader.f[0])
+
+    @property
+    def violation(self) -> float:
+        return self._incumbent.violation
 
     def evaluate(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         """Evaluate the points `x` and return f, g and h. The caller must not change any of them."""
@@ -66,21 +81,21 @@ class Recorder:
             return
         x, f, g, h = map(np.concatenate, zip(*self._waiting, strict=True))
         self._waiting.clear()
-        values = assess(self.sign * f, g, h, self.problem.eq_tol)
         first, start = self.trace.n_evals, 0
+        points = Observations(np.arange(first, first + len(f)), x, f, g, h)
+        values = self.goals.assess(points)
         self.trace.add(x, values.f, values.violation)
         while start < len(f):
             mark = self._checkpoint_evals[len(self._checkpoints)] - first
             stop = min(mark, len(f))
-            row = start + values[start:stop].best()
-            rank = (float(values.violation[row]), float(values.f[row]))
-            if rank < self._rank:
-                self._rank, self.x, self.f, self.violation = rank, x[row], float(f[row]), rank[0]
+            self._incumbent = self._incumbent.updated(points[start:stop], values[start:stop])
             if stop == mark:
                 self._checkpoints += [(self.f, self.violation)] * self._checkpoint_evals.count(
                     first + mark
                 )
             start = stop
+        if isinstance(self.trace, FrontTrace):
+            self.trace.thin(self._incumbent.values.f)
 
     def checkpoints(self) -> Floats:
         """f and violation after each tenth of the budget. A run that ended early keeps its last."""
@@ -89,6 +104,7 @@ class Recorder:
 
     def evaluations_to(self, target: float | None) -> int | None:
         """After how many evaluations a feasible point reached `target`, or None if none did."""
-        if target is None or not self.trace.f or self.trace.f[-1] > self.sign * target:
+        if target is None:
             return None
-        return self.trace.evals[int(np.argmax(np.array(self.trace.f) <= self.sign * target))]
+        reached = np.array(self.trace.f) <= self.goals.minimized(np.array(target))
+        return self.trace.evals[int(reached.argmax())] if reached.any() else None

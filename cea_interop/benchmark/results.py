@@ -2,20 +2,31 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from cea_interop.benchmark.cases import Case
 from cea_interop.benchmark.experiment import Experiment, RunKey
+from cea_interop.benchmark.hypervolume import Normalisation, hypervolumes
 from cea_interop.common.checks import unknown_name
 from cea_interop.numerics.arrays import Floats, Ints
 
 N_CHECKPOINTS = 10
+_HYPERVOLUMES_PER_RUN = 30  # in equal ratios of evaluations, beside those at the checkpoints
+
+
+def checkpoint_evaluations(budget: int) -> list[int]:
+    """Each tenth of the budget, rounded up."""
+    return [-(-budget * k // N_CHECKPOINTS) for k in range(1, N_CHECKPOINTS + 1)]
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
     """One finished run, with its best feasible point or else its least violating one.
+
+    With several objectives, `x` is the balanced design. `f`, `trace_f` and `checkpoints` then hold
+    the hypervolume, and `trace_evaluations` is a grid that all runs of the problem share.
 
     Attributes:
         algorithm: The algorithm's label.
@@ -35,6 +46,8 @@ class Run:
         trace_f: The best feasible f from each of those evaluations on.
         checkpoints: f and violation after each tenth of the budget, (10, 2).
         statistics: By name, what the algorithm reported for each generation.
+        front_evaluations: With several objectives, each evaluation that entered the front, (k,).
+        front_f: The objectives of those evaluations, (k, n_obj). Later ones may dominate them.
     """
 
     algorithm: str
@@ -56,6 +69,8 @@ class Run:
         default_factory=lambda: np.tile([math.nan, math.inf], (N_CHECKPOINTS, 1)), repr=False
     )
     statistics: dict[str, Floats] = field(default_factory=dict, repr=False)
+    front_evaluations: Ints = field(default_factory=lambda: np.empty(0, np.int64), repr=False)
+    front_f: Floats = field(default_factory=lambda: np.empty((0, 0)), repr=False)
 
     @property
     def feasible(self) -> bool:
@@ -65,6 +80,21 @@ class Run:
 
 def key_of(run: Run) -> RunKey:
     return run.algorithm, run.problem, run.run
+
+
+def _with_hypervolume(run: Run, case: Case, normalisation: Normalisation) -> Run:
+    tenths, f = checkpoint_evaluations(case.budget), run.front_f.reshape(-1, case.n_obj)
+    grid = np.union1d(np.geomspace(1, case.budget, _HYPERVOLUMES_PER_RUN).astype(np.int64), tenths)
+    counts = run.front_evaluations.searchsorted(grid, side="right")
+    volumes = hypervolumes(normalisation.apply(f), counts)
+    return replace(
+        run,
+        f=float(volumes[-1]),
+        trace_evaluations=grid,
+        trace_f=volumes,
+        checkpoints=np.column_stack((volumes[grid.searchsorted(tenths)], run.checkpoints[:, 1])),
+        front_f=f,
+    )
 
 
 class Results:
@@ -85,7 +115,19 @@ class Results:
         }
         for run in sorted(runs, key=lambda run: run.run):
             self._cells[run.algorithm, run.problem].append(run)
+        self.normalisations = {
+            case.name: self._score(case) for case in experiment.cases if case.n_obj > 1
+        }
         self.runs = [run for cell in self._cells.values() for run in cell]
+
+    def _score(self, case: Case) -> Normalisation:
+        """Give each run on a problem with several objectives its hypervolume, on one scale."""
+        cells = [self._cells[algorithm, case.name] for algorithm in self.algorithms]
+        fronts = [run.front_f for cell in cells for run in cell if len(run.front_f)]
+        normalisation = Normalisation.of(case, fronts)
+        for cell in cells:
+            cell[:] = [_with_hypervolume(run, case, normalisation) for run in cell]
+        return normalisation
 
     def of(self, algorithm: str, problem: str) -> list[Run]:
         """Select the runs of one algorithm on one problem.

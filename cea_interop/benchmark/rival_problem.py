@@ -27,6 +27,7 @@ class RivalProblem(Problem):
         super().__init__(
             self.evaluate,
             problem.space,
+            n_obj=problem.n_obj,
             n_ineq=problem.n_ineq,
             n_eq=problem.n_eq,
             vectorized=True,
@@ -46,9 +47,9 @@ class RivalProblem(Problem):
         if rows.shape[1:] != self._lower.shape:
             raise ValueError(f"x must have shape (n, {len(self.space)}), got {np.shape(x)}")
         f, g, h = recorder.evaluate(self._snapped(rows[: recorder.budget - recorder.n_evals]))
-        minimised = recorder.sign * f
+        minimised = np.array(recorder.goals.minimized(f))
         self._over = recorder.n_evals == recorder.budget
-        if stop_at is not None and (minimised <= recorder.sign * stop_at).any():
+        if stop_at is not None and (minimised <= recorder.goals.minimized(np.array(stop_at))).any():
             recorder.flush()
             self._over |= recorder.evaluations_to(stop_at) is not None
             recorder.stopwatch.lap()  # logging is not the rival's overhead

@@ -5,7 +5,11 @@ from collections.abc import Iterable
 from typing import Any
 
 from cea_interop.benchmark.cases import ProblemLike, choose_cases
-from cea_interop.benchmark.contenders import AlgorithmLike, choose_contenders
+from cea_interop.benchmark.contenders import (
+    AlgorithmLike,
+    choose_contenders,
+    takes_several_objectives,
+)
 from cea_interop.benchmark.experiment import Experiment, Protocol
 from cea_interop.benchmark.folder import open_folder
 from cea_interop.benchmark.progress import show_progress
@@ -43,7 +47,7 @@ def bench(
         algorithms: Names, "name:option=value", functions `rival(problem, budget, seed)`, or dicts
             of `name`, `label` and `options`. A list as an option's value makes a grid.
         problems: Suites, names, patterns, `Problem`s, or dicts of such a `name` and a `budget`,
-            `eq_tol` or `best_known` of its own.
+            `eq_tol` or `best_known` of its own, or with several objectives `ideal` and `nadir`.
         out: The folder for the results. It is new, empty, or holds this experiment.
         runs: Runs of each algorithm on each problem.
         budget: Evaluations per run. Default: each problem's own.
@@ -69,6 +73,13 @@ def bench(
     """
     contenders = choose_contenders(algorithms)
     cases = choose_cases(problems, budget, budget_per_variable)
+    if several := next((case for case, _ in cases if case.n_obj > 1), None):
+        for contender, solver in contenders:
+            if not takes_several_objectives(contender, solver):
+                raise ValueError(
+                    f"{contender.name!r} takes one objective, and {several.name} has "
+                    f"{several.n_obj}: use auto, pymoo-nsga2 or pymoo-sms-emoa"
+                )
     experiment = Experiment(
         [contender for contender, _ in contenders],
         [case for case, _ in cases],

@@ -10,6 +10,7 @@ from cea_interop.running.workers.executors import Pool
 from cea_interop.running.workers.isolation import IsolatingRunner
 
 _LEAST_SECONDS_PER_RUN = 0.001
+_SECONDS_BETWEEN_CHECKS = 1.0
 
 
 class Schedule:
@@ -24,9 +25,19 @@ class Schedule:
     def finished_runs(self) -> Generator[list[Run], None, None]:
         try:
             while self._fill():
-                yield from map(self._receive, self._runner.wait())
+                yield from map(self._receive, self._wait())
         finally:
             self._runner.cancel()
+
+    def _wait(self) -> list[Future[list[Run]]]:
+        """Wait for chunks to end. A Dask cluster without workers gives a warning meanwhile."""
+        cluster = self._pool.cluster
+        while not (ended := self._runner.wait(_SECONDS_BETWEEN_CHECKS)):
+            if cluster:
+                cluster.check_workers()
+        if cluster:
+            cluster.note_workers()
+        return ended
 
     def _fill(self) -> bool:
         """Submit chunks until every worker has two. Returns whether any is running."""

@@ -23,6 +23,7 @@ from cea_interop.benchmark.rival_problem import RivalProblem, RunOver
 from cea_interop.core.problem import Problem
 from cea_interop.core.result import Generation
 from cea_interop.core.strategy import Strategy
+from cea_interop.goals.trace import FrontTrace, Trace
 from cea_interop.running.optimizer import Optimizer, ledger_of
 
 SECONDS_PER_CHUNK = 0.2
@@ -107,11 +108,20 @@ def _run(job: Job) -> Run:
         overhead_seconds=round(max(recorder.overhead_seconds, 0.0), 6),
         cpu_seconds=round(max(recorder.stopwatch.cpu_seconds, 0.0), 6),
         error=_text(recorder.refusal) if recorder.refusal else error,
-        trace_evaluations=np.array(recorder.trace.evals, dtype=np.int64),
-        trace_f=case.sign * np.array(recorder.trace.f),
         checkpoints=recorder.checkpoints(),
         statistics=statistics.columns(),
+        **_trace_fields(recorder.trace, case),
     )
+
+
+def _trace_fields(trace: Trace, case: Case) -> dict[str, Any]:
+    """A trace as the fields of a `Run`, with the user's signs."""
+    if isinstance(trace, FrontTrace):
+        gains = trace.gains()
+        evaluations, f = gains[:, 0].astype(np.int64), gains[:, 1:] * case.objective_signs
+        return {"front_evaluations": evaluations, "front_f": f}
+    evaluations, f = np.array(trace.evals, dtype=np.int64), case.sign * np.array(trace.f)
+    return {"trace_evaluations": evaluations, "trace_f": f}
 
 
 def _solve(job: Job, solver: Solver, recorder: Recorder, statistics: "_Statistics") -> None:

@@ -96,13 +96,16 @@ def bench(
 
 def _summarise(results: "Results", out: Path) -> None:
     width = max(map(len, ["algorithm", *results.algorithms]))
-    typer.echo(f"{'algorithm':<{width}}      runs  feasible   success  CPU seconds")
+    heading = f"{'algorithm':<{width}}      runs  feasible   success  CPU seconds"
+    typer.echo(heading + "  mean hypervolume" * bool(results.normalisations))
     for algorithm in results.algorithms:
         runs = [run for run in results.runs if run.algorithm == algorithm]
         feasible = sum(run.feasible for run in runs)
         solved = sum(run.evaluations_to_target is not None for run in runs)
         seconds = sum(run.cpu_seconds for run in runs)
-        typer.echo(f"{algorithm:<{width}}{len(runs):10}{feasible:10}{solved:10}{seconds:13.1f}")
+        line = f"{algorithm:<{width}}{len(runs):10}{feasible:10}{solved:10}{seconds:13.1f}"
+        volumes = [run.f for run in runs if run.problem in results.normalisations]
+        typer.echo(line + (f"{sum(volumes) / len(volumes):18.4f}" if volumes else ""))
     typer.echo(f"The runs are in {out / 'runs.csv'}. For a report: cea-interop report {out}")
     if crashed := [run for run in results.runs if run.error]:
         typer.echo(f"{len(crashed)} of the runs crashed; --retry-crashed repeats them.", err=True)

@@ -12,7 +12,7 @@ import typer
 
 from cea_interop.algorithms.registry import DEFAULT_ALGORITHM, algorithms, find_strategy
 from cea_interop.common.checks import unknown_name
-from cea_interop.problems.registry import get_problem, problem_names, suite_modules
+from cea_interop.problems.registry import further_names, get_problem, problem_names, suite_modules
 
 _MOST_NAMES = 60
 _WIDTH = 100
@@ -58,12 +58,12 @@ def _description(algorithm: str) -> str:
 
 def _names(suite: str) -> str:
     try:
-        names = problem_names(suite)
+        names, further = problem_names(suite), further_names(suite)
     except ImportError as error:
         return f"not available: {error}"
     if len(names) > _MOST_NAMES:
         return f"{' '.join(names[:3])} ... {names[-1]} ({len(names):,} problems)"
-    return " ".join(names)
+    return " ".join(names) + (f" and {len(further)} more, such as {further[0]}" if further else "")
 
 
 def _options(algorithm: str) -> str:
@@ -94,7 +94,7 @@ def _valid_values(hint: Any) -> str:
 def _problems(suite: str) -> str:
     rows = [("problem", "variables", "g", "h", "best known", "")]
     failures = []
-    for name in problem_names(suite):
+    for name in problem_names(suite) + further_names(suite):
         try:
             problem = get_problem(name)
         except (ValueError, OSError) as error:
@@ -103,7 +103,8 @@ def _problems(suite: str) -> str:
             continue
         best = "" if problem.best_known is None else f"{problem.best_known:.10g}"
         sizes = str(len(problem.space)), str(problem.n_ineq), str(problem.n_eq)
-        rows.append((name, *sizes, best, problem.title))
+        objectives = f", {problem.n_obj} objectives" * (problem.n_obj > 1)
+        rows.append((name, *sizes, best, (problem.title + objectives).removeprefix(", ")))
     return "\n\n".join([_table(rows), *failures[:1]])
 
 

@@ -58,7 +58,7 @@ def solve(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
-    """Solve a problem and print the best point."""
+    """Solve a problem and print the best point, or the front of several objectives."""
     options = parse_options(option or [], "key=value, as in population=50")
     evaluations = None if budget is None else whole_number(budget, "budget", 1)
     file = split_reference(problem)

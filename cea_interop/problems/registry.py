@@ -1,11 +1,13 @@
 """Problems by name: `suite/problem`.
 
 A suite is a module with `names()` and `load(name)`, which both leave the suite's own name out.
-`load` raises KeyError for a name that it does not know. Other packages offer suites through the
+`load` raises KeyError for a name that it does not know. `further_names()` may list problems that
+load too, but that the suite's name does not stand for. Other packages offer suites through the
 entry point group `cea_interop.problems`.
 """
 
 import importlib
+from collections.abc import Callable
 from typing import Protocol, cast
 
 from cea_interop.common.checks import unknown_name
@@ -57,6 +59,12 @@ def problem_names(suite: str | None = None) -> list[str]:
     return [f"{name}/{problem}" for name in suites for problem in _suite(name).names()]
 
 
+def further_names(suite: str) -> list[str]:
+    """The problems that a suite's module lists beside the suite itself."""
+    listed: Callable[[], list[str]] = getattr(_suite(suite), "further_names", list)
+    return [f"{suite}/{problem}" for problem in listed()]
+
+
 def get_problem(name: str) -> Problem:
     """Load a named test problem.
 
@@ -76,4 +84,4 @@ def get_problem(name: str) -> Problem:
     try:
         return _suite(suite).load(problem)
     except KeyError:
-        raise unknown_name("problem", name, problem_names(suite)) from None
+        raise unknown_name("problem", name, problem_names(suite) + further_names(suite)) from None

@@ -87,7 +87,7 @@ def test_a_folder_in_use_is_refused(bench_here, out):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (b'"version":1', b'"version":2', "upgrade cea-interop"),
+        (b'"version":1', b'"version":3', "upgrade cea-interop"),
         (b'"run":1,', b"?", "line 2 .* damaged"),
     ],
 )

@@ -5,12 +5,14 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 
 import numpy as np
 import pytest
 
 import cea_interop as cea
-from cea_interop.benchmark import bench, load
+from cea_interop.benchmark import bench, load, scheduling
+from cea_interop.running.workers import clusters
 from processes import COMMAND
 
 
@@ -97,6 +99,21 @@ def test_a_dask_cluster_gives_the_same_results(tmp_path, bench_here):
         for name, executor in (("client", client), ("address", cluster.scheduler_address)):
             arguments = {"runs": 4, "out": tmp_path / name, "executor": executor, "workers": None}
             assert outcomes(bench_here("de", ["g/g06", own], **arguments)) == outcomes(local)
+
+
+def test_a_dask_cluster_without_workers_is_reported(bench_here, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(clusters, "_SECONDS_BEFORE_WARNING", -1)
+    monkeypatch.setattr(scheduling, "_SECONDS_BETWEEN_CHECKS", 0.01)
+    settings = {"n_workers": 0, "processes": False, "dashboard_address": None, "silence_logs": 50}
+    with (
+        distributed.LocalCluster(host="127.0.0.1", protocol="tcp://", **settings) as cluster,
+        cluster.get_client() as client,
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("error", "the Dask cluster")
+        with pytest.raises(UserWarning, match="has no workers: waiting"):
+            bench_here("de", "g/g06", executor=client)
 
 
 def test_a_stopwatch_waits_while_another_thread_imports_numba():

@@ -33,13 +33,16 @@ int refuse(int file, int command, long argument) {
 
 @pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs LD_PRELOAD")
 @pytest.mark.parametrize("code", ["ENOLCK", "ENOSYS"])
-def test_a_file_system_without_locks_is_named(tmp_path, code):
+@pytest.mark.parametrize(
+    "command", ["init s.db --spec s.toml", "bench --algorithms de --problems g/g06 --out runs"]
+)
+def test_a_file_system_without_locks_is_named(tmp_path, code, command):
     (tmp_path / "refuse.c").write_text(REFUSE_LOCKS)
     (tmp_path / "s.toml").write_text('minimize = "y"\nvariables.a = [1, 2]')
     build = ["cc", "-shared", "-fPIC", f"-DCODE={code}", "-o", "refuse.so", "refuse.c"]
     subprocess.run(build, cwd=tmp_path, check=True)
     done = subprocess.run(
-        [*COMMAND, "init", "s.db", "--spec", "s.toml"],
+        [*COMMAND, *command.split()],
         cwd=tmp_path,
         env=os.environ | {"LD_PRELOAD": str(tmp_path / "refuse.so")},
         capture_output=True,

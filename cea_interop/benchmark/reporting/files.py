@@ -37,6 +37,7 @@ def report(folder: PathLike, *, papers: bool = False, cec: bool = False) -> Path
         "problems": summary.per_problem(),
         "rank_sum_tests": summary.rank_sums(),
         "wins": summary.wins(),
+        "normalisation": summary.normalisations(),
         **{name: analysis.rows for name, analysis in analyses.items()},
     }
     (path / "tables").mkdir(exist_ok=True)

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 from cea_interop.benchmark.cases import Case
 from cea_interop.benchmark.comparison import SIGNIFICANCE
 from cea_interop.benchmark.curves import N_TARGETS
+from cea_interop.benchmark.hypervolume import MOST_EXACT_OBJECTIVES, REFERENCE
 from cea_interop.benchmark.papers.analysis import Analysis
+from cea_interop.benchmark.reporting.front_plots import front_plots
 from cea_interop.benchmark.reporting.plots import convergence_plot, ecdf_plot
 from cea_interop.benchmark.reporting.summary import Row, Summary
 from cea_interop.benchmark.reporting.tables import heading, is_text, number
@@ -22,6 +24,7 @@ _PROBLEM_COLUMNS = (
     *("algorithm", "rank", "best", "median", "mean", "worst", "std"),
     *("feasibility_rate", "success_rate", "mean_violation", "ert"),
 )
+_TARGET_COLUMNS = ("success_rate", "ert")
 _MOST_CRASHES = 200
 
 
@@ -32,6 +35,8 @@ class ExperimentPage:
         self._title, self._summary, self._analyses = title, summary, analyses
         self._results = summary.results
         self._cases = [c for c in self._results.experiment.cases if c.name in summary.cells]
+        self._has_fronts = any(case.n_obj > 1 for case in self._cases)
+        self._only_fronts = all(case.n_obj > 1 for case in self._cases)
         self._overview = summary.overview()
         self._best_first = [row["algorithm"] for row in self._overview] or summary.algorithms
 
@@ -40,7 +45,7 @@ class ExperimentPage:
             "Overview": self._overview_table(),
             "ECDF": self._ecdf(),
             "Rank-sum tests": self._test_matrix(),
-            "Success": self._success_matrix(),
+            "Success": None if self._only_fronts else self._success_matrix(),
             "Papers": self._papers(),
             "Crashes": self._crashes(),
             "Problems": self._problems(),
@@ -85,15 +90,26 @@ class ExperimentPage:
         margin = f"{protocol.absolute_precision:g}"
         if protocol.relative_precision:
             margin = f"{protocol.relative_precision:g} (relative; at least {margin})"
+        success = (
+            f" A run succeeds with a feasible point within {margin} of the best known value"
+            f"{', and stops there' if protocol.stop_at_target else ''}."
+        )
         parts = [
             tag(
                 "p",
                 f"{counted(len(results.algorithms), 'algorithm')}, "
                 f"{counted(len(results.problems), 'problem')}, {counted(experiment.runs, 'run')} "
-                f"each, seed {protocol.seed}. A run succeeds with a feasible point within {margin} "
-                f"of the best known value{', and stops there' if protocol.stop_at_target else ''}.",
+                f"each, seed {protocol.seed}.{'' if self._only_fronts else success}",
             )
         ]
+        if self._has_fronts:
+            hypervolume = (
+                "With several objectives, a run's value is the hypervolume of all its feasible "
+                "points: more is better, and an infeasible run has 0. Each objective is scaled "
+                "from 0 at the problem's ideal point to 1 at its nadir, and the reference point "
+                f"is {REFERENCE}. No algorithm sees these points."
+            )
+            parts.append(tag("p", hypervolume))
         planned = len(results.algorithms) * len(results.problems) * experiment.runs
         if len(results.runs) < planned:
             unfinished = (
@@ -112,9 +128,10 @@ class ExperimentPage:
     def _overview_table(self) -> Html | None:
         if not self._overview:
             return None
+        solved = "A problem is solved when more than half of its runs succeed. "
         text = (
-            "Ranks follow the feasibility rules. A problem is solved when more than half of its "
-            "runs succeed. An algorithm's own time is CPU time outside the problem."
+            f"Ranks follow the feasibility rules. {'' if self._only_fronts else solved}"
+            "An algorithm's own time is CPU time outside the problem."
         )
         return join(tag("p", text), self._table(self._overview))
 
@@ -125,6 +142,8 @@ class ExperimentPage:
             f"What is reached within a number of evaluations. The {N_TARGETS} steps shrink the "
             "error in equal ratios, from a rough value down to the target."
         )
+        if self._has_fronts:
+            text += " With several objectives, the target is the best run's hypervolume."
         return join(
             tag("p", text),
             _image(ecdf_plot(self._results, self._summary.common), "ECDF plots"),
@@ -185,10 +204,11 @@ class ExperimentPage:
         )
         stopped = self._results.experiment.protocol.stop_at_target
         few = self._results.experiment.runs < 4
+        successful = "compare by their evaluations" if stopped else "tie with each other"
         text = (
             "On how many problems the row wins / ties / loses against the column, by a two-sided "
-            f"Wilcoxon rank-sum test at p < {SIGNIFICANCE}, uncorrected. Successful runs "
-            f"{'compare by their evaluations' if stopped else 'tie with each other'}."
+            f"Wilcoxon rank-sum test at p < {SIGNIFICANCE}, uncorrected."
+            f"{'' if self._only_fronts else f' Successful runs {successful}.'}"
             f"{' With fewer than 4 runs, the test can hardly find a winner.' if few else ''}"
         )
         return join(tag("p", text), _scrolling_table(self._matrix_head(""), body, ".matrix"))
@@ -218,15 +238,34 @@ class ExperimentPage:
             "feasible point on, with quartiles as bands for a few algorithms and the target "
             "dotted; where no median run is feasible, it shows the violation."
         )
-        return join(tag("p", text), (self._problem(*pair) for pair in enumerate(self._cases, 1)))
+        fronts = (
+            "With several objectives, best to std describe the hypervolumes of all runs. The plots "
+            "show their median and quartiles, and the median run's front as far as it counts."
+        )
+        return join(
+            None if self._only_fronts else tag("p", text),
+            tag("p", fronts) if self._has_fronts else None,
+            (self._problem(*pair) for pair in enumerate(self._cases, 1)),
+        )
+
+    def _normalisation(self, case: Case) -> Html:
+        scale = self._results.normalisations[case.name]
+        ideal, nadir = (", ".join(f"{v:.6g}" for v in end) for end in (scale.ideal, scale.nadir))
+        source = (
+            "as stated" if case.ideal else "from the joint front of all runs, and change with them"
+        )
+        estimated = " The hypervolume is an estimate." * (case.n_obj > MOST_EXACT_OBJECTIVES)
+        return tag("p", f"The ideal ({ideal}) and the nadir ({nadir}) are {source}.{estimated}")
 
     def _problem(self, position: int, case: Case) -> Html:
+        several = case.n_obj > 1
         facts = [
             counted(case.dimension, "variable"),
             counted(case.n_ineq, "inequality", "inequalities") if case.n_ineq else "",
             counted(case.n_eq, "equality", "equalities") if case.n_eq else "",
             counted(case.budget, "evaluation"),
-            "maximised" if case.maximize else "",
+            f"{case.n_obj} objectives" if several else "maximised" * case.maximize,
+            *(f"f{at} maximised" for at, maximized in enumerate(case.senses) if maximized),
             "" if case.best_known is None else f"best known {case.best_known:.10g}",
         ]
         rows = sorted(self._summary.cells[case.name].values(), key=lambda row: row["rank"])
@@ -238,11 +277,15 @@ class ExperimentPage:
         }
         rows = [row | {"p_against_first": p.get(row["algorithm"])} for row in rows]
         columns = _PROBLEM_COLUMNS + ("p_against_first",) * bool(p)
-        plot = _image(convergence_plot(self._results, case), f"Convergence on {case.name}")
+        if several:
+            columns = tuple(column for column in columns if column not in _TARGET_COLUMNS)
+        figure = (front_plots if several else convergence_plot)(self._results, case)
+        plot = _image(figure, f"Convergence on {case.name}")
         return tag(
-            "section.problem",
+            "section.problem" + ".fronts" * several,
             tag("h3", case.name, " ", tag("span", case.title)),
             tag("p", ", ".join(filter(None, facts))),
+            self._normalisation(case) if several else None,
             tag("div", self._table(rows, columns), plot),
             id=f"problem-{position}",
             data_problem=f"{case.name} {case.title}",

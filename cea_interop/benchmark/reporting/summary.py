@@ -53,17 +53,23 @@ class Summary:
     def overview(self) -> list[Row]:
         """A row per algorithm, best first, over the problems that all have run."""
         rows: list[Row] = []
+        scaled = [problem for problem in self.common if problem in self.results.normalisations]
         for name in self.algorithms if self.common else []:
             cells = [self.cells[problem][name] for problem in self.common]
             runs = [run for problem in self.common for run in self.results.of(name, problem)]
             evaluations = sum(run.evaluations for run in runs)
+            hypervolume = mean_or_none(self.cells[problem][name]["mean"] for problem in scaled)
             overhead = 1e6 * sum(run.overhead_seconds for run in runs)
+            successes = {
+                "solved": sum((cell["success_rate"] or 0) > 0.5 for cell in cells),
+                "success_rate": mean_or_none(cell["success_rate"] for cell in cells),
+            }
             rows.append(
                 {
                     "algorithm": name,
                     "mean_rank": mean_or_none(cell["rank"] for cell in cells),
-                    "solved": sum((cell["success_rate"] or 0) > 0.5 for cell in cells),
-                    "success_rate": mean_or_none(cell["success_rate"] for cell in cells),
+                    **({"mean_hypervolume": hypervolume} if scaled else {}),
+                    **(successes if len(scaled) < len(cells) else {}),
                     "feasibility_rate": mean_or_none(cell["feasibility_rate"] for cell in cells),
                     "runs": len(runs),
                     "cpu_seconds": mean_or_none(run.cpu_seconds for run in runs),
@@ -71,6 +77,16 @@ class Summary:
                 }
             )
         return sorted(rows, key=lambda row: row["mean_rank"])
+
+    def normalisations(self) -> list[Row]:
+        """The scale of each objective of the problems that have several."""
+        return [
+            {"problem": problem, "objective": f"f{at}", "ideal": ideal, "nadir": nadir}
+            for problem, scale in self.results.normalisations.items()
+            for at, (ideal, nadir) in enumerate(
+                np.column_stack((scale.ideal, scale.nadir)).tolist()
+            )
+        ]
 
     def rank_sums(self) -> list[Row]:
         return [
@@ -95,7 +111,8 @@ class Summary:
 
 
 def _describe(runs: list[Run], case: Case) -> Row:
-    f = sorted((run.f for run in runs if run.feasible), reverse=case.maximize)
+    """The statistics of f. As a hypervolume it is 0 in an infeasible run, which then counts."""
+    f = sorted((run.f for run in runs if run.feasible or case.n_obj > 1), reverse=case.maximize)
     successes = sum(run.evaluations_to_target is not None for run in runs)
     spent = sum(run.evaluations_to_target or run.evaluations for run in runs)
     violations = np.array([run.violation for run in runs])
@@ -108,7 +125,7 @@ def _describe(runs: list[Run], case: Case) -> Row:
         "mean": mean_or_none(f),
         "worst": f[-1] if f else None,
         "std": statistics.stdev(f) if len(f) > 1 else None,
-        "feasibility_rate": len(f) / len(runs),
+        "feasibility_rate": sum(run.feasible for run in runs) / len(runs),
         "success_rate": None if case.best_known is None else successes / len(runs),
         "mean_violation": float(violations.mean()),
         "infeasible_violation": mean_or_none(violations[violations > 0].tolist()),
