@@ -1,7 +1,7 @@
 """Points on demand from an algorithm that waits for a whole generation."""
 
 import cea_interop as cea
-from _cea_adapters.point_source import EvaluatedPoint, PendingPoint, PointSource, Row
+from _cea_adapters.point_source import EvaluatedPoint, PendingPoint, PointSource, Row, Senses
 from _cea_adapters.settings import AlgorithmSettings
 
 
@@ -13,7 +13,7 @@ class GenerationalSource(PointSource):
     """
 
     def __init__(
-        self, space: cea.Space, n_ineq: int, maximize: bool, settings: AlgorithmSettings
+        self, space: cea.Space, n_ineq: int, maximize: Senses, settings: AlgorithmSettings
     ) -> None:
         super().__init__(space, n_ineq, maximize, settings)
         self._runs: list[cea.Optimizer] = []

@@ -4,7 +4,8 @@ import bisect
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +14,15 @@ import cea_interop as cea
 from _cea_adapters.settings import AlgorithmSettings
 
 Row = NDArray[np.float64]
+Objectives = Any  # a float, or with several objectives a row
+Senses = Sequence[bool]  # whether each objective is maximised
 
 _MOST_POINTS_KEPT = 500
+
+
+def objectives(values: Sequence[float]) -> Objectives:
+    """A host's value for each objective, as a source takes them."""
+    return values[0] if len(values) == 1 else np.array(values, dtype=float)
 
 
 class EvaluatedPoint(NamedTuple):
@@ -39,7 +47,7 @@ class PointSource(ABC):
     """Hands out points under ids that count from 0. The budget is a plan, not a limit."""
 
     def __init__(
-        self, space: cea.Space, n_ineq: int, maximize: bool, settings: AlgorithmSettings
+        self, space: cea.Space, n_ineq: int, maximize: Senses, settings: AlgorithmSettings
     ) -> None:
         self.space, self.n_ineq, self.maximize, self.settings = space, n_ineq, maximize, settings
         self.budget = self._optimizer([], settings.seed, settings.budget).budget
@@ -91,36 +99,43 @@ class PointSource(ABC):
             g0=[point.g for point in known] or None,
         )
 
-    def tell(self, point_id: int, f: float, g: Row, x: Row | None = None) -> None:
+    def tell(self, point_id: int, f: Objectives, g: Row, x: Row | None = None) -> None:
         """Record a result, or with NaN a failure. `x` is given if the host may have rounded it."""
         entry = self.pending.pop(point_id)
         self._record(entry.x if x is None else x, f, g)
         self._tell_optimizer(point_id, entry, f, g)
 
-    def _tell_optimizer(self, point_id: int, entry: PendingPoint, f: float, g: Row) -> None:
-        entry.optimizer.tell(entry.id, f, g)
+    def _tell_optimizer(self, point_id: int, entry: PendingPoint, f: Objectives, g: Row) -> None:
+        entry.optimizer.tell([entry.id], [f], [g])
 
     def fail(self, point_id: int) -> None:
-        self.tell(point_id, math.nan, np.full(self.n_ineq, math.nan))
+        f = objectives([math.nan] * len(self.maximize))
+        self.tell(point_id, f, np.full(self.n_ineq, math.nan))
 
     @abstractmethod
-    def add(self, x: Row, f: float, g: Row) -> None:
+    def add(self, x: Row, f: Objectives, g: Row) -> None:
         """Record a point that this source did not hand out."""
 
-    def _record(self, x: Row, f: float, g: Row) -> bool:
+    def _count(self, f: Objectives, g: Row) -> bool:
+        """Count a result, and return whether it has succeeded."""
+        failed = not np.isfinite(f).all() or bool(np.isnan(g).any())
+        self.n_results, self.n_failed = self.n_results + 1, self.n_failed + failed
+        return not failed
+
+    def _record(self, x: Row, f: Objectives, g: Row) -> bool:
         """Count a result, keep it if it is among the best, and return whether it is the best."""
-        self.n_results += 1
-        if not math.isfinite(f) or np.isnan(g).any():
-            self.n_failed += 1
+        if not self._count(f, g):
             return False
-        rank = float(np.maximum(g, 0).sum()), -f if self.maximize else f
+        rank = float(np.maximum(g, 0).sum()), -f if self.maximize[0] else f
         place = bisect.bisect_right(self.best_first, rank, key=lambda point: point.rank)
         self.best_first.insert(place, EvaluatedPoint(rank, x, f, g))
         del self.best_first[_MOST_POINTS_KEPT:]
         return place == 0
 
     def result(self) -> cea.Result:
-        best = self._optimizer(self.best_first[:1], self.settings.seed, self.budget).result
         return dataclasses.replace(
-            best, n_evals=self.n_results, n_failed=self.n_failed, stop_reason=None
+            self._best(), n_evals=self.n_results, n_failed=self.n_failed, stop_reason=None
         )
+
+    def _best(self) -> cea.Result:
+        return self._optimizer(self.best_first[:1], self.settings.seed, self.budget).result

@@ -31,6 +31,10 @@ class AlgorithmSettings:
         whole_budget = None if budget is None else trial.budget
         return cls(algorithm, whole_budget, trial.result.seed, dict(options or {}))
 
+    def check_objectives(self, count: int) -> None:
+        """Raise ValueError if the algorithm does not take so many objectives."""
+        cea.Optimizer([(0, 0)], self.algorithm, n_obj=count, options=self.options)
+
     def derived_seed(self, *key: int) -> int:
         """An independent seed for each key. Its 32 bits survive logs that hold doubles."""
         return int(np.random.SeedSequence(self.seed, spawn_key=key).generate_state(1)[0])

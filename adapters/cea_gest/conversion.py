@@ -11,7 +11,7 @@ from gest_api import vocs as gest
 
 import cea_interop as cea
 from _cea_adapters.booleans import BooleanCheck, has_booleans
-from _cea_adapters.point_source import Row
+from _cea_adapters.point_source import Objectives, Row, objectives
 
 
 class _OutputLimit(NamedTuple):
@@ -35,15 +35,13 @@ class VocsProblem:
     def __init__(self, vocs: Any) -> None:
         if not isinstance(vocs, gest.VOCS):
             raise ValueError(f"expected a gest_api.vocs.VOCS, got {vocs!r}")
-        if len(vocs.objectives) != 1:
-            raise ValueError(
-                f"cea-interop is single-objective, and the VOCS has {len(vocs.objectives)} "
-                "objectives: combine them, or turn all but one into constraints"
-            )
-        ((self.objective, sense),) = vocs.objectives.items()
-        if not isinstance(sense, gest.MinimizeObjective | gest.MaximizeObjective):
-            raise ValueError(f"objective {self.objective!r} must be MINIMIZE or MAXIMIZE")
-        self.maximize = isinstance(sense, gest.MaximizeObjective)
+        if not vocs.objectives:
+            raise ValueError("the VOCS has 0 objectives: state one to MINIMIZE or MAXIMIZE")
+        for name, sense in vocs.objectives.items():
+            if not isinstance(sense, gest.MinimizeObjective | gest.MaximizeObjective):
+                raise ValueError(f"objective {name!r} must be MINIMIZE or MAXIMIZE")
+        self.objectives = list(vocs.objectives)
+        self.maximize = [isinstance(s, gest.MaximizeObjective) for s in vocs.objectives.values()]
         self.space = cea.Space({name: _variable(name, v) for name, v in vocs.variables.items()})
         self.constants = {name: constant.value for name, constant in vocs.constants.items()}
         self._booleans = BooleanCheck()
@@ -54,13 +52,16 @@ class VocsProblem:
             if limit.sign * limit.value < math.inf
         ]
 
-    def values(self, result: Mapping[str, Any]) -> tuple[float, Row]:
-        """The f and g of a result. One that failed needs no constraint values."""
-        f = math.nan if _marked_as_failed(result) else _number(result, self.objective)
+    def values(self, result: Mapping[str, Any]) -> tuple[Objectives, Row]:
+        """The f and g of a result. One that failed needs no other values than its NaN."""
+        failed = _marked_as_failed(result) or any(
+            math.isnan(_number(result, name)) for name in self.objectives if name in result
+        )
+        f = objectives([math.nan if failed else _number(result, name) for name in self.objectives])
         for name in (limit.output for limit in self.limits):
             if has_booleans(result.get(name)):
                 self._booleans.warn(name, self._meaning_of_booleans(name))
-        lacking = math.isnan(f) and any(limit.output not in result for limit in self.limits)
+        lacking = failed and any(limit.output not in result for limit in self.limits)
         return f, np.array([math.nan if lacking else limit.g(result) for limit in self.limits])
 
     def _meaning_of_booleans(self, name: str) -> str:

@@ -17,15 +17,15 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
     """A generator of gest-api that runs one of cea-interop's algorithms.
 
     Args:
-        vocs: The problem, as a `gest_api.vocs.VOCS` with one objective.
+        vocs: The problem, as a `gest_api.vocs.VOCS`.
         algorithm: One of `cea_interop.algorithms()`.
         budget: How many evaluations the algorithm should plan for. The host decides when to stop.
         seed: Fixes the points, given the same order of calls. Without it, one is drawn.
         options: The algorithm's options.
 
     Raises:
-        ValueError: If an argument is invalid, or the VOCS has several objectives, or contextual
-            or array variables.
+        ValueError: If an argument is invalid, or the VOCS has contextual or array variables, or
+            several objectives for an algorithm that takes one.
     """
 
     returns_id = True
@@ -50,7 +50,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
 
     @property
     def result(self) -> cea.Result:
-        """The best point ingested so far."""
+        """The best point ingested so far. With several objectives, it has their `front`."""
         return self._source.result()
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:

@@ -12,6 +12,7 @@ from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, Trial, TrialState
 
 from _cea_adapters.booleans import BooleanCheck, has_booleans
+from _cea_adapters.point_source import objectives
 from _cea_adapters.settings import AlgorithmSettings
 from cea_optuna.distributions import to_value
 from cea_optuna.search import StudySearch
@@ -29,7 +30,7 @@ class _RunningTrial:
 
 
 class Sampler(BaseSampler):
-    """A sampler for single-objective studies, with constraints from `trial.set_constraint`.
+    """A sampler for any number of objectives, with constraints from `trial.set_constraint`.
 
     Args:
         algorithm: One of `cea_interop.algorithms()`.
@@ -103,17 +104,13 @@ class Sampler(BaseSampler):
             The parameter's value.
 
         Raises:
-            ValueError: If the study has several objectives.
+            ValueError: If the study has several objectives, and the algorithm takes one.
         """
-        if len(study.directions) > 1:
-            raise ValueError(
-                f"the study has {len(study.directions)} objectives, and cea-interop is "
-                "single-objective: combine them, or turn all but one into constraints"
-            )
         with self._lock:
             running = self._running.get(trial.number)
             if running is None or running.began != trial.datetime_start:
                 if (identity := _identity(study)) != self._study:
+                    self._settings.check_objectives(len(study.directions))
                     self._start_study(identity)
                 self._running[trial.number] = self._next_point(study, trial.number)
                 self._running[trial.number].began = trial.datetime_start
@@ -148,11 +145,11 @@ class Sampler(BaseSampler):
             self._distributions,
             self._dynamic,
             self._constraints,
-            study.direction == StudyDirection.MAXIMIZE,
+            [direction == StudyDirection.MAXIMIZE for direction in study.directions],
             settings.for_workers(len(self._running) + 1),
         )
         for trial in complete:
-            search.add(trial, trial.values[0], trial.constraints)
+            search.add(trial, objectives(trial.values), trial.constraints)
         return search
 
     def after_trial(
@@ -164,9 +161,9 @@ class Sampler(BaseSampler):
             study: The study that the trial belongs to.
             trial: The trial, with its parameters and constraints.
             state: How it ended. Any but `COMPLETE` counts as a failed evaluation.
-            values: Its objective value, as a sequence of one.
+            values: Its value in each objective.
         """
-        value = values[0] if state == TrialState.COMPLETE and values else None
+        value = objectives(values) if state == TrialState.COMPLETE and values else None
         own = trial.constraints
         constraints = own | self._set_by_function(study, trial, state)
         with self._lock:

@@ -8,7 +8,7 @@ from optuna.trial import FrozenTrial
 
 import cea_interop as cea
 from _cea_adapters.asynchronous_source import point_source
-from _cea_adapters.point_source import Row
+from _cea_adapters.point_source import Objectives, Row, Senses
 from _cea_adapters.settings import AlgorithmSettings
 from cea_optuna.distributions import to_position, to_variable
 
@@ -24,7 +24,7 @@ class StudySearch:
         distributions: Mapping[str, BaseDistribution],
         dynamic: Collection[str],
         constraints: Collection[str],
-        maximize: bool,
+        maximize: Senses,
         settings: AlgorithmSettings,
     ) -> None:
         self.distributions = dict(distributions)
@@ -47,7 +47,7 @@ class StudySearch:
         """The g of a trial. As in Optuna, a constraint that it does not set is met."""
         return np.array([given.get(name, 0.0) for name in self.constraints])
 
-    def add(self, trial: FrozenTrial, value: float, constraints: Mapping[str, float]) -> None:
+    def add(self, trial: FrozenTrial, value: Objectives, constraints: Mapping[str, float]) -> None:
         """Record a trial that this search did not propose, unless it is out of range."""
         row = np.zeros(len(self.space))
         for at, (name, distribution) in enumerate(self.distributions.items()):

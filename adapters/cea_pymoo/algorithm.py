@@ -4,6 +4,7 @@ import math
 import os
 import time
 import warnings
+from collections.abc import Iterable
 from numbers import Number
 from typing import Any, Self
 
@@ -13,12 +14,14 @@ from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 from pymoo.core.problem import LoopedElementwiseEvaluation
 from pymoo.termination.max_eval import MaximumFunctionCallTermination
+from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
 
 import cea_interop as cea
 from _cea_adapters.booleans import BooleanCheck
 from _cea_adapters.settings import AlgorithmSettings
 from cea_pymoo.conversion import Floats, as_pymoo_x, as_rows, check_booleans, from_pymoo
+from cea_pymoo.front import FrontIndividuals, with_values
 from cea_pymoo.keywords import translated
 from cea_pymoo.limits import most_evaluations, most_generations, most_seconds
 from cea_pymoo.start_points import individuals, is_evaluated, nearest_rows
@@ -63,6 +66,8 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
     termination: Any
     seed: Any
     start_time: Any
+    opt: Any
+    _front: FrontIndividuals | None = None  # with several objectives
 
     def __init__(
         self,
@@ -77,7 +82,7 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         **options: Any,
     ) -> None:
         for_pymoo = {key: options.pop(key) for key in _PYMOO_KEYWORDS if key in options}
-        super().__init__(**{"output": SingleObjectiveOutput(), **for_pymoo})
+        super().__init__(**for_pymoo)
         options, self.pop_size = translated(AlgorithmSettings.checked(name).algorithm, options)
         self.budget = AlgorithmSettings.checked(name, budget, options=options).budget
         self.sampling, self.repair = sampling, repair
@@ -87,7 +92,7 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         """Prepare a run. pymoo's `minimize` calls this.
 
         Args:
-            problem: A single-objective problem of pymoo.
+            problem: A problem of pymoo.
             verbose: Print a line for each generation.
             progress: Show pymoo's progress bar.
             **kw: pymoo's keywords, such as `termination` and `seed`, or `budget`, `x0` or `log`.
@@ -96,7 +101,8 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
             This algorithm.
 
         Raises:
-            ValueError: If a keyword is unknown, or `from_pymoo` cannot convert the problem.
+            ValueError: If a keyword is unknown, `from_pymoo` cannot convert the problem, or it has
+                several objectives and the algorithm takes one.
         """
         for key in kw.keys() & {"n_gen", "n_eval"}:  # some of pymoo's examples have them
             warnings.warn(f"{key} is not used: give ({key!r}, {kw.pop(key)})", stacklevel=3)
@@ -106,9 +112,11 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
                 f"{self.name!r} go to its constructor"
             )
         converted = from_pymoo(problem)
-        if kw.get("termination", self.termination) is None:
-            # pymoo's default stops after 30 quiet generations, which cuts off restarts.
-            budget = kw.get("budget", self.budget)
+        budget, several = kw.get("budget", self.budget), converted.n_obj > 1
+        if kw.get("output", self.output) is None:
+            kw["output"] = MultiObjectiveOutput() if several else SingleObjectiveOutput()
+        if kw.get("termination", self.termination) is None and (budget or not several):
+            # For one objective, pymoo's default stops after 30 quiet generations, before a restart.
             planned = cea.Optimizer(converted, self.name, budget=budget, options=self.options)
             kw["termination"] = MaximumFunctionCallTermination(planned.budget)
         try:
@@ -127,6 +135,7 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         self._counted_before, self._n_told = self.evaluator.n_eval, 0
         self._generation: list[Any] = []
         self._best: Any = None
+        self._front = FrontIndividuals() if converted.n_obj > 1 else None
         self._booleans = BooleanCheck()
         self.is_initialized = self._generation_ended = False
         count = self.pop_size or self._first_batch_size(converted)
@@ -149,7 +158,7 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         if known:
             rows, values = as_rows(converted.space, [one.X for one in known]), self._values(known)
             self.optimizer.add(rows, *values)
-            self._note_best(known, rows, *values)
+            self._note_told(known, range(-len(known), 0), rows, *values)
 
     def _options_for_runner(self) -> dict[str, Any]:
         """The options, with a batch size for `auto` if single points would idle a runner."""
@@ -180,14 +189,17 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         """The fewest points of a generation. It is one batch, or under `auto` several."""
         return self.pop_size or _AUTO_GENERATION if self.name == "auto" else 1
 
-    def _planned_budget(self, problem: cea.Problem) -> int | None:
-        """The budget to plan for. If evaluations have no limit, an estimate that may grow."""
+    def _planned_budget(self, problem: cea.Problem) -> int:
+        """The budget to plan for. If evaluations have no limit, an estimate that may grow.
+
+        It is always stated, or the run would warn of a length that pymoo's termination decides.
+        """
         if math.isfinite(limit := self._limit()):
             return int(limit)
         if math.isfinite(generations := most_generations(self.termination)):
             size = max(self._first_batch_size(problem), self._shortest_generation())
             return int(generations) * size
-        return None
+        return cea.Optimizer(problem, self.name, options=self.options).budget
 
     def _infill(self) -> Any:
         optimizer, limit = self.optimizer, self._limit()
@@ -213,7 +225,7 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         return self._infill()
 
     def _initialize_advance(self, infills: Any = None, **kwargs: Any) -> None:
-        if infills is not None and len(infills):
+        if infills is not None and np.size(infills):
             self._tell(infills)
         elif not self._finished():
             raise ValueError("tell needs the evaluated individuals that ask gave, as infills=")
@@ -267,21 +279,28 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         self._n_told += len(told)
         # Values from another evaluator count too.
         self.evaluator.n_eval = max(self.evaluator.n_eval, self._counted_before + self._n_told)
-        self._note_best(told, pending.x[pending.ids.searchsorted(ids)], f, g, h)
+        self._note_told(told, ids, pending.x[pending.ids.searchsorted(ids)], f, g, h)
 
     def _values(self, told: list[Any]) -> tuple[Floats, Floats, Floats]:
-        f, g = _values(told, "F", 1)[:, 0], _values(told, "G", self.problem.n_ieq_constr)
-        return f, g, _values(told, "H", self.problem.n_eq_constr)
+        f, g = _values(told, "F", self.problem.n_obj), _values(told, "G", self.problem.n_ieq_constr)
+        return f if self._front else f[:, 0], g, _values(told, "H", self.problem.n_eq_constr)
 
-    def _note_best(self, told: list[Any], rows: Floats, f: Floats, g: Floats, h: Floats) -> None:
-        best = self.optimizer.result
+    def _note_told(
+        self, told: list[Any], ids: Iterable[int], rows: Floats, f: Floats, g: Floats, h: Floats
+    ) -> None:
+        """Keep those of the individuals that may be in the result."""
+        if self._front:
+            self._front.note(ids, told)
+            if self._best is not None and self._best.feas:
+                return  # from here on there is a front, which is read once a generation
+        best, f = self.optimizer.result, f.reshape(len(told), -1)
         if best.x is None:
-            self._best = Individual(X=told[0].X, F=np.array([np.inf]), CV=np.array([np.inf]))
-        for at in np.flatnonzero(f == best.f):
+            self._best = Individual(
+                X=told[0].X, F=np.full(f.shape[1], np.inf), CV=np.array([np.inf])
+            )
+        for at in np.flatnonzero((f == best.f).all(axis=1)):
             if (rows[at] == best.x).all() and (g[at] == best.g).all() and (h[at] == best.h).all():
-                self._best = told[at].copy()
-                self._best.F, self._best.G, self._best.H = f[at : at + 1].copy(), best.g, best.h
-                self._best.CV = None  # a cached one may be older than G and H
+                self._best = with_values(told[at], f[at], best.g, best.h)
                 break
         self._set_optimum()
 
@@ -299,7 +318,24 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
 
     def _set_optimum(self) -> None:
         """Set `opt` to the best of the run. pymoo's own sees one generation, and may take NaN."""
-        self.opt = Population([self._best])
+        if self._front and (front := self.optimizer.result.front):
+            self.opt = self._front.sample(front, self.pop_size or _AUTO_GENERATION)
+        else:
+            self.opt = Population([self._best])
+
+    def result(self) -> Any:
+        """Give pymoo's `Result` of the run so far.
+
+        Returns:
+            The best point or, with several objectives, the whole front, of which `opt` is a sample.
+        """
+        sample = self.opt
+        if self._front and (front := self.optimizer.result.front):
+            self.opt = self._front.whole(front)
+        try:
+            return super().result()
+        finally:
+            self.opt = sample
 
     def _finalize(self) -> None:
         for key in "FGH":

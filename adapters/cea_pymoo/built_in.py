@@ -15,7 +15,7 @@ class _BuiltIn(Algorithm):
 
 
 class Auto(_BuiltIn):
-    """The default algorithm, for problems of any kind.
+    """The default algorithm, for problems of any kind and with any number of objectives.
 
     It takes `pop_size` and the keywords of `Algorithm`, and raises the same errors.
     """

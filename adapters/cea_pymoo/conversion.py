@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from pymoo.core import variable as pymoo_variable
 from pymoo.core.individual import Individual
 from pymoo.core.problem import Problem as PymooProblem
+from pymoo.problems.dyn import DynamicProblem
 
 import cea_interop as cea
 from _cea_adapters.booleans import BooleanCheck
@@ -21,21 +22,21 @@ def from_pymoo(problem: Any) -> cea.Problem:
     """Convert a problem of pymoo.
 
     Args:
-        problem: A single-objective problem of pymoo, with bounds or with `vars`.
+        problem: A problem of pymoo, with bounds or with `vars`.
 
     Returns:
         A `Problem` that evaluates whole batches with `problem.evaluate`, and so with its runner.
         `best_known` stays unset: `pareto_front()` may download files, and often ignores `eq_tol`.
 
     Raises:
-        ValueError: If `problem` has several objectives, or a variable of an unknown kind.
+        ValueError: If `problem` has a variable of an unknown kind, or a front that changes in time.
     """
     if not isinstance(problem, PymooProblem):
         raise ValueError(f"expected a problem of pymoo, got {problem!r}")
-    if problem.n_obj != 1:
+    if problem.n_obj > 1 and isinstance(problem, DynamicProblem):
         raise ValueError(
-            f"{type(problem).__name__} has {problem.n_obj} objectives, and cea-interop is "
-            "single-objective: combine them, or turn all but one into constraints"
+            f"{type(problem).__name__} changes in time, and a front of the whole run would mix "
+            "old values with new ones: state the problem at one time"
         )
     source = problem.source if isinstance(problem, _ConvertedProblem) else None
     space = source.space if source else _space(problem)
@@ -44,6 +45,7 @@ def from_pymoo(problem: Any) -> cea.Problem:
     return cea.Problem(
         _PymooFunction(problem, space),
         space,
+        n_obj=problem.n_obj,
         n_ineq=problem.n_ieq_constr,
         n_eq=problem.n_eq_constr,
         vectorized=True,
@@ -57,8 +59,8 @@ def from_pymoo(problem: Any) -> cea.Problem:
 def to_pymoo(problem: cea.Problem | str) -> Any:
     """Convert a problem for pymoo's algorithms.
 
-    pymoo only minimises, so a maximised f is negated. Its tolerance for equalities is not a part
-    of the problem, so with another `eq_tol` each equality becomes two inequalities.
+    pymoo only minimises, so maximised objectives are negated. Its tolerance for equalities is not
+    a part of the problem, so with another `eq_tol` each equality becomes two inequalities.
 
     Args:
         problem: A `Problem`, or the name of a registered one.
@@ -202,8 +204,9 @@ class _ConvertedProblem(PymooProblem):  # type: ignore[misc]
 
     def __init__(self, source: cea.Problem) -> None:
         self.source, space = source, source.space
-        self.sign = -1.0 if source.maximize else 1.0
-        self.least_f = None if source.best_known is None else self.sign * source.best_known
+        self.sign = np.where(source.maximize, -1.0, 1.0)
+        best = source.best_known if source.n_obj == 1 else None
+        self.least_f = None if best is None else float(self.sign * best)
         self.n_bands = 0 if source.eq_tol == _equality_tolerance() else source.n_eq
         variables: dict[str, Any]
         if all(isinstance(v, cea.Real) and not v.step for v in space.variables):
@@ -212,6 +215,7 @@ class _ConvertedProblem(PymooProblem):  # type: ignore[misc]
             converted = map(_pymoo_variable, space.variables)
             variables = {"vars": dict(zip(space.names, converted, strict=True))}
         super().__init__(
+            n_obj=source.n_obj,
             n_ieq_constr=source.n_ineq + 2 * self.n_bands,
             n_eq_constr=source.n_eq - self.n_bands,
             **variables,

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from pymoo.core.algorithm import Algorithm as PymooAlgorithm
 
 from _cea_adapters.settings import takes_option
@@ -15,12 +16,15 @@ from _cea_adapters.settings import takes_option
 _GENERATION_SIZES = ("n_offsprings", "n_points_per_iteration")
 _OPERATORS = ("crossover", "mutation", "selection", "survival", "mating")
 _PASSED_ON = ("CR", "F", "dither", "jitter", "n_diffs", "n_max_restarts")  # through **kwargs
+_FAMILIES = ("soo.nonconvex", "moo")
 
 
 def translated(name: str, given: Mapping[str, Any]) -> tuple[dict[str, Any], int | None]:
     """The options of the algorithm `name`, and the size of a generation if one is stated."""
     options = dict(given)
     parents = options.pop("pop_size", None)
+    if np.ndim(parents) == 2:  # the first argument of NSGA-III, MOEA/D and others
+        parents, options["ref_dirs"] = None, parents
     offspring = next(filter(None, [options.pop(key, None) for key in _GENERATION_SIZES]), None)
     size = offspring or parents
     if size is not None:
@@ -32,7 +36,7 @@ def translated(name: str, given: Mapping[str, Any]) -> tuple[dict[str, Any], int
     for key in [key for key in options if not takes_option(name, key)]:
         if key in _OPERATORS:
             raise ValueError(f"{name!r} makes its own points, so it cannot use the operator {key}")
-        if key in _pymoo_keywords():
+        if any(key in _pymoo_keywords(family) for family in _FAMILIES):
             del options[key]
             warnings.warn(f"{key} has no meaning for {name!r}, and is not used", stacklevel=4)
     return options, None if size is None else int(size)
@@ -49,8 +53,8 @@ def _sizes(name: str, parents: int | None, size: int) -> dict[str, Any]:
 
 
 @functools.cache
-def _pymoo_keywords() -> set[str]:
-    package, found = importlib.import_module("pymoo.algorithms.soo.nonconvex"), set(_PASSED_ON)
+def _pymoo_keywords(family: str) -> set[str]:
+    package, found = importlib.import_module(f"pymoo.algorithms.{family}"), set(_PASSED_ON)
     for item in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
         if "optuna" not in item.name:
             for member in vars(importlib.import_module(item.name)).values():

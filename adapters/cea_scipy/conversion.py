@@ -59,7 +59,10 @@ class ScipyFunction:
             return kept
         f = self.fun(x.copy(), *self.args)
         if f is None or np.size(f) != 1:
-            raise ValueError(f"the objective must return one number, got {f!r:.80}")
+            hint = ". For several objectives, use cea_interop.minimize with n_obj" * (
+                np.size(f) > 1
+            )
+            raise ValueError(f"the objective must return one number, got {f!r:.80}{hint}")
         return np.asarray(f).item(), *values_of(self.constraints, x)
 
 

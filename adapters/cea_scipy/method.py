@@ -127,7 +127,8 @@ class Method:
         result = cea.minimize(
             problem,
             self.algorithm,
-            budget=settings.budget,
+            # Stated, or the run would warn of a length that `tol` and `maxiter` cut short.
+            budget=settings.budget or cea.Optimizer(space).budget,
             seed=settings.seed,
             target=target,
             options=settings.options,

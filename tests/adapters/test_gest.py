@@ -168,7 +168,7 @@ def test_a_wrong_result_changes_nothing(change, message):
 @pytest.mark.parametrize(
     ("variable", "objectives", "message"),
     [
-        ([0, 1], {"f": "MINIMIZE", "e": "MINIMIZE"}, "2 objectives"),
+        ([0, 1], {"f": "MINIMIZE", "e": "MINIMIZE"}, "takes one objective, not 2"),
         ([0, 1], {"f": "EXPLORE"}, "MINIMIZE or MAXIMIZE"),
         ("CONTEXTUAL", {"f": "MINIMIZE"}, "contextual"),
     ],

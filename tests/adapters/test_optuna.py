@@ -166,7 +166,7 @@ def test_mistakes_are_named():
     with pytest.raises(ValueError, match="unknown option 'lamda'"):
         Sampler("isres", options={"lamda": 3})
     study = optuna.create_study(directions=["minimize"] * 2, sampler=small())
-    with pytest.raises(ValueError, match="2 objectives"):
+    with pytest.raises(ValueError, match="takes one objective, not 2"):
         study.optimize(lambda trial: (bowl(trial), 0), n_trials=1)
 
 

@@ -262,7 +262,7 @@ def test_a_registered_strategy_runs_and_may_end_the_run(monkeypatch):
         (lambda: Algorithm("isers"), "Did you mean 'isres'"),
         (lambda: minimize(G24, ISRES(), mu=9), "'mu'.*constructor"),
         (lambda: minimize(G24, ISRES(), ("n_gen", 2), budget=0), "budget must be at least 1"),
-        (lambda: minimize(get_problem("zdt1"), ISRES()), "ZDT1 has 2 objectives"),
+        (lambda: minimize(get_problem("zdt1"), ISRES()), "'isres' takes one objective, not 2"),
         (lambda: minimize(Problem(), ISRES()), "needs n_var"),
     ],
 )

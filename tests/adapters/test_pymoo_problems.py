@@ -38,8 +38,8 @@ def test_other_names_load_or_are_explained():
     assert cea.get_problem("pymoo/pressure_vessel").n_ineq == 4
     with pytest.raises(ValueError, match="unknown problem 'pymoo/g25'"):
         cea.get_problem("pymoo/g25")
-    with pytest.raises(ValueError, match="2 objectives"):
-        cea.get_problem("pymoo/zdt1")
+    with pytest.raises(ValueError, match="DF1 changes in time"):
+        cea.get_problem("pymoo/df1")
     assert from_pymoo(Problem(vars={"x": Real()})).space.variables == (cea.Real(None, None),)
 
 
