@@ -178,6 +178,16 @@ def test_a_study_without_pins_gets_them_and_keeps_its_earlier_results(cli):
     assert [row["status"] for row in rows(cli)] == ["feasible", "failed", "feasible"]
 
 
+def test_results_that_were_misread_before_there_were_pins_are_named(cli):
+    state(BAR, starts=[1, 5, 1.5], budget=1)
+    cli("run", "s.toml")
+    with closing(sqlite3.connect("s.db")) as connection, connection:
+        connection.execute("DELETE FROM facts WHERE key LIKE 'pin/%' OR key LIKE 'notice/%'")
+    state(BAR, starts=[1, 5, 1.5], budget=3)
+    cli("run", "s.toml")
+    assert "(ids [0]) have stress = 235, the value of 'yield stress'" in status(cli)["notices"][0]
+
+
 @pytest.mark.parametrize(
     "lines",
     [

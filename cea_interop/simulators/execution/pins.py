@@ -34,6 +34,7 @@ class Origin:
         printed: The name as it is printed.
         scope: The words that lead up to the last value, unless the spec just asks for the last.
         scopes: The words that lead up to each of the values.
+        first_id: For a pin, the run that it was taken from.
     """
 
     closeness: int
@@ -45,6 +46,7 @@ class Origin:
     scopes: list[str]
     line: str
     announcement: str | None
+    first_id: int = 0
 
     @classmethod
     def of(cls, name: str, reading: Reading, uses: Collection[str]) -> "Origin":
@@ -130,14 +132,15 @@ class Pins:
             kept = _without(outputs, lacking)
             if lacking and (missing := study.goals.missing(kept.row(0))):
                 name = next((name for name in missing if name in lacking), lacking[0])
+                self._warn_of_unpinned(name, outputs.row(0)[name], origins[name], pins[name])
                 return kept, _lacking_note(name, origins[name], pins[name])
             for name in (name for name in origins if name not in lacking):
                 origin, is_shown = origins[name], READING_NOTICE + name in facts
                 if name in better:
                     self._supersede(candidate, name, pins[name], origin)
                 if name in better or name not in pins:
-                    study.set_fact(_PIN + name, dataclasses.asdict(origin))
-                    pins[name] = origin
+                    pins[name] = dataclasses.replace(origin, first_id=candidate)
+                    study.set_fact(_PIN + name, dataclasses.asdict(pins[name]))
                 if origin.announcement and not (is_shown and name in self._announced):
                     self._announce(name, origin.announcement)
                 if origin.label:
@@ -149,6 +152,20 @@ class Pins:
         if name not in self._announced:
             self._announced.add(name)
             warnings.warn(announcement, stacklevel=2)
+
+    def _warn_of_unpinned(self, name: str, value: Any, origin: Origin, pin: Origin) -> None:
+        """An earlier release had no pins, and may have read the longer name that is refused now."""
+        if origin.closeness <= pin.closeness or name in self._announced:
+            return
+        rows = self._study.candidates(np.arange(pin.first_id))
+        values = rows.outputs.under((name,)).numbers[:, 0]
+        if np.ndim(value) == 0 and (ids := rows.ids[rows.succeeded & (values == value)].tolist()):
+            self._announce(
+                name,
+                f"{len(ids)} results from before {name} was pinned (ids {ids[:5]}) have {name} = "
+                f"{value:.15g}, the value of {origin.printed!r} in a run without {name}. "
+                "They may have been misread: check them, or start a new study.",
+            )
 
     def _copy_name(self, name: str, pin: Origin) -> str:
         """The output under which a stand-in's value is stored too, so that `revise` can use it."""
