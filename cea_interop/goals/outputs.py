@@ -1,6 +1,6 @@
 """Named outputs of some evaluations. An output is a number or a series of numbers."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -79,6 +79,11 @@ class Outputs:
             for name, number in zip(self.names, self.numbers[at].tolist(), strict=True)
             if number == number or name in series
         }
+
+    def entries(self, at: int, series: Collection[str]) -> Series:
+        """One evaluation's outputs as flat arrays. A printed series not in `series` is its last."""
+        whole = {name: v for name, v in (self.series[at] or {}).items() if name in series}
+        return {name: np.ravel(value) for name, value in (self.row(at) | whole).items()}
 
     def by_shape(self) -> Iterator[tuple[Ints, dict[str, Floats], Series]]:
         """Groups of m rows whose series are equally long, as the arguments of `Formula.value`.

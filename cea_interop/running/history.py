@@ -83,11 +83,11 @@ def _printed_series(history: RunHistory, goals: NamedGoals, shown: list[str]) ->
         for name, value in page.outputs.row(row).items()
         if isinstance(value, float) and name in page.outputs.series[row]
     }
-    return [name for name in shown if name in found]
+    return [name for name in shown if name in found & goals.formulas.series]
 
 
 def history_table(history: RunHistory) -> tuple[list[str], Iterator[list[Any]]]:
-    """The header, and a row for each candidate. A series is a list."""
+    """The header, and a row for each candidate. An array, or a series in a formula, is a list."""
     goals = NamedGoals.of(history.state.goals)
     shown = _shown_outputs(goals, history.state.incumbent.leader)
     computed = [at for at, f in enumerate(goals.objectives) if f not in (*shown, *goals.variables)]
@@ -157,7 +157,9 @@ def _output_cells(goals: NamedGoals, page: Candidates, shown: list[str]) -> Any:
             cells[:, at] = found[shown[at]]
     for row in np.flatnonzero(outputs.series):
         for name, entries in outputs.series[row].items():
-            cells[row, shown.index(name)] = entries.tolist()
+            at = shown.index(name)
+            if name in goals.formulas.series or np.isnan(outputs.numbers[row, at]):
+                cells[row, at] = entries.tolist()
     return cells
 
 

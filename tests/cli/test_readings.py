@@ -119,6 +119,24 @@ def test_a_choice_is_announced_until_a_revision_settles_it(cli):
         assert (row["status"] == "feasible") == (float(row["t"]) >= 4)
 
 
+def test_a_bare_name_is_exported_as_one_number_that_is_known_again(cli):
+    state(LOAD_CASES, budget=2)
+    cli("run", "s.toml")
+    assert float(rows(cli)[0]["stress"]) == 20
+    Path("again.csv").write_text(cli("export", "s.db"))
+    cli("tell", "s.db", "again.csv")
+    cli("import", "s.db", "again.csv")
+    assert len(rows(cli)) == 2
+
+
+def test_more_iterations_to_the_same_value_leave_the_results_standing(cli):
+    state(LOAD_CASES, budget=1)
+    cli("run", "s.toml")
+    state("echo stress = 0\n" + LOAD_CASES, budget=1)
+    cli("run", "s.toml")
+    assert [row["status"] for row in rows(cli)] == ["feasible"]
+
+
 def test_a_revision_to_a_series_warns_of_results_with_one_value(cli):
     state(BAR, budget=1)
     cli("run", "s.toml")

@@ -4,8 +4,7 @@ import numpy as np
 
 from cea_interop.goals.goals import Goals
 from cea_interop.goals.observations import Observations
-from cea_interop.goals.outputs import Outputs
-from cea_interop.numerics.arrays import Ints
+from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.storage.study_tables import Candidates
 
 SPREADSHEET_PRECISION = 1e-14  # a spreadsheet keeps 15 digits
@@ -34,20 +33,21 @@ def refuse_conflicts(
     before, now = goals.outputs_of(earlier), goals.outputs_of(given)
     close = np.isclose(now.numbers, before.numbers, SPREADSHEET_PRECISION, 0, equal_nan=True)
     for row in np.flatnonzero(now.series.astype(bool) | before.series.astype(bool)).tolist():
+        series = {*(now.series[row] or ())} & {*(before.series[row] or ())}
+        old, new = before.entries(row, series), now.entries(row, series)
         for name in {*(now.series[row] or ()), *(before.series[row] or ())}:
-            close[row, now.names.index(name)] = _same_entries(before, now, row, name)
+            close[row, now.names.index(name)] = _same_entries(old.get(name, ()), new.get(name, ()))
     same = close.all(axis=1) | (given.values.stacked() == earlier.values.stacked()).all(axis=1)
     same |= given.values.failed & earlier.values.failed
     if not same.all():
         row = int(same.argmin())
         name = now.names[int(close[row].argmin())]
         when = "has been told already" if stored.told[at[row]] else "is repeated"
-        old, new = (outputs.row(row).get(name, np.nan) for outputs in (before, now))
+        was, told = (outputs.row(row).get(name, np.nan) for outputs in (before, now))
         raise RefusedRowError(
-            row, f"id {given.ids[row]} {when}, with {name} = {old}, which conflicts with {new}"
+            row, f"id {given.ids[row]} {when}, with {name} = {was}, which conflicts with {told}"
         )
 
 
-def _same_entries(before: Outputs, now: Outputs, row: int, name: str) -> bool:
-    old, new = (np.ravel((outputs.series[row] or {}).get(name, ())) for outputs in (before, now))
+def _same_entries(old: Floats | tuple[()], new: Floats | tuple[()]) -> bool:
     return len(old) == len(new) and np.allclose(new, old, SPREADSHEET_PRECISION, 0, equal_nan=True)

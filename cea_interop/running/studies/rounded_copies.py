@@ -48,7 +48,8 @@ class RoundedCopies:
             return False  # 1.07 may well be another design than 1.069
         if self._failed[row]:
             return True
-        one, other = _entries(self._outputs, row), _entries(stored.outputs, at)
+        series = {*(self._outputs.series[row] or ())} & {*(stored.outputs.series[at] or ())}
+        one, other = self._outputs.entries(row, series), stored.outputs.entries(at, series)
         for name in one.keys() & other.keys():
             digits += _digits_kept(one[name], other[name])
         if digits and (not min(digits) or max(digits) < _CONVINCING_DIGITS):
@@ -63,11 +64,6 @@ def _logarithms(x: Floats) -> Floats:
     """Coordinates in which distance is relative difference."""
     coordinates: Floats = np.log(np.abs(x) + np.finfo(float).tiny) + 1e4 * (x < 0)
     return coordinates
-
-
-def _entries(outputs: Outputs, row: int) -> dict[str, Floats]:
-    reported = outputs.row(row) | (outputs.series[row] or {})
-    return {name: np.ravel(value) for name, value in reported.items()}
 
 
 def _digits_kept(one: Floats, other: Floats) -> list[int]:

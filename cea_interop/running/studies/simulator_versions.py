@@ -18,7 +18,7 @@ from cea_interop.core.run_state import StalePrior
 from cea_interop.goals.goals import Goals
 from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.observations import Observations
-from cea_interop.goals.outputs import Outputs, Series
+from cea_interop.goals.outputs import Outputs
 from cea_interop.goals.values import MisfitError
 from cea_interop.running.ledger import Ledger
 from cea_interop.running.studies.history import pages
@@ -199,8 +199,9 @@ def _run_again(
 
 def _differences(goals: Goals, old: Outputs, new: Observations) -> str | None:
     """How the outputs that both results have differ, or None if they agree."""
-    before, now, found = _entries(old), _entries(goals.outputs_of(new)), []
-    for name in (n for n in NamedGoals.of(goals).wanted_outputs if n in before and n in now):
+    named, found = NamedGoals.of(goals), []
+    before, now = (each.entries(0, named.formulas.series) for each in (old, goals.outputs_of(new)))
+    for name in (n for n in named.wanted_outputs if n in before and n in now):
         a, b = before[name], now[name]
         if len(a) != len(b):
             found.append(f"{name} had {len(a)} entries and has {len(b)}")
@@ -209,11 +210,6 @@ def _differences(goals: Goals, old: Outputs, new: Observations) -> str | None:
             label = name if len(a) == 1 else f"nth({name}, {at + 1})"
             found.append(f"{label} was {a[at]:.10g} and is {b[at]:.10g}")
     return listed(found) if found else None
-
-
-def _entries(outputs: Outputs) -> Series:
-    """Each output of one result, as a flat array."""
-    return {k: np.ravel(v) for k, v in (outputs.row(0) | (outputs.series[0] or {})).items()}
 
 
 def _change_group(
