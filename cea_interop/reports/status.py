@@ -120,7 +120,8 @@ def _front_table(report: dict[str, Any]) -> str:
     shape = FrontShape(Goals((), maximize=maximized).minimized(f), ids.index(front["balanced"]))
     rows = shape.spread(_MOST_DESIGNS).tolist()
     titles = [f"{name} ({units[name]})" if name in units else name for name in names]
-    table = [["id", *titles], *([str(ids[r]), *(f"{v:.8g}" for v in f[r])] for r in rows)]
+    columns = ([f"{v:.{shape.digits(at, 8)}g}" for v in f[rows, at]] for at in range(len(names)))
+    table = [("id", *titles), *zip((str(ids[row]) for row in rows), *columns, strict=True)]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     roles = ["", *(shape.roles(row, names, maximized) for row in rows)]
     lines = (

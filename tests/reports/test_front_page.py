@@ -63,6 +63,19 @@ def test_no_rate_is_stated_across_a_gap(tmp_path):
     assert "10 to 40 kg 50 to 200 N/mm 0 too few designs" in text
 
 
+def test_a_narrow_front_has_the_digits_and_rates_of_the_objectives_that_vary(tmp_path):
+    t = np.arange(9.0)
+    outputs = {"a": 0 * t, "b": 1e7 + t / 8, "c": -t}
+    text = text_of(cea.report(study_with(tmp_path, outputs, minimize=[*"abc"])))
+    assert "10000000.5 to 10000001 −4 to −8 3 0.125 per unit" in text
+
+
+def test_the_largest_floats_leave_the_front_its_ends(tmp_path):
+    outputs = {"a": [-1e308, 0, 1e308], "b": [1e308, 0, -1e308]}
+    text = text_of(cea.report(study_with(tmp_path, outputs, minimize=[*"ab"])))
+    assert "least a −1e308 1e308" in text and "balanced 0 0" in text
+
+
 def test_a_front_of_one_design_trades_nothing(tmp_path):
     study = study_with(tmp_path, {"a": [1, 2, 3], "b": [4, 5, 6]}, minimize=["a", "b"])
     text = text_of(cea.report(study))
@@ -109,7 +122,7 @@ def test_parallel_coordinates_run_from_best_to_worst(tmp_path):
     (balanced,) = (line for line in axes.lines if line.get_label() == "balanced design")
     assert balanced.get_ydata().tolist() == [0.25, 0.5, 0.5, 0]
     assert [text.get_text() for text in axes.texts] == ["1", "5", "10", "30", "8", "0", "7", "7"]
-    assert "The results cannot tell. It takes 40 designs" in text_of(cea.report(study))
+    assert "The results cannot tell. It takes 24 designs" in text_of(cea.report(study))
 
 
 def test_the_gap_to_the_front_is_moocores_igd_plus(tmp_path):

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cea_interop.reports.drawing import GREY, panels
-from cea_interop.reports.markup import number
 from cea_interop.reports.plots import marks
 from cea_interop.reports.snapshot.front import FrontView
 from cea_interop.reports.snapshot.limits import Limits
@@ -67,7 +66,7 @@ def _scatter(
 
 def _parallel(axes: Any, study: Snapshot, view: FrontView, labels: list[str]) -> None:
     """A line for each design, across an axis for each objective that has its best at the top."""
-    shape, f, places = view.shape, study.front.f, np.arange(len(labels))
+    shape, places = view.shape, np.arange(len(labels))
     styles = (
         (view.lines, "on the front", {"color": marks.FRONT_COLOUR, "alpha": 0.35, "lw": 0.8}),
         (shape.ends, _END, {"color": "black", "lw": 1.0}),
@@ -76,11 +75,11 @@ def _parallel(axes: Any, study: Snapshot, view: FrontView, labels: list[str]) ->
     for rows, label, style in styles:
         lines = axes.plot(places, shape.shortfalls[rows].T, **style)
         lines[0].set_label(label if not view.pairs else "")
-    for at in places:
+    for at in range(len(labels)):
         axes.plot([at, at], [0, 1], color=GREY, linewidth=1, zorder=1)
-        best, worst = f[shape.ends[at], at], f[shape.shortfalls[:, at].argmax(), at]
-        axes.text(at, -0.02, number(best, 5), ha="center", va="bottom", fontsize=9)
-        axes.text(at, 1.02, number(worst, 5), ha="center", va="top", fontsize=9)
+        best, worst = view.axis_ends(at)
+        axes.text(at, -0.02, best, ha="center", va="bottom", fontsize=9)
+        axes.text(at, 1.02, worst, ha="center", va="top", fontsize=9)
     axes.set(xlim=(-0.35, len(labels) - 0.65), ylim=(1.09, -0.09))
     axes.set_xticks(places, labels)
     axes.set_yticks([0, 1], ["best", "worst"])

@@ -72,7 +72,7 @@ def rates_at_balanced(shape: FrontShape) -> Rates:
     least = _DESIGNS_PER_TERM * n_obj * (n_obj + 1) // 2
     if len(offsets) < 2 * least:
         raise CannotTellError(
-            f"It takes {2 * least} designs near the balanced one, and the front has {len(offsets)}."
+            f"It takes {2 * least} designs near the balanced one, and has {len(offsets)} so far."
         )
     counts = least * 2 ** np.arange(int(np.log2(len(offsets) / least)) + 1)
     fits = [fit for count in counts if (fit := _log_ratios(offsets[:count]))]

@@ -4,8 +4,9 @@ import itertools
 
 import numpy as np
 
-from cea_interop.goals.front_shape import FrontShape
+from cea_interop.goals.front_shape import LARGEST, FrontShape
 from cea_interop.numerics.arrays import Ints
+from cea_interop.reports.markup import number
 from cea_interop.reports.scales import Scale
 from cea_interop.reports.snapshot.rows import ResultStatus
 from cea_interop.reports.snapshot.snapshot import Snapshot
@@ -47,7 +48,7 @@ class FrontView:
         self.others = others[np.random.default_rng(0).permutation(inside)[:most]]
 
     def _scale(self, objective: int) -> Scale:
-        study, values = self._study, self._study.front.f[:, objective]
+        study, values = self._study, self._study.front.f[:, objective].clip(-LARGEST, LARGEST)
         low, high = values.min(), values.max()
         if low == high:
             return Scale.of_values(study.successes.f[:, objective], [low])
@@ -56,6 +57,12 @@ class FrontView:
         room = _ROOM * (high - low) * (study.goals.n_obj == 2)
         is_maximized = study.goals.maximized[objective]
         return Scale.spanning(low - room * is_maximized, high + room * (not is_maximized))
+
+    def axis_ends(self, objective: int) -> tuple[str, str]:
+        """The best and the worst value of an objective on the front, as text."""
+        shortfalls, digits = self.shape.shortfalls[:, objective], self.shape.digits(objective, 5)
+        best, worst = self._study.front.f[[shortfalls.argmin(), shortfalls.argmax()], objective]
+        return number(best, digits), number(worst, digits)
 
     def notes(self) -> list[str]:
         """What is left out."""

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.numerics.arrays import Floats
+from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.reports.charts import Chart, ParallelCoordinates, axis_title, legend
-from cea_interop.reports.markup import Html, amount, join, named, number, table, tag
+from cea_interop.reports.markup import Html, amount, join, named, table, tag
 from cea_interop.reports.snapshot.front import FrontView
 from cea_interop.reports.snapshot.limits import Limits
 from cea_interop.reports.snapshot.responses import Response
@@ -82,7 +82,7 @@ class FrontSections:
             for shade in range(_SHADES):
                 own = dots[shades == shade]
                 chart.dots(own.f[:, across], own.f[:, up], f"front.shade{shade}", own.ids)
-            low, high = (number(end(dots.f[:, third]), 4) for end in (np.min, np.max))
+            low, high = view.axis_ends(third)[:: -1 if self._study.goals.maximized[third] else 1]
             swatches = [tag(f"i.key.shade{shade}") for shade in range(_SHADES)]
             key = tag("p.shades", self._titles[third], ": ", tag("span", low, swatches, high))
         for kind, rows in (("end", view.ends), ("best", self._study.best)):
@@ -95,9 +95,7 @@ class FrontSections:
         chart = ParallelCoordinates(self._names)
         for kind, rows in (("front", view.lines), ("end", shape.ends), ("best", [shape.balanced])):
             chart.lines(shape.shortfalls[rows], kind, study.front.ids[rows])
-        f, every = study.front.f, np.arange(len(self._names))
-        best, worst = f[shape.ends, every], f[shape.shortfalls.argmax(axis=0), every]
-        tops, bottoms = ([number(value, 5) for value in end.tolist()] for end in (best, worst))
+        tops, bottoms = zip(*map(view.axis_ends, range(len(self._names))), strict=True)
         return join(
             tag("p", "Each line is a design. Each objective has its best value at the top."),
             chart.figure("The front in parallel coordinates", self._titles, tops, bottoms),
@@ -107,9 +105,10 @@ class FrontSections:
         study, names, unit = self._study, self._names, self._limits.unit
         designs, variables = study.front[[*rows]], study.state.space.names
         shown = [at for at in self._columns if variables[at] not in names]
+        digits = self.view.shape.digits
         columns: list[list[Any]] = [
-            [tag("strong", amount(value, unit(name))) for value in values]
-            for name, values in zip(names, designs.f.T.tolist(), strict=True)
+            [tag("strong", amount(value, unit(name), digits(at, 6))) for value in designs.f[:, at]]
+            for at, name in enumerate(names)
         ]
         for at in shown:
             labels, own = study.labels(at, designs.x[:, at]), unit(variables[at])
@@ -124,6 +123,6 @@ class FrontSections:
         return tag("div.scroll", table(["Design", *header], zip(titles, *columns, strict=True)))
 
 
-def _shades(places: Floats) -> Any:
+def _shades(places: Floats) -> Ints:
     """The class of each place, among equal parts of their range."""
     return np.linspace(places.min(), places.max(), _SHADES + 1)[1:-1].searchsorted(places)

@@ -2,25 +2,32 @@
 
 import itertools
 import math
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from cea_interop.goals.front_shape import FrontShape
 from cea_interop.reports.markup import Html, amount, join, named, table, tag
 from cea_interop.reports.sensitivity.refusal import CannotTellError
 from cea_interop.reports.sensitivity.trade_offs import chords, rates_at_balanced
 from cea_interop.reports.snapshot.limits import Limits
+from cea_interop.reports.snapshot.rows import ResultRows
 from cea_interop.reports.snapshot.snapshot import Snapshot
 
 _AS_FOUND = "These describe the front found so far, which more evaluations may still move."
 
 
 def trade_offs_section(study: Snapshot, limits: Limits, shape: FrontShape) -> Html:
-    if len(study.front) == 1:
+    traded = np.flatnonzero(shape.extent)  # an objective may have one value all over the front
+    if len(traded) < 2:
         return tag("p", "One design is the best so far in every objective, so nothing is traded.")
-    if study.goals.n_obj == 2:
-        return _along_the_curve(study, limits, shape)
+    names, front = [study.goals.objectives[at] for at in traded], study.front
+    shape = FrontShape(study.goals.minimized(front.f)[:, traded], shape.balanced)
+    if len(traded) == 2:
+        return _along_the_curve(names, replace(front, f=front.f[:, traded]), limits, shape)
     try:
-        return _at_balanced(study, limits, shape)
+        return _at_balanced(names, limits, shape)
     except CannotTellError as reason:
         return tag("p.notice", tag("strong", "The results cannot tell. "), str(reason))
 
@@ -30,13 +37,16 @@ def _rate(limits: Limits, value: float, cost: str, gain: str) -> Html:
     return join(tag("strong", amount(value, limits.unit(cost), 3)), per)
 
 
-def _along_the_curve(study: Snapshot, limits: Limits, shape: FrontShape) -> Html:
-    (cost, gain), front, rows = study.goals.objectives, study.front, list[list[Any]]()
+def _along_the_curve(
+    names: list[str], front: ResultRows, limits: Limits, shape: FrontShape
+) -> Html:
+    (cost, gain), rows = names, list[list[Any]]()
+    digits = shape.digits(0, 5), shape.digits(1, 5)
     for chord in chords(shape):
         start, end = front.f[chord.start].tolist(), front.f[chord.end].tolist()
         spans = (
-            [amount(a, "", 5), " to ", amount(b, limits.unit(name), 5)]
-            for name, a, b in zip((cost, gain), start, end, strict=True)
+            [amount(a, "", shown), " to ", amount(b, limits.unit(name), shown)]
+            for name, a, b, shown in zip(names, start, end, digits, strict=True)
         )
         rate = _rate(limits, abs((end[0] - start[0]) / (end[1] - start[1])), cost, gain)
         unknown = tag("span.reason", "too few designs between them to tell")
@@ -48,8 +58,8 @@ def _along_the_curve(study: Snapshot, limits: Limits, shape: FrontShape) -> Html
     return join(tag("p", text, "of the front. ", _AS_FOUND), tag("div.scroll", table(header, rows)))
 
 
-def _at_balanced(study: Snapshot, limits: Limits, shape: FrontShape) -> Html:
-    rates, names, rows = rates_at_balanced(shape), study.goals.objectives, list[list[Any]]()
+def _at_balanced(names: list[str], limits: Limits, shape: FrontShape) -> Html:
+    rates, rows = rates_at_balanced(shape), list[list[Any]]()
     for cost, gain in itertools.combinations(range(len(names)), 2):
         title = [named(names[gain]), tag("span.unit", " paid in "), named(names[cost])]
         if math.isnan(value := rates.costs[gain, cost]):
