@@ -146,12 +146,14 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         ]
         known = [individual for individual in starts if is_evaluated(individual)]
         new = [individual for individual in starts if not is_evaluated(individual)]
+        options = self._options_for_runner()
+        self._workers = options.get("batch_size") or 1
         self.optimizer = cea.Optimizer(
             converted,
             self.name,
             budget=self._planned_budget(converted),
             seed=seed,
-            options=self._options_for_runner(),
+            options=options,
             x0=nearest_rows(converted.space, new) if new else None,
             log=self.log,
         )
@@ -207,11 +209,9 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
             if math.isfinite(limit):
                 if limit > optimizer.budget:
                     optimizer.extend(int(limit) - optimizer.budget)
-                optimizer.ask(int(limit) - self._n_told)
+                self._ask(int(limit) - self._n_told)
             else:
-                while self._n_told + len(optimizer.pending) + len(optimizer.ask()) == (
-                    optimizer.budget
-                ):
+                while self._n_told + self._ask(None) == optimizer.budget:
                     optimizer.extend(optimizer.budget)
         if not len(batch := optimizer.pending):
             return None
@@ -220,6 +220,18 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         if self.repair is None:
             return infills
         return self.repair(self.problem, infills, algorithm=self, random_state=self.random_state)
+
+    def _ask(self, most: int | None) -> int:
+        """Ask for up to `most` points, and return how many are pending.
+
+        With several objectives a generation is cut to its size, so that it costs what one of
+        NSGA-II does. A parallel runner still gets a point for each worker.
+        """
+        if self._front:
+            room = max(self._shortest_generation() - len(self._generation), self._workers)
+            most = min(most or room, room - len(self.optimizer.pending))
+        self.optimizer.ask(most)
+        return len(self.optimizer.pending)
 
     def _initialize_infill(self) -> Any:
         return self._infill()
