@@ -107,6 +107,18 @@ def test_a_total_is_no_entry_but_may_be_what_the_bare_name_means():
     assert offered(text, "mass") == [2, 2, 4]
 
 
+def test_only_a_pattern_settles_an_output_that_is_only_kept():
+    assert "last(" not in announcement("mass = 1\nmass = 2\n", "mass", uses=())
+
+
+@pytest.mark.parametrize("divider", [",", "   "])
+def test_the_patterns_for_a_wide_table_include_the_names_own_column(divider):
+    headings = ["mass#" if at == 30 else f"x{at:04}" for at in range(40)]
+    text = f"{divider.join(headings)}\n{divider.join(f'{at:5.1f}' for at in range(40))}\n"
+    with written(text) as files:
+        assert 30 in read_by_patterns(show_mentions("mass", files), text, "mass")
+
+
 def test_equal_values_are_no_choice():
     assert announcement("mass = 1.5\nmass = 1.50\n", "mass") is None
 

@@ -78,7 +78,7 @@ def read_result(folder: Path, x: Floats, simulator: SimulatorSpec, goals: NamedG
 
 
 def uses_of(goals: NamedGoals) -> dict[str, set[str]]:
-    """For each output, the functions of a series that the goals apply to it, or BARE."""
+    """For each output, the functions of a series that the goals apply to it, and BARE."""
     uses: dict[str, set[str]] = {}
 
     def visit(node: Node, function: str) -> None:
@@ -90,7 +90,8 @@ def uses_of(goals: NamedGoals) -> dict[str, set[str]]:
 
     for formula in goals.formulas.by_text.values():
         visit(formula.tree, BARE)
-    return {name: uses.get(name, {BARE}) for name in goals.wanted_outputs}
+    uses |= {alias: {BARE} for alias in goals.formulas.aliases}
+    return {name: uses.get(name, set()) for name in goals.wanted_outputs}
 
 
 def _outputs(
@@ -100,7 +101,7 @@ def _outputs(
     for name, reading in readings.items():
         # Entries without a number would pass for a list, of which a bare name means every one.
         has_failed = math.isnan(reading.value) and not reading.printed.last.context.in_list
-        if reading.entries is not None and not (has_failed and BARE in uses[name]):
+        if reading.entries is not None and not (has_failed and BARE in (uses[name] or {BARE})):
             series[name] = reading.entries
         if name not in patterns and not has_failed:
             origins[name] = Origin.of(name, reading, uses[name])

@@ -11,11 +11,12 @@ BARE = ""  # a name that stands outside any function of a series
 def announce(name: str, printed: PrintedSeries, uses: Collection[str]) -> str | None:
     """The announcement for a name that was found without a pattern, or None if it needs none.
 
-    `uses` has the functions, such as `max` or BARE, that the spec applies to the name.
+    `uses` has the functions, such as `max` or BARE, that the spec applies to the name. It is
+    empty for an output that is only kept, to which no function can be applied.
     """
     last, context = printed.last, printed.last.context
     spelled = _in_formula(context.spelling if context.label else name)
-    took_last = BARE in uses and printed.varies and not context.in_list
+    took_last = (BARE in uses or not uses) and printed.varies and not context.in_list
     mixed = printed.is_mixed and (context.in_list or not {BARE, "first", "last"} >= set(uses))
     if not (context.label or took_last or mixed):
         return None
@@ -29,7 +30,7 @@ def announce(name: str, printed: PrintedSeries, uses: Collection[str]) -> str | 
         facts[0] = f"{facts[0][:-1]}: {last.cell}."
     functions = ("last", "first") if printed.is_mixed else ("last", "first", "max")
     ways = [f"{function}({spelled})" for function in functions] if took_last else [spelled]
-    if not spelled or (mixed and not took_last):
+    if not spelled or (not uses if took_last else mixed):
         return " ".join((*facts, "To settle it, give it a pattern: `check` shows some."))
     return " ".join((*facts, f"To settle it, write {' or '.join(ways)}, or give it a pattern."))
 

@@ -14,6 +14,7 @@ from cea_interop.tables.numbers import is_number
 
 _MOST_LINES, _MOST_ON_A_LINE, _MOST_MENTIONS, _REACH = 16, 12, 3, 2000
 _MOST_LINES_BELOW = 5
+_DIVIDER = re.compile(r"[,;|\t]")
 _NUMBER = re.compile(rf"(?<![^\W\d])(?<![\d.^])(?<!\d[:/]){NUMBER}(?![\d.]|[:/]\d)")
 # No part of `2k` or of a complex number is its value, and a pattern converts no unit.
 _NO_PATTERN_HELPS = re.compile(rf"{COMPLEX}|^its pattern|the spec has|ambiguous|^'\W?\d.*not a")
@@ -61,7 +62,7 @@ def show_mentions(name: str, files: Sequence[OutputFile]) -> str | None:
         entries = entries[-2 * _MOST_MENTIONS :]
     if not entries:
         return None
-    example = r"A pattern under [simulator] says where it is: patterns = {mass = 'weighs (\S+)'}"
+    example = r"An entry of `patterns` under [simulator], such as 'weighs (\S+)', can read it."
     return show_candidates(name, files, entries).replace(_NO_PATTERN, example)
 
 
@@ -69,10 +70,14 @@ def _mention(block: TextBlock, start: int, end: int) -> Iterator[Entry]:
     """The line of a name, and the next line with numbers if it has none after the name."""
     text, context = block.text, Context(doubt="it cannot be read")
     yield entry_at(block, (start, end, context))
-    line_end = line_around(text, start)[1]
+    line_start, line_end = line_around(text, start)
     below = not _NUMBER.search(text, end, line_end) and _NUMBER.search(text, line_end)
     if below and text.count("\n", line_end, below.start()) <= _MOST_LINES_BELOW:
-        yield entry_at(block, (*below.span(), context))
+        first, last = line_around(text, below.start())
+        n_before = len(_DIVIDER.findall(text, line_start, start))  # go to the name's own column
+        cells = [first, *(divider.end() for divider in _DIVIDER.finditer(text, first, last))]
+        at = cells[: n_before + 1][-1] if n_before else min(first + start - line_start, last)
+        yield entry_at(block, (at, at, context))
 
 
 def _with_blocks(file: OutputFile, entries: list[Entry]) -> Iterator[tuple[TextBlock, Entry]]:
@@ -96,4 +101,5 @@ def _numbers(block: TextBlock, entry: Entry) -> list[Span]:
     first = start if own and not entry.context.column else max(first, start - _REACH)
     on_line = _NUMBER.finditer(text, first, min(end, start + _REACH))
     spans = [number.span() for number in on_line if is_number(number[0])]
+    spans.sort(key=lambda span: abs(span[0] - start))
     return sorted({*own, *spans[:_MOST_ON_A_LINE]})

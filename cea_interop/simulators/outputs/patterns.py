@@ -124,8 +124,8 @@ def _candidates(text: str, span: Span, group: str, name: str) -> Iterator[str]:
                 if re.search(r"[^\W\deE]", context) or ending != group:
                     yield anchor + _loosely(context, keep_counts) + ending
     # Else only its place among its like tells it apart.
-    for anchor, context in contexts[:1]:
-        label = anchor + _loosely(context)
+    if contexts:
+        label = contexts[0][0] + _loosely(contexts[0][1])
         count = len(re.compile(rf"{label}(?=\S)", re.MULTILINE).findall(text, 0, start + 1))
         yield rf"\A(?>[\s\S]*?{label}(?=\S)){{{count}}}{group}"
     yield rf"\A(?:.*\n){{{text.count(chr(10), 0, start)}}}.{{{start - line_start}}}{group}"

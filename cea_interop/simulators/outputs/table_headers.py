@@ -138,7 +138,11 @@ class _Header:
         layout, doubt = self._column(divider, headings, row), "the rows do not fit their header"
         if not layout or self._line[slice(*self._span)] != self._name.text:  # more likely a title
             return None
-        return replace(layout, index=0, context=replace(layout.context, doubt=doubt))
+        return replace(
+            layout,
+            index=min(layout.index, len(cells) - 1),
+            context=replace(layout.context, doubt=doubt),
+        )
 
     def _aligned(self, row: str) -> tuple[ColumnLayout | None, bool]:
         """The one cell that stands below the heading, and whether all headings have their own."""
