@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from cea_interop.cli.study import DecimalMark, StudyPath, print_status
+from cea_interop.cli.study import DecimalMark, StudyPath, print_fit_fault, print_status
 from cea_interop.running.studies import rebuilding, revising
 from cea_interop.running.studies.importing import import_results, results_of_study
 from cea_interop.running.studies.shared_ledger import SharedLedger
@@ -22,7 +22,7 @@ def revise(
     study: StudyPath,
     spec: Annotated[Path, typer.Option(metavar="FILE", help="The problem as it is to be.")],
 ) -> None:
-    """Change bounds, limits, formulas, the objective or variables. Every result stays."""
+    """Change bounds, limits, formulas, the objective, data or variables. Every result stays."""
     stated = read_spec(spec)
     try:
         revised = revising.revise(SharedLedger(study), stated.problem, stated.was, stated.settings)
@@ -76,3 +76,4 @@ def import_(
         f"Imported {counts.new:,} result{'' if counts.new == 1 else 's'} "
         f"({counts.failed:,} failed, {counts.outside:,} outside the space){known}."
     )
+    print_fit_fault(shared, x, outputs)

@@ -15,7 +15,10 @@ import numpy as np
 import typer
 
 from cea_interop.goals.goals import ID
+from cea_interop.goals.outputs import Outputs
 from cea_interop.goals.values import MisfitError
+from cea_interop.goals.verdicts import fit_faults
+from cea_interop.numerics.arrays import Floats
 from cea_interop.reports.status import describe, status_of
 from cea_interop.running.history import front_table, history_table
 from cea_interop.running.studies.conflicts import RefusedRowError
@@ -158,6 +161,15 @@ def tell(
         raise ValueError(f"nothing was recorded: {source}: {error}") from None
     known = f"; {len(table.ids) - new:,} had been told before" if new < len(table.ids) else ""
     print(f"Recorded {new:,} result{'' if new == 1 else 's'} ({failed:,} failed){known}.")
+    if failed and shared.goals.is_fit:
+        rows = shared.candidates(np.unique(table.ids))
+        print_fit_fault(shared, rows.x, rows.outputs)
+
+
+def print_fit_fault(study: SharedLedger, x: Floats, outputs: Outputs) -> None:
+    """Give the cause of the first of these results that has its series, but no residuals."""
+    if fault := next(filter(None, fit_faults(study.goals, x, outputs)), None):
+        print(f"warning: a result counts as failed: {fault}", file=sys.stderr)
 
 
 def status(study: StudyPath, as_json: AsJson = False) -> None:

@@ -80,6 +80,11 @@ def error_texts(fit: Fit) -> list[str]:
     return texts
 
 
+def remarks_of(fit: Fit) -> list[str | None]:
+    """For each variable None, or a remark such as "undetermined" or "on its lower bound"."""
+    return list(fit._errors.remarks)
+
+
 def summary_lines(fit: Fit) -> Lines:
     """The number and the size of the residuals, and the notes, as labelled lines."""
     residuals = fit.residuals

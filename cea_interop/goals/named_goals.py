@@ -11,6 +11,7 @@ from cea_interop.goals.constraint_sides import sides_of
 from cea_interop.goals.evaluations import EQ_TOL
 from cea_interop.goals.fit_goals import FitGoals, checked_length, length_error
 from cea_interop.goals.goals import ID, Goals
+from cea_interop.goals.measurements import MeasuredSeries, measured_in
 from cea_interop.goals.named_constraints import Constraint
 from cea_interop.goals.observations import Observations, Reported
 from cea_interop.goals.outputs import Outputs
@@ -146,6 +147,11 @@ class NamedGoals(Goals):
         """The formulas, such as `max(stress)`, that are one number made from a series."""
         by_text = self.formulas.by_text.items()
         return {text for text, formula in by_text if formula.is_reduction}
+
+    @property
+    def measured(self) -> tuple[MeasuredSeries, ...]:
+        """The measured series that a spec fits."""
+        return measured_in(self.fit)
 
     def missing(self, reported: Collection[str]) -> list[str]:
         """The outputs that a result needs beyond the `reported` ones."""

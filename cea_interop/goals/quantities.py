@@ -45,7 +45,7 @@ class GoalFormulas:
             first = self.variables.index((entries := entry_names(name, shape))[0])
             self._arrays[name] = slice(first, first + len(entries))
         self.parse_errors: dict[str, str] = {}
-        known = {*self._variables, *kept}
+        known = {*self._variables, *kept, *(fit.literal_names if fit else ())}
         self.by_text = {
             text: Formula.of_name(text)
             if literal

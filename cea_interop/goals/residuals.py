@@ -30,6 +30,15 @@ class ResidualStatement(ABC):
     def texts(self) -> tuple[str, ...]:
         """The names and formulas that it needs. Each stands for all entries of its series."""
 
+    @property
+    def literal_names(self) -> tuple[str, ...]:
+        """Those of `texts` that name an output, even if they could be read as a formula."""
+        return ()
+
+    def change_from(self, old: "ResidualStatement | None") -> str | None:
+        """How it differs from an earlier statement, or None if it does not."""
+        return None if self == old else f"the residuals were {old or 'none'}, now {self}"
+
     @abstractmethod
     def compute(self, series: Mapping[str, Floats]) -> Floats:
         """The residuals (m, n) of n runs, from the entries (k, n) of each of `texts`.

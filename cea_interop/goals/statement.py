@@ -33,17 +33,12 @@ def stated_goals(
     constraints = [constraints] if isinstance(constraints, str) else constraints
     if not isinstance(constraints, list | tuple | None):
         raise ValueError('constraints must be a list, such as ["stress <= 250"]')
-    if not isinstance(units, Mapping | None):
-        raise ValueError('units must be a table of names and units, such as stress = "MPa"')
-    for name, unit in (units or {}).items():
-        if not isinstance(unit, str):
-            raise ValueError(f"the unit of {name} must be text, got {unit!r}")
+    units = checked_units(units)
     kept = [] if outputs is None else outputs
     if not isinstance(kept, list | tuple) or not all(isinstance(n, str) and n for n in kept):
         raise ValueError('outputs must be a list of names, such as ["temperature"]')
     parser, shapes = rule_parser(space), shapes_of(space)
     parsed = [_constraint_or_rule(text, space, parser) for text in constraints or ()]
-    units = dict(units or {})
     for name in [name for name in shapes if name in units]:
         units = dict.fromkeys(entry_names(name, shapes[name]), units[name]) | units
     if fit and not (minimize is None and maximize is None):
@@ -65,6 +60,16 @@ def stated_goals(
     )
     _check_names(space, goals)
     return goals
+
+
+def checked_units(units: Any) -> dict[str, str]:
+    """The units by name. Raises ValueError unless each is text."""
+    if not isinstance(units, Mapping | None):
+        raise ValueError('units must be a table of names and units, such as stress = "MPa"')
+    for name, unit in (units or {}).items():
+        if not isinstance(unit, str):
+            raise ValueError(f"the unit of {name} must be text, got {unit!r}")
+    return dict(units or {})
 
 
 def _constraint_or_rule(text: Any, space: Space, parser: RuleParser) -> Constraint | str:

@@ -1,6 +1,7 @@
 """One observation under named goals, in words and in the user's units."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,6 +59,13 @@ def failure_cause(goals: NamedGoals, x: Floats, outputs: Outputs) -> str | None:
     if lengths:
         return f"a constraint cannot be judged{_lengths_of(tuple(lengths), lengths)}"
     return "a constraint compares two infinities"
+
+
+def fit_faults(goals: NamedGoals, x: Floats, outputs: Outputs) -> Iterator[str | None]:
+    """For each row x, why its outputs give no residuals. None if they do, or if some are absent."""
+    for at in range(len(x)):
+        is_whole = goals.is_fit and not goals.missing(outputs.row(at))
+        yield goals.fit_fault(x[[at]], outputs[[at]]) if is_whole else None
 
 
 def _lengths_of(names: tuple[str, ...], lengths: dict[str, int]) -> str:

@@ -53,7 +53,8 @@ def plot(study: Result | PathLike, kind: str = "progress") -> "Figure":
     Args:
         study: A `Study`, its path, or a `Result` of `minimize(..., history=True)`.
         kind: "progress" for the objectives by evaluation, "outputs" for each output against the
-            variables, with its limits, or "front" for the trade-off between several objectives.
+            variables, with its limits, "front" for the trade-off between several objectives, or
+            "fit" for measured against fitted, the residuals and the errors of the parameters.
 
     Returns:
         A Matplotlib figure that pyplot does not hold. It shows as the value of a notebook's cell,
@@ -61,7 +62,7 @@ def plot(study: Result | PathLike, kind: str = "progress") -> "Figure":
 
     Raises:
         ValueError: `study` is none of these, `kind` is unknown, no evaluation has succeeded, or
-            there is no front to draw.
+            there is no front or fit to draw.
         OSError: The study cannot be read.
     """
     from cea_interop.reports.snapshot.snapshot import take_snapshot
@@ -78,11 +79,17 @@ def plot(study: Result | PathLike, kind: str = "progress") -> "Figure":
 
 def _plot_kinds() -> dict[str, Callable[["Snapshot"], "Figure"]]:
     """By kind, the function that draws it. They load late, so that importing stays quick."""
+    from cea_interop.reports.plots.fit import fit_plot
     from cea_interop.reports.plots.front import front_plot
     from cea_interop.reports.plots.outputs import outputs_plot
     from cea_interop.reports.plots.progress import progress_plot
 
-    return {"progress": progress_plot, "outputs": outputs_plot, "front": front_plot}
+    return {
+        "progress": progress_plot,
+        "outputs": outputs_plot,
+        "front": front_plot,
+        "fit": fit_plot,
+    }
 
 
 def _opened(study: object) -> tuple[RunHistory, Path | None]:

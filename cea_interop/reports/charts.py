@@ -43,6 +43,25 @@ class Chart:
             self._draw("dots.halo", path)
         self._draw("dots." + kind, path, data_ids=" ".join(map(str, ids[inside][first])))
 
+    def points(self, x: Floats, y: Floats, kind: str) -> None:
+        """Draw dots that are no results, and so have no tooltips."""
+        cells = np.unique(np.rint(self._cells(x, y)).astype(int), axis=0)
+        self._draw("dots." + kind, "".join(f"M{a} {b}h0" for a, b in cells.tolist()))
+
+    def curve(self, x: Floats, y: Floats) -> None:
+        """Draw a line through points in the order of x. Those in a column give their extremes."""
+        cells = self._cells(x, y)
+        cells = cells[np.isfinite(cells).all(axis=1)]
+        starts = np.flatnonzero(np.diff(np.rint(cells[:, 0].clip(-1, _CELLS + 1)))) + 1
+        corners = (
+            own[at]
+            for own in np.split(cells, starts)
+            if len(own)
+            for at in sorted({0, int(own[:, 1].argmin()), int(own[:, 1].argmax()), len(own) - 1})
+        )
+        path = "L".join(f"{a:.1f} {b:.1f}" for a, b in corners)
+        self._draw("trace", path and "M" + path)
+
     def stairs(self, x: Floats, y: Floats) -> None:
         """Draw a step line through the points."""
         cells = np.rint(self._cells(x, y).clip(-_CELLS, 2 * _CELLS))

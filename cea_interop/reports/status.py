@@ -9,6 +9,12 @@ from cea_interop.core.result import STOP_REASONS
 from cea_interop.goals.front_shape import FrontShape
 from cea_interop.goals.goals import Goals
 from cea_interop.goals.verdicts import verdicts
+from cea_interop.reports.snapshot.calibration import (
+    Calibration,
+    FittedParameter,
+    correlation_text,
+    root_mean_square,
+)
 from cea_interop.running.studies.shared_ledger import SharedLedger
 
 _MOST_SHOWN, _MOST_DESIGNS = 40, 11
@@ -42,6 +48,8 @@ def status_of(study: SharedLedger) -> dict[str, Any]:
         return report
     if result.front:
         report["front"]["balanced"] = incumbent.leader_id
+    if result.fit:
+        report["fit"] |= Calibration(state, result.fit).to_dict()
     report["id"] = incumbent.leader_id if leader.ids[0] >= 0 else None
     outputs = state.goals.outputs_of(leader)
     has = outputs.row(0)
@@ -107,9 +115,35 @@ def describe(report: dict[str, Any]) -> str:
             )
         constraints += [(rule, "ok") for rule in report["rules"]]
         variables = [(name, amount(name, value)) for name, value in report["params"].items()]
-        lines += _section("constraints", constraints) + _section("variables", variables)
+        lines += _section("constraints", constraints)
+        lines += _fit_lines(report) if "fit" in report else _section("variables", variables)
+    notes = [f"{note[0].upper()}{note[1:]}." for note in report.get("fit", {}).get("notes", ())]
     front = [_front_table(report)] if has_front else []
-    return "\n\n".join((aligned(lines), *front, *report["notices"]))
+    return "\n\n".join(
+        (aligned(lines), *front, *filter(None, ["\n".join(notes)]), *report["notices"])
+    )
+
+
+def _fit_lines(report: dict[str, Any]) -> Lines:
+    """The size of the residuals, each parameter with its error, and the strong correlations."""
+    fit, units, parameters = report["fit"], report["units"], []
+    sizes = [
+        (each["name"], f"{len(each['at']):,} from {each['data']}", each["rms"])
+        for each in fit["series"]
+    ] or [("all", f"{len(fit['residuals']):,}", root_mean_square(np.array(fit["residuals"])))]
+    series = [
+        (name, f"{count}, root mean square {rms:.3g} {units.get(name, '')}")
+        for name, count, rms in sizes
+    ]
+    for item in fit["parameters"]:
+        stderr = np.nan if item["stderr"] is None else item["stderr"]
+        own = FittedParameter(**item | {"stderr": stderr})
+        error, remark = own.error_text and f"+- {own.error_text}", own.remark and f"({own.remark})"
+        parts = own.value_text, error, units.get(own.name), remark
+        parameters.append((own.name, " ".join(filter(None, parts))))
+    pairs = [(f"{a}, {b}", correlation_text(r)) for a, b, r in fit["strong_correlations"]]
+    sections = {"residuals": series, "parameters": parameters, "strong correlations": pairs}
+    return [line for title, lines in sections.items() for line in _section(title, lines)]
 
 
 def _front_table(report: dict[str, Any]) -> str:

@@ -13,6 +13,7 @@ from cea_interop.goals.observations import Observations
 from cea_interop.goals.outputs import Outputs
 from cea_interop.goals.pareto_front import in_order
 from cea_interop.goals.values import Values
+from cea_interop.goals.verdicts import fit_faults
 from cea_interop.space.requirements import Requirements
 from cea_interop.space.space import decode_loosely
 from cea_interop.storage.study_tables import Candidates
@@ -141,8 +142,12 @@ def _rows(
         f = page.values.f.reshape(len(page.ids), goals.n_obj)
         cells = np.hstack((cells, f[:, computed].astype(object)))
         cells[~page.told] = None
+        notes, failed = list(page.notes), np.flatnonzero(values.failed & page.told & goals.is_fit)
+        faults = fit_faults(goals, page.x[failed], page.outputs[failed])
+        for row, fault in zip(failed.tolist(), faults, strict=True):
+            notes[row] = notes[row] or fault
         for key, x, told, status, note in zip(
-            page.ids.tolist(), page.x, cells.tolist(), statuses.tolist(), page.notes, strict=True
+            page.ids.tolist(), page.x, cells.tolist(), statuses.tolist(), notes, strict=True
         ):
             yield [key, *decode_loosely(state.space, x, history.retired), *told, status, note]
 

@@ -10,15 +10,20 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cea_interop.common.display import Lines, aligned
 from cea_interop.goals.verdicts import verdicts
 from cea_interop.numerics.arrays import Floats
+from cea_interop.reports.markup import counted
+from cea_interop.reports.snapshot.calibration import fitted_curves
 from cea_interop.running.ledger import Ledger
 from cea_interop.running.settings import new_state
 from cea_interop.simulators.execution.attempt import Simulation
 from cea_interop.simulators.execution.pins import PrintedOutputs
 from cea_interop.simulators.execution.programs import ProgramRunner
 from cea_interop.simulators.execution.run_results import UNCLEAR, RunResult, result_files
+from cea_interop.simulators.execution.unit_checks import unit_warnings
 from cea_interop.simulators.outputs import Reading
 from cea_interop.simulators.outputs.announcements import list_samples
 from cea_interop.simulators.outputs.candidates import show_candidates, show_mentions
@@ -59,6 +64,10 @@ def check(spec: Spec, show: Callable[[str], object]) -> bool:
         show(f"The run FAILED: {result.failure}{more}\nIts files are in {folder}")
         return False
     shutil.rmtree(folder, ignore_errors=True)
+    if spec.goals.measured:
+        show(_section("Fit", _fit_lines(spec, result)))
+        for message in unit_warnings(spec.goals, result.outputs):
+            show(f"WARNING: {message}.\n")
     show(
         _section(
             f"Objective{'s' * (spec.goals.n_obj > 1)} and constraints", _goal_lines(spec, x, result)
@@ -106,16 +115,20 @@ def _command_lines(simulator: SimulatorSpec, values: dict[str, Any]) -> Lines:
 
 
 def _output_lines(spec: Spec, result: RunResult) -> Lines:
+    fitted = spec.goals.fit.texts if spec.goals.fit else ()
     lines = [
-        (f"{name} = {_shown(reading)} {spec.goals.units.get(name, '')}", _place(reading))
+        (
+            f"{name} = {_shown(reading, name in fitted)} {spec.goals.units.get(name, '')}",
+            _place(reading),
+        )
         for name, reading in result.readings.items()
     ]
     return lines + [(name, "not read") for name in spec.goals.kept if name not in result.readings]
 
 
-def _shown(reading: Reading) -> str:
+def _shown(reading: Reading, is_fitted: bool) -> str:
     printed = reading.printed
-    if printed.last.context.in_list and printed.count > 1:
+    if (is_fitted or printed.last.context.in_list) and printed.count > 1:
         return f"[{list_samples(printed)}]"
     return f"{reading.value:.15g}"
 
@@ -143,6 +156,27 @@ def _choices(
     for name in spec.goals.kept if not result.failure else ():
         if name not in result.readings and (mentions := show_mentions(name, files)):
             yield f"No value can be read for {name}:\n{mentions}\n"
+
+
+def _fit_lines(spec: Spec, result: RunResult) -> Lines:
+    """What each data file has given, beside what the run has."""
+
+    def span(name: str, values: Floats) -> str:
+        unit = spec.goals.units.get(name, "")
+        return f"{name} from {np.nanmin(values):.6g} to {np.nanmax(values):.6g} {unit}".rstrip()
+
+    lines = []
+    for curve in fitted_curves(spec.goals, result.outputs):
+        measured, against = curve.measured, curve.measured.against
+        gaps = measured.n_rows - len(measured)
+        and_gaps = f" and {counted(gaps, 'gap')}" * bool(gaps)
+        for origin, at, values, remark in (
+            (measured.source, curve.at, measured.values, and_gaps),
+            ("this run", curve.axis, curve.simulated, ""),
+        ):
+            spans = [span(measured.name, values), *([span(against, at)] if against else [])]
+            lines.append((origin, f"{counted(len(values), 'value')}{remark}: {', '.join(spans)}"))
+    return lines
 
 
 def _goal_lines(spec: Spec, x: Floats, result: RunResult) -> Lines:

@@ -25,12 +25,14 @@ _OTHERS = (
     ("watt", 1, "W"), ("volt", 1, "V"), ("amp ampere", 1, "A"), ("joule", 1, "J"),
     ("hertz", 1, "Hz"), ("kelvin", 1, "K"), ("radian", 1, "rad"), ("Nmm", 1, "N mm"),
     ("KHz", 1, "kHz"), ("Kg", 1, "kg"), ("Mpa", 1, "MPa"), ("Gpa", 1, "GPa"),
+    ("CMS", 1, "m3/s"), ("LPS lps", 1, "L/s"),
     *((spellings, 1, "") for spellings in (
         "° deg degree", "°C degC C celsius", "°F degF", "% percent pct", "ppm", "dB", "dBm", "dBi",
         "rpm", "in inch inches", "ft foot feet", "lb lbm pound", "lbf", "kgf", "kip", "oz", "ton",
         "psi", "ksi", "atm", "mmHg", "hp", "mph", "knot", "gal", "gpm", "cfm", "BTU", "count",
         "$ USD dollar", "€ EUR euro", "£ GBP", "¥", "CHF",
     )),
+    ("cfs CFS", 1, "ft3/s"),
 )  # fmt: skip
 _FACTOR = re.compile(r"([/*·⋅. -]*)\(?([^\W\d_]+|°[CF]?|[%$€£¥]|1(?=/))(?:\^?(-?\d))?\)?")
 _LONGEST = 30
@@ -98,3 +100,9 @@ def same_unit(printed: str, stated: str) -> bool:
     if size and other_size:
         return size[1] == other_size[1] and math.isclose(size[0], other_size[0])
     return one.casefold() == other.casefold()
+
+
+def same_dimension(unit: str, other: str) -> bool:
+    """Whether two well-known units differ at most by a factor, as h and s do."""
+    sizes = [_dimension(_normalised(text)[:_LONGEST]) for text in (unit, other)]
+    return bool(sizes[0] and sizes[1] and sizes[0][1] == sizes[1][1])

@@ -9,6 +9,7 @@ import numpy as np
 from cea_interop.core.run_state import RunState
 from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.pareto_front import in_order
+from cea_interop.goals.verdicts import fit_faults
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.reports.markup import number
 from cea_interop.reports.scales import Scale
@@ -179,7 +180,8 @@ def _undefined(goals: NamedGoals, page: Candidates, rows: Ints) -> list[str | No
         for text in reversed(goals.formulas.by_text):
             notes[group[np.isnan(np.atleast_2d(found[text])).any(axis=0)]] = f"{text} is NaN"
     notes[np.isnan(outputs.numbers).all(axis=1) & ~outputs.series.astype(bool)] = None
-    return [*notes]
+    faults = fit_faults(goals, page.x[rows], outputs)
+    return [fault or note for fault, note in zip(faults, notes, strict=True)]
 
 
 def _with_room(classes: Ints, filled: Counter[int], most: int) -> Ints:

@@ -1,6 +1,7 @@
 """The sections on the best design: its values, and its margins to the constraints."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -25,20 +26,25 @@ def design_section(study: Snapshot, limits: Limits) -> Html:
             shown = named(label)
         else:
             shown = tag("span", amount(label, unit), title=number(value, 17))
-        rows.append((named(name), shown, _position(variable, value), _range(variable)))
+        rows.append((named(name), shown, position_mark(variable, value), range_text(variable)))
+    return tag(
+        "div.beside",
+        tag("div", table(["Variable", ">Value", "Position", "Range"], rows, "status --json")),
+        outputs_table(study, limits),
+    )
+
+
+def outputs_table(study: Snapshot, limits: Limits, without: Collection[str] = ()) -> Html | None:
+    """The outputs of the best design, if it has any."""
     series, outputs = study.best.outputs.series[0] or {}, []
-    for name in study.goals.outputs:
+    for name in (name for name in study.goals.outputs if name not in without):
         value, unit = limits.at_best.get(name, math.nan), limits.unit(name)
         if not math.isnan(value):
             outputs.append((named(name), amount(value, unit)))
         elif name in series:
             outputs.append((named(name), _entries(series[name].ravel(), unit)))
-    beside = tag("div.pairs", table(["Output", ">Value"], outputs, "status --json"))
-    return tag(
-        "div.beside",
-        tag("div", table(["Variable", ">Value", "Position", "Range"], rows, "status --json")),
-        beside if outputs else None,
-    )
+    shown = table(["Output", ">Value"], outputs, "status --json")
+    return tag("div.pairs", shown) if outputs else None
 
 
 def _entries(values: Floats, unit: str) -> Html:
@@ -79,7 +85,7 @@ def _margin_row(margin: Margin, unit: str) -> list[Any]:
     ]
 
 
-def _range(variable: Variable) -> Any:
+def range_text(variable: Variable) -> Any:
     if variable.lower == variable.upper:
         return "fixed"
     if isinstance(variable, Categorical):
@@ -93,7 +99,7 @@ def _range(variable: Variable) -> Any:
     return ends + grid + ", log scale" * variable.log
 
 
-def _position(variable: Variable, value: float) -> Html | None:
+def position_mark(variable: Variable, value: float) -> Html | None:
     """A mark for where `value` lies in the variable's range, or the bound that it is at."""
     if variable.lower == variable.upper or isinstance(variable, Categorical):
         return None

@@ -5,14 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from cea_interop.common.version import __version__
-from cea_interop.core.result import STOP_REASONS
+from cea_interop.core.result import STOP_REASONS, result_of
 from cea_interop.reports.document import document, resource
 from cea_interop.reports.markup import Html, amount, counted, join, named, percent, tag
 from cea_interop.reports.sensitivity.shadow_prices import estimate_shadow_prices
+from cea_interop.reports.snapshot.calibration import Calibration
 from cea_interop.reports.snapshot.limits import Limits
 from cea_interop.reports.snapshot.margins import margins_of
 from cea_interop.reports.snapshot.responses import responses_of
 from cea_interop.reports.snapshot.snapshot import Snapshot
+from cea_interop.reports.study.calibration import doubts_notice, fit_section, parameters_section
 from cea_interop.reports.study.design import design_section, margins_section
 from cea_interop.reports.study.failures import failures_section
 from cea_interop.reports.study.front import FrontSections
@@ -28,42 +30,57 @@ from cea_interop.reports.study.trade_offs import trade_offs_section
 def study_page(study: Snapshot, file: Path | None, stand_in: str) -> bytes:
     """The page of a run that is stored in `file`. A problem without a name is called `stand_in`."""
     limits, state = Limits(study), study.state
-    sections, tooltips = _sections(study, limits)
+    fit = result_of(state).fit if len(study.best) else None
+    calibration = Calibration(state, fit) if fit else None
+    sections, tooltips = _sections(study, limits, calibration)
+    doubts = doubts_notice(calibration) if calibration else None
     written = time.strftime("%Y-%m-%d %H:%M %Z")
     facts = f"{state.algorithm:.30}, seed {state.seed}", f"cea-interop {__version__}", written
     origin = [[named(file.name), " · "] if file else None]
     origin += [[" · " * bool(at), tag("span.figure", fact)] for at, fact in enumerate(facts)]
     return document(
         stand_in if study.name == "problem" else study.name,
-        [tag("p.note", origin), _summary(study, limits), tooltips],
+        [tag("p.note", origin), _summary(study, limits), doubts, tooltips],
         sections,
         style=resource(__package__, "page.css"),
         script=resource(__package__, "tooltips.js"),
     )
 
 
-def _sections(study: Snapshot, limits: Limits) -> tuple[dict[str, Html | None], Html]:
+def _sections(
+    study: Snapshot, limits: Limits, calibration: Calibration | None
+) -> tuple[dict[str, Html | None], Html]:
     """The sections by their headings, and the data of their tooltips."""
-    prices = estimate_shadow_prices(study, limits) if study.goals.n_obj == 1 else None
+    is_fit = study.goals.is_fit
+    has_prices = study.goals.n_obj == 1 and not is_fit
+    prices = estimate_shadow_prices(study, limits) if has_prices else None
     margins = margins_of(study, limits, prices.active if prices else ())
     responses = responses_of(study, limits, margins)
+    if is_fit:  # its series have no single value to show
+        limited = {study.goals.objective, *(item.name for item in study.goals.constraints)}
+        responses = [response for response in responses if response.text in limited]
     tooltips = Tooltips(study, limits, responses)
     notices = [tag("p.notice.lines", notice) for notice in study.notices]
     sections: dict[str, Html | None] = {"Check the simulator": join(notices)}
     if front := FrontSections(study, limits) if len(study.front) else None:
         sections["Front"] = front.overview(tooltips)
         sections["Trade-offs"] = trade_offs_section(study, limits, front.view.shape)
-    if len(study.best):
+    if calibration:
+        sections["Fit"] = fit_section(calibration, limits)
+        sections["Parameters"] = parameters_section(study, limits, calibration)
+    elif len(study.best):
         sections[study.best_label.capitalize()] = design_section(study, limits)
+    if len(study.best):
         sections["Margins"] = margins_section(study, limits, margins)
         if prices:
             sections["Gain from relaxing"] = relaxing_section(study, limits, prices)
     if front:
         sections["Designs on the front"] = front.designs()
-    elif study.feasible:
+    elif study.feasible and not is_fit:
         sections["Runners-up"] = runners_up_section(study, limits)
     if not study.results.failed.all():
         sections["Progress"] = progress_section(study, limits, tooltips)
+    if not (study.results.failed.all() or is_fit):
         modelled = responses[:MOST_RESPONSES]
         sections["Which variables matter"] = importance_section(study, limits, modelled)
         plots = responses_section(study, limits, responses, tooltips)
@@ -79,6 +96,8 @@ def _result_tile(study: Snapshot, limits: Limits) -> Html:
         ["Maximise " if is_maximized else "Minimise ", named(name)]
         for name, is_maximized in zip(goals.objectives, goals.maximized, strict=True)
     ]
+    if goals.is_fit:
+        aims = [["Sum of squares"]]
     if goals.n_obj > 1:
         listed = ([" · " * bool(at), aim] for at, aim in enumerate(aims))
         return _tile("Front", counted(len(study.front), "design"), listed)

@@ -55,7 +55,7 @@ def _differences(study: SharedLedger, problem: Problem) -> Iterator[str]:
     with study.view() as ledger:
         required, unknown_counts = ledger.state.requirements, ledger.state.goals.unknown_counts
     if (fit := NamedGoals.of(goals).fit) != stored.fit:
-        yield f"the residuals were {stored.fit or 'none'}, now {fit or 'none'}"
+        yield (fit and fit.change_from(stored.fit)) or f"the residuals were {stored.fit}, now none"
     formulas = [item for item in problem.requires if not callable(item)]
     own = (stored.requires, goals.requires) if isinstance(goals, NamedGoals) else ([], [])
     pairs["requires"] = sorted({*required.formulas} - {*own[0]}), sorted({*formulas} - {*own[1]})

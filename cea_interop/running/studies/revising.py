@@ -11,6 +11,7 @@ from cea_interop.core.problem import Problem, evaluated_elsewhere, goals_of, pro
 from cea_interop.core.run_state import RunState
 from cea_interop.goals.goals import Goals
 from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.goals.verdicts import fit_faults
 from cea_interop.running.settings import Settings, new_state
 from cea_interop.running.studies.history import NOT_JUDGED, are_judged, pages
 from cea_interop.running.studies.rebuilding import rebuild
@@ -114,7 +115,7 @@ def _revised_state(
 def _judge_anew(
     tables: StudyTables, state: RunState, goals: NamedGoals, translation: Translation
 ) -> None:
-    by_hand, n_judged, lacking = tables.held_by(None), 0, list[str]()
+    by_hand, n_judged, lacking, faults = tables.held_by(None), 0, list[str](), list[str]()
     for rows in pages(tables.from_id, tables.goals):
         x, outputs = translation(rows)
         values, notes = goals.values(x, outputs), list(rows.notes)
@@ -123,12 +124,16 @@ def _judge_anew(
         empty = np.isnan(rows.outputs.numbers).all(axis=1) & ~rows.outputs.series.astype(bool)
         for part in values.arrays:
             part[empty] = np.nan
-        for at in np.flatnonzero(rows.succeeded | (rows.told & unjudged)).tolist():
-            reported = outputs.row(at)
-            missing = ", ".join(goals.missing(reported))
-            notes[at] = f"{NOT_JUDGED}it has no {missing}" if missing else None
+        # A run that has ended before the old data did may reach the end of the new.
+        mended = ~values.failed & goals.is_fit
+        for at in np.flatnonzero(rows.succeeded | (rows.told & (unjudged | mended))).tolist():
+            missing = ", ".join(goals.missing(outputs.row(at)))
+            fault = next(fit_faults(goals, x[[at]], outputs[[at]])) if values.failed[at] else None
+            cause = f"it has no {missing}" if missing else fault
+            notes[at] = cause and NOT_JUDGED + cause
             lacking += [missing] * bool(missing and not unjudged[at])
-            n_judged += not missing
+            faults += [fault] if fault and not unjudged[at] else []
+            n_judged += not cause
         outside = ~rows.told & ~state.requirements.met_by(x)
         if len(out := np.intersect1d(rows.ids[outside], by_hand)):
             raise ValueError(
@@ -143,6 +148,11 @@ def _judge_anew(
             f"no result so far has {lacking[0]}, so none can be judged. Start a new study, and "
             "list under `outputs` what you may want to limit later"
         )
+    if faults and not n_judged:
+        raise ValueError(f"no result so far can be compared with the data: {faults[0]}")
+    if faults:
+        cause = f"cannot be compared with the data, and count as failed. In the first, {faults[0]}"
+        warnings.warn(f"{len(faults)} results {cause}", stacklevel=2)
     if lacking:
         warnings.warn(
             f"{len(lacking)} results have no {lacking[0]}, and count as failed. "

@@ -15,6 +15,7 @@ from cea_interop.running.workers.outcomes import Outcome
 from cea_interop.simulators.execution.outages import OutageWatch
 from cea_interop.simulators.execution.pins import Pins
 from cea_interop.simulators.execution.run_results import UNCLEAR
+from cea_interop.simulators.execution.unit_checks import unit_warnings
 
 OnTold = Callable[[Outcome], object]
 _NOTHING = Batch(np.empty(0, dtype=np.int64), np.empty((0, 0)))
@@ -75,6 +76,9 @@ class CommandSource(StudySource):
                 is_contested = self._pins.is_contested(single)
                 single = self._pins.apply(single)
                 candidate, note = int(single.ids[0]), single.notes[0]
+                if not (note or self._has_result) and isinstance(first := single.parts[0], Outputs):
+                    for message in unit_warnings(self.study.goals, first):
+                        warnings.warn(message, stacklevel=2)
                 self._has_result |= note is None
                 is_unclear = note and note.startswith(UNCLEAR)
                 if is_unclear and (not self._has_result or is_contested):
@@ -110,11 +114,13 @@ class CommandSource(StudySource):
         goals, count = self.study.goals, max(len(self.study.space) + 3, 6)
         if len(seen) >= count:
             self._first_outputs = None
-            runs = [outputs.row(0) for outputs in seen]
+            runs = [outputs.entries(0, goals.formulas.series) for outputs in seen]
+            axes = {measured.against for measured in goals.measured}
             if same := [
                 name
                 for name, first in runs[0].items()
-                if all(np.array_equal(run.get(name, ()), first) for run in runs)
+                if name not in axes
+                and all(np.array_equal(run.get(name, ()), first) for run in runs)
             ]:
                 warnings.warn(
                     f"{', '.join(same[:10])} came out the same in {len(seen)} runs with different "

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from cea_interop.common.formulas import Node, Reduction
+from cea_interop.goals.measurements import MeasuredData
 from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.outputs import Outputs
 from cea_interop.goals.verdicts import failure_cause
@@ -24,6 +25,7 @@ from cea_interop.simulators.outputs.series import MOST_ENTRIES
 from cea_interop.simulators.spec.simulator_spec import STDERR_FILE, STDOUT_FILE, SimulatorSpec
 
 UNCLEAR = "unclear output: "  # begins a failure that a change to the spec has to mend
+_FITTED = "fit"  # like a function of a series, it uses every entry
 _SEARCHED_FOR_SLIPS = 1 << 16  # bytes at the end of each file
 _LEAST_LIKENESS = 0.85  # one letter too few in a word of four
 
@@ -59,11 +61,13 @@ def read_result(folder: Path, x: Floats, simulator: SimulatorSpec, goals: NamedG
     if absent := [name for name in simulator.results if not (folder / name).is_file()]:
         return RunResult(nothing, f"{absent[0]} was not written")
     files = result_files(folder, simulator, goals)
+    # A fit may be revised to the measurements of an output that is only kept so far.
+    whole = {*goals.formulas.series, *(goals.kept if goals.is_fit else ())}
     try:
-        readings = read_outputs(files, names, patterns, goals.units, goals.formulas.series)
+        readings = read_outputs(files, names, patterns, goals.units, whole)
     except UnclearOutputError as error:
         outputs = PrintedOutputs(names, nothing.numbers, nothing.series, {}, error.between_names)
-        return RunResult(outputs, f"{UNCLEAR}{error}")
+        return RunResult(outputs, f"{UNCLEAR}{_with_sources(str(error), goals)}")
     outputs = _outputs(readings, goals, patterns)
     if missing := goals.missing(readings):
         failure = _slip(missing, files, goals) or _lacking(missing, files, patterns)
@@ -71,10 +75,23 @@ def read_result(folder: Path, x: Floats, simulator: SimulatorSpec, goals: NamedG
         failure += "".join(
             _gap(name, readings) for name in readings if name in goals.formulas.series
         )
+        run = outputs.entries(0, goals.formulas.series)
+        if isinstance(goals.fit, MeasuredData) and not goals.missing(run):
+            failure = UNCLEAR * goals.fit.is_incomparable(run) + failure
     found = goals.quantities(x[None], outputs) if failure and any(outputs.series) else {}
     if found and (fault := goals.objective_fault(found)):
         return RunResult(nothing, UNCLEAR + fault, readings=readings)
     return RunResult(outputs, failure or None, readings=readings)
+
+
+def _with_sources(message: str, goals: NamedGoals) -> str:
+    """The message, with the data file in the place of the spec for a unit that only it gives."""
+    for measured in goals.measured:
+        for name, unit in measured.units.items():
+            if f" for {name}: " in message:
+                message = message.replace(f"the spec has {unit}", f"{measured.source} has {unit}")
+                message = message.replace("state its limits and [units]", "give the data")
+    return message
 
 
 def uses_of(goals: NamedGoals) -> dict[str, set[str]]:
@@ -88,8 +105,13 @@ def uses_of(goals: NamedGoals) -> dict[str, set[str]]:
             for operand in node[1:]:
                 visit(operand, node[0].function if isinstance(node[0], Reduction) else function)
 
-    for formula in goals.formulas.by_text.values():
-        visit(formula.tree, BARE)
+    fitted = goals.fit.texts if goals.fit else ()
+    limited = {text for constraint in goals.constraints for text in constraint.texts}
+    for text, formula in goals.formulas.by_text.items():
+        if text in fitted:
+            visit(formula.tree, _FITTED)
+        if text in limited or text not in fitted:
+            visit(formula.tree, BARE)
     uses |= {alias: {BARE} for alias in goals.formulas.aliases}
     return {name: uses.get(name, set()) for name in goals.wanted_outputs}
 

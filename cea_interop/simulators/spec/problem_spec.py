@@ -10,11 +10,13 @@ from typing import Any
 
 from cea_interop.common.checks import finite_number, unknown_name
 from cea_interop.core.problem import Problem, problem_with
+from cea_interop.goals.measurements import MeasuredData
 from cea_interop.goals.named_goals import NamedGoals
-from cea_interop.goals.statement import check_unit_names, stated_goals
+from cea_interop.goals.statement import check_unit_names, checked_units, stated_goals
 from cea_interop.running.settings import Settings
+from cea_interop.simulators.spec.fit_spec import FIT_KEYS, measured_series
 from cea_interop.simulators.spec.toml_files import read_toml
-from cea_interop.space.space import Space, by_entry, fixed
+from cea_interop.space.space import Space, by_entry, declared_variables, fixed
 from cea_interop.space.variables import Categorical, Integer, Ordinal, Real, Variable
 from cea_interop.storage.limits import check_size
 from cea_interop.tables.numbers import is_number
@@ -40,6 +42,7 @@ _KEYS = (
     "time_limit",
     "variables",
     "units",
+    "fit",
     "simulator",
 )
 _KINDS = ("real", "integer", "ordinal", "categorical", "log", "step", "shape", "was")
@@ -108,14 +111,21 @@ def _spec(path: Path, tree: dict[str, Any]) -> Spec:
     check_size(len(space), 1)
     if (limit := tree.get("time_limit")) is not None:
         limit = finite_number(limit, "time_limit, in seconds,", 0.0)
-    if not tree.keys() & _DIRECTIONS:
+    if not tree.keys() & {*_DIRECTIONS, "fit"}:
         raise ValueError(
-            'it needs an objective, above the first [table]: minimize = "mass" or maximize'
+            'it needs an objective, above the first [table]: minimize = "mass" or maximize. '
+            "To match measurements, it needs a table such as [fit.flow]"
         )
     for name, unit in units.items() if isinstance(units := tree.get("units"), dict) else ():
         if not isinstance(unit, str):
             _refuse_misplaced(name)
-    goals = stated_goals(space, *map(tree.get, (*_DIRECTIONS, "constraints", "units", "outputs")))
+    fit = None
+    if "fit" in tree:
+        fit = _fit(tree, space, path.parent)
+        in_files = {name: unit for series in fit.series for name, unit in series.units.items()}
+        tree = tree | {"units": in_files | tree.get("units", {})}
+    minimize, maximize, units = map(tree.get, (*_DIRECTIONS, "units"))
+    goals = stated_goals(space, minimize, maximize, constraints, units, tree.get("outputs"), fit)
     for name in goals.units.keys() - {*space.names, *goals.shapes, *goals.outputs}:
         _refuse_misplaced(name)
     check_unit_names(goals)
@@ -136,6 +146,43 @@ def _spec(path: Path, tree: dict[str, Any]) -> Spec:
         limit,
         by_entry(space, was),
     )
+
+
+def _fit(tree: dict[str, Any], space: Space, folder: Path) -> MeasuredData:
+    tables, units = tree["fit"], tree.get("units", {})
+    for key in tree.keys() & _DIRECTIONS:
+        raise ValueError(
+            f"{key} and [fit] exclude each other, since a fit minimises its sum of squares: "
+            f"state {key} as a constraint, or leave it out"
+        )
+    if not (
+        isinstance(tables, dict) and tables and all(isinstance(t, dict) for t in tables.values())
+    ):
+        raise ValueError(
+            "[fit] needs one table for each series that the simulator reports, such as "
+            '[fit.flow] with data = "gauge.csv"'
+        )
+    checked_units(units)
+    variables, series = [*declared_variables(space), *space.names], []
+    for name, table in tables.items():
+        try:
+            if (
+                len(table) == 1
+                and isinstance(inner := table[key := next(iter(table))], dict)
+                and "data" in inner
+            ):
+                raise ValueError(f'a name with a dot needs quotes: [fit."{name}.{key}"]')
+            keys = known_keys(table, FIT_KEYS, "key")
+            for output in (o for o in (name, keys.get("against")) if o in variables):
+                raise ValueError(
+                    f"{output} is a variable, and no series that the simulator reports"
+                )
+            series.append(measured_series(name, keys, folder, units, [*variables, *tables]))
+        except ValueError as error:
+            raise ValueError(f"[fit.{name}]: {error}") from None
+        # A later file must have the units of this one, if the spec states none.
+        units = series[-1].units | units
+    return MeasuredData(tuple(series))
 
 
 def _variable(name: str, given: Any) -> Variable:

@@ -1,0 +1,1 @@
+"""Measured series in tables and workbooks, as instruments and people save them."""
