@@ -11,8 +11,9 @@ from cea_interop.numerics.arrays import Floats
 
 
 def stacked(values: Evaluations) -> Floats:
-    """The outputs (n, 1 + n_ineq + n_eq) of evaluated points."""
-    return np.concatenate((values.f[:, None], values.g, values.h), axis=1)
+    """The outputs (n, n_obj + n_ineq + n_eq) of evaluated points."""
+    f = values.f[:, None] if values.f.ndim == 1 else values.f
+    return np.concatenate((f, values.g, values.h), axis=1)
 
 
 @dataclass

@@ -103,7 +103,9 @@ def _revised_state(
     start = None
     if old.incumbent.leader is not None:
         x = translation(tables.by_id(old.incumbent.leader.ids))[0]
-        start = x if contains(problem.space, x).all() else None
+        if goals_of(problem).n_obj > 1:  # one design, perhaps at 1e-9, is no scale for a front
+            x = np.vstack((x, translation(next(pages(tables.from_id, tables.goals)))[0][:1]))
+        start = x[inside] if (inside := contains(problem.space, x)).any() else None
     settings = Settings(algorithm=old.algorithm, options=old.options, seed=old.seed, x0=start)
     kept = ("budget", "target", "asynchronous", "patience", "stated", "n_asked", "n_added")
     state = new_state(problem, settings)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
-from cea_interop.algorithms.auto.surrogate.models import SurrogateModels
 from cea_interop.algorithms.auto.surrogate.subproblem import (
+    ModelFunctions,
     StepRegion,
     Subproblem,
     SubproblemSolution,
@@ -21,7 +21,7 @@ class _ExtendedModels:
     """
 
     def __init__(
-        self, models: SurrogateModels, feature_map: FeatureMap, centre: Floats, anchor: Floats
+        self, models: ModelFunctions, feature_map: FeatureMap, centre: Floats, anchor: Floats
     ) -> None:
         domain, self.models = feature_map.domain, models
         region = domain.region
@@ -72,7 +72,7 @@ class SubproblemWithCheapConstraints(Subproblem):
 
     def __init__(
         self,
-        models: SurrogateModels,
+        models: ModelFunctions,
         radius: float,
         feature_map: FeatureMap,
         centre: Floats,

@@ -26,10 +26,12 @@ class ModelFitter(PlainData):
 
     Curved outputs get kernels of their own in order of `importance`, as far as the work allows. The
     rest share one. Row j of `parameters` is for output j of m, and row m for the shared kernel. The
-    next m + 1 rows are for the same kernels on the logarithms of positive variables.
+    next m + 1 rows are for the same kernels on the logarithms of positive variables. The first
+    `n_obj` outputs are objectives.
     """
 
-    def __init__(self, n_outputs: int) -> None:
+    def __init__(self, n_outputs: int, n_obj: int = 1, work: int = _WORK) -> None:
+        self.n_obj, self.work = n_obj, work
         self.parameters: Hyperparameters | None = None
         self.importance = np.ones(n_outputs)
         self.curved = np.zeros(n_outputs, dtype=bool)  # outputs that are known not to be linear
@@ -40,13 +42,17 @@ class ModelFitter(PlainData):
         `rates` are those of `FeatureMap.log_rates`, and `radius` is the trust radius.
         """
         chosen = select(z, outputs, radius)
-        z, outputs, m = z[chosen], outputs[chosen], outputs.shape[1]
+        return self.fit_all(z[chosen], outputs[chosen], rates)
+
+    def fit_all(self, z: Floats, outputs: Floats, rates: Floats) -> SurrogateModels:
+        """As `fit`, but to all of these points. The first is the centre."""
+        m = outputs.shape[1]
         if self.parameters is None:
             self.parameters = Hyperparameters.initial(
                 np.tile(_expected_relevance(z, outputs), (2, 1))
             )
         with_logs = bool(rates.any() and (rates * z > -1).all())
-        affordable = _WORK // (sum(z.shape) ** 2 * (1 + with_logs))
+        affordable = self.work // (sum(z.shape) ** 2 * (1 + with_logs))
         linear, columns = self._linear(z, outputs), np.arange(m)
         rows, groups = self._assign_kernels(linear, affordable)
         passes = min(max(affordable // len(rows), 1), _MAX_PASSES)
@@ -56,7 +62,7 @@ class ModelFitter(PlainData):
         features = np.where((rows > m)[:, None, None], logarithms(z, rates), z)
         for _ in range(passes):
             kernels = Kernels(features, self.parameters, rows)
-            regression = Regression(kernels, outputs, columns, groups, linear[columns])
+            regression = Regression(kernels, outputs, columns, groups, linear[columns], self.n_obj)
             regression.improve(self.parameters)
             if kernels.dof.max() < _MIN_DOF or linear.all():
                 break
@@ -89,7 +95,8 @@ class ModelFitter(PlainData):
     def update_importance(self, multipliers: Floats) -> None:
         """Update the constraints' importance from a step's multipliers. That of f stays at 1."""
         mattered = np.append(
-            1.0, np.minimum(np.abs(multipliers) + _ACTIVE_IMPORTANCE * (multipliers != 0), 1)
+            np.ones(self.n_obj),
+            np.minimum(np.abs(multipliers) + _ACTIVE_IMPORTANCE * (multipliers != 0), 1),
         )
         self.importance += _IMPORTANCE_RATE * (mattered - self.importance)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cea_interop.algorithms.auto.surrogate.training_data import TrainingData
 from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.quadratic import solve_qp
 
@@ -11,6 +12,19 @@ _MAX_PLANES = 5  # more follow a curved boundary better, and each costs some QPs
 _CAUTION = 0.8  # from 0, halfway to the failures, to 1, level with the furthest success
 _MAX_COEFFICIENT = 1e4  # sets that need a larger one are too close to count as separable
 _OFFSET_WEIGHT = 1e-4  # on b²: nearly free, but the solver needs a strictly convex QP
+
+
+def planes_against_failures(
+    data: TrainingData, z: Floats, centre: int, radius: float
+) -> tuple[Floats, Floats]:
+    """The `separating_planes` of each kind of failure that row `centre` is free of.
+
+    `z` are the offsets of all of `data` from that centre.
+    """
+    sets = [(good, bad) for good, bad in data.pass_fail_sets if good[centre]]
+    planes = [separating_planes(z[good], z[bad], radius) for good, bad in sets]
+    rows, rhs = map(np.concatenate, zip(*planes, strict=True))
+    return rows, rhs
 
 
 def separating_planes(good: Floats, bad: Floats, radius: float) -> tuple[Floats, Floats]:

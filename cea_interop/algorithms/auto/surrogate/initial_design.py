@@ -11,7 +11,7 @@ from cea_interop.core.archive import Archive
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.space.domain import Domain
 
-_STEP_LENGTH = 0.1  # in the variable's scale: longer ones see more curvature, shorter more noise
+STEP_LENGTH = 0.1  # in the variable's scale: longer ones see more curvature, shorter more noise
 _JITTER = 0.2  # of that length, so that seeds differ and no step hits a symmetry
 _RETRIES = 1.0, -1.0, 0.2, -0.2, 0.02, -0.02  # shares of a step to try in turn, while it fails
 _EXTRA_SPREAD = 3.0  # in steps: points for idle workers lie further out, and so show curvature
@@ -30,11 +30,17 @@ def central_point(domain: Domain, rng: np.random.Generator) -> Floats:
 class InitialDesign(PlainData):
     """A one-at-a-time design, which also shows the variables that an output does not depend on."""
 
-    def __init__(self, feature_map: FeatureMap, start: Floats, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        feature_map: FeatureMap,
+        start: Floats,
+        rng: np.random.Generator,
+        length: float = STEP_LENGTH,
+    ) -> None:
         domain, self.feature_map, self.start = feature_map.domain, feature_map, start
         inwards = np.where(start - domain.first < domain.last - start, 1.0, -1.0)
         jitter = rng.uniform(1 - _JITTER, 1 + _JITTER, len(start))
-        self.steps = _STEP_LENGTH * feature_map.scale * inwards * jitter
+        self.steps = length * feature_map.scale * inwards * jitter
         self.branches = domain.other_branches(start, rng)
 
     def missing_points(self, data: TrainingData, archive: Archive) -> Floats:
@@ -57,7 +63,7 @@ class InitialDesign(PlainData):
         shifts = _EXTRA_SPREAD * self.steps * rng.uniform(-1, 1, (count, len(self.start)))
         points = self.start + shifts
         points -= 2 * shifts * ((points < domain.lower) | (points > domain.upper))
-        redrawn = domain.discrete & (rng.random(points.shape) < _EXTRA_SPREAD * _STEP_LENGTH)
+        redrawn = domain.discrete & (rng.random(points.shape) < _EXTRA_SPREAD * STEP_LENGTH)
         return domain.snap(np.where(redrawn, domain.sample(rng, count), points))
 
     def _missing_axes(self, z: Floats) -> Ints:

@@ -6,7 +6,7 @@ from cea_interop.algorithms.auto.discrete.choices import Choices
 from cea_interop.algorithms.auto.discrete.linearisation import cheap_constraint_model
 from cea_interop.algorithms.auto.discrete.master_problem import CutRows, MasterProblem
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
-from cea_interop.algorithms.auto.surrogate.models import SurrogateModels
+from cea_interop.algorithms.auto.surrogate.subproblem import ModelFunctions
 from cea_interop.core.archive import Archive
 from cea_interop.numerics.arrays import Floats
 
@@ -15,7 +15,7 @@ _ALLOWANCE = 1e-7  # of a constraint's changes, for round-off in the models
 
 
 def best_grid_point(
-    models: SurrogateModels,
+    models: ModelFunctions,
     feature_map: FeatureMap,
     centre: Floats,
     near: Floats,

@@ -9,7 +9,7 @@ from cea_interop.algorithms.auto.surrogate import TINY
 from cea_interop.algorithms.auto.surrogate.cheap_constraints import SubproblemWithCheapConstraints
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.algorithms.auto.surrogate.fitting import ModelFitter
-from cea_interop.algorithms.auto.surrogate.hidden_constraints import separating_planes
+from cea_interop.algorithms.auto.surrogate.hidden_constraints import planes_against_failures
 from cea_interop.algorithms.auto.surrogate.mixed_integer import best_grid_point
 from cea_interop.algorithms.auto.surrogate.step import Merit, TrialStep
 from cea_interop.algorithms.auto.surrogate.subproblem import (
@@ -83,9 +83,7 @@ class SurrogateProblem:
         self.limits = self.models.transform(np.array([lower, upper]))[:, 1:]
         self.half_band = (self.limits[1] - self.limits[0]) / 2
         self.round_off = self._round_off()
-        pass_fail_sets = [(good, bad) for good, bad in data.pass_fail_sets if good[centre]]
-        planes = [separating_planes(z[good], z[bad], radius) for good, bad in pass_fail_sets]
-        self.plane_rows, self.plane_rhs = map(np.concatenate, zip(*planes, strict=True))
+        self.plane_rows, self.plane_rhs = planes_against_failures(data, z, centre, radius)
 
     def _round_off(self) -> Floats:
         """What rounding can add to each constraint: in the solver, and on a fine grid."""

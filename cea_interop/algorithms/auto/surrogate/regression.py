@@ -23,11 +23,17 @@ class Regression:
     """
 
     def __init__(
-        self, kernels: Kernels, outputs: Floats, columns: Ints, groups: Ints, linear: Bools
+        self,
+        kernels: Kernels,
+        outputs: Floats,
+        columns: Ints,
+        groups: Ints,
+        linear: Bools,
+        n_obj: int,
     ) -> None:
         self.kernels, self.groups, self.linear = kernels, groups, linear
         size, every = len(outputs), np.arange(len(columns))
-        choices = OutputTransform.choices(outputs)
+        choices = OutputTransform.choices(outputs, n_obj)
         transformed = choices(outputs).transpose(2, 0, 1)[columns]  # (fits, choices, N)
         changes = transformed - transformed[:, :, :1]
         misfit = np.abs((self._times(changes, kernels.precision) * changes).sum(axis=2))

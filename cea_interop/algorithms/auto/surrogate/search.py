@@ -1,16 +1,14 @@
 """The surrogate phase: an initial design, then local searches, one after another."""
 
-import math
-
 import numpy as np
 
 from cea_interop.algorithms.auto import moves
-from cea_interop.algorithms.auto.initial_sample import claim_random_points
 from cea_interop.algorithms.auto.margins import nearby_round_point
+from cea_interop.algorithms.auto.surrogate.design_phase import DesignPhase
 from cea_interop.algorithms.auto.surrogate.direct_search import DirectSearch
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.algorithms.auto.surrogate.fitting import ModelFitter
-from cea_interop.algorithms.auto.surrogate.initial_design import InitialDesign, central_point
+from cea_interop.algorithms.auto.surrogate.initial_design import InitialDesign
 from cea_interop.algorithms.auto.surrogate.problem import SurrogateProblem
 from cea_interop.algorithms.auto.surrogate.training_data import TrainingData
 from cea_interop.algorithms.auto.surrogate.trust_region import TrustRegionSearch
@@ -33,7 +31,6 @@ _RADII = {
     "polish": 0.01,
 }
 _RESTART_CYCLE = "maximin", "perturb", "polish", "maximin"  # half explore, and half exploit
-_DESIGN_SHARE = 0.5  # of the budget at most, so that a tiny one still pays for steps
 _NEIGHBOURS_PER_TURN = 2  # with discrete variables, so many come before each kind of the cycle
 _PRECISION = 1e-6  # the least gain worth a step, as a share of f: finer ones delay the restarts
 _POLISHED_PRECISION = 1e-12  # the same when polishing: near the rounding error of f
@@ -54,12 +51,12 @@ class SurrogateSearch(PlainData):
     It reads all results from the archive, so it has no method that takes them.
     """
 
-    feature_map: FeatureMap  # set with the initial design
+    feature_map: FeatureMap  # set once the initial design is complete
 
     def __init__(self, task: Task, rng: np.random.Generator) -> None:
         self.task, self.rng = task, rng
         self.fitter = ModelFitter(1 + task.n_ineq + task.n_eq)
-        self.design: InitialDesign | None = None
+        self.design_phase = DesignPhase(task, rng)
         self.spread: float | None = None  # of f, once the initial design is complete
         self.local: TrustRegionSearch | DirectSearch | None = None
         self.kind = "first"  # of the open or the last local search
@@ -88,28 +85,18 @@ class SurrogateSearch(PlainData):
 
     def _propose_design(self, data: TrainingData, room: int, *, whole: bool) -> Floats:
         """Claim points of the initial design or, once it is complete, begin the first search."""
-        archive, domain, best = self.task.archive, self.task.domain, data.best
-        design, pending = self.design, archive.pending
-        row = None if design is None else data.row(design.start)
-        if design is None or (row is not None and not data.usable[row]):
-            if best is None and archive.inside.any():  # all have failed
-                return claim_random_points(self.task, self.rng, room)
-            if best is None and not len(pending):
-                return archive.claim(central_point(domain, self.rng))
-            start = (pending[0] if best is None else data.x[best]).copy()
-            self.feature_map = FeatureMap(domain, start)
-            design = self.design = InitialDesign(self.feature_map, start, self.rng)
-        affordable = math.ceil(_DESIGN_SHARE * self.task.budget) - self.n_proposed
-        if affordable > 0 and len(missing := design.missing_points(data, archive)):
-            return archive.claim(missing, affordable if whole else room)
-        if best is None or (len(pending) and data.usable.sum() <= len(self.feature_map)):
-            return archive.claim(design.extra_points(room, self.rng))
+        phase, best = self.design_phase, data.best
+        if (points := phase.propose(data, best, room, self.n_proposed, whole=whole)) is not None:
+            return points
+        assert phase.design is not None and best is not None
+        design = phase.design
+        self.feature_map, row = design.feature_map, data.row(design.start)
         self.spread = float(np.ptp(data.values.f[data.usable]))
         self._note_best(data, best)
         # The start is amid its steps, so the models are best there, unless other points were given.
         alone = len(data.x) <= self.n_proposed + 1 and row is not None and data.allowed[row]
         self._begin("first", design.start if alone else data.x[best])
-        return pending[:0]
+        return data.x[:0]
 
     def _advance(self, data: TrainingData, best: int, room: int) -> Floats:
         """Claim the next points of the open local search, or the start of a new one."""

@@ -1,5 +1,7 @@
 """The training data: the archive, with penalty values and binary constraints read as failures."""
 
+import functools
+
 import numpy as np
 
 from cea_interop.algorithms.auto.point import stacked
@@ -23,12 +25,13 @@ class TrainingData:
     `usable` rows have values. Of those, `allowed` ones also pass the binary constraints, which give
     only a yes or a no. Such constraints read -1 throughout, as they have no gradient to follow.
     `pass_fail_sets` has masks of the rows that pass and that fail: for having values, then for each
-    binary constraint. `best` is the best row that can be a centre, or None.
+    binary constraint. `centres` are the usable rows that lie inside the space.
     """
 
     def __init__(self, archive: Archive) -> None:
         self.x, self.values = archive.x, (values := archive.values)
         self.outputs = stacked(values)
+        n_obj = self.outputs.shape[1] - values.g.shape[1] - values.h.shape[1]
         self.usable = usable = ~values.failed
         if usable.any():
             usable[usable] = ~_penalised(self.outputs[usable])
@@ -37,9 +40,14 @@ class TrainingData:
             holds = values.g[:, column] <= 0
             self.pass_fail_sets.append((usable & holds, usable & ~holds))
             self.allowed &= holds
-            self.outputs[:, 1 + column] = -1.0
-        rows = np.flatnonzero(usable & archive.inside)
-        self.best = int(rows[values[rows].best()]) if len(rows) else None
+            self.outputs[:, n_obj + column] = -1.0
+        self.centres = np.flatnonzero(usable & archive.inside)
+
+    @functools.cached_property
+    def best(self) -> int | None:
+        """The best row that can be a centre, or None. It needs a single objective."""
+        rows = self.centres
+        return int(rows[self.values[rows].best()]) if len(rows) else None
 
     def row(self, point: Floats) -> int | None:
         """The row of `point`, or None if it has no result."""

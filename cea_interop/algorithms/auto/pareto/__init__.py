@@ -1,0 +1,1 @@
+"""`auto` for several objectives: steps by hypervolume gain on surrogates, then a population."""

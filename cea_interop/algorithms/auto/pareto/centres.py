@@ -1,0 +1,68 @@
+"""A trust radius for each result, and the choice of the one that a local step starts from.
+
+As in DMulti-MADS (Bigeon, Le Digabel and Salomon, 2021), every point has a radius of its own, and
+a point is chosen for a large radius and a wide gap beside it.
+"""
+
+import numpy as np
+
+from cea_interop.algorithms.auto.pareto.acquisition import end_weights
+from cea_interop.algorithms.auto.pareto.assessment import Assessment
+from cea_interop.common.plain_data import PlainData
+from cea_interop.core.strategy import Task
+from cea_interop.numerics.arrays import Floats
+
+# Radii, in the variables' scales.
+_FIRST, _AFTER_JUMP = 0.5, 0.25  # of a point that no step made, and of one from a global step
+_MIN, _MAX = 1e-4, 1.0  # at the least, a point is all but never chosen
+_GROWTH, _KEPT = 2.0, 0.7  # after a success: times the step's length, or else times the radius
+_MOST_SHRINKAGE, _LEAST_SHRINKAGE = 0.3, 0.6  # after a failure; the latter also times the length
+_STALLED = 0.01  # an infeasible point with a smaller radius gives way to more violating ones
+
+_MAX_COMPARED = 200  # points of a large front compete for a step, which bounds the time
+_BEYOND_REFERENCE = 0.1  # the weight of a point that is too poor in one objective to add volume
+_LEAST_LUCK = 0.3  # of a random factor up to 1, which keeps one point from taking every step
+
+
+class Centres(PlainData):
+    """The trust radii, by the archive's key of each point."""
+
+    def __init__(self, task: Task, rng: np.random.Generator) -> None:
+        self.task, self.rng = task, rng
+        self.known: dict[int, float] = {}
+
+    def radii(self, x: Floats) -> Floats:
+        """The radius (k,) of each of the points `x` (k, n)."""
+        return np.array([self.known.get(key, _FIRST) for key in self.task.archive.keys(x)])
+
+    def note_jump(self, x: Floats) -> None:
+        """Give a radius to the point of a step that had no trust region."""
+        self._set(x, _AFTER_JUMP)
+
+    def note_success(self, x: Floats, radius: float, length: float) -> None:
+        self._set(x, max(_GROWTH * length, _KEPT * radius))
+
+    def note_failure(self, x: Floats, radius: float, length: float) -> None:
+        shrunk = _LEAST_SHRINKAGE * min(length, radius)
+        self._set(x, max(shrunk, _MOST_SHRINKAGE * radius))
+
+    def _set(self, x: Floats, radius: float) -> None:
+        self.known[self.task.archive.keys(x[None])[0]] = min(max(radius, _MIN), _MAX)
+
+    def choose(self, results: Assessment, end: int | None) -> int:
+        """The row of the next centre: the best in objective `end`, or else one beside a gap."""
+        x, rows = results.data.x, results.front
+        if not results.feasible:
+            rows = results.data.centres
+            handicap = (1 + _STALLED / self.radii(x[rows])) ** 2
+            return int(rows[(results.violation[rows] * handicap).argmin()])
+        if end is not None:
+            return int(rows[(results.f[rows] @ end_weights(self.task.n_obj, end)).argmin()])
+        if len(rows) > _MAX_COMPARED:
+            rows = self.rng.choice(rows, _MAX_COMPARED, replace=False)
+        f = results.f[rows]
+        leads = (f - f[:, None]).max(axis=2) + np.eye(len(f))
+        gaps = np.sort(leads, axis=1)[:, :2].mean(axis=1)  # to the neighbours on both sides
+        gaps[(f >= results.reference).any(axis=1)] *= _BEYOND_REFERENCE
+        luck = self.rng.uniform(_LEAST_LUCK, 1, len(rows))
+        return int(rows[(gaps * self.radii(x[rows]) * luck).argmax()])
