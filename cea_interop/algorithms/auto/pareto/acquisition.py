@@ -56,7 +56,6 @@ class Acquisition:
 
     def __call__(self, x: Floats) -> Floats:
         """The scores (C,) of the points `x` (C, n). More is better."""
-        scores: Floats
         z = self.feature_map.offsets(x, self.centre)
         means, deviations = self.models.values(z), self.deviations(z)
         f = self._scaled(means)
@@ -75,8 +74,8 @@ class Acquisition:
             scores = np.where(
                 excess > 0, -_INFEASIBLE * (1 + excess), np.maximum(scores, -_INFEASIBLE)
             )
-        scores[np.isnan(scores)] = -np.inf
-        return scores
+        defined: Floats = np.where(np.isnan(scores), -np.inf, scores)
+        return defined
 
     def objectives(self, x: Floats) -> Floats:
         """The predicted objectives (n_obj,) at the point `x`, not scaled."""
