@@ -13,7 +13,10 @@ _WIDEST_ABSOLUTE_MARGIN = 100.0  # as on BBOB
 def best_so_far(run: Run, case: Case, evaluations: Floats) -> Floats:
     """The best feasible f in the minimised sense after so many evaluations, or infinity."""
     values = np.concatenate(([np.inf], case.sign * run.trace_f))
-    return values[np.searchsorted(run.trace_evaluations, evaluations, side="right")]
+    best = values[np.searchsorted(run.trace_evaluations, evaluations, side="right")]
+    if case.n_obj > 1:  # a hypervolume of 0 does not tell whether a point is feasible
+        best[evaluations < (run.front_evaluations[0] if run.feasible else np.inf)] = np.inf
+    return best
 
 
 def reference(results: Results, case: Case) -> float | None:

@@ -101,9 +101,10 @@ def _summarise(results: "Results", out: Path) -> None:
     for algorithm in results.algorithms:
         runs = [run for run in results.runs if run.algorithm == algorithm]
         feasible = sum(run.feasible for run in runs)
-        solved = sum(run.evaluations_to_target is not None for run in runs)
+        successes = sum(run.evaluations_to_target is not None for run in runs)
+        solved = "-" if len(results.normalisations) == len(results.problems) else successes
         seconds = sum(run.cpu_seconds for run in runs)
-        line = f"{algorithm:<{width}}{len(runs):10}{feasible:10}{solved:10}{seconds:13.1f}"
+        line = f"{algorithm:<{width}}{len(runs):10}{feasible:10}{solved:>10}{seconds:13.1f}"
         volumes = [run.f for run in runs if run.problem in results.normalisations]
         typer.echo(line + (f"{sum(volumes) / len(volumes):18.4f}" if volumes else ""))
     typer.echo(f"The runs are in {out / 'runs.csv'}. For a report: cea-interop report {out}")
