@@ -2,6 +2,8 @@
 
 from typing import Any, ClassVar
 
+import numpy as np
+
 from cea_pymoo.algorithm import Algorithm
 
 
@@ -10,8 +12,10 @@ class _BuiltIn(Algorithm):
 
     _registered_as: ClassVar[str]
 
-    def __init__(self, pop_size: int | None = None, **options: Any) -> None:
-        super().__init__(self._registered_as, pop_size=pop_size, **options)
+    def __init__(self, first: Any = None, /, **options: Any) -> None:
+        # The first argument of pymoo's classes is `pop_size`, or as in NSGA-III `ref_dirs`.
+        named = {} if first is None else {"ref_dirs" if np.ndim(first) == 2 else "pop_size": first}
+        super().__init__(self._registered_as, **named, **options)
 
 
 class Auto(_BuiltIn):

@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from pymoo.core.algorithm import Algorithm as PymooAlgorithm
 
 from _cea_adapters.settings import takes_option
@@ -23,8 +22,6 @@ def translated(name: str, given: Mapping[str, Any]) -> tuple[dict[str, Any], int
     """The options of the algorithm `name`, and the size of a generation if one is stated."""
     options = dict(given)
     parents = options.pop("pop_size", None)
-    if np.ndim(parents) == 2:  # the first argument of NSGA-III, MOEA/D and others
-        parents, options["ref_dirs"] = None, parents
     offspring = next(filter(None, [options.pop(key, None) for key in _GENERATION_SIZES]), None)
     size = offspring or parents
     if size is not None:
