@@ -69,7 +69,10 @@ def _analyse(errors: FitErrors, space: Space, linear: FitLinearisation, incumben
         errors.notes.append(_UNKNOWN + "the runs near the best point are too few or too noisy")
         return
     if not found.converged:
-        errors.notes.append(_UNKNOWN + "the fit has not converged, so give it more budget")
+        errors.notes.append(
+            _UNKNOWN + "the fit has not converged. Give it more budget, "
+            "unless runs fail next to its best point"
+        )
         return
     deviations = np.sqrt(found.covariance.diagonal())
     known = found.accurate & ~pinned & ~found.in_flat & np.isfinite(deviations)

@@ -5,7 +5,7 @@ import numpy as np
 from cea_interop.goals.best_fit import BestFit, variable_sizes
 from cea_interop.numerics.arrays import Bools, Floats
 from cea_interop.numerics.residual_model import ResidualModel
-from cea_interop.numerics.taylor_process import Hyperparameters
+from cea_interop.numerics.taylor_process import TaylorParameters
 from cea_interop.space.requirements import Requirements
 from cea_interop.space.space import Space, axes_of
 
@@ -52,7 +52,7 @@ class FitLinearisation:
             z[order],
             np.array([*(runs.residuals[row] for row in rows[order]), incumbent.residuals()]),
             np.vstack((runs.constraints[rows[order]], np.append(leader.g, leader.h))),
-            Hyperparameters(np.zeros(len(columns))),
+            TaylorParameters(np.zeros(len(columns))),
         )
         for _ in range(_REFINEMENTS):
             model.refine()
@@ -62,7 +62,9 @@ class FitLinearisation:
         self.at_lower = (x - space.lower)[columns] <= _ACTIVE * self.sizes
         self.at_upper = (space.upper - x)[columns] <= _ACTIVE * self.sizes
         equal = np.arange(len(model.centre) - m) >= leader.g.shape[1]
-        self.normals = _active(model.centre[m:], model.mean.slopes[:, m:].T, equal)
+        steps = [getattr(space.variables[at], "step", None) or 0.0 for at in columns]
+        self._reach = np.maximum(_ACTIVE, steps / self.sizes)  # a grid may come no nearer
+        self.normals = self._active(model.centre[m:], model.mean.slopes[:, m:].T, equal)
         if requirements:
             self.normals = np.concatenate((self.normals, self._required(requirements, x)))
 
@@ -72,7 +74,7 @@ class FitLinearisation:
         rows = np.tile(x, (len(steps) + 1, 1))
         rows[1:, self.columns] += np.diag(steps * self.sizes)
         values, equal = requirements.values(rows)[0], requirements.equal
-        normals = _active(values[0], (values[1:] - values[0]).T / steps, equal)
+        normals = self._active(values[0], (values[1:] - values[0]).T / steps, equal)
         if (rules := requirements.disjunctions) is None:
             return normals
         # A logical rule holds a variable where a small move of that one alone would break it.
@@ -95,8 +97,8 @@ class FitLinearisation:
         _, singular, directions = np.linalg.svd(rows)
         return directions[np.count_nonzero(singular > _INDEPENDENT) :].T
 
-
-def _active(values: Floats, slopes: Floats, equal: Bools) -> Floats:
-    norms = np.linalg.norm(slopes, axis=1)
-    active = (equal | (values >= -_ACTIVE * norms)) & (norms > 0) & np.isfinite(norms)
-    return np.asarray(slopes[active] / norms[active, None])
+    def _active(self, values: Floats, slopes: Floats, equal: Bools) -> Floats:
+        norms = np.linalg.norm(slopes, axis=1)
+        active = equal | (values >= -np.abs(slopes) @ self._reach)
+        active &= (norms > 0) & np.isfinite(norms)
+        return slopes[active] / norms[active, None]

@@ -12,7 +12,7 @@ from cea_interop.goals.observations import Observations
 from cea_interop.numerics.arrays import Floats, Ints
 
 # Relative to each variable's size. Which distance gives the best slopes depends on the noise.
-_DISTANCES = 1e-4, 1e-4, 1e-3, 1e-2, 1e-1
+_DISTANCES = 1e-4, 1e-4, 1e-2, 1e-2, 1e-1, 1e-1
 _SPARE_PER_VARIABLE = 2  # runs that gather before the next choice, which spreads its cost
 # A variable's size is its value, within these multiples of the runs' spread: the value may be about
 # 0, or far larger than the range.

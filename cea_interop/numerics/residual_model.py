@@ -3,7 +3,7 @@
 import numpy as np
 
 from cea_interop.numerics.arrays import Floats
-from cea_interop.numerics.taylor_process import Hyperparameters, Posterior, TaylorProcess
+from cea_interop.numerics.taylor_process import Posterior, TaylorParameters, TaylorProcess
 
 _OUTLIER = 1e3  # times the upper quartile of the slopes: a point so steep has met a pole
 
@@ -24,12 +24,13 @@ class ResidualModel:
     """
 
     def __init__(
-        self, z: Floats, residuals: Floats, constraints: Floats, start: Hyperparameters
+        self, z: Floats, residuals: Floats, constraints: Floats, start: TaylorParameters
     ) -> None:
         if not len(z):
             raise np.linalg.LinAlgError("there is no run beside the centre")
         sums = np.einsum("ij,ij->i", residuals, residuals)
         self.norm = float(np.sqrt(sums[-1])) or 1.0
+        self._n_data = residuals.shape[1]
         residuals[:-1] -= residuals[-1]
         if residuals.shape[1] > len(residuals):
             residuals = np.transpose(np.linalg.qr(residuals.T, mode="r"))
@@ -43,6 +44,12 @@ class ResidualModel:
         self.centre = np.append(residuals[-1], constraints[-1])
         self._changes = np.hstack((residuals[rows], constraints[rows] - constraints[-1]))
         self.mean = Posterior(self.process, self._changes)
+
+    @property
+    def noise(self) -> float:
+        """The deviation that independent noise in the residuals gives to the sum of squares."""
+        variance = self.process.hyper.nugget * self.process.amplitude
+        return float(2 * np.sqrt(variance / self._n_data))
 
     def refine(self) -> None:
         """Take the hyperparameters some steps further."""

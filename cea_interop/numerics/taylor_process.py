@@ -13,30 +13,37 @@ import numpy as np
 
 from cea_interop.numerics.arrays import Floats
 
-_JITTER = 1e-10  # of each point's variance, which keeps the Cholesky factor accurate
-_ROUGHNESS = 1e-4
+_JITTER = 1e-12  # of each point's variance, which keeps the Cholesky factor accurate
+_ROUGHNESS = 1e-7  # of the quadratic term's variance, which no point shares with another
 _RIDGE = 1e-14  # of each column: a direction that no point spans gets no slope, and a vast variance
 _TINY = 1e-300
 _EFFECTIVE_OUTPUTS = 2.0  # residuals are strongly correlated, so all count as so many samples
 _WEIGHT_DEVIATION = 3.0  # of the prior on log w: a variable's scale is only a guess at its length
-_WEIGHT_MEAN = -1.0
+_WEIGHT_MEAN = -1.0  # of that prior: a Taylor series mostly holds somewhat beyond one scale
 _SCORING_STEPS = 2  # the weights start from those of the last fit, so few are needed
 _MAX_SCORED_VARIABLES = 50  # a step takes n k³ operations, so beyond this the weights stay equal
 _MAX_LOG_STEP = 1.5  # Fisher scoring overshoots far from the optimum
 _NOISE_EVIDENCE = 3.0  # in log likelihood, before noise is believed: it can explain anything
 
 
-class Hyperparameters(NamedTuple):
-    """The logarithms (n,) of the kernel's weights, and the variance of noise over its amplitude."""
+class TaylorParameters(NamedTuple):
+    """The kernel's `log_weights` (n,), and the variance of the centre's noise over the amplitude.
+
+    Noise is the same at all points, or else `proportional` to the outputs, as from rounding them.
+    """
 
     log_weights: Floats
     nugget: float = 0.0
+    proportional: bool = False
+
+
+StoredParameters = tuple[Floats, float, bool]  # as a checkpoint restores them
 
 
 class TaylorProcess:
     """The posterior, given the changes `y` (k, m) at the offsets `z` (k, n), the nearest first.
 
-    `noise` (k,) is the variance of each point's noise relative to the centre's. Variances are in
+    `noise` (k,) is the variance of proportional noise, relative to the centre's. Variances are in
     units of the amplitude, which is summed over the outputs.
 
     Attributes:
@@ -44,7 +51,7 @@ class TaylorProcess:
         cost: Minus the restricted log likelihood.
     """
 
-    def __init__(self, z: Floats, y: Floats, noise: Floats, hyper: Hyperparameters) -> None:
+    def __init__(self, z: Floats, y: Floats, noise: Floats, hyper: TaylorParameters) -> None:
         from scipy.linalg import lapack
 
         k, n = z.shape
@@ -54,7 +61,8 @@ class TaylorProcess:
         self._t = t = self._weighted @ z.T
         covariance = _kernel(t) + hyper.nugget
         own = t.diagonal()
-        covariance.flat[:: k + 1] += _remainder(own) + hyper.nugget * noise + _TINY
+        own_noise = hyper.nugget * (noise if hyper.proportional else 1.0)
+        covariance.flat[:: k + 1] += _remainder(own) + own_noise + _TINY
         sizes = np.sqrt(covariance.diagonal())
         covariance /= sizes * sizes[:, None]
         covariance.flat[:: k + 1] += _JITTER
@@ -75,23 +83,27 @@ class TaylorProcess:
         self.cost = _EFFECTIVE_OUTPUTS * (self.n_spare * np.log(total + _TINY) / 2 + volume)
 
     @classmethod
-    def fitted(cls, z: Floats, y: Floats, noise: Floats, start: Hyperparameters) -> "TaylorProcess":
+    def fitted(
+        cls, z: Floats, y: Floats, noise: Floats, start: TaylorParameters
+    ) -> "TaylorProcess":
         """The process whose hyperparameters are more probable, after some steps from `start`."""
         best = cls(z, y, noise, start)
         if best.n_spare < 1 or not best.amplitude:
             return best
         for nugget in best._other_nuggets():
-            best = min(best, best._with(start.log_weights, nugget), key=cls._posterior_cost)
+            best = min(best, best._with(nugget=nugget), key=cls._posterior_cost)
+        # Without noise the two kinds tie, and the other one is tried in the next fit.
+        best = min(best._with(proportional=not start.proportional), best, key=cls._posterior_cost)
         for _ in range(_SCORING_STEPS if z.shape[1] <= _MAX_SCORED_VARIABLES else 0):
             step = best._scoring_step()
-            other = best._with(best.hyper.log_weights + step, best.hyper.nugget)
+            other = best._with(log_weights=best.hyper.log_weights + step)
             if not other._posterior_cost() < best._posterior_cost():
                 break
             best = other
         return best
 
-    def _with(self, log_weights: Floats, nugget: float) -> "TaylorProcess":
-        return TaylorProcess(self.z, self.y, self.noise, Hyperparameters(log_weights, nugget))
+    def _with(self, **changes: Any) -> "TaylorProcess":
+        return TaylorProcess(self.z, self.y, self.noise, self.hyper._replace(**changes))
 
     def _posterior_cost(self) -> float:
         offsets = (self.hyper.log_weights - _WEIGHT_MEAN) / _WEIGHT_DEVIATION

@@ -167,7 +167,7 @@ def test_the_residuals_that_are_kept_are_bounded_and_include_the_best():
     (optimizer := cea.Optimizer(SPACE, residuals=True)).add(rows, [line(x) for x in rows])
     ledger = ledger_of(optimizer)
     assert list(ledger.task.archive.residuals) == [3, *range(850, 1000)]
-    assert len(ledger.state.incumbent.nearby.residuals) <= 21
+    assert len(ledger.state.incumbent.nearby.residuals) <= 24
 
 
 def test_a_result_can_be_pickled_and_written_as_json():

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import least_squares, minimize
 
 import cea_interop as cea
-from cea_interop.numerics.taylor_process import Hyperparameters, Posterior, TaylorProcess
+from cea_interop.numerics.taylor_process import Posterior, TaylorParameters, TaylorProcess
 
 T = np.linspace(0, 4, 25)
 Y = 6 * np.exp(-0.7 * T) + 1 + 0.05 * np.cos(9 * T * T)
@@ -31,7 +31,7 @@ def test_the_process_interpolates_and_its_derivatives_match_differences():
     rng, step = np.random.default_rng(0), 1e-6 * np.eye(3)
     z, at = 0.3 * rng.standard_normal((8, 3)), np.array([0.1, -0.2, 0.15])
     y = np.column_stack((np.expm1(z @ [1, 2, -1]), z @ [3, 0, 1]))
-    process = TaylorProcess(z, y, np.ones(8), Hyperparameters(np.array([0.0, -1.0, -2.0])))
+    process = TaylorProcess(z, y, np.ones(8), TaylorParameters(np.array([0.0, -1.0, -2.0])))
     mean = Posterior(process, y)
     assert mean.change(z[0]) == pytest.approx(y[0], rel=0.01)
     assert mean.slopes[:, 1] == pytest.approx([3, 0, 1], abs=1e-9)

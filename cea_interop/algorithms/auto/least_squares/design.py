@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from cea_interop.algorithms.auto.least_squares.coordinates import LocalCoordinates
+from cea_interop.algorithms.auto.least_squares.coordinates import FitCoordinates
 from cea_interop.algorithms.auto.least_squares.data import FitData
 from cea_interop.algorithms.auto.least_squares.local_model import LocalModel
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
@@ -12,13 +12,16 @@ from cea_interop.algorithms.auto.surrogate.initial_design import InitialDesign
 from cea_interop.core.archive import Archive
 from cea_interop.numerics.arrays import Bools, Floats
 
-_DESIGN_SCALE = 0.2
-_NEAR = 0.3
-_POOR_GEOMETRY = 10.0
+# The design's steps are a tenth of this share of the scales. A hundredth gives nearly the slopes at
+# the start, and still shows in three digits.
+_DESIGN_SCALE = 0.1
+_NEAR = 0.3  # in the scales: the distance within which a point says something about the slopes
+_NEAR_STEPS = 1.5  # the same for a discrete variable, in its steps
+_POOR_GEOMETRY = 10.0  # a geometry point must cut the variance of a slope by this factor
 
 
 def first_points(
-    coordinates: LocalCoordinates,
+    coordinates: FitCoordinates,
     data: FitData,
     archive: Archive,
     rng: np.random.Generator,
@@ -30,16 +33,14 @@ def first_points(
     feature_map.scale = _DESIGN_SCALE * coordinates.full_scale
     # The same steps at each call, so that one which has failed is known again.
     design = InitialDesign(feature_map, centre, np.random.default_rng(archive.keys(centre[None])))
-    reach = np.maximum(_NEAR, 1.5 * coordinates.discrete / coordinates.scale)
+    reach = np.maximum(_NEAR, _NEAR_STEPS * coordinates.discrete / coordinates.scale)
 
     def near(x: Floats) -> Bools:
-        within = (np.abs(coordinates.offsets(x)) <= reach).all(axis=1)
-        return np.asarray(within & coordinates.same_categories(x))
+        return np.asarray((np.abs(coordinates.offsets(x)) <= reach).all(axis=1))
 
     known = copy.copy(data)
     known.usable = data.modelled & near(data.x)
-    missing = design.missing_points(known, archive)
-    if len(missing := missing[coordinates.same_categories(missing)]):
+    if len(missing := design.missing_points(known, archive)):
         return archive.claim(missing, room), False
     if near(archive.pending).any() and known.usable.sum() <= len(coordinates.scale):
         extra = design.extra_points(room or 1, rng)
@@ -50,8 +51,13 @@ def first_points(
 def geometry_point(model: LocalModel, archive: Archive, spacing: float) -> Floats:
     """Claim a point at `spacing` in the direction of the least known slope, if that helps much."""
     coordinates, process = model.coordinates, model.process
+    if coordinates.discrete.all():
+        return archive.x[:0]
     factor = process.slope_factor * ~coordinates.discrete[:, None]
     directions, deviations, _ = np.linalg.svd(factor)
+    # Over a shorter distance, a difference would be more noise than curvature.
+    balanced = process.hyper.nugget**0.25 / np.sqrt(process.weights @ directions[:, 0] ** 2)
+    spacing = max(spacing, min(balanced, _NEAR))
     z = spacing * directions[:, 0]
     if (spacing * deviations[0]) ** 2 <= _POOR_GEOMETRY * process.difference_variance(z):
         return archive.x[:0]

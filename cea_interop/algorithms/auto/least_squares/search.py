@@ -4,7 +4,7 @@ import numpy as np
 
 from cea_interop.algorithms.auto import moves
 from cea_interop.algorithms.auto.least_squares.coordinates import (
-    LocalCoordinates,
+    FitCoordinates,
     first_scale,
     whole_domain,
 )
@@ -19,9 +19,12 @@ from cea_interop.goals.ranks import WORST_RANK, Rank, is_gain, rank_at
 from cea_interop.numerics.arrays import Floats
 
 _MAX_TURNS = 8  # that give no point, before the portfolio makes up a proposal
+# The least gain that is worth a step, as a share of the sum of squares: at the best point, and in
+# another basin, whose minimum need only be compared with it.
+_PRECISION, _COARSE_PRECISION = 1e-6, 1e-3
 _CLEAR_GAIN = 1e-4  # of the sum of squares: a point from elsewhere that gains less is not refined
 _VIOLATION_GAIN = 0.5  # an infeasible one must halve the violation
-_NEARLY_CONVERGED = 0.02  # the expected gain below which errors are worth more than further steps
+_NEARLY_CONVERGED = 2e-3  # the expected gain below which errors are worth more than further steps
 # Restarts are about the user's start, which is a guess at the solution, about the best point, and
 # far from all points.
 _RESTART_CYCLE = "start", "best", "start", "maximin"
@@ -44,6 +47,7 @@ class FitSearch(PlainData):
         self.scale = task.domain.width  # of the variables, as the start suggests it
         self.stencil = Stencil(task)
         self.rank = self.searched_rank = WORST_RANK  # the best of all, and that a search has had
+        self.confirmed_rank = WORST_RANK  # from which a search has set out after a stencil
         self.n_restarts = 0
         self.idle = False  # nothing is left to do without a restart or a gain
 
@@ -55,9 +59,7 @@ class FitSearch(PlainData):
     def propose(self, count: int | None, *, restarts: bool) -> Floats:
         """Claim up to `count` points, or else those that are due. There may be none."""
         task, pieces = self.task, [self.task.archive.x[:0]]
-        if (
-            self.idle and not restarts and not self._is_ending(count)
-        ) or task.domain.categorical.all():
+        if self.idle and not restarts and not self._is_ending(count):
             return pieces[0]
         data, room = FitData(task.archive), count or 1
         for _ in range(_MAX_TURNS + room):
@@ -76,41 +78,55 @@ class FitSearch(PlainData):
 
     def _advance(self, data: FitData, room: int | None, restarts: bool) -> Floats | None:
         """Claim the next points. None says that there is nothing to do for now."""
-        archive, best = self.task.archive, data.best
-        if best is None and archive.inside.any():  # no run has given residuals
+        best = data.best
+        if best is None and self.task.archive.inside.any():  # no run has given residuals
             return None
         if self.start is None:
-            given = archive.pending[:1] if best is None else data.x[best : best + 1]
-            self.start = (given if len(given) else central_point(self.task.domain, self.rng))[
-                0
-            ].copy()
-            self.scale = first_scale(self.task.domain, self.start, given=bool(len(given)))
-            self._begin(self.start)
+            self._begin_first(data)
         if best is not None:
             self._follow(data, best)
-            local, ending = self.local, self._is_ending(room)
-            at_best = local is not None and local.owns(data.x[best])
-            gaining = local is not None and at_best and local.expected_gain > _NEARLY_CONVERGED
-            if local is None or (ending and not gaining):
-                points = self.stencil.propose(
-                    data, best, self.scale, room, again=ending and not at_best
-                )
-                if len(points):
-                    return points
-        if self.local is None:
-            if best is None or not restarts:
-                self.idle = not self.stencil.is_waiting
-                return None
-            if self.stencil.is_waiting and not len(archive.pending):
-                return None
-            self._restart(data.x[best])
-        assert self.local is not None
-        points = self.local.propose(data, room)
-        if self.local.ended:
-            if best is not None and self.local.owns(data.x[best]):
-                self.stencil.hyper = self.local.hyper
+            if len(points := self._stencil_points(data, best, room)):
+                return points
+            if self.local is None:
+                self._begin_next(data, best, restarts)
+        if (local := self.local) is None:
+            self.idle = not self.stencil.is_waiting
+            return None
+        at_best = best is None or local.owns(data.x[best])
+        points = local.propose(data, room, _PRECISION if at_best else _COARSE_PRECISION)
+        if local.ended:
             self.local = None
+        if at_best:
+            self.stencil.hyper = local.hyper
         return points
+
+    def _begin_first(self, data: FitData) -> None:
+        """Begin at the best or the first of the user's points, or else near the middle."""
+        domain, best = self.task.domain, data.best
+        given = self.task.archive.pending[:1] if best is None else data.x[best : best + 1]
+        self.start = start = (given if len(given) else central_point(domain, self.rng))[0].copy()
+        self.scale = first_scale(domain, start, given=bool(len(given)))
+        self._begin(start)
+
+    def _stencil_points(self, data: FitData, best: int, room: int | None) -> Floats:
+        """Claim a stencil's points between searches, and at the end of the budget.
+
+        There, a search that still gains goes on, and one elsewhere stops: if it found a better
+        point, nothing would be left for its errors.
+        """
+        local, ending = self.local, self._is_ending(room)
+        at_best = local is not None and local.owns(data.x[best])
+        if local and (not ending or (at_best and local.expected_gain > _NEARLY_CONVERGED)):
+            return data.x[:0]
+        return self.stencil.propose(data, best, self.scale, room, again=ending and not at_best)
+
+    def _begin_next(self, data: FitData, best: int, restarts: bool) -> None:
+        """Confirm a new best fit by the stencil's exact slopes, or else restart if that is due."""
+        if not self.stencil.is_waiting and _is_clear_gain(data.rank(best), self.confirmed_rank):
+            self.confirmed_rank = data.rank(best)
+            self._begin(data.x[best]).hyper = self.stencil.hyper
+        elif restarts:
+            self._restart(data.x[best])
 
     def _follow(self, data: FitData, best: int) -> None:
         """Begin a search at a new best point that the open search knows nothing of."""
@@ -120,8 +136,9 @@ class FitSearch(PlainData):
             self.searched_rank = data.rank(best)
             self._begin(data.x[best])
 
-    def _begin(self, x: Floats, *, fixed: bool = False) -> None:
+    def _begin(self, x: Floats, *, fixed: bool = False) -> GaussNewtonSearch:
         self.local = GaussNewtonSearch(self.task, self.rng, x, self.scale, fixed=fixed)
+        return self.local
 
     def _restart(self, best: Floats) -> None:
         task, rng, recent = self.task, self.rng, self.task.archive.x[-_RECENT:]
@@ -145,7 +162,7 @@ class FitSearch(PlainData):
             self._begin(moves.maximin_point(task.domain, rng, recent))
             return
         x = self.start if kind == "start" and self.start is not None else best
-        deviations = _RESTART_SPREAD * LocalCoordinates(domain, x, self.scale).full_scale
+        deviations = _RESTART_SPREAD * FitCoordinates(domain, x, self.scale).full_scale
         self._begin(domain.snap(moves.gaussian_step(domain, rng, x, 1, deviations)[0]))
 
 

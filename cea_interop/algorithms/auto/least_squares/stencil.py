@@ -2,12 +2,17 @@
 
 import numpy as np
 
-from cea_interop.algorithms.auto.least_squares.coordinates import LocalCoordinates, whole_domain
+from cea_interop.algorithms.auto.least_squares.coordinates import (
+    FitCoordinates,
+    n_offsets,
+    whole_domain,
+)
 from cea_interop.algorithms.auto.least_squares.data import FitData
 from cea_interop.algorithms.auto.least_squares.local_model import LocalModel
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats
+from cea_interop.numerics.taylor_process import StoredParameters, TaylorParameters
 
 # In the kernel's lengths. The least leaves eight digits to exact functions.
 _MIN_SPACING, _MAX_SPACING = 1e-4, 0.2
@@ -25,7 +30,7 @@ class Stencil(PlainData):
     def __init__(self, task: Task) -> None:
         self.task, domain = task, task.domain
         self.size = 2 * int((~domain.discrete).sum())
-        self.hyper: tuple[Floats, float] = np.zeros(int((~domain.categorical).sum())), 0.0
+        self.hyper: StoredParameters = TaylorParameters(np.zeros(n_offsets(domain)))
         self.points = np.empty((0, domain.dimension))
         self.centre = self.steps = np.full(domain.dimension, np.nan)
         self.spacing, self.reviewed = 0.0, False
@@ -42,7 +47,7 @@ class Stencil(PlainData):
         archive, x = self.task.archive, data.x[best]
         moved = not (np.abs(x - self.centre) <= _MOVED * self.steps).all()
         if self.size and (moved or not (self.is_waiting or (self.reviewed and not again))):
-            coordinates = LocalCoordinates(whole_domain(self.task.domain), x.copy(), scale)
+            coordinates = FitCoordinates(whole_domain(self.task.domain), x.copy(), scale)
             spacing = self._wanted_spacing(data, best, coordinates)
             if moved or spacing > _WIDER * self.spacing:
                 self._place(coordinates, spacing)
@@ -52,7 +57,7 @@ class Stencil(PlainData):
                 self.reviewed = True
         return archive.claim(self.points, room)
 
-    def _wanted_spacing(self, data: FitData, best: int, coordinates: LocalCoordinates) -> float:
+    def _wanted_spacing(self, data: FitData, best: int, coordinates: FitCoordinates) -> float:
         try:
             self.hyper = hyper = LocalModel(data, best, coordinates, self.hyper).process.hyper
         except np.linalg.LinAlgError:
@@ -60,11 +65,13 @@ class Stencil(PlainData):
         # The variance of the cubic term is the sixth power of the spacing.
         return float(np.clip(hyper.nugget ** (1 / 6), _MIN_SPACING, _MAX_SPACING))
 
-    def _place(self, coordinates: LocalCoordinates, spacing: float) -> None:
+    def _place(self, coordinates: FitCoordinates, spacing: float) -> None:
         domain, x, real = coordinates.domain, coordinates.centre, ~coordinates.discrete
-        log_weights, _ = self.hyper
+        log_weights = TaylorParameters(*self.hyper).log_weights
         steps = np.minimum(spacing * np.exp(-log_weights / 2), _MAX_STEP)
-        steps = np.maximum(steps, domain.spacing(x)[coordinates.columns] / coordinates.scale) * real
+        steps = (
+            np.maximum(steps, coordinates.of_ordered(domain.spacing(x)) / coordinates.scale) * real
+        )
         up = np.where(steps <= coordinates.high, steps, -2 * steps)
         down = np.where(-steps >= coordinates.low, -steps, 2 * steps)
         self.points = coordinates.points(np.concatenate((np.diag(up)[real], np.diag(down)[real])))

@@ -9,24 +9,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cea_interop.algorithms.auto.least_squares.damped_step import constrained_step, damping_for
 from cea_interop.algorithms.auto.least_squares.local_model import LocalModel
 from cea_interop.algorithms.auto.margins import variable_margins
 from cea_interop.numerics.arrays import Bools, Floats
-from cea_interop.numerics.quadratic import solve_qp
 
-_CAUTION = 0.1  # the weight of the variance
-_MAX_ITERATIONS = 10  # the models are too rough to deserve more
-_CONVERGED = 1e-2  # of the gain so far: an iteration that adds less is the last
+PENALTY_FACTOR = 2.0  # times a multiplier, which makes the penalty exact with room to spare
+_CAUTION = 0.1  # the weight of the variance: below 1, since a step that fails teaches the models
+_MAX_ITERATIONS = 15  # the models are too rough to deserve more
+_CONVERGED = 3e-3  # of the gain so far: an iteration that adds less is the last
 _SLOW = 0.8  # if the sum falls to no less, its curvature is used too (Fletcher and Xu, 1987)
-_BACKTRACKS = 1.0, 0.4, 0.1, 0.02
-_MIN_DAMPING = 1e-26  # of the largest squared singular value: below it lies rounding error
-_MIN_QP_DAMPING = 1e-16  # the same for the QP, whose rows are divided by the singular values
-_DAMPING_STEPS = 8  # of Newton's method on the secular equation, and of the search with a QP
-_RADIUS_SLACK = 1.05
-_PENALTY_FACTOR = 2.0  # times a multiplier, which makes the penalty exact with room to spare
-_SOFTNESS = 1e-6  # of constraints that cannot all be met in the trust region
-_DISCRETE_DAMPING = 1e-3  # a discrete step is limited by its own bounds, and hardly by the radius
-_TINY = 1e-300
+_BACKTRACKS = 1.0, 0.4, 0.1, 0.02, 0.003  # shares of an iteration's step, to try in turn
+_MAX_BEND = 0.5  # of that step: a longer correction is beyond its second-order expansion
+# The trust region reaches further along variables in which the residuals are straight. The kernel's
+# own lengths, with a power of 1/2, are too uncertain to follow in full.
+_METRIC_POWER = 0.25
+_DISCRETE_METRIC = 1e-3  # a discrete step is limited by its own bounds, and hardly by the radius
+_BOX_RADII = 2.0  # bound each variable's step, where constraints push it beyond the radius
 
 
 @dataclass
@@ -47,19 +46,28 @@ class GaussNewtonStep:
 
 
 class GaussNewtonSubproblem:
-    """The subproblem on `model`. `planes` are rows and right-hand sides that keep off failures."""
+    """The subproblem on `model`. If it is `fixed`, discrete variables keep their values.
 
-    def __init__(
-        self, model: LocalModel, n_ineq: int, eq_tol: float, planes: tuple[Floats, Floats]
-    ) -> None:
-        self.model, self.planes, self.coordinates = model, planes, model.coordinates
+    Attributes:
+        planes: Rows and right-hand sides, which a step keeps to as well.
+    """
+
+    def __init__(self, model: LocalModel, n_ineq: int, eq_tol: float, fixed: bool) -> None:
+        self.model, self.fixed, self.coordinates = model, fixed, model.coordinates
+        self.planes = np.empty((0, len(model.coordinates.scale))), np.empty(0)
         m, coordinates = model.n_residuals, model.coordinates
         self.equal = np.arange(len(model.centre) - m) >= n_ineq
         self.tolerances = eq_tol * self.equal
-        margins = variable_margins(coordinates.domain, coordinates.centre)[coordinates.columns]
+        margins = coordinates.of_ordered(variable_margins(coordinates.domain, coordinates.centre))
         self.margins = (margins / coordinates.scale) @ np.abs(model.mean.slopes[:, m:])
         self.deviations = np.sqrt(model.mean.amplitudes[m:])
-        self.metric = np.where(coordinates.discrete, _DISCRETE_DAMPING, 1.0)
+        log_weights = model.process.hyper.log_weights
+        metric = np.exp(_METRIC_POWER * (log_weights - log_weights.mean()))
+        self.metric = np.where(coordinates.discrete, _DISCRETE_METRIC, metric)
+
+    def length(self, z: Floats) -> float:
+        """The length of a step in the trust region's metric, without its discrete part."""
+        return float(np.linalg.norm(z * self.metric * ~self.coordinates.discrete))
 
     def at(self, z: Floats, multipliers: Floats | None = None) -> GaussNewtonStep:
         """What the models predict at `z`."""
@@ -71,19 +79,16 @@ class GaussNewtonSubproblem:
         multipliers = np.zeros(len(excess)) if multipliers is None else multipliers
         return GaussNewtonStep(z, predicted, predicted + variance, excess.clip(0), multipliers)
 
-    def solve(
-        self, radius: float, start: Floats | None = None, *, fixed: bool = False
-    ) -> GaussNewtonStep:
-        """The best step on the grid, by iterations from the centre or from `start`.
-
-        If `fixed`, discrete variables keep their values.
-        """
+    def solve(self, radius: float, start: Floats | None = None) -> GaussNewtonStep:
+        """The best step on the grid, by iterations from the centre or from `start`."""
         coordinates, discrete = self.coordinates, self.coordinates.discrete
-        reach = np.where(discrete, np.maximum(radius, 1 / coordinates.scale), radius)
+        reach = np.where(
+            discrete, np.maximum(radius, 1 / coordinates.scale), _BOX_RADII * radius / self.metric
+        )
         box = np.array([np.maximum(coordinates.low, -reach), np.minimum(coordinates.high, reach)])
         start = np.zeros(len(reach)) if start is None else start.clip(*box)
         stay = self._minimise(start * ~discrete, radius, box * ~discrete)
-        if fixed or not discrete.any():
+        if self.fixed or not discrete.any():
             return stay
         step, free = self._minimise(start, radius, box), discrete.copy()
         while free.any():  # a dive: round the half that is nearest to the grid, and solve again
@@ -92,7 +97,7 @@ class GaussNewtonSubproblem:
             fixed = gaps <= np.median(gaps[free])
             box[:, fixed], free = rounded[fixed], free & ~fixed
             step = self._minimise(step.z.clip(*box), radius, box)
-        penalties = _PENALTY_FACTOR * np.maximum(stay.multipliers, step.multipliers)
+        penalties = PENALTY_FACTOR * np.maximum(stay.multipliers, step.multipliers)
         return step if step.merit(penalties) < stay.merit(penalties) else stay
 
     def _minimise(self, z: Floats, radius: float, box: Floats) -> GaussNewtonStep:
@@ -103,11 +108,13 @@ class GaussNewtonSubproblem:
             found = self._iterate(step.z, radius, box, free, signed if slow else None)
             if found is None:
                 break
-            target, signed = found
+            target, bend, signed = found
             step.multipliers = multipliers = np.abs(signed)
-            penalties, last = _PENALTY_FACTOR * multipliers, step
+            penalties, last = PENALTY_FACTOR * multipliers, step
             for share in _BACKTRACKS:
-                trial = self.at(last.z + share * (target - last.z), multipliers)
+                trial = self.at(
+                    (last.z + share * (target - last.z + share * bend)).clip(*box), multipliers
+                )
                 if trial.merit(penalties) < last.merit(penalties):
                     step = trial
                     break
@@ -121,9 +128,11 @@ class GaussNewtonSubproblem:
 
     def _iterate(
         self, z: Floats, radius: float, box: Floats, free: Bools, multipliers: Floats | None
-    ) -> tuple[Floats, Floats] | None:
-        """The minimiser of the models linearised at `z`, and its multipliers.
+    ) -> tuple[Floats, Floats, Floats] | None:
+        """The minimiser of the models linearised at `z`, its correction and its multipliers.
 
+        The correction bends the step along a valley: geodesic acceleration (Transtrum and Sethna,
+        2012).
         With `multipliers`, the positive part of the Lagrangian's second-order term is added.
         """
         model, m = self.model, self.model.n_residuals
@@ -144,25 +153,35 @@ class GaussNewtonSubproblem:
         # With the free part of the step as u @ basis / metric, the sum is Σ (s² u² - 2 pull u).
         squares, gradient = singular**2, gradient + values[:m] @ jacobian[:m]
         pull = squares * (basis @ (z[free] * metric)) - basis @ (gradient[free] / metric)
-        damping, basis = _damping(squares, pull, radius), basis / metric
+        damping, basis = damping_for(squares, pull, radius), basis / metric
         target = np.where(free, 0.0, z)
         rows, low, high = self._constraints(z, values[m:], jacobian[m:], box)
         shift = rows @ target
         rows, low, high = rows[:, free] @ basis.T, low - shift, high - shift
         u, duals = pull / (squares + damping), np.zeros(len(rows))
         if ((rows @ u < low) | (rows @ u > high)).any():
-            found = _constrained(squares, pull, damping, radius, (rows, low, high), len(self.equal))
+            found = constrained_step(
+                squares, pull, damping, radius, (rows, low, high), len(self.equal)
+            )
             if found is None:
                 return None
             u, duals = found
         target[free] = u @ basis
-        return target.clip(*box), duals[: len(self.equal)]
+        target, bend = target.clip(*box), np.zeros(len(z))
+        if not duals.any() and (length := float(np.linalg.norm((target - z) * self.metric))):
+            missed = model.values(target)[:m] - values[:m] - jacobian[:m] @ (target - z)
+            pull = -basis @ (missed @ jacobian[:m, free])
+            extra_damping = damping_for(squares + damping, pull, _MAX_BEND * length)
+            bend[free] = pull / (squares + damping + extra_damping) @ basis
+        return target, bend, duals[: len(self.equal)]
 
     def _constraints(
         self, z: Floats, values: Floats, jacobian: Floats, box: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """Rows and their limits: g and h linearised at `z`, `requires`, the planes and the box."""
-        coordinates, (planes, sides) = self.coordinates, self.planes
+        coordinates = self.coordinates
+        planes = np.concatenate((self.planes[0], coordinates.choices))
+        sides = np.append(self.planes[1], np.ones(len(coordinates.choices)))
         if len(values):  # an inequality keeps clear of its limit by the model's deviation
             margins = self.margins + self.deviations * np.sqrt(self.model.process.variance(z))
             values = values + np.where(self.equal, 0.0, margins)
@@ -170,7 +189,7 @@ class GaussNewtonSubproblem:
         if (region := coordinates.domain.region) is not None:
             x = coordinates.domain.to_grid(coordinates.unsnapped(z))
             cheap = region.linearised(x)
-            slopes = cheap.slopes[:, coordinates.columns] * coordinates.scale
+            slopes = coordinates.of_ordered(cheap.slopes) * coordinates.scale
             values = np.append(values, cheap.values + slopes @ (z - coordinates.offsets(x)))
             jacobian, equal = np.concatenate((jacobian, slopes)), np.append(equal, cheap.equal)
         limits = jacobian @ z - values
@@ -179,56 +198,3 @@ class GaussNewtonSubproblem:
             np.concatenate((np.where(equal, limits, -np.inf), sides - np.inf, box[0])),
             np.concatenate((limits, sides, box[1])),
         )
-
-
-def _damping(squares: Floats, pull: Floats, radius: float) -> float:
-    """The least μ for which pull / (squares + μ) is within the radius (Hebden, 1973)."""
-    damping = max(_MIN_DAMPING * squares[0], float((np.abs(pull) / radius - squares).max()))
-    for _ in range(_DAMPING_STEPS):
-        u = pull / (squares + damping)
-        if (length := np.sqrt(u @ u)) <= _RADIUS_SLACK * radius:
-            break
-        damping += (length / radius - 1) * length**2 / (u @ (u / (squares + damping)))
-    return damping
-
-
-def _constrained(
-    squares: Floats,
-    pull: Floats,
-    damping: float,
-    radius: float,
-    limits: tuple[Floats, Floats, Floats],
-    n_soft: int,
-) -> tuple[Floats, Floats] | None:
-    """The u that keeps to the limits, and its duals, with the damping that it then needs."""
-    least, found = _MIN_QP_DAMPING * squares[0], None
-    for _ in range(_DAMPING_STEPS):
-        damping = max(damping, least)
-        other = _projection(np.sqrt(squares + damping), pull, limits, n_soft)
-        if other is None:
-            break
-        length = np.linalg.norm(other[0])
-        if found is not None and length > _RADIUS_SLACK * radius:
-            break
-        found = other
-        if length > radius / 2 or damping <= max(least, _CONVERGED * squares[-1]):
-            break
-        damping *= max(length / radius, _CONVERGED) / 2
-    return found
-
-
-def _projection(
-    roots: Floats, pull: Floats, limits: tuple[Floats, Floats, Floats], n_soft: int
-) -> tuple[Floats, Floats] | None:
-    """The QP in v = roots · u, whose Hessian is the identity however ill-conditioned the fit."""
-    rows, low, high = limits
-    rows, d = rows / roots, len(roots)
-    norms = np.linalg.norm(rows, axis=1)
-    norms = np.where(norms > 0, norms, np.inf)  # no step changes such a row
-    rows, low, high = rows / norms[:, None], low / norms, high / norms
-    low, high = np.where(np.isinf(norms), -np.inf, low), np.where(np.isinf(norms), np.inf, high)
-    size = max(float(np.linalg.norm(pull / roots)), low.max(), -high.min(), _TINY)
-    low, high = np.append([-np.inf] * d, low / size), np.append([np.inf] * d, high / size)
-    arguments = np.eye(d), -pull / roots / size, rows, low, high
-    found = solve_qp(*arguments) or solve_qp(*arguments, None, n_soft, _SOFTNESS)
-    return found and (found[0] * size / roots, 2 * found[1][d:] * size / norms)

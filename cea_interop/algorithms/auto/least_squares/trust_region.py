@@ -1,15 +1,20 @@
 """One local search: Gauss-Newton steps in a trust region, at one evaluation a step."""
 
-import copy
 from dataclasses import dataclass
 
 import numpy as np
 
 from cea_interop.algorithms.auto.least_squares import design
-from cea_interop.algorithms.auto.least_squares.coordinates import LocalCoordinates, whole_domain
+from cea_interop.algorithms.auto.least_squares.coordinates import (
+    FitCoordinates,
+    n_offsets,
+    whole_domain,
+)
 from cea_interop.algorithms.auto.least_squares.data import FitData
 from cea_interop.algorithms.auto.least_squares.local_model import LocalModel
+from cea_interop.algorithms.auto.least_squares.radius import PATIENCE, FitRadius
 from cea_interop.algorithms.auto.least_squares.subproblem import (
+    PENALTY_FACTOR,
     GaussNewtonStep,
     GaussNewtonSubproblem,
 )
@@ -17,66 +22,91 @@ from cea_interop.algorithms.auto.surrogate.hidden_constraints import separating_
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats
+from cea_interop.numerics.taylor_process import StoredParameters, TaylorParameters
 
-_FIRST_RADIUS = 0.5
-_GOOD_RATIO, _POOR_RATIO = 0.5, 0.1  # of the real gain to the predicted one
-_GROWTH, _FAST_GROWTH, _SHRINKAGE = 2.0, 5.0, 0.5
-_ACCURATE = 0.1
-_PATIENCE = 2
-_BLOW_UP = 1e4
-_MIN_RADIUS = 1e-10
-_MAX_RADIUS = 1e6
-_PRECISION = 1e-6
-_GEOMETRY_SHARE = 0.3
-_GEOMETRY_AFTER = 2
+_GEOMETRY_AFTER = 3  # failures in a row: the steps themselves mend most faults of the models
+_NEAR = 0.3  # of a step's length: the distance of points that are to give the slopes at its end
+# A search that gains less than this share in so many times n + 1 results has met an asymptote.
 _SLOW_GAIN, _SLOW_WINDOW = 0.01, 3
-_PENALTY_FACTOR = 2.0
-_OTHER_RADII = 0.3, 3.0
-_WARM = 1
-_PROBE_GAIN = 2.0
+_PROBE_GAIN = 2.0  # a step across failures is worth its risk if it gains so many times as much
+_OTHER_RADII = 0.3, 3.0  # of the step's length, for idle workers
 
 
 @dataclass
 class PendingStep(PlainData):
-    """A step under way: its point, its length, the centre's merit and the predicted one."""
+    """A step under way: its point and length, the centre's merit, and the predicted one.
+
+    One that `is_probe` goes where earlier failures suggest that it will fail.
+    """
 
     x: Floats
     length: float
     before: float
     predicted: float
+    is_probe: bool
 
 
 class GaussNewtonSearch(PlainData):
-    """A trust-region search from `start`. The centre is its point with the least l1 merit.
+    """A trust-region search from `start`. Its centre is its point with the least l1 merit.
 
-    A step that fails has mostly left a curved valley. Its result teaches the models that curve, so
-    the radius only shrinks if the next step fails too.
+    If it is `fixed`, its steps leave the discrete variables as they are.
+
+    Attributes:
+        expected_gain: That of the last step, as a share of the sum of squares.
     """
 
     def __init__(
         self, task: Task, rng: np.random.Generator, start: Floats, scale: Floats, *, fixed: bool
     ) -> None:
         self.task, self.rng, self.centre, self.scale = task, rng, start.copy(), scale
-        self.radius, self.fixed = _FIRST_RADIUS, fixed
-        self.keys = task.archive.keys(start[None])  # of all its points
-        self.hyper: tuple[Floats, float] = np.zeros(int((~task.domain.categorical).sum())), 0.0
+        self.radius, self.fixed = FitRadius(), fixed
+        self.hyper: StoredParameters = TaylorParameters(np.zeros(n_offsets(task.domain)))
         self.penalties = np.zeros(task.n_ineq + task.n_eq)
+        self.keys = task.archive.keys(start[None])  # of all its points
         self.steps: list[PendingStep] = []
-        self.others: list[Floats] = []  # its pending points that are no steps
-        self.missed: Floats | None = None  # the last step's point, if it gave no gain
-        self.designed = self.ended = self.converged = False
-        self.n_failures = self.n_geometry = self.n_judged = self.next_probe = 0
-        self.probe, self.probe_interval = start[:0].copy(), 1
-        self.length = _FIRST_RADIUS  # of the last step
+        self.pending: list[Floats] = []  # those steps, and all its other points without a result
+        self.missed: Floats | None = None  # the failed step that the next one may correct
         self.merits: list[float] = []  # of the centre, after each result
-        self.expected_gain = 1.0  # of the last step, as a share of the sum of squares
-
-    def coordinates(self) -> LocalCoordinates:
-        return LocalCoordinates(whole_domain(self.task.domain), self.centre, self.scale)
+        self.designed = self.ended = False
+        self.n_geometry = 0  # points for the models' sake, since the last step
+        self.probe_wait, self.probe_interval = 0, 1  # in steps; it doubles while probes fail
+        self.expected_gain = 1.0
 
     def owns(self, x: Floats) -> bool:
         """Whether it has started from `x` or proposed it."""
         return self.task.archive.keys(x[None])[0] in self.keys
+
+    def propose(self, data: FitData, room: int | None, precision: float) -> Floats:
+        """Claim up to `room` points, or else those that are due. There are none if it has ended.
+
+        It ends when no step is expected to gain `precision`, as a share of the sum of squares.
+        """
+        try:
+            points = self._next_points(data, room, precision)
+        except np.linalg.LinAlgError:  # values at the ends of the floating-point range
+            points, self.ended = data.x[:0], True
+        self.keys += self.task.archive.keys(points)
+        self.pending += [x.copy() for x in points]
+        return points
+
+    def _next_points(self, data: FitData, room: int | None, precision: float) -> Floats:
+        archive, centre = self.task.archive, data.row(self.centre)
+        if centre is None and archive.is_new(self.centre[None])[0]:
+            return archive.claim(self.centre[None].copy())
+        if centre is not None and not data.modelled[centre]:
+            self.ended = True
+            return data.x[:0]
+        if centre is not None and self.designed:
+            centre = self._learn(data, centre)
+        coordinates = FitCoordinates(whole_domain(self.task.domain), self.centre, self.scale)
+        if centre is None or not self.designed:
+            points, complete = design.first_points(coordinates, data, archive, self.rng, room)
+            if centre is None or not complete:
+                return points
+            self.designed = True
+        model = LocalModel(data, centre, coordinates, self.hyper)
+        self.hyper = model.process.hyper
+        return self._step(data, centre, model, room or 1, precision)
 
     def _merit(self, data: FitData, row: int) -> float:
         if not (data.modelled[row] and data.allowed[row]):
@@ -86,163 +116,127 @@ class GaussNewtonSearch(PlainData):
 
     def _learn(self, data: FitData, centre: int) -> int:
         """Take in the results that have come, and return the row of the new centre."""
-        archive, steps = self.task.archive, {id(step.x): step for step in self.steps}
-        points, self.steps, self.others = [*(s.x for s in self.steps), *self.others], [], []
+        steps, self.steps = self.steps, []
+        for step in steps:
+            if (row := data.row(step.x)) is not None:
+                self._judge(step, data, row)
+            elif not self.task.archive.is_new(step.x[None])[0]:
+                self.steps.append(step)
+        points, self.pending = self.pending, []
         for x in points:
-            step, row = steps.get(id(x)), data.row(x)
-            if row is None:
-                if not archive.is_new(x[None])[0]:
-                    self.steps.append(step) if step else self.others.append(x)
-                continue
-            merit = self._merit(data, row)
-            if step:
-                self._judge(step, merit)
-            if merit < self._merit(data, centre) and (self.designed or not len(self.penalties)):
-                centre = row
-            self.merits.append(self._merit(data, centre))
+            if (row := data.row(x)) is not None:
+                centre = min(centre, row, key=lambda at: self._merit(data, at))
+                self.merits.append(self._merit(data, centre))
+            elif not self.task.archive.is_new(x[None])[0]:
+                self.pending.append(x)
         self.centre = data.x[centre].copy()
         return centre
 
-    def _judge(self, step: PendingStep, merit: float) -> None:
-        """Change the radius by the ratio of the step's gain to the predicted one."""
-        ratio = (step.before - merit) / max(step.before - step.predicted, 1e-300)
-        self.length, self.n_geometry, self.n_judged = step.length, 0, self.n_judged + 1
-        if merit < np.inf and np.array_equal(step.x, self.probe):
-            self.next_probe, self.probe_interval = 0, 1
-        self.missed = step.x if step.before <= merit < np.inf else None
-        if ratio >= _POOR_RATIO:
-            self.n_failures = 0
-            if ratio >= _GOOD_RATIO:
-                growth = _FAST_GROWTH if abs(ratio - 1) < _ACCURATE else _GROWTH
-                self.radius = min(max(self.radius, growth * step.length), _MAX_RADIUS)
+    def _judge(self, step: PendingStep, data: FitData, row: int) -> None:
+        self.missed, self.n_geometry, self.probe_wait = None, 0, self.probe_wait - 1
+        if not data.allowed[row]:
+            self.radius.note_failed_run()
             return
-        self.n_failures += 1
-        if self.n_failures >= _PATIENCE or merit > _BLOW_UP * step.before:
-            self.radius = _SHRINKAGE * min(
-                self.radius, max(step.length, _SHRINKAGE**2 * self.radius)
-            )
-            self.missed = None
+        if self.radius.update(step.length, step.before, step.predicted, self._merit(data, row)):
+            self.missed = step.x
+        if step.is_probe:
+            self.probe_wait, self.probe_interval = 0, 1
 
     def _is_slow(self) -> bool:
-        window = _SLOW_WINDOW * (len(self.centre) + 1)
-        merits = self.merits
-        return (
-            len(merits) > window + len(self.centre)
-            and 0 <= merits[-window - 1] - merits[-1] < _SLOW_GAIN * merits[-1]
-        )
+        n, merits = len(self.centre), self.merits
+        window = _SLOW_WINDOW * (n + 1)
+        if len(merits) <= window + n:
+            return False
+        return 0 <= merits[-window - 1] - merits[-1] < _SLOW_GAIN * merits[-1]
 
-    def propose(self, data: FitData, room: int | None) -> Floats:
-        """Claim up to `room` points, or else those that are due. There are none if it has ended."""
-        points = self._next_points(data, room)
-        self.keys += self.task.archive.keys(points)
-        return points
-
-    def _next_points(self, data: FitData, room: int | None) -> Floats:
-        archive, centre = self.task.archive, data.row(self.centre)
-        if centre is None and archive.is_new(self.centre[None])[0]:
-            return archive.claim(self.centre[None].copy())
-        if centre is not None and not data.modelled[centre]:
-            self.ended = True
-            return data.x[:0]
-        if centre is not None and self.designed:
-            centre = self._learn(data, centre)
-        coordinates = self.coordinates()
-        if not self.designed:
-            points, complete = design.first_points(coordinates, data, archive, self.rng, room)
-            if not complete or centre is None:
-                return self._noted(points)
-            self.designed = True
-        assert centre is not None
-        try:
-            model = LocalModel(data, centre, coordinates, self.hyper)
-            self.hyper = model.process.hyper
-            return self._step(data, centre, model, room or 1)
-        except np.linalg.LinAlgError:  # values at the ends of the floating-point range
-            self.ended = True
-            return data.x[:0]
-
-    def _noted(self, points: Floats) -> Floats:
-        self.others += [x.copy() for x in points]
-        return points
-
-    def _subproblem(self, data: FitData, model: LocalModel) -> GaussNewtonSubproblem:
-        coordinates = model.coordinates
-        z, same = coordinates.offsets(data.x), coordinates.same_categories(data.x)
-        planes = [
-            separating_planes(z[good & same], z[bad & same], self.radius)
-            for good, bad in data.pass_fail_sets
-        ]
-        rows, sides = map(np.concatenate, zip(*planes, strict=True))
-        return GaussNewtonSubproblem(model, self.task.n_ineq, self.task.eq_tol, (rows, sides))
-
-    def _step(self, data: FitData, centre: int, model: LocalModel, room: int) -> Floats:
-        archive, coordinates = self.task.archive, model.coordinates
-        subproblem, unit = self._subproblem(data, model), model.f or 1.0
-        step = subproblem.solve(self.radius, fixed=self.fixed)
-        if len(subproblem.planes[1]) and self.n_judged >= self.next_probe:
-            step = self._across_planes(subproblem, step)
-        wanted = _PENALTY_FACTOR * unit * step.multipliers
-        self.penalties = np.maximum(wanted, (self.penalties + wanted) / 2)  # Powell, 1978
-        penalties = self.penalties / unit
-        if self.missed is not None and _WARM:
-            other = subproblem.solve(
-                self.radius, coordinates.offsets(self.missed), fixed=self.fixed
-            )
-            step = min(step, other, key=lambda found: found.merit(penalties))
-        x = coordinates.points(step.z)
-        step, before = subproblem.at(coordinates.offsets(x)), self._merit(data, centre)
-        self.expected_gain = gain = before / unit - step.merit(penalties)
-        restores = not data.values.feasible[centre] and gain > 0
-        worthwhile = (gain > _PRECISION or restores) and archive.is_new(x[None])[0]
-        length = float(np.linalg.norm(step.z * ~coordinates.discrete))
-        if (not model.f and not restores) or self.radius < _MIN_RADIUS or self._is_slow():
-            self.ended, self.converged = True, gain < _SLOW_GAIN
-            return data.x[:0]
+    def _step(
+        self, data: FitData, centre: int, model: LocalModel, room: int, precision: float
+    ) -> Floats:
+        """Claim the step, a geometry point if the models need one, and points for idle workers."""
+        archive, radius, unit = self.task.archive, self.radius, model.norm**2
+        subproblem = GaussNewtonSubproblem(model, self.task.n_ineq, self.task.eq_tol, self.fixed)
+        step, is_probe = self._best_step(data, subproblem)
+        x = model.coordinates.points(step.z)
+        step, before = subproblem.at(model.coordinates.offsets(x)), self._merit(data, centre)
+        self.expected_gain = gain = before / unit - step.merit(self.penalties / unit)
+        least = max(precision, model.noise * (radius.n_failures >= PATIENCE))
+        is_feasible = data.values.feasible[centre]
+        worthwhile = gain > (least if is_feasible else 0.0) and archive.is_new(x[None])[0]
         points = data.x[:0]
-        if not worthwhile or (self.n_failures >= _GEOMETRY_AFTER and not self.n_geometry):
-            spacing = _GEOMETRY_SHARE * min(self.radius, self.length)
+        if (is_feasible and not model.f) or radius.has_collapsed or self._is_slow():
+            self.ended = True
+            return points
+        if not worthwhile or (radius.n_failures >= _GEOMETRY_AFTER and not self.n_geometry):
             if self.n_geometry <= len(step.z):
-                points = self._noted(design.geometry_point(model, archive, spacing))
+                points = design.geometry_point(model, archive, self._spacing)
             self.n_geometry += 1
-            if not worthwhile and not len(points) and not (self.steps or self.others):
-                self.ended = self.converged = True
+            if not (worthwhile or len(points) or self.steps):
+                self.ended = True
                 return points
-        if worthwhile and len(points) < room and not self._is_under_way(step, coordinates):
-            predicted = unit * float(step.predicted + penalties @ step.excess)
-            self.steps.append(PendingStep(x, length or self.radius, before, predicted))
+        if worthwhile and len(points) < room and not self._is_under_way(step, model.coordinates):
+            predicted = unit * step.predicted + float(self.penalties @ step.excess)
+            length = subproblem.length(step.z) or radius.value
+            self.steps.append(PendingStep(x, length, before, predicted, is_probe))
             points = np.concatenate((points, archive.claim(x[None].copy())))
         if len(points) < room:
             extra = self._for_idle_workers(subproblem, step, room - len(points))
-            points = np.concatenate((points, self._noted(extra)))
+            points = np.concatenate((points, extra))
         return points
 
-    def _across_planes(
-        self, subproblem: GaussNewtonSubproblem, step: GaussNewtonStep
-    ) -> GaussNewtonStep:
-        """The step that ignores the failures, if they cost most of the gain: they may be random."""
-        free = copy.copy(subproblem)
-        free.planes = subproblem.planes[0][:0], subproblem.planes[1][:0]
-        other = free.solve(self.radius, fixed=self.fixed)
-        if 1 - other.expected <= _PROBE_GAIN * (1 - step.expected):
-            return step
-        self.next_probe = self.n_judged + self.probe_interval
-        self.probe_interval *= 2
-        self.probe = subproblem.coordinates.points(other.z)
-        return other
+    @property
+    def _spacing(self) -> float:
+        return _NEAR * min(self.radius.value, self.radius.last_length)
 
-    def _is_under_way(self, step: GaussNewtonStep, coordinates: LocalCoordinates) -> bool:
+    def _best_step(
+        self, data: FitData, subproblem: GaussNewtonSubproblem
+    ) -> tuple[GaussNewtonStep, bool]:
+        """The subproblem's solution, and whether it is a probe. It also updates the penalties."""
+        radius, coordinates = self.radius.value, subproblem.coordinates
+        step, is_probe = subproblem.solve(radius), False
+        planes = _failure_planes(data, coordinates, radius)
+        if (planes[0] @ step.z > planes[1]).any():
+            subproblem.planes, free = planes, step
+            step = subproblem.solve(radius)
+            # The failures may have been random, or their region may end sooner than the planes say.
+            if self.probe_wait <= 0 and 1 - free.expected > _PROBE_GAIN * (1 - step.expected):
+                self.probe_wait, self.probe_interval = (
+                    self.probe_interval + 1,
+                    2 * self.probe_interval,
+                )
+                step, is_probe = free, True
+        unit = subproblem.model.norm**2
+        wanted = PENALTY_FACTOR * unit * step.multipliers
+        self.penalties = np.maximum(wanted, (self.penalties + wanted) / 2)  # Powell, 1978
+        if self.missed is not None and not is_probe:
+            subproblem.planes = planes
+            corrected = subproblem.solve(radius, coordinates.offsets(self.missed))
+            step = min(step, corrected, key=lambda found: found.merit(self.penalties / unit))
+        return step, is_probe
+
+    def _is_under_way(self, step: GaussNewtonStep, coordinates: FitCoordinates) -> bool:
         """Whether a pending step is much the same as this one."""
         gaps = [np.linalg.norm(coordinates.offsets(other.x) - step.z) for other in self.steps]
-        return bool(min(gaps, default=np.inf) < _GEOMETRY_SHARE * np.linalg.norm(step.z))
+        return bool(min(gaps, default=np.inf) < _NEAR * np.linalg.norm(step.z))
 
     def _for_idle_workers(
         self, subproblem: GaussNewtonSubproblem, step: GaussNewtonStep, count: int
     ) -> Floats:
-        """Claim points about the step, which give the slopes there, and steps of other lengths."""
-        coordinates, length = subproblem.coordinates, float(np.linalg.norm(step.z))
-        n_steps = min(count // 2, len(_OTHER_RADII)) * bool(length)
-        others = [subproblem.solve(share * length).z for share in _OTHER_RADII[:n_steps]]
-        others = [z for z in others if np.linalg.norm(z - step.z) > _POOR_RATIO * length]
-        spacing = _GEOMETRY_SHARE * (length or min(self.radius, self.length))
+        """Claim steps of other lengths, and points about the step, which give the slopes there."""
+        length = subproblem.length(step.z)
+        shares = _OTHER_RADII[: count // 2] if length else ()
+        others = [subproblem.solve(share * length).z for share in shares]
+        others = [z for z in others if subproblem.length(z - step.z) > _NEAR * length]
+        spacing = _NEAR * length or self._spacing
         around = design.points_around(subproblem.model, step.z, spacing, count, self.rng)
-        return self.task.archive.claim(coordinates.points(np.vstack((*others, around))), count)
+        points = subproblem.coordinates.points(np.vstack((*others, around)))
+        return self.task.archive.claim(points, count)
+
+
+def _failure_planes(
+    data: FitData, coordinates: FitCoordinates, radius: float
+) -> tuple[Floats, Floats]:
+    """Rows and right-hand sides that keep a step from where runs fail, or miss a yes-or-no test."""
+    z = coordinates.offsets(data.x)
+    planes = [separating_planes(z[good], z[bad], radius) for good, bad in data.pass_fail_sets]
+    rows, sides = map(np.concatenate, zip(*planes, strict=True))
+    return rows, sides
