@@ -7,14 +7,14 @@ import numpy as np
 from cea_interop.core.fit_linearisation import FitLinearisation, continuous_variables
 from cea_interop.goals.best_fit import BestFit
 from cea_interop.numerics.arrays import Bools, Floats
-from cea_interop.numerics.identifiability import Identifiability, identifiability
+from cea_interop.numerics.identifiability import Identifiability
 from cea_interop.space.requirements import Requirements
 from cea_interop.space.space import Space
 
 UNDETERMINED = "undetermined"
 _RANGE_SHARE = 0.25  # with a larger standard error, the 95% interval is wider than the bounds
 _CORRELATED = 0.9  # from here on, two undetermined parameters are named as one combination
-_PINNED = 1e-6  # a variable with less freedom along the active constraints is set by them
+_EXACT = 1e-6  # of a variable's size: a smaller error is none, even for a value of 0
 _UNKNOWN = "the errors are unknown: "
 
 
@@ -50,21 +50,18 @@ def fit_errors(space: Space, requirements: Requirements, incumbent: BestFit) -> 
 
 
 def _analyse(errors: FitErrors, space: Space, linear: FitLinearisation, incumbent: BestFit) -> None:
-    columns, basis = linear.columns, linear.free_directions()
-    names = tuple(space.names[at] for at in columns)
-    pinned = np.linalg.norm(basis, axis=1) < _PINNED
-    for flags, remark, effect in (
-        (linear.constrained, "on a constraint", "so the errors hold only along it"),
-        (linear.at_lower, "on its lower bound", "so without an error, and taken as exact"),
-        (linear.at_upper, "on its upper bound", "so without an error, and taken as exact"),
+    columns, found = linear.columns, linear.analysed()
+    names, pinned = tuple(space.names[at] for at in columns), found.pinned
+    for flags, remark in (
+        (linear.constrained, "on a constraint"),
+        (linear.at_lower, "on its lower bound"),
+        (linear.at_upper, "on its upper bound"),
     ):
-        if flags.any():
-            errors.notes.append(f"{remark}, {effect}: {_listed(names, flags)}")
-            _remark(errors, linear, flags, remark)
-    if pinned.all():
-        return
-    n_data = len(incumbent.residuals())
-    found = identifiability(linear.jacobian, linear.error, linear.residuals, n_data, basis)
+        _remark(errors, linear, flags, remark)
+        if listed := _listed(names, flags & pinned):
+            errors.notes.append(f"{remark}, so without an error, and taken as exact: {listed}")
+        if listed := _listed(names, flags & ~pinned & ~found.in_flat):
+            errors.notes.append(f"{remark}, which limits the errors: {listed}")
     if not found.resolved:
         errors.notes.append(_UNKNOWN + "the runs near the best point are too few or too noisy")
         return
@@ -77,7 +74,7 @@ def _analyse(errors: FitErrors, space: Space, linear: FitLinearisation, incumben
     deviations = np.sqrt(found.covariance.diagonal())
     known = found.accurate & ~pinned & ~found.in_flat & np.isfinite(deviations)
     if np.isnan(deviations).all():
-        errors.notes.append(_UNKNOWN + f"{n_data} residuals leave no scatter to estimate them from")
+        errors.notes.append(_UNKNOWN + "so few residuals leave no scatter to estimate them from")
     elif vague := _listed(names, ~known & ~pinned & ~found.in_flat):
         errors.notes.append(f"the runs are too few or too noisy for the errors of {vague}")
     stderr = np.where(known, deviations * linear.sizes, np.where(found.in_flat, np.inf, np.nan))
@@ -89,7 +86,7 @@ def _analyse(errors: FitErrors, space: Space, linear: FitLinearisation, incumben
     x, lower, upper = incumbent.members.x[0, columns], space.lower[columns], space.upper[columns]
     # Within bounds on both sides of zero, a value near zero is as good as any other.
     size = np.where((lower < 0) & (upper > 0) & np.isfinite(upper - lower), np.inf, np.abs(x))
-    is_exact = deviations < _PINNED
+    is_exact = deviations < _EXACT
     loose = known & ~is_exact & (stderr > np.minimum(size, _RANGE_SHARE * (upper - lower)))
     _remark(errors, linear, loose | found.in_flat, UNDETERMINED)
     errors.notes += _flat_notes(names, found, linear.sizes)

@@ -4,6 +4,7 @@ import numpy as np
 
 from cea_interop.goals.best_fit import BestFit, variable_sizes
 from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.numerics.identifiability import Identifiability, identifiability
 from cea_interop.numerics.residual_model import ResidualModel
 from cea_interop.numerics.taylor_process import TaylorParameters
 from cea_interop.space.requirements import Requirements
@@ -29,9 +30,9 @@ class FitLinearisation:
 
     Attributes:
         sizes: The size (p,) of each of those variables.
-        jacobian, error, residuals: The arguments of `identifiability`.
         at_lower, at_upper: Whether each variable is on that bound.
         normals: The unit normals (k, p) of the active constraints.
+        equal: Whether each of those is an equality.
 
     Raises:
         np.linalg.LinAlgError: The runs are too few for a model.
@@ -57,48 +58,61 @@ class FitLinearisation:
         for _ in range(_REFINEMENTS):
             model.refine()
         m, process = model.n_residuals, model.process
-        self.jacobian, self.residuals = model.mean.slopes[:, :m].T, model.centre[:m]
-        self.error = np.sqrt(process.amplitude) * process.slope_factor.T
+        self._n_data = len(incumbent.residuals())
+        self._jacobian, self._residuals = model.mean.slopes[:, :m].T, model.centre[:m]
+        self._error = np.sqrt(process.amplitude) * process.slope_factor.T
         self.at_lower = (x - space.lower)[columns] <= _ACTIVE * self.sizes
         self.at_upper = (space.upper - x)[columns] <= _ACTIVE * self.sizes
         equal = np.arange(len(model.centre) - m) >= leader.g.shape[1]
         steps = [getattr(space.variables[at], "step", None) or 0.0 for at in columns]
         self._reach = np.maximum(_ACTIVE, steps / self.sizes)  # a grid may come no nearer
-        self.normals = self._active(model.centre[m:], model.mean.slopes[:, m:].T, equal)
+        self.normals, self.equal = np.empty((0, len(columns))), np.empty(0, dtype=bool)
+        self._add_active(model.centre[m:], model.mean.slopes[:, m:].T, equal)
         if requirements:
-            self.normals = np.concatenate((self.normals, self._required(requirements, x)))
+            self._add_required(requirements, x)
 
-    def _required(self, requirements: Requirements, x: Floats) -> Floats:
-        """The normals of the active `requires`, by differences that stay within the bounds."""
+    def _add_active(self, values: Floats, slopes: Floats, equal: Bools) -> None:
+        norms = np.linalg.norm(slopes, axis=1)
+        active = equal | (values >= -np.abs(slopes) @ self._reach)
+        active &= (norms > 0) & np.isfinite(norms)
+        self.normals = np.concatenate((self.normals, slopes[active] / norms[active, None]))
+        self.equal = np.append(self.equal, equal[active])
+
+    def _add_required(self, requirements: Requirements, x: Floats) -> None:
+        """Add the active `requires`, by differences that stay within the bounds."""
         steps = _DIFFERENCE * np.where(self.at_upper, -1.0, 1.0)
         rows = np.tile(x, (len(steps) + 1, 1))
         rows[1:, self.columns] += np.diag(steps * self.sizes)
-        values, equal = requirements.values(rows)[0], requirements.equal
-        normals = self._active(values[0], (values[1:] - values[0]).T / steps, equal)
-        if (rules := requirements.disjunctions) is None:
-            return normals
-        # A logical rule holds a variable where a small move of that one alone would break it.
-        moves = np.zeros((len(steps), len(x)))
-        moves[:, self.columns] = np.diag(_ACTIVE * self.sizes)
-        held = ~rules.met_by(x + moves) | ~rules.met_by(x - moves)
-        return np.concatenate((normals, np.eye(len(steps))[held]))
+        values = requirements.values(rows)[0]
+        self._add_active(values[0], (values[1:] - values[0]).T / steps, requirements.equal)
+        if (rules := requirements.disjunctions) is not None:
+            # A logical rule holds a variable where a small move of that one alone would break it.
+            moves = np.zeros((len(steps), len(x)))
+            moves[:, self.columns] = np.diag(_ACTIVE * self.sizes)
+            held = np.eye(len(steps))[~rules.met_by(x + moves) | ~rules.met_by(x - moves)]
+            self._add_active(np.zeros(len(held)), held, np.ones(len(held), dtype=bool))
 
     @property
     def constrained(self) -> Bools:
         """Whether each variable has a part in an active constraint."""
         return np.asarray((np.abs(self.normals) > _INDEPENDENT**0.5).any(axis=0))
 
-    def free_directions(self) -> Floats:
-        """An orthonormal basis (p, q) of the moves that keep to what is active."""
-        identity = np.eye(len(self.columns))
-        rows = np.concatenate((self.normals, identity[self.at_lower | self.at_upper]))
-        if not len(rows):
-            return identity
-        _, singular, directions = np.linalg.svd(rows)
-        return directions[np.count_nonzero(singular > _INDEPENDENT) :].T
+    def analysed(self) -> Identifiability:
+        """What the data determine, along the bounds and constraints that the fit presses against.
 
-    def _active(self, values: Floats, slopes: Floats, equal: Bools) -> Floats:
-        norms = np.linalg.norm(slopes, axis=1)
-        active = equal | (values >= -np.abs(slopes) @ self._reach)
-        active &= (norms > 0) & np.isfinite(norms)
-        return slopes[active] / norms[active, None]
+        One that it merely touches is left out: it could hide an undetermined combination.
+        """
+        bounds = np.eye(len(self.columns))[self.at_lower | self.at_upper]
+        rows = np.concatenate((self.normals, bounds))
+        found, held = self._along(rows), np.ones(len(rows), dtype=bool)
+        for row in np.setdiff1d(np.arange(len(rows)), np.flatnonzero(self.equal)):
+            held[row] = False
+            freed = self._along(rows[held])
+            held[row] = freed.resolved and not freed.converged
+            found = found if held[row] else freed
+        return found
+
+    def _along(self, normals: Floats) -> Identifiability:
+        _, singular, directions = np.linalg.svd(np.vstack((normals, np.zeros(len(self.columns)))))
+        basis = directions[np.count_nonzero(singular > _INDEPENDENT) :].T
+        return identifiability(self._jacobian, self._error, self._residuals, self._n_data, basis)

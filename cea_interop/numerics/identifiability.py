@@ -10,6 +10,7 @@ import numpy as np
 from cea_interop.numerics.arrays import Bools, Floats
 
 _SIGNIFICANT = 3.0  # deviations of its error, by which a slope must differ from zero
+_INTERVAL = 2.0  # standard errors to either side of a value, which cover 95%
 _ROUNDING = 1e-11  # of the largest slope: the least error that a difference quotient has
 _COLLINEAR = 1e-4  # of the largest slope: without scatter to compare with, less counts as none
 _MAX_ERROR = 0.1  # the largest share by which the Jacobian's error may move a standard error
@@ -30,6 +31,7 @@ class Identifiability:
         accurate: Whether the Jacobian is good enough for each parameter's standard error.
         flat: Orthonormal directions (p, k) along which the residuals do not change.
         in_flat: Whether each parameter moves along those.
+        pinned: Whether each parameter is set by the bounds and constraints.
     """
 
     resolved: bool
@@ -38,6 +40,7 @@ class Identifiability:
     accurate: Bools
     flat: Floats
     in_flat: Bools
+    pinned: Bools
 
 
 def identifiability(
@@ -52,7 +55,10 @@ def identifiability(
         n_data: The number m of residuals.
         basis: Orthonormal directions (p, q) that keep to the active bounds and constraints.
     """
-    q = basis.shape[1]
+    p, q = basis.shape
+    pinned = np.linalg.norm(basis, axis=1) < _MIN_COMPONENT
+    if not q:
+        return Identifiability(True, True, np.zeros((p, p)), ~pinned, basis, ~pinned, pinned)
     jacobian = np.concatenate((jacobian @ basis, np.zeros((q, q))))
     residuals, largest = np.append(residuals, np.zeros(q)), np.linalg.norm(jacobian, 2)
     floor = (_ROUNDING * largest or 1e-150) * np.eye(q)
@@ -71,7 +77,7 @@ def identifiability(
     is_still = np.abs(inverse @ along).max() <= _MAX_STEP
     # A direction is flat if a move by the parameters' whole size is lost in the scatter.
     flat_error = _SIGNIFICANT * np.linalg.norm(error @ flat)
-    negligible = np.fmax(scatter, _COLLINEAR * largest * (is_exact or freedom <= 0))
+    negligible = np.fmax(_INTERVAL * scatter, _COLLINEAR * largest * (is_exact or freedom <= 0))
     inverse = basis @ inverse
     deviations = np.linalg.norm(inverse, axis=1)
     # To first order, an error E of J moves a deviation by at most |E u| / |J u|, u = (JᵀJ)⁻¹ e.
@@ -84,4 +90,5 @@ def identifiability(
         accurate=moved <= _MAX_ERROR * deviations,
         flat=basis @ flat,
         in_flat=parts > np.clip(flat_error * deviations, _MIN_COMPONENT, _MAX_ERROR),
+        pinned=pinned,
     )

@@ -84,6 +84,14 @@ def test_an_interval_wider_than_the_bounds_is_undetermined(width, undetermined):
     assert fit.undetermined == undetermined
 
 
+def test_a_bound_that_is_merely_touched_hides_no_combination():
+    slope = T @ Y / (T @ T)
+    rows = [slope, 0] + 1e-4 * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, 2]])
+    optimizer = cea.Optimizer([(0, 10), (0, 10)], residuals=True)
+    optimizer.add(rows, [(a + b) * T - Y for a, b in rows])
+    assert optimizer.result.fit.undetermined == ["x0", "x1"]
+
+
 def test_a_variable_on_a_bound_is_named_and_held():
     result = run(space=SPACE | {"k": (0, 0.5)})
     assert "(on its upper bound)" in repr(result)
@@ -100,7 +108,7 @@ def test_errors_along_an_active_constraint(form):
         fit = run(requires=[form]).fit
     (of_a, of_k), _ = by_scipy(lambda t, a, k: decay(t, a, k, 6.5 - a), [6, 1])
     assert fit.stderr == pytest.approx([of_a, of_k, of_a], rel=1e-3)
-    assert fit.notes == ["on a constraint, so the errors hold only along it: a, c"]
+    assert fit.notes == ["on a constraint, which limits the errors: a, c"]
 
 
 def test_a_discrete_variable_has_no_error():

@@ -9,6 +9,7 @@ from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.quadratic import solve_qp
 
 _MIN_DAMPING = 1e-26  # of the largest squared singular value: below it lies rounding error
+_LEAST_GAIN = 1e-10  # of the sum, for a long move: else rounding drives it along a flat direction
 _MIN_QP_DAMPING = 1e-16  # the same for the QP, whose rows are divided by the singular values
 _NEGLIGIBLE = 1e-2  # of the least squared singular value; also the most that one search step cuts
 _DAMPING_STEPS = 8  # of Newton's method on the secular equation, and of the search with a QP
@@ -19,7 +20,8 @@ _TINY = 1e-300
 
 def damping_for(squares: Floats, pull: Floats, radius: float) -> float:
     """The least μ for which pull / (squares + μ) is within the radius (Hebden, 1973)."""
-    damping = max(_MIN_DAMPING * squares[0], float((np.abs(pull) / radius - squares).max()))
+    damping = max(_MIN_DAMPING * squares[0], _LEAST_GAIN / max(radius, 1.0) ** 2)
+    damping = max(damping, float((np.abs(pull) / radius - squares).max()))
     for _ in range(_DAMPING_STEPS):
         u = pull / (squares + damping)
         if (length := np.sqrt(u @ u)) <= _RADIUS_SLACK * radius:
