@@ -63,8 +63,6 @@ class FrontSections:
         rows = shape.spread(_MOST_ROWS).tolist()
         notes = [
             f"These are {len(rows)} of {total:,}, evenly spread. " * (len(rows) < total),
-            f"Of {self._n_varying:,} variables, these vary most along the front. "
-            * (len(self._columns) < self._n_varying),
             "cea-interop export --front, or result.front, has them all with their outputs.",
         ]
         return join(tag("p.note", notes), self._table(rows))
@@ -120,7 +118,11 @@ class FrontSections:
                 [tag("span.figure", f"id {key}"), roles and tag("div.note", named(roles))]
             )
         header = [f">{name:.40}" for name in (*names, *(variables[at] for at in shown))]
-        return tag("div.scroll", table(["Design", *header], zip(titles, *columns, strict=True)))
+        note = f"Of {self._n_varying:,} variables, these vary most along the front."
+        return join(
+            tag("div.scroll", table(["Design", *header], zip(titles, *columns, strict=True))),
+            tag("p.note", note) if len(self._columns) < self._n_varying else None,
+        )
 
 
 def _shades(places: Floats) -> Ints:
