@@ -46,9 +46,11 @@ class Display:
         study = activity.study
         with study.view() as ledger:
             result, budget = ledger.result(), ledger.state.budget
-        label, best = "front" if result.front else "best", _result_text(result, study.goals)
+        objectives = _objective_texts(result, study.goals)
+        size, best = counted(len(result.front or ()), "design"), ", ".join(objectives)
         if not self._live:
-            verdict = f"{label} {best}" if result.feasible else "nothing feasible yet"
+            found = f"front of {size}: {best}" if result.front else f"best {best}"
+            verdict = found if result.feasible else "nothing feasible yet"
             print(f"{result.n_evals:,} of {budget:,} evaluated, {verdict}", file=sys.stderr)
             return
         from rich.text import Text
@@ -58,9 +60,12 @@ class Display:
             "feasible" if result.feasible else f"NOT feasible (violation {result.violation:.3g})"
         )
         down = ", waiting for the simulator to work again" * activity.simulator_down
+        shown = [("best", "none yet" if result.x is None else f"{best}, {verdict}")]
+        if result.front:
+            shown = [("front", size), *(("", text) for text in objectives)]
         lines = [
             ("evaluations", f"[{'#' * filled:<{_BAR}}] {result.n_evals:,} of {budget:,}"),
-            (label, "none yet" if result.x is None else best + f", {verdict}" * (not result.front)),
+            *shown,
             ("failed", f"{result.n_failed:,}"),
             ("workers", f"{activity.n_busy} of {activity.n_workers} busy{down}"),
             ("time left", self._time_left(budget - result.n_evals)),
@@ -77,16 +82,14 @@ class Display:
         return "unknown" if seconds == math.inf else f"about {seconds:.0f} s"
 
 
-def _result_text(result: Result, goals: NamedGoals) -> str:
-    """The size of a front and each objective's range on it, or else one design's objectives."""
+def _objective_texts(result: Result, goals: NamedGoals) -> list[str]:
+    """Each objective with its range on the front, or else with its value at the one design."""
     f = result.front.f if result.front else np.atleast_2d(result.f)
     spans = (" to ".join(dict.fromkeys((f"{v.min():.6g}", f"{v.max():.6g}"))) for v in f.T)
-    parts = (
-        f"{name} {span} {goals.units.get(name, '')}".rstrip()
+    return [
+        printable(f"{name} {span} {goals.units.get(name, '')}").rstrip()
         for name, span in zip(goals.objectives, spans, strict=True)
-    )
-    size = f"of {counted(len(f), 'design')}: " if result.front else ""
-    return printable(size + ", ".join(parts))
+    ]
 
 
 @contextmanager

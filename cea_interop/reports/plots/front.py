@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _END = "best in an objective"
+_LABEL_OFFSET = 9  # points, towards worse values: there a label hides none of the front
 _BACKING = {"color": "white", "alpha": 0.8, "pad": 0.5}
 
 
@@ -26,7 +27,7 @@ def front_plot(study: Snapshot) -> "Figure":
     view, limits, n_obj = FrontView(study), Limits(study), study.goals.n_obj
     labels = [marks.axis_label(name, limits.unit(name)) for name in study.goals.objectives]
     if n_obj == 2:
-        figure, plots = panels(1, 6.4, 4.4)
+        figure, plots = panels(1, 7.4, 4.4)
     elif n_obj == 3:
         figure, plots = panels(4, 4.8, 3.5, 2)
     else:
@@ -58,10 +59,11 @@ def _scatter(
     ends, best = view.ends.f, study.best.f
     axes.scatter(ends[:, across], ends[:, up], 70, "none", edgecolors="black", label=_END)
     marks.draw_best(axes, best[:, across], best[:, up], study.best_label)
+    offset = _LABEL_OFFSET * study.goals.minimized(np.ones(len(labels)))[[across, up]]
+    style = {"ha": "left" if offset[0] > 0 else "right", "va": "center", "fontsize": 8}
     for row in view.shape.marked:
-        place = study.front.f[row, [across, up]]
-        text = f"id {study.front.ids[row]}"
-        axes.annotate(text, place, (7, 6), textcoords="offset points", fontsize=8, bbox=_BACKING)
+        place, text = study.front.f[row, [across, up]], f"id {study.front.ids[row]}"
+        axes.annotate(text, place, offset, textcoords="offset points", bbox=_BACKING, **style)
 
 
 def _parallel(axes: Any, study: Snapshot, view: FrontView, labels: list[str]) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.reports.charts import Chart, ParallelCoordinates, axis_title, legend
-from cea_interop.reports.markup import Html, amount, join, named, table, tag
+from cea_interop.reports.markup import Html, amount, join, named, shortened, table, tag
 from cea_interop.reports.snapshot.front import FrontView
 from cea_interop.reports.snapshot.limits import Limits
 from cea_interop.reports.snapshot.responses import Response
@@ -117,7 +117,7 @@ class FrontSections:
             titles.append(
                 [tag("span.figure", f"id {key}"), roles and tag("div.note", named(roles))]
             )
-        header = [f">{name:.40}" for name in (*names, *(variables[at] for at in shown))]
+        header = [">" + shortened(name, 40) for name in (*names, *(variables[at] for at in shown))]
         note = f"Of {self._n_varying:,} variables, these vary most along the front."
         return join(
             tag("div.scroll", table(["Design", *header], zip(titles, *columns, strict=True))),

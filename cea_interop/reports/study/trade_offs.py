@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cea_interop.goals.front_shape import FrontShape
-from cea_interop.reports.markup import Html, amount, join, named, table, tag
+from cea_interop.reports.markup import Html, amount, join, named, shortened, table, tag
 from cea_interop.reports.sensitivity.refusal import CannotTellError
 from cea_interop.reports.sensitivity.trade_offs import chords, rates_at_balanced
 from cea_interop.reports.snapshot.limits import Limits
@@ -53,7 +53,7 @@ def _along_the_curve(
         ids = tag("span.figure", f"id {front.ids[chord.start]} to id {front.ids[chord.end]}")
         count = f"{chord.end - chord.start - 1:,}"
         rows.append([ids, *spans, count, rate if chord.is_covered else unknown])
-    header = ["From one design to another", f">{cost:.40}", f">{gain:.40}", ">Between", ">Rate"]
+    header = ["Designs", *(">" + shortened(name, 40) for name in names), ">Between them", ">Rate"]
     text = "What a better ", named(gain), " costs in ", named(cost), ", on average over each part "
     return join(tag("p", text, "of the front. ", _AS_FOUND), tag("div.scroll", table(header, rows)))
 
