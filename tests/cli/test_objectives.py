@@ -3,10 +3,13 @@
 import csv
 import itertools
 import json
+import shutil
 import sys
 from pathlib import Path
 from types import SimpleNamespace
 
+import moocore
+import numpy as np
 import pytest
 
 import cea_interop as cea
@@ -124,10 +127,27 @@ def test_a_large_front_keeps_an_even_part_of_its_folders(cli, monkeypatch):
 def test_the_displays_give_the_fronts_size(cli, capsys):
     state(BOTH)
     cli("run", "s.toml")
+    assert "evaluated, front of 1 design: mass " in cli.messages
     study, frames = cea.Study("s.db")._shared, []
     panel = Display(None, SimpleNamespace(update=lambda text, refresh: frames.append(text.plain)))
     panel.step(Activity(study, 0, 1, False))
-    assert "front        of 6 designs: mass 2 to 12 kg, stiffness 10 to 60\n" in frames[0]
+    assert "front 6 designs mass 2 to 12 kg stiffness 10 to 60 " in " ".join(frames[0].split())
     problem = cea.Problem(lambda x: [x[0], -x[0]], [(0, 1)], n_obj=2)
     cea.minimize(problem, "random", budget=7, progress=True)
     assert "7 on the front" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
+def test_the_calculix_trade_off_agrees_with_beam_theory(cli):
+    """The tip moves by the sum of c / h³ over the parts, so the best h go as the 4th root of c."""
+    example = Path(__file__).parents[2] / "examples/calculix/trade-off.toml"
+    status = json.loads(cli("run", example, "--study", "c.db", "--budget", 25, "--json"))
+    c = np.array([19, 7, 1]) * 400**3 * 1000 / (3 * 210_000) * 12 / 30
+    heights = (np.linspace(20, 100, 2000)[:, None] * (c / c[2]) ** 0.25).clip(max=100)
+    theory = np.column_stack((7.85e-6 * 400 * 30 * heights.sum(axis=1), (c / heights**3).sum(1)))
+    theory, found = theory[theory[:, 1] <= 15], np.array(status["front"]["f"])
+    ratios = found[:, 1] / np.interp(found[:, 0], *theory.T)
+    assert np.median(ratios) == pytest.approx(1, abs=0.04) and ratios.min() > 0.95
+    assert found[[0, -1], 0] == pytest.approx(theory[[0, -1], 0], rel=0.03)
+    corner = 1.1 * theory.max(axis=0)
+    assert moocore.hypervolume(found, corner) > 0.96 * moocore.hypervolume(theory, corner)
