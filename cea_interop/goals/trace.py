@@ -15,9 +15,10 @@ _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # the fractions of its multiples are eve
 
 @dataclass
 class Trace:
-    """`f[i]` is the best feasible value from evaluation `evals[i]` on, in the minimised sense.
+    """The improvements of a run's best feasible value.
 
-    The first entry is for evaluation 1, and is infinite if that point is infeasible.
+    `f[i]` is that value from evaluation `evals[i]` on, in the minimised sense. The first entry is
+    for evaluation 1, and is infinite if that point is infeasible.
     """
 
     evals: list[int] = field(default_factory=list)

@@ -67,7 +67,7 @@ class LoggedProblem:
         return replace(self, maximize=maximize, best_known=best_known, negated=not self.negated)
 
     def identity(self) -> tuple[int, str, int | None]:
-        """Function id, function name and, where the problem has one, its instance."""
+        """The function id, the function name and, where the problem has one, the instance."""
         name, instance = self.name, None
         numbered = _NUMBERED.fullmatch(name)
         if numbered and max(int(numbered[2]), int(numbered[3])) < 2**16:  # all that readers hold
@@ -91,7 +91,7 @@ def options_text(options: Mapping[str, Any]) -> str:
 
 
 def algorithm_label(algorithm: str, info: str) -> str:
-    """Readers go by the name alone, so it has the options too."""
+    """An algorithm's name in a log. It includes the options, since readers ignore `info`."""
     return f"{algorithm} {info}".strip()
 
 
@@ -161,7 +161,7 @@ def write_index(folder: Path, index: dict[str, Any], tables: Sequence[Table]) ->
 
 
 def _rows(problem: LoggedProblem, trace: Trace) -> list[tuple[int, float]]:
-    """Evaluation 1, each improvement, and the end."""
+    """The rows for one objective: evaluation 1, each improvement, and the end."""
     rows: list[tuple[int, float]] = []
     last_y = math.nan
     for evals, f in zip(trace.evals, trace.f, strict=True):
@@ -174,7 +174,7 @@ def _rows(problem: LoggedProblem, trace: Trace) -> list[tuple[int, float]]:
 
 
 def _front_rows(trace: FrontTrace) -> Table:
-    """Evaluation 1, each design that entered the front, and at the end the last of them again."""
+    """The rows for several objectives: evaluation 1, each gain, and at the end the last again."""
     gains = trace.gains()
     rows = [(int(evals), *f) for evals, *f in gains.tolist()]
     if not rows or rows[0][0] > 1:

@@ -1,7 +1,7 @@
-"""What the runs in one log folder must do together, for IOHanalyzer to take them all.
+"""The rules among the runs of one log folder, which let IOHanalyzer load them together.
 
-It takes only one sense of optimisation at a time. And it fails on an algorithm and problem with
-several files, none of which has a feasible point; so such runs, once they end, share one.
+IOHanalyzer takes only one sense of optimisation at a time. And it fails on an algorithm and
+problem with several files, none of which has a feasible point. So such runs share one file.
 """
 
 import glob
@@ -21,7 +21,7 @@ _LOCK_SECONDS = 5.0  # a lock that is older was left by a kill
 
 
 def read_index(folder: Path) -> dict[str, Any] | None:
-    """None unless the folder has one index, and that has runs."""
+    """The folder's JSON index, or None unless it has exactly one, with runs in it."""
     with suppress(OSError, ValueError, LookupError, TypeError):
         (path,) = folder.glob(_INDEX)
         index: dict[str, Any] = json.loads(path.read_bytes())
@@ -36,13 +36,14 @@ def runs_of(index: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def _folders_with(parent: Path, pattern: str) -> list[Path]:
-    """`Path.glob` would raise if a folder, such as another run's lock, vanished meanwhile."""
+    """The subfolders of `parent` that hold a file with this pattern."""
+    # `Path.glob` would raise if a folder, such as another run's lock, vanished meanwhile.
     paths = glob.glob(f"*/{pattern}", root_dir=parent)  # noqa: PTH207
     return [(parent / path).parent for path in sorted(paths)]
 
 
 def in_sense_of(parent: Path, problem: LoggedProblem) -> LoggedProblem:
-    """`problem`, negated if the runs that are in `parent` have the other sense."""
+    """The problem as it is logged in `parent`: negated if the runs there have the other sense."""
     for folder in _folders_with(parent, _INDEX):
         if index := read_index(folder):
             return problem.in_sense(maximize=bool(index["maximization"]))
@@ -50,7 +51,10 @@ def in_sense_of(parent: Path, problem: LoggedProblem) -> LoggedProblem:
 
 
 def join_infeasible(folder: Path) -> Path | None:
-    """Move the ended run in `folder`, if never feasible, to the first such. Returns that folder."""
+    """Move an ended run that was never feasible to the first such run of its algorithm and problem.
+
+    Returns the folder that then holds it, or None if the run in `folder` was feasible.
+    """
     own = read_index(folder)
     if own is None or not math.isinf((run := runs_of(own)[0])["best"]["y"]):
         return None
@@ -69,7 +73,7 @@ def join_infeasible(folder: Path) -> Path | None:
 
 
 def withdraw(host: Path, entry: dict[str, Any]) -> None:
-    """Take out a run that `join_infeasible` has put there, as it goes on after all."""
+    """Remove a run from the folder that `join_infeasible` put it in, since it has resumed."""
     with _lock(host.parent):
         if (index := read_index(host)) and (joined := entry | {"never_feasible": True}) in runs_of(
             index
@@ -95,7 +99,7 @@ def _rewrite(folder: Path, index: dict[str, Any]) -> None:
 
 
 def empty_folder(folder: Path) -> None:
-    """Of its index and data."""
+    """Delete a run's index and data, and leave its folder."""
     for path in folder.glob(_INDEX):
         path.unlink()
     for path in folder.glob("data_f*"):
@@ -104,7 +108,7 @@ def empty_folder(folder: Path) -> None:
 
 @contextmanager
 def _lock(parent: Path) -> Iterator[None]:
-    """A folder, since making one is atomic on every file system."""
+    """Lock `parent` by making a subfolder, which is atomic on every file system."""
     lock, deadline = parent / ".lock", time.monotonic() + _LOCK_SECONDS
     while time.monotonic() < deadline:
         with suppress(FileExistsError):

@@ -28,7 +28,7 @@ _PAUSE_PER_WRITING_TIME = 20  # a large front takes long to write
 
 
 class RunLog:
-    """Writes into a new folder under `parent`, and rewrites only what it wrote itself.
+    """A run's log, in a new folder under `parent`. It rewrites only what it wrote itself.
 
     A copied or reloaded run carries on in the same folder if the files there are still as it left
     them. Otherwise it takes a new folder. A reloaded run goes on even if it cannot write,
@@ -115,7 +115,7 @@ class RunLog:
         return runs_of(index)[0] if index and len(runs_of(index)) == 1 else None
 
     def to_tree(self, beside: Path) -> dict[str, Any]:
-        """Plain data for a checkpoint in the folder `beside`."""
+        """The log's state as plain data, for a checkpoint in the folder `beside`."""
         problem, trace, relative = self._problem, self.trace, None
         with suppress(ValueError):  # on another drive
             relative = Path(os.path.relpath(self._parent, beside)).as_posix()
@@ -149,7 +149,7 @@ class RunLog:
 
     @classmethod
     def from_tree(cls, tree: dict[str, Any], beside: Path) -> "RunLog":
-        """A log folder that has moved along with its checkpoint is found there."""
+        """The inverse of `to_tree`. It also finds a folder that has moved with the checkpoint."""
         problem, trace, parent = tree["problem"], tree["trace"], Path(tree["parent"])
         moved = beside / (tree.get("relative") or parent.name)
         if not os.path.isdir(parent) and os.path.isdir(moved):  # noqa: PTH112, these never raise
