@@ -61,6 +61,7 @@ def to_pymoo(problem: cea.Problem | str) -> Any:
 
     pymoo only minimises, so maximised objectives are negated. Its tolerance for equalities is not
     a part of the problem, so with another `eq_tol` each equality becomes two inequalities.
+    The objective of a fit is its sum of squares.
 
     Args:
         problem: A `Problem`, or the name of a registered one.
@@ -230,6 +231,8 @@ class _ConvertedProblem(PymooProblem):  # type: ignore[misc]
                 "pymoo needs the number of constraints in advance: give the Problem "
                 f"n_ineq={g.shape[1]} and n_eq={h.shape[1]}"
             )
+        if self.source.residuals:
+            f = np.square(f).reshape(len(f), -1).sum(axis=1)
         if self.n_bands:
             g, h = np.hstack((g, h - self.source.eq_tol, -h - self.source.eq_tol)), h[:, :0]
         out["F"], out["G"], out["H"] = self.sign * f, g, h

@@ -9,6 +9,7 @@ from cea_interop.benchmark.stopwatch import Stopwatch
 from cea_interop.core.problem import Problem
 from cea_interop.goals.goals import Goals
 from cea_interop.goals.observations import Observations
+from cea_interop.goals.residuals import sums_of_squares
 from cea_interop.goals.trace import FrontTrace, empty_trace
 from cea_interop.numerics.arrays import Floats
 
@@ -63,13 +64,17 @@ class Recorder:
                     f"n_ineq={g.shape[1]}, n_eq={h.shape[1]}"
                 )
                 raise self.refusal
-            self._waiting.append((x, f, g, h))
+            self._waiting.append((x, self.objective(f), g, h))
             self.n_evals += len(x)
             if self.n_evals - self.trace.n_evals >= _MOST_WAITING_POINTS:
                 self.flush()
         finally:
             self.stopwatch.lap()
         return f, g, h
+
+    def objective(self, f: Floats) -> Floats:
+        """The objective of what `evaluate` gives as f: for a fit, the residuals' sum of squares."""
+        return sums_of_squares(f.reshape(len(f), -1)) if self.problem.residuals and len(f) else f
 
     def finish(self) -> None:
         self.overhead_seconds += self.stopwatch.lap()

@@ -47,7 +47,7 @@ class RivalProblem(Problem):
         if rows.shape[1:] != self._lower.shape:
             raise ValueError(f"x must have shape (n, {len(self.space)}), got {np.shape(x)}")
         f, g, h = recorder.evaluate(self._snapped(rows[: recorder.budget - recorder.n_evals]))
-        minimised = np.array(recorder.goals.minimized(f))
+        minimised = np.array(recorder.goals.minimized(recorder.objective(f)))
         self._over = recorder.n_evals == recorder.budget
         if stop_at is not None and (minimised <= recorder.goals.minimized(np.array(stop_at))).any():
             recorder.flush()

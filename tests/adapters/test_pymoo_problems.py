@@ -118,3 +118,8 @@ def test_an_algorithm_of_pymoo_solves_a_problem_with_an_array(kind, algorithm):
     result = minimize(to_pymoo(problem), algorithm(pop_size=10), ("n_gen", 15), seed=1)
     x = result.X if kind is cea.Real else [result.X["a[0]"], result.X["a[1]"]]
     assert x == pytest.approx([1, 3], abs=0.2)
+
+
+def test_a_fit_becomes_its_sum_of_squares():
+    fit = cea.Problem(lambda x: [x[0] - 1, x[0] - 3], [(0, 5)], residuals=True)
+    assert to_pymoo(fit).evaluate(np.array([[0.0], [2.0]])).tolist() == [[10], [2]]

@@ -191,3 +191,11 @@ def test_constraints_whose_count_is_left_out_are_refused_and_never_dropped(bench
     for run in bench_here(["de", forgiving], problem, runs=1, budget=50).runs:
         assert "n_ineq=1, n_eq=0" in run.error
         assert not run.feasible
+
+
+def test_a_fit_is_scored_by_its_sum_of_squares(bench_here):
+    """The least sum is 2, at x = 2."""
+    fit = cea.Problem(lambda x: [x[0] - 1, x[0] - 3], [(0, 5)], residuals=True)
+    for run in bench_here("auto,de,scipy-de", fit, budget=60).runs:
+        assert not run.error and run.f == pytest.approx(2 + 2 * (run.x[0] - 2) ** 2)
+        assert run.f < 2.1
