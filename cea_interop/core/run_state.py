@@ -150,7 +150,9 @@ class RunState:
         if not len(observations.ids):
             return incumbent
         values = self.goals.assess(observations) if values is None else values
-        return incumbent.updated(observations, self.tight_tolerance.penalized(self.goals, values))
+        if self.tight_tolerance.halvings:
+            values = self.tight_tolerance.penalized(self.goals, values)
+        return incumbent.updated(observations, values)
 
     def incumbent_of(self, observations: Observations, memory: Any = None) -> Incumbent:
         """The incumbent that these observations alone amount to, with its stored `memory`."""

@@ -23,8 +23,6 @@ class EqualityTolerance:
 
     def penalized(self, goals: Goals, values: Evaluations) -> Evaluations:
         """The values with an exact penalty in f, for what missing a tight equality may gain."""
-        if not self.halvings:
-            return values
         usable = np.nan_to_num(values.h, posinf=0.0)
         missed = (np.abs(usable) - self.working(goals)).clip(0.0, goals.eq_tol) * goals.tight
         costs = np.einsum("ij->i", missed * (_UNWEIGHED if self.weights is None else self.weights))

@@ -55,7 +55,7 @@ class Goals:
         self.maximized = tuple(maximize) if isinstance(maximize, Sequence) else (maximize,)
         self.n_obj, self.maximize = len(self.maximized), self.maximized[0]
         self.kind = kind or (BestPoint.kind if self.n_obj == 1 else ParetoFront.kind)
-        self._signs = np.where(self.maximized, -1.0, 1.0) if any(self.maximized) else None
+        self._signs = np.where(self.maximized, -1.0, 1.0) if self.n_obj > 1 else None
         self.n_ineq, self.n_eq = n_ineq or 0, n_eq or 0
         self.eq_tol = EQ_TOL if eq_tol is None else eq_tol
         self._states_eq_tol = eq_tol is not None
@@ -95,7 +95,8 @@ class Goals:
         if reported.f.ndim > 1 or self.n_obj > 1:
             reported.with_objectives(self.n_obj)
         if True not in self.unknown_counts:
-            reported.with_counts(self.n_ineq, self.n_eq)
+            if reported.g.shape[1] != self.n_ineq or reported.h.shape[1] != self.n_eq:
+                reported.with_counts(self.n_ineq, self.n_eq)
             return self
         learnt = zip(self.unknown_counts, reported.counts(), (self.n_ineq, self.n_eq), strict=True)
         n_ineq, n_eq = (found if unknown else known for unknown, found, known in learnt)
@@ -105,7 +106,12 @@ class Goals:
         return self.replaced(n_ineq=n_ineq or 0, n_eq=n_eq or 0, unknown_counts=unknown_counts)
 
     def accepting(self, reported: Reported) -> tuple[Self, Reported]:
-        """Goals under which a first result that raised MisfitError can be kept, and that result."""
+        """Goals under which a first result that raised MisfitError can be kept, and that result.
+
+        One without constraints is not kept, since it would pass for feasible.
+        """
+        if isinstance(reported, Values) and not (reported.g.size or reported.h.size):
+            return self, reported
         return self.replaced(n_ineq=0, n_eq=0, unknown_counts=(True, True)), reported
 
     def observations(self, ids: Ints, x: Floats, reported: Reported) -> Observations:
@@ -174,7 +180,9 @@ class Goals:
 
     def minimized(self, f: Floats) -> Floats:
         """f with the sign that a strategy minimises."""
-        return f if self._signs is None else f * self._signs
+        if self._signs is None:
+            return -f if self.maximize else f
+        return f * self._signs
 
     def assess(self, results: Observations | Values) -> Evaluations:
         """The results as they are ranked: minimised, and with their violation."""

@@ -62,6 +62,8 @@ class Observations:
 
 def join_reported(parts: list[Reported]) -> Reported:
     """All rows of `parts`. Among named outputs, plain values can only be failures."""
+    if len(parts) == 1:
+        return parts[0]
     values = [part for part in parts if isinstance(part, Values)]
     if len(values) == len(parts):
         return Values.joined(values)

@@ -8,6 +8,7 @@ from cea_interop.algorithms.registry import find_strategy
 from cea_interop.core.result import Batch
 from cea_interop.running.ledger import Ledger
 from cea_interop.running.optimizer import Optimizer, ledger_of, tell_reported
+from cea_interop.running.studies.opening import UNCONFIRMED_COUNTS
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.running.workers.outcomes import Outcome, deliver
 
@@ -118,5 +119,7 @@ class StudySource:
     def store_misfit(self, outcome: Outcome) -> None:
         with self.study.view() as ledger:
             goals, reported = ledger.state.goals.accepting(outcome.reported)
-        self.study.change_goals(goals)
-        self.store(Outcome(outcome.ids, [reported], outcome.notes))
+        self.study.set_fact(UNCONFIRMED_COUNTS, True)
+        with self.study.one_transaction():
+            self.study.change_goals(goals)
+            self.store(Outcome(outcome.ids, [reported], outcome.notes))

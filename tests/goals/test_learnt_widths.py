@@ -66,6 +66,25 @@ def test_a_wrong_count_stops_at_once_and_its_result_is_kept(tmp_path, on_error):
     assert len(calls) == 30
 
 
+@pytest.mark.parametrize("first", [lambda x: x.sum(), lambda x: (x.sum(), [-1.0], [0.0])])
+def test_a_study_goes_on_when_the_function_is_corrected_in_place_of_the_count(tmp_path, first):
+    settings = {"budget": 30, "seed": 1, "study": tmp_path / "s.db"}
+    with pytest.raises(ValueError, match="n_ineq=2") as caught:
+        cea.minimize(cea.Problem(first, SPACE, n_ineq=2, n_eq=1), **settings)
+    assert caught.value.result.feasible == bool(len(caught.value.result.g) == 1)
+    result = cea.minimize(cea.Problem(circle, SPACE, n_ineq=2, n_eq=1), **settings)
+    assert (result.f, result.n_failed) == (pytest.approx(-3, abs=1e-3), 0)
+    with pytest.raises(ValueError, match="n_ineq was 2, now 1"):
+        cea.minimize(cea.Problem(circle, SPACE, n_ineq=1, n_eq=1), **settings)
+
+
+def test_a_study_goes_on_when_constraints_were_stated_that_do_not_exist(tmp_path):
+    settings = {"budget": 10, "seed": 1, "study": tmp_path / "s.db"}
+    with pytest.raises(ValueError, match="pass n_ineq=0"):
+        cea.minimize(cea.Problem(np.sum, SPACE, n_ineq=1), **settings)
+    assert cea.minimize(cea.Problem(np.sum, SPACE, n_ineq=0), **settings).n_evals == 10
+
+
 def test_evaluations_under_way_are_kept_when_a_count_is_wrong():
     problem = cea.Problem(circle, SPACE, n_ineq=3)
     with ThreadPoolExecutor(4) as threads, pytest.raises(ValueError, match="n_ineq=2") as caught:

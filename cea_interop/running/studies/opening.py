@@ -5,8 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from cea_interop.core.problem import Problem, goals_of
+from cea_interop.goals.goals import Goals
 from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.running.settings import Settings, new_state
+from cea_interop.running.studies.history import pages
+from cea_interop.running.studies.rebuilding import rebuild
 from cea_interop.running.studies.resuming import adopt_settings
 from cea_interop.running.studies.revising import revise
 from cea_interop.running.studies.shared_ledger import SharedLedger, create_study
@@ -15,6 +18,9 @@ from cea_interop.storage.atomic import PathLike
 from cea_interop.storage.ioh_files import LoggedProblem
 from cea_interop.storage.limits import check_size
 from cea_interop.storage.study_file import study_exists
+
+# A fact: the study's first result has contradicted the counts that were stated.
+UNCONFIRMED_COUNTS = "unconfirmed counts"
 
 
 def start_study(path: PathLike, problem: Problem, settings: Settings, workers: int = 1) -> bool:
@@ -33,6 +39,8 @@ def open_study(
     """Start the study at `path`, or resume it. Raises ValueError if it has another problem."""
     started, goals = start_study(path, problem, settings, workers), goals_of(problem)
     study = SharedLedger(path, [item for item in problem.requires if not isinstance(item, str)])
+    if UNCONFIRMED_COUNTS in study.facts() and not any(_differences(study, problem, counts=False)):
+        _correct_counts(study, goals)
     if differences := list(_differences(study, problem)):
         raise ValueError(
             f"{path} is a study of another problem: {'; '.join(differences[:5])}. "
@@ -46,14 +54,39 @@ def open_study(
     return study
 
 
-def _differences(study: SharedLedger, problem: Problem) -> Iterator[str]:
+def _correct_counts(study: SharedLedger, goals: Goals) -> None:
+    """Take the counts that are stated now. Results that have others are run again."""
+    stored = study.latest_goals
+    is_plain = not isinstance(stored, NamedGoals) and not isinstance(goals, NamedGoals)
+    if is_plain and any(old != new for old, new in _counts(study, goals).values()):
+        with study.rewriting() as (tables, ledger):
+            for rows in pages(tables.from_id, stored):
+                tables.reopen(rows.ids[rows.succeeded & (rows.ids >= 0)])
+            rebuild(tables, ledger.state)
+        counts = {"n_ineq": goals.n_ineq, "n_eq": goals.n_eq}
+        study.change_goals(stored.replaced(**counts, unknown_counts=goals.unknown_counts))
+    study.set_fact(UNCONFIRMED_COUNTS, None)
+
+
+def _counts(study: SharedLedger, goals: Goals) -> dict[str, tuple[int, int]]:
+    """The stored and the stated count of each kind of constraint, where both are known."""
+    stored = study.goals.with_widths((1,) * len(study.goals.widths))
+    unknown = zip(study.latest_goals.unknown_counts, goals.unknown_counts, strict=True)
+    return {
+        name: (getattr(stored, name), getattr(goals, name))
+        for name, flags in zip(("n_ineq", "n_eq"), unknown, strict=True)
+        if not any(flags)
+    }
+
+
+def _differences(study: SharedLedger, problem: Problem, *, counts: bool = True) -> Iterator[str]:
     yield from _space_differences(study.space, problem.space)
     stored, goals = study.goals, goals_of(problem)
     pairs: dict[str, tuple[Any, Any]] = {
         "maximize": (_one_or_all(stored.maximized), _one_or_all(goals.maximized))
     }
     with study.view() as ledger:
-        required, unknown_counts = ledger.state.requirements, ledger.state.goals.unknown_counts
+        required = ledger.state.requirements
     if (fit := NamedGoals.of(goals).fit) != stored.fit:
         yield (fit and fit.change_from(stored.fit)) or f"the residuals were {stored.fit}, now none"
     formulas = [item for item in problem.requires if not callable(item)]
@@ -62,10 +95,7 @@ def _differences(study: SharedLedger, problem: Problem) -> Iterator[str]:
     pairs["the number of its functions"] = len(required.widths or ()), len(study.requires)
     if not isinstance(goals, NamedGoals):
         pairs["eq_tol"] = stored.eq_tol, goals.eq_tol
-        compact = stored.with_widths((1,) * len(stored.widths))
-        for at, name in enumerate(("n_ineq", "n_eq")):
-            if not (unknown_counts[at] or goals.unknown_counts[at]):
-                pairs[name] = getattr(compact, name), getattr(goals, name)
+        pairs |= _counts(study, goals) if counts else {}
         if "/" in study.label.name and "/" in problem.name:  # both are registered problems
             pairs["the problem"] = study.label.name, problem.name
     else:

@@ -88,5 +88,5 @@ def _deliver_part(receiver: Receiver, part: Outcome, tolerant: bool) -> MisfitEr
         elif tolerant and not error.has_more:
             receiver.store(Outcome.failure(part.ids, f"ValueError: {error}"))
             return None
-        return MisfitError(f"the function's result does not fit the problem: {error}")
+        return MisfitError(f"the function must return what the problem states: {error}")
     return None
