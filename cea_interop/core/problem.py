@@ -13,7 +13,7 @@ from cea_interop.core.returned_values import (
     with_residuals_first,
 )
 from cea_interop.goals.evaluations import EQ_TOL
-from cea_interop.goals.fit_goals import FitGoals
+from cea_interop.goals.fit_goals import FitGoals, check_lengths
 from cea_interop.goals.goals import Goals
 from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.observations import Reported, join_reported
@@ -183,6 +183,8 @@ class Problem:
             return self._parsed(self.fn(rows), len(rows))
         points = map(self.space.decode, rows) if self.space.named else rows
         parts = [self._parsed(self.fn(point), 1) for point in points]
+        if self.residuals is True and len(parts) > 1:
+            check_lengths(parts)
         return join_reported(parts) if parts else Values.failures(0)
 
     def _parsed(self, output: Any, count: int) -> Reported:

@@ -93,6 +93,28 @@ class FitGoals(Goals):
         return {**super().to_tree(), "n_residuals": self.n_residuals}
 
 
+def residual_rows(given: Any) -> Any:
+    """A user's list of residual vectors, with a row of NaN for each NaN or None among them.
+
+    Raises:
+        MisfitError: The vectors differ in length.
+    """
+    if not isinstance(given, list | tuple):
+        return given
+    lengths = [len(row) for row in given if np.iterable(row)]
+    if other := next((length for length in lengths if length != lengths[0]), None):
+        raise length_error(other, lengths[0])
+    if not lengths:
+        return given
+    return [
+        row if np.iterable(row) or not _is_failure(row) else [np.nan] * lengths[0] for row in given
+    ]
+
+
+def _is_failure(value: Any) -> bool:
+    return value is None or bool(value != value)
+
+
 def checked_length(residuals: Floats, known: int) -> int:
     """The number of residuals that a user has told in f's place, or `known` if all have failed.
 
@@ -109,6 +131,13 @@ def checked_length(residuals: Floats, known: int) -> int:
     if known not in (0, found := residuals.shape[1]):
         raise length_error(found, known)
     return int(found)
+
+
+def check_lengths(parts: Sequence[Reported]) -> None:
+    """Raise MisfitError unless all these results have equally many residuals."""
+    known = 0
+    for part in parts:
+        known = checked_length(part.f, known) if isinstance(part, Values) else known
 
 
 def length_error(found: int, known: int) -> MisfitError:

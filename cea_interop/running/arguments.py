@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from cea_interop.goals.fit_goals import residual_rows
 from cea_interop.goals.goals import Goals
 from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.observations import Reported
@@ -24,7 +25,7 @@ def parse_results(goals: Goals, count: int, f: Any, g: Any, h: Any, outputs: Any
             raise ValueError("the results are missing: give f, or outputs for named outputs")
         if _are_named(f):
             raise ValueError("results by name go into the argument outputs, as in outputs=[{...}]")
-        return parse_values(count, f, g, h)
+        return parse_values(count, residual_rows(f) if goals.is_fit else f, g, h)
     if f is not NOT_GIVEN or g is not None or h is not None:
         raise ValueError("give either f, g and h, or outputs")
     if not isinstance(goals, NamedGoals):

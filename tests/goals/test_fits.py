@@ -95,6 +95,17 @@ def test_the_length_is_learnt_after_failures_and_then_kept():
     assert (optimizer.result.f, optimizer.result.n_failed) == (25.0, 2)
 
 
+def test_a_batch_may_have_failures_among_its_vectors_but_no_other_length():
+    optimizer = cea.Optimizer(SPACE, residuals=True, seed=1, batch_size=3)
+    ids = optimizer.ask().ids
+    with pytest.raises(ValueError, match="3 residuals, and the first result had 2"):
+        optimizer.tell(ids, [[3, 4], [0, 0, 0], None])
+    optimizer.tell(ids, [np.nan, np.array([3, 4]), None])
+    assert (optimizer.result.f, optimizer.result.n_failed) == (25.0, 2)
+    with pytest.raises(ValueError, match="3 residuals, and the first result had 2"):
+        cea.Problem(lambda x: np.ones(int(x[0])), SPACE, residuals=True).evaluate([[2, 0], [3, 0]])
+
+
 def test_a_named_series_that_stops_early_is_a_failure_and_not_a_better_fit():
     optimizer = cea.Optimizer(SPACE, residuals="error", seed=1, asynchronous=True)
     outputs = [{"error": [3.0, 4.0, 12.0]}, {"error": [3.0, 4.0]}]
