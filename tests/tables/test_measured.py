@@ -145,6 +145,17 @@ REFUSED = {
     "unit in a row": ("time,flow\nmin,m3/s\n" + BODY, {}, "time is given in min, but h"),
     "unit of a stated column": ("t_s,flow\n" + BODY, {"against_column": "t_s"}, "given in s"),
     "unit in a cell": ("time,flow\n0,1.2k\n", {}, "line 2.*suffix 'k'"),
+    "unit in words": ("time (weeks),flow\n" + BODY, {}, "given in weeks, but h"),
+    "unit with a factor": ("time,flow [1000 m3/s]\n" + BODY, {}, "given in 1000 m3/s"),
+    "unit in a comment": ("# time,flow\n# min,m3/s\n" + BODY, {}, "given in min"),
+    "unknown unit": ("time,Q (MGD)\n" + BODY, {"column": 2}, "given in MGD"),
+    "too few units": ("time flow n\nmin L/s\n0 1 1\n", {}, "line 2: give each column a unit"),
+    "suffix that is no unit": ("time,flow_in,flow_out\n0,1,2\n", {"units": {}}, "could both be"),
+    "row numbers": ("id,flow\n" + BODY, {}, "no column 'time'"),
+    "no known name": ("t,Q\n" + BODY, {}, "against_column = .* flow with column ="),
+    "commas under no heading": ("time,flow,,\n0,5,1,25\n", {}, "decimal comma needs quotes"),
+    "same table twice": (f"A\n{CLEAN}B\n{CLEAN}", {}, "line 8: another table with the same"),
+    "negative code": ("time,flow\n0,1\n1,-99\n2,900\n", {}, "missing = -99"),
     "code for a gap": (CLEAN + "14,-9999\n", {}, "line 5.*missing = -9999"),
     "text": (CLEAN + "14,<0.01\n", {}, "line 5.*'<0.01' is not a number"),
     "text in one column": ("flow\n1\nice\n2\n", {"against": None}, "line 3.*'ice' is not a number"),
@@ -176,6 +187,12 @@ def test_the_only_column_that_is_left_is_taken_with_a_warning(read):
     with pytest.warns(UserWarning, match="'Q \\(L/s\\)' is taken"):
         series = read("time,Q (L/s)\n" + BODY, units={})
     assert (series.values.tolist(), series.units) == (FLOWS, {"flow": "L/s"})
+
+
+def test_a_heading_with_the_name_among_its_words_is_taken_with_a_warning(read):
+    with pytest.warns(UserWarning, match="is taken"):
+        series = read("Battery,Elapsed time (h),Flow rate (m3/s)\n12,0.5,3\n")
+    assert (series.at.tolist(), series.values.tolist()) == ([0.5], [3])
 
 
 def test_repeated_times_all_count_and_each_keeps_its_sigma(read):

@@ -173,9 +173,15 @@ def _from_text(text: str, source: str, request: SeriesRequest) -> CellGrid:
     if not rank:
         raise ValueError("line 1: the file is empty")
     rows = _limited(delimited_rows(text, start - 1, delimiter))
+    while delimiter == "," and headings[-1:] == [""] and _has_only_digits(rows, len(headings) - 1):
+        headings.pop()  # those may be what follows a decimal comma, so they count as surplus
     if delimiter == " ":
         rows = [(n, _with_times_joined(c) if len(c) > len(headings) else c) for n, c in rows]
     return CellGrid(source, "line", delimiter, headings, rows)
+
+
+def _has_only_digits(rows: list[Row], at: int) -> bool:
+    return all(str(cells[at] or 0).isdigit() for _, cells in rows if at < len(cells))
 
 
 def _with_times_joined(cells: Sequence[Cell]) -> Sequence[Cell]:

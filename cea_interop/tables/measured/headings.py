@@ -5,7 +5,7 @@ import re
 
 from cea_interop.tables.columns import folded
 from cea_interop.tables.measured.times import seconds_in
-from cea_interop.tables.units import is_unit, same_unit
+from cea_interop.tables.units import is_unit, same_dimension, same_unit
 
 _BRACKETED = re.compile(r"(.+?)([ _]*)(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\])")
 _SEPARATOR = re.compile(r"\s+in\s+|\s*[/,_]\s*|\s+")
@@ -19,18 +19,31 @@ def is_known_unit(text: str, stated: str | None = None) -> bool:
     return is_unit(text, stated) or bool(seconds_in(text)) or bool(stated and agree(text, stated))
 
 
+def _is_remark(text: str) -> bool:
+    return bool(_MEASURED.search(text.lower())) or not text.strip("-–")
+
+
 def may_be_unit(text: str) -> bool:
-    """Whether text that stands where a unit would is one, rather than a remark."""
-    if _MEASURED.search(text.lower()) or not text.strip("-–"):
-        return False
-    return is_known_unit(text) or bool(re.fullmatch(r"\D{1,4}|\S*[/^°²³]\S*", text))
+    """Whether text looks like a unit, known or not."""
+    looks_so = is_known_unit(text) or re.fullmatch(r"\D{1,4}|.*[/^°²³].*", text)
+    return bool(looks_so) and not _is_remark(text)
 
 
 def agree(unit: str, other: str) -> bool:
     """Whether two spellings mean one unit, also `hrs` and `h`."""
     if seconds := seconds_in(unit):
         return seconds == seconds_in(other)
-    return same_unit(unit, other)
+    return same_unit(unit, other) or (len(unit) > 3 and same_unit(unit.lower(), other))
+
+
+def clear_unit(heading: str, stated: str | None) -> str | None:
+    """The unit in a heading that is no output's name. In `gauge_A` and `T_min`, there is none."""
+    for _, unit in splits(heading, stated):
+        if unit and (may_be_unit(unit) or unit == stated):
+            is_word = unit == "min" or (len(unit) < 3 and not heading.endswith(f"/{unit}"))
+            if heading.endswith((")", "]")) or not is_word or same_dimension(unit, stated or ""):
+                return unit
+    return None
 
 
 @functools.lru_cache(maxsize=4096)
@@ -41,7 +54,7 @@ def splits(heading: str, stated: str | None = None) -> list[tuple[str, str | Non
     if parts := _BRACKETED.fullmatch(heading):
         inner = (parts[3] or parts[4] or "").strip().removeprefix("in ")
         if is_known_unit(inner, stated) or parts[2] or parts[4]:  # v(out) is a name
-            return [(parts[1], inner if may_be_unit(inner) or inner == stated else None)]
+            return [(parts[1], None if _is_remark(inner) else inner)]
         return []
     cuts = ((heading[: cut.start()], heading[cut.end() :]) for cut in _SEPARATOR.finditer(heading))
     spelled = ((name, _SLASH.sub("/", unit)) for name, unit in cuts if name and unit)

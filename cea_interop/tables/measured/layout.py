@@ -1,16 +1,18 @@
 """Which columns of a grid hold a measured series, its axis and its sigma."""
 
+import re
 import warnings
 from dataclasses import dataclass
 
+from cea_interop.tables.columns import folded
 from cea_interop.tables.measured.grids import CellGrid, is_comment, is_value
-from cea_interop.tables.measured.headings import NO_MATCH, agree, is_known_unit, match, splits
+from cea_interop.tables.measured.headings import NO_MATCH, agree, clear_unit, match
 from cea_interop.tables.measured.request import SeriesRequest
 from cea_interop.tables.measured.times import timestamp
 from cea_interop.tables.numbers import Cell
-from cea_interop.tables.units import same_dimension
 
 _SAMPLE_ROWS = 2000
+_ROW_NUMBERS = ("id", "index", "n", "no", "no.", "record", "row")
 
 
 @dataclass(frozen=True)
@@ -71,15 +73,11 @@ class ColumnFinder:
         return found
 
     def column(self, at: int, stated: str | None = None) -> DataColumn:
-        """A column that is not found by an output's name. Only a clear unit counts: not gauge_A."""
+        """A column that is not found by an output's name."""
         heading = self._grid.headings[at] if self._grid.headings else ""
-        units = (
-            unit
-            for _, unit in splits(heading, stated)
-            if unit and is_known_unit(unit, stated)
-            if heading.endswith((")", "]")) or "/" in unit or same_dimension(unit, stated or "")
+        return DataColumn(
+            at, repr(heading) if heading else str(at + 1), clear_unit(heading, stated)
         )
-        return DataColumn(at, repr(heading) if heading else str(at + 1), next(units, None))
 
     def _named(self, key: str | int | None, name: str) -> list[DataColumn]:
         """The columns that are closest to the stated `key`, or else to the output's name."""
@@ -97,7 +95,22 @@ class ColumnFinder:
             if rank == closest < NO_MATCH:
                 column = self.column(at, stated)
                 found.append(DataColumn(at, column.title, unit or (column.unit if key else None)))
-        return [c for c in found if stated and c.unit and agree(c.unit, stated)] or found
+        agreeing = [c for c in found if stated and c.unit and agree(c.unit, stated)]
+        if len(found) == 1 and not agreeing and found[0].unit:
+            found += self._siblings(found[0], key or name)
+        return agreeing or found
+
+    def _siblings(self, column: DataColumn, name: str) -> list[DataColumn]:
+        """The columns which show that a suffix may be no unit, as flow_out does for flow_in."""
+        headings = self._grid.headings
+        if clear_unit(headings[column.index], None):
+            return []
+        return [
+            self.column(at)
+            for at, heading in enumerate(headings)
+            if at != column.index and heading != self._request.sigma
+            if folded(heading).startswith(folded(name) + " ")
+        ]
 
     def _one(self, key: str, found: list[DataColumn], name: str) -> DataColumn | None:
         if len(found) > 1:
@@ -123,8 +136,6 @@ class ColumnFinder:
         times = [self.column(at) for at, cell in self._first_values.items() if timestamp(cell)]
         if len(times) == 1 or (len(times) == 2 and self._other_half(times[0])):
             return times[0]
-        if values is None:
-            raise self._lacking(name, "against_column")
         sigma = self._request.sigma
         taken = self._named(sigma, sigma) if isinstance(sigma, str) else []
         return self._remaining("against_column", name, [values, *taken])
@@ -144,21 +155,28 @@ class ColumnFinder:
         return self.column(min(halves, key=lambda at: abs(at - axis.index))) if halves else None
 
     def _remaining(self, key: str, name: str, taken: list[DataColumn | None]) -> DataColumn:
-        """The only column of numbers that is left, unless it is headed by another known name."""
+        """The only column of numbers that is left, or the only one with the name among its words.
+
+        One that is headed by another of the spec's names, or that counts the rows, is not taken.
+        """
         request, headings = self._request, self._grid.headings
         used = {column.index for column in taken if column}
         left = [
             at for at in self._first_values if at not in used and (not headings or headings[at])
         ]
+        if headings:
+            word = re.compile(rf"(?<!\w){re.escape(folded(name))}(?!\w)")
+            left = [at for at in left if word.search(folded(headings[at]))] or left
         heading = headings[left[0]] if headings and left else ""
-        is_other = any(match(heading, other)[0] < NO_MATCH for other in request.other_names)
+        others = (*request.other_names, *_ROW_NUMBERS)
+        is_other = any(match(heading, other)[0] < NO_MATCH for other in others)
         if len(left) != 1 or is_other or is_value(heading):
             raise self._lacking(name, key)
         column = self.column(left[0], request.units.get(name))
         if heading:
             warnings.warn(
-                f"{self._grid.source} has no column {name!r}, so {column.title} is taken, the only "
-                f"one left. To settle it, write {key} = {column.title} in [fit.{request.name}]",
+                f"{self._grid.source} has no column {name!r}, so {column.title} is taken. To "
+                f"settle it, write {key} = {column.title} in [fit.{request.name}]",
                 stacklevel=2,
             )
         return column
@@ -171,6 +189,8 @@ class ColumnFinder:
                 "against_column = 1 and column = 2"
             )
         hint = f'. Name the one that is meant with {key} = "..."' if key else ""
+        if key == "against_column" and not self._named(self._request.column, self._request.name):
+            hint += f', and that of {self._request.name} with column = "..."'
         if sum(map(is_value, grid.headings)) > len(grid.headings) / 2:
             hint = ". If each series is a row, transpose the table"
         listed = ", ".join(map(repr, grid.headings[:100]))

@@ -1,5 +1,6 @@
 """The rows of a grid that hold measurements, apart from units, remarks and other series."""
 
+import bisect
 import dataclasses
 import re
 import warnings
@@ -40,10 +41,13 @@ def data_rows(
     needed = [column.index for column in (layout.axis, layout.values) if column]
     rows, units, remark = list[Row](), dict[int, list[str]](), None
     order: Sequence[int] = range(len(grid.headings))
+    starts = [0]  # of the rows under each header
     for number, cells in grid.rows:
         if is_comment(cells):
-            continue
-        if _is_data(cells, grid, needed, request, is_first=not rows):
+            if not rows and len(cells := header_of(cells, grid.delimiter)) == len(grid.headings):
+                for at, unit in _units(cells, request, needed, is_under_header=False).items():
+                    units.setdefault(at, []).append(unit)
+        elif _is_data(cells, grid, needed, request, is_first=not rows):
             if _is_summary(cells, layout, request):
                 continue
             if remark:
@@ -55,11 +59,16 @@ def data_rows(
             is_same = headings == grid.headings
             order = range(len(headings)) if is_same else [*map(headings.index, grid.headings)]
             remark = None
-        elif found := _units(cells, grid, request, needed, is_under_header=not rows):
+            starts.append(len(rows))
+        elif found := _units(cells, request, needed, is_under_header=not rows):
+            if grid.delimiter == " " and len(cells) != len(grid.headings):
+                raise ValueError(f"{grid.place(number)}: give each column a unit, or - for none")
             for at, unit in found.items():
                 units.setdefault(order.index(at) if at in order else at, []).append(unit)
         elif rows and any(cell != "" for cell in cells):
             remark = remark or (number, cells)  # a footer, unless more values follow
+    if request.where is None:
+        _check_blocks(rows, starts, grid, layout)
     return rows, units
 
 
@@ -98,19 +107,12 @@ def _is_summary(cells: Sequence[Cell], layout: SeriesLayout, request: SeriesRequ
 
 
 def _units(
-    cells: Sequence[Cell],
-    grid: CellGrid,
-    request: SeriesRequest,
-    needed: list[int],
-    *,
-    is_under_header: bool,
+    cells: Sequence[Cell], request: SeriesRequest, needed: list[int], *, is_under_header: bool
 ) -> dict[int, str]:
     """By column, the units in a row of units. Any other row has none."""
     texts = {at: re.sub(r"^[(\[](.*)[)\]]$", r"\1", str(cell)) for at, cell in enumerate(cells)}
     stated = [None, *request.units.values()]
     known = {at for at, text in texts.items() if any(is_known_unit(text, u) for u in stated)}
-    if grid.delimiter == " " and len(cells) != len(grid.headings):
-        return {}
     if is_under_header:
         is_units = bool(known) or any(str(cell).startswith(("(", "[")) for cell in cells)
     else:
@@ -167,15 +169,32 @@ def rows_of_series(
     return rows
 
 
+def _share_their_times(rows: list[Row], labels: Sequence[object], layout: SeriesLayout) -> bool:
+    """Whether most rows have a time that also comes under another label."""
+    axis = [column.index for column in (layout.axis, layout.other_half) if column]
+    times = (tuple(cells[at] for at in axis) for _, cells in rows)
+    labelled = set(zip(times, labels, strict=True))
+    n_shared = sum(n for n in Counter(time for time, _ in labelled).values() if n > 1)
+    return bool(axis) and 2 * n_shared > len(labelled)
+
+
+def _check_blocks(rows: list[Row], starts: list[int], grid: CellGrid, layout: SeriesLayout) -> None:
+    """Refuse tables below one another that cover the same times."""
+    if len(starts) == 1:
+        return
+    blocks = [bisect.bisect(starts, row) for row in range(len(rows))]
+    if _share_their_times(rows, blocks, layout):
+        raise ValueError(
+            f"{grid.place(rows[blocks.index(blocks[-1])][0])}: another table with the same times "
+            "begins here. Give it a file of its own, or write where = {} if it repeats the first"
+        )
+
+
 def _check_one_series(
     rows: list[Row], grid: CellGrid, at: int, layout: SeriesLayout, request: SeriesRequest
 ) -> None:
-    """Object to a column that tells apart the rows of times which mostly come more than once."""
-    axis = [column.index for column in (layout.axis, layout.other_half) if column]
-    times = [tuple(cells[place] for place in axis) for _, cells in rows]
-    labelled = {(time, cells[at]) for time, (_, cells) in zip(times, rows, strict=True)}
-    n_shared = sum(n for n in Counter(time for time, _ in labelled).values() if n > 1)
-    if not axis or n_shared < len(labelled) / 2:
+    """Refuse a column of words that seems to tell several series apart, and warn of numbers."""
+    if not _share_their_times(rows, [cells[at] for _, cells in rows], layout):
         return
     labels, heading = [*dict.fromkeys(cells[at] for _, cells in rows)], grid.headings[at]
     message = (

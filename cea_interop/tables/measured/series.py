@@ -23,7 +23,7 @@ from cea_interop.tables.measured.times import (
 from cea_interop.tables.numbers import Cell, Mark, NumberReader, is_number, means_no_value
 from cea_interop.tables.uncomputed import UNCOMPUTED, uncomputed_message
 
-_GAP_CODE = re.compile(r"-?9{3,}(\.9+|\.0)?|-999\.25|-?9\.9\d*e\+37|-32768\.0")
+_GAP_CODE = re.compile(r"(-9|99)9+\.(9+|0|25)|-32768\.0|.*e\+(3\d|\d{3})")
 _FAR = 3.0  # times the spread of the other values
 
 
@@ -53,7 +53,8 @@ def read_measured(content: bytes, source: str, request: SeriesRequest) -> Measur
         else:
             if request.origin is not None:
                 raise ValueError(
-                    f"{cells.place(0, layout.axis)}: origin is stated, but this is no date or time"
+                    f"{cells.place(0, layout.axis)}: origin is stated, but the cell is a plain "
+                    "number. Write it as a date such as 2024-05-31 14:30, or leave out origin"
                 )
             units[against] = cells.unit(layout.axis, against, request.units.get(against))
             at = cells.numbers(layout.axis, units[against])
@@ -146,7 +147,8 @@ class _DataCells:
         codes = [value for value in np.unique(values).tolist() if _GAP_CODE.fullmatch(repr(value))]
         others = values[~np.isin(values, codes)]
         for code in codes if self._request.missing is None and len(others) else ():
-            if max(others.min() - code, code - others.max()) > _FAR * np.ptp(others):
+            beyond = max(others.min() - code, code - others.max())
+            if beyond > _FAR * np.ptp(others) or code < 0 <= others.min():
                 raise ValueError(
                     f"{self.place(int((values == code).argmax()), column)}: {code:g} looks like "
                     f"the code for a gap. Write missing = {code!r}, or missing = [] if it is none"
