@@ -151,6 +151,7 @@ REFUSED = {
     "unknown unit": ("time,Q (MGD)\n" + BODY, {"column": 2}, "given in MGD"),
     "too few units": ("time flow n\nmin L/s\n0 1 1\n", {}, "line 2: give each column a unit"),
     "suffix that is no unit": ("time,flow_in,flow_out\n0,1,2\n", {"units": {}}, "could both be"),
+    "wider table below": (CLEAN + "time,flow,note\n14,2,ok\n", {}, "line 5.*another table"),
     "row numbers": ("id,flow\n" + BODY, {}, "no column 'time'"),
     "no known name": ("t,Q\n" + BODY, {}, "against_column = .* flow with column ="),
     "commas under no heading": ("time,flow,,\n0,5,1,25\n", {}, "decimal comma needs quotes"),

@@ -166,23 +166,24 @@ def _fit(tree: dict[str, Any], space: Space, folder: Path) -> MeasuredData:
     variables, series = [*declared_variables(space), *space.names], []
     for name, table in tables.items():
         try:
-            if (
-                len(table) == 1
-                and isinstance(inner := table[key := next(iter(table))], dict)
-                and "data" in inner
-            ):
-                raise ValueError(f'a name with a dot needs quotes: [fit."{name}.{key}"]')
-            keys = known_keys(table, FIT_KEYS, "key")
-            for output in (o for o in (name, keys.get("against")) if o in variables):
-                raise ValueError(
-                    f"{output} is a variable, and no series that the simulator reports"
-                )
+            keys = _fit_keys(name, table, variables)
             series.append(measured_series(name, keys, folder, units, [*variables, *tables]))
         except ValueError as error:
             raise ValueError(f"[fit.{name}]: {error}") from None
         # A later file must have the units of this one, if the spec states none.
         units = series[-1].units | units
     return MeasuredData(tuple(series))
+
+
+def _fit_keys(name: str, table: dict[str, Any], variables: list[str]) -> dict[str, Any]:
+    for key, inner in table.items():
+        if isinstance(inner, dict) and "data" in inner:
+            raise ValueError(f'a name with a dot needs quotes: [fit."{name}.{key}"]')
+    keys = known_keys(table, FIT_KEYS, "key")
+    for output in (name, keys.get("against")):
+        if output in variables:
+            raise ValueError(f"{output} is a variable, and no series that the simulator reports")
+    return keys
 
 
 def _variable(name: str, given: Any) -> Variable:

@@ -122,6 +122,8 @@ def _find_header(
     with_values = [at for at, count in enumerate(counts) if count >= least]
     choices, n_above = list[tuple[tuple[int, ...], int, list[str]]](), 0
     for at, (number, cells) in enumerate(top):
+        if counts[at] >= least and choices and max(choices)[0][:3] == (len(request.headings), 1, 1):
+            break  # a later header must not hide the values under this one
         headings, filled = header_of(cells, delimiter), [cell for cell in cells if cell != ""]
         is_numbers = counts[at] >= least and all(is_value(c) or _is_gap(c) for c in filled)
         n_above += is_numbers
