@@ -12,10 +12,17 @@ class _BuiltIn(Algorithm):
 
     _registered_as: ClassVar[str]
 
-    def __init__(self, first: Any = None, /, **options: Any) -> None:
+    def __init__(
+        self, first: Any = None, /, *, pop_size: int | None = None, **options: Any
+    ) -> None:
         # The first argument of pymoo's classes is `pop_size`, or as in NSGA-III `ref_dirs`.
-        named = {} if first is None else {"ref_dirs" if np.ndim(first) == 2 else "pop_size": first}
-        super().__init__(self._registered_as, **named, **options)
+        if np.ndim(first) == 2:
+            options["ref_dirs"] = first
+        elif first is not None:
+            if pop_size is not None:
+                raise TypeError("pop_size is given twice")
+            pop_size = first
+        super().__init__(self._registered_as, pop_size=pop_size, **options)
 
 
 class Auto(_BuiltIn):
