@@ -12,6 +12,8 @@ from cea_interop.numerics.arrays import Bools, Floats
 
 MOST_DESIGNS = 10_000
 _FIRST_BOXES = 4 * MOST_DESIGNS  # along each objective; the grid is then coarsened as needed
+_ROOM = 0.8  # of the most designs are left at most, so that the next batch does not overflow again
+_FEW_DROPPED = 0.9  # while a pass leaves more, the first grid is coarsened along all axes at once
 _BULK = 5, 95  # percentiles: a few far designs must not make the grid coarse for good
 
 
@@ -46,16 +48,18 @@ def thinned(f: Floats, undominated: Bools, steps: Floats) -> Bools:
 
 
 def coarsened(f: Floats, steps: Floats | None) -> tuple[Bools, Floats]:
-    """At most MOST_DESIGNS rows of a front, and the steps of the grid that leaves so few.
+    """Fewer than MOST_DESIGNS rows of a front, and the steps of the grid that leaves so few.
 
     Steps are powers of 2 that only ever double, so each box lies within one of the next grid.
     """
     extent = np.ptp(np.percentile(f, _BULK, axis=0), axis=0)
     extent = np.where(extent > 0, extent, np.ptp(f, axis=0))
-    if steps is None:
+    if far_too_fine := steps is None:
         steps = 2.0 ** np.floor(np.log2(np.where(extent > 0, extent, 1.0) / _FIRST_BOXES))
+    assert steps is not None
     steps, kept = steps.copy(), np.ones(len(f), dtype=bool)
-    while kept.sum() > MOST_DESIGNS:
-        steps[(extent / steps).argmax()] *= 2
+    while (count := kept.sum()) > _ROOM * MOST_DESIGNS:
+        steps[slice(None) if far_too_fine else (extent / steps).argmax()] *= 2
         kept[kept] = _representatives(f[kept], steps)
+        far_too_fine &= kept.sum() > _FEW_DROPPED * count
     return kept, steps
