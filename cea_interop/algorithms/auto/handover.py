@@ -16,7 +16,8 @@ _MAX_FEATURES = 300  # beyond this, a surrogate step takes about a second
 # nothing about cost.
 _FIRST_SEARCH_FEATURES, _FIRST_SEARCH_EVALUATIONS = 20, 200
 _MIN_EVALUATIONS_PER_FEATURE = 2  # with fewer, the initial design would leave too few for steps
-_FIRST_FRONT_PER_FEATURE = 5  # evaluations under any budget, which give most of a first front
+_FIRST_FRONT_PER_FEATURE = 3  # evaluations under any budget: the design, the ends and a few more
+_PARETO_FACTOR = 3  # times the steps for one objective: a front has far more to learn
 _PARETO_WORK = 2e6  # steps times squared features, for several objectives: about a minute
 _SMALL_PROGRAMME = 100  # discrete features times outputs, up to which a MILP adds little time
 _MIN_WORKERS, _WORKERS_PER_FEATURE = 16, 4  # that one trust region can keep usefully busy
@@ -61,10 +62,10 @@ def surrogate_phase_continues(task: Task, search: SurrogateSearch) -> bool:
 def pareto_model_points(domain: Domain, budget: int) -> float:
     """How many points of `budget` the surrogates propose, where there are several objectives.
 
-    The rule is that for one objective, with fewer steps where many features make each one slow.
+    It falls with the budget as for one objective, and where many features make each step slow.
     """
     d = n_features(domain)
-    steps = small_budget(domain) ** 2 / max(budget, 1)
+    steps = _PARETO_FACTOR * small_budget(domain) ** 2 / max(budget, 1)
     if d <= _FIRST_SEARCH_FEATURES:
         return max(steps, _FIRST_FRONT_PER_FEATURE * (d + 1))
     if d > _MAX_FEATURES or min(steps, budget) < _MIN_EVALUATIONS_PER_FEATURE * d:

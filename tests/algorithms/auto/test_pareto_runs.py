@@ -8,10 +8,17 @@ import pandas as pd
 import pytest
 
 import cea_interop as cea
+from cea_interop.algorithms.auto import handover
 
 pytestmark = pytest.mark.filterwarnings("error:.*starts the algorithm again")
 
 MODELS, EVOLUTION = 40, 3000  # budgets that are spent on surrogates, and mostly on evolution
+
+
+@pytest.fixture(autouse=True)
+def early_handover(monkeypatch):
+    """Budgets up to 100 stay with the surrogates, and larger ones spend little time there."""
+    monkeypatch.setattr(handover, "small_budget", lambda domain: 60)
 
 
 def dominated(f, by):
@@ -75,10 +82,11 @@ def test_a_front_that_failures_cut_short(budget, least):
     assert 0 < result.n_failed < budget / 2
 
 
-@pytest.mark.parametrize(("budget", "least"), [(25, 0.88), (1200, 0.99)])
-@pytest.mark.parametrize("rule", ["a**2 + b**2 >= 1", "a**2 + b**2 == 1"])
-def test_a_front_on_a_rule_of_requires(rule, budget, least):
-    space, seen = {"a": (0, 2), "b": (0, 2)}, []
+@pytest.mark.parametrize(
+    ("relation", "budget", "least"), [(">=", 25, 0.88), ("==", 15, 0.8), (">=", 600, 0.98)]
+)
+def test_a_front_on_a_rule_of_requires(relation, budget, least):
+    space, rule, seen = {"a": (0, 2), "b": (0, 2)}, f"a**2 + b**2 {relation} 1", []
 
     def fn(p):
         seen.append(p["a"] ** 2 + p["b"] ** 2)

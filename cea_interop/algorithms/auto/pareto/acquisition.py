@@ -74,8 +74,7 @@ class Acquisition:
             scores = np.where(
                 excess > 0, -_INFEASIBLE * (1 + excess), np.maximum(scores, -_INFEASIBLE)
             )
-        defined: Floats = np.where(np.isnan(scores), -np.inf, scores)
-        return defined
+        return np.where(np.isnan(scores), -np.inf, scores)
 
     def objectives(self, x: Floats) -> Floats:
         """The predicted objectives (n_obj,) at the point `x`, not scaled."""
@@ -85,12 +84,14 @@ class Acquisition:
     def _scaled(self, transformed: Floats) -> Floats:
         """The scaled objectives. Those far below the front are damped, as mere extrapolations."""
         f = self.results.scaling(self.models.transform.invert(transformed)[:, : self.task.n_obj])
-        return np.where(f < -1, -1 - np.log(np.maximum(-f, 1)), f)
+        damped: Floats = np.where(f < -1, -1 - np.log(np.maximum(-f, 1)), f)
+        return damped
 
     def deviations(self, z: Floats) -> Floats:
         """The standard deviations (C, m) of the transformed outputs at the offsets `z`."""
         least = np.maximum(self.models.noise, _EXACT * self.models.output_range) + TINY
-        return np.hypot(self.models.deviations(z), least)
+        deviations: Floats = np.hypot(self.models.deviations(z), least)
+        return deviations
 
     @functools.cached_property
     def limits(self) -> Floats:
@@ -123,10 +124,8 @@ class Acquisition:
 
         n_obj, n_ineq = self.task.n_obj, self.task.n_ineq
         slack = self.limits[1] - means[:, n_obj:]
-        deviations = deviations[:, n_obj:]
-        logs: Floats = log_ndtr(slack[:, :n_ineq] / deviations[:, :n_ineq] - self.caution).sum(
-            axis=1
-        )
+        margins = slack[:, :n_ineq] / deviations[:, n_obj : n_obj + n_ineq]
+        logs: Floats = log_ndtr(margins - self.caution).sum(axis=1)
         if self.task.n_eq:
             band = _EQUALITY_BAND * self.models.output_range[n_obj + n_ineq :] + TINY
             logs -= 0.5 * np.square(slack[:, n_ineq:] / band).sum(axis=1)
@@ -140,9 +139,8 @@ class Acquisition:
         data, logs = self.results.data, np.zeros(len(z))
         holds = data.allowed & (data.values.g <= 0).all(axis=1)
         weighted = (data.allowed, 1.0), (holds, _VIOLATION_WEIGHT * self.caution)
-        if not (
-            mixed := [(good, w) for good, w in weighted if w and good.any() and not good.all()]
-        ):
+        mixed = [(good, weight) for good, weight in weighted if good.any() and not good.all()]
+        if not any(weight for _, weight in mixed):
             return logs
         known = self.feature_map.offsets(data.x[-_RECENT:], self.centre)
         squares = (z * z).sum(axis=1)[:, None] + (known * known).sum(axis=1) - 2 * z @ known.T

@@ -15,11 +15,12 @@ _MIN_VALID = 6  # so many points are moved into `requires` if fewer meet it: eac
 
 _BEYOND_BOUNDS = 0.25  # of the box: uniform points overshoot it, since fronts often lie on bounds
 _LOG_STEPS = -1.5, 0.0  # log10 of a normal step's size, in half widths of the box
+_LINE_SHARES = -0.3, 0.7  # of the way from one point to another: into gaps, and beyond the ends
+_RANK_POWERS = np.array([[3], [1], [1]])  # a child's base is mostly the best, its difference any
 _SCALE_FACTORS = 0.3, 1.0  # of differences between parents
 _SHARES_OF_REFINEMENT = np.array([[0.9], [0.6], [0.3]])  # SQP sees no uncertainty, and overshoots
 _MIN_DISTANCE = 1e-6  # in features: a point nearer to a known one would repeat it
 _MIN_MILP_FEATURES = 8  # with fewer discrete features, sampling finds the best values
-
 
 # Exploration.
 _MODEL_EXPLORATION = 0.5  # the chance that the models choose the move: they are often wrong there
@@ -29,7 +30,7 @@ _COMPARED_MOVES, _RECENT = 12, 500  # more moves would always give a bound; more
 _UNMOVED_WEIGHT = 0.1  # a value counts as less tried by the distance in the other variables
 
 
-def valid_points(domain: Domain, points: Floats) -> Floats:
+def _valid_points(domain: Domain, points: Floats) -> Floats:
     """Those of `points` that meet `requires` once they are on the grid, or a few moved there."""
     points = domain.to_grid(points)
     if domain.region is None:
@@ -52,7 +53,8 @@ class CandidatePool:
         self.x, self.scores = np.empty((0, domain.dimension)), np.empty(0)
 
     def add(self, points: Floats) -> None:
-        points = valid_points(self.domain, np.clip(points, self.low, self.high))
+        """Score those of `points` that are new, once they are valid and within the radius."""
+        points = _valid_points(self.domain, np.clip(points, self.low, self.high))
         if len(points := points[self.acquisition.task.archive.is_new(points)]):
             scores = np.append(self.scores, self.acquisition(points))
             order = np.argsort(-scores, kind="stable")
@@ -105,13 +107,14 @@ class CandidatePool:
         return next((x for x in self.x if (np.abs(known - x) > least).any(axis=1).all()), None)
 
     def _sample(self, front: Floats) -> Floats:
+        """Uniform points, points on lines through two of `front`, and mutants of its points."""
         rng, domain, width = self.rng, self.domain, self.high - self.low
         shape, overshoot = (_SAMPLE, domain.dimension), _BEYOND_BOUNDS * ~domain.categorical
         uniform = self.low + width * rng.uniform(-overshoot, 1 + overshoot, shape)
         inside = front[((front >= self.low) & (front <= self.high)).all(axis=1)]
         inside = np.vstack((self.acquisition.centre, inside))
         first, second, third = inside[rng.integers(len(inside), size=(3, _SAMPLE))]
-        between = first + rng.uniform(-0.3, 0.7, (_SAMPLE, 1)) * (second - first)
+        between = first + rng.uniform(*_LINE_SHARES, (_SAMPLE, 1)) * (second - first)
         between = np.where(domain.categorical, first, between)
         return np.concatenate((uniform, between, self._mutated(third)))
 
@@ -128,7 +131,7 @@ class CandidatePool:
     def _children(self) -> Floats:
         """Differential evolution's best/1 (Storn and Price, 1997), and mutants of the best."""
         rng, half = self.rng, _CHILDREN // 2
-        ranks = (min(_PARENTS, len(self.x)) * rng.random((3, _CHILDREN)) ** [[3], [1], [1]]).astype(
+        ranks = (min(_PARENTS, len(self.x)) * rng.random((3, _CHILDREN)) ** _RANK_POWERS).astype(
             int
         )
         base, plus, minus = self.x[ranks]
@@ -139,6 +142,7 @@ class CandidatePool:
         return np.concatenate(children)
 
     def _refine(self) -> None:
+        """Add the best point's other branches, its best discrete values, and its SQP steps."""
         acquisition, real = self.acquisition, self.acquisition.feature_map.real
         if self.domain.has_branches:
             self.add(self.domain.other_branches(self.x[0], self.rng))

@@ -13,11 +13,11 @@ from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats
 
 # Radii, in the variables' scales.
-_FIRST, _AFTER_JUMP = 0.5, 0.25  # of a point that no step made, and of one from a global step
-_MIN, _MAX = 1e-4, 1.0  # at the least, a point is all but never chosen
+_FIRST = 0.25  # of a point that no local step made: from 0.5, early steps only leap between corners
+_MIN, _MAX = 0.02, 1.0  # with less, steps would crawl along a rough function and count as gains
 _GROWTH, _KEPT = 2.0, 0.7  # after a success: times the step's length, or else times the radius
 _MOST_SHRINKAGE, _LEAST_SHRINKAGE = 0.3, 0.6  # after a failure; the latter also times the length
-_STALLED = 0.01  # an infeasible point with a smaller radius gives way to more violating ones
+_STALLED = 0.04  # an infeasible point with a smaller radius gives way to more violating ones
 
 _MAX_COMPARED = 200  # points of a large front compete for a step, which bounds the time
 _BEYOND_REFERENCE = 0.1  # the weight of a point that is too poor in one objective to add volume
@@ -34,10 +34,6 @@ class Centres(PlainData):
     def radii(self, x: Floats) -> Floats:
         """The radius (k,) of each of the points `x` (k, n)."""
         return np.array([self.known.get(key, _FIRST) for key in self.task.archive.keys(x)])
-
-    def note_jump(self, x: Floats) -> None:
-        """Give a radius to the point of a step that had no trust region."""
-        self._set(x, _AFTER_JUMP)
 
     def note_success(self, x: Floats, radius: float, length: float) -> None:
         self._set(x, max(_GROWTH * length, _KEPT * radius))

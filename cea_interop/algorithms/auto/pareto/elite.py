@@ -8,7 +8,8 @@ from cea_interop.common.plain_data import PlainData
 from cea_interop.goals.thinning import nondominated
 from cea_interop.numerics.arrays import Floats, Ints
 
-_KEPT, _MOST = 500, 1000  # members after and before thinning: the time per point grows with them
+_KEPT, _MOST = 300, 600  # members after and before thinning: the time per point grows with them
+_DENSE = 200  # members: fewer than are kept, as a better point may replace many
 _MAX_GAP = 0.1  # in extents of the front: a larger gap earns no more children and no more credit
 _END_SHARE = 0.1  # of the parents are the best in one objective, which extends the front
 
@@ -28,6 +29,11 @@ class Elite(PlainData):
 
     def __len__(self) -> int:
         return len(self.x)
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether the front has many points, which is a sign that it has largely converged."""
+        return len(self) > _DENSE
 
     def add(self, x: Floats, f: Floats) -> Floats:
         """Take in feasible points. Returns the gain of each by the ε-indicator, or zero."""

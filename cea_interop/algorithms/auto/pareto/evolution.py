@@ -13,7 +13,7 @@ from cea_interop.algorithms.auto.pareto.elite import Elite
 from cea_interop.algorithms.auto.pareto.epsilon import epsilon_gains
 from cea_interop.algorithms.auto.pareto.population import ParetoPopulation
 from cea_interop.algorithms.auto.pareto.repair import repaired
-from cea_interop.algorithms.auto.pareto.variation import OPERATORS, children_of_elite
+from cea_interop.algorithms.auto.pareto.variation import AXIS, OPERATORS, children_of_elite
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.goals.evaluations import Evaluations
@@ -22,19 +22,23 @@ from cea_interop.numerics.arrays import Bools, Floats, Ints
 POPULATION, REPAIR = len(OPERATORS), len(OPERATORS) + 1  # the sources beside the operators
 
 # Batches grow with the evaluations so far: larger ones take less time per point, and learn later.
-_BATCH_SHARE, _MIN_BATCH, _MAX_BATCH = 0.02, 50, 2000
-_SPARE = 0.2  # more children are made, in place of those that are known already
+# They grow faster once the front is dense, since each then costs the run's front milliseconds.
+_MIN_BATCH, _MAX_BATCH = 50, 5000
+_BATCH_SHARE = 0.015
+_DENSE_GROWTH = 5e-4  # times evaluations to the power 1.5: 5% of 10,000, and 10% of 40,000
+_SPARE = 0.1  # more children are made, in place of those that are known already
 _ATTEMPTS = 3  # to fill a batch with children, before random points do
 
 _POPULATION_SHARE = 0.25  # of the points, whatever it gains: it needs long to catch up
 _MIN_SHARE = 0.04  # of each source, so that its gains stay known
+_MIN_AXIS_SHARE = 0.2  # steps along an axis gain seldom, but then lift a whole local front
 _HALF_LIFE = 10  # of a gain, in batches
 _PRIOR_GAIN = 1e-12  # makes the shares equal where nothing gains
 
 _MIN_SIZE, _MAX_SIZE = 60, 300  # of a population, which otherwise has one batch's children
 _GENERATIONS = 150  # after these it starts anew,
 _LEADING_SHARE = 0.2  # unless its gains still earn it this share
-_DIFFERENCE_MEMBERS = 100  # of the elite join it in giving far differences
+_DIFFERENCE_MEMBERS = 100  # of the elite join it in giving far differences and crossovers
 
 _MAX_REPAIR_SHARE = 0.5  # of a batch, since each repair needs a child before it
 _REPAIR_WORK = 100_000  # squared variables times repairs in one batch: some milliseconds
@@ -54,7 +58,9 @@ class Evolution(PlainData):
 
     @property
     def batch_size(self) -> int:
-        return min(max(int(_BATCH_SHARE * self.task.n_evals), _MIN_BATCH), _MAX_BATCH)
+        count = self.task.n_evals
+        share = max(_BATCH_SHARE, _DENSE_GROWTH * math.sqrt(count) * self.elite.is_dense)
+        return min(max(int(share * count), _MIN_BATCH), _MAX_BATCH)
 
     def propose(self, count: int | None) -> Floats:
         """Claim `count` points, or else a batch. Fewer come only if the space has no more."""
@@ -62,6 +68,7 @@ class Evolution(PlainData):
         rates = (self.gains + _PRIOR_GAIN) / (self.trials + 1)
         points = self._repairs(count, rates[REPAIR] / rates.sum())
         shares = np.maximum(rates[:REPAIR] / rates[:REPAIR].sum(), _MIN_SHARE)
+        shares[AXIS] = max(shares[AXIS], _MIN_AXIS_SHARE)
         self._renew_population(shares[POPULATION])
         shares *= (1 - _POPULATION_SHARE) / shares.sum()  # the population also takes the rest
         for attempt in range(_ATTEMPTS):
@@ -106,11 +113,11 @@ class Evolution(PlainData):
 
     def _claim(self, x: Floats, sources: Ints, most: int) -> Floats:
         archive = self.task.archive
-        keys = archive.keys(x := self.task.domain.snap(x))
-        claimed = archive.claim(x, most, keys)
-        source_of = dict(zip(keys, sources.tolist(), strict=True))
-        self.sources.update({key: source_of[key] for key in archive.keys(claimed)})
-        return claimed
+        x = self.task.domain.snap(x)
+        rows = np.flatnonzero(archive.is_new(x))[:most]
+        new = archive.keys(x[rows])
+        self.sources.update(zip(new, sources[rows].tolist(), strict=True))
+        return archive.claim(x[rows], keys=new)
 
     def learn(self, x: Floats, values: Evaluations) -> None:
         """Take results. Until one is feasible, all of them join the population."""

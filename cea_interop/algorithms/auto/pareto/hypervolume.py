@@ -5,14 +5,17 @@ so the region that the front leaves free is cut up once, and each prediction is 
 Objectives are scaled, so that the front runs from about 0 to 1 in each.
 """
 
+import math
+
 import numpy as np
 
 from cea_interop.algorithms.auto.pareto.epsilon import epsilon_gains
 from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.kernel import kernel
 
-_MAX_EXACT_OBJECTIVES = 4  # the boxes grow as k^(n_obj / 2) for k points, so more take rays
-_RAYS = 600  # more measure small gains better, and take time
+# By objectives, the largest fronts that are cut into boxes: k points give up to k^(n_obj / 2).
+_MAX_EXACT = {2: 2000, 3: 500, 4: 60}
+_RAYS = 1000  # more measure small gains better, and take time
 _FAR = 1e6  # stands for minus infinity, and bounds predictions
 _OPTIMISM = 0.2  # on rays, a prediction is lowered by this share of its error instead of integrated
 
@@ -20,14 +23,14 @@ _OPTIMISM = 0.2  # on rays, a prediction is lowered by this share of its error i
 class FreeRegion:
     """The part of objective space below `reference` that `front` (k, n_obj) does not dominate.
 
-    Up to four objectives it is a union of disjoint boxes, and gains are exact (Couckuyt,
+    While that is quick, it is a union of disjoint boxes, and gains are exact (Couckuyt,
     Deschrijver and Dhaene, 2014). Beyond, it is sampled by random rays from the reference point
-    (Deng and Zhang, 2019), and gains are right up to a common factor.
+    (Deng and Zhang, 2019).
     """
 
     def __init__(self, front: Floats, reference: Floats, rng: np.random.Generator) -> None:
-        self.reference, self.exact = reference, len(reference) <= _MAX_EXACT_OBJECTIVES
         self.front = front = front[(front < reference).all(axis=1)]
+        self.reference, self.exact = reference, len(front) <= _MAX_EXACT.get(len(reference), -1)
         if self.exact:
             self.lows, self.highs = _boxes(front[front[:, -1].argsort(kind="stable")], reference)
         else:
@@ -43,8 +46,11 @@ class FreeRegion:
             return _expected_gains(means, errors, self.lows, self.highs)
         lengths = _lengths(self.reference - means + _OPTIMISM * errors, self.inverse_rays)
         rows, rays = np.nonzero(lengths > self.covered)
-        added = lengths[rows, rays] ** means.shape[1] - self.covered[rays] ** means.shape[1]
-        return np.bincount(rows, added, len(means)) / _RAYS
+        n_obj = len(self.reference)
+        added = lengths[rows, rays] ** n_obj - self.covered[rays] ** n_obj
+        orthant = (math.pi / 4) ** (n_obj / 2) / math.gamma(n_obj / 2 + 1)  # of the unit ball
+        gains: Floats = orthant / _RAYS * np.bincount(rows, added, len(means))
+        return gains
 
     def depths(self, points: Floats) -> Floats:
         """By how much each of `points` must fall in all objectives before it gains anything."""

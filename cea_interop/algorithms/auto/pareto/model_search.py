@@ -24,7 +24,7 @@ _DESIGN_STEP = 0.25  # of each scale: longer than for one objective, as a front 
 _MAX_DESIGN_TURNS = 3  # in one proposal: the start, its steps, and points for idle workers
 
 # The models of global steps. More points and work fit better, and take time.
-_GLOBAL_POINTS, _GLOBAL_WORK = 100, 40_000
+_GLOBAL_POINTS, _GLOBAL_WORK = 80, 40_000
 _NEAREST_PART = 3  # of more results, a third are the nearest and the rest are drawn at random
 
 # The share of the objectives' deviations that a step counts on. More explores, and gains less.
@@ -32,14 +32,14 @@ _OPTIMISM = {GLOBAL: 0.5, LOCAL: 0.5, END: 0.0, EXPLORE: 2.0}
 _FAR_CHANCE = 0.15  # that a global or local step takes the far reference point
 
 # Deviations by which steps keep inside the constraints. These rates make two in three feasible.
-_MORE_CAUTION, _LESS_CAUTION, _MAX_CAUTION = 0.3, 0.15, 2.0
+_MORE_CAUTION, _LESS_CAUTION, _MAX_CAUTION = 0.4, 0.2, 2.0
 
 _SUCCESS = 0.1  # the share of its predicted gain that a step must achieve
 _LESS_VIOLATION = 0.95  # or, from an infeasible centre, the share of the violation it may leave
 _MAX_CORRECTIONS = 3  # steps in a row from points that miss an equality; each squares the miss
 
 # The share of the usual gain that a step must expect. Models know least about explorations.
-_WORTHWHILE = {LOCAL: 0.1, END: 0.2, EXPLORE: 1e-3}
+_WORTHWHILE = {GLOBAL: 0.0, LOCAL: 0.1, END: 0.2, EXPLORE: 1e-3}
 
 
 @dataclass
@@ -75,7 +75,7 @@ class ModelSearch(PlainData):
         self.schedule: StepSchedule | None = None
         self.pending: list[ModelStep] = []
         self.to_correct: list[ModelStep] = []  # would have gained, but for an equality
-        self.caution, self.n_proposed = 0.0, 0
+        self.caution, self.n_proposed = _MORE_CAUTION, 0
 
     def propose(self, count: int | None) -> Floats:
         """Claim `count` points, or else one or more. Fewer come only if the space has no more."""
@@ -137,58 +137,62 @@ class ModelSearch(PlainData):
             violated = (results.data.values.g[row] > 0).any()
             self.caution += _MORE_CAUTION if violated else -_LESS_CAUTION
             self.caution = min(max(self.caution, 0.0), _MAX_CAUTION)
+        if step.kind in (LOCAL, END):
+            self._resize(step, success)
+
+    def _resize(self, step: ModelStep, success: bool) -> None:
+        """Set the radius of a local step's point and, after a failure, that of its centre."""
         z = self.feature_map.offsets(step.x, step.centre)
         length = float(np.abs(z[: len(self.feature_map.ordered)]).max(initial=0.0))
-        if step.kind in (GLOBAL, EXPLORE):
-            self.centres.note_jump(step.x)
-        elif success:
+        if success:
             self.centres.note_success(step.x, step.radius, length)
         else:
             for x in (step.x, step.centre):
                 self.centres.note_failure(x, step.radius, length)
 
     def _step(self, results: Assessment, schedule: StepSchedule) -> Floats:
-        """Claim the point (1, n) of the next step, or none if it finds no new one.
-
-        A kind of step whose own models expect little of it gives way to a global step.
-        """
-        corrections, end = 0, None
-        if self.to_correct:
-            missed = self.to_correct.pop()
-            kind, centre, corrections = LOCAL, missed.x, missed.corrections + 1
-        else:
-            if (kind := schedule.next_kind()) == END:
-                end = (schedule.turns[END] - 1) % self.task.n_obj
-            centre = results.data.x[self.centres.choose(results, end)].copy()
+        """Claim the point (1, n) of the next step, or none if it finds no new one."""
         try:
-            pool = self._pool(results, kind, centre, end if schedule.is_first else None)
-            if corrections:
+            if self.to_correct:
+                missed = self.to_correct.pop()
+                kind, corrections = LOCAL, missed.corrections + 1
+                pool = self._pool(results, kind, missed.x, None)
                 pool.correct()
-            elif kind == EXPLORE:
-                pool.explore(results.data.x[results.front], trusting=schedule.trusts_models)
             else:
-                pool.search(results.data.x[results.front])
-            judged = results.feasible and not (corrections or schedule.is_first or kind == GLOBAL)
-            if (
-                judged
-                and schedule.trusts_models
-                and pool.expected_gain < _WORTHWHILE[kind] * schedule.usual_gain
-            ):
-                schedule.reward(kind, 0.0)
-                if kind != EXPLORE:
-                    self.centres.note_failure(centre, pool.radius, pool.radius)
-                models = pool.acquisition.models if kind == EXPLORE else None
-                kind, pool = GLOBAL, self._pool(results, GLOBAL, centre, None, models)
-                pool.search(results.data.x[results.front])
+                (kind, pool), corrections = self._take_turn(results, schedule), 0
         except np.linalg.LinAlgError:  # values at the ends of the floating-point range
             return results.data.x[:0]
-        archive, domain = self.task.archive, self.task.domain
+        archive, domain, centre = self.task.archive, self.task.domain, pool.acquisition.centre
         if (x := pool.best(np.concatenate((archive.x, archive.pending)))) is None:
             x = domain.snap(moves.resample(domain, self.rng, centre, 1))[0]
         if len(claimed := archive.claim(x[None].copy())):
             f = pool.acquisition.objectives(x)
             self.pending.append(ModelStep(kind, centre, pool.radius, corrections, x.copy(), f))
         return claimed
+
+    def _take_turn(self, results: Assessment, schedule: StepSchedule) -> tuple[int, CandidatePool]:
+        """The kind of the next step, and its candidates.
+
+        A kind of which trusted models expect little gives way to a global step.
+        """
+        kind, front = schedule.next_kind(), results.data.x[results.front]
+        end = (schedule.turns[END] - 1) % self.task.n_obj if kind == END else None
+        centre = results.data.x[self.centres.choose(results, end)].copy()
+        pool = self._pool(results, kind, centre, end if schedule.is_first else None)
+        if kind == EXPLORE:
+            pool.explore(front, trusting=schedule.trusts_models)
+        else:
+            pool.search(front)
+        judged = results.feasible and schedule.trusts_models and not schedule.is_first
+        if not judged or pool.expected_gain >= _WORTHWHILE[kind] * schedule.usual_gain:
+            return kind, pool
+        schedule.reward(kind, 0.0)
+        if kind != EXPLORE:
+            self.centres.note_failure(centre, pool.radius, pool.radius)
+        models = pool.acquisition.models if kind == EXPLORE else None
+        pool = self._pool(results, GLOBAL, centre, None, models)
+        pool.search(front)
+        return GLOBAL, pool
 
     def _fit(
         self, results: Assessment, kind: int, centre: Floats, radius: float

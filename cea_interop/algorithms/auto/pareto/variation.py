@@ -13,13 +13,14 @@ from cea_interop.numerics.random_stream import Stream, below, new_stream, unifor
 from cea_interop.space.domain import Domain
 
 # Towards or away from a neighbour; along the difference of two; along that of any two points, in
-# some variables; along one axis; and with some variables from any member.
+# some variables; along one axis; and with some variables from any other point.
 LINE, NEAR_DIFFERENCE, FAR_DIFFERENCE, AXIS, CROSSOVER = OPERATORS = range(5)
 
 _LINE_REACH = 0.8  # of the way to the neighbour: further points would fall beside it
 _CROSSOVER_REACH = 0.5  # the same for the variables that a crossover keeps
 _SCALE_FACTORS = 0.3, 1.0  # of a near difference, as is usual in differential evolution
 _FAR_DECADES, _AXIS_DECADES = 1.5, 3.0  # that step sizes span, since the right one is unknown
+_REDRAW_CHANCE = 0.4  # that a step along an axis is uniform: a better basin may lie anywhere
 _LONG_STEP_BIAS = 1.5  # a power that favours long steps, which alone leave a local front
 _FEW_VARIABLES_BIAS = 3  # a power: a quarter of the variables move on average, and often one
 _MIN_SEARCHED = 0.4  # a neighbour is the nearest of at least k to this power of the k members
@@ -51,7 +52,7 @@ def some_variables(rng: np.random.Generator, count: int, n: int) -> Bools:
 def children_of_elite(
     domain: Domain, rng: np.random.Generator, elite: Elite, others: Floats, operators: Ints
 ) -> Floats:
-    """A child (count, n) by each of `operators`. Far differences are those of `others` (k, n)."""
+    """A child (count, n) by each of `operators`. `others` (k, n) are the far points."""
     rows, n, ordered = elite.parents(len(operators), rng), domain.dimension, ~domain.categorical
     x, scaled, stream = elite.x[rows], elite.scaling(elite.f), new_stream(rng)
 
@@ -71,8 +72,10 @@ def children_of_elite(
     factors = 10 ** rng.uniform(-_FAR_DECADES, 0, (len(far), 1)) * ordered
     x[far] += factors * (plus - minus) * some_variables(rng, len(far), n)
     moving = np.arange(n) == rng.integers(n, size=(len(axis), 1))
-    x[axis] = mutated(domain, rng, x[axis], moving, _AXIS_DECADES)
-    donors = elite.x[rng.integers(len(elite), size=len(crossed))]
+    drawn = domain.lower + domain.width * rng.random(moving.shape)
+    redrawn = moving & (rng.random((len(axis), 1)) < _REDRAW_CHANCE)
+    x[axis] = np.where(redrawn, drawn, mutated(domain, rng, x[axis], moving, _AXIS_DECADES))
+    donors = others[rng.integers(len(others), size=len(crossed))]
     kept = on_line(crossed, _CROSSOVER_REACH)
     x[crossed] = np.where(some_variables(rng, len(crossed), n), donors, kept)
     return x

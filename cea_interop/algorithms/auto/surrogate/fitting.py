@@ -95,7 +95,7 @@ class ModelFitter(PlainData):
     def update_importance(self, multipliers: Floats) -> None:
         """Update the constraints' importance from a step's multipliers. That of f stays at 1."""
         mattered = np.append(
-            np.ones(self.n_obj),
+            1.0,
             np.minimum(np.abs(multipliers) + _ACTIVE_IMPORTANCE * (multipliers != 0), 1),
         )
         self.importance += _IMPORTANCE_RATE * (mattered - self.importance)
