@@ -24,15 +24,18 @@ def first_points(
     coordinates: FitCoordinates,
     data: FitData,
     archive: Archive,
+    seed: int,
     rng: np.random.Generator,
     room: int | None,
 ) -> tuple[Floats, bool]:
-    """Claim the initial design's next points. Also returns whether it is complete."""
+    """Claim the initial design's next points. Also returns whether it is complete.
+
+    The same `seed` gives the same steps at each call, so that one which has failed is known again.
+    """
     centre = coordinates.centre
     feature_map = FeatureMap(coordinates.domain, centre)
     feature_map.scale = _DESIGN_SCALE * coordinates.full_scale
-    # The same steps at each call, so that one which has failed is known again.
-    design = InitialDesign(feature_map, centre, np.random.default_rng(archive.keys(centre[None])))
+    design = InitialDesign(feature_map, centre, np.random.default_rng(seed))
     reach = np.maximum(_NEAR, _NEAR_STEPS * coordinates.discrete / coordinates.scale)
 
     def near(x: Floats) -> Bools:

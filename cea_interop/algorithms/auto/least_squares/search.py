@@ -46,15 +46,14 @@ class FitSearch(PlainData):
         self.start: Floats | None = None
         self.scale = task.domain.width  # of the variables, as the start suggests it
         self.stencil = Stencil(task)
-        self.rank = self.searched_rank = WORST_RANK  # the best of all, and that a search has had
+        self.searched_rank = WORST_RANK  # the best that a search has had
         self.confirmed_rank = WORST_RANK  # from which a search has set out after a stencil
         self.n_restarts = 0
         self.idle = False  # nothing is left to do without a restart or a gain
 
     def note(self, values: Evaluations) -> None:
-        """Note the best of any new results."""
-        self.rank = min(self.rank, rank_at(values, values.best()))
-        self.idle &= not _is_clear_gain(self.rank, self.searched_rank)
+        """End the idleness if any of these new results is a clear gain."""
+        self.idle = self.idle and not _is_clear_gain(values, values.best(), self.searched_rank)
 
     def propose(self, count: int | None, *, restarts: bool) -> Floats:
         """Claim up to `count` points, or else those that are due. There may be none."""
@@ -122,7 +121,7 @@ class FitSearch(PlainData):
 
     def _begin_next(self, data: FitData, best: int, restarts: bool) -> None:
         """Confirm a new best fit by the stencil's exact slopes, or else restart if that is due."""
-        if not self.stencil.is_waiting and _is_clear_gain(data.rank(best), self.confirmed_rank):
+        if not self.stencil.is_waiting and _is_clear_gain(data.values, best, self.confirmed_rank):
             self.confirmed_rank = data.rank(best)
             self._begin(data.x[best]).hyper = self.stencil.hyper
         elif restarts:
@@ -132,7 +131,7 @@ class FitSearch(PlainData):
         """Begin a search at a new best point that the open search knows nothing of."""
         if self.local is not None and self.local.owns(data.x[best]):
             self.searched_rank = data.rank(best)
-        elif _is_clear_gain(data.rank(best), self.searched_rank):
+        elif _is_clear_gain(data.values, best, self.searched_rank):
             self.searched_rank = data.rank(best)
             self._begin(data.x[best])
 
@@ -166,5 +165,5 @@ class FitSearch(PlainData):
         self._begin(domain.snap(moves.gaussian_step(domain, rng, x, 1, deviations)[0]))
 
 
-def _is_clear_gain(new: Rank, old: Rank) -> bool:
-    return is_gain(new, old, _CLEAR_GAIN * new[1], _VIOLATION_GAIN)
+def _is_clear_gain(values: Evaluations, row: int, old: Rank) -> bool:
+    return is_gain(rank_at(values, row), old, _CLEAR_GAIN * values.f[row], _VIOLATION_GAIN)

@@ -60,6 +60,7 @@ class GaussNewtonSearch(PlainData):
     ) -> None:
         self.task, self.rng, self.centre, self.scale = task, rng, start.copy(), scale
         self.radius, self.fixed = FitRadius(), fixed
+        self.design_seed = int(rng.integers(2**62))
         self.hyper: StoredParameters = TaylorParameters(np.zeros(n_offsets(task.domain)))
         self.penalties = np.zeros(task.n_ineq + task.n_eq)
         self.keys = task.archive.keys(start[None])  # of all its points
@@ -100,7 +101,9 @@ class GaussNewtonSearch(PlainData):
             centre = self._learn(data, centre)
         coordinates = FitCoordinates(whole_domain(self.task.domain), self.centre, self.scale)
         if centre is None or not self.designed:
-            points, complete = design.first_points(coordinates, data, archive, self.rng, room)
+            points, complete = design.first_points(
+                coordinates, data, archive, self.design_seed, self.rng, room
+            )
             if centre is None or not complete:
                 return points
             self.designed = True
