@@ -10,7 +10,6 @@ from cea_interop.numerics.taylor_process import TaylorParameters
 from cea_interop.space.requirements import Requirements
 from cea_interop.space.space import Space, axes_of
 
-_REFINEMENTS = 8  # of the hyperparameters, which have no earlier fit to start from
 _MIN_SPARE_RUNS = 2  # beyond one for each parameter: only those show the slopes' error
 _ACTIVE = 1e-5  # in the variables' sizes: a bound or a constraint that is nearer is active
 _DIFFERENCE = 1e-7  # in the same unit: the step for the slopes of `requires`
@@ -55,8 +54,7 @@ class FitLinearisation:
             np.vstack((runs.constraints[rows[order]], np.append(leader.g, leader.h))),
             TaylorParameters(np.zeros(len(columns))),
         )
-        for _ in range(_REFINEMENTS):
-            model.refine()
+        model.refine()
         m, process = model.n_residuals, model.process
         self._n_data = len(incumbent.residuals())
         self._jacobian, self._residuals = model.mean.slopes[:, :m].T, model.centre[:m]

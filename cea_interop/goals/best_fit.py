@@ -16,7 +16,7 @@ _DISTANCES = 1e-4, 1e-4, 1e-2, 1e-2, 1e-1, 1e-1
 _SPARE_PER_VARIABLE = 2  # runs that gather before the next choice, which spreads its cost
 # A variable's size is its value, within these multiples of the runs' spread: the value may be about
 # 0, or far larger than the range.
-_SIZE_LIMITS = 1e-3, 10.0
+_SIZE_LIMITS = 1e-2, 10.0
 
 ResidualsOf = Callable[[Observations], list[Floats | None]]
 

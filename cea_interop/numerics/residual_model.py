@@ -52,9 +52,8 @@ class ResidualModel:
         return float(2 * np.sqrt(variance / self._n_data))
 
     def refine(self) -> None:
-        """Take the hyperparameters some steps further."""
-        old = self.process
-        self.process = TaylorProcess.fitted(old.z, old.y, old.noise, old.hyper)
+        """Fit the hyperparameters to the end, which takes some ten times as long."""
+        self.process = self.process.converged()
         self.mean = Posterior(self.process, self._changes)
 
     def values(self, z: Floats) -> Floats:

@@ -21,8 +21,10 @@ _EFFECTIVE_OUTPUTS = 2.0  # residuals are strongly correlated, so all count as s
 _WEIGHT_DEVIATION = 3.0  # of the prior on log w: a variable's scale is only a guess at its length
 _WEIGHT_MEAN = -1.0  # of that prior: a Taylor series mostly holds somewhat beyond one scale
 _SCORING_STEPS = 2  # the weights start from those of the last fit, so few are needed
+_FULL_ROUNDS = 8  # of those steps, where a fit must not depend on its start
 _MAX_SCORED_VARIABLES = 50  # a step takes n k³ operations, so beyond this the weights stay equal
 _MAX_LOG_STEP = 1.5  # Fisher scoring overshoots far from the optimum
+_SHORT_STEP = 0.25  # of a step that overshoots, which only a full fit takes the time to try
 _NOISE_EVIDENCE = 3.0  # in log likelihood, before noise is believed: it can explain anything
 
 
@@ -94,10 +96,34 @@ class TaylorProcess:
             best = min(best, best._with(nugget=nugget), key=cls._posterior_cost)
         # Without noise the two kinds tie, and the other one is tried in the next fit.
         best = min(best._with(proportional=not start.proportional), best, key=cls._posterior_cost)
-        for _ in range(_SCORING_STEPS if z.shape[1] <= _MAX_SCORED_VARIABLES else 0):
-            step = best._scoring_step()
-            other = best._with(log_weights=best.hyper.log_weights + step)
-            if not other._posterior_cost() < best._posterior_cost():
+        return best._scored(_SCORING_STEPS)
+
+    def converged(self) -> "TaylorProcess":
+        """The most probable of this process and one without noise, each fitted to the end.
+
+        From poor weights, noise explains the curvature, and no single step leads away from that.
+        """
+        if self.n_spare < 1 or not self.amplitude:
+            return self
+        noisy = self
+        for _ in range(_FULL_ROUNDS):
+            noisy = self.fitted(self.z, self.y, self.noise, noisy.hyper)
+        # No point is then beyond the kernel's length.
+        spreads = np.abs(self.z).max(axis=0)
+        log_weights = np.minimum(_WEIGHT_MEAN, -2 * np.log(spreads + _TINY))
+        exact = self._with(log_weights=log_weights, nugget=0.0)
+        return min(
+            noisy, exact._scored(_FULL_ROUNDS * _SCORING_STEPS), key=TaylorProcess._posterior_cost
+        )
+
+    def _scored(self, n_steps: int) -> "TaylorProcess":
+        best = self
+        for _ in range(n_steps if self.z.shape[1] <= _MAX_SCORED_VARIABLES else 0):
+            step, weights = best._scoring_step(), best.hyper.log_weights
+            shares = (1.0, _SHORT_STEP) if n_steps > _SCORING_STEPS else (1.0,)
+            others = (best._with(log_weights=weights + share * step) for share in shares)
+            other = next((p for p in others if p._posterior_cost() < best._posterior_cost()), None)
+            if other is None:
                 break
             best = other
         return best

@@ -59,9 +59,11 @@ class Stencil(PlainData):
 
     def _wanted_spacing(self, data: FitData, best: int, coordinates: FitCoordinates) -> float:
         try:
-            self.hyper = hyper = LocalModel(data, best, coordinates, self.hyper).process.hyper
+            model = LocalModel(data, best, coordinates, self.hyper)
+            model.refine()
         except np.linalg.LinAlgError:
             return _MIN_SPACING
+        self.hyper = hyper = model.process.hyper
         # The variance of the cubic term is the sixth power of the spacing.
         return float(np.clip(hyper.nugget ** (1 / 6), _MIN_SPACING, _MAX_SPACING))
 
