@@ -101,14 +101,12 @@ def residual_rows(given: Any) -> Any:
     """
     if not isinstance(given, list | tuple):
         return given
-    lengths = [len(row) for row in given if np.iterable(row)]
+    lengths = [len(row) for row in given if np.ndim(row)]
     if other := next((length for length in lengths if length != lengths[0]), None):
         raise length_error(other, lengths[0])
     if not lengths:
         return given
-    return [
-        row if np.iterable(row) or not _is_failure(row) else [np.nan] * lengths[0] for row in given
-    ]
+    return [row if np.ndim(row) or not _is_failure(row) else [np.nan] * lengths[0] for row in given]
 
 
 def _is_failure(value: Any) -> bool:

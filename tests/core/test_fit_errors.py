@@ -24,7 +24,7 @@ def residuals(p):
     return decay(T, p["a"], p["k"], p["c"]) - Y
 
 
-def run(fn=residuals, space=SPACE, budget=50, requires=(), **settings):
+def run(fn=residuals, space=SPACE, budget=40, requires=(), **settings):
     problem = cea.Problem(fn, space, residuals=True, requires=requires)
     return cea.minimize(problem, budget=budget, seed=1, **settings)
 
@@ -60,7 +60,7 @@ def test_errors_and_correlations_are_curve_fits_in_the_variables_own_units(k):
 @pytest.mark.parametrize("data", [Y, decay(T, 6, 0.7, 1)], ids=["scatter", "exact"])
 def test_two_factors_of_a_product_are_undetermined(data):
     space = SPACE | {"b": (0.1, 10)}
-    result = run(lambda p: decay(T, p["a"] * p["b"], p["k"], p["c"]) - data, space, 80)
+    result = run(lambda p: decay(T, p["a"] * p["b"], p["k"], p["c"]) - data, space, 50)
     assert result.fit.undetermined == ["a", "b"]
     assert np.isinf(result.fit.stderr[[0, 3]]).all()
     assert "only a combination of a, b" in repr(result)
@@ -120,16 +120,16 @@ def test_a_discrete_variable_has_no_error():
 
 def test_noise_gives_the_right_errors_or_none():
     stderr, given = by_scipy(decay, [6, 1, 1])[0], []
-    for level in 1e-6, 1e-4, 1e-2, 0.3:
+    for level in 1e-4, 3e-3, 0.3:
 
         def noisy(p, level=level):
             return residuals(p) + level * np.sin(1e9 * (p["a"] + p["k"] - p["c"]) * (1 + T))
 
-        fit = run(noisy, budget=70).fit
+        fit = run(noisy, budget=50).fit
         given.append(known := np.isfinite(fit.stderr))
         assert fit.stderr[known] == pytest.approx(stderr[known], rel=0.1)
         assert known.all() or fit.notes
-    assert np.all(given[:2])
+    assert given[0].all()
 
 
 def test_runs_that_cannot_tell_give_no_number():

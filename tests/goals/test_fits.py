@@ -117,7 +117,7 @@ def test_a_named_series_that_stops_early_is_a_failure_and_not_a_better_fit():
 def test_the_papers_algorithms_minimise_the_sum_of_squares(algorithm):
     fit = cea.Problem(line, SPACE, residuals=True)
     summed = cea.Problem(lambda x: np.square(line(x)).sum(), SPACE)
-    results = [cea.minimize(problem, algorithm, budget=600, seed=1) for problem in (fit, summed)]
+    results = [cea.minimize(problem, algorithm, budget=250, seed=1) for problem in (fit, summed)]
     assert results[0].x.tolist() == results[1].x.tolist()
     assert results[0].fit.residuals == pytest.approx(line(results[0].x))
 

@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import least_squares, minimize
 
 import cea_interop as cea
+from cea_interop.algorithms.auto.least_squares import strategy
 from cea_interop.numerics.taylor_process import Posterior, TaylorParameters, TaylorProcess
 
 T = np.linspace(0, 4, 25)
@@ -137,9 +138,10 @@ def test_results_in_any_order():
     assert optimizer.result.f == pytest.approx(BEST, rel=0.01)
 
 
-def test_a_large_budget_finds_a_frequency_among_many_local_optima():
+def test_the_portfolio_finds_a_frequency_among_many_local_optima(monkeypatch):
+    monkeypatch.setattr(strategy, "small_budget", lambda _: 5)  # so that no restart can
     t = np.linspace(0, 10, 120)
     y = 2 * np.sin(17 * t) + 0.05 * np.cos(9 * t * t)
-    result = fit(lambda x: x[0] * np.sin(x[1] * t) - y, [(0, 5), (0, 30)], 1200, x0=[[1, 3]])
+    result = fit(lambda x: x[0] * np.sin(x[1] * t) - y, [(0, 5), (0, 30)], 600, x0=[[1, 3]])
     assert result.x == pytest.approx([2, 17], abs=0.02)
     assert np.isfinite(result.fit.stderr).all()
