@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from auto import costly, linear_programmes, minlplib, open_bounds, own_time, rounded
+from auto import costly, fits, linear_programmes, minlplib, open_bounds, own_time, rounded
 
 import cea_interop as cea
 from scorecard.figures import Measurement
@@ -57,6 +57,7 @@ def _cec(*numbers: int) -> list[str]:
 
 # The problems that were set aside stay out, or each verdict would tune `auto` on them.
 CUTEST = [name for name in costly.NAMES if name not in costly.SET_ASIDE]
+FITS = [name for name in fits.BEST if name not in fits.SET_ASIDE]
 CEC_WITHOUT_TABLES = (*range(1, 34, 2), 6, 14, 16, 22, 47, 50)
 CEC_WITH_TABLES = (34, 35, 37, 41, 43, 52, 55)
 FURTHER_G = [f"pymoo/g{number}" for number in range(14, 25) if number != 20]
@@ -74,6 +75,7 @@ BENCHMARKS = [
     Benchmark(
         "open-bounds", small_budgets.unbounded, lambda: open_bounds.names()[::6], 2, _optiprofiler
     ),
+    Benchmark("fits", small_budgets.fit, lambda: FITS, 2, _optiprofiler),
     Benchmark("ngspice", simulators.amplifier, lambda: ["amplifier"], 12, _ngspice),
     Benchmark("asynchronous", simulators.asynchronous, lambda: ["rosenbrock"], 30),
     Benchmark("own-time", small_budgets.time_ratio, lambda: TIMED, 3),

@@ -3,7 +3,7 @@
 import functools
 
 import numpy as np
-from auto import costly, open_bounds, own_time
+from auto import costly, fits, open_bounds, own_time
 
 from scorecard.figures import Measurement
 from scorecard.measures.targets import prefixed, solved_in
@@ -15,6 +15,15 @@ def cutest(name: str, seed: int) -> Measurement:
     measurement: Measurement = {}
     for key, (spent, marks) in costly.costs(name, "auto", seed).items():
         measurement |= prefixed(CUTEST_MEASURES[key], solved_in(spent, marks[-1]))
+    return measurement
+
+
+def fit(name: str, seed: int) -> Measurement:
+    """Costs are in n + 1 evaluations."""
+    measurement: Measurement = {}
+    for label, rounded in (("to 1%", False), ("rounded", True)):
+        spent = fits.cost(name, "auto", seed, rounded=rounded)
+        measurement |= prefixed(label, solved_in(spent, fits.MARKS[-1]))
     return measurement
 
 
