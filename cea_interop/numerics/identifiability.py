@@ -11,7 +11,7 @@ from cea_interop.numerics.arrays import Bools, Floats
 
 _SIGNIFICANT = 3.0  # deviations of its error, by which a slope must differ from zero
 _INTERVAL = 2.0  # standard errors to either side of a value, which cover 95%
-_ROUNDING = 1e-11  # of the largest slope: the least error that a difference quotient has
+_ROUNDING = 1e-8  # of the largest slope: no difference quotient is trusted to more digits
 _COLLINEAR = 1e-4  # of the largest slope: without scatter to compare with, less counts as none
 _MAX_ERROR = 0.1  # the largest share by which the Jacobian's error may move a standard error
 _MIN_COMPONENT = 1e-5  # a parameter with a smaller part in a direction does not move along it

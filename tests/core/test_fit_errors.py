@@ -68,6 +68,14 @@ def test_two_factors_of_a_product_are_undetermined(data):
         assert result.fit.stderr[1:3] == pytest.approx(by_scipy(decay, [6, 1, 1])[0][1:], rel=1e-3)
 
 
+def test_a_slope_at_the_level_of_rounding_determines_nothing():
+    """A line through exact data, whose slope is a product but for a term of 1e-9."""
+    rows = [1, 2] + 1e-2 * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
+    optimizer = cea.Optimizer([(0.1, 10)] * 2, residuals=True)
+    optimizer.add(rows, [(a * b - 2) * T + 1e-9 * (a - 1) for a, b in rows])
+    assert optimizer.result.fit.undetermined == ["x0", "x1"]
+
+
 def test_a_variable_without_effect_is_undetermined():
     fit = run(space=SPACE | {"unused": (0, 1)}).fit
     assert fit.undetermined == ["unused"]
