@@ -5,11 +5,20 @@ import shutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from auto import costly, fits, linear_programmes, minlplib, open_bounds, own_time, rounded
+from auto import (
+    costly,
+    fits,
+    linear_programmes,
+    minlplib,
+    open_bounds,
+    own_time,
+    pareto_fronts,
+    rounded,
+)
 
 import cea_interop as cea
 from scorecard.figures import Measurement
-from scorecard.measures import coco, large_budgets, simulators, small_budgets
+from scorecard.measures import coco, large_budgets, objectives, simulators, small_budgets
 
 
 @dataclass(frozen=True)
@@ -91,4 +100,5 @@ BENCHMARKS = [
     Benchmark("g-further", large_budgets.named, lambda: FURTHER_G, 10),
     Benchmark("bbob", large_budgets.bbob, lambda: BBOB, 3),
     Benchmark("coco", coco.constrained, lambda: COCO, 2, _cocoex),
+    Benchmark("objectives", objectives.hypervolume, lambda: list(pareto_fronts.PROBLEMS), 3),
 ]
