@@ -4,6 +4,7 @@ BIN = $(VENV)/bin
 LOWEST_TESTS = $(addprefix tests/, cli/test_solve.py tables/test_workbooks.py \
 	algorithms/auto/test_discrete.py adapters/test_ioh.py adapters/test_same_run.py \
 	adapters/test_optuna.py::test_a_constrained_mixed_problem_is_solved \
+	algorithms/auto/test_pareto_parts.py::test_gains_on_boxes_are_those_of_moocore \
 	benchmark/test_papers.py::test_an_animation_has_its_frames \
 	problems/test_cec2020_data.py::test_a_failed_download_gives_the_way_round)
 
