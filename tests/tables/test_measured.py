@@ -40,6 +40,7 @@ ROWS = [["time", "flow"], *zip(TIMES, FLOWS, strict=True)]
 OTHER_ROWS = [["time", "flow"], [0, 7], [1, 8]]
 BODY = "0,1.25\n0.5,1500.5\n13,-3\n"
 CLEAN = "time,flow\n" + BODY
+NUMBERED = {"against_column": 1, "column": 2}
 SAME = {
     "clean": (CLEAN, {}),
     "German": (
@@ -68,7 +69,11 @@ SAME = {
         {"where": {"site": "a"}},
     ),
     "t and T": ("T,t,flow\n20,0,1.25\n21,0.5,1500.5\n22,13,-3\n", {"against_column": "t"}),
-    "no header": (BODY, {"against_column": 1, "column": 2}),
+    "no header": (BODY, NUMBERED),
+    "no header, and a further column": ("0,1.25,7\n0.5,1500.5,8\n13,-3,9\n", NUMBERED),
+    "no header, and quotes": ('0,"1,25",7\n"0,5","1500,5",8\n13,-3,9\n', NUMBERED),
+    "no header, and semicolons": ("0;1,25\n0,5;1500,5\n13;-3\n", NUMBERED),
+    "heading against title": ("Converted, was in L/s\ntime,flow (m3/s)\n" + BODY, {}),
     "JSON columns": ('{"time": [0, 0.5, 1, 13], "flow": [1.25, 1500.5, null, -3]}', {}),
     "ISO": (
         timed("2024-03-04T20:00", "2024-03-04 20:30:00", "2024-03-05 09:00"),
@@ -149,6 +154,11 @@ REFUSED = {
     "unit with a factor": ("time,flow [1000 m3/s]\n" + BODY, {}, "given in 1000 m3/s"),
     "unit in a comment": ("# time,flow\n# min,m3/s\n" + BODY, {}, "given in min"),
     "unknown unit": ("time,Q (MGD)\n" + BODY, {"column": 2}, "given in MGD"),
+    "unit above a sheet's header": (workbook(s=[["Flow in L/s"], *ROWS]), {}, "row 2.*in L/s"),
+    "units above a sheet's header": (workbook(s=[["h", "L/s"], *ROWS]), {}, "row 2.*in L/s"),
+    "unit in a footer": (CLEAN + "All values in L/s\n", {}, "line 5.*in L/s"),
+    "unit below the header": ("time,flow\n# flow in L/s\n" + BODY, {}, "line 2.*in L/s"),
+    "unit above no header": ("# all in L/s\n" + BODY, NUMBERED, "line 1.*in L/s"),
     "too few units": ("time flow n\nmin L/s\n0 1 1\n", {}, "line 2: give each column a unit"),
     "suffix that is no unit": ("time,flow_in,flow_out\n0,1,2\n", {"units": {}}, "could both be"),
     "wider table below": (CLEAN + "time,flow,note\n14,2,ok\n", {}, "line 5.*another table"),
@@ -182,6 +192,96 @@ REFUSED = {
 def test_an_unclear_file_is_refused_with_the_cause(read, content, keys, cause):
     with pytest.raises(ValueError, match=cause):
         read(content, **keys)
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "h,{}",
+        ",[{}]",
+        "# (h),({})",
+        "{}",
+        "Flow in {}",
+        "Mean daily flow rate in {} at the mill.",
+        "Gauge 4711; flow [{}]; level in m",
+        "flow over time ({})",
+        "% All values are in {}.",
+        "// flow / {}",
+        "Unit: {}",
+        "Units,h,{}",
+        "Site,Mill\nFlow,{}\nSerial,12\n",
+    ],
+)
+def test_a_unit_above_the_header_counts(read, title):
+    assert read(title.format("m³/s") + "\n" + CLEAN).values.tolist() == FLOWS
+    with pytest.raises(ValueError, match=r"line [12]: flow seems to be given in L/s, but m3/s"):
+        read(title.format("L/s") + "\n" + CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("title", "name", "unit"),
+    [
+        ("min,m3/s", "time", "min"),
+        ("Time in minutes since the start", "time", "minutes"),
+        ("time in weeks", "time", "weeks"),
+        ("Units: s and m3/s", "time", "s"),
+        ("h,MGD", "flow", "MGD"),
+        ("Flow in MGD", "flow", "MGD"),
+        ("Units: gpm", "flow", "gpm"),
+        ("All values in 1000 m3/s", "flow", "1000 m3/s"),
+    ],
+)
+def test_a_title_may_give_the_axis_a_unit_or_give_an_unknown_one(read, title, name, unit):
+    with pytest.raises(ValueError, match=f"line 1: {name} seems to be given in {unit},"):
+        read(f"{title}\n{CLEAN}")
+
+
+@pytest.mark.parametrize("title", ["min,L/s", "time in min, flow in L/s", "Flow (L/s), time (min)"])
+def test_units_above_the_header_are_kept_for_the_comparison_with_the_simulator(read, title):
+    assert read(f"{title}\n{CLEAN}", units={}).units == {"time": "min", "flow": "L/s"}
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Interval: 15 min",
+        "Interval,15,min",
+        "Time step (s): 10",
+        "Day,3",
+        "Logged in 10 min steps",
+        "Flow in Bern on the second day",
+        "Flow in 2024",
+        "Flow meter: B",
+        "Flow at the mill, water level in cm",
+        "Unit: 2",
+    ],
+)
+def test_a_title_about_something_else_gives_no_unit(read, title):
+    assert read(f"{title}\n{CLEAN}").values.tolist() == FLOWS
+    assert not read(f"{title}\n{CLEAN}", units={}).units
+
+
+@pytest.mark.parametrize(
+    ("content", "keys"),
+    [
+        ("0,0,1,25\n0,5,1500,5\n", NUMBERED),
+        ("0,1,25\n0,5,1500,5\n13,-3\n", NUMBERED),
+        ("0,1.500,5\n1,2.250,75\n", NUMBERED),
+        ("0.5,-1,25e-3\n", NUMBERED),
+        ("0,5,1,25\n", NUMBERED | {"decimal": "comma"}),
+        ("Mill\n0,5,1,25\n1,5,2,75\n", NUMBERED),
+        ("8:00,1,25\n9:00,2,5\n", NUMBERED | {"origin": "8:00"}),
+        ("1,5\n3,5\n", {"against": None, "column": 1}),
+    ],
+)
+def test_bare_decimal_commas_without_a_header_are_refused(read, content, keys):
+    with pytest.raises(ValueError, match="decimal comma needs quotes"):
+        read(content, **keys)
+
+
+def test_whole_numbers_without_a_header_are_read_if_they_cannot_be_halves(read):
+    assert read("0,5\n1,7\n", **NUMBERED).values.tolist() == [5, 7]
+    assert read("0,5,1,25\n1,7,2,5\n", **NUMBERED, decimal="point").values.tolist() == [5, 7]
 
 
 def test_the_only_column_that_is_left_is_taken_with_a_warning(read):

@@ -33,6 +33,7 @@ _WITH_UNIT = re.compile(r"([-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?)\s*((?:[^\W\d_]|[%
 class CellGrid:
     """The `rows` below the `headings`, which are empty if the file has no header.
 
+    `titles` are the rows above both.
     `delimiter` is None for a sheet and for JSON. `counted_in` is line, row or item.
     """
 
@@ -41,6 +42,7 @@ class CellGrid:
     delimiter: str | None
     headings: list[str]
     rows: list[Row]
+    titles: Sequence[Row] = ()
 
     def place(self, number: int) -> str:
         return f"{self.source}, {self.counted_in} {number}"
@@ -179,7 +181,13 @@ def _from_text(text: str, source: str, request: SeriesRequest) -> CellGrid:
         headings.pop()  # those may be what follows a decimal comma, so they count as surplus
     if delimiter == " ":
         rows = [(n, _with_times_joined(c) if len(c) > len(headings) else c) for n, c in rows]
-    return CellGrid(source, "line", delimiter, headings, rows)
+    titles = _titles(_top_lines(text, delimiter), start, headings)
+    return CellGrid(source, "line", delimiter, headings, rows, titles)
+
+
+def _titles(rows: Iterable[Row], start: int, headings: list[str]) -> list[Row]:
+    """The rows above the header, or above row `start` if there is none."""
+    return [*itertools.takewhile(lambda row: row[0] < start - bool(headings), rows)]
 
 
 def _has_only_digits(rows: list[Row], at: int) -> bool:
@@ -202,9 +210,8 @@ def _from_workbook(content: bytes, source: str, request: SeriesRequest) -> CellG
         if request.sheet is None or folded(name) == folded(request.sheet):
             rows = _limited(enumerate(cells, 1))
             rank, start, headings = _find_header(rows[:_MOST_TITLE_ROWS], None, request)
-            grid = CellGrid(
-                f"{source}, sheet {name}", "row", None, headings, rows[max(start - 1, 0) :]
-            )
+            below, titles = rows[max(start - 1, 0) :], _titles(rows, start, headings)
+            grid = CellGrid(f"{source}, sheet {name}", "row", None, headings, below, titles)
             values = itertools.chain.from_iterable(row for _, row in grid.rows)
             if rank and any(map(is_value, values)):
                 grids[name] = (rank[0], match(name, request.name)[0] < NO_MATCH), grid

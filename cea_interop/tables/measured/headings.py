@@ -29,6 +29,10 @@ def may_be_unit(text: str) -> bool:
     return bool(looks_so) and not _is_remark(text)
 
 
+def without_brackets(text: str) -> str:
+    return re.sub(r"^[(\[](.*)[)\]]$", r"\1", text)
+
+
 def agree(unit: str, other: str) -> bool:
     """Whether two spellings mean one unit, also `hrs` and `h`."""
     if seconds := seconds_in(unit):

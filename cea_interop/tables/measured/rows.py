@@ -14,8 +14,15 @@ from cea_interop.tables.measured.grids import (
     header_of,
     is_comment,
     is_value,
+    without_unit,
 )
-from cea_interop.tables.measured.headings import NO_MATCH, is_known_unit, match, may_be_unit
+from cea_interop.tables.measured.headings import (
+    NO_MATCH,
+    is_known_unit,
+    match,
+    may_be_unit,
+    without_brackets,
+)
 from cea_interop.tables.measured.layout import ColumnFinder, SeriesLayout
 from cea_interop.tables.measured.request import SeriesRequest
 from cea_interop.tables.numbers import Cell, is_number, means_no_value, possible_values
@@ -24,6 +31,7 @@ _SUMMARY = re.compile(
     r"(grand )?(totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|std\.? ?(dev)?|count):?",
     re.IGNORECASE,
 )
+_SPLIT_NUMBER = re.compile(r"[-+−]?\d+([.' ]\d{3})*;\d+([^.,:/\d-].*)?")
 _MOST_LABELS = 5  # in a message
 
 
@@ -36,14 +44,16 @@ def is_same_cell(cell: Cell, stated: Cell) -> bool:
 
 def data_rows(
     grid: CellGrid, layout: SeriesLayout, request: SeriesRequest
-) -> tuple[list[Row], dict[int, list[str]]]:
-    """The rows of measurements and gaps, all equally wide, and the units in rows by column."""
+) -> tuple[list[Row], dict[int, list[str]], list[Row]]:
+    """The equally wide rows of measurements and gaps; by column, the units in rows; the remarks."""
     needed = [column.index for column in (layout.axis, layout.values) if column]
     rows, units, remark = list[Row](), dict[int, list[str]](), None
     order: Sequence[int] = range(len(grid.headings))
     starts = [0]  # of the rows under each header
+    remarks = list(grid.titles)
     for number, cells in grid.rows:
         if is_comment(cells):
+            remarks.append((number, cells))
             if not rows and len(cells := header_of(cells, grid.delimiter)) == len(grid.headings):
                 for at, unit in _units(cells, request, needed, is_under_header=False).items():
                     units.setdefault(at, []).append(unit)
@@ -65,11 +75,15 @@ def data_rows(
                 raise ValueError(f"{grid.place(number)}: give each column a unit, or - for none")
             for at, unit in found.items():
                 units.setdefault(order.index(at) if at in order else at, []).append(unit)
-        elif rows and any(cell != "" for cell in cells):
-            remark = remark or (number, cells)  # a footer, unless more values follow
+        elif any(cell != "" for cell in cells):
+            remarks.append((number, cells))
+            if rows:
+                remark = remark or (number, cells)  # a footer, unless more values follow
+    if grid.delimiter == "," and not grid.headings and request.decimal != ".":
+        _refuse_split_numbers(rows, max(needed), grid)
     if request.where is None:
         _check_blocks(rows, starts, grid, layout)
-    return rows, units
+    return rows, units, remarks
 
 
 def _is_data(
@@ -110,7 +124,7 @@ def _units(
     cells: Sequence[Cell], request: SeriesRequest, needed: list[int], *, is_under_header: bool
 ) -> dict[int, str]:
     """By column, the units in a row of units. Any other row has none."""
-    texts = {at: re.sub(r"^[(\[](.*)[)\]]$", r"\1", str(cell)) for at, cell in enumerate(cells)}
+    texts = {at: without_brackets(str(cell)) for at, cell in enumerate(cells)}
     stated = [None, *request.units.values()]
     known = {at for at, text in texts.items() if any(is_known_unit(text, u) for u in stated)}
     if is_under_header:
@@ -142,6 +156,29 @@ def _widened(
         cause = f"the row has {len(cells)} cells, but the header has {width}"
         raise ValueError(f"{grid.place(number)}: {cause}.{hint}")
     return cells[:width] + [""] * (width - len(cells))
+
+
+def _refuse_split_numbers(rows: list[Row], last: int, grid: CellGrid) -> None:
+    """Refuse cells up to column `last` that may be the halves of a number with a decimal comma.
+
+    Without a header, only the cells can show that they are none: by a decimal mark of their own.
+    """
+    for at in range(last + 1):
+        pairs = [(number, cells[at : at + 2]) for number, cells in rows if any(cells[last + 1 :])]
+        split = [row for row in pairs if _SPLIT_NUMBER.fullmatch(";".join(map(str, row[1])))]
+        beside = (cell for _, cells in rows for cell in cells[at : at + 2])
+        if split and not any(map(_shows_decimal_mark, beside)):
+            number, (whole, fraction) = split[0]
+            raise ValueError(
+                f"{grid.place(number)}: '{whole},{fraction}' may be one number or two. A decimal "
+                "comma needs quotes, or ';' between cells. If they are two, add a header or write "
+                'decimal = "point"'
+            )
+
+
+def _shows_decimal_mark(cell: Cell) -> bool:
+    number = str(without_unit(cell)[0])
+    return ("." in number or "," in number) and len(possible_values(number)) == 1
 
 
 def rows_of_series(

@@ -11,6 +11,7 @@ from cea_interop.numerics.arrays import Bools, Floats
 from cea_interop.tables.measured.grids import CellGrid, Row, read_grid, without_unit
 from cea_interop.tables.measured.headings import agree, is_known_unit
 from cea_interop.tables.measured.layout import ColumnFinder, DataColumn
+from cea_interop.tables.measured.remarks import units_in_remarks
 from cea_interop.tables.measured.request import SeriesRequest
 from cea_interop.tables.measured.rows import data_rows, is_same_cell, rows_of_series
 from cea_interop.tables.measured.times import (
@@ -36,10 +37,12 @@ def read_measured(content: bytes, source: str, request: SeriesRequest) -> Measur
     """
     grid = read_grid(content, source, request)
     layout = ColumnFinder(grid, request).layout()
-    rows, unit_rows = data_rows(grid, layout, request)
+    rows, unit_rows, remarks = data_rows(grid, layout, request)
     rows = rows_of_series(rows, grid, layout, request)
-    cells = _DataCells(grid, rows, unit_rows, request)
     name, against = request.name, request.against
+    used = (layout.values, name), (layout.axis, against)
+    columns = {c.index: (key, request.units.get(key)) for c, key in used if c and key}
+    cells = _DataCells(grid, rows, unit_rows, units_in_remarks(grid, remarks, columns), request)
     units = {name: cells.unit(layout.values, name, request.units.get(name))}
     values = cells.numbers(layout.values, units[name])
     if not len(kept := np.flatnonzero(~np.isnan(values))):
@@ -82,8 +85,10 @@ class _DataCells:
         grid: CellGrid,
         rows: list[Row],
         unit_rows: dict[int, list[str]],
+        remarked: dict[int, list[tuple[str, int]]],
         request: SeriesRequest,
     ) -> None:
+        self._remarked = remarked
         self._grid, self._unit_rows, self._request = grid, unit_rows, request
         self.rows = self._all_rows = rows
 
@@ -100,13 +105,23 @@ class _DataCells:
             raise ValueError(f"{self.place(row, column)}: {need}, got {cell!r:.40}")
 
     def unit(self, column: DataColumn, name: str, stated: str | None) -> str | None:
-        """The unit of a column, on which the spec, the heading and any row of units agree."""
+        """The unit of a column, on which the spec, the heading and any row of units agree.
+
+        Remarks count only for a column that has no unit of its own.
+        """
         given = [*filter(None, [column.unit]), *self._unit_rows.get(column.index, ())]
         for unit in given:
             if not agree(unit, expected := stated or given[0]):
                 raise ValueError(
                     f"{self._grid.source}, column {column.title}: {name} is given in {unit}, but "
                     f"{expected} is expected. Nothing is converted"
+                )
+        for unit, number in () if given else self._remarked.get(column.index, ()):
+            if not agree(unit, stated := stated or unit):
+                raise ValueError(
+                    f"{self._grid.place(number)}: {name} seems to be given in {unit}, but {stated} "
+                    "is expected. Nothing is converted. If that line means something else, put the "
+                    f"unit in the heading of column {column.title}, in brackets"
                 )
         return stated or next(iter(given), None)
 
