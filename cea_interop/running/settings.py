@@ -156,8 +156,13 @@ def check_target(target: float | None, goals: Goals) -> None:
         raise ValueError("a target is for one objective: with several, stop by budget or patience")
 
 
-def new_state(problem: Problem, settings: Settings, workers: int = 1) -> RunState:
-    """The state of a new run. Unless it is stated, `batch_size` is one that keeps workers busy."""
+def new_state(
+    problem: Problem, settings: Settings, workers: int = 1, *, scales: Floats | None = None
+) -> RunState:
+    """The state of a new run. Unless it is stated, `batch_size` is one that keeps workers busy.
+
+    The rows `scales` size the search box in place of the start points.
+    """
     algorithm = DEFAULT_ALGORITHM if settings.algorithm is None else settings.algorithm
     check_capable(algorithm, goals := goals_of(problem))
     batch_size, stated, seed = settings.batch_size, settings.checked(), settings.seed
@@ -166,7 +171,7 @@ def new_state(problem: Problem, settings: Settings, workers: int = 1) -> RunStat
     if batch_size is None and not in_options and workers > 1 and takes_batch_size(algorithm):
         batch_size = workers
     capabilities = find_strategy(algorithm).capabilities
-    starts = settings.start_points(problem.space, goals)[0]
+    starts = settings.start_points(problem.space, goals)[0] if scales is None else scales
     box = SearchBox.around(problem.space, starts, narrows=capabilities.narrows_box)
     box.precisions = settings.precisions or {}
     requirements = Requirements(problem.space, problem.requires)

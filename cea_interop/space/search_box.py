@@ -43,7 +43,10 @@ class SearchBox:
 
     @classmethod
     def around(cls, space: Space, starts: Floats, *, narrows: bool) -> "SearchBox":
-        """The box of a new run. If it `narrows`, it is also smaller than bounds far too wide."""
+        """The box of a new run. If it `narrows`, it is also smaller than bounds far too wide.
+
+        `starts` give the variables their scales. They may lie outside the bounds.
+        """
         ends = np.array([space.lower, space.upper])
         for at, variable in enumerate(space.variables):
             if isinstance(variable, Real | Integer):
@@ -55,14 +58,14 @@ class SearchBox:
 
 def _working_range(variable: Real | Integer, starts: Floats, narrows: bool) -> tuple[float, float]:
     lower, upper = variable.lower, variable.upper
-    width = upper - lower
+    width, inside = upper - lower, starts.clip(lower, upper)
     if variable.log:
         if np.isfinite(width):
             return lower, upper
-        low, high = (starts.min(), starts.max()) if len(starts) else (lower, lower * _LOG_REACH)
+        low, high = (inside.min(), inside.max()) if len(starts) else (lower, lower * _LOG_REACH)
         return max(low / _LOG_REACH, lower), min(high * _LOG_REACH, LARGEST_BOUND)
-    low, high = (starts.min(), starts.max()) if len(starts) else [min(max(0, lower), upper)] * 2
-    size = max(abs(low), abs(high))
+    low, high = (inside.min(), inside.max()) if len(starts) else [min(max(0, lower), upper)] * 2
+    size = max(abs(low), abs(high), np.abs(starts).max(initial=0.0))
     # A start of 0.3 is as likely a guess at 1 as a length in its own unit. One of 1e-9 is not.
     scale = max(size, min(10 * size, 1.0)) or 1.0
     scale = max(scale, 2 * (variable.step or isinstance(variable, Integer)))

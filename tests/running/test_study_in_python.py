@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import cea_interop as cea
+from cea_interop.running.studies.shared_ledger import SharedLedger
 
 SPACE = {"a": (1, 10), "b": (1, 10)}
 SPEC = 'minimize = "mass"\nconstraints = ["{}"]\nbudget = {}\n[variables]\na = [1, 10]\nb = [1, 10]'
@@ -48,6 +49,25 @@ def test_revise_takes_other_bounds_and_variables_for_a_plain_function(tmp_path):
     study.revise(wider, was={"w": 2})
     assert study.result.params["h"] >= 5 and study.result.n_evals == 8
     assert cea.minimize(wider, budget=20, study=study).f == pytest.approx(5)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9])
+@pytest.mark.parametrize("bounds", [(0, 10), (0, np.inf), (-np.inf, np.inf)])
+def test_a_best_design_near_zero_does_not_shrink_the_search_after_revise(tmp_path, bounds, unit):
+    def squares(p):
+        return {"near": (p["a"] / unit - 1e-9) ** 2, "far": (p["a"] / unit - 3) ** 2}
+
+    space = {"a": (bounds[0] * unit, bounds[1] * unit)}
+    near, far = (cea.Problem(squares, space, minimize=name) for name in ("near", "far"))
+    cea.minimize(near, x0=[unit], budget=5, seed=1, study=tmp_path / "s.db")
+    study = cea.Study(tmp_path / "s.db")
+    study.add([best := {"a": 1e-9 * unit}], outputs=[squares(best)])
+    assert study.result.params == best
+    study.revise(far)
+    with SharedLedger(study.path).view() as ledger:
+        low, high = ledger.state.box.ends[:, 0] / unit
+    assert -1000 < low <= 0 and 3 < high < 1000
+    assert cea.minimize(far, budget=12, study=study).x[0] == pytest.approx(3 * unit, 1e-3, 0)
 
 
 def test_revise_stores_the_problem_and_the_settings_in_one_commit(tmp_path, monkeypatch):

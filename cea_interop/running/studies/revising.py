@@ -19,7 +19,6 @@ from cea_interop.running.studies.resuming import adopt_settings
 from cea_interop.running.studies.shared_ledger import READING_NOTICE, SharedLedger
 from cea_interop.running.studies.translating import Translation
 from cea_interop.running.studies.worker_lock import is_alive
-from cea_interop.space.space import contains
 from cea_interop.storage.study_tables import Candidates, StudyTables
 
 
@@ -99,16 +98,15 @@ def _texts_with(name: str, goals: NamedGoals) -> set[str]:
 def _revised_state(
     old: RunState, problem: Problem, translation: Translation, tables: StudyTables
 ) -> RunState:
-    """The state under the new problem. The leading design gives open bounds their scale."""
-    start = None
-    if old.incumbent.leader is not None:
-        x = translation(tables.by_id(old.incumbent.leader.ids))[0]
-        if goals_of(problem).n_obj > 1:  # one design, perhaps at 1e-9, is no scale for a front
-            x = np.vstack((x, translation(next(pages(tables.from_id, tables.goals)))[0][:1]))
-        start = x[inside] if (inside := contains(problem.space, x)).any() else None
-    settings = Settings(algorithm=old.algorithm, options=old.options, seed=old.seed, x0=start)
+    """The state under the new problem. The first designs and the leading one size its search box.
+
+    The leading one alone would not do: it may lie at 1e-9 only because the optimum is at 0.
+    """
+    count, leader = 2 * (len(old.space) + 1), old.incumbent.leader
+    ids = np.append(np.arange(-count, count), leader.ids if leader else 0)
+    settings = Settings(algorithm=old.algorithm, options=old.options, seed=old.seed)
     kept = ("budget", "target", "asynchronous", "patience", "stated", "n_asked", "n_added")
-    state = new_state(problem, settings)
+    state = new_state(problem, settings, scales=translation(tables.by_id(ids))[0])
     if old.space.names == problem.space.names:
         state.box.precisions = old.box.precisions
     return dataclasses.replace(state, **{name: getattr(old, name) for name in kept})
