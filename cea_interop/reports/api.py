@@ -65,6 +65,7 @@ def plot(study: Result | PathLike, kind: str = "progress") -> "Figure":
             there is no front or fit to draw.
         OSError: The study cannot be read.
     """
+    from cea_interop.reports.plots.marks import left_out
     from cea_interop.reports.snapshot.snapshot import take_snapshot
 
     kinds = _plot_kinds()
@@ -73,7 +74,8 @@ def plot(study: Result | PathLike, kind: str = "progress") -> "Figure":
     with np.errstate(all="ignore"):
         snapshot = take_snapshot(_opened(study)[0])
         if snapshot.results.failed.all():
-            raise ValueError("there is nothing to plot: no evaluation has succeeded")
+            cause = "there is nothing to plot: no evaluation has succeeded"
+            raise ValueError(". ".join([cause, *left_out(snapshot)]))
         return kinds[kind](snapshot)
 
 

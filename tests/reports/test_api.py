@@ -97,6 +97,39 @@ def test_plain_values_without_a_feasible_point(tmp_path):
     assert "NOT feasible" in text_of(cea.report(result, tmp_path / "p.html"))
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("kind", "goals"),
+    [
+        ("progress", {"minimize": "a"}),
+        ("outputs", {"minimize": "a"}),
+        ("front", {"minimize": ["a", "b"]}),
+        ("fit", {"residuals": "r"}),
+    ],
+)
+def test_a_plot_counts_the_stale_results_that_it_leaves_out(tmp_path, kind, goals):
+    def run(load, budget):
+        def simulate(x):
+            return {"a": load * x[0], "b": load - x[0], "r": [load * x[0] - 1, load * x[0]]}
+
+        problem = cea.Problem(simulate, [(0, 1)], **goals)
+        cea.minimize(problem, budget=budget, seed=1, study=tmp_path / "s.db")
+        return cea.plot(tmp_path / "s.db", kind).get_supxlabel()
+
+    assert "Left out" not in run(1, 3)
+    assert "Left out: 3 results from another version of the simulator." in run(2, 5)
+    with pytest.raises(ValueError, match=r"nothing to plot.*Left out: 6 results from another"):
+        run(np.nan, 5)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_plot_counts_the_results_that_a_revision_could_not_judge(tmp_path):
+    study = cea.Study(tmp_path / "s.db", [(0, 1)], minimize="a")
+    study.add([[0.1], [0.2]], outputs=[{"a": 1, "b": 2}, {"a": 2}])
+    study.revise(cea.Problem(dict, [(0, 1)], minimize="b"))
+    assert "Left out: 1 result without the outputs" in cea.plot(study).get_supxlabel()
+
+
 def test_mistakes_are_named_and_write_nothing(tmp_path, result):
     bare, page = cea.minimize(PROBLEM, **SETTINGS), tmp_path / "p.html"
     empty = cea.Study(tmp_path / "s.db", [(0, 1)])

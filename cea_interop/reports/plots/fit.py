@@ -50,7 +50,7 @@ def fit_plot(study: Snapshot) -> "Figure":
         notes.append(f"The first {len(curves)} of {len(calibration.curves):,} series.")
     if len(parameters) < len(estimated):
         notes.append(f"The first {len(parameters)} of {len(estimated):,} parameters.")
-    return marks.finish(figure, notes)
+    return marks.finish(figure, study, notes)
 
 
 def _merged(left: Any, right: Any) -> Any:

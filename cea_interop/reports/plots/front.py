@@ -36,7 +36,7 @@ def front_plot(study: Snapshot) -> "Figure":
         _scatter(axes, study, view, pair, labels)
     if n_obj > 2:
         _parallel(plots[-1], study, view, labels)
-    return marks.finish(figure, view.notes())
+    return marks.finish(figure, study, view.notes())
 
 
 def _scatter(

@@ -4,8 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 from cea_interop.numerics.arrays import Floats
 from cea_interop.reports.drawing import GREY, colour, literal_label
+from cea_interop.reports.markup import counted
 from cea_interop.reports.scales import Scale
 from cea_interop.reports.snapshot.rows import DRAWING_ORDER, ResultRows, ResultStatus
+from cea_interop.reports.snapshot.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,7 +54,17 @@ def count_hidden(scale: Scale, values: Floats) -> int:
     return int(((values == values) & ~((places >= 0) & (places <= 1))).sum())
 
 
-def finish(figure: "Figure", notes: list[str]) -> "Figure":
+def left_out(study: Snapshot) -> list[str]:
+    """A note on the results that no figure shows, if there are any."""
+    kinds = (
+        (study.n_stale, "from another version of the simulator"),
+        (study.n_unjudged, "without the outputs that the revised problem needs"),
+    )
+    parts = [f"{counted(count, 'result')} {kind}" for count, kind in kinds if count]
+    return [f"Left out: {', and '.join(parts)}."] if parts else []
+
+
+def finish(figure: "Figure", study: Snapshot, notes: list[str]) -> "Figure":
     """Add one legend for all axes above them, and the notes below."""
     keys: dict[str, Any] = {}
     for axes in figure.axes:
@@ -61,6 +73,6 @@ def finish(figure: "Figure", notes: list[str]) -> "Figure":
     columns = min(len(keys), int(figure.get_figwidth() / 1.3))
     place: Any = "outside upper left"
     figure.legend(keys.values(), keys, loc=place, ncols=columns, frameon=False, fontsize=9)
-    if notes:
+    if notes := [*left_out(study), *notes]:
         figure.supxlabel(" ".join(notes), fontsize=9, color="#59626e", wrap=True)
     return figure

@@ -55,4 +55,4 @@ def outputs_plot(study: Snapshot) -> "Figure":
         notes.append(f"{len(sample.dots):,} of {total:,} results, mostly where few others lie.")
     if hidden:
         notes.append(f"Off the scale: up to {counted(hidden, 'dot')} in a row.")
-    return marks.finish(figure, notes)
+    return marks.finish(figure, study, notes)

@@ -49,7 +49,7 @@ def progress_plot(study: Snapshot) -> "Figure":
         notes.append(f"The dots are {len(dots):,} of the results, taken at random.")
     if hidden:
         notes.append(f"Off the scale: {'up to ' * (at > 0)}{counted(hidden, 'dot')}.")
-    return marks.finish(figure, notes)
+    return marks.finish(figure, study, notes)
 
 
 def _corners(x: Floats, y: Floats) -> tuple[Floats, Floats]:

@@ -40,6 +40,7 @@ class Snapshot:
         alternatives: The best feasible results that differ from `best`, in their order of merit.
         causes: The causes of failure, by the numbers that the rows hold.
         n_unjudged: How many results a revision could not judge. They are in none of the rows.
+        n_stale: How many are from another version of the simulator. Those are in none either.
         retired: By variable, the options that a revision took away.
         notices: What the user should know about the simulator's outputs or its changes.
     """
@@ -57,6 +58,7 @@ class Snapshot:
     alternatives: ResultRows
     causes: list[Cause]
     n_unjudged: int
+    n_stale: int
     retired: dict[str, list[Any]]
     notices: list[str]
 
@@ -104,9 +106,9 @@ def take_snapshot(history: RunHistory) -> Snapshot:
     early = LowestRows(empty, most // 4)
     coordinates = LocalCoordinates(state, leader.x[0]) if leader and goals.n_obj == 1 else None
     results, best, front, near = [empty.without_values()], [empty], [empty], [empty]
-    causes, filled, n_unjudged = Causes(), Counter[int](), 0
+    causes, filled, n_unjudged, n_stale = Causes(), Counter[int](), 0, 0
     for page in history.pages():
-        # Stale results describe another simulator, and a notice counts them.
+        n_stale += int(page.stale.sum())
         known, judged = _was_known(state, page) & ~page.stale, are_judged(page)
         n_unjudged += int((known & ~judged).sum())
         rows = _result_rows(state, goals, page, known & judged, causes)
@@ -140,6 +142,7 @@ def take_snapshot(history: RunHistory) -> Snapshot:
         alternatives.rows[np.argsort(alternatives.keys, kind="stable")],
         causes.found,
         n_unjudged,
+        n_stale,
         history.retired,
         history.notices,
     )
