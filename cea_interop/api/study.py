@@ -47,6 +47,8 @@ class Study:
         minimize: Objective | None = None,
         maximize: Objective | bool | Sequence[bool] | None = None,
         residuals: bool | str | None = None,
+        noisy: bool | None = None,
+        seeded: bool | None = None,
         constraints: Sequence[str] | None = None,
         units: Mapping[str, str] | None = None,
         n_obj: int | None = None,
@@ -72,6 +74,8 @@ class Study:
             "eq_tol": eq_tol,
             "maximize": maximize,
             "residuals": residuals,
+            "noisy": noisy,
+            "seeded": seeded,
         }
         stated |= {"minimize": minimize, "constraints": constraints, "units": units, "n_obj": n_obj}
         settings = Settings(

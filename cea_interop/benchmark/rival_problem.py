@@ -39,7 +39,7 @@ class RivalProblem(Problem):
         self._lower, self._upper = self.space.lower, self.space.upper
         self._axes = {at: axis for at, axis in axes_of(self.space).items() if axis.on_grid}
 
-    def evaluate(self, x: Any) -> tuple[Floats, Floats, Floats]:
+    def evaluate(self, x: Any, seeds: Any = None) -> tuple[Floats, Floats, Floats]:
         recorder, stop_at = self._recorder, self._stop_at
         if self._over:
             raise RunOver

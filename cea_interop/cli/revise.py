@@ -55,10 +55,10 @@ def import_(
     ] = None,
 ) -> None:
     """Add earlier results, at no cost in budget: all of the file's, or none."""
-    shared = SharedLedger(study)
+    shared, seeds = SharedLedger(study), None
     try:
         if is_database(file):
-            x, outputs = results_of_study(SharedLedger(file), shared)
+            x, outputs, seeds = results_of_study(SharedLedger(file), shared)
         else:
             from cea_interop.tables.import_tables import read_earlier_results
 
@@ -68,7 +68,7 @@ def import_(
             x, outputs = read_earlier_results(
                 content, str(file), shared.space, shared.goals, decimal=mark
             )
-        counts = import_results(shared, x, outputs)
+        counts = import_results(shared, x, outputs, seeds)
     except ValueError as error:
         raise ValueError(f"nothing was imported: {error}") from None
     known = f"; {len(x) - counts.new:,} were there already" if counts.new < len(x) else ""

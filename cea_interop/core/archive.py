@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cea_interop.goals.evaluations import Evaluations
+from cea_interop.goals.seeds import FRESH
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.space.domain import Domain
 
@@ -26,6 +27,8 @@ class Archive:
     or one for each of its results if the archive `keeps_repeats`. A strategy *claims* the points
     that it proposes, which makes them pending.
 
+    With repeats, each row also has the id and the stream of random numbers of its evaluation.
+
     In a fit, `residuals` has those of the best point and of the newest ones, by row.
     """
 
@@ -37,6 +40,8 @@ class Archive:
         self._x, self._inside = np.empty((0, domain.dimension)), np.empty(0, dtype=bool)
         g, h = np.empty((0, n_ineq)), np.empty((0, n_eq))
         self._values = Evaluations(np.empty(0 if n_obj == 1 else (0, n_obj)), g, h, np.empty(0))
+        self._runs = np.empty((0, 2 * repeats), dtype=np.int64)  # ids and streams
+        self.pending_streams: Ints = np.empty(0, dtype=np.int64)
         self._multipliers = np.random.PCG64(0).random_raw(domain.dimension) | np.uint64(1)
         self._index: dict[int, int] = {}
         self._n_indexed = self._latest = 0
@@ -61,6 +66,19 @@ class Archive:
     def inside(self) -> Bools:
         """Whether each point is in the space. An added one may be out of it, or off its grid."""
         return self._inside[: self._size]
+
+    @property
+    def runs(self) -> Ints:
+        """The id and the stream (n, 2) of each row. Without repeats, it has no columns."""
+        return self._runs[: self._size]
+
+    @property
+    def ids(self) -> Ints:
+        return self.runs[:, 0]
+
+    @property
+    def streams(self) -> Ints:
+        return self.runs[:, 1]
 
     @property
     def pending(self) -> Floats:
@@ -161,9 +179,13 @@ class Archive:
             claimed = np.concatenate((claimed, rest))
         return claimed
 
-    def set_pending(self, points: Floats) -> None:
+    def set_pending(self, points: Floats, streams: Ints | None = None) -> None:
+        """Replace the pending points. Those with `streams` may be repeats."""
         self._pending, self._pending_keys = [], set()
-        if len(points):
+        if self.keeps_repeats:
+            self._pending = [points]
+            self.pending_streams = np.full(len(points), FRESH) if streams is None else streams
+        elif len(points):
             self.claim(points)
 
     @property
@@ -174,13 +196,22 @@ class Archive:
             return False
         return self._size + n_pending >= size and int(self.inside.sum()) + n_pending >= size
 
-    def extend(self, x: Floats, values: Evaluations, inside: Bools | bool = True) -> None:
-        if self._size + len(x) > 2 * KEPT and self._domain.size > LARGEST_WHOLE_SPACE:
+    @property
+    def is_whole(self) -> bool:
+        """Whether no row is ever dropped, since the space has few points."""
+        return self._domain.size <= LARGEST_WHOLE_SPACE and not self.keeps_repeats
+
+    def extend(
+        self, x: Floats, values: Evaluations, inside: Bools | bool = True, runs: Ints | None = None
+    ) -> None:
+        if self._size + len(x) > 2 * KEPT and not self.is_whole:
             self._drop_oldest()
         rows = slice(self._size, self._size + len(x))
         if rows.stop > len(self._x):
             self._grow(rows.stop)
         self._x[rows], self._values[rows], self._inside[rows] = x, values, inside
+        if runs is not None:
+            self._runs[rows] = runs
         self._latest, self._size = rows.start, rows.stop
 
     def keep_residuals(self, length: int, fetch: Callable[[Ints], list[Floats | None]]) -> None:
@@ -201,10 +232,10 @@ class Archive:
 
     def convert(self, values: Evaluations) -> None:
         """Replace the values of all rows by ones with other numbers of constraints."""
-        vars(self).update(_x=self.x, _inside=self.inside, _values=values)
+        vars(self).update(_x=self.x, _inside=self.inside, _runs=self.runs, _values=values)
 
     def _arrays(self) -> list[Any]:
-        return [self._x, self._inside, *vars(self._values).values()]
+        return [self._x, self._inside, self._runs, *vars(self._values).values()]
 
     def _drop_oldest(self) -> None:
         size = self._size
@@ -217,12 +248,13 @@ class Archive:
         vars(self).update(_size=size - first, residuals=residuals)
 
     def _grow(self, least: int) -> None:
-        most = self._domain.size if self._domain.size <= LARGEST_WHOLE_SPACE else 2 * KEPT
+        most = self._domain.size if self.is_whole else 2 * KEPT
         room, old = max(least, min(2 * least + 64, most)), self._arrays()
-        x, inside, *values = new = [np.empty((room, *a.shape[1:]), a.dtype) for a in old]
+        x, inside, runs, *values = new = [np.empty((room, *a.shape[1:]), a.dtype) for a in old]
         for source, target in zip(old, new, strict=True):
             target[: self._size] = source[: self._size]
-        vars(self).update(_x=x, _inside=inside, _values=Evaluations(*values))
+        vars(self).update(_x=x, _inside=inside, _runs=runs, _values=Evaluations(*values))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_x": self.x, "_values": self.values, "_inside": self.inside}
+        used = {"_x": self.x, "_values": self.values, "_inside": self.inside, "_runs": self.runs}
+        return vars(self) | used

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cea_interop.common.checks import finite_number, whole_number
+from cea_interop.core.noise_arguments import check_takes_seed, checked_noise, checked_seeds
 from cea_interop.core.returned_values import (
     returned_outputs,
     with_objectives_first,
@@ -21,7 +22,7 @@ from cea_interop.goals.outputs import Outputs
 from cea_interop.goals.residuals import ResidualFormula
 from cea_interop.goals.statement import stated_goals
 from cea_interop.goals.values import MisfitError, Values, parse_values, warn_of_booleans
-from cea_interop.numerics.arrays import Floats, as_floats
+from cea_interop.numerics.arrays import Floats, Ints, as_floats
 from cea_interop.space.requirements import Requirement, Requirements, listed
 from cea_interop.space.space import Space, SpaceLike, checked_rows
 
@@ -48,6 +49,10 @@ class Problem:
         maximize: Likewise; or True to maximise f, or a flag for each of its `n_obj` values.
         residuals: True for a fit: the function returns a vector of residuals in f's place, and f
             is their sum of squares. With named outputs, the array or formula that gives them.
+        noisy: Whether one point gives other values each time. The objective and the constraints
+            then speak of means, and the result is a design that fresh runs confirm.
+        seeded: As `noisy`, and `fn(point, seed)` gives the same values for the same seed. Points
+            are then compared on common random numbers.
         constraints: Limits on outputs, such as ["stress <= 250", "flow == 3 +- 0.01"].
         units: The unit of each output or variable that has one, for results and reports.
         n_obj: How many objectives f has. By default one, or as many as `maximize` has flags.
@@ -69,18 +74,20 @@ class Problem:
     """
 
     _goals: Goals | None = None  # where the attributes do not say all
-    _warned = False
+    _warned = noisy = seeded = False
     n_obj = 1
     residuals: bool | str = False
 
     def __init__(
         self,
-        fn: Callable[[Any], Any],
+        fn: Callable[..., Any],
         space: SpaceLike,
         *,
         minimize: Objective | None = None,
         maximize: Objective | bool | Sequence[bool] = False,
         residuals: bool | str = False,
+        noisy: bool | None = None,
+        seeded: bool = False,
         constraints: Sequence[str] | None = None,
         units: Mapping[str, str] | None = None,
         n_obj: int | None = None,
@@ -119,6 +126,10 @@ class Problem:
         else:
             flags = _flags(n_obj, maximize)
             self.n_obj, self.maximize = len(flags), flags if len(flags) > 1 else flags[0]
+        self.noisy, self.seeded = checked_noise(noisy, seeded)
+        if self.seeded and fn is not evaluated_elsewhere:
+            check_takes_seed(fn)
+        goals_of(self)  # refuses noise beside a fit or several objectives
         Requirements(self.space, self.requires)  # refuses a wrong formula
         self.x0 = None if x0 is None else checked_rows(self.space, x0, "x0")
         self.name = str(name)
@@ -141,11 +152,12 @@ class Problem:
             f"{self.n_ineq} inequalities, {self.n_eq} equalities>"
         )
 
-    def evaluate(self, x: Any) -> tuple[Floats, Floats, Floats]:
+    def evaluate(self, x: Any, seeds: Any = None) -> tuple[Floats, Floats, Floats]:
         """Call the function at some points.
 
         Args:
             x: Rows (n, d), or one row.
+            seeds: For a seeded problem, the seed (n,) of each run, as in `batch.seeds`.
 
         Returns:
             f (n,) or (n, n_obj), g (n, n_ineq) and h (n, n_eq). Named goals give a column for each
@@ -153,14 +165,16 @@ class Problem:
             A fit gives its residuals (n, m) in f's place, as `tell` takes them.
 
         Raises:
-            ValueError: x has another shape, or the function's result does not fit the problem.
+            ValueError: x or the seeds have another shape, or the function's result does not fit
+                the problem.
         """
         rows = np.atleast_2d(as_floats(x, "x"))
         if rows.ndim != 2 or rows.shape[1] != len(self.space):
             raise ValueError(f"x must have shape (n, {len(self.space)}), got {np.shape(x)}")
-        goals = self._goals
+        goals = self._goals and goals_of(self)
+        seeds = checked_seeds(seeds, len(rows), seeded=self.seeded)
         try:
-            reported = self._call(rows if goals is None else rows.copy())
+            reported = self._call(rows if goals is None else rows.copy(), seeds)
             if isinstance(reported, Outputs):
                 assert isinstance(goals, NamedGoals)
                 if goals.is_fit:
@@ -177,12 +191,16 @@ class Problem:
         except MisfitError as error:
             raise self._explained(error) from None
 
-    def _call(self, rows: Floats) -> Reported:
+    def _call(self, rows: Floats, seeds: Ints | None = None) -> Reported:
         """What the function returns for these rows, which it may change."""
         if self.vectorized and len(rows):
-            return self._parsed(self.fn(rows), len(rows))
+            return self._parsed(self.fn(rows) if seeds is None else self.fn(rows, seeds), len(rows))
         points = map(self.space.decode, rows) if self.space.named else rows
-        parts = [self._parsed(self.fn(point), 1) for point in points]
+        if seeds is None:
+            parts = [self._parsed(self.fn(point), 1) for point in points]
+        else:
+            runs = zip(points, seeds.tolist(), strict=True)
+            parts = [self._parsed(self.fn(point, seed), 1) for point, seed in runs]
         if self.residuals is True and len(parts) > 1:
             check_lengths(parts)
         return join_reported(parts) if parts else Values.failures(0)
@@ -322,6 +340,7 @@ def _set_goals(problem: Problem, goals: Goals) -> None:
     problem.maximize = goals.maximized if goals.n_obj > 1 else goals.maximize
     problem.n_ineq, problem.n_eq = goals.n_ineq, goals.n_eq
     problem.residuals = problem.residuals or goals.is_fit
+    problem.noisy, problem.seeded = goals.noisy, goals.seeded
     if isinstance(goals, NamedGoals):
         problem.requires = tuple(dict.fromkeys((*problem.requires, *goals.requires)))
 
@@ -336,6 +355,10 @@ def problem_with(goals: Goals, space: Space, name: str = UNNAMED) -> Problem:
 
 def goals_of(problem: Problem) -> Goals:
     """The goals with which a run of `problem` begins."""
+    return _exact_goals(problem).with_noise(noisy=problem.noisy, seeded=problem.seeded)
+
+
+def _exact_goals(problem: Problem) -> Goals:
     if problem._goals is not None:
         return problem._goals
     counts = zip((problem.n_ineq, problem.n_eq), problem._unstated, strict=True)
@@ -346,11 +369,12 @@ def goals_of(problem: Problem) -> Goals:
     return Goals(problem.space.names, n_ineq, n_eq, eq_tol=problem._eq_tol, maximize=flags)
 
 
-def observe(problem: Problem, rows: Floats) -> Reported:
+def observe(problem: Problem, rows: Floats, seeds: Ints | None = None) -> Reported:
     """What the function reports for valid rows (n, d), which it may change.
 
     Unlike `Problem.evaluate`, this keeps named outputs and leaves the counts to a run's goals.
     """
     if getattr(problem.evaluate, "__func__", None) is not Problem.evaluate:
-        return parse_values(len(rows), *problem.evaluate(rows))
-    return problem._call(rows)
+        values = problem.evaluate(rows) if seeds is None else problem.evaluate(rows, seeds)
+        return parse_values(len(rows), *values)
+    return problem._call(rows, seeds)

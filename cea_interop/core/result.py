@@ -9,6 +9,16 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cea_interop.common.display import Lines, aligned, array_text, indented, strict_json
+from cea_interop.core.estimate import (
+    NOT_THE_LUCKIEST,
+    Estimate,
+    basis_text,
+    estimate_of,
+    feasibility_text,
+    interval_text,
+    mean_design,
+    uncertain_text,
+)
 from cea_interop.core.fit import Fit, error_texts, summary_lines
 from cea_interop.core.front import Front
 from cea_interop.core.run_state import RunState
@@ -17,7 +27,9 @@ from cea_interop.goals.evaluations import EQ_TOL
 from cea_interop.goals.goals import Goals
 from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.observations import Observations
-from cea_interop.goals.verdicts import Verdict, verdicts
+from cea_interop.goals.recommended_design import RecommendedDesign
+from cea_interop.goals.values import Values
+from cea_interop.goals.verdicts import Verdict, mean_verdicts, verdicts
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.space.space import Space
 
@@ -38,13 +50,26 @@ _MOST_SHOWN = 20
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Points to evaluate: ids (n,) and rows x (n, d)."""
+    """Points to evaluate.
+
+    Attributes:
+        ids: Their ids (n,), under which their results are told.
+        x: Their rows (n, d).
+        seeds: For a seeded problem, the seed (n,) of each run, from 0 to 2**31 - 1. Else None.
+    """
 
     ids: Ints
     x: Floats
+    seeds: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.ids)
+
+
+def batch_of(points: "Batch | Observations", rows: Any = slice(None)) -> Batch:
+    """A batch with a copy of these rows."""
+    seeds = None if points.seeds is None else points.seeds[rows].copy()
+    return Batch(points.ids[rows].copy(), points.x[rows].copy(), seeds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +94,8 @@ class Generation:
 class Result:
     """The best feasible point so far, or else the least violating one.
 
-    With several objectives, that is the balanced design of the `front`.
+    With several objectives, that is the balanced design of the `front`. For a noisy problem, it
+    is the recommended design, whose values are means: see `estimate`.
     While no evaluation has succeeded, `x` and `params` are None and f, g and h are NaN.
 
     Attributes:
@@ -79,13 +105,14 @@ class Result:
         g: The inequalities, which hold at or below 0. Named ones are in units of their limit.
         h: The equalities, which hold within `eq_tol` of 0.
         violation: The mean over the constraints of how far each is missed.
-        feasible: Whether every constraint holds.
+        feasible: Whether every constraint holds. Under noise: on average, as fresh runs confirm.
         n_evals: The evaluations that the run has paid for, of which `n_failed` have failed.
         stop_reason: Why the run has ended, or None while it goes on.
         seed: The seed that repeats the run.
         outputs: The point's named outputs, as floats and arrays. None without named outputs.
         front: The trade-off between several objectives. None with one.
         fit: The residuals, and the errors of the variables. None unless a fit has a result.
+        estimate: The uncertainty of these values. None unless the problem is noisy.
         history: Every evaluation as named columns, if `minimize` was asked to keep them.
     """
 
@@ -104,6 +131,7 @@ class Result:
     outputs: dict[str, Any] | None = field(default=None, kw_only=True)
     front: "Front[Result] | None" = field(default=None, kw_only=True)
     fit: Fit | None = field(default=None, kw_only=True)
+    estimate: Estimate | None = field(default=None, kw_only=True)
     history: dict[str, list[Any]] | None = field(default=None, kw_only=True)
 
     # Instances set these. They are no fields, so that `dataclasses.asdict` gives plain data.
@@ -124,7 +152,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON holds them: lists for arrays, None for NaN and infinity."""
         absent = {name for name in ("outputs", "history") if not getattr(self, name)}
-        parts = {"front": self.front, "fit": self.fit}
+        parts = {"front": self.front, "fit": self.fit, "estimate": self.estimate}
         names = (item.name for item in fields(self) if item.name not in (*absent, *parts))
         found = {name: strict_json(getattr(self, name)) for name in names}
         return found | {name: part.to_dict() for name, part in parts.items() if part is not None}
@@ -132,17 +160,31 @@ class Result:
     def _verdicts(self) -> list[Verdict]:
         assert self._named is not None
         goals, leader = self._named
-        return verdicts(goals, leader.x, goals.outputs_of(leader))
+        if (estimate := self.estimate) is None:
+            return verdicts(goals, leader.x, goals.outputs_of(leader))
+        stderr = Values(
+            np.array([estimate.stderr]), estimate.g_stderr[None], estimate.h_stderr[None]
+        )
+        return mean_verdicts(goals, leader, stderr)
 
-    def _shown(self, name: str, value: Any, digits: int = 10) -> str:
+    def _shown(self, name: str, value: Any, digits: int = 10, stderr: float = 0.0) -> str:
         """A value with its unit."""
-        if isinstance(value, np.ndarray):
+        if stderr:
+            text = uncertain_text(value, stderr)
+        elif isinstance(value, np.ndarray):
             text = array_text(value)
         else:
             text = f"{value:.{digits}g}" if isinstance(value, float) else str(value)
         return f"{text} {self._named[0].units.get(name, '') if self._named else ''}".rstrip()
 
     def _objective_lines(self, names: tuple[str, ...]) -> Lines:
+        if (estimate := self.estimate) is not None:
+            return [
+                (names[0], self._shown(names[0], self.f, stderr=estimate.stderr)),
+                ("interval", interval_text(estimate)),
+                ("estimate", basis_text(estimate)),
+                *([("", NOT_THE_LUCKIEST)] if 0 < estimate.stderr < math.inf else []),
+            ]
         if (front := self.front) is None:
             return [(names[0], self._shown(names[0], self.f))]
         lines = [("front", f"{len(front):,} design{'s' * (len(front) != 1)}")]
@@ -155,8 +197,13 @@ class Result:
             lines.append((name, self._shown(name, value) + span))
         return lines
 
+    def _feasibility(self, otherwise: str) -> str:
+        if self.estimate is not None:
+            return feasibility_text(self.estimate, feasible=self.feasible)
+        return "yes" if self.feasible else otherwise
+
     def _plain_lines(self) -> Lines:
-        verdict = "yes" if self.feasible else f"NO, mean violation {self.violation:.4g}"
+        verdict = self._feasibility(f"NO, mean violation {self.violation:.4g}")
         limits = {"g": "must be <= 0", "h": f"must be within {self.eq_tol:g} of 0"}
         worst_first = sorted(self.violated.items(), key=lambda item: -abs(item[1]))
         failing = [(name, f"{value:.4g}, {limits[name[0]]}") for name, value in worst_first]
@@ -172,14 +219,14 @@ class Result:
             name, miss = verdict.constraint.name, verdict.missed_by
             where = "" if verdict.entry is None else f" at [{verdict.entry}]"
             outcome = f"FAILS by {self._shown(name, miss, 4)}" if miss else "ok"
-            text = f"{self._shown(name, verdict.value, 8)}{where}, {outcome}"
+            text = f"{self._shown(name, verdict.value, 8, verdict.stderr)}{where}, {outcome}"
             limits.append((str(verdict.constraint), text))
         limits += [(rule, "ok") for rule in goals.rules]
         shown = {*goals.objectives, *(item.name for item in goals.constraints)}
         others = [(k, self._shown(k, v)) for k, v in (self.outputs or {}).items() if k not in shown]
         return [
             *self._objective_lines(goals.objectives),
-            ("feasible", "yes" if self.feasible else "NO"),
+            ("feasible", self._feasibility("NO")),
             *indented(limits, _MOST_SHOWN, "outputs"),
             *([("other outputs", "")] if others else []),
             *indented(others, _MOST_SHOWN, "outputs"),
@@ -200,7 +247,7 @@ class Result:
         return [
             *(self._named_lines(self._named[0]) if self._named else self._plain_lines()),
             *run,
-            ("best point" if self.front is None else "this design", ""),
+            ("best point" if self.front is None and not self.estimate else "this design", ""),
             *indented(point, _MOST_SHOWN, "params"),
             *(() if self.fit is None else summary_lines(self.fit)),
         ]
@@ -247,6 +294,9 @@ def result_of(state: RunState) -> Result:
     )
     if isinstance(incumbent, BestFit) and leader is not None:
         result = amended(result, fit=Fit(state.space, state.requirements, incumbent))
+    if isinstance(incumbent, RecommendedDesign):
+        result = amended(result, estimate=estimate_of(goals, incumbent))
+        leader = leader and mean_design(goals, incumbent)
     front = None
     if goals.n_obj > 1:
         designs = incumbent.members if incumbent.feasible else incumbent.members[:0]

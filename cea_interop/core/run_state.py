@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from cea_interop.goals.confirmation import with_confirmation
 from cea_interop.goals.equality_tolerance import EqualityTolerance
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.goals.goals import Goals
 from cea_interop.goals.incumbent import Incumbent
 from cea_interop.goals.observations import Observations
+from cea_interop.goals.recommended_design import RecommendedDesign
+from cea_interop.goals.seeds import FRESH, seeds_for, streams_of
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.space.requirements import Requirements
 from cea_interop.space.search_box import SearchBox
@@ -76,6 +79,8 @@ class RunState:
         feasibility_phase: Whether points without f stand in for results, as none has f yet.
         reviewed_at: The count of evaluations when the box and the tolerance were last reviewed.
         adapted_at: The count of evaluations when either was last changed.
+        confirm_by: When the confirmation ends of a noisy design that promises the target.
+        noise_notice: What the user was told when a point came back with other values.
     """
 
     space: Space
@@ -107,6 +112,8 @@ class RunState:
     reviewed_at: int = 0
     adapted_at: int = 0
     stale_prior: StalePrior | None = None
+    confirm_by: int | None = None
+    noise_notice: str | None = None
 
     def change(self, **fields: Any) -> None:
         """Set fields in one step, which Ctrl-C cannot split."""
@@ -121,9 +128,18 @@ class RunState:
             return "exhausted"
         if self.n_asked >= self.budget:
             return "budget"
+        if self.patience and self.goals.noisy:
+            return "patience" if self.n_asked >= self.planned_end else None
         if self.patience and (self.asynchronous or not self.batch.n_handed_out):
             return "patience" if self.n_evals - self.last_gain >= self.patience else None
         return None
+
+    @property
+    def planned_end(self) -> int:
+        """When a noisy run ends unless it gains: at its budget, or confirmed after `patience`."""
+        if not self.patience:
+            return self.budget
+        return min(self.budget, with_confirmation(self.last_gain + self.patience))
 
     @property
     def settled(self) -> bool:
@@ -139,30 +155,31 @@ class RunState:
         requirements = self.requirements
         return requirements.met_by(x) if requirements.complete else contains(self.space, x)
 
-    def incumbent_with(
-        self,
-        observations: Observations,
-        values: Evaluations | None = None,
-        start: Incumbent | None = None,
-    ) -> Incumbent:
-        """The incumbent, or else `start`, after these observations. `values` are their assessed."""
-        incumbent = self.incumbent if start is None else start
-        if not len(observations.ids):
-            return incumbent
+    def _ranked(self, observations: Observations, values: Evaluations | None) -> Evaluations:
         values = self.goals.assess(observations) if values is None else values
-        if self.tight_tolerance.halvings:
-            values = self.tight_tolerance.penalized(self.goals, values)
-        return incumbent.updated(observations, values)
+        tolerance = self.tight_tolerance
+        return tolerance.penalized(self.goals, values) if tolerance.halvings else values
+
+    def incumbent_with(
+        self, observations: Observations, values: Evaluations | None = None
+    ) -> Incumbent:
+        """The incumbent after these observations. `values` are their assessed ones, if at hand."""
+        if not len(observations.ids):
+            return self.incumbent
+        return self.incumbent.updated(observations, self._ranked(observations, values))
 
     def incumbent_of(self, observations: Observations, memory: Any = None) -> Incumbent:
         """The incumbent that these observations alone amount to, with its stored `memory`."""
-        start = self.goals.empty_incumbent()
-        return self.incumbent_with(observations, start=start).remembering(memory)
+        values = self._ranked(observations, None)
+        return self.goals.empty_incumbent().restored(observations, values, memory)
 
     def meets_target(self, incumbent: Incumbent) -> bool:
         if self.target is None or incumbent.leader is None or not incumbent.feasible:
             return False
-        return self.goals.reaches(float(incumbent.leader.f[0]), self.target)
+        target = self.goals.minimized_target(self.target)
+        if isinstance(incumbent, RecommendedDesign):
+            return incumbent.confirmed and incumbent.promises(target)
+        return bool(self.goals.minimized(incumbent.leader.f)[0] <= target)
 
     def carried_over(self, goals: Goals) -> "RunState":
         """A copy of this state under goals that were learnt from its own."""
@@ -184,9 +201,20 @@ class RunState:
         """The ids for the next call of `add`, which takes the next block of negative numbers."""
         return np.arange(-self.n_added - count, -self.n_added)
 
-    def with_waiting(self, rows: Floats) -> OpenBatch:
-        """The open batch, with these rows in place of those that have not gone out."""
+    def streams(self, runs: Observations) -> Ints:
+        """The stream of random numbers that each run has."""
+        return (
+            np.full(len(runs), FRESH) if runs.seeds is None else streams_of(self.seed, runs.seeds)
+        )
+
+    def with_waiting(self, rows: Floats, streams: Ints | None = None) -> OpenBatch:
+        """The open batch, with these rows in place of those that have not gone out.
+
+        Seeded goals need the `streams` of the rows.
+        """
         batch, new = self.batch, self.goals.unobserved(self.n_asked, rows)
+        if streams is not None and self.goals.seeded:
+            new.seeds = seeds_for(self.seed, new.ids, streams)
         if not (count := batch.n_handed_out):
             return OpenBatch.of(new)
         told = np.concatenate((batch.told[:count], np.zeros(len(rows), dtype=bool)))

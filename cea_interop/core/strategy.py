@@ -9,8 +9,10 @@ import numpy as np
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.archive import Archive
 from cea_interop.core.options import Options
+from cea_interop.goals.estimates import MeanEstimate
 from cea_interop.goals.evaluations import Evaluations
-from cea_interop.numerics.arrays import Floats
+from cea_interop.goals.recommendation import Recommendation
+from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.space.domain import Domain
 
 
@@ -20,7 +22,7 @@ class Capabilities:
 
     Attributes:
         several_objectives: It can trade off several objectives.
-        repeats: It may ask for a point again, and learns from every result of that point.
+        repeats: For a noisy task it is a `RepeatingStrategy`, which may ask for a point again.
         any_order: It is an `ArchiveStrategy`, so it takes results in any order and from anywhere.
         narrows_box: It gains from a first search box about the start, where bounds are far apart.
         tightens_equalities: It can meet equalities far more closely than their default tolerance.
@@ -40,7 +42,9 @@ class Task(PlainData):
     """A problem as a strategy sees it. The ledger keeps `budget` and `n_evals` current.
 
     The budget may change during a run. Only an `ArchiveStrategy` has an `archive`.
-    If it `is_fit`, f is a sum of squares, and the archive has residuals.
+    If it `is_fit`, f is a sum of squares, and the archive has residuals. If it is `noisy`, a
+    point's values vary between runs, and if `seeded`, runs may share their random numbers.
+    `estimate` is then what fresh runs have shown of the final recommendation so far.
     """
 
     domain: Domain
@@ -51,6 +55,9 @@ class Task(PlainData):
     n_evals: int = 0
     n_obj: int = 1
     is_fit: bool = False
+    noisy: bool = False
+    seeded: bool = False
+    estimate: MeanEstimate | None = None
     archive: Archive = field(init=False, repr=False, compare=False)
 
     @property
@@ -136,3 +143,24 @@ class ArchiveStrategy(Strategy):
 
     def update(self, x: Floats, values: Evaluations) -> None:
         self.learn(x, values)
+
+
+class RepeatingStrategy(ArchiveStrategy):
+    """A strategy for a noisy task, whose `budget` is when the run is expected to end.
+
+    Its `recommendation` becomes the result once a run of that point has succeeded. From the call
+    of `propose_runs` that leaves it `final`, the runs of that point confirm it. A new strategy may
+    be given a final one, whose confirmation it is to complete.
+    """
+
+    recommendation: Recommendation | None = None
+
+    @abstractmethod
+    def propose_runs(self, count: int | None) -> tuple[Floats, Ints]:
+        """Return `count` snapped points, or for None one or more, and the stream of each.
+
+        Points may repeat. A stream is `FRESH`, or in a seeded task a number from 0 on.
+        """
+
+    def propose_more(self, count: int | None) -> Floats:
+        return self.propose_runs(count)[0]

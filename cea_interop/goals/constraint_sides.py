@@ -24,6 +24,7 @@ class Side:
     and is negative for a lower limit. An equality's turns its tolerance into `eq_tol`.
     """
 
+    constraint: Constraint
     quantity: str
     limit: Limit
     scale: float
@@ -75,9 +76,9 @@ def sides_of(constraints: Sequence[Constraint], eq_tol: float) -> list[Side]:
     for item in constraints:
         if item.tolerance is not None:
             scale = item.reach / eq_tol if eq_tol else 1.0
-            h.append(Side(item.name, item.lower, scale, is_equality=True, tight=item.tight))
+            h.append(Side(item, item.name, item.lower, scale, is_equality=True, tight=item.tight))
             continue
         size = max((abs(e) for e in item.limits if isinstance(e, float | int)), default=0) or 1.0
         ends = (item.lower, -size), (item.upper, size)
-        g += (Side(item.name, limit, scale) for limit, scale in ends if limit is not None)
+        g += (Side(item, item.name, limit, scale) for limit, scale in ends if limit is not None)
     return g + h

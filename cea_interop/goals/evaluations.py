@@ -34,7 +34,7 @@ class Evaluations(PlainData):
 
     def take(self, rows: Ints) -> "Evaluations":
         """The rows at these indices, more quickly than by indexing."""
-        f, g, h = self.f.take(rows), self.g.take(rows, 0), self.h.take(rows, 0)
+        f, g, h = self.f.take(rows, 0), self.g.take(rows, 0), self.h.take(rows, 0)
         return Evaluations(f, g, h, self.violation.take(rows))
 
     def __setitem__(self, rows: Ints | Bools | slice | list[int], new: "Evaluations") -> None:

@@ -13,6 +13,8 @@ from cea_interop.goals.incumbent import Incumbent, find_kind
 from cea_interop.goals.observations import Observations, Reported
 from cea_interop.goals.outputs import Outputs
 from cea_interop.goals.pareto_front import ParetoFront
+from cea_interop.goals.recommended_design import RecommendedDesign
+from cea_interop.goals.seeds import NO_SEED
 from cea_interop.goals.values import MisfitError, Values
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 
@@ -36,9 +38,10 @@ class Goals:
     `maximized` has a flag for each objective, and `maximize` is that of the first.
 
     If it `is_fit`, f is the sum of squares of `n_residuals` residuals, which is 0 until learnt.
+    If they are `noisy`, they speak of means over runs, and if `seeded`, each run has a seed.
     """
 
-    is_fit = False
+    is_fit = seeded = False
     n_residuals = 0
 
     def __init__(
@@ -66,6 +69,26 @@ class Goals:
         goals = copy.copy(self)
         vars(goals).update(attributes)
         return goals
+
+    @property
+    def noisy(self) -> bool:
+        return self.kind == RecommendedDesign.kind
+
+    def with_noise(self, *, noisy: bool, seeded: bool) -> Self:
+        """These goals for a simulator that is random, and perhaps seeded; or else unchanged.
+
+        Raises:
+            ValueError: They have several objectives, or are those of a fit.
+        """
+        if not (noisy or seeded):
+            return self
+        if self.is_fit or self.n_obj > 1:
+            raise ValueError(
+                f"{'seeded' if seeded else 'noisy'} cannot be combined with "
+                f"{'a fit (residuals)' if self.is_fit else 'several objectives'}: state one plain "
+                "objective, or average several runs in each evaluation"
+            )
+        return self.replaced(kind=RecommendedDesign.kind, seeded=seeded)
 
     @property
     def tight(self) -> Bools:
@@ -132,7 +155,8 @@ class Goals:
         count = len(x)
         ids = np.arange(first_id, first_id + count)
         f = np.zeros(count if self.n_obj == 1 else (count, self.n_obj))
-        return Observations(ids, x, f, np.zeros((count, self.n_ineq)), np.zeros((count, self.n_eq)))
+        g, h = np.zeros((count, self.n_ineq)), np.zeros((count, self.n_eq))
+        return Observations(ids, x, f, g, h, None, np.full(count, NO_SEED) if self.seeded else None)
 
     def restored(self, ids: Ints, x: Floats, values: Values, outputs: Outputs) -> Observations:
         """Observations from the values and outputs that a study has stored for them."""
@@ -169,7 +193,9 @@ class Goals:
     def carried_over(self, observations: Observations, old: Self) -> Observations:
         """Observations under `old` as these goals have them."""
         values = self.converted(observations.values, old)
-        return self.restored(observations.ids, observations.x, values, old.outputs_of(observations))
+        new = self.restored(observations.ids, observations.x, values, old.outputs_of(observations))
+        new.seeds = observations.seeds
+        return new
 
     def residuals(self, observations: Observations) -> list[Floats | None]:
         """The residuals (m,) of each observation of a fit, or None for one without f.
@@ -188,15 +214,17 @@ class Goals:
         """The results as they are ranked: minimised, and with their violation."""
         return assess(self.minimized(results.f), results.g, results.h, self.eq_tol)
 
-    def reaches(self, f: float, target: float) -> bool:
-        """Whether f is at least as good as `target`."""
-        return f >= target if self.maximize else f <= target
+    def minimized_target(self, target: float) -> float:
+        """A target for f with the sign that a strategy minimises."""
+        return -target if self.maximize else target
 
     def empty_incumbent(self) -> Incumbent:
         """The incumbent of a run without results."""
         nothing = self.unobserved(0, np.empty((0, len(self.variables))))
         if self.is_fit:
             return BestFit.empty(nothing, self.assess(nothing), self.residuals)
+        if self.noisy:
+            return RecommendedDesign(nothing, self.assess(nothing), self.eq_tol)
         return find_kind(self.kind)(nothing, self.assess(nothing))
 
     def to_tree(self) -> dict[str, Any]:
@@ -208,4 +236,5 @@ class Goals:
             "eq_tol": self.eq_tol if self._states_eq_tol else None,
             "maximize": self.maximized,
             "kind": self.kind,
+            **({"seeded": True} if self.seeded else {}),
         }

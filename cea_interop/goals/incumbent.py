@@ -18,12 +18,11 @@ class Incumbent(ABC):
 
     `members` are those observations, and `values` is how they are ranked. `leader` is the one that
     `result.x` and `status` show: the first, unless a subclass chooses another. Only the members and
-    the `memory` are stored, so an empty incumbent that is updated with the one and is given the
-    other must come out the same. A subclass is found by its `kind`.
+    the `memory` are stored, and `restored` must make the same incumbent of them.
+    A subclass is found by its `kind`.
     """
 
     kind: ClassVar[str]
-    needs_repeats: ClassVar[bool] = False  # it wants several observations of one point
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -53,6 +52,10 @@ class Incumbent(ABC):
     def remembering(self, memory: Any) -> Self:
         """This incumbent with a stored `memory`."""
         return self
+
+    def restored(self, members: Observations, values: Evaluations, memory: Any) -> Self:
+        """From an empty incumbent, the one whose members and memory were stored."""
+        return (self.updated(members, values) if len(members) else self).remembering(memory)
 
     def summary(self) -> dict[str, Any]:
         """Figures beyond the leading design, by their labels in `status`."""

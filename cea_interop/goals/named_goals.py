@@ -7,14 +7,14 @@ from typing import Any, Self
 import numpy as np
 
 from cea_interop.goals.best_fit import BestFit
-from cea_interop.goals.constraint_sides import sides_of
+from cea_interop.goals.constraint_sides import Side, sides_of
 from cea_interop.goals.evaluations import EQ_TOL
 from cea_interop.goals.fit_goals import FitGoals, checked_length, length_error
 from cea_interop.goals.goals import ID, Goals
 from cea_interop.goals.measurements import MeasuredSeries, measured_in
 from cea_interop.goals.named_constraints import Constraint
 from cea_interop.goals.observations import Observations, Reported
-from cea_interop.goals.outputs import Outputs
+from cea_interop.goals.outputs import Outputs, Series
 from cea_interop.goals.quantities import Found, GoalFormulas
 from cea_interop.goals.residuals import (
     ResidualFormula,
@@ -104,6 +104,7 @@ class NamedGoals(Goals):
             literal=True,
             fit=fit,
         )
+        named = named.with_noise(noisy=goals.noisy, seeded=goals.seeded)
         return named.replaced(n_residuals=goals.n_residuals)
 
     @property
@@ -177,7 +178,7 @@ class NamedGoals(Goals):
                 if count > (length := length or count):
                     raise length_error(count, length)
             for at, side in enumerate(self._sides):
-                entries = side.entries(self.formulas.by_text[side.quantity], found, series)
+                entries = self._entries(side, found, series)
                 if not np.isnan(entries).any(axis=0).all():
                     widths[at] = len(entries) if widths[at] in (None, len(entries)) else 1
         goals = goals.replaced(n_residuals=length)
@@ -186,6 +187,12 @@ class NamedGoals(Goals):
         if learnt == (self._outputs, self.widths, self._names_are_proven, self.n_residuals):
             return self
         return goals.with_widths(tuple(widths)).replaced(_names_are_proven=proven)
+
+    def _entries(self, side: Side, found: Found, series: Series) -> Floats:
+        # The mean of a maximum is not the maximum of means, so noise leaves max(s) in one piece.
+        return side.entries(
+            self.formulas.by_text[side.quantity], found, {} if self.noisy else series
+        )
 
     def _summed(self, told: Values) -> Values:
         """The values with f in place of the residuals that a fit is told."""
@@ -247,7 +254,7 @@ class NamedGoals(Goals):
             if self.fit and len(self.formulas.residuals(found, series)) < self.n_residuals:
                 f = [f[0] * np.nan]
             columns = [
-                side.columns(side.entries(self.formulas.by_text[side.quantity], found, series), k)
+                side.columns(self._entries(side, found, series), k)
                 for side, k in zip(self._sides, self._counts, strict=True)
             ]
             matrix[rows] = np.column_stack((*f, *columns))
@@ -287,7 +294,7 @@ class NamedGoals(Goals):
         """The inverse of `values`, with NaN for arrays and for outputs that only formulas use."""
         outputs = Outputs.blank(self._outputs, len(values))
         place = {name: at for at, name in enumerate(self._outputs)}
-        for side, block in reversed([*zip(self._sides, self._blocks(values), strict=True)]):
+        for side, block in reversed(self.sides_with(values)):
             if side.quantity in place and block.shape[1] == 1 and not isinstance(side.limit, str):
                 with np.errstate(over="ignore"):
                     quantity = block[:, 0] * side.scale + (side.limit or 0.0)
@@ -296,6 +303,10 @@ class NamedGoals(Goals):
             if text in place:
                 outputs.numbers[:, place[text]] = column
         return outputs
+
+    def sides_with(self, values: Values) -> list[tuple[Side, Floats]]:
+        """Each side of a constraint, with its columns (n, width) of these values."""
+        return list(zip(self._sides, self._blocks(values), strict=True))
 
     def _blocks(self, values: Values) -> list[Floats]:
         """The columns (n, width) of each side."""
@@ -340,6 +351,7 @@ class NamedGoals(Goals):
             "widths": self.widths,
             "names_are_proven": self._names_are_proven,
             "kind": self.kind,
+            **({"seeded": True} if self.seeded else {}),
             **(
                 {"fit": statement_tree(self.fit), "n_residuals": self.n_residuals}
                 if self.fit
@@ -350,6 +362,11 @@ class NamedGoals(Goals):
 
 def goals_from_tree(tree: dict[str, Any]) -> Goals:
     """The goals that `to_tree` has stored, in this release or in an earlier one."""
+    goals = _goals_from_tree(tree)
+    return goals.replaced(seeded=True) if tree.get("seeded") else goals
+
+
+def _goals_from_tree(tree: dict[str, Any]) -> Goals:
     common = {"maximize": tree.get("maximize", False), "kind": tree.get("kind")}
     if "objective" not in tree:
         plain = tree["variables"], tree["n_ineq"], tree["n_eq"]

@@ -17,7 +17,8 @@ Reported = Values | Outputs
 class Observations:
     """Rows x (n, d) with their ids, and their f, g and h with the user's sign.
 
-    The same x may come under several ids. `outputs` is None unless the goals are named.
+    The same x may come under several ids. `outputs` is None unless the goals are named, and
+    `seeds` unless they are seeded.
     """
 
     ids: Ints
@@ -26,6 +27,7 @@ class Observations:
     g: Floats
     h: Floats
     outputs: Outputs | None = None
+    seeds: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -33,10 +35,11 @@ class Observations:
     def __getitem__(self, rows: Any) -> "Observations":
         outputs = None if self.outputs is None else self.outputs[rows]
         f, g, h = self.f[rows], self.g[rows], self.h[rows]
-        return Observations(self.ids[rows], self.x[rows], f, g, h, outputs)
+        seeds = None if self.seeds is None else self.seeds[rows]
+        return Observations(self.ids[rows], self.x[rows], f, g, h, outputs, seeds)
 
     def __setitem__(self, rows: Any, new: "Observations") -> None:
-        """Store the results of `new` in these rows, which keep their ids and x."""
+        """Store the results of `new` in these rows, which keep their ids, x and seeds."""
         self.f[rows], self.g[rows], self.h[rows] = new.f, new.g, new.h
         if self.outputs is not None and new.outputs is not None:
             self.outputs[rows] = new.outputs
@@ -51,9 +54,12 @@ class Observations:
             np.concatenate((getattr(self, name), getattr(other, name)))
             for name in ("ids", "x", "f", "g", "h")
         )
-        if self.outputs is None or other.outputs is None:
-            return Observations(ids, x, f, g, h)
-        return Observations(ids, x, f, g, h, Outputs.joined((self.outputs, other.outputs)))
+        joined = Observations(ids, x, f, g, h)
+        if self.outputs is not None and other.outputs is not None:
+            joined.outputs = Outputs.joined((self.outputs, other.outputs))
+        if self.seeds is not None and other.seeds is not None:
+            joined.seeds = np.concatenate((self.seeds, other.seeds))
+        return joined
 
     def distinct(self) -> "Observations":
         """The first observation of each x."""

@@ -8,7 +8,9 @@ import numpy as np
 
 from cea_interop.goals.named_constraints import Constraint
 from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.goals.observations import Observations
 from cea_interop.goals.outputs import Outputs
+from cea_interop.goals.values import Values
 from cea_interop.numerics.arrays import Floats
 
 
@@ -17,12 +19,14 @@ class Verdict:
     """How a constraint fares. `margin` is in the quantity's unit, and negative if it is broken.
 
     For an array, `value` and `margin` are those of its worst `entry`, which counts from 0.
+    Under noise, they are means, which have a standard error.
     """
 
     constraint: Constraint
     value: float
     margin: float
     entry: int | None
+    stderr: float = 0.0
 
     @property
     def missed_by(self) -> float:
@@ -42,6 +46,28 @@ def verdicts(goals: NamedGoals, x: Floats, outputs: Outputs) -> list[Verdict]:
         entry = worst if len(margins) > 1 else None
         listed.append(Verdict(constraint, float(entries[worst, 0]), margins[worst], entry))
     return listed
+
+
+def mean_verdicts(goals: NamedGoals, design: Observations, stderr: Values) -> list[Verdict]:
+    """The verdict on each constraint, for one `design` whose values are estimated means.
+
+    They are read from g and h, since a formula of the outputs' means is not its own mean.
+    """
+    worst: dict[Constraint, Verdict] = {}
+    found = goals.quantities(design.x, goals.outputs_of(design))
+    for (side, means), (_, errors) in zip(
+        *map(goals.sides_with, (design.values, stderr)), strict=True
+    ):
+        margins = goals.eq_tol - np.abs(means[0]) if side.is_equality else -means[0]
+        at, size = int(margins.argmin()), abs(side.scale)
+        limit = found[side.limit].mean() if isinstance(side.limit, str) else side.limit or 0.0
+        value, entry = float(means[0, at] * side.scale + limit), at if len(margins) > 1 else None
+        verdict = Verdict(
+            side.constraint, value, float(margins[at] * size), entry, float(errors[0, at] * size)
+        )
+        if verdict.margin <= worst.get(side.constraint, verdict).margin:
+            worst[side.constraint] = verdict
+    return [worst[constraint] for constraint in goals.constraints]
 
 
 def failure_cause(goals: NamedGoals, x: Floats, outputs: Outputs) -> str | None:

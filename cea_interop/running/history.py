@@ -8,12 +8,16 @@ import numpy as np
 
 from cea_interop.core.run_state import RunState
 from cea_interop.goals.goals import ID, Goals, unused_name
+from cea_interop.goals.incumbent import Incumbent
 from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.observations import Observations
 from cea_interop.goals.outputs import Outputs
 from cea_interop.goals.pareto_front import in_order
+from cea_interop.goals.recommended_design import RecommendedDesign
+from cea_interop.goals.seeds import NO_SEED
 from cea_interop.goals.values import Values
 from cea_interop.goals.verdicts import fit_faults
+from cea_interop.numerics.arrays import Bools
 from cea_interop.space.requirements import Requirements
 from cea_interop.space.space import decode_loosely
 from cea_interop.storage.study_tables import Candidates
@@ -54,12 +58,28 @@ def logged_history(name: str, state: RunState, log: list[tuple[Goals, Observatio
     ids, x = (np.concatenate([getattr(part, key) for part in parts]) for key in ("ids", "x"))
     values, order = Values.joined([part.values for part in parts]), ids.argsort()
     outputs = [part.outputs for part in parts if part.outputs is not None]
-    whole = Observations(ids, x, *values.arrays, Outputs.joined(outputs) if outputs else None)[
-        order
-    ]
+    whole = Observations(ids, x, *values.arrays, Outputs.joined(outputs) if outputs else None)
+    if goals.seeded:
+        whole.seeds = np.concatenate([part.seeds for part in parts if part.seeds is not None])
+    whole = whole[order]
     told, notes = np.ones(len(whole), dtype=bool), list[str | None]([None] * len(whole))
-    page = Candidates(whole.ids, whole.x, told, whole.values, goals.outputs_of(whole), notes, ~told)
+    named = goals.outputs_of(whole)
+    page = Candidates(whole.ids, whole.x, told, whole.values, named, notes, ~told, whole.seeds)
     return RunHistory(name, state, [page].__iter__)
+
+
+def _typical_result(history: RunHistory) -> Observations | None:
+    """A result with all its outputs, which a noisy design has only once it is being confirmed."""
+    goals = history.state.goals
+    if not goals.noisy:
+        return history.state.incumbent.leader
+    found = (page.observations(goals)[page.succeeded][:1] for page in history.pages())
+    return next(filter(None, found), None)
+
+
+def seed_column(goals: Goals) -> str:
+    """The name of the column that has each run's seed. A variable or an output keeps its own."""
+    return unused_name("seed", (*goals.variables, *goals.outputs))
 
 
 def _shown_outputs(goals: NamedGoals, leader: Observations | None) -> list[str]:
@@ -90,10 +110,11 @@ def _printed_series(history: RunHistory, goals: NamedGoals, shown: list[str]) ->
 def history_table(history: RunHistory) -> tuple[list[str], Iterator[list[Any]]]:
     """The header, and a row for each candidate. An array, or a series in a formula, is a list."""
     goals = NamedGoals.of(history.state.goals)
-    shown = _shown_outputs(goals, history.state.incumbent.leader)
+    shown = _shown_outputs(goals, _typical_result(history))
     computed = [at for at, f in enumerate(goals.objectives) if f not in (*shown, *goals.variables)]
     printed = _printed_series(history, goals, shown)
-    names = [ID, *goals.variables, *shown, *(last_value_column(name, goals) for name in printed)]
+    names = [ID, *goals.variables, *[seed_column(goals)] * goals.seeded, *shown]
+    names += (last_value_column(name, goals) for name in printed)
     titles = goals.objectives if goals.n_obj > 1 else ["objective"]
     extras = [*(titles[at] for at in computed), "status", "note"]
     header = [*names, *(unused_name(name, names) for name in extras)]
@@ -131,10 +152,21 @@ def _rows(
                 page.stale,
                 values.failed,
                 ~state.allows(page.x),
+                _are_fresh(incumbent, page),
+                np.full(len(page.ids), goals.noisy),  # one run does not show what is feasible
                 np.isin(page.ids, front),
                 values.feasible,
             ],
-            ["pending", "stale", "failed", "outside", "front", "feasible"],
+            [
+                "pending",
+                "stale",
+                "failed",
+                "outside",
+                "confirming",
+                "searching",
+                "front",
+                "feasible",
+            ],
             "infeasible",
         )
         last = page.outputs.under(tuple(printed)).numbers.astype(object)
@@ -142,6 +174,10 @@ def _rows(
         f = page.values.f.reshape(len(page.ids), goals.n_obj)
         cells = np.hstack((cells, f[:, computed].astype(object)))
         cells[~page.told] = None
+        if page.seeds is not None:
+            seeds = page.seeds.astype(object)
+            seeds[page.seeds == NO_SEED] = None
+            cells = np.column_stack((seeds, cells))
         notes, failed = list(page.notes), np.flatnonzero(values.failed & page.told & goals.is_fit)
         faults = fit_faults(goals, page.x[failed], page.outputs[failed])
         for row, fault in zip(failed.tolist(), faults, strict=True):
@@ -150,6 +186,12 @@ def _rows(
             page.ids.tolist(), page.x, cells.tolist(), statuses.tolist(), notes, strict=True
         ):
             yield [key, *decode_loosely(state.space, x, history.retired), *told, status, note]
+
+
+def _are_fresh(incumbent: Incumbent, page: Candidates) -> Bools:
+    """Whether each candidate is one of the runs whose mean is a noisy result."""
+    is_confirming = isinstance(incumbent, RecommendedDesign) and incumbent.confirmation is not None
+    return np.isin(page.ids, incumbent.members.ids if is_confirming else ())
 
 
 def _output_cells(goals: NamedGoals, page: Candidates, shown: list[str]) -> Any:

@@ -23,7 +23,7 @@ def run_to_end(
         if not problem.vectorized:
             _evaluate_rows(source, problem, batch, on_told, deadline)
         elif len(batch.ids):
-            source.give(Outcome(batch.ids, [observe(problem, batch.x)], []))
+            source.give(Outcome(batch.ids, [observe(problem, batch.x, batch.seeds)], []))
             on_told()
 
 
@@ -37,7 +37,8 @@ def _evaluate_rows(
         deadline = min(time.monotonic() + SECONDS_PER_PIECE, end)
         try:
             for at in range(start, len(batch)):
-                finished.append(observe(problem, batch.x[at : at + 1]))
+                seeds = None if batch.seeds is None else batch.seeds[at : at + 1]
+                finished.append(observe(problem, batch.x[at : at + 1], seeds))
                 if time.monotonic() > deadline:
                     break
         finally:

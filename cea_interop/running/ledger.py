@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 
 from cea_interop.algorithms.registry import find_strategy
-from cea_interop.core.result import Batch, Generation, Result, result_of
+from cea_interop.core.result import Batch, Generation, Result, batch_of, result_of
 from cea_interop.core.run_state import OpenBatch, RunState
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.goals.goals import Goals
 from cea_interop.goals.incumbent import Incumbent
 from cea_interop.goals.observations import Observations, Reported
+from cea_interop.goals.seeds import NO_SEED
 from cea_interop.goals.trace import FrontTrace, Trace
 from cea_interop.goals.values import Values, warn_of_booleans
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.running.drivers.archive_driver import ArchiveDriver
 from cea_interop.running.drivers.batch_driver import BatchDriver
+from cea_interop.running.drivers.repeating_driver import RepeatingDriver
 from cea_interop.storage.checkpoint import Checkpoint, encode_checkpoint
 
 Told = tuple[Observations, Evaluations]
@@ -35,7 +37,8 @@ class Ledger:
     def __init__(self, state: RunState, saved: Checkpoint | None = None) -> None:
         self.state = state
         any_order = find_strategy(state.algorithm).capabilities.any_order
-        self.driver = (ArchiveDriver if any_order else BatchDriver)(state, saved)
+        exact = ArchiveDriver if any_order else BatchDriver
+        self.driver = (RepeatingDriver if state.goals.noisy else exact)(state, saved)
         self.task = self.driver.task
         self.log: list[tuple[Goals, Observations]] | None = None
         self._warned_of_booleans = False
@@ -87,13 +90,13 @@ class Ledger:
         rows = slice(start, start + count)
         batch = OpenBatch(batch.points, batch.told, rows.stop, batch.n_told, batch.n_observed)
         state.change(batch=batch, n_asked=state.n_asked + count)
-        return Batch(batch.points.ids[rows].copy(), batch.points.x[rows].copy())
+        return batch_of(batch.points, rows)
 
     def pending(self) -> Batch:
         """The points that are handed out and not yet told."""
         batch = self.state.batch
         rows = np.flatnonzero(~batch.told[: batch.n_handed_out])
-        return Batch(batch.points.ids[rows], batch.points.x[rows])
+        return batch_of(batch.points, rows)
 
     def learn(self, x: Floats, reported: Reported) -> None:
         """Let the goals learn widths and names from results. Raises MisfitError if they misfit."""
@@ -122,6 +125,7 @@ class Ledger:
         self.learn(x, reported)
         if rows is None:
             new = state.goals.observations(batch.points.ids, x, reported)
+            new.seeds = batch.points.seeds
             return self._record(new, new, ~batch.told)
         return self._take_rows(rows, state.goals.observations(ids, x, reported))
 
@@ -176,6 +180,9 @@ class Ledger:
         if incumbent is state.incumbent:
             return {}
         changes: dict[str, Any] = {"incumbent": incumbent}
+        old, new = state.incumbent.leader, incumbent.leader
+        if old and new and old.x.tobytes() == new.x.tobytes() and old.ids[0] != new.ids[0]:
+            self.driver.look_for_noise(np.vstack((old.x, new.x)), old.join(new).values)
         if incumbent.gains_on(state.incumbent):
             changes["last_gain"] = max(state.last_gain, self._time_of_gain(observations, incumbent))
         if state.meets_target(incumbent):
@@ -191,14 +198,19 @@ class Ledger:
             return int(state.batch.points.ids.item(-1)) + 1
         return int(np.intersect1d(incumbent.members.ids, observations.ids).max(initial=-1)) + 1
 
-    def add(self, x: Floats, reported: Reported) -> Observations:
+    def add(self, x: Floats, reported: Reported, seeds: Ints | None = None) -> Observations:
         """Record results from elsewhere. Returns them with their ids."""
         state = self.state
         state.requirements.check_complete()
         self.learn(x, reported)
         n_added, inside = state.n_added + len(x), state.requirements.met_by(x)
         points = state.goals.observations(state.next_added_ids(len(x)), x, reported)
-        members = state.incumbent.members
+        if state.goals.seeded:
+            points.seeds = np.full(len(x), NO_SEED) if seeds is None else seeds
+        members, leader = state.incumbent.members, state.incumbent.leader
+        if isinstance(self.driver, BatchDriver):  # it has no archive to compare with
+            known = leader.join(points) if leader else points
+            self.driver.look_for_noise(known.x, known.values)
         state.change(n_added=n_added, **self._incumbent_changes(points[inside]))
         self.driver.changed = True
         self.driver.add(points, inside, leads=state.incumbent.members is not members)

@@ -1,7 +1,6 @@
 """The whole loop in one call."""
 
 import dataclasses
-import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
@@ -76,12 +75,14 @@ def minimize(
         on_error: With "fail", an exception or a crash of the function is a failed evaluation.
         time_limit: Seconds after which this call starts no more evaluations.
         patience: Stop after so many evaluations without a gain in the first six digits.
+            Like `time_limit`, it leaves a noisy problem room to confirm its result.
         progress: Show a bar on standard error.
         history: Keep every evaluation in `result.history`, as columns that pandas takes.
         same_simulator: Says that the latest edit of a study's function does not change its results.
 
     Returns:
-        The best feasible point that was evaluated, or else the least violating one.
+        The best feasible point that was evaluated, or else the least violating one. For a noisy
+        problem, the design that is recommended.
 
     Raises:
         ValueError: An argument is malformed, or the function's result does not fit the problem.
@@ -118,9 +119,7 @@ def minimize(
             return final_result(
                 shared.result, shared.run_history() if history else None, notes=True
             )
-        optimizer = optimizer_for(
-            problem, settings, pool.workers, log, observers, timed=time_limit is not None
-        )
+        optimizer = optimizer_for(problem, settings, pool.workers, log, observers, deadline)
         ledger = ledger_of(optimizer)
         ledger.log = [] if history else None
         with result_on_errors(lambda: optimizer.result), whole_log(optimizer):
@@ -180,8 +179,7 @@ def _minimize_in_study(
         Path(log).mkdir(parents=True, exist_ok=True)
     shared = open_study(path, loop.problem, settings, loop.pool.workers)
     shared.observers = observers
-    if loop.deadline == math.inf:
-        shared.expect_results()
+    shared.expect_results(loop.deadline)
 
     def write_log() -> None:
         if log is not None and shared.result.n_evals:

@@ -1,6 +1,7 @@
 """`Optimizer`: ask and tell on a run in memory."""
 
 import copy
+import math
 import weakref
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -17,6 +18,7 @@ from cea_interop.goals.observations import Reported
 from cea_interop.numerics.arrays import Ints
 from cea_interop.running.arguments import NOT_GIVEN, parse_results
 from cea_interop.running.budget_notice import BudgetNotice
+from cea_interop.running.drivers.time_limit import TimeLimit
 from cea_interop.running.ledger import Ledger, Told, checked_ids
 from cea_interop.running.observers import Observer, asks_to_stop, checked_observers
 from cea_interop.running.settings import Settings, new_state, stated_problem
@@ -35,7 +37,7 @@ class Optimizer:
         space: The variables, or a `Problem`, which also brings the arguments up to `requires`.
         algorithm: One of `algorithms()`.
         minimize, maximize, constraints, units: The goals by name, as for `Problem`.
-        residuals, n_obj, n_ineq, n_eq, eq_tol, requires: As for `Problem`.
+        residuals, noisy, seeded, n_obj, n_ineq, n_eq, eq_tol, requires: As for `Problem`.
         budget: Most evaluations. Default: the problem's, or else 10,000 per variable.
         seed: Fixes the run. Without one, `result.seed` tells which was drawn.
         target: Stop at a feasible f that is at least this good.
@@ -62,6 +64,8 @@ class Optimizer:
         minimize: Objective | None = None,
         maximize: Objective | bool | Sequence[bool] | None = None,
         residuals: bool | str | None = None,
+        noisy: bool | None = None,
+        seeded: bool | None = None,
         constraints: Sequence[str] | None = None,
         units: Mapping[str, str] | None = None,
         n_obj: int | None = None,
@@ -87,6 +91,8 @@ class Optimizer:
             minimize=minimize,
             maximize=maximize,
             residuals=residuals,
+            noisy=noisy,
+            seeded=seeded,
             constraints=constraints,
             units=units,
             n_obj=n_obj,
@@ -160,7 +166,8 @@ class Optimizer:
             k: The most points wanted. By default, the rest of the current batch.
 
         Returns:
-            The points with their ids. There are none once the run has ended, nor while the rest of
+            The points with their ids, and in a seeded run their seeds.
+            There are none once the run has ended, nor while the rest of
             a batch is pending, unless the run is asynchronous.
         """
         most = None if k is None else whole_number(k, "k")
@@ -204,6 +211,8 @@ class Optimizer:
         self, x: Any, f: Any = NOT_GIVEN, g: Any = None, h: Any = None, *, outputs: Any = None
     ) -> None:
         """Give results from elsewhere, which cost no budget.
+
+        In a noisy run, each result of a point counts. Otherwise, `auto` takes its first.
 
         Args:
             x: The points, as rows or dicts. One outside the space is data for `auto`'s models,
@@ -316,13 +325,13 @@ def optimizer_for(
     workers: int = 1,
     log: PathLike | None = None,
     observers: Iterable[Observer] = (),
-    *,
-    timed: bool = False,
+    deadline: float = math.inf,
 ) -> Optimizer:
-    """An optimizer for the library's own loops. A `timed` run ends by the clock."""
+    """An optimizer for the library's own loops. The `deadline` is by `time.monotonic`."""
     optimizer = Optimizer.__new__(Optimizer)
     optimizer._begin(problem, settings, workers, log, observers)
-    if timed:
+    if deadline < math.inf:
+        optimizer._ledger.driver.time_limit = TimeLimit(deadline)
         optimizer._budget_notice = None
     return optimizer
 

@@ -16,7 +16,6 @@ from cea_interop.common.checks import finite_number, whole_number
 from cea_interop.core.problem import Problem, evaluated_elsewhere, goals_of
 from cea_interop.core.run_state import OpenBatch, RunState
 from cea_interop.goals.goals import Goals
-from cea_interop.goals.incumbent import find_kind
 from cea_interop.goals.values import Values, parse_values
 from cea_interop.numerics.arrays import Floats
 from cea_interop.running.drivers.equality_policy import first_tolerance
@@ -144,11 +143,11 @@ def checked_options(algorithm: str, options: Any, batch_size: int | None) -> dic
 
 def check_capable(algorithm: str, goals: Goals) -> None:
     """Refuse an algorithm that cannot do what the goals' kind of result needs."""
-    able, kind = find_strategy(algorithm).capabilities, find_kind(goals.kind)
+    able = find_strategy(algorithm).capabilities
     if goals.n_obj > 1 and not able.several_objectives:
         raise ValueError(f"{algorithm!r} takes one objective, not {goals.n_obj}: use 'auto'")
-    if kind.needs_repeats and not able.repeats:
-        raise ValueError(f"{algorithm!r} cannot repeat a point, as a result by {kind.kind} needs")
+    if goals.noisy and not able.repeats:
+        raise ValueError(f"{algorithm!r} takes exact values, not a noisy problem: use 'auto'")
 
 
 def check_target(target: float | None, goals: Goals) -> None:

@@ -122,8 +122,7 @@ def run_study(
         task.stored, mentioned = _stored_results(study), [fingerprint.mentioned]
         watch = OutageWatch(study, simulator)
         last.callback(watch.interrupt)  # once no program runs any more
-        if spec.time_limit is None:
-            study.expect_results()
+        study.expect_results(deadline)
 
         def told(outcome: Outcome) -> None:
             task.stored = _stored_results(study)

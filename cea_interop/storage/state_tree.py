@@ -18,7 +18,7 @@ from cea_interop.goals.goals import Goals
 from cea_interop.goals.named_goals import goals_from_tree
 from cea_interop.goals.observations import Observations
 from cea_interop.goals.outputs import Outputs
-from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.space.printed_axis import Precision
 from cea_interop.space.requirements import Requirements
 from cea_interop.space.search_box import SearchBox
@@ -26,7 +26,7 @@ from cea_interop.space.space import Space, declared_variables
 from cea_interop.space.variables import Categorical, Integer, Ordinal, Real, Variable
 
 Tree = dict[str, Any]
-ArchiveRows = tuple[Floats, Evaluations, Bools]
+ArchiveRows = tuple[Floats, Evaluations, Bools, Ints | None]
 
 
 def state_tree(state: RunState) -> Tree:
@@ -49,6 +49,8 @@ def state_tree(state: RunState) -> Tree:
         "reviewed_at": state.reviewed_at,
         "adapted_at": state.adapted_at,
         "stale_prior": prior and {"shift": prior.shift, "until": prior.until},
+        "confirm_by": state.confirm_by,
+        "noise_notice": state.noise_notice,
         "patience": state.patience,
         "last_gain": state.last_gain,
         "algorithm": state.algorithm,
@@ -105,6 +107,8 @@ def read_state(tree: Tree) -> RunState:
         reviewed_at=tree.get("reviewed_at", 0),
         adapted_at=tree.get("adapted_at", 0),
         stale_prior=StalePrior(**tree["stale_prior"]) if tree.get("stale_prior") else None,
+        confirm_by=tree.get("confirm_by"),
+        noise_notice=tree.get("noise_notice"),
         patience=tree.get("patience"),
         last_gain=tree["last_gain"],
         algorithm=tree["algorithm"],
@@ -146,13 +150,14 @@ def _points_tree(points: Observations) -> Tree:
     if (outputs := points.outputs) is not None:
         series = outputs.series.tolist() if any(outputs.series) else None
         tree["outputs"] = {"names": outputs.names, "numbers": outputs.numbers, "series": series}
-    return tree
+    return tree if points.seeds is None else tree | {"seeds": points.seeds}
 
 
 def _read_points(tree: Tree) -> Observations:
     named = tree.get("outputs")
     outputs = Outputs.of(named["names"], named["numbers"], named["series"]) if named else None
-    return Observations(tree["ids"], tree["x"], tree["f"], tree["g"], tree["h"], outputs)
+    ids, x, f, g, h = (tree[name] for name in ("ids", "x", "f", "g", "h"))
+    return Observations(ids, x, f, g, h, outputs, tree.get("seeds"))
 
 
 def _variable_tree(name: str, variable: Variable) -> Tree:
@@ -197,6 +202,7 @@ def archive_tree(archive: Archive) -> Tree:
         "h": values.h,
         "violation": values.violation,
         "inside": archive.inside,
+        "runs": archive.runs if archive.keeps_repeats else None,
         "residual_rows": list(archive.residuals),
         "residuals": list(archive.residuals.values()),
     }
@@ -207,6 +213,7 @@ def read_archive(tree: Tree) -> ArchiveRows:
         tree["x"],
         Evaluations(tree["f"], tree["g"], tree["h"], tree["violation"]),
         tree["inside"],
+        tree.get("runs"),
     )
 
 

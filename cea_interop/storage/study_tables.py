@@ -11,9 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from cea_interop.core.result import Batch
 from cea_interop.goals.goals import Goals
 from cea_interop.goals.observations import Observations
 from cea_interop.goals.outputs import Outputs, Series
+from cea_interop.goals.seeds import NO_SEED
 from cea_interop.goals.values import Values
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.storage.packing import pack, unpack
@@ -60,6 +62,7 @@ class Candidates:
     """Rows of a study, pending or `told`. The values and outputs of a pending one are NaN.
 
     A `stale` result is from another version of the simulator, and is never the best.
+    `seeds` is None unless the study is seeded.
     """
 
     ids: Ints
@@ -69,6 +72,7 @@ class Candidates:
     outputs: Outputs
     notes: list[str | None]
     stale: Bools
+    seeds: Ints | None = None
 
     @property
     def succeeded(self) -> Bools:
@@ -80,7 +84,9 @@ class Candidates:
         return self.succeeded & ~self.stale
 
     def observations(self, goals: Goals) -> Observations:
-        return goals.restored(self.ids, self.x, self.values, self.outputs)
+        observations = goals.restored(self.ids, self.x, self.values, self.outputs)
+        observations.seeds = self.seeds
+        return observations
 
 
 class StudyTables:
@@ -150,15 +156,23 @@ class StudyTables:
     def save_checkpoint(self, content: bytes) -> None:
         self._connection.execute("UPDATE state SET checkpoint = ?", (content,))
 
-    def add(self, ids: Ints, x: Floats, worker: str | None, n_results: int) -> None:
+    def add(self, points: Batch | Observations, worker: str | None, n_results: int) -> None:
         """Insert pending candidates. `n_results` counts the study's results before this call."""
-        now = time.time()
+        now, ids = time.time(), points.ids.tolist()
+        seeds = [NO_SEED] * len(ids) if points.seeds is None else points.seeds.tolist()
         self._connection.executemany(
-            "INSERT INTO candidates (id, x, worker, asked_at, asked_after) VALUES (?, ?, ?, ?, ?)",
+            "INSERT INTO candidates (id, x, seed, worker, asked_at, asked_after)"
+            f" VALUES (?, ?, nullif(?, {NO_SEED}), ?, ?, ?)",
             (
-                (key, row, worker, now, n_results)
-                for key, row in zip(ids.tolist(), _blobs(x), strict=True)
+                (*row, worker, now, n_results)
+                for row in zip(ids, _blobs(points.x), seeds, strict=True)
             ),
+        )
+
+    def set_seeds(self, ids: Ints, seeds: Ints) -> None:
+        self._connection.executemany(
+            "UPDATE candidates SET seed = ? WHERE id = ?",
+            zip(seeds.tolist(), ids.tolist(), strict=True),
         )
 
     def record(self, told: Observations, notes: Iterable[str | None], n_results: int) -> None:
@@ -269,10 +283,12 @@ class StudyTables:
         )
 
     def _select(self, condition: str, *values: Any, series: str = "series") -> Candidates:
-        newer = f"{series}, {_IS_STALE}" if self.version() >= 3 else "NULL, 0"
+        newer = f"{series}, {_IS_STALE}, coalesce(seed, {NO_SEED})"
+        newer = newer if self.version() >= 3 else f"NULL, 0, {NO_SEED}"
         query = f"SELECT id, x, fgh, outputs, note, {newer} FROM candidates {condition}"
         rows = self._connection.execute(query, values).fetchall()
-        ids, x, fgh, numbers, notes, entries, stale = zip(*rows, strict=True) if rows else [()] * 7
+        columns = zip(*rows, strict=True) if rows else [()] * 8
+        ids, x, fgh, numbers, notes, entries, stale, seeds = columns
         told = np.array([blob is not None for blob in fgh], dtype=bool)
         goals, names = self.goals, self.goals.outputs
         # Names that were added later are at the end, and earlier rows have no place for them.
@@ -286,6 +302,7 @@ class StudyTables:
             Outputs.of(names, _matrix(padded, len(names)), [*map(_read_series, entries)]),
             list(notes),
             told & np.array(stale, dtype=bool),
+            np.array(seeds, dtype=np.int64) if goals.seeded else None,
         )
 
 

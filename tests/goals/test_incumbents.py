@@ -1,17 +1,13 @@
 """A further kind of result needs a subclass of Incumbent, and no change anywhere else."""
 
 import json
-from typing import ClassVar
 
 import numpy as np
-import pytest
 from typer.testing import CliRunner
 
 import cea_interop as cea
-from cea_interop.algorithms.registry import _registered
 from cea_interop.cli.app import app
 from cea_interop.core.problem import problem_with
-from cea_interop.core.strategy import ArchiveStrategy, Capabilities
 from cea_interop.goals.goals import Goals
 from cea_interop.goals.incumbent import Incumbent
 from cea_interop.running.studies.rebuilding import retry
@@ -39,11 +35,6 @@ class MedianOfThree(Incumbent):
 
     def summary(self):
         return {"spread of three": float(np.ptp(self.members.f))}
-
-
-class Repeated(MedianOfThree):
-    kind = "repeated"
-    needs_repeats = True
 
 
 def problem_of(kind):
@@ -75,31 +66,3 @@ def test_a_study_and_its_status_give_the_new_kind_of_result(tmp_path):
     status = json.loads(CliRunner().invoke(app, ["status", str(path), "--json"]).output)
     assert (status["f"], status["summary"]) == (1.5, {"spread of three": 1.0})
     assert "spread of three  1" in CliRunner().invoke(app, ["status", str(path)]).output
-
-
-def test_a_strategy_that_lacks_a_capability_is_refused_by_name():
-    with pytest.raises(ValueError, match="'de' cannot repeat a point"):
-        cea.Optimizer(problem_of("repeated"), "de")
-
-
-class SamePoint(ArchiveStrategy):
-    name = "same point"
-    capabilities = Capabilities(any_order=True, repeats=True)
-    archived: ClassVar[list] = []
-
-    def propose_more(self, count):
-        type(self).archived = self.task.archive.values.f.tolist()
-        return np.array([[0.5]])
-
-    def learn(self, x, values):
-        pass
-
-
-def test_the_archive_keeps_repeats_for_a_strategy_that_declares_them(tmp_path, monkeypatch):
-    monkeypatch.setitem(_registered, SamePoint.name, SamePoint)
-    path = tmp_path / "study.db"
-    cea.Study(path, problem_of("repeated"), SamePoint.name, budget=9)
-    for value in (3.0, 1.0, 2.0):
-        tell_all(cea.Study(path), [value])
-    cea.Study(path).ask()
-    assert SamePoint.archived == [3.0, 1.0, 2.0]

@@ -45,7 +45,11 @@ class AutoStrategy(ArchiveStrategy):
 
     name = "auto"
     capabilities = Capabilities(
-        several_objectives=True, any_order=True, narrows_box=True, tightens_equalities=True
+        several_objectives=True,
+        repeats=True,
+        any_order=True,
+        narrows_box=True,
+        tightens_equalities=True,
     )
     options_type = AutoOptions
     options: AutoOptions

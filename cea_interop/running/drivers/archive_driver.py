@@ -29,7 +29,7 @@ class ArchiveDriver(StrategyDriver):
 
     def _new_task(self, state: RunState, saved: Checkpoint | None) -> Task:
         task = super()._new_task(state, saved)
-        task.archive = _empty_archive(task, state)
+        task.archive = _empty_archive(task)
         if saved and saved.archive:
             task.archive.extend(*saved.archive)
             task.archive.residuals = saved.residuals
@@ -50,10 +50,16 @@ class ArchiveDriver(StrategyDriver):
                 self.task.domain.from_rows(points.x),
                 self.state.requirements.met_by(points.x),
             )
-            archive.extend(x, self._values(points), inside & ~stale)
+            archive.extend(x, self._values(points), inside & ~stale, self._runs(points))
             if self.task.is_fit:
                 self._load_residuals(self.history, points.ids, stale)
         return archive
+
+    def _runs(self, points: Observations) -> Ints | None:
+        """The ids and streams (n, 2) that an archive with repeats keeps."""
+        return (
+            np.column_stack((points.ids, self.state.streams(points))) if self.task.noisy else None
+        )
 
     def _load_residuals(self, history: History, ids: Ints, stale: Bools) -> None:
         """Read only the residuals that the archive keeps. Stale ones would mislead a model."""
@@ -94,7 +100,7 @@ class ArchiveDriver(StrategyDriver):
 
     def reload_archive(self) -> None:
         """Start the strategy again on what a study's file now lists as the archive."""
-        self.task.archive = _empty_archive(self.task, self.state)
+        self.task.archive = _empty_archive(self.task)
         self.restart()
 
     def _first_proposal(self) -> Floats:
@@ -116,7 +122,7 @@ class ArchiveDriver(StrategyDriver):
         super()._fit_task()
         task, values = self.task, self.task.archive.values
         if (values.g.shape[1], values.h.shape[1]) != (task.n_ineq, task.n_eq):  # after Ctrl-C
-            task.archive = _empty_archive(task, self.state)
+            task.archive = _empty_archive(task)
 
     def _review_tolerance(self, stagnation: float) -> None:
         state = self.state
@@ -162,7 +168,7 @@ class ArchiveDriver(StrategyDriver):
         archive.set_pending(x[:0])
         unchecked = archive.keeps_repeats or archive.skips_duplicate_check
         if unchecked or (new := archive.is_new(x)).all():
-            archive.extend(x, values, inside)
+            archive.extend(x, values, inside, self._runs(points))
         else:
             archive.extend(x[new], values[new], np.broadcast_to(inside, len(x))[new])
             points = points[new]
@@ -173,12 +179,21 @@ class ArchiveDriver(StrategyDriver):
             self.history.note_archived(points.ids)
         return x
 
+    def _compare_with_archive(self, x: Floats, values: Evaluations) -> None:
+        """Look for noise in further results of points that the archive has."""
+        archive, state = self._archive, self.state
+        known = archive.values_of(archive.keys(x))
+        if known is None or state.feasibility_phase or state.stale_prior:
+            return
+        both = known.join(values)
+        self.look_for_noise(
+            np.vstack((x, x)), Values(state.goals.minimized(both.f), both.g, both.h)
+        )
+
     def _prepare_restart(self, history: History | None) -> None:
         state, members = self.state, self.state.incumbent.members
-        if self._archive.keeps_repeats:  # a second row would pass for another observation
-            kept = self._archive.is_evaluated(self.task.domain.from_rows(members.x))
-            members = members[~kept & ~np.isin(members.ids, state.batch.points.ids)]
-        known = state.known.join(members)
+        # With repeats, a second row would pass for another run.
+        known = state.known if self.task.noisy else state.known.join(members)
         self._keep(known, self._values(known))
         state.change(known=known[:0], started=False)
 
@@ -211,8 +226,11 @@ class ArchiveDriver(StrategyDriver):
         self.strategy.learn(x, values)
 
     def _note_pending(self) -> None:
-        rows, archive = self.state.batch.points.x, self._archive
-        archive.set_pending(self.task.domain.from_rows(rows) if len(rows) else rows)
+        points, archive, domain = self.state.batch.points, self._archive, self.task.domain
+        if self.task.noisy:
+            archive.set_pending(domain.from_rows(points.x), self.state.streams(points))
+        else:
+            archive.set_pending(domain.from_rows(points.x) if len(points.x) else points.x)
         self.state.exhausted = archive.exhausted
 
     def look_ahead(self, *, after_update: bool = False) -> None:
@@ -239,14 +257,15 @@ class ArchiveDriver(StrategyDriver):
         state = self.state
         self._learn_told(None)
         self._note_pending()
-        rows = self._checked_rows(self.strategy.propose_more(count))
-        waiting = state.batch.waiting
-        state.change(
-            batch=state.with_waiting(np.concatenate((waiting, rows)) if len(waiting) else rows),
-            exhausted=self.task.archive.exhausted,
-        )
+        state.change(batch=self._next_batch(count), exhausted=self.task.archive.exhausted)
         if not len(state.batch) and not state.exhausted:
             state.halted_by = "stalled"
+
+    def _next_batch(self, count: int | None) -> OpenBatch:
+        """The open batch with so many more points from the strategy."""
+        rows = self._checked_rows(self.strategy.propose_more(count))
+        waiting = self.state.batch.waiting
+        return self.state.with_waiting(np.concatenate((waiting, rows)) if len(waiting) else rows)
 
     def _add(self, points: Observations, inside: Bools, *, leads: bool) -> None:
         state, domain = self.state, self.task.domain
@@ -256,10 +275,14 @@ class ArchiveDriver(StrategyDriver):
         def step() -> None:
             self._review_feasibility_phase(points[inside])
             self._lost, values = INTERRUPTED, self._values(points)
+            n_before = len(self._archive)
             x = self._keep(points, values, inside)
-            waiting = state.batch.waiting
-            known = self._archive.is_evaluated(domain.from_rows(waiting))
-            state.batch = state.with_waiting(waiting[~known])
+            if len(self._archive) < n_before + len(x):
+                self._compare_with_archive(x, values)
+            if not self.task.noisy:
+                waiting = state.batch.waiting
+                known = self._archive.is_evaluated(domain.from_rows(waiting))
+                state.batch = state.with_waiting(waiting[~known])
             self._note_pending()
             if state.started and inside.any():
                 self._untried = False
@@ -276,6 +299,5 @@ class ArchiveDriver(StrategyDriver):
         self._note_pending()
 
 
-def _empty_archive(task: Task, state: RunState) -> Archive:
-    repeats = find_strategy(state.algorithm).capabilities.repeats
-    return Archive(task.domain, task.n_ineq, task.n_eq, n_obj=task.n_obj, repeats=repeats)
+def _empty_archive(task: Task) -> Archive:
+    return Archive(task.domain, task.n_ineq, task.n_eq, n_obj=task.n_obj, repeats=task.noisy)

@@ -18,8 +18,11 @@ from cea_interop.core.strategy import ArchiveStrategy, Strategy, Task
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.goals.goals import Goals
 from cea_interop.goals.observations import Observations
+from cea_interop.goals.values import Values
 from cea_interop.numerics.arrays import Bools, Floats, Ints, sum_of_squares
 from cea_interop.running.drivers import search_box_policy
+from cea_interop.running.drivers.time_limit import TimeLimit
+from cea_interop.running.drivers.unstated_noise import noise_notice
 from cea_interop.space.domain import Domain
 from cea_interop.space.region import EmptyRegionError
 from cea_interop.storage.checkpoint import Checkpoint
@@ -59,9 +62,11 @@ class StrategyDriver(ABC):
             store a new checkpoint.
         strict: An error of the strategy is raised, and does not restart it.
         narrowed: The search box is smaller than the space.
+        time_limit: That of the call which drives the run, if it has one.
     """
 
     asynchronous = False
+    time_limit: TimeLimit | None = None
     reviews = 4  # of the search box, while the number of evaluations doubles
 
     def __init__(self, state: RunState, saved: Checkpoint | None) -> None:
@@ -83,7 +88,8 @@ class StrategyDriver(ABC):
         goals, domain = state.goals, Domain(state.space, state.box, state.requirements)
         eq_tol = state.tight_tolerance.working(goals)
         counts = state.budget, state.n_evals, goals.n_obj
-        return Task(domain, goals.n_ineq, goals.n_eq, eq_tol, *counts, is_fit=goals.is_fit)
+        kinds = goals.is_fit, goals.noisy, goals.seeded
+        return Task(domain, goals.n_ineq, goals.n_eq, eq_tol, *counts, *kinds)
 
     def _new_strategy(self, *, first: bool = False) -> Strategy:
         """A strategy with random numbers of its own, or with those of the run's `first` one."""
@@ -91,7 +97,7 @@ class StrategyDriver(ABC):
         options = kind.options_type.parse(state.options)
         seed = [state.seed, state.n_asked] if state.n_asked and not first else state.seed
         if not self.task.domain.dimension:
-            kind = stand_in_for(kind)
+            kind = stand_in_for(kind, noisy=self.task.noisy)
         elif issubclass(kind, ArchiveStrategy):
             kind = kind.for_task(self.task)
         return kind(self.task, options, np.random.default_rng(seed))
@@ -237,10 +243,22 @@ class StrategyDriver(ABC):
         self._add(points, inside, leads=leads)
         self.look_ahead(after_update=self.narrowed and not self.state.batch.n_handed_out)
 
+    def look_for_noise(self, x: Floats, values: Values) -> None:
+        """Say once in a run if two of these results of an exact problem differ at one point."""
+        state = self.state
+        if state.goals.noisy or state.noise_notice:
+            return
+        if notice := noise_notice(state.goals, x, values):
+            state.noise_notice, self.changed = notice, True
+            warnings.warn(notice, stacklevel=2)
+
+    def _update_task(self) -> None:
+        self.task.n_evals, self.task.budget = self.state.n_evals, self.state.budget
+
     def _guarded(self, step: Callable[..., None], *arguments: object) -> None:
         """Call `step`. The strategy's state counts as lost until that has returned."""
         self.changed = True
-        self.task.n_evals, self.task.budget = self.state.n_evals, self.state.budget
+        self._update_task()
         while True:
             if self._lost:
                 self.recover()

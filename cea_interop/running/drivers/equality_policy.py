@@ -25,7 +25,7 @@ def first_tolerance(goals: Goals, capabilities: Capabilities) -> EqualityToleran
     """The tolerance with which a run begins."""
     # A penalty would let a design onto the front that another feasible one dominates.
     tightened = capabilities.tightens_equalities and goals.tight.any() and goals.n_obj == 1
-    return EqualityTolerance(_FIRST_HALVINGS if tightened else 0)
+    return EqualityTolerance(_FIRST_HALVINGS if tightened and not goals.noisy else 0)
 
 
 def weighed(tolerance: EqualityTolerance, values: Evaluations, dimension: int) -> EqualityTolerance:

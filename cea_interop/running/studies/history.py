@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from cea_interop.core.archive import KEPT, LARGEST_WHOLE_SPACE
+from cea_interop.core.archive import KEPT
 from cea_interop.core.run_state import RunState
 from cea_interop.goals.goals import Goals
 from cea_interop.goals.observations import Observations
@@ -99,7 +99,7 @@ def archive_afresh(tables: StudyTables, ledger: Ledger) -> None:
             (stale if is_stale else seen).setdefault(key, candidate)
     seen = stale | seen
     tables.note_archived(np.array([*seen.values()], dtype=np.int64))
-    state.n_archived = len(seen) if domain.size <= LARGEST_WHOLE_SPACE else min(len(seen), 2 * KEPT)
+    state.n_archived = len(seen) if ledger.task.archive.is_whole else min(len(seen), 2 * KEPT)
 
 
 def drop_stale_prior(tables: StudyTables, ledger: Ledger) -> None:

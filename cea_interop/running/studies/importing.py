@@ -5,13 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cea_interop.goals.outputs import Outputs
+from cea_interop.goals.seeds import NO_SEED, may_share_seed
 from cea_interop.goals.values import Values
-from cea_interop.numerics.arrays import Floats
+from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.running.studies.history import are_judged
 from cea_interop.running.studies.rounded_copies import RoundedCopies
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.running.studies.translating import Translation
 from cea_interop.space.space import as_rows
+from cea_interop.storage.study_tables import Candidates
 
 
 class ImportCounts(NamedTuple):
@@ -22,48 +24,77 @@ class ImportCounts(NamedTuple):
     outside: int
 
 
-def results_of_study(source: SharedLedger, study: SharedLedger) -> tuple[Floats, Outputs]:
-    """The rows and outputs of `source` in the terms of `study`."""
+def results_of_study(source: SharedLedger, study: SharedLedger) -> tuple[Floats, Outputs, Ints]:
+    """The rows, outputs and seeds of `source` in the terms of `study`."""
     if lacking := study.goals.missing(source.goals.outputs):
         raise ValueError(f"{source.path.name} has no output {', '.join(lacking)}")
     translation = Translation(source, study.space, study.goals, {}, {})
-    parts = [(np.empty((0, len(study.space))), Outputs.blank(study.goals.outputs, 0))]
+    x, outputs = [np.empty((0, len(study.space)))], [Outputs.blank(study.goals.outputs, 0)]
+    seeds = [np.empty(0, dtype=np.int64)]
     for rows in source.history():
-        x, outputs = translation(rows)
+        points, reported = translation(rows)
         # One that worked but lacks an output would pass for a failure of the simulator.
         failed = rows.values.failed & are_judged(rows)
-        usable = failed | ~study.goals.values(x, outputs).failed
-        parts.append(
-            (x[rows.told & ~rows.stale & usable], outputs[rows.told & ~rows.stale & usable])
-        )
+        kept = rows.told & ~rows.stale & (failed | ~study.goals.values(points, reported).failed)
+        x.append(points[kept])
+        outputs.append(reported[kept])
+        seeds.append(_seeds_of(rows)[kept])
     for name, options in translation.retired.items():
         if options:
             raise ValueError(
                 f"{source.path.name} has {name} = {options[0]!r}, which is no option here"
             )
-    return np.vstack([x for x, _ in parts]), Outputs.joined([outputs for _, outputs in parts])
+    return np.vstack(x), Outputs.joined(outputs), np.concatenate(seeds)
 
 
-def import_results(study: SharedLedger, x: Floats, outputs: Outputs) -> ImportCounts:
-    """Add the results that the study lacks, so that a file can be imported twice, even rounded."""
-    x = as_rows(study.space, x, "the file")
+def import_results(
+    study: SharedLedger, x: Floats, outputs: Outputs, seeds: Ints | None = None
+) -> ImportCounts:
+    """Add the results that the study lacks, so that a file can be imported twice, even rounded.
+
+    In a noisy study, equal rows are repeats: one that is stored stands for one of the file's.
+    """
+    x, goals = as_rows(study.space, x, "the file"), study.goals
+    seeds = seeds if seeds is not None and goals.seeded else np.full(len(x), NO_SEED)
     with study.change() as ledger:
         study.learn(x, outputs)
         values = study.goals.values(x, outputs)
-        first: dict[bytes, int] = {}
+        lacking: dict[bytes, list[int]] = {}
         for at, key in enumerate(_keys(x, values)):
-            first.setdefault(key, at)
+            equal = lacking.setdefault(key, [])
+            is_repeat = goals.noisy and (seeds[at] == NO_SEED or seeds[at] not in seeds[equal])
+            equal += [at] * bool(is_repeat or not equal)
+        unmatched = []  # for each page, the stored results that are no exact copy
         for rows in study.history():
-            for key in _keys(rows.x[rows.told], rows.values[rows.told]):
-                first.pop(key, None)
-        new = np.array(list(first.values()), dtype=np.int64)
-        copies = RoundedCopies(x[new], outputs[new], values[new])
-        for rows in study.history():
-            copies.mark(rows)
+            stored = zip(_keys(rows.x, rows.values), _seeds_of(rows), rows.told, strict=True)
+            unmatched.append(
+                [
+                    told and not _take(lacking.get(key, []), seeds, seed)
+                    for key, seed, told in stored
+                ]
+            )
+        new = np.array(sorted(at for equal in lacking.values() for at in equal), dtype=np.int64)
+        copies = RoundedCopies(
+            x[new], outputs[new], values[new], seeds[new] if goals.noisy else None
+        )
+        for rows, flags in zip(study.history(), unmatched, strict=True):
+            copies.mark(rows, np.array(flags) if goals.noisy else rows.told, _seeds_of(rows))
         new = new[~copies.found]
-        study.add(x[new], outputs[new])
+        study.add(x[new], outputs[new], seeds[new] if goals.seeded else None)
         inside = ledger.state.requirements.met_by(x[new])
     return ImportCounts(len(new), int(values[new].failed.sum()), int((~inside).sum()))
+
+
+def _take(rows: list[int], seeds: Ints, seed: int) -> bool:
+    """Remove the first of the rows that may have this seed. Returns whether there is one."""
+    found = next((at for at in rows if may_share_seed(seeds[at], seed)), None)
+    if found is not None:
+        rows.remove(found)
+    return found is not None
+
+
+def _seeds_of(rows: Candidates) -> Ints:
+    return np.full(len(rows.ids), NO_SEED) if rows.seeds is None else rows.seeds
 
 
 def _keys(x: Floats, values: Values) -> list[bytes]:

@@ -83,7 +83,9 @@ def _differences(study: SharedLedger, problem: Problem, *, counts: bool = True) 
     yield from _space_differences(study.space, problem.space)
     stored, goals = study.goals, goals_of(problem)
     pairs: dict[str, tuple[Any, Any]] = {
-        "maximize": (_one_or_all(stored.maximized), _one_or_all(goals.maximized))
+        "maximize": (_one_or_all(stored.maximized), _one_or_all(goals.maximized)),
+        "noisy": (stored.noisy, goals.noisy),
+        "seeded": (stored.seeded, goals.seeded),
     }
     with study.view() as ledger:
         required = ledger.state.requirements

@@ -5,7 +5,12 @@ import dataclasses
 import numpy as np
 
 from cea_interop.core.run_state import OpenBatch, RunState
+from cea_interop.goals.incumbent import Incumbent
+from cea_interop.goals.observations import Observations
+from cea_interop.goals.recommended_design import RecommendedDesign
+from cea_interop.goals.seeds import FRESH, NO_SEED, seeds_for
 from cea_interop.numerics.arrays import Ints
+from cea_interop.running.drivers.repeating_driver import RepeatingDriver
 from cea_interop.running.ledger import Ledger
 from cea_interop.running.studies.history import (
     StoredHistory,
@@ -22,15 +27,22 @@ def rebuild(tables: StudyTables, settings: RunState) -> None:
     goals = tables.goals = settings.goals
     incumbent = goals.empty_incumbent()
     pending = none = incumbent.members
+    incumbent = _with_confirmation(incumbent, settings.incumbent)
     state = dataclasses.replace(settings, known=none, incumbent=incumbent, started=False)
     state.change(n_evals=0, n_failed=0, n_archived=0, exhausted=False, last_gain=state.n_asked)
-    state.change(feasibility_phase=False, reviewed_at=0)
+    state.change(feasibility_phase=False, reviewed_at=0, confirm_by=None)
     for rows in pages(tables.from_id, goals):
         points, paid = rows.observations(goals), rows.told & (rows.ids >= 0)
+        if points.seeds is not None and (bare := (points.seeds == NO_SEED) & ~rows.told).any():
+            points.seeds[bare] = seeds_for(state.seed, rows.ids[bare], np.full(bare.sum(), FRESH))
+            tables.set_seeds(rows.ids[bare], points.seeds[bare])  # asked before it was seeded
         pending = pending.join(points[~rows.told])
         state.n_evals += int(paid.sum())
         state.n_failed += int((paid & ~rows.succeeded).sum())
-        state.incumbent = state.incumbent_with(points[rows.usable & state.allows(rows.x)])
+        # A noisy result also says how many of its runs have failed.
+        counted = (rows.told & ~rows.stale if goals.noisy else rows.usable) & state.allows(rows.x)
+        state.incumbent = state.incumbent_with(points[counted])
+    state.incumbent = _without_idle_confirmation(state.incumbent, pending)
     state.batch = OpenBatch(pending, np.zeros(len(pending), dtype=bool), len(pending))
     state.halted_by = "target" if state.meets_target(state.incumbent) else None
     ledger = Ledger(state)
@@ -38,7 +50,26 @@ def rebuild(tables: StudyTables, settings: RunState) -> None:
     archive_afresh(tables, ledger)
     ledger.driver.restart()
     ledger.begin(none.x, None)
+    if isinstance(ledger.driver, RepeatingDriver) and state.requirements.complete:
+        ledger.driver.recommend()
     tables.save_checkpoint(ledger.checkpoint(None, with_archive=False))
+
+
+def _with_confirmation(empty: Incumbent, old: Incumbent) -> Incumbent:
+    """An empty incumbent that will take the fresh runs of the old one's design, if it has any."""
+    if not (isinstance(empty, RecommendedDesign) and isinstance(old, RecommendedDesign)):
+        return empty
+    confirmation = old.confirmation or old.upcoming
+    return (
+        empty.confirming(dataclasses.replace(confirmation, n_failed=0)) if confirmation else empty
+    )
+
+
+def _without_idle_confirmation(incumbent: Incumbent, pending: Observations) -> Incumbent:
+    """The incumbent without a confirmation of which no run counts or is pending."""
+    if not isinstance(incumbent, RecommendedDesign) or incumbent.upcoming is None:
+        return incumbent
+    return incumbent if incumbent.upcoming.includes(pending).any() else incumbent.reopened()
 
 
 def set_precisions(study: SharedLedger, precisions: dict[int, Precision]) -> None:

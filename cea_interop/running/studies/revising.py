@@ -10,7 +10,9 @@ import numpy as np
 from cea_interop.core.problem import Problem, evaluated_elsewhere, goals_of, problem_with
 from cea_interop.core.run_state import RunState
 from cea_interop.goals.goals import Goals
+from cea_interop.goals.incumbent import Incumbent
 from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.goals.recommended_design import RecommendedDesign
 from cea_interop.goals.verdicts import fit_faults
 from cea_interop.running.settings import Settings, new_state
 from cea_interop.running.studies.history import NOT_JUDGED, are_judged, pages
@@ -55,6 +57,7 @@ def revise(
         state = _revised_state(old, learnt, translation, tables)
         if _objective_of(goals) != _objective_of(NamedGoals.of(old.goals)):
             state.target, state.stated = None, {**old.stated, "target": None}
+        state.incumbent = _still_confirming(state.incumbent, old, translation, tables)
         _judge_anew(tables, state, goals, translation)
         for name in old.goals.outputs:  # the new formulas may settle how an output is read
             if _texts_with(name, goals) != _texts_with(name, NamedGoals.of(old.goals)):
@@ -110,6 +113,19 @@ def _revised_state(
     if old.space.names == problem.space.names:
         state.box.precisions = old.box.precisions
     return dataclasses.replace(state, **{name: getattr(old, name) for name in kept})
+
+
+def _still_confirming(
+    empty: Incumbent, old: RunState, translation: Translation, tables: StudyTables
+) -> Incumbent:
+    """Fresh runs are as unbiased under any goals. What the models had predicted does not hold."""
+    before = old.incumbent
+    if not (isinstance(empty, RecommendedDesign) and isinstance(before, RecommendedDesign)):
+        return empty
+    if before.confirmation is None:
+        return empty
+    x = translation(tables.by_id(before.members.ids[:1]))[0][0]
+    return empty.confirming(dataclasses.replace(before.confirmation, x=x, prior=None))
 
 
 def _judge_anew(

@@ -6,8 +6,9 @@ from decimal import Decimal
 import numpy as np
 
 from cea_interop.goals.outputs import Outputs
+from cea_interop.goals.seeds import may_share_seed
 from cea_interop.goals.values import Values
-from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.running.studies.conflicts import SPREADSHEET_PRECISION
 from cea_interop.storage.study_tables import Candidates
 
@@ -22,25 +23,33 @@ class RoundedCopies:
     """Marks the rows of a table that differ from a stored result only by rounding.
 
     `found` (n,) says which rows have matched so far. Either side may be the rounded one.
+    With `seeds`, the rows are runs of a noisy study, so a stored result matches one at most.
     """
 
-    def __init__(self, x: Floats, outputs: Outputs, values: Values) -> None:
+    def __init__(self, x: Floats, outputs: Outputs, values: Values, seeds: Ints | None) -> None:
         from scipy.spatial import KDTree
 
-        self._x, self._outputs, self._values = x, outputs, values
+        self._x, self._outputs, self._values, self._seeds = x, outputs, values, seeds
         self._failed, self._tree = values.failed, KDTree(_logarithms(x))
         self.found: Bools = np.zeros(len(x), dtype=bool)
 
-    def mark(self, stored: Candidates) -> None:
-        """Compare with the results among some candidates."""
-        _, nearest = self._tree.query(
-            _logarithms(stored.x), _NEIGHBOURS, p=np.inf, distance_upper_bound=_TOLERANCE
-        )
-        rows, failed = np.asarray(nearest), stored.values.failed
-        for at, rank in np.argwhere((rows < len(self._x)) & stored.told[:, None]).tolist():
-            row = rows[at, rank]
-            if not self.found[row] and failed[at] == self._failed[row]:
-                self.found[row] = self._is_copy(row, stored, at)
+    def mark(self, stored: Candidates, compared: Bools, seeds: Ints) -> None:
+        """Compare with those of some candidates that are flagged. They have these `seeds`."""
+        places = np.flatnonzero(compared)
+        own_f, stored_f = self._values.stacked()[:, 0], stored.values.stacked()[:, 0]
+        nearby = self._tree.query_ball_point(_logarithms(stored.x[places]), _TOLERANCE, p=np.inf)
+        for at, failed, near in zip(
+            places.tolist(), stored.values.failed[places], nearby, strict=True
+        ):
+            rows = np.array(near, dtype=np.int64)
+            rows = rows[~self.found[rows] & (self._failed[rows] == failed)]
+            with np.errstate(invalid="ignore"):  # the nearest in f first, among many repeats
+                gaps = np.abs(own_f[rows] - stored_f[at])
+            for row in rows[gaps.argsort()[:_NEIGHBOURS]].tolist():
+                if self._seeds is None or may_share_seed(self._seeds[row], seeds[at]):
+                    self.found[row] = self._is_copy(row, stored, at)
+                if self._seeds is not None and self.found[row]:
+                    break
 
     def _is_copy(self, row: int, stored: Candidates, at: int) -> bool:
         digits = _digits_kept(self._x[row], stored.x[at])

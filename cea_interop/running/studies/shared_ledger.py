@@ -25,6 +25,7 @@ from cea_interop.goals.observations import Reported
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.numerics.kernel import interpreted
 from cea_interop.running.budget_notice import BudgetNotice
+from cea_interop.running.drivers.time_limit import TimeLimit
 from cea_interop.running.history import RunHistory
 from cea_interop.running.ledger import Inform, Ledger
 from cea_interop.running.observers import Observer, asks_to_stop
@@ -82,7 +83,7 @@ def create_study(path: PathLike, state: RunState, settings: Settings, label: Log
         tables.save_checkpoint(checkpoint)
         if known is not None:
             tables.goals = state.goals
-            tables.add(known.ids, known.x, None, 0)
+            tables.add(known, None, 0)
             tables.record(known, [None] * len(known), 0)
             archive_afresh(tables, ledger)
         tables.revision()
@@ -97,11 +98,13 @@ class SharedLedger:
         latest_goals: The study's goals as of the last transaction.
         observers: Functions that see the batches which this object completes.
         retired: By variable, the options that a revision has taken away.
+        time_limit: That of the call which runs the study, for a strategy that plans by it.
         worker: The name under which this object holds candidates, while it attends the study.
     """
 
     latest_goals: Goals
     budget_notice: BudgetNotice | None
+    time_limit: TimeLimit | None = None
 
     def __init__(
         self,
@@ -152,6 +155,7 @@ class SharedLedger:
             ledger = cached[1] if cached and cached[0] == tables.revision() else self._load(tables)
             tables.goals = self.latest_goals = ledger.state.goals
             ledger.driver.history = StoredHistory(tables, ledger.state)
+            ledger.driver.time_limit = self.time_limit
             if mode == "write":
                 if (version := tables.version()) < FORMAT_VERSION:
                     tables.migrate()
@@ -218,8 +222,11 @@ class SharedLedger:
         """A transaction in which the tables and the ledger may both be changed."""
         return self._open("write")
 
-    def expect_results(self) -> None:
-        """Warn if the results that this object will wait for are too slow for a default budget."""
+    def expect_results(self, deadline: float = math.inf) -> None:
+        """Plan by a `deadline`. Without one, warn if results are too slow for a default budget."""
+        if deadline < math.inf:
+            self.time_limit = TimeLimit(deadline)
+            return
         with self.view() as ledger:
             self.budget_notice = BudgetNotice.for_run(ledger.state)
 
@@ -281,8 +288,11 @@ class SharedLedger:
             tables.set_fact(key, value)
 
     def notices(self) -> list[str]:
-        """The messages that `status` and the page show: the facts whose key begins with NOTICE."""
-        return [text for key, text in self.facts().items() if key.startswith(NOTICE)]
+        """The messages that `status` and the page show: facts under NOTICE, and one of noise."""
+        with self._open("read") as (tables, ledger):
+            facts, of_noise = tables.facts(), ledger.state.noise_notice
+        found = [text for key, text in facts.items() if key.startswith(NOTICE)]
+        return [*found, of_noise] if of_noise else found
 
     def candidates(self, ids: Ints) -> Candidates:
         with self._open("read") as (tables, _):
@@ -326,8 +336,11 @@ class SharedLedger:
                 new = ledger.ask(0 if len(again.ids) and ledger.driver.asynchronous else None)
             else:
                 new = ledger.ask(most - len(again.ids))
-            tables.add(new.ids, new.x, self.worker, state.n_evals + state.n_added)
-            return Batch(np.concatenate((again.ids, new.ids)), np.concatenate((again.x, new.x)))
+            tables.add(new, self.worker, state.n_evals + state.n_added)
+            ids, x = np.concatenate((again.ids, new.ids)), np.concatenate((again.x, new.x))
+            if again.seeds is None or new.seeds is None:
+                return Batch(ids, x)
+            return Batch(ids, x, np.concatenate((again.seeds, new.seeds)))
 
         batch = self._run_strategy(step, short_lived)
         if self.budget_notice and len(batch):
@@ -406,16 +419,17 @@ class SharedLedger:
             notice.start_waiting()
         return len(new), int(results.values.failed.sum())
 
-    def add(self, x: Floats, reported: Reported) -> None:
-        """Record results from elsewhere."""
+    def add(self, x: Floats, reported: Reported, seeds: Ints | None = None) -> None:
+        """Record results from elsewhere. A seeded study keeps their `seeds`."""
         with self._open("write") as (tables, ledger):
             ledger.advance()
             self.learn_within(tables, ledger, x, reported)
             state = ledger.state
-            ids, n_results = state.next_added_ids(len(x)), state.n_evals + state.n_added
-            tables.add(ids, x, None, n_results)
-            tables.record(state.goals.observations(ids, x, reported), [None] * len(x), n_results)
-            ledger.add(x, reported)
+            new = state.goals.observations(state.next_added_ids(len(x)), x, reported)
+            new.seeds, n_results = seeds, state.n_evals + state.n_added
+            tables.add(new, None, n_results)
+            tables.record(new, [None] * len(x), n_results)
+            ledger.add(x, reported, seeds)
             ledger.advance()
 
     def _run_strategy(self, step: Step[Answer], short_lived: bool) -> Answer:

@@ -9,16 +9,21 @@ import dataclasses
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from cea_interop.core.archive import LARGEST_WHOLE_SPACE
-from cea_interop.core.result import Batch
+from cea_interop.core.result import Batch, batch_of
 from cea_interop.core.run_state import StalePrior
+from cea_interop.goals.confirmation import Confirmation
 from cea_interop.goals.goals import Goals
+from cea_interop.goals.incumbent import Incumbent
 from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.observations import Observations
 from cea_interop.goals.outputs import Outputs
+from cea_interop.goals.recommended_design import RecommendedDesign
+from cea_interop.goals.seeds import NO_SEED
 from cea_interop.goals.values import MisfitError
 from cea_interop.running.ledger import Ledger
 from cea_interop.running.studies.history import pages
@@ -29,7 +34,7 @@ from cea_interop.running.workers.outcomes import Outcome
 from cea_interop.storage.study_tables import CURRENT_VERSION, STALE_VERSIONS, StudyTables
 
 Fingerprint = dict[str, str]  # a digest of each part of a simulator, by the part's name
-_KEY = "simulator"
+_KEY, _CONFIRMATION = "simulator", "stale confirmation"
 _ROUNDING = 1e-9  # outputs that agree so closely differ only as another order of sums makes them
 _MOST_NAMED = 5
 
@@ -126,6 +131,9 @@ def check_simulator(
     versions.fingerprints[versions.current] |= fingerprint
     if same or (known is None and reference is None):
         versions.join_previous()
+    elif study.goals.noisy and not _has_seed(study, reference):
+        # One run of a random simulator cannot show that its means are the same.
+        cause += ", and runs without a seed cannot be compared" * (known is None)
     elif reference is not None and (known is None or versions.unverified is not None):
         _refuse_other_runs(study, cause)
         probe = _run_again(study, reference, simulate, cause)
@@ -158,6 +166,11 @@ def _reference(study: SharedLedger, versions: _Versions) -> int | None:
     return state.incumbent.leader_id if state.n_evals > state.n_failed else None
 
 
+def _has_seed(study: SharedLedger, candidate: int | None) -> bool:
+    seeds = None if candidate is None else study.candidates(np.array([candidate])).seeds
+    return seeds is not None and seeds[0] != NO_SEED
+
+
 def _refuse_other_runs(study: SharedLedger, cause: str) -> None:
     with study.reading() as (tables, _):
         others = set(tables.workers()) - {study.worker}
@@ -183,7 +196,7 @@ def _run_again(
         stacklevel=3,
     )
     old = study.candidates(np.array([candidate])).observations(study.latest_goals)
-    outcome = simulate(Batch(old.ids, old.x.copy()))
+    outcome = simulate(batch_of(old))
     if outcome.error is not None:
         raise outcome.error
     try:
@@ -222,17 +235,36 @@ def _change_group(
         state, prior = ledger.state, None
         if differing is not None and not differing.failed:
             prior = _add_probe(study, tables, ledger, differing)
-        rebuild(tables, dataclasses.replace(state, stale_prior=prior))
+        incumbent = _exchange_confirmation(tables, state.incumbent)
+        rebuild(tables, dataclasses.replace(state, stale_prior=prior, incumbent=incumbent))
         count = sum(int(rows.stale.sum()) for rows in pages(tables.from_id, tables.goals))
         results = "1 result is" if count == 1 else f"{count:,} results are"
         notice = f"{results} from another version of the simulator, and cannot be the best"
         if differing is not None:
-            notice = f"{cause}, and at the best design {differing.differences}. {notice}"
-            notice += f". If the change does not matter, say so with {option}"
+            cause += f", and at the best design {differing.differences}"
+        if differing is not None or state.goals.noisy:
+            notice = f"{cause}. {notice}. If the change does not matter, say so with {option}"
         tables.set_fact(NOTICE + _KEY, notice if count else None)
     warnings.warn(
         notice if count else f"{cause}, and all earlier results count again", stacklevel=3
     )
+
+
+def _exchange_confirmation(tables: StudyTables, incumbent: Incumbent) -> Incumbent:
+    """Set aside a confirmation whose runs become stale, or take one up whose runs count again."""
+    if not isinstance(incumbent, RecommendedDesign):
+        return incumbent
+    if (present := incumbent.confirmation) is not None:
+        stored: dict[str, Any] = {
+            "id": incumbent.leader_id,
+            "first_id": present.first_id,
+            "n_planned": present.n_planned,
+        }
+        tables.set_fact(_CONFIRMATION, stored)
+    elif stored := tables.facts().get(_CONFIRMATION, {}):
+        x = tables.by_id(np.array([stored["id"]])).x[0]
+        return incumbent.confirming(Confirmation(x, stored["first_id"], stored["n_planned"]))
+    return incumbent
 
 
 def _add_probe(
@@ -242,13 +274,16 @@ def _add_probe(
     state, x, reported, old_goals = ledger.state, probe.old.x, probe.outcome.reported, tables.goals
     study.learn_within(tables, ledger, x, reported)
     new, n_results = state.goals.observations(state.next_added_ids(1), x, reported), state.n_evals
-    tables.add(new.ids, x, None, n_results + state.n_added)
+    new.seeds = probe.old.seeds
+    tables.add(new, None, n_results + state.n_added)
     tables.record(new, [f"id {probe.old.ids[0]} again"], n_results + state.n_added)
     state.n_added += 1
     old = state.goals.carried_over(probe.old, old_goals)
     with np.errstate(all="ignore"):
         shift = (new.values.stacked() - old.values.stacked())[0]
-    # A small space would have no new point left to propose beside the stale ones.
-    if ledger.task.domain.size <= LARGEST_WHOLE_SPACE or not np.isfinite(shift).all():
+    # A small space would have no new point left to propose beside the stale ones,
+    # and one random run does not show a shift.
+    is_small = ledger.task.domain.size <= LARGEST_WHOLE_SPACE
+    if is_small or state.goals.noisy or not np.isfinite(shift).all():
         return None
     return StalePrior(shift, state.n_evals + ledger.task.domain.dimension + 1)

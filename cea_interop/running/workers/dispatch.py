@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from typing import Literal, Protocol
 
-from cea_interop.core.result import Batch
+from cea_interop.core.result import Batch, batch_of
 from cea_interop.goals.values import MisfitError
 from cea_interop.running.workers.executors import InlineExecutor, Pool, crash_errors
 from cea_interop.running.workers.idleness import IdleWatch
@@ -224,8 +224,8 @@ class Dispatcher:
             piece = self._waiting.popleft()
             size = len(piece) if self._pieces == "equal" else self._rows_per_piece
             if len(piece) > size:
-                self._waiting.appendleft(Batch(piece.ids[size:], piece.x[size:]))
-            future = self._runner.submit(Batch(piece.ids[:size], piece.x[:size]))
+                self._waiting.appendleft(batch_of(piece, slice(size, None)))
+            future = self._runner.submit(batch_of(piece, slice(size)))
             self._started[future] = time.monotonic()
         return True
 
@@ -255,7 +255,7 @@ class Dispatcher:
                 continue
             self._error, count = self._error or outcome.error, len(outcome.ids)
             if count < len(piece):
-                self._waiting.appendleft(Batch(piece.ids[count:], piece.x[count:]))
+                self._waiting.appendleft(batch_of(piece, slice(count, None)))
             if count:
                 outcomes.append(outcome)
             if count and self._pieces == "timed":
@@ -297,4 +297,4 @@ def evaluate_once(
 
 def _cut(batch: Batch, size: int) -> list[Batch]:
     starts = range(0, len(batch), size)
-    return [Batch(batch.ids[at : at + size], batch.x[at : at + size]) for at in starts]
+    return [batch_of(batch, slice(at, at + size)) for at in starts]

@@ -8,7 +8,7 @@ import traceback
 from typing import Any
 
 from cea_interop.core.problem import Problem, observe
-from cea_interop.core.result import Batch
+from cea_interop.core.result import Batch, batch_of
 from cea_interop.goals.observations import Reported
 from cea_interop.goals.values import Values
 from cea_interop.running.workers.dispatch import SECONDS_PER_PIECE
@@ -33,7 +33,8 @@ class FunctionTask:
         for at in range(0, len(piece), step):
             note = None
             try:
-                parts.append(observe(self._problem, piece.x[at : at + step].copy()))
+                own = batch_of(piece, slice(at, at + step))
+                parts.append(observe(self._problem, own.x, own.seeds))
             except BaseException as error:
                 if not (self.tolerant and isinstance(error, Exception)):
                     fatal = error if os.getpid() == self._home else _sendable(error)

@@ -1,0 +1,156 @@
+"""What is known about the true values of a random simulator at the recommended design."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cea_interop.common.display import strict_json
+from cea_interop.goals.estimates import LEVEL
+from cea_interop.goals.goals import Goals
+from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.goals.observations import Observations
+from cea_interop.goals.outputs import Outputs
+from cea_interop.goals.recommended_design import RecommendedDesign
+from cea_interop.goals.values import Values
+from cea_interop.numerics.arrays import Floats
+
+NOT_THE_LUCKIEST = "single runs have had better values by luck, which would not come again"
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The uncertainty of a result whose simulator is random.
+
+    Until the design has fresh runs, its values are predictions of the search's models, which tend
+    to be too good. What is not known at all has an infinite standard error.
+
+    Attributes:
+        stderr: The standard error of `result.f`.
+        interval: The ends of the 95% confidence interval of f's true mean.
+        p_feasible: The probability that every constraint holds on average.
+        n_runs: The fresh runs whose mean is `result.f`: they began after the design was chosen.
+        n_failed: Further fresh runs of the design that have failed.
+        confirmed: Whether the design has had enough fresh runs.
+        g_stderr: The standard errors of `result.g`.
+        h_stderr: The standard errors of `result.h`.
+    """
+
+    stderr: float
+    interval: tuple[float, float]
+    p_feasible: float
+    n_runs: int
+    n_failed: int
+    confirmed: bool
+    g_stderr: Floats
+    h_stderr: Floats
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as strict JSON holds them."""
+        fields = dataclasses.asdict(self) | {"interval": list(self.interval)}
+        return {name: strict_json(value) for name, value in fields.items()}
+
+
+def estimate_of(goals: Goals, incumbent: RecommendedDesign) -> Estimate:
+    """The public form of an incumbent's estimate. Without a design, it has NaN."""
+    if incumbent.leader is None:
+        g, h = np.full(goals.n_ineq, np.nan), np.full(goals.n_eq, np.nan)
+        return Estimate(math.nan, (math.nan, math.nan), 0.0, 0, 0, False, g, h)
+    found, confirmation = incumbent.estimate, incumbent.confirmation
+    f = float(goals.minimized(found.mean[:1])[0])
+    return Estimate(
+        stderr=float(found.stderr[0]),
+        interval=(f - found.half_width, f + found.half_width),
+        p_feasible=found.p_feasible,
+        n_runs=found.n_runs,
+        n_failed=confirmation.n_failed if confirmation else 0,
+        confirmed=incumbent.confirmed,
+        g_stderr=found.stderr[1 : 1 + goals.n_ineq].copy(),
+        h_stderr=found.stderr[1 + goals.n_ineq :].copy(),
+    )
+
+
+def mean_design(goals: Goals, incumbent: RecommendedDesign) -> Observations:
+    """The recommended design as one observation, with estimated means for its values and outputs.
+
+    Outputs that no goal names are only known from fresh runs.
+    """
+    runs, found = incumbent.members, goals.unstacked(incumbent.estimate.mean[None])
+    values = Values(goals.minimized(found.f), found.g, found.h)
+    design = Observations(runs.ids[:1], runs.x[:1], *values.arrays)
+    if isinstance(goals, NamedGoals):
+        design.outputs = goals.outputs_of(design)
+        if incumbent.confirmation is not None:
+            design.outputs = _completed(design.outputs, goals.outputs_of(runs))
+    return design
+
+
+def _completed(stated: Outputs, runs: Outputs) -> Outputs:
+    """`stated` with the mean over the runs for each output that it lacks, and that all runs have.
+
+    Arrays have a mean if they are equally long.
+    """
+    numbers = np.where(np.isnan(stated.numbers), runs.numbers.mean(axis=0), stated.numbers)
+    arrays = {}
+    for name, first in (runs.series[0] or {}).items():
+        each = [(row or {}).get(name, first[:0]) for row in runs.series]
+        if all(entries.shape == first.shape for entries in each):
+            arrays[name] = np.mean(each, axis=0)
+    return Outputs.of(stated.names, numbers, [arrays])
+
+
+def uncertain_text(value: float, stderr: float) -> str:
+    """A mean with its standard error, both to the second digit of that error."""
+    if not math.isfinite(stderr):
+        return f"{value:.6g} +- unknown"
+    return f"{rounded_text(value, stderr)} +- {stderr:.2g}" if stderr else f"{value:.10g}"
+
+
+def rounded_text(value: float, stderr: float) -> str:
+    """A value with the digits that its standard error leaves meaningful."""
+    if not (0 < stderr < math.inf and value and math.isfinite(value)):
+        return f"{value:.10g}"
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(stderr)) + 2
+    return f"{float(f'{value:.{min(max(digits, 1), 15)}g}'):.15g}"
+
+
+def interval_text(estimate: Estimate) -> str:
+    """The confidence interval of f in words."""
+    if not math.isfinite(estimate.stderr):
+        return "unknown after one run"
+    low, high = (rounded_text(end, estimate.stderr) for end in estimate.interval)
+    return f"{low} to {high} ({LEVEL:.0%})"
+
+
+def basis_text(estimate: Estimate) -> str:
+    """What the values of a result rest on, and whether that confirms them."""
+    failed = f", and {estimate.n_failed:,} more that FAILED" if estimate.n_failed else ""
+    runs = f"{estimate.n_runs:,} fresh run{'s' * (estimate.n_runs != 1)} of this design{failed}"
+    if estimate.confirmed:
+        return f"confirmed by {runs}"
+    if estimate.n_runs:
+        return f"not confirmed yet: {runs}"
+    if math.isfinite(estimate.stderr):
+        return "not confirmed yet: predicted by the search's models, and likely too good"
+    return "not confirmed yet: the luckiest single run"
+
+
+def chance_text(chance: float) -> str:
+    """A probability in percent, which is never rounded to certainty."""
+    if 0 < chance < 0.01 or 0.999 < chance < 1:
+        return "under 1%" if chance < 0.01 else "over 99.9%"
+    return f"{math.floor(chance * 1000) / 10:g}%"
+
+
+def feasibility_text(estimate: Estimate, *, feasible: bool) -> str:
+    """Whether the constraints hold on average, in words."""
+    if not len(estimate.g_stderr) + len(estimate.h_stderr):
+        return "yes"
+    chance = f"the chance that every limit holds on average is {chance_text(estimate.p_feasible)}"
+    if feasible:
+        return f"yes: {chance}"
+    if not estimate.confirmed:
+        return "not confirmed yet" + f": {chance}" * math.isfinite(estimate.stderr)
+    return f"{'NO' if estimate.p_feasible < 0.5 else 'NOT SURELY'}: {chance}"

@@ -1,0 +1,22 @@
+"""The design that a search of a random simulator recommends."""
+
+from dataclasses import dataclass
+
+from cea_interop.common.plain_data import PlainData
+from cea_interop.numerics.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Recommendation(PlainData):
+    """A point in the domain's coordinates, with what the strategy's models predict there.
+
+    Attributes:
+        mean: The minimised f, then g and h.
+        stderr: The standard error of each.
+        final: Whether the search is over, and fresh runs are to confirm this point.
+    """
+
+    x: Floats
+    mean: Floats
+    stderr: Floats
+    final: bool = False
