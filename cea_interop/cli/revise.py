@@ -55,7 +55,7 @@ def import_(
     ] = None,
 ) -> None:
     """Add earlier results, at no cost in budget: all of the file's, or none."""
-    shared, seeds = SharedLedger(study), None
+    shared = SharedLedger(study)
     try:
         if is_database(file):
             x, outputs, seeds = results_of_study(SharedLedger(file), shared)
@@ -65,7 +65,7 @@ def import_(
             with sys.stdin.buffer if str(file) == "-" else file.open("rb") as stream:
                 content = read_limited(stream, str(file), LARGEST_TABLE)
             mark: Mark | None = {None: None, "point": ".", "comma": ","}[decimal]
-            x, outputs = read_earlier_results(
+            x, outputs, seeds = read_earlier_results(
                 content, str(file), shared.space, shared.goals, decimal=mark
             )
         counts = import_results(shared, x, outputs, seeds)

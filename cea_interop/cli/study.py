@@ -20,7 +20,7 @@ from cea_interop.goals.values import MisfitError
 from cea_interop.goals.verdicts import fit_faults
 from cea_interop.numerics.arrays import Floats
 from cea_interop.reports.status import describe, status_of
-from cea_interop.running.history import front_table, history_table
+from cea_interop.running.history import front_table, history_table, seed_column
 from cea_interop.running.studies.conflicts import RefusedRowError
 from cea_interop.running.studies.exports import write_ioh_log
 from cea_interop.running.studies.opening import start_study
@@ -103,7 +103,7 @@ def ask(
         bool, typer.Option("--pending", help="List what is handed out and not told, and no more.")
     ] = False,
 ) -> None:
-    """Print candidates to evaluate, with their ids."""
+    """Print candidates to evaluate, with their ids and any seeds."""
     shared = SharedLedger(study)
     if reclaim_after is not None and not pending:
         shared.release(reclaim_after)
@@ -111,11 +111,15 @@ def ask(
     with shared.view() as ledger:
         waiting, done = ledger.pending(), ledger.state.done
     batch = waiting if batch is None else batch
-    rows = (
+    rows = [
         [key, *decode_loosely(shared.space, x)]
         for key, x in zip(batch.ids[:count].tolist(), batch.x, strict=False)
-    )
-    _writer(table_format, decimal)(_utf8_stdout(), [ID, *shared.space.names], rows)
+    ]
+    header = [ID, *shared.space.names]
+    if batch.seeds is not None:
+        header.append(seed_column(shared.goals))
+        rows = [[*row, seed] for row, seed in zip(rows, batch.seeds.tolist(), strict=False)]
+    _writer(table_format, decimal)(_utf8_stdout(), header, rows)
     if done:
         print("The study has ended. `cea-interop extend` gives it more budget.", file=sys.stderr)
     elif not len(batch) and not pending:

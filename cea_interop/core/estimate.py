@@ -129,7 +129,9 @@ def basis_text(estimate: Estimate) -> str:
     failed = f", and {estimate.n_failed:,} more that FAILED" if estimate.n_failed else ""
     runs = f"{estimate.n_runs:,} fresh run{'s' * (estimate.n_runs != 1)} of this design{failed}"
     if estimate.confirmed:
-        return f"confirmed by {runs}"
+        varies = estimate.stderr or estimate.g_stderr.any() or estimate.h_stderr.any()
+        doubt = ", which all gave the same values. Does the simulator always use one seed?"
+        return f"confirmed by {runs}{'' if varies else doubt}"
     if estimate.n_runs:
         return f"not confirmed yet: {runs}"
     if math.isfinite(estimate.stderr):

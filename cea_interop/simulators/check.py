@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from cea_interop.common.display import Lines, aligned
+from cea_interop.core.result import Batch
 from cea_interop.goals.verdicts import verdicts
 from cea_interop.numerics.arrays import Floats
 from cea_interop.reports.markup import counted
@@ -30,7 +31,7 @@ from cea_interop.simulators.outputs.candidates import show_candidates, show_ment
 from cea_interop.simulators.outputs.run_texts import last_words, printable
 from cea_interop.simulators.spec.inputs import precisions, warn_of_unused_variables
 from cea_interop.simulators.spec.problem_spec import Spec
-from cea_interop.simulators.spec.simulator_spec import SimulatorSpec, read_simulator
+from cea_interop.simulators.spec.simulator_spec import EXAMPLE_SEED, SimulatorSpec, read_simulator
 from cea_interop.simulators.spec.templates import fill
 
 _WHOLE_TEMPLATE, _MOST_LINES = 40, 60
@@ -43,6 +44,8 @@ def check(spec: Spec, show: Callable[[str], object]) -> bool:
     warn_of_unused_variables(spec, simulator)
     x = _point(spec, simulator)
     params = spec.space.decode(x)
+    seeds = np.array([EXAMPLE_SEED]) if spec.goals.seeded else None
+    piece = Batch(np.array([0]), x[None], seeds)
     values, units = simulator.placeholders(0, params), spec.goals.units
     show(_section("Variables", [(k, f"{v} {units.get(k, '')}") for k, v in params.items()]))
     for name, template in simulator.templates.items():
@@ -51,7 +54,7 @@ def check(spec: Spec, show: Callable[[str], object]) -> bool:
     folder, began = Path(tempfile.mkdtemp(prefix="cea-check-")), time.monotonic()
     try:
         with closing(ProgramRunner()) as runner:
-            result = Simulation(simulator, spec.space, spec.goals, runner).attempt(folder, 0, x)
+            result = Simulation(simulator, spec.space, spec.goals, runner).attempt(folder, piece)
     except OSError:  # the folder may be what fills the disk
         shutil.rmtree(folder, ignore_errors=True)
         raise
@@ -73,7 +76,8 @@ def check(spec: Spec, show: Callable[[str], object]) -> bool:
             f"Objective{'s' * (spec.goals.n_obj > 1)} and constraints", _goal_lines(spec, x, result)
         )
     )
-    show(f"The run worked, in {time.monotonic() - began:.3g} s.")
+    of_noise = " Its values are those of one random run." * spec.goals.noisy
+    show(f"The run worked, in {time.monotonic() - began:.3g} s.{of_noise}")
     return True
 
 

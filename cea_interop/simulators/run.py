@@ -177,5 +177,6 @@ def _stored_results(study: SharedLedger) -> StoredResults:
     with study.view() as ledger:
         state, pending = ledger.state, frozenset(ledger.pending().ids.tolist())
         incumbent = state.incumbent
-        best = tuple(incumbent.members.ids.tolist())
+        # Of a noisy design's many runs, the folder of one is enough.
+        best = tuple(incumbent.members.ids[: 1 if state.goals.noisy else None].tolist())
         return StoredResults(state.n_asked, pending, best, incumbent.values.f, incumbent.leader_id)

@@ -6,13 +6,13 @@ import numpy as np
 
 from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.outputs import Outputs
-from cea_interop.numerics.arrays import Floats
+from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.space.space import Space
 from cea_interop.space.variables import LARGEST_BOUND, Categorical, Variable
 from cea_interop.tables.categories import index_of
 from cea_interop.tables.columns import WantedColumns
 from cea_interop.tables.numbers import Cell, Mark, is_number
-from cea_interop.tables.output_columns import optional_columns, read_outputs, units_of
+from cea_interop.tables.output_columns import optional_columns, read_outputs, read_seeds, units_of
 from cea_interop.tables.statuses import apply_statuses
 from cea_interop.tables.table import Table, read_table
 from cea_interop.tables.units import is_unit
@@ -20,8 +20,8 @@ from cea_interop.tables.units import is_unit
 
 def read_earlier_results(
     content: bytes, source: str, space: Space, goals: NamedGoals, *, decimal: Mark | None = None
-) -> tuple[Floats, Outputs]:
-    """The rows x (n, d), which may lie outside the space, and their outputs."""
+) -> tuple[Floats, Outputs, Ints]:
+    """The rows x (n, d), which may lie outside the space, their outputs and their seeds."""
     variables = dict(zip(space.names, space.variables, strict=True))
     free = [name for name, variable in variables.items() if variable.lower < variable.upper]
     options = {n: v.options for n, v in variables.items() if isinstance(v, Categorical)}
@@ -42,7 +42,7 @@ def read_earlier_results(
             x[:, at] = _indices(table, name, variable)
         else:
             x[:, at] = _checked(table.numbers(name, decimal, numeric), table, name, variable)
-    return x, read_outputs(table, goals, decimal, numeric)
+    return x, read_outputs(table, goals, decimal, numeric), read_seeds(table, goals)
 
 
 def _drop_remarks(table: Table, names: tuple[str, ...]) -> None:

@@ -8,8 +8,9 @@ import numpy as np
 
 from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.outputs import Outputs, Series
-from cea_interop.numerics.arrays import Floats
-from cea_interop.running.history import last_value_column
+from cea_interop.goals.seeds import NO_SEED, SEED_LIMIT
+from cea_interop.numerics.arrays import Floats, Ints
+from cea_interop.running.history import last_value_column, seed_column
 from cea_interop.tables.numbers import Cell, Mark, NumberReader, is_number
 from cea_interop.tables.statuses import status_column
 from cea_interop.tables.table import Table
@@ -24,7 +25,12 @@ def is_list(cell: Cell) -> bool:
 
 def optional_columns(goals: NamedGoals) -> list[str]:
     """The columns of an export that say more about the outputs."""
-    return [status_column(goals), *(last_value_column(name, goals) for name in goals.outputs)]
+    seed = [seed_column(goals)] * goals.seeded
+    return [
+        status_column(goals),
+        *seed,
+        *(last_value_column(name, goals) for name in goals.outputs),
+    ]
 
 
 def units_of(goals: NamedGoals) -> dict[str, str]:
@@ -61,6 +67,14 @@ def read_outputs(
             if entries.size == 1 or (entries.size and is_number(last[row])):
                 numbers[row, at] = entries.flat[-1]
     return Outputs.of(goals.outputs, numbers, series)
+
+
+def read_seeds(table: Table, goals: NamedGoals) -> Ints:
+    """The seed of each row of a seeded study, or NO_SEED where a cell has none."""
+    cells = table.column(seed_column(goals)) if goals.seeded else [""] * len(table)
+    texts = (str(cell).removesuffix(".0") for cell in cells)
+    seeds = (int(text) if re.fullmatch("[0-9]{1,10}", text) else NO_SEED for text in texts)
+    return np.array([seed if seed < SEED_LIMIT else NO_SEED for seed in seeds], dtype=np.int64)
 
 
 def _entries(cell: str) -> Floats:

@@ -7,13 +7,20 @@ import numpy as np
 
 from cea_interop.goals.goals import ID
 from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.goals.seeds import may_share_seed
 from cea_interop.space.space import Space, decode_loosely
 from cea_interop.space.variables import Categorical, Variable
 from cea_interop.storage.study_tables import Candidates
 from cea_interop.tables.categories import index_of
 from cea_interop.tables.columns import WantedColumns
 from cea_interop.tables.numbers import Cell, Mark, could_show, is_number
-from cea_interop.tables.output_columns import is_list, optional_columns, read_outputs, units_of
+from cea_interop.tables.output_columns import (
+    is_list,
+    optional_columns,
+    read_outputs,
+    read_seeds,
+    units_of,
+)
 from cea_interop.tables.statuses import apply_statuses
 from cea_interop.tables.table import read_table
 
@@ -53,13 +60,14 @@ class ResultTable:
                 f"{table.place(row)}: the id must be a whole number that ask gave, "
                 f"got {table.column(ID)[row]!r:.40}"
             )
-        self.ids = ids.astype(np.int64)
+        self.ids, self._seeds = ids.astype(np.int64), read_seeds(table, goals)
 
     def place(self, row: int) -> str:
         return self._table.place(row)
 
     def check_variables(self, space: Space, asked: Candidates) -> None:
         """Refuse a row whose variables are not its candidate's: of another study, or shifted."""
+        self._check_seeds(asked)
         given = [at for at, name in enumerate(space.names) if self._table.has(name)]
         names = [space.names[at] for at in given]
         by_id = dict(zip(asked.ids.tolist(), asked.x, strict=True))
@@ -74,6 +82,20 @@ class ResultTable:
                         f"{self.place(row)}: {name} is {cell!s:.40}, but id {key} was handed out "
                         f"with {value}. Is the file from another study, or are its rows shifted?"
                     )
+
+    def _check_seeds(self, asked: Candidates) -> None:
+        """Repeats have the same variables, so only the seed shows a row under another's id."""
+        if asked.seeds is None:
+            return
+        by_id = dict(zip(asked.ids.tolist(), asked.seeds.tolist(), strict=True))
+        for row, (key, seed) in enumerate(
+            zip(self.ids.tolist(), self._seeds.tolist(), strict=True)
+        ):
+            if not may_share_seed(seed, by_id.get(key, seed)):
+                raise ValueError(
+                    f"{self.place(row)}: the seed is {seed}, but id {key} was handed out with "
+                    f"{by_id[key]}. Each run must use its own"
+                )
 
 
 def _has_numbers(cell: Cell) -> bool:

@@ -18,7 +18,7 @@ _UNFINISHED = re.compile(r"pending|running|queued|waiting")
 # `pending` beside outputs is an exported row that has been filled in.
 _WORKED = re.compile(
     r"|0|ok(ay)?|(in)?feasible|front|outside|pending|done|finished|completed?|converged|valid|true"
-    r"|succe(ss(ful)?|eded)|pass(ed)?"
+    r"|succe(ss(ful)?|eded)|pass(ed)?|searching|confirming"
 )
 
 

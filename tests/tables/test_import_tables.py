@@ -26,7 +26,7 @@ OUTPUTS = [[1.5, 3], [2, math.nan], [4, 5]]
 
 def read(content, **options):
     content = content.encode() if isinstance(content, str) else content
-    x, outputs = read_earlier_results(content, "old.csv", SPACE, GOALS, **options)
+    x, outputs, _ = read_earlier_results(content, "old.csv", SPACE, GOALS, **options)
     return x, outputs.numbers
 
 

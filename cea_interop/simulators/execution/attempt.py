@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from cea_interop.common.display import strict_json
-from cea_interop.goals.goals import ID
+from cea_interop.core.result import Batch
 from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.outputs import Outputs
 from cea_interop.numerics.arrays import Floats
@@ -65,26 +65,29 @@ class Simulation:
     def attempt(
         self,
         folder: Path,
-        candidate: int,
-        x: Floats,
+        piece: Batch,
         while_running: Callable[[], object] = lambda: None,
     ) -> RunResult:
         """Write the inputs into the empty `folder`, run the commands there, and read the outputs.
 
         Args:
+            piece: The one candidate to run.
             while_running: Is called a few times a second. If it raises, the program is ended.
 
         Raises:
             DiskFullError: If a full disk may have changed the result.
             OSError: If a program cannot be started.
         """
+        candidate, x, seed = int(piece.ids[0]), piece.x[0], _seed_of(piece)
         simulator, params = self.simulator, self.space.decode(x)
-        values = simulator.placeholders(candidate, params)
+        values = simulator.placeholders(candidate, params, seed)
         try:
             variables = self._variables(values)
             for argument in (text for item in simulator.commands for text in item.arguments):
                 fill(argument, values)  # no command starts if a later one cannot
-            (folder / PARAMS_FILE).write_text(json.dumps(strict_json({ID: candidate, **params})))
+            (folder / PARAMS_FILE).write_text(
+                json.dumps(strict_json(simulator.labels(candidate, seed) | params))
+            )
             self._write_inputs(folder, values)
         except UnwritableValueError as error:
             return self._failed(str(error))
@@ -106,7 +109,7 @@ class Simulation:
             return self._failed(f"{name} seems cut off by a full disk or a limit", disturbed=True)
         return result
 
-    def checksum(self, folder: Path, x: Floats) -> str:
+    def checksum(self, folder: Path, piece: Batch) -> str:
         """Return a digest of a finished run's inputs, and of the sizes of its result files.
 
         The sizes show a file that a power cut has shortened.
@@ -115,8 +118,9 @@ class Simulation:
         for name in self.simulator.results:
             with suppress(OSError):
                 sizes.append((folder / name).stat().st_size)
+        inputs = piece.x.tobytes() + (b"" if piece.seeds is None else piece.seeds.tobytes())
         return hashlib.blake2b(
-            x.tobytes() + ascii((sizes, self.version)).encode(), digest_size=8
+            inputs + ascii((sizes, self.version)).encode(), digest_size=8
         ).hexdigest()
 
     def _failed(self, cause: str, *, disturbed: bool = False) -> RunResult:
@@ -179,6 +183,10 @@ class Simulation:
     def read(self, folder: Path, x: Floats) -> RunResult:
         """Read the outputs of the finished run at `x`."""
         return read_result(folder, x, self.simulator, self.goals)
+
+
+def _seed_of(piece: Batch) -> int | None:
+    return None if piece.seeds is None else int(piece.seeds[0])
 
 
 def _exit_text(code: int) -> str:

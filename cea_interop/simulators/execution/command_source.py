@@ -37,7 +37,7 @@ class CommandSource(StudySource):
         super().__init__(study, reclaim_after)
         self._watch, self._on_told, self._pins = watch, on_told, pins
         self._unreported: list[Outcome] | None = None
-        self._first_outputs: list[Outputs] | None = []
+        self._first_outputs: dict[bytes, Outputs] | None = {}  # by point
         with study.view() as ledger:
             self._has_result = ledger.state.n_evals > ledger.state.n_failed
             has_archive = ledger.driver.strategy.capabilities.any_order
@@ -109,12 +109,13 @@ class CommandSource(StudySource):
     def _watch_for_change(self, outcome: Outcome) -> None:
         if (seen := self._first_outputs) is None:
             return
-        pairs = zip(outcome.parts, outcome.notes, strict=True)
-        seen += (part for part, note in pairs if not note and isinstance(part, Outputs))
+        for single in outcome.split():
+            if not single.notes[0] and isinstance(outputs := single.parts[0], Outputs):
+                seen.setdefault(self.study.candidates(single.ids).x.tobytes(), outputs)
         goals, count = self.study.goals, max(len(self.study.space) + 3, 6)
         if len(seen) >= count:
             self._first_outputs = None
-            runs = [outputs.entries(0, goals.formulas.series) for outputs in seen]
+            runs = [outputs.entries(0, goals.formulas.series) for outputs in seen.values()]
             axes = {measured.against for measured in goals.measured}
             if same := [
                 name

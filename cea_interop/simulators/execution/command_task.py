@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from cea_interop.core.result import Batch
-from cea_interop.numerics.arrays import Floats
 from cea_interop.running.workers.outcomes import Outcome
 from cea_interop.simulators.execution.attempt import Simulation
 from cea_interop.simulators.execution.dask_workers import cancellation_check
@@ -34,11 +33,10 @@ class CommandTask:
         self._cleaned_for: StoredResults | None = None
 
     def __call__(self, piece: Batch) -> Outcome:
-        candidate, x = int(piece.ids[0]), piece.x[0]
         # With little room, old folders go before a run starts, and results are stored at once.
         if low_on_space := is_low_on_space(self._folders.parent):
             self.remove_stored_folders()
-        result = self._recover(candidate, x) or self._run_with_retries(candidate, x)
+        result = self._recover(piece) or self._run_with_retries(piece)
         return Outcome(piece.ids, [result.outputs], [result.failure], urgent=low_on_space)
 
     def on_crash(self, piece: Batch, error: BaseException) -> Outcome:
@@ -55,24 +53,25 @@ class CommandTask:
         self._simulation.runner.close()
         self._folders.remove_stored(self.stored)
 
-    def _recover(self, candidate: int, x: Floats) -> RunResult | None:
+    def _recover(self, piece: Batch) -> RunResult | None:
         """Read a run of the same inputs that had finished when an earlier process ended."""
+        candidate = int(piece.ids[0])
         if candidate not in self._unstored_runs or candidate in self.stored:
             return None
         folder, checksum = self._unstored_runs[candidate]
-        if checksum == self._simulation.checksum(folder, x):
-            result = self._simulation.read(folder, x)
+        if checksum == self._simulation.checksum(folder, piece):
+            result = self._simulation.read(folder, piece.x[0])
             if result.failure is None:
                 return result
         return None
 
-    def _run_with_retries(self, candidate: int, x: Floats) -> RunResult:
+    def _run_with_retries(self, piece: Batch) -> RunResult:
         simulator = self._simulation.simulator
         retries, pause = simulator.retries, simulator.retry_wait
         repeats, disk_repeats = _REPEATS_IF_DISTURBED, _REPEATS_IF_DISK_FULL
         while True:
             try:
-                result = self._attempt(candidate, x, may_repeat=repeats > 0)
+                result = self._attempt(piece, may_repeat=repeats > 0)
             except DiskFullError:
                 if not disk_repeats:
                     raise
@@ -89,7 +88,7 @@ class CommandTask:
             self.remove_stored_folders()
             pause *= 2
 
-    def _attempt(self, candidate: int, x: Floats, *, may_repeat: bool) -> RunResult:
+    def _attempt(self, piece: Batch, *, may_repeat: bool) -> RunResult:
         simulation, folders, check_cancelled = self._simulation, self._folders, cancellation_check()
 
         def while_running() -> None:
@@ -98,10 +97,10 @@ class CommandTask:
 
         check_cancelled()
         try:
-            with folders.claim(candidate) as folder:
-                result = simulation.attempt(folder, candidate, x, while_running)
+            with folders.claim(int(piece.ids[0])) as folder:
+                result = simulation.attempt(folder, piece, while_running)
                 if result.failure is None:
-                    folders.mark_finished(folder, simulation.checksum(folder, x))
+                    folders.mark_finished(folder, simulation.checksum(folder, piece))
                 elif result.disturbed and may_repeat:
                     folders.remove(folder)
                 else:

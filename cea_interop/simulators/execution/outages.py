@@ -95,7 +95,7 @@ class OutageWatch:
             self._streak.ids[0] if self._streak and self._rerun_failure else self._last_success
         )
         rows = self._study.candidates(np.array([self._control_id]))
-        return Batch(rows.ids, rows.x)
+        return Batch(rows.ids, rows.x, rows.seeds)
 
     def observe(self, candidate: int, failure: str | None) -> bool:
         """Take note of a result before the study is told, and return whether to tell it.

@@ -28,13 +28,15 @@ def _placeholders(spec: Spec, simulator: SimulatorSpec) -> list[Placeholder]:
 
 
 def warn_of_unused_variables(spec: Spec, simulator: SimulatorSpec) -> None:
-    """Warn of free variables that reach neither the simulator nor a formula of the goals."""
+    """Warn of a seed, and free variables, that reach neither the simulator nor the goals."""
     used = {name for found in _placeholders(spec, simulator) for name in found.formula.names}
     used.update(name for formula in spec.goals.formulas.by_text.values() for name in formula.names)
     for name in used & spec.goals.shapes.keys():
         used.update(entry_names(name, spec.goals.shapes[name]))
     varied = zip(spec.space.names, spec.space.lower < spec.space.upper, strict=True)
     unused = [name for name, varies in varied if varies and name not in used]
+    if simulator.seed_name and simulator.seed_name not in used:
+        unused.append(simulator.seed_name)
     if unused and not _mentions_params(simulator):
         single = any(f"{{{unused[0]}}}" in text for text in simulator.texts)
         warnings.warn(

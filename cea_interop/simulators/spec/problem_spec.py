@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from cea_interop.common.checks import finite_number, unknown_name
+from cea_interop.core.noise_arguments import checked_noise
 from cea_interop.core.problem import Problem, problem_with
 from cea_interop.goals.measurements import MeasuredData
 from cea_interop.goals.named_goals import NamedGoals
@@ -33,9 +34,11 @@ _SETTINGS = (
     "start",
 )
 _DIRECTIONS = ("minimize", "maximize")
+_NOISE = ("noisy", "seeded")
 _KEYS = (
     "name",
     *_DIRECTIONS,
+    *_NOISE,
     "constraints",
     *_SETTINGS,
     "outputs",
@@ -129,6 +132,8 @@ def _spec(path: Path, tree: dict[str, Any]) -> Spec:
     for name in goals.units.keys() - {*space.names, *goals.shapes, *goals.outputs}:
         _refuse_misplaced(name)
     check_unit_names(goals)
+    noisy, seeded = checked_noise(*map(tree.get, _NOISE))
+    goals = goals.with_noise(noisy=noisy, seeded=seeded)
     settings = {"x0" if key == "start" else key: tree[key] for key in _SETTINGS if key in tree}
     was = {
         key: item["was"]
@@ -188,7 +193,17 @@ def _fit_keys(name: str, table: dict[str, Any], variables: list[str]) -> dict[st
 
 def _variable(name: str, given: Any) -> Variable:
     is_list = isinstance(given, list)
-    if not isinstance(given, dict) and (name == "constraints" or not is_list):
+    if name in _NOISE and isinstance(given, bool):  # earlier releases take it for a variable
+        warnings.warn(
+            f"{name} is under [variables], so it is a fixed variable. To state a random "
+            "simulator, put it at the top of the file, above the first [table]",
+            stacklevel=2,
+        )
+    elif (
+        not isinstance(given, dict)
+        and name not in _NOISE
+        and (name == "constraints" or not is_list)
+    ):
         _refuse_misplaced(name)
     try:
         if _is_option(given):

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from cea_interop.common.checks import finite_number, unknown_name, whole_number
-from cea_interop.goals.goals import ID
+from cea_interop.goals.goals import ID, unused_name
+from cea_interop.goals.seeds import SEED_LIMIT
 from cea_interop.simulators.spec.commands import Command, path_within, read_commands
 from cea_interop.simulators.spec.problem_spec import Spec, known_keys
 from cea_interop.simulators.spec.templates import Template, fill
 from cea_interop.simulators.spec.text_checks import check_texts
+from cea_interop.space.space import declared_variables
 from cea_interop.space.variables import entry_names
 from cea_interop.storage.limits import LARGEST_TEMPLATE
 from cea_interop.tables.text_files import read_limited
@@ -23,6 +25,8 @@ _KEYS = (
     *("command", "stdin", "env", "templates", "files", "results", "patterns", "fail_if"),
     *("timeout", "retries", "retry_wait", "outage_wait", "keep", "give_up_after"),
 )
+EXAMPLE_SEED = SEED_LIMIT - 1  # the longest, so that a format which takes it takes all
+_SEED = re.compile(r"\{\{\s*seed\s*(:[^{}]*)?\}\}")
 _KEEP = ("failed", "all")
 _LONGEST_TIMEOUT = 366 * 86_400.0
 
@@ -32,6 +36,7 @@ class SimulatorSpec:
     """The table [simulator], as read.
 
     The keys of `templates` and `files`, and `results`, are paths within a run's folder.
+    `seed_name` is the placeholder of a run's seed, if the spec is seeded.
     """
 
     commands: list[Command]
@@ -48,15 +53,22 @@ class SimulatorSpec:
     outage_wait: float
     keep_all: bool
     give_up_after: int
+    seed_name: str | None
 
     @property
     def texts(self) -> list[str]:
         """Every text that may hold placeholders: arguments, environment values and templates."""
         return [text for _, text in _named_texts(self)]
 
-    def placeholders(self, candidate: int, params: dict[str, Any]) -> dict[str, Any]:
+    def labels(self, candidate: int, seed: int | None) -> dict[str, Any]:
+        """The id of a run and any seed, by the names under which the simulator gets them."""
+        return {ID: candidate} | ({self.seed_name: seed} if self.seed_name else {})
+
+    def placeholders(
+        self, candidate: int, params: dict[str, Any], seed: int | None = EXAMPLE_SEED
+    ) -> dict[str, Any]:
         """The value of each name that a placeholder may have. An array adds its entries."""
-        values = {ID: candidate, "spec_dir": str(self.spec_dir), **params}
+        values = {**self.labels(candidate, seed), "spec_dir": str(self.spec_dir), **params}
         for name, value in params.items():
             if isinstance(value, np.ndarray):
                 values.update(
@@ -73,6 +85,8 @@ def read_simulator(spec: Spec, *, local: bool) -> SimulatorSpec:
         simulator = _simulator(spec, known_keys(spec.simulator, _KEYS, "key"))
         variables = dict(zip(spec.space.names, spec.space.variables, strict=True))
         example = example_values(spec, simulator)
+        if "seed" not in example and any(map(_SEED.search, simulator.texts)):
+            raise ValueError("{{seed}} needs seeded = true, at the top of the spec")
         last_id = whole_number(spec.settings.budget or 1, "budget", 1) - 1
         check_texts(_named_texts(simulator), example, variables, last_id)
         for number, command in enumerate(simulator.commands):
@@ -134,6 +148,9 @@ def _simulator(spec: Spec, table: dict[str, Any]) -> SimulatorSpec:
         outage_wait=_seconds({"outage_wait": 600, **table}, "outage_wait", 0),
         keep_all=keep == "all",
         give_up_after=whole_number(table.get("give_up_after", 8), "give_up_after"),
+        seed_name=unused_name("seed", declared_variables(spec.space))
+        if spec.goals.seeded
+        else None,
     )
 
 
