@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 
 from cea_interop.common.checks import finite_number, whole_number
-from cea_interop.core.noise_arguments import check_takes_seed, checked_noise, checked_seeds
+from cea_interop.core.problem_arguments import (
+    are_names,
+    check_takes_seed,
+    checked_noise,
+    checked_residuals,
+    checked_seeds,
+    maximized_flags,
+    refuse_mixed,
+)
 from cea_interop.core.returned_values import (
     returned_outputs,
     with_objectives_first,
@@ -112,19 +120,17 @@ class Problem:
         self.vectorized = bool(vectorized)
         self._eq_tol = None if eq_tol is None else finite_number(eq_tol, "eq_tol", 0.0)
         self.requires = listed(requires)
-        maximized = maximize if _are_names(maximize) else None
+        maximized = maximize if are_names(maximize) else None
         self.maximize: Any = False  # a flag, or with several objectives a tuple of them
-        self.residuals = _checked_residuals(
-            residuals, minimize, maximize, n_obj, constraints, units
-        )
+        self.residuals = checked_residuals(residuals, minimize, maximize, n_obj, constraints, units)
         fit = ResidualFormula(self.residuals) if isinstance(self.residuals, str) else None
         if any(key is not None for key in (minimize, maximized, fit, constraints, units)):
             plain = {"n_obj": n_obj, "n_ineq": n_ineq, "n_eq": n_eq, "eq_tol": eq_tol}
-            _refuse_mixed(fit or minimize, maximize, **plain)
+            refuse_mixed(fit or minimize, maximize, **plain)
             stated = minimize, maximized, constraints, units, (), fit
             _set_goals(self, stated_goals(self.space, *stated))
         else:
-            flags = _flags(n_obj, maximize)
+            flags = maximized_flags(n_obj, maximize)
             self.n_obj, self.maximize = len(flags), flags if len(flags) > 1 else flags[0]
         self.noisy, self.seeded = checked_noise(noisy, seeded)
         if self.seeded and fn is not evaluated_elsewhere:
@@ -262,54 +268,6 @@ class Problem:
         )
 
 
-def _are_names(maximize: Any) -> bool:
-    listed = maximize if isinstance(maximize, list | tuple) else [maximize]
-    return any(isinstance(item, str) for item in listed)
-
-
-def _flags(n_obj: Any, maximize: Any) -> tuple[bool, ...]:
-    """Whether each objective is maximised."""
-    count = None if n_obj is None else whole_number(n_obj, "n_obj", 1)
-    if not np.ndim(maximize):
-        return (bool(maximize),) * (count or 1)
-    if not len(maximize) or count not in (None, len(maximize)):
-        raise ValueError(
-            f"maximize must have a flag for each of n_obj={n_obj}, got {maximize!r:.80}"
-        )
-    return tuple(map(bool, maximize))
-
-
-def _checked_residuals(
-    residuals: Any, minimize: Any, maximize: Any, n_obj: Any, constraints: Any, units: Any
-) -> bool | str:
-    """The argument `residuals`, once it is known to agree with the others."""
-    if isinstance(residuals, str) and residuals.strip():
-        residuals = residuals.strip()
-    elif isinstance(residuals, bool | np.bool_ | None):
-        residuals = bool(residuals)
-    else:
-        raise ValueError(
-            f'residuals must be True, or name an output as "error" does, got {residuals!r:.80}'
-        )
-    others = {
-        "minimize": minimize is not None,
-        "maximize": _are_names(maximize) or np.any(maximize),
-    }
-    others["n_obj"] = n_obj not in (None, 1) or np.size(maximize) > 1
-    if residuals and (stated := [name for name, is_stated in others.items() if is_stated]):
-        raise ValueError(
-            f"residuals and {stated[0]} cannot be combined: a fit has one objective, which is to "
-            "minimise the sum of squares"
-        )
-    if residuals is True and not (constraints is None and units is None):
-        raise ValueError(
-            "constraints and units speak of named outputs: name the residuals too, as in "
-            'residuals="error", and let the function return a dict'
-        )
-    checked: bool | str = residuals
-    return checked
-
-
 def _with_residuals(
     goals: NamedGoals, rows: Floats, outputs: Outputs
 ) -> tuple[Floats, Floats, Floats]:
@@ -319,20 +277,6 @@ def _with_residuals(
     failed = np.full(goals.n_residuals, np.nan)
     residuals = np.array([failed if r is None else r for r in goals.residuals(seen)])
     return residuals if goals.n_residuals else seen.f, seen.g, seen.h
-
-
-def _refuse_mixed(minimize: Any, maximize: Any, **plain: Any) -> None:
-    """Refuse the arguments for f, g and h beside those for named outputs."""
-    if minimize is None and not _are_names(maximize):
-        raise ValueError(
-            "constraints and units speak of named outputs: name the objective too, as in minimize="
-            '"mass", and let the function return a dict'
-        )
-    stated = [name for name, value in plain.items() if value is not None]
-    if stated := stated + ["a flag in maximize"] * (
-        not _are_names(maximize) and bool(np.any(maximize))
-    ):
-        raise ValueError(f"{stated[0]} is for a function that returns f, not for named outputs")
 
 
 def _set_goals(problem: Problem, goals: Goals) -> None:
@@ -365,7 +309,7 @@ def _exact_goals(problem: Problem) -> Goals:
     n_ineq, n_eq = (None if unstated and not count else count for count, unstated in counts)
     if problem.residuals:
         return FitGoals(problem.space.names, n_ineq, n_eq, eq_tol=problem._eq_tol)
-    flags = _flags(problem.n_obj, problem.maximize)
+    flags = maximized_flags(problem.n_obj, problem.maximize)
     return Goals(problem.space.names, n_ineq, n_eq, eq_tol=problem._eq_tol, maximize=flags)
 
 

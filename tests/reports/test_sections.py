@@ -7,7 +7,7 @@ import pytest
 
 import cea_interop as cea
 from cea_interop.reports.snapshot.causes import Causes
-from cea_interop.running.studies.shared_ledger import NOTICE
+from cea_interop.running.studies.stored_ledger import NOTICE
 from report_studies import around, text_of
 
 

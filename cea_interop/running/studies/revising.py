@@ -18,7 +18,8 @@ from cea_interop.running.settings import Settings, new_state
 from cea_interop.running.studies.history import NOT_JUDGED, are_judged, pages
 from cea_interop.running.studies.rebuilding import rebuild
 from cea_interop.running.studies.resuming import adopt_settings
-from cea_interop.running.studies.shared_ledger import READING_NOTICE, SharedLedger
+from cea_interop.running.studies.shared_ledger import SharedLedger
+from cea_interop.running.studies.stored_ledger import READING_NOTICE
 from cea_interop.running.studies.translating import Translation
 from cea_interop.running.studies.worker_lock import is_alive
 from cea_interop.storage.study_tables import Candidates, StudyTables

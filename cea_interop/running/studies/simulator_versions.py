@@ -28,7 +28,8 @@ from cea_interop.goals.values import MisfitError
 from cea_interop.running.ledger import Ledger
 from cea_interop.running.studies.history import pages
 from cea_interop.running.studies.rebuilding import rebuild
-from cea_interop.running.studies.shared_ledger import NOTICE, SharedLedger
+from cea_interop.running.studies.shared_ledger import SharedLedger
+from cea_interop.running.studies.stored_ledger import NOTICE
 from cea_interop.running.studies.worker_lock import is_alive
 from cea_interop.running.workers.outcomes import Outcome
 from cea_interop.storage.study_tables import CURRENT_VERSION, STALE_VERSIONS, StudyTables

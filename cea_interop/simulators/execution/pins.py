@@ -12,7 +12,8 @@ from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.outputs import Outputs
 from cea_interop.running.studies.history import NOT_JUDGED, pages
 from cea_interop.running.studies.rebuilding import rebuild
-from cea_interop.running.studies.shared_ledger import READING_NOTICE, SharedLedger
+from cea_interop.running.studies.shared_ledger import SharedLedger
+from cea_interop.running.studies.stored_ledger import READING_NOTICE
 from cea_interop.running.workers.outcomes import Outcome
 from cea_interop.simulators.outputs import Reading
 from cea_interop.simulators.outputs.announcements import announce

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from cea_interop.common.checks import finite_number, unknown_name
-from cea_interop.core.noise_arguments import checked_noise
 from cea_interop.core.problem import Problem, problem_with
+from cea_interop.core.problem_arguments import checked_noise
 from cea_interop.goals.measurements import MeasuredData
 from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.statement import check_unit_names, checked_units, stated_goals
