@@ -194,3 +194,14 @@ def test_models_get_all_of_a_small_budget_and_the_start_of_a_large_one(
     assert cea.minimize(HS71, budget=budget, seed=0).f < HS71_BEST * 1.001
     assert least <= counts[SurrogateSearch] <= most
     assert counts[Portfolio] >= budget - counts[SurrogateSearch] - 12
+
+
+def balls(x):
+    """Each three variables lie in a ball of radius 0.2 about 0.3, and their sum is least."""
+    return x.sum(), ((x.reshape(-1, 3) - 0.3) ** 2).sum(axis=1) - 0.04
+
+
+def test_a_budget_of_little_more_than_the_variables_ends_feasible():
+    problem = cea.Problem(balls, [(0, 1)] * 36, n_ineq=12)
+    result = cea.minimize(problem, budget=50, seed=0, x0=np.full(36, 0.5))
+    assert result.feasible and result.f < 36 * 0.3

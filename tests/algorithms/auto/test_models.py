@@ -86,6 +86,20 @@ def test_derivatives_agree_with_differences_of_the_values(rate):
     assert models.has_logs == bool(rate)
 
 
+def test_with_many_variables_each_output_is_curved_where_it_is_steep():
+    """Six points beyond the plane show each output's curve, as it depends on one variable."""
+    z = np.vstack((np.zeros(60), 0.01 * np.eye(60), offsets(7, 60)[1:]))
+    outputs, fitter = z + z * z / 2 - 2, ModelFitter(60)
+    for count in (61, 67):
+        models = fitter.fit(z[:count], outputs[:count], np.zeros(60), 1.0)
+    unseen = offsets(50, 60, size=0.3, seed=1)
+    errors = np.abs(predicted(models, unseen) - (unseen + unseen**2 / 2 - 2))
+    assert np.median(errors) < 0.005 and predicted(models, z) == pytest.approx(outputs)
+    at, step, weights = unseen[1], 1e-4 * unseen[2], 1 / models.output_range
+    bend = models.derivatives(at + step)[0] - models.derivatives(at - step)[0]
+    assert models.derivatives(at, weights)[1] @ step == pytest.approx(weights @ bend / 2, rel=1e-3)
+
+
 def solved(objective, constraint, lower, upper, radius):
     z = offsets(12, 2)
     models = fitted(z, objective(*z.T), constraint(*z.T))

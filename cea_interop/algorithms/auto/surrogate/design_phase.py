@@ -1,7 +1,5 @@
 """The first points of the surrogate phase: a start that does not fail, and its initial design."""
 
-import math
-
 import numpy as np
 
 from cea_interop.algorithms.auto.initial_sample import claim_random_points
@@ -16,7 +14,7 @@ from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats
 
-_DESIGN_SHARE = 0.5  # of the budget at most, so that a tiny one still pays for steps
+_RESERVED_STEPS = 12  # or half of a tiny budget: a variable that the design skips hardly moves
 
 
 class DesignPhase(PlainData):
@@ -44,7 +42,7 @@ class DesignPhase(PlainData):
             start = (pending[0] if best is None else data.x[best]).copy()
             design = InitialDesign(FeatureMap(domain, start), start, self.rng, self.length)
             self.design = design
-        affordable = math.ceil(_DESIGN_SHARE * self.task.budget) - n_proposed
+        affordable = self.task.budget - min(self.task.budget // 2, _RESERVED_STEPS) - n_proposed
         if affordable > 0 and len(missing := design.missing_points(data, archive)):
             return archive.claim(missing, affordable if whole else room)
         if best is None or (len(pending) and data.usable.sum() <= len(design.feature_map)):

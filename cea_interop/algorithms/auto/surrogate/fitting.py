@@ -7,6 +7,7 @@ from cea_interop.algorithms.auto.surrogate.linearity import PlaneFit
 from cea_interop.algorithms.auto.surrogate.models import SurrogateModels, logarithms
 from cea_interop.algorithms.auto.surrogate.regression import Regression
 from cea_interop.algorithms.auto.surrogate.selection import select
+from cea_interop.algorithms.auto.surrogate.slope_scaling import scaled_fits
 from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 
@@ -27,12 +28,13 @@ class ModelFitter(PlainData):
     Curved outputs get kernels of their own in order of `importance`, as far as the work allows. The
     rest share one. Row j of `parameters` is for output j of m, and row m for the shared kernel. The
     next m + 1 rows are for the same kernels on the logarithms of positive variables. The first
-    `n_obj` outputs are objectives.
+    `n_obj` outputs are objectives. Where all share, `scaled_fits` stand in for their own kernels.
     """
 
     def __init__(self, n_outputs: int, n_obj: int = 1, work: int = _WORK) -> None:
         self.n_obj, self.work = n_obj, work
         self.parameters: Hyperparameters | None = None
+        self.first_slopes: Floats | None = None  # (m, d), as the initial design shows them
         self.importance = np.ones(n_outputs)
         self.curved = np.zeros(n_outputs, dtype=bool)  # outputs that are known not to be linear
 
@@ -70,7 +72,11 @@ class ModelFitter(PlainData):
         if with_logs and kernels.dof.min().round() > 1:
             cost = regression.cost + 0.5 * kernels.log_determinant()[groups]
             fits += m * ((cost[m:] + _LOG_EVIDENCE < cost[:m]) & ~linear)
-        return SurrogateModels(regression, fits, z, rates, rows > m)
+        if self.first_slopes is None:
+            self.first_slopes = regression.slopes[:m].copy()
+        all_share = rows[0] == m and self.n_obj == 1
+        scaled = scaled_fits(regression, fits, self.first_slopes) if all_share else []
+        return SurrogateModels(regression, fits, z, rates, rows > m, scaled)
 
     def _linear(self, z: Floats, outputs: Floats) -> Bools:
         """A mask of outputs that have always lain on a plane, at more points than fix one."""

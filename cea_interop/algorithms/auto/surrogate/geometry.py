@@ -41,8 +41,9 @@ class SampleGeometry:
         self.information += rows.T @ rows
 
     @property
-    def has_gap(self) -> bool:
-        return bool((np.linalg.eigvalsh(self.information) < _MIN_INFORMATION).any())
+    def n_gaps(self) -> int:
+        """The number of directions in which the gradient is all but unknown."""
+        return int((np.linalg.eigvalsh(self.information) < _MIN_INFORMATION).sum())
 
     def fill(self, count: int) -> Floats:
         """Choose `count` points at `radius` from the base, each where it adds most information."""

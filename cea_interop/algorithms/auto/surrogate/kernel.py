@@ -33,7 +33,7 @@ _MAX_CHANGE = 100.0  # of a weight in one update, so that one odd fit does limit
 _SLOPE_VARIANCE = 1e8  # of a slope, against the curved terms: in effect a flat prior
 
 # Guards against singular systems, overflow and division by zero.
-_JITTER = 1e-11  # added to the kernel's diagonal, relative to it
+JITTER = 1e-11  # added to the kernel's diagonal, relative to it
 _SLOPE_JITTER = 1e-15  # the same for the slopes' block
 _MIN_SQUARED_OFFSET = 1e-30  # for points that all lie at the centre
 _MIN_EXPLAINED = 1e-3  # in points, for data that a plane explains alone
@@ -95,7 +95,7 @@ class Kernels:
         extent2 = max(float(np.square(self.z).max()), _MIN_SQUARED_OFFSET)
         slope_precision = extent2 / (_SLOPE_VARIANCE * self.max_variance[:, None])
         information = ((1 / variance[:, None]) @ (plane * plane))[:, 0] + slope_precision
-        diagonal[:, :size] += _JITTER * variance
+        diagonal[:, :size] += JITTER * variance
         diagonal[:, size + 1 :] = -slope_precision - _SLOPE_JITTER * information[:, 1:]
         self._scale = 1 / np.sqrt(np.concatenate((variance, information), axis=1))
         scales = self._scale[:, :, None] * self._scale[:, None]

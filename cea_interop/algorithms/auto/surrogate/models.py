@@ -4,6 +4,7 @@ import numpy as np
 
 from cea_interop.algorithms.auto.surrogate.kernel import CUBIC, QUADRATIC, RADIAL, SQUARES
 from cea_interop.algorithms.auto.surrogate.regression import Regression
+from cea_interop.algorithms.auto.surrogate.slope_scaling import ScaledFit
 from cea_interop.algorithms.auto.surrogate.transforms import OutputTransform
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 
@@ -22,11 +23,18 @@ class SurrogateModels:
     Output j follows row `fits[j]` of `regression`, which was made at the offsets `z` (N, d).
     Kernels that are `logged` see the offsets' `logarithms` at `rates`. If any is in use, those are
     appended to the offsets, and each output gives no weight to the half that it does not see. All
-    values are those of the outputs after `transform`.
+    values are those of the outputs after `transform`. The `scaled` fits replace the means of their
+    outputs, whose deviations remain those of the kernel.
     """
 
     def __init__(
-        self, regression: Regression, fits: Ints, z: Floats, rates: Floats, logged: Bools
+        self,
+        regression: Regression,
+        fits: Ints,
+        z: Floats,
+        rates: Floats,
+        logged: Bools,
+        scaled: list[ScaledFit],
     ) -> None:
         self.kernels, self.group = regression.kernels, regression.groups[fits]
         self.logged, self.has_logs = logged, bool(logged[self.group].any())
@@ -38,10 +46,19 @@ class SurrogateModels:
         self.output_range = regression.output_range[fits]
         self.amplitude2 = regression.amplitude2[fits]
         self.z = z = self._features(z)
-        self.kernel_relevance = self._widen(self.kernels.relevance, logged)
-        self.relevance = relevance = self.kernel_relevance[self.group]
-        self.slopes = self._widen(regression.slopes[fits], logged[self.group])
         self.terms = self.kernels.weights[self.group].T[:, :, None] * regression.alpha[fits]
+        slopes, self.metric = regression.slopes[fits], self.group.copy()
+        for metric, fit in enumerate(scaled, len(logged)):
+            j = fit.output
+            self.terms[:, j] = 0.0
+            self.terms[RADIAL, j], slopes[j], self.metric[j] = fit.alpha, fit.slopes, metric
+            self.centre[j], self.noise[j] = regression.observed[fits[j]], 0.0
+        self.metrics = self._widen(
+            np.vstack((self.kernels.relevance, *(fit.relevance for fit in scaled))),
+            np.append(logged, logged[self.group[[fit.output for fit in scaled]]]),
+        )
+        self.relevance = relevance = self.metrics[self.metric]
+        self.slopes = self._widen(slopes, logged[self.group])
         self.squares = self.terms[SQUARES] @ z**2 * relevance**2
         self.length2 = relevance @ (z * z).T
         self.length3 = self.length2 * np.sqrt(self.length2)
@@ -94,16 +111,17 @@ class SurrogateModels:
         return jacobian[:, :d] + jacobian[:, d:] * chain, hessian
 
     def _mixed_curvature(self, z: Floats, t: Floats, r: Floats, weights: Floats) -> Floats:
-        """The Hessian's terms of rank one: two for each point under each kernel."""
+        """The Hessian's terms of rank one: two for each point under each metric."""
         w = self.terms
-        by_kernel = (self.group == np.arange(len(self.logged))[:, None]) * weights
+        by_kernel = (self.metric == np.arange(len(self.metrics))[:, None]) * weights
         used = by_kernel.any(axis=1)
         by_t = by_kernel[used] @ (2 * w[QUADRATIC] + 6 * t * w[CUBIC])
         by_r = by_kernel[used] @ (3 * w[RADIAL] / np.where(r > 0, r, np.inf))
-        vectors = np.concatenate((self.z, self.z - z)) * self.kernel_relevance[used, None]
-        vectors = vectors.reshape(-1, len(z))
-        factors = np.concatenate((by_t, by_r), axis=1).reshape(-1, 1)
-        curvature: Floats = (vectors * factors).T @ vectors
+        curvature, metrics = np.zeros((len(z), len(z))), self.metrics[used]
+        for vectors, factors in ((self.z, by_t), (self.z - z, by_r)):
+            for row, metric in zip(factors, metrics, strict=True):
+                if row.any():
+                    curvature += ((vectors.T * row) @ vectors) * (metric[:, None] * metric)
         return curvature
 
     def deviations(self, z: Floats) -> Floats:

@@ -5,14 +5,18 @@ Outputs are transformed and divided by `norms`, their change over one trust radi
 
 import numpy as np
 
-from cea_interop.algorithms.auto.surrogate import TINY
+from cea_interop.algorithms.auto.surrogate import DEVIATIONS, TINY
 from cea_interop.algorithms.auto.surrogate.cheap_constraints import SubproblemWithCheapConstraints
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.algorithms.auto.surrogate.fitting import ModelFitter
 from cea_interop.algorithms.auto.surrogate.hidden_constraints import planes_against_failures
 from cea_interop.algorithms.auto.surrogate.mixed_integer import best_grid_point
+from cea_interop.algorithms.auto.surrogate.restoration import DistanceObjective
 from cea_interop.algorithms.auto.surrogate.step import Merit, TrialStep
 from cea_interop.algorithms.auto.surrogate.subproblem import (
+    PENALTY_FACTOR,
+    ROUND_OFF,
+    ModelFunctions,
     StepRegion,
     Subproblem,
     SubproblemSolution,
@@ -29,13 +33,10 @@ _NEGLIGIBLE_ERROR = 1e-9  # in norms: a model with less is exact, and needs none
 
 # Allowances for rounding, which every step makes.
 _SOLVER_ERROR = 3e-10  # in norms: above the tolerance to which the subproblem meets a constraint
-_ROUND_OFF = 1e-14  # relative, of a constraint's value and of its change over a variable's scale
-_GRID_DEVIATIONS = 2  # of the error from rounding to a fine grid, which seldom has more
 _BAND_INSET = 1e-4  # of an equality's tolerance, so that a step does not end on its very limit
 _SIMPLEX_SLACK = 1e-9  # by which a variable's relaxed categories may miss a sum of one
 
 # The penalty of the merit function.
-_PENALTY_FACTOR = 1.5  # over the least for which the step is the merit's minimum
 _MIN_PENALTY = 0.1  # so that a violation counts even where no constraint is active
 _MAX_PENALTY = 1e8  # leaves f some digits of the merit
 _PENALTY_RECALL = 4.0  # the factor by which an earlier penalty may raise it, against cycling
@@ -72,11 +73,7 @@ class SurrogateProblem:
         self.incumbent_f = float(data.values.f[data.values.feasible].min(initial=np.inf))
         z, rates = feature_map.offsets(data.x, self.centre), feature_map.log_rates(self.centre)
         self.models = fitter.fit(z[data.usable], data.outputs[data.usable], rates, radius)
-        self.subproblem = (
-            Subproblem(self.models, radius, feature_map.variable_margins(self.centre))
-            if task.domain.region is None or not len(task.domain.region.equal)
-            else SubproblemWithCheapConstraints(self.models, radius, feature_map, self.centre)
-        )
+        self.subproblem = self._subproblem_on(self.models)
         self.norms = self.subproblem.norms
         upper = np.repeat([0.0, task.eq_tol], [1 + task.n_ineq, task.n_eq])
         lower = np.where(np.arange(len(upper)) > task.n_ineq, -upper, -np.inf)
@@ -85,17 +82,23 @@ class SurrogateProblem:
         self.round_off = self._round_off()
         self.plane_rows, self.plane_rhs = planes_against_failures(data, z, centre, radius)
 
+    def _subproblem_on(self, models: ModelFunctions) -> Subproblem:
+        region, feature_map = self.task.domain.region, self.feature_map
+        if region is None or not len(region.equal):
+            return Subproblem(models, self.radius, feature_map.variable_margins(self.centre))
+        return SubproblemWithCheapConstraints(models, self.radius, feature_map, self.centre)
+
     def _round_off(self) -> Floats:
         """What rounding can add to each constraint: in the solver, and on a fine grid."""
         domain, feature_map, norms = self.task.domain, self.feature_map, self.norms[1:]
         slopes = np.abs(self.subproblem.jacobian[1:, : len(feature_map.ordered)])
         errors: Floats = _SOLVER_ERROR * norms
-        errors += _ROUND_OFF * (norms / self.radius + np.abs(self.models.centre[1:]))
+        errors += ROUND_OFF * (norms / self.radius + np.abs(self.models.centre[1:]))
         if (fine := domain.on_grid & ~domain.discrete).any():
             cells = (fine * domain.spacing(self.centre) / feature_map.scale)[feature_map.ordered]
             # A uniform error over a cell of width w has the variance w² / 12.
             at_worst, deviation = slopes @ cells / 2, np.sqrt(slopes**2 @ cells**2 / 12)
-            errors += np.minimum(at_worst, _GRID_DEVIATIONS * deviation)
+            errors += np.minimum(at_worst, DEVIATIONS * deviation)
         return errors
 
     def region(
@@ -115,6 +118,16 @@ class SurrogateProblem:
             region, solution = self._round(region, solution)
         if solution.feasible and self.limits.size:
             solution = self._with_backoffs(region, solution)
+        return self._describe(solution, 0.0)
+
+    def restoration_step(self, region: StepRegion) -> TrialStep:
+        """The shortest step in `region` that is inside the constraints by the models' error."""
+        subproblem = self._subproblem_on(DistanceObjective(self.models))
+        solution = subproblem.solve(region, self._inside(0.0))
+        backoffs = self._backoffs(solution)
+        if (safer := subproblem.solve(region, self._inside(backoffs), solution)).feasible:
+            solution = safer
+        solution.values = self.models.values(solution.z)
         return self._describe(solution, 0.0)
 
     def step_in_best_branch(self, step: TrialStep, radius: float) -> TrialStep:
@@ -176,15 +189,22 @@ class SurrogateProblem:
         backoffs = np.minimum(backoffs, half)
         return np.array([self.limits[0] + backoffs, self.limits[1] - backoffs])
 
-    def _with_backoffs(self, region: StepRegion, plain: SubproblemSolution) -> SubproblemSolution:
-        """Solve again with back-offs, or keep the `plain` solution if they cost too much."""
-        models, norms, merit = self.models, self.norms, self._merit(plain)
+    def _backoffs(self, plain: SubproblemSolution) -> Floats:
+        """How far inside each constraint the step `plain` must aim, for all to hold."""
+        models, norms = self.models, self.norms
         most = _MAX_BACKOFF * norms * np.abs(plain.z).max() / self.radius
         errors = np.hypot(np.minimum(models.deviations(plain.z[None])[0], most), models.noise)[1:]
         active = plain.multipliers != 0
         n_uncertain = int((active & (errors > _NEGLIGIBLE_ERROR * norms[1:])).sum())
         # The largest of k normal errors is about √(2 log(1 + k)) deviations.
-        backoffs = np.minimum(np.sqrt(2 * np.log(1 + max(n_uncertain, 1))) * errors, self.half_band)
+        deviations = np.sqrt(2 * np.log(1 + max(n_uncertain, 1)))
+        backoffs: Floats = np.minimum(deviations * errors, self.half_band)
+        return backoffs
+
+    def _with_backoffs(self, region: StepRegion, plain: SubproblemSolution) -> SubproblemSolution:
+        """Solve again with back-offs, or keep the `plain` solution if they cost too much."""
+        models, norms, merit = self.models, self.norms, self._merit(plain)
+        backoffs, active = self._backoffs(plain), plain.multipliers != 0
         if (backoffs <= merit.slack(plain.values) + _NEGLIGIBLE_ERROR * norms[1:]).all():
             return plain
         gain = float(merit.of_transformed(models.centre) - merit.of_transformed(plain.values))
@@ -196,7 +216,7 @@ class SurrogateProblem:
             advantage if gain - noise_cost < _BACKOFF_COST * min(advantage, 1.0) else max(gain, 0.0)
         )
         cost = np.abs(plain.multipliers) @ (backoffs / norms[1:])
-        backoffs *= min(_BACKOFF_COST * available_gain / max(cost, TINY), 1.0)
+        backoffs *= min(_BACKOFF_COST * available_gain / max(float(cost), TINY), 1.0)
         for share in (1.0, _BACKOFF_COST):
             safer = self.subproblem.solve(region, self._inside(share * backoffs), plain)
             loss = (safer.values[0] - plain.values[0]) / norms[0]
@@ -243,7 +263,7 @@ class SurrogateProblem:
             least = max(
                 np.linalg.norm(solution.multipliers), loss / repaired if repaired > 0 else 0
             )
-            penalty = max(_PENALTY_FACTOR * float(least), _MIN_PENALTY)
+            penalty = max(PENALTY_FACTOR * float(least), _MIN_PENALTY)
             merit.penalty = min(
                 max(penalty, min(self.old_penalty, _PENALTY_RECALL * penalty)), _MAX_PENALTY
             )

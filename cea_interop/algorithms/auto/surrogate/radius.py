@@ -5,6 +5,7 @@ sets a floor under it, and poor geometry is repaired before it shrinks much. The
 longer steps against more rejected ones.
 """
 
+from cea_interop.algorithms.auto.surrogate import TRIES
 from cea_interop.algorithms.auto.surrogate.step import TrialStep
 from cea_interop.common.plain_data import PlainData
 
@@ -12,7 +13,7 @@ _MAX_RADIUS = 1.0  # a variable's whole scale
 _GOOD_RATIO, POOR_RATIO = 0.6, 0.1  # of the actual gain to the predicted one
 _GROWTH, _SHRINKAGE = 2.0, 0.5  # the customary doubling and halving
 _MILD_SHRINKAGE = 0.7  # where the radius may not be to blame
-_MAX_REPAIRS = 3  # of the geometry in a row: each costs an evaluation
+_MAX_GAPS = 8  # unknown directions: with more, the next step teaches more than a repair would
 _MIN_REJECTED_LENGTH = 0.05  # in radii, so that one short, poor step cannot collapse the radius
 
 # Noise.
@@ -61,10 +62,16 @@ class TrustRadius(PlainData):
             self.floor = min(self.floor, self.value)
             self.max_floor = min(self.max_floor, self.value)
 
-    def recover(self, poor_geometry: bool) -> bool:
-        """Respond to a rejected step. Return whether to repair the geometry rather than shrink."""
+    def recover(self, n_gaps: int) -> bool:
+        """Respond to a rejected step, where `n_gaps` directions of the gradient are unknown.
+
+        Return whether to repair the geometry rather than shrink.
+        """
         length, self.rejected_length = self.rejected_length, 0.0
-        if poor_geometry and self.n_repairs < _MAX_REPAIRS:
+        if n_gaps > _MAX_GAPS:
+            self.value = _SHRINKAGE ** (1 / TRIES) * min(self.value, length)
+            return False
+        if n_gaps and self.n_repairs < TRIES:
             self.value = min(self.value, max(length, _MILD_SHRINKAGE * self.value))
             self.n_repairs += 1
             return True

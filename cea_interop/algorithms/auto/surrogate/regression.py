@@ -47,7 +47,7 @@ class Regression:
         cost[:, 1:] += _TRANSFORM_EVIDENCE
         choice = np.where(linear, 0, cost.argmin(axis=1))
         self.cost, self.transform = cost[every, choice], choices.pick(choice, columns)
-        changes = changes[every, choice]
+        self.changes = changes = changes[every, choice]
         solved = self._times(changes, kernels.inverse[:, :, :size].mT)
         # A product with an inverse is far less accurate than a solution, until it is refined.
         residual = self._times(solved, kernels.system)
@@ -61,7 +61,8 @@ class Regression:
         self.alpha[linear], self.amplitude2[linear] = 0.0, 0.0
         nugget = (kernels.weights[:, NOISE] * (kernels.shares[:, NOISE] > _NOISY_POINTS))[groups]
         self.noise = np.sqrt(self.amplitude2 * nugget)
-        self.centre = transformed[every, choice, 0] - nugget * self.alpha[:, 0]
+        self.observed = transformed[every, choice, 0]
+        self.centre = self.observed - nugget * self.alpha[:, 0]
 
     def _times(self, rows: Floats, matrices: Floats) -> Floats:
         """The rows (fits, ..., a) of each fit times the matrix (a, b) of its kernel."""

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cea_interop.algorithms.auto.surrogate import DEVIATIONS
 from cea_interop.algorithms.auto.surrogate.transforms import OutputTransform
 from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats
-
-_NOISE_DEVIATIONS = 2.0  # a shortfall within so many is put down to noise
 
 
 @dataclass
@@ -67,7 +66,7 @@ class TrialStep(PlainData):
 
     def within_noise(self, ratio: float) -> bool:
         """Whether noise explains that only the share `ratio` of the gain has come true."""
-        return self.gain > 0 and (1 - ratio) * self.gain < _NOISE_DEVIATIONS * self.noise
+        return self.gain > 0 and (1 - ratio) * self.gain < DEVIATIONS * self.noise
 
     def ratio(self, outputs: Floats) -> float:
         """The ratio of the actual gain, at these `outputs`, to the predicted one."""

@@ -9,11 +9,13 @@ from typing import Protocol
 
 import numpy as np
 
+from cea_interop.algorithms.auto.surrogate import TINY
 from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.quadratic import solve_qp
 
 # Effort. The models are approximate, so a more exact solution would mostly cost time.
 _MAX_STEPS, _MAX_FURTHER_STEPS = 8, 2  # from the centre, and from an earlier solution
+_MANY_FEATURES = 32  # with more, steps take most of the time, so there are half as many
 _MAX_PROJECTIONS = 4
 _SETTLED = 1e-2  # a step that is this share of the way so far is the last
 _BACKTRACKS = (0.4, 0.15, 0.04, 0.005)  # shares of a step, in the order in which they are tried
@@ -28,8 +30,8 @@ _WIDENING = 1e-9  # of limits that leave no room: more than the allowance for ro
 _OUTWARDS = np.array([[-1.0], [1.0]])
 
 # The penalty of the ℓ1 merit function.
-_PENALTY_FACTOR = 1.5  # it is exact only above the largest multiplier
-_PENALTY_DECAY = 0.5  # it falls gradually, against cycling
+PENALTY_FACTOR = 1.5  # it is exact only above the largest multiplier
+PENALTY_DECAY = 0.5  # it falls gradually, against cycling
 _MIN_PENALTY = 1e-3  # so that a violation counts even where no constraint is active
 
 # Making the Hessian positive definite.
@@ -39,8 +41,7 @@ _MIN_CURVATURE, _MIN_RELATIVE_CURVATURE = 1e-5, 1e-9  # bound the QP's condition
 
 # Measuring each output's change over one radius.
 _MAX_LOG_STEP = 0.5  # of the way to zero, for a variable whose logarithm is modelled
-_MIN_LOG_RATE = 1e-9  # stands for the zero rate of any other variable
-_ROUND_OFF = 1e-14  # an output that changes by less of its value is constant
+ROUND_OFF = 1e-14  # relative: an output that changes by less of its value is constant
 _MIN_CHANGE = 1e-9  # as is one that changes by less of its range in the data, per unit of radius
 _MIN_NORM = 1e-30  # for an output that is constantly zero
 
@@ -92,13 +93,11 @@ class Subproblem:
         self.models, self.radius = models, radius
         d = len(models.rates)
         jacobian = self.jacobian = models.derivatives(np.zeros(d))[0]
-        corner = np.minimum(
-            radius / np.sqrt(d), _MAX_LOG_STEP / np.maximum(models.rates, _MIN_LOG_RATE)
-        )
+        corner = np.minimum(radius / np.sqrt(d), _MAX_LOG_STEP / np.maximum(models.rates, TINY))
         at_corners = models.values(np.array([corner, -corner]))
         second_order = np.abs(at_corners.mean(axis=0) - models.centre)
         norms = radius * np.sqrt((jacobian * jacobian).sum(axis=1)) + second_order
-        least = _ROUND_OFF * np.abs(models.centre) + _MIN_CHANGE * radius * models.output_range
+        least = ROUND_OFF * np.abs(models.centre) + _MIN_CHANGE * radius * models.output_range
         self.constant = norms <= least
         self.norms = np.where(self.constant, np.maximum(np.abs(models.centre), _MIN_NORM), norms)
         self.margin = np.abs(jacobian[1:]) @ variable_margins
@@ -126,7 +125,8 @@ class Subproblem:
         values = self._values(u)
         multipliers = start.multipliers if start else np.zeros(len(values) - 1)
         duals, penalty, widened = None, 0.0, False
-        for _ in range(_MAX_FURTHER_STEPS if start else _MAX_STEPS):
+        n_steps = _MAX_FURTHER_STEPS if start else _MAX_STEPS
+        for _ in range(n_steps // 2 if d > _MANY_FEATURES else n_steps):
             jacobian, hessian = self._derivatives(u, multipliers)
             hessian = self._convex(hessian, jacobian[1:][multipliers != 0], duals)
             found = self._qp_step(u, values, jacobian, hessian, duals)
@@ -143,8 +143,8 @@ class Subproblem:
             step, duals = found
             multipliers = duals[d : d + len(multipliers)]
             penalty = max(
-                _PENALTY_FACTOR * np.abs(multipliers).max(initial=0.0),
-                _PENALTY_DECAY * penalty,
+                PENALTY_FACTOR * np.abs(multipliers).max(initial=0.0),
+                PENALTY_DECAY * penalty,
                 _MIN_PENALTY,
             )
             moved = self._line_search(u, values, jacobian, hessian, found, penalty)

@@ -8,10 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cea_interop.algorithms.auto.surrogate import DEVIATIONS, TRIES
 from cea_interop.algorithms.auto.surrogate.geometry import SampleGeometry
 from cea_interop.algorithms.auto.surrogate.problem import SurrogateProblem
 from cea_interop.algorithms.auto.surrogate.radius import POOR_RATIO, TrustRadius
+from cea_interop.algorithms.auto.surrogate.restoration import RestorationSchedule
 from cea_interop.algorithms.auto.surrogate.step import TrialStep
+from cea_interop.algorithms.auto.surrogate.subproblem import PENALTY_DECAY
 from cea_interop.algorithms.auto.surrogate.training_data import TrainingData
 from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats
@@ -20,9 +23,9 @@ from cea_interop.numerics.arrays import Floats
 _MIN_RADIUS = 1e-10  # the size of the feasibility margin
 _STALLED_STEPS, _STALLED_STEPS_PER_VARIABLE = 6, 2  # in a row without a clear gain
 _MIN_REPAIR = 1e-3  # the share of the violation that a step must be predicted to remove
-_CLEAR_REPAIR, _MAX_INFEASIBLE_STALLS = 0.05, 3  # after so many steps that remove less, it ends
+_CLEAR_REPAIR = 0.05  # a step that removes less of the violation has stalled
+_INFEASIBLE_STALLS_PER_VARIABLE = 0.25  # such steps in a row, if that is more than `TRIES`
 _MIN_SIGNAL = 0.3  # the least predicted gain that is worth a step, in units of its noise
-_GRADIENT_DEVIATIONS = 2.0  # by which gradients may be off, when convergence is checked
 _CHECKS_PER_VARIABLE = 2  # in a row at most: one each way
 _CONVERGING_STEPS, _CONVERGING_LENGTH = 3, 0.05  # it is not abandoned sooner, or on longer steps
 # What it may still gain, in units of the next step's gain: if that step ends inside the trust
@@ -31,8 +34,6 @@ _REMAINING_GAINS = 5.0, 50.0
 _AT_BOUNDARY = 0.9  # a step of this share of the radius is limited by it
 
 # Steps.
-_DISCRETE_PATIENCE = 3  # poor discrete steps in a row, after which those variables are fixed
-_PENALTY_MEMORY = 0.5  # share of the last penalty that is kept, so that it falls gradually
 _REPAIR_DISTANCE = 0.5  # in radii, of a geometry point after a poor step: the radius is in doubt
 _CHECK_DISTANCE = 0.1  # the same where no step is feasible: near, for an accurate gradient
 
@@ -72,13 +73,14 @@ class TrustRegionSearch(PlainData):
         self.centre, self.radius, self.from_best = centre, TrustRadius(radius), from_best
         self.trials: list[PendingTrial] = []
         self.last: TrialStep | None = None
+        self.restoration = RestorationSchedule()
         self.n_steps = 0
         self.n_checks = 0  # of convergence, since the last main step
         self.n_stalled = 0  # steps in a row without a clear gain
         self.n_successes = 0  # steps in a row that could be evaluated
         self.n_boundary_failures = 0  # failed steps near known failures, since it last explored
         self.n_infeasible_stalls = 0  # steps that came no nearer to feasibility
-        self.n_discrete_poor = _DISCRETE_PATIENCE * fixed
+        self.n_discrete_poor = TRIES * fixed  # in a row: then those variables are fixed
         self.ended = self.nonsmooth = False
 
     def owns(self, x: Floats) -> bool:
@@ -92,6 +94,7 @@ class TrustRegionSearch(PlainData):
             if (row := data.row(trial.x)) is None:
                 pending.append(trial)
                 continue
+            self.restoration.note_result(bool(data.values.feasible[row]))
             improves = centre is not None and self._improves(data, row, centre)
             if (step := trial.step) is not None:
                 self._assess_step(trial, step, data.outputs[row], data.allowed[row], improves)
@@ -133,20 +136,31 @@ class TrustRegionSearch(PlainData):
         """Claim up to `count` points. Gains in f below `tolerance` are not worth a step."""
         n_pending, radius = len(self.trials), self.radius
         if self.last is not None and self.last.merit.penalty < np.inf:
-            problem.old_penalty = _PENALTY_MEMORY * self.last.merit.penalty
+            problem.old_penalty = PENALTY_DECAY * self.last.merit.penalty
         if radius.rejected_length:
-            poor_geometry = SampleGeometry(problem, self.centre, radius.value, radius.floor).has_gap
-            if radius.recover(poor_geometry) and count == 1:
+            n_gaps = SampleGeometry(problem, self.centre, radius.value, radius.floor).n_gaps
+            if radius.recover(n_gaps) and count == 1:
                 self._send_geometry_points(problem, self.centre, _REPAIR_DISTANCE * radius.value, 1)
         if self.n_boundary_failures >= _FAILURES_PER_EXPLORATION:
             self._explore_past_failures(problem)
         if len(self.trials) < n_pending + count:
             step = self.last = self._compute_step(problem, tolerance)
             radius.note_noise(step)
-            self._send_main_step(problem, step, tolerance)
+            self._restore(problem, step, tolerance)
+            if len(self.trials) < n_pending + count:
+                self._send_main_step(problem, step, tolerance)
             if not self.ended and len(self.trials) < n_pending + count:
                 self._fill_batch(problem, step, n_pending + count)
         return np.reshape([trial.x for trial in self.trials[n_pending:]], (-1, len(self.centre)))
+
+    def _restore(self, problem: SurrogateProblem, step: TrialStep, tolerance: float) -> None:
+        """Send a restoration step if one is due, and would give a new best point."""
+        n_left = problem.task.budget - problem.task.n_evals
+        due = self.restoration.is_due(n_left, has_feasible=problem.incumbent_f < np.inf)
+        if due and step.feasible and step.merit.infeasibility(problem.models.centre):
+            short = problem.restoration_step(problem.region(self.radius.value))
+            if short.feasible and short.f < problem.incumbent_f - tolerance:
+                self.restoration.n_attempts += self._send(problem, short, False)
 
     def _explore_past_failures(self, problem: SurrogateProblem) -> None:
         """Send a long step in some variables that disregards failures, to get past them."""
@@ -166,7 +180,7 @@ class TrustRegionSearch(PlainData):
         """
         avoid_failures = (self.n_successes + 1) % _IGNORE_FAILURES_EVERY != 0
         rules = [(False, avoid_failures)]
-        if self.n_discrete_poor < _DISCRETE_PATIENCE and not problem.feature_map.real.all():
+        if self.n_discrete_poor < TRIES and not problem.feature_map.real.all():
             rules.insert(0, (True, avoid_failures))
         if avoid_failures and len(problem.plane_rhs):
             rules.append((False, False))
@@ -200,7 +214,8 @@ class TrustRegionSearch(PlainData):
     def _should_abandon(self, problem: SurrogateProblem, step: TrialStep) -> bool:
         converging = self.n_steps >= _CONVERGING_STEPS and step.length < _CONVERGING_LENGTH
         if not step.feasible:
-            return self.n_infeasible_stalls >= _MAX_INFEASIBLE_STALLS
+            patience = max(TRIES, _INFEASIBLE_STALLS_PER_VARIABLE * len(step.x))
+            return self.n_infeasible_stalls >= patience
         if self.from_best or not converging:
             return False
         remaining = _REMAINING_GAINS[self._at_boundary(step)] * step.gain_in_f
@@ -220,9 +235,9 @@ class TrustRegionSearch(PlainData):
         if not step.feasible:
             self.n_infeasible_stalls += 1
             radius = max(_CHECK_DISTANCE * self.radius.value, self.radius.floor)
-            has_gap = SampleGeometry(problem, self.centre, radius, self.radius.floor).has_gap
+            has_gap = SampleGeometry(problem, self.centre, radius, self.radius.floor).n_gaps > 0
             return has_gap and self._send_geometry_points(problem, self.centre, radius, 1)
-        deviations = _GRADIENT_DEVIATIONS * problem.gradient_deviations(step)
+        deviations = DEVIATIONS * problem.gradient_deviations(step)
         largest, others = deviations[0], deviations[1:].sum(axis=0)
         region = problem.region(self.radius.value)
         for shift in (largest, -largest, others, -others):
