@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from cea_interop.goals.observations import Observations
 from cea_interop.numerics.arrays import Bools, Floats
 
-_USUAL_RUNS = 28  # they give an interval of ±0.4 standard deviations
-_SHARES = 0.1, 0.3  # of the budget: for a large one, and the most for a small one
+_USUAL_RUNS = 34  # they give an interval of ±0.35 standard deviations
+_SHARES = 0.06, 0.25  # of the budget: for a large one, and the most for a small one
 _MOST_RUNS = 2000  # a checkpoint holds them all
 FEWEST_RUNS = 3  # from which a spread is estimated
 

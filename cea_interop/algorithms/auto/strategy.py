@@ -8,6 +8,7 @@ import numpy as np
 from cea_interop.algorithms.auto.handover import max_surrogate_batch, surrogate_phase_continues
 from cea_interop.algorithms.auto.initial_sample import InitialSample
 from cea_interop.algorithms.auto.least_squares.strategy import FitStrategy
+from cea_interop.algorithms.auto.noisy.strategy import NoisyStrategy
 from cea_interop.algorithms.auto.pareto.strategy import ParetoStrategy
 from cea_interop.algorithms.auto.point import Point
 from cea_interop.algorithms.auto.portfolio import Portfolio
@@ -56,6 +57,8 @@ class AutoStrategy(ArchiveStrategy):
 
     @classmethod
     def for_task(cls, task: Task) -> type[Strategy]:
+        if task.noisy:
+            return NoisyStrategy
         if task.n_obj > 1:
             return ParetoStrategy
         return FitStrategy if task.is_fit else cls

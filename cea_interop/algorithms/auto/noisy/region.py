@@ -1,0 +1,39 @@
+"""The trust region: the box, contracted about a point while the models miss more than noise."""
+
+import numpy as np
+
+from cea_interop.algorithms.auto.noisy.kriging import KrigingModel
+from cea_interop.common.plain_data import PlainData
+from cea_interop.numerics.arrays import Floats
+from cea_interop.space.domain import Domain
+
+_POOR, _GOOD = 0.25, 0.1  # shares of the newest means' variance that the models leave unexplained
+_AFTER_FAILURE, _SHRINK, _GROW = 0.5, 0.7, 1.4
+_MIN_SHARE = 1e-5
+
+
+class ContractedBox(PlainData):
+    """Reaches a `share` of the way to each bound, so that it keeps off a pole at one.
+
+    Errors that noise explains make it grow, so it does not shrink below the noise.
+    """
+
+    def __init__(self, domain: Domain) -> None:
+        self.domain, self.share = domain, _SHRINK
+
+    def about(self, x: Floats) -> tuple[Floats, Floats]:
+        """Its lower and upper limits about `x`. A discrete variable may always take a step."""
+        domain = self.domain
+        if self.share == 1:
+            return domain.first, domain.last
+        least = np.where(domain.categorical, np.inf, domain.spacing(x))
+        low = x - np.maximum(self.share * (x - domain.first), least)
+        high = x + np.maximum(self.share * (domain.last - x), least)
+        return np.maximum(low, domain.first), np.minimum(high, domain.last)
+
+    def update(self, outputs: list[KrigingModel], step_failed: bool) -> None:
+        """Resize it by the last step, and by the models of the `outputs` that matter."""
+        misfit = max(output.misfit() for output in outputs)
+        factor = _SHRINK if misfit > _POOR else _GROW if misfit < _GOOD else 1.0
+        self.share *= _AFTER_FAILURE if step_failed else factor
+        self.share = float(np.clip(self.share, _MIN_SHARE, 1.0))
