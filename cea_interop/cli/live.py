@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.common.display import aligned
+from cea_interop.common.display import Lines, aligned
+from cea_interop.core.estimate import basis_text
 from cea_interop.core.result import Result
 from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.reports.markup import counted
+from cea_interop.running.progress import recommendation_text
 from cea_interop.running.studies.shared_ledger import SharedLedger
 from cea_interop.running.workers.outcomes import Outcome
 from cea_interop.simulators.outputs.run_texts import printable
@@ -46,23 +48,14 @@ class Display:
         study = activity.study
         with study.view() as ledger:
             result, budget = ledger.result(), ledger.state.budget
-        objectives = _objective_texts(result, study.goals)
-        size, best = counted(len(result.front or ()), "design"), ", ".join(objectives)
+        verdict, shown = (_noisy_texts if result.estimate else _exact_texts)(result, study.goals)
         if not self._live:
-            found = f"front of {size}: {best}" if result.front else f"best {best}"
-            verdict = found if result.feasible else "nothing feasible yet"
             print(f"{result.n_evals:,} of {budget:,} evaluated, {verdict}", file=sys.stderr)
             return
         from rich.text import Text
 
         filled = min(_BAR * result.n_evals // budget, _BAR)
-        verdict = (
-            "feasible" if result.feasible else f"NOT feasible (violation {result.violation:.3g})"
-        )
         down = ", waiting for the simulator to work again" * activity.simulator_down
-        shown = [("best", "none yet" if result.x is None else f"{best}, {verdict}")]
-        if result.front:
-            shown = [("front", size), *(("", text) for text in objectives)]
         lines = [
             ("evaluations", f"[{'#' * filled:<{_BAR}}] {result.n_evals:,} of {budget:,}"),
             *shown,
@@ -80,6 +73,26 @@ class Display:
             if 2 * size <= seconds < math.inf:
                 return f"about {seconds / size:.0f} {unit}"
         return "unknown" if seconds == math.inf else f"about {seconds:.0f} s"
+
+
+def _exact_texts(result: Result, goals: NamedGoals) -> tuple[str, Lines]:
+    """The result so far, for a log's line and for the panel."""
+    objectives = _objective_texts(result, goals)
+    size, best = counted(len(result.front or ()), "design"), ", ".join(objectives)
+    if result.front:
+        return f"front of {size}: {best}", [("front", size), *(("", text) for text in objectives)]
+    if result.feasible:
+        return f"best {best}", [("best", f"{best}, feasible")]
+    nearest = f"{best}, NOT feasible (violation {result.violation:.3g})"
+    return "nothing feasible yet", [("best", "none yet" if result.x is None else nearest)]
+
+
+def _noisy_texts(result: Result, goals: NamedGoals) -> tuple[str, Lines]:
+    """As `_exact_texts`, for a random simulator."""
+    if result.x is None or (estimate := result.estimate) is None:
+        return "no run has succeeded", [("result", "none yet")]
+    text = printable(recommendation_text(result, estimate, goals.objective))
+    return text, [("result", text), *[("", basis_text(estimate))] * bool(estimate.n_runs)]
 
 
 def _objective_texts(result: Result, goals: NamedGoals) -> list[str]:

@@ -28,12 +28,15 @@ class Chart:
     def _cells(self, x: Any, y: Any) -> Floats:
         return _CELLS * np.column_stack((self._across.place(x), 1 - self._up.place(y)))
 
-    def _draw(self, kind: str, path: str, **attributes: str) -> None:
+    def _draw(self, kind: str, path: str, **attributes: str | None) -> None:
         if path:
             self._marks.append(tag("path." + kind, d=path, **attributes))
 
-    def dots(self, x: Floats, y: Floats, kind: str, ids: Ints) -> None:
-        """Draw a dot for each result. Of those that share a cell, the first is drawn."""
+    def dots(self, x: Floats, y: Floats, kind: str, ids: Ints | None) -> None:
+        """Draw a dot for each result. Of those that share a cell, the first is drawn.
+
+        Means have no `ids`, and so no tooltips.
+        """
         cells = self._cells(x, y)
         inside = ((cells >= 0) & (cells <= _CELLS)).all(axis=1)
         self.hidden += int((~inside & ~np.isnan(y)).sum())
@@ -41,7 +44,8 @@ class Chart:
         path = "".join(f"M{a} {b}h0" for a, b in distinct.tolist())
         if kind in ("best", "end"):
             self._draw("dots.halo", path)
-        self._draw("dots." + kind, path, data_ids=" ".join(map(str, ids[inside][first])))
+        keys = None if ids is None else " ".join(map(str, ids[inside][first]))
+        self._draw("dots." + kind, path, data_ids=keys)
 
     def points(self, x: Floats, y: Floats, kind: str) -> None:
         """Draw dots that are no results, and so have no tooltips."""
@@ -75,6 +79,11 @@ class Chart:
         """Draw a horizontal line at `y`."""
         if 0 <= (place := self._up.place([y])[0]) <= 1:
             self._draw(kind, f"M0 {_CELLS * (1 - place):.1f}H{_CELLS}")
+
+    def band(self, low: float, high: float, kind: str) -> None:
+        """Shade the chart's width between two heights."""
+        top, floor = _CELLS * (1 - self._up.place([high, low]))
+        self._draw("band." + kind, f"M0 {top:.1f}H{_CELLS}V{floor:.1f}H0z")
 
     def bars(self, edges: Floats, heights: Floats, kind: str) -> None:
         """Draw n bars between `edges` (n + 1,), which are positions from 0 to 1."""

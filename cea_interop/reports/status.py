@@ -1,5 +1,6 @@
 """Where a study stands, in the names and units of its spec."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,20 @@ from cea_interop.common.display import Lines, aligned, array_text, indented, str
 from cea_interop.core.result import STOP_REASONS
 from cea_interop.goals.front_shape import FrontShape
 from cea_interop.goals.goals import Goals
-from cea_interop.goals.verdicts import verdicts
+from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.goals.outputs import Outputs
+from cea_interop.goals.verdicts import Verdict, verdicts
+from cea_interop.reports.noisy_status import estimate_lines, mean_text
 from cea_interop.reports.snapshot.calibration import (
     Calibration,
     FittedParameter,
     correlation_text,
     root_mean_square,
 )
+from cea_interop.reports.snapshot.caveats import caveats, why_not_best_seen
+from cea_interop.reports.snapshot.recommendation import MeanState
+from cea_interop.reports.snapshot.snapshot import take_snapshot
+from cea_interop.running.history import RunHistory
 from cea_interop.running.studies.shared_ledger import SharedLedger
 
 _MOST_SHOWN, _MOST_DESIGNS = 40, 11
@@ -44,6 +52,8 @@ def status_of(study: SharedLedger) -> dict[str, Any]:
             "summary": strict_json(incumbent.summary()),
             "notices": notices,
         }
+    if result.estimate and result.params is not None:
+        return _with_means(report, replace(study.run_history(), state=state))
     if (leader := incumbent.leader) is None or result.params is None:
         return report
     if result.front:
@@ -52,27 +62,52 @@ def status_of(study: SharedLedger) -> dict[str, Any]:
         report["fit"] |= Calibration(state, result.fit).to_dict()
     report["id"] = incumbent.leader_id if leader.ids[0] >= 0 else None
     outputs = state.goals.outputs_of(leader)
+    listed = verdicts(goals, leader.x, outputs)
+    report["outputs"] = _outputs(goals, outputs)
+    report["constraints"] = [_constraint(verdict, result.params) for verdict in listed]
+    return report
+
+
+def _with_means(report: dict[str, Any], history: RunHistory) -> dict[str, Any]:
+    """The status of a random simulator, whose design is no single run and so has no id."""
+    study = take_snapshot(history)
+    summary = study.recommendation
+    assert summary is not None
+    report["outputs"] = _outputs(study.goals, study.best.outputs)
+    report["constraints"] = [
+        _constraint(item.verdict, report["params"])
+        | {
+            "satisfied": item.state == MeanState.MET,
+            "stderr": strict_json(item.verdict.stderr),
+            "p_satisfied": strict_json(item.chance),
+        }
+        for item in summary.limits
+    ]
+    report["estimate"]["notes"] = [*caveats(study), *filter(None, [why_not_best_seen(study)])]
+    return report
+
+
+def _outputs(goals: NamedGoals, outputs: Outputs) -> dict[str, Any]:
     has = outputs.row(0)
     optional = {*goals.formulas.aliases, *goals.formulas.series.difference(goals.missing(has))}
     expected = {*goals.wanted_outputs} - optional
-    report["outputs"] = {
+    return {
         name: strict_json(has.get(name))
         for name in goals.outputs
         if name in has or name in expected
     }
-    for verdict in verdicts(goals, leader.x, outputs):
-        constraint = verdict.constraint
-        value = result.params.get(constraint.name) if verdict.entry is None else None
-        report["constraints"].append(
-            {
-                "constraint": str(constraint),
-                "name": constraint.name,
-                "value": strict_json(verdict.value if value is None else value),
-                "satisfied": not verdict.missed_by,
-                "missed_by": strict_json(verdict.missed_by),
-            }
-        )
-    return report
+
+
+def _constraint(verdict: Verdict, params: dict[str, Any]) -> dict[str, Any]:
+    constraint = verdict.constraint
+    value = params.get(constraint.name) if verdict.entry is None else None
+    return {
+        "constraint": str(constraint),
+        "name": constraint.name,
+        "value": strict_json(verdict.value if value is None else value),
+        "satisfied": not verdict.missed_by,
+        "missed_by": strict_json(verdict.missed_by),
+    }
 
 
 def describe(report: dict[str, Any]) -> str:
@@ -94,6 +129,8 @@ def describe(report: dict[str, Any]) -> str:
     ]
     if report["params"] is None:
         lines.append(("best", "none: no evaluation has succeeded"))
+    elif "estimate" in report:
+        lines += estimate_lines(report)
     else:
         which = "an added point" if report["id"] is None else f"id {report['id']}"
         verdict = "feasible" if report["feasible"] else "NOT feasible, but the nearest so far"
@@ -106,18 +143,19 @@ def describe(report: dict[str, Any]) -> str:
             ),
             *((label, amount(label, value)) for label, value in report["summary"].items()),
         ]
+    if report["params"] is not None:
         constraints = []
         for item in sorted(report["constraints"], key=lambda item: item["satisfied"]):
             miss = amount(item["name"], item["missed_by"], 4)
             outcome = "ok" if item["satisfied"] else f"FAILS by {miss}"
-            constraints.append(
-                (item["constraint"], f"{amount(item['name'], item['value'])}, {outcome}")
-            )
+            text = f"{amount(item['name'], item['value'])}, {outcome}"
+            constraints.append((item["constraint"], mean_text(report, item) or text))
         constraints += [(rule, "ok") for rule in report["rules"]]
         variables = [(name, amount(name, value)) for name, value in report["params"].items()]
         lines += _section("constraints", constraints)
         lines += _fit_lines(report) if "fit" in report else _section("variables", variables)
     notes = [f"{note[0].upper()}{note[1:]}." for note in report.get("fit", {}).get("notes", ())]
+    notes += report.get("estimate", {}).get("notes", ())
     front = [_front_table(report)] if has_front else []
     return "\n\n".join(
         (aligned(lines), *front, *filter(None, ["\n".join(notes)]), *report["notices"])

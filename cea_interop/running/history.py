@@ -68,7 +68,7 @@ def logged_history(name: str, state: RunState, log: list[tuple[Goals, Observatio
     return RunHistory(name, state, [page].__iter__)
 
 
-def _typical_result(history: RunHistory) -> Observations | None:
+def typical_result(history: RunHistory) -> Observations | None:
     """A result with all its outputs, which a noisy design has only once it is being confirmed."""
     goals = history.state.goals
     if not goals.noisy:
@@ -110,7 +110,7 @@ def _printed_series(history: RunHistory, goals: NamedGoals, shown: list[str]) ->
 def history_table(history: RunHistory) -> tuple[list[str], Iterator[list[Any]]]:
     """The header, and a row for each candidate. An array, or a series in a formula, is a list."""
     goals = NamedGoals.of(history.state.goals)
-    shown = _shown_outputs(goals, _typical_result(history))
+    shown = _shown_outputs(goals, typical_result(history))
     computed = [at for at, f in enumerate(goals.objectives) if f not in (*shown, *goals.variables)]
     printed = _printed_series(history, goals, shown)
     names = [ID, *goals.variables, *[seed_column(goals)] * goals.seeded, *shown]

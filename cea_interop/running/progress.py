@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
+from cea_interop.core.estimate import Estimate, feasibility_text
 from cea_interop.core.result import Result
 from cea_interop.running.notebook_bar import NotebookBar, in_notebook
 
@@ -75,7 +76,24 @@ def _best_so_far(result: Result) -> str:
         return "every evaluation has failed" if result.n_evals else ""
     if result.front:
         return f"{len(result.front):,} on the front"
+    objective = result._named[0].objective if result._named else "f"
+    if result.estimate is not None:
+        return recommendation_text(result, result.estimate, objective)
     if result.feasible:
-        objective = result._named[0].objective if result._named else "f"
         return f"best {objective} {result._shown(objective, result.f, 8)}"
     return f"infeasible, violation {result.violation:.3g}"
+
+
+def recommendation_text(result: Result, estimate: Estimate, objective: str) -> str:
+    """A noisy result that has a design, in a few words. The value of one run is not shown."""
+    if not math.isfinite(estimate.stderr):
+        return "confirming a design" if estimate.n_runs else "no recommendation yet"
+    mean = f"{objective} {result._shown(objective, result.f, 8, estimate.stderr)}"
+    if not estimate.confirmed:
+        stage = "confirming" if estimate.n_runs else "predicted"
+        verdict = stage + " to miss a limit" * bool(result.violation and not estimate.n_runs)
+    elif len(result.g) + len(result.h):
+        verdict = "feasible: " + feasibility_text(estimate, feasible=result.feasible).split(":")[0]
+    else:
+        verdict = "confirmed"
+    return f"{mean}, {verdict}" + f", {estimate.n_failed:,} FAILED" * bool(estimate.n_failed)

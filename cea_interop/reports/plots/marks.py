@@ -6,6 +6,7 @@ from cea_interop.numerics.arrays import Floats
 from cea_interop.reports.drawing import GREY, colour, literal_label
 from cea_interop.reports.markup import counted
 from cea_interop.reports.scales import Scale
+from cea_interop.reports.snapshot.caveats import caveats
 from cea_interop.reports.snapshot.rows import DRAWING_ORDER, ResultRows, ResultStatus
 from cea_interop.reports.snapshot.snapshot import Snapshot
 
@@ -18,6 +19,8 @@ _COLOURS = {
     ResultStatus.INFEASIBLE: GREY,
     ResultStatus.FEASIBLE: colour(0),
     ResultStatus.FRONT: FRONT_COLOUR,
+    ResultStatus.RUN: GREY,
+    ResultStatus.FRESH: colour(0),
 }
 
 
@@ -48,6 +51,11 @@ def draw_best(axes: Any, x: Floats, y: Floats, label: str) -> None:
         axes.scatter(x, y, 55, BEST_COLOUR, edgecolors="black", zorder=3, label=label)
 
 
+def draw_limits(axes: Any, ends: tuple[float, ...]) -> None:
+    for end in ends:
+        axes.axhline(end, color=colour(1), linewidth=1, dashes=(4, 2), label="limit")
+
+
 def count_hidden(scale: Scale, values: Floats) -> int:
     """How many of the values lie beyond the scale."""
     places = scale.place(values)
@@ -70,9 +78,9 @@ def finish(figure: "Figure", study: Snapshot, notes: list[str]) -> "Figure":
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         keys |= dict(zip(labels, handles, strict=True))
-    columns = min(len(keys), int(figure.get_figwidth() / 1.3))
+    columns = min(len(keys), int(figure.get_figwidth() / (1.9 if study.goals.noisy else 1.3)))
     place: Any = "outside upper left"
     figure.legend(keys.values(), keys, loc=place, ncols=columns, frameon=False, fontsize=9)
-    if notes := [*left_out(study), *notes]:
+    if notes := [*caveats(study), *left_out(study), *notes]:
         figure.supxlabel(" ".join(notes), fontsize=9, color="#59626e", wrap=True)
     return figure

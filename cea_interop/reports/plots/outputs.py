@@ -2,12 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from cea_interop.reports.drawing import colour, literal_label, panels
+from cea_interop.reports.drawing import literal_label, panels
 from cea_interop.reports.markup import counted
 from cea_interop.reports.plots import marks
 from cea_interop.reports.scales import Scale
 from cea_interop.reports.snapshot.limits import Limits
 from cea_interop.reports.snapshot.margins import margins_of
+from cea_interop.reports.snapshot.means import REPEATED_LABEL, recommended_means, repeated_designs
 from cea_interop.reports.snapshot.responses import ResponseSample, responses_of
 from cea_interop.reports.snapshot.snapshot import Snapshot
 
@@ -27,8 +28,12 @@ def outputs_plot(study: Snapshot) -> "Figure":
     figure, plots = panels(len(shown) * width, max(2.2, 5.5 / width), 2.1, width, sharey="row")
     figure.set_figheight(figure.get_figheight() + 0.6)  # for the legend and the notes
     count, hidden = sample.n_best, 0
+    means = recommended_means(study, limits) if study.recommendation else None
+    repeated = repeated_designs(study, limits) if study.goals.noisy else None
     for row, response in enumerate(shown):
         values, own = response.values(sample.found), plots[row * width : (row + 1) * width]
+        if means:
+            values[:count] = response.values(means.means)
         up = Scale.of_values(values, [*values[:count], *response.ends])
         hidden = max(hidden, marks.count_hidden(up, values))
         marks.set_scale(own[0], "y", up)
@@ -40,9 +45,11 @@ def outputs_plot(study: Snapshot) -> "Figure":
                 places, labels = zip(*across.ticks, strict=True)
                 axes.set_xticks(places, [*map(literal_label, labels)], rotation=20)
             marks.draw_results(axes, x[count:], values[count:], sample.dots)
+            if repeated:
+                heights = response.values(repeated.means)
+                axes.scatter(repeated.x[:, at], heights, 16, "black", label=REPEATED_LABEL)
             marks.draw_best(axes, x[:count], values[:count], study.best_label)
-            for end in response.ends:
-                axes.axhline(end, color=colour(1), linewidth=1, dashes=(4, 2), label="limit")
+            marks.draw_limits(axes, response.ends)
             axes.set_xlabel(marks.axis_label(name, limits.unit(name)))
     notes = []
     if len(shown) < len(responses):

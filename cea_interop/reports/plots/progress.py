@@ -5,19 +5,29 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cea_interop.numerics.arrays import Floats
-from cea_interop.reports.drawing import panels
+from cea_interop.reports.drawing import GREY, panels
 from cea_interop.reports.markup import counted
 from cea_interop.reports.plots import marks
 from cea_interop.reports.snapshot.convergence import FRONT_GAP, Convergence, evaluation_numbers
 from cea_interop.reports.snapshot.limits import Limits
+from cea_interop.reports.snapshot.run_series import (
+    BAND_LABELS,
+    LUCKIEST_LABEL,
+    NoisyProgress,
+    mean_label,
+)
 from cea_interop.reports.snapshot.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_BAND_COLOURS = {"interval": marks.BEST_COLOUR, "error": GREY}
+
 
 def progress_plot(study: Snapshot) -> "Figure":
     """Each objective by evaluation; and the gap to the result, or else the least violation."""
+    if study.goals.noisy:
+        return _noisy_progress_plot(study)
     curves, limits, best = Convergence(study), Limits(study), study.best
     dots, remaining, hidden = curves.dots, curves.remaining_scale(), 0
     count = study.goals.n_obj + bool(remaining)
@@ -49,6 +59,35 @@ def progress_plot(study: Snapshot) -> "Figure":
         notes.append(f"The dots are {len(dots):,} of the results, taken at random.")
     if hidden:
         notes.append(f"Off the scale: {'up to ' * (at > 0)}{counted(hidden, 'dot')}.")
+    return marks.finish(figure, study, notes)
+
+
+def _noisy_progress_plot(study: Snapshot) -> "Figure":
+    """The objective in all runs, and each random goal in the fresh ones, beside its mean."""
+    progress, hidden = NoisyProgress(study, Limits(study)), 0
+    count = len(progress.series)
+    figure, plots = panels(count, {1: 6.5, 2: 4.8}.get(count, 4.0), 3.8, 3)
+    for axes, series in zip(plots, progress.series, strict=True):
+        response, marked = series.response, series.marked
+        marks.set_scale(axes, "x", series.across)
+        marks.set_scale(axes, "y", series.up)
+        axes.locator_params(axis="x", integer=True, nbins=6)
+        label = marks.axis_label(response.name, response.unit)
+        axes.set(xlabel=f"evaluation ({series.title})", ylabel=label)
+        marks.draw_results(axes, series.evaluations, series.values, series.rows)
+        if not np.isnan(series.mean):
+            axes.axhline(series.mean, color="black", linewidth=1.3, label=mean_label(study))
+        if series.band:
+            shade, label = _BAND_COLOURS[series.band_kind], BAND_LABELS[series.band_kind]
+            axes.axhspan(*series.band, color=shade, alpha=0.35, linewidth=0, label=label)
+        marks.draw_limits(axes, response.ends)
+        if len(marked):
+            place = evaluation_numbers(marked), marked.f
+            axes.scatter(*place, 55, "none", edgecolors="black", label=LUCKIEST_LABEL)
+        hidden += marks.count_hidden(series.up, series.values)
+    n_failed = int(study.results.failed.sum())
+    notes = [f"{counted(n_failed, 'run')} failed."] * bool(n_failed) + progress.notes
+    notes += [f"Off the scale: {counted(hidden, 'dot')}."] * bool(hidden)
     return marks.finish(figure, study, notes)
 
 

@@ -83,17 +83,20 @@ class SobolAnalysis:
             if spread.max() < _LEAST_OWN_SPREAD:
                 raise CannotTellError(f"They hardly vary {name:.80} apart from other variables.")
 
-    def indices(self, values: Floats) -> SobolIndices:
-        """The indices of the output that has `values` (n,) at the results."""
+    def indices(self, values: Floats, *, noisy: bool = False) -> SobolIndices:
+        """The indices of the output that has `values` (n,) at the results.
+
+        Those of a `noisy` one are of its mean. A model of its logarithm would give another average,
+        in which a variable that only widens the noise has a share.
+        """
         values = values[self._rows]
         points, values = self._points[np.isfinite(values)], values[np.isfinite(values)]
         self._check_coverage(points)
         values = values / (np.abs(values).max() or 1.0)
         if np.ptp(values) < 1e-12:
             raise CannotTellError("It has the same value in all results that lie apart.")
-        fits = [
-            (GlobalModel(points, self._cube.variables, t.values), t) for t in _transforms(values)
-        ]
+        transforms = [*_transforms(values)][: 1 if noisy else None]
+        fits = [(GlobalModel(points, self._cube.variables, t.values), t) for t in transforms]
         model, transform = max(fits, key=lambda fit: fit[0].log_evidence + fit[1].log_slope)
         draws = model.draw(self._samples, _N_DRAWS, np.random.default_rng(0))
         checks = np.array([transform.values, transform.values - model.left_out_errors()])

@@ -9,7 +9,7 @@ from cea_interop.reports.snapshot.front import shape_of
 from cea_interop.reports.snapshot.rows import ResultRows, ResultStatus
 from cea_interop.reports.snapshot.snapshot import Snapshot
 
-_MOST_DOTS = 2500  # for all objectives together
+MOST_DOTS = 2500  # for all objectives together
 _SMALLEST_GAP = 1e-12  # of the largest, and of the best value
 _MOST_TARGETS, _MOST_STEPS = 200, 400  # designs that a gap to the front is taken at, and how often
 FRONT_GAP = "mean gap to the present front (% of its extent)"
@@ -32,7 +32,7 @@ class Convergence:
         results, minimized, n_obj = study.results, study.goals.minimized, study.goals.n_obj
         self.evaluations = evaluation_numbers(results)
         order = np.random.default_rng(0).permutation(len(study.successes))
-        self.dots = study.successes[order[: _MOST_DOTS // n_obj]]
+        self.dots = study.successes[order[: MOST_DOTS // n_obj]]
         self.across = Scale.spanning(0, max(self.evaluations.max(), 1), whole=True)
         reached = ResultRows.joined([study.best, study.front]).objectives
         ends = np.sort(reached, axis=0)[[0, -1]] if len(reached) else reached

@@ -41,8 +41,9 @@ def margins_of(study: Snapshot, limits: Limits, active: Collection[Limit] = ()) 
     """Broken constraints, then active ones, then the rest; the nearest first within each.
 
     The `active` limits count as such even where the search has stopped a little short of them.
+    A random simulator has none: its `RecommendationSummary` has the limits.
     """
-    if not len(study.best):
+    if not len(study.best) or study.recommendation:
         return []
     early = study.early[:_EARLY]
     at_early, margins = limits.quantities(early.x, early.outputs), []

@@ -12,17 +12,25 @@ from cea_interop.numerics.arrays import Bools, Floats, Ints
 
 
 class ResultStatus(IntEnum):
-    """What became of a result. One that is `OUTSIDE` breaks a bound or a requirement."""
+    """What became of a result. One that is `OUTSIDE` breaks a bound or a requirement.
+
+    One run of a random simulator does not show what is feasible: it is a `RUN` of the search, or a
+    `FRESH` one of the recommended design. That design's `MEAN` is no run at all.
+    """
 
     FEASIBLE = 0
     INFEASIBLE = 1
     OUTSIDE = 2
     FAILED = 3
     FRONT = 4
+    RUN = 5
+    FRESH = 6
+    MEAN = 7
 
     @property
     def label(self) -> str:
         labels = {"OUTSIDE": "outside the bounds or requirements", "FRONT": "on the front"}
+        labels |= {"RUN": "single run", "FRESH": "fresh run"}
         return labels.get(self.name, self.name.lower())
 
 
@@ -31,6 +39,8 @@ DRAWING_ORDER = (
     ResultStatus.INFEASIBLE,
     ResultStatus.FEASIBLE,
     ResultStatus.FRONT,
+    ResultStatus.RUN,
+    ResultStatus.FRESH,
 )
 
 

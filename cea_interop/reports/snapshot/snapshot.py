@@ -8,15 +8,18 @@ import numpy as np
 
 from cea_interop.core.run_state import RunState
 from cea_interop.goals.named_goals import NamedGoals
+from cea_interop.goals.observations import Observations
 from cea_interop.goals.pareto_front import in_order
+from cea_interop.goals.recommended_design import RecommendedDesign
 from cea_interop.goals.verdicts import fit_faults
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.reports.markup import number
 from cea_interop.reports.scales import Scale
 from cea_interop.reports.snapshot.causes import Cause, Causes
 from cea_interop.reports.snapshot.neighbours import LocalCoordinates, differences, distance_classes
+from cea_interop.reports.snapshot.recommendation import RecommendationSummary
 from cea_interop.reports.snapshot.rows import LowestRows, ResultRows, ResultStatus
-from cea_interop.running.history import RunHistory
+from cea_interop.running.history import RunHistory, typical_result
 from cea_interop.running.studies.history import are_judged
 from cea_interop.space.variables import Integer
 from cea_interop.storage.study_tables import Candidates
@@ -32,7 +35,10 @@ class Snapshot:
 
     Attributes:
         results: Every result, without its variables and outputs.
-        best: The leading design, or no row.
+        best: The leading design, or no row. For a random simulator, it has the estimated means.
+        recommendation: What is known of that design, if the simulator is random.
+        fresh: The runs that confirm it.
+        luckiest: For a random simulator, the best run that met every limit, and the best of all.
         front: With several objectives, the designs of the front, from the best in the first.
         sample: A random part of the results, in which each row stands for `weights` of them.
         early: The first successes, which a long run's sample would miss. They are the most spread.
@@ -50,6 +56,9 @@ class Snapshot:
     state: RunState
     results: ResultRows
     best: ResultRows
+    recommendation: RecommendationSummary | None
+    fresh: ResultRows
+    luckiest: ResultRows
     front: ResultRows
     sample: ResultRows
     weights: Floats
@@ -64,11 +73,14 @@ class Snapshot:
 
     @property
     def feasible(self) -> bool:
-        return bool(self.best.feasible.any())
+        summary = self.recommendation
+        return summary.feasible if summary else bool(self.best.feasible.any())
 
     @property
     def best_label(self) -> str:
         """What `best` is called. Empty if there is no such design."""
+        if self.recommendation:
+            return "luckiest run" if self.recommendation.is_single_run else "recommended design"
         kind = "balanced" if len(self.front) else "best" if self.feasible else "nearest"
         return f"{kind} design" if len(self.best) else ""
 
@@ -96,7 +108,7 @@ class Snapshot:
 
 def take_snapshot(history: RunHistory) -> Snapshot:
     """Read a run once. Results that arrive meanwhile are left out, so that all figures agree."""
-    state, leader = history.state, history.state.incumbent.leader
+    state, incumbent, leader = history.state, history.state.incumbent, typical_result(history)
     goals, rng = NamedGoals.of(state.goals), np.random.default_rng(0)
     empty = ResultRows.empty(goals)
     series = (goals.outputs_of(leader).series[0] if leader else None) or {}
@@ -104,7 +116,12 @@ def take_snapshot(history: RunHistory) -> Snapshot:
     most = min(_MOST_ROWS, max(_MOST_NUMBERS // width, 200))
     successes, failures, alternatives = (LowestRows(empty, most) for _ in range(3))
     early = LowestRows(empty, most // 4)
-    coordinates = LocalCoordinates(state, leader.x[0]) if leader and goals.n_obj == 1 else None
+    has_best_run = goals.n_obj == 1 and not goals.noisy
+    coordinates = LocalCoordinates(state, leader.x[0]) if leader and has_best_run else None
+    summary = None
+    if isinstance(incumbent, RecommendedDesign) and incumbent.leader is not None:
+        summary = RecommendationSummary(goals, incumbent)
+    fresh, luckiest = [empty], (LowestRows(empty, 1), LowestRows(empty, 1))
     results, best, front, near = [empty.without_values()], [empty], [empty], [empty]
     causes, filled, n_unjudged, n_stale = Causes(), Counter[int](), 0, 0
     for page in history.pages():
@@ -112,11 +129,17 @@ def take_snapshot(history: RunHistory) -> Snapshot:
         known, judged = _was_known(state, page) & ~page.stale, are_judged(page)
         n_unjudged += int((known & ~judged).sum())
         rows = _result_rows(state, goals, page, known & judged, causes)
+        if summary:
+            rows.statuses[np.isin(rows.ids, summary.fresh_ids)] = ResultStatus.FRESH
+            fresh.append(rows[rows.statuses == ResultStatus.FRESH])
+            runs = rows[~rows.failed & (rows.statuses != ResultStatus.OUTSIDE)]
+            for kept, part in zip(luckiest, (runs[runs.violation == 0], runs), strict=True):
+                kept.offer(part, goals.minimized(part.f))
         results.append(rows.without_values())
         for reservoir, part in ((successes, rows[~rows.failed]), (failures, rows[rows.failed])):
             reservoir.offer(part, rng.random(len(part)))
         early.offer(rows[~rows.failed], np.zeros((~rows.failed).sum()))
-        best.append(rows[rows.ids == state.incumbent.leader_id])
+        best.append(rows[rows.ids == incumbent.leader_id])
         front.append(rows[rows.statuses == ResultStatus.FRONT])
         if leader and coordinates:
             distinct = differences(state, rows.x, leader.x[0]).max(axis=1) >= DISTINCT
@@ -133,7 +156,12 @@ def take_snapshot(history: RunHistory) -> Snapshot:
         goals,
         state,
         ResultRows.joined(results),
-        ResultRows.joined(best),
+        _mean_row(goals, summary.design, incumbent.violation)
+        if summary
+        else ResultRows.joined(best),
+        summary,
+        ResultRows.joined(fresh),
+        ResultRows.joined([kept.rows for kept in luckiest]),
         designs[in_order(goals.minimized(designs.objectives))],
         sample,
         np.where(sample.failed, failures.weight, successes.weight),
@@ -146,6 +174,12 @@ def take_snapshot(history: RunHistory) -> Snapshot:
         history.retired,
         history.notices,
     )
+
+
+def _mean_row(goals: NamedGoals, design: Observations, violation: float) -> ResultRows:
+    status, cause = np.array([[ResultStatus.MEAN], [-1]])
+    values = design.f, np.array([violation]), design.x, goals.outputs_of(design)
+    return ResultRows(design.ids, status, cause, *values)
 
 
 def _was_known(state: RunState, page: Candidates) -> Bools:
@@ -161,8 +195,8 @@ def _result_rows(
     """The rows of a page that are `taken`. Their failures are counted in `causes`."""
     values = goals.assess(page.values)
     statuses = np.select(
-        [values.failed, ~state.allows(page.x), values.feasible],
-        [ResultStatus.FAILED, ResultStatus.OUTSIDE, ResultStatus.FEASIBLE],
+        [values.failed, ~state.allows(page.x), np.full(len(taken), goals.noisy), values.feasible],
+        [ResultStatus.FAILED, ResultStatus.OUTSIDE, ResultStatus.RUN, ResultStatus.FEASIBLE],
         ResultStatus.INFEASIBLE,
     )
     if goals.n_obj > 1 and state.incumbent.feasible:

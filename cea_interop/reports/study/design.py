@@ -19,6 +19,12 @@ _STYLES = {LimitState.BROKEN: "bad", LimitState.ACTIVE: "tight", LimitState.MET:
 
 
 def design_section(study: Snapshot, limits: Limits) -> Html:
+    return tag(
+        "div.beside", tag("div", variables_table(study, limits)), outputs_table(study, limits)
+    )
+
+
+def variables_table(study: Snapshot, limits: Limits) -> Html:
     space, x, rows = study.state.space, study.best.x[0], []
     for at, (name, variable) in enumerate(zip(space.names, space.variables, strict=True)):
         (label,), value, unit = study.labels(at, x[[at]], 7), float(x[at]), limits.unit(name)
@@ -27,11 +33,7 @@ def design_section(study: Snapshot, limits: Limits) -> Html:
         else:
             shown = tag("span", amount(label, unit), title=number(value, 17))
         rows.append((named(name), shown, position_mark(variable, value), range_text(variable)))
-    return tag(
-        "div.beside",
-        tag("div", table(["Variable", ">Value", "Position", "Range"], rows, "status --json")),
-        outputs_table(study, limits),
-    )
+    return table(["Variable", ">Value", "Position", "Range"], rows, "status --json")
 
 
 def outputs_table(study: Snapshot, limits: Limits, without: Collection[str] = ()) -> Html | None:
@@ -42,12 +44,12 @@ def outputs_table(study: Snapshot, limits: Limits, without: Collection[str] = ()
         if not math.isnan(value):
             outputs.append((named(name), amount(value, unit)))
         elif name in series:
-            outputs.append((named(name), _entries(series[name].ravel(), unit)))
+            outputs.append((named(name), entries_text(series[name].ravel(), unit)))
     shown = table(["Output", ">Value"], outputs, "status --json")
     return tag("div.pairs", shown) if outputs else None
 
 
-def _entries(values: Floats, unit: str) -> Html:
+def entries_text(values: Floats, unit: str) -> Html:
     """An array: its entries if they are few, and else their range."""
     if len(values) <= _MOST_ENTRIES:
         return join(([amount(v, "", 4), ", "] for v in values[:-1]), amount(values[-1], unit, 4))
@@ -55,13 +57,17 @@ def _entries(values: Floats, unit: str) -> Html:
     return join(ends, " ", tag("div.note", f"{len(values):,} entries"))
 
 
+def rules_list(rules: list[str]) -> Html | None:
+    listed = tag("ul", (tag("li", named(rule)) for rule in rules))
+    return (
+        join(tag("p", "No design that breaks one of these rules is run:"), listed)
+        if rules
+        else None
+    )
+
+
 def margins_section(study: Snapshot, limits: Limits, margins: list[Margin]) -> Html | None:
-    rules = None
-    if limits.rules:
-        listed = (tag("li", named(rule)) for rule in limits.rules)
-        rules = join(
-            tag("p", "No design that breaks one of these rules is run:"), tag("ul", *listed)
-        )
+    rules = rules_list(limits.rules)
     if not margins:
         return rules
     header = ["Constraint", ">Value", ">Margin", ">Of the limit", "State"]

@@ -22,7 +22,7 @@ from cea_interop.reports.scales import Scale
 from cea_interop.reports.snapshot.limits import Limits
 from cea_interop.reports.snapshot.snapshot import Snapshot
 from cea_interop.reports.study.failure_patterns import Split, is_one_stretch, splits_of
-from cea_interop.reports.study.scatter import Tooltips
+from cea_interop.reports.study.scatter import Tooltips, draw_best
 
 _MOST_CAUSES, _LONGEST_NOTE = 12, 1500
 _COLOURS = ("failed", "second", "third", "others")  # of the commonest causes, and of the rest
@@ -149,13 +149,13 @@ class _Failures:
         layers = [("ran", rng.permutation(np.flatnonzero(self._colours < 0))[:_MOST_DOTS])]
         failed = rng.permutation(np.flatnonzero(self._colours >= 0))[:_MOST_DOTS]
         layers += [(kind, failed[self._colours[failed] == at]) for at, kind in enumerate(_COLOURS)]
-        for kind, rows in [
-            *((kind, study.sample[at]) for kind, at in layers),
-            ("best", study.best),
-        ]:
-            if len(rows):
+        for kind, at in layers:
+            if len(rows := study.sample[at]):
                 chart.dots(rows.x[:, columns[0]], rows.x[:, columns[1]], kind, rows.ids)
                 tooltips.add(rows, columns)
+        if len(best := study.best):
+            draw_best(chart, best.x[:, columns[0]], best.x[:, columns[1]], study)
+            tooltips.add(best, columns)
         labels = [
             shortened(study.causes[cause].title, 40) for cause in self._order[: len(_COLOURS)]
         ]

@@ -11,6 +11,7 @@ from cea_interop.reports.sensitivity.refusal import CannotTellError
 from cea_interop.reports.sensitivity.sobol import SobolAnalysis, SobolIndices
 from cea_interop.reports.sensitivity.unit_cube import UnitCube
 from cea_interop.reports.snapshot.limits import Limits
+from cea_interop.reports.snapshot.means import means_by_design
 from cea_interop.reports.snapshot.responses import Response
 from cea_interop.reports.snapshot.rows import ResultRows, ResultStatus
 from cea_interop.reports.snapshot.snapshot import Snapshot
@@ -25,17 +26,21 @@ def importance_section(study: Snapshot, limits: Limits, responses: list[Response
     rows = rows[rows.statuses != ResultStatus.OUTSIDE]
     if not len(rows) or (space.lower < space.upper).sum() < 2:
         return None
-    cube = UnitCube(space, rows.x)
+    x, found, noisy = rows.x, limits.arrays(rows.x, rows.outputs), study.goals.noisy
+    if noisy:
+        designs = means_by_design(rows[np.unique(rows.ids, return_index=True)[1]], limits)
+        x, found = designs.x, designs.means
+    cube = UnitCube(space, x)
     rules = Requirements(space, study.state.requirements.formulas)
     try:
-        analysis = SobolAnalysis(cube, rows.x, rules.met_by if rules else None)
+        analysis = SobolAnalysis(cube, x, rules.met_by if rules else None)
     except CannotTellError as reason:
         return tag("p.notice", tag("strong", "The results cannot tell. "), str(reason))
-    found, panels, by_rank = limits.arrays(rows.x, rows.outputs), [], False
+    panels, by_rank = [], False
     refused: dict[str, list[str]] = defaultdict(list)
     for response in responses:
         try:
-            indices = analysis.indices(response.values(found))
+            indices = analysis.indices(response.values(found), noisy=noisy)
         except CannotTellError as reason:
             refused[str(reason)].append(response.name)
         else:
@@ -55,6 +60,7 @@ def importance_section(study: Snapshot, limits: Limits, responses: list[Response
         "The share of an output's variance over the variables' ranges that each takes part in, "
         "alone or with others: its total Sobol' index, from a model of the results. "
         + "A variable counts only as far as the requirements let it move alone. " * bool(rules)
+        + "These are shares of the mean output: the noise has none. " * noisy
         + "Shares need not add up to 100%."
     )
     notes = [

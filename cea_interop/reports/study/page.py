@@ -19,8 +19,16 @@ from cea_interop.reports.study.design import design_section, margins_section
 from cea_interop.reports.study.failures import failures_section
 from cea_interop.reports.study.front import FrontSections
 from cea_interop.reports.study.importance import importance_section
-from cea_interop.reports.study.progress import progress_section
+from cea_interop.reports.study.progress import noisy_progress_section, progress_section
+from cea_interop.reports.study.recommendation import (
+    evidence_facts,
+    limits_section,
+    objective_facts,
+    recommended_section,
+    remarks,
+)
 from cea_interop.reports.study.relaxing import relaxing_section
+from cea_interop.reports.study.repeated_designs import repeated_section
 from cea_interop.reports.study.responses import MOST_RESPONSES, responses_section
 from cea_interop.reports.study.runners_up import runners_up_section
 from cea_interop.reports.study.scatter import Tooltips
@@ -51,8 +59,8 @@ def _sections(
     study: Snapshot, limits: Limits, calibration: Calibration | None
 ) -> tuple[dict[str, Html | None], Html]:
     """The sections by their headings, and the data of their tooltips."""
-    is_fit = study.goals.is_fit
-    has_prices = study.goals.n_obj == 1 and not is_fit
+    is_fit, noisy = study.goals.is_fit, study.goals.noisy
+    has_prices = study.goals.n_obj == 1 and not (is_fit or noisy)
     prices = estimate_shadow_prices(study, limits) if has_prices else None
     margins = margins_of(study, limits, prices.active if prices else ())
     responses = responses_of(study, limits, margins)
@@ -69,17 +77,22 @@ def _sections(
         sections["Fit"] = fit_section(calibration, limits)
         sections["Parameters"] = parameters_section(study, limits, calibration)
     elif len(study.best):
-        sections[study.best_label.capitalize()] = design_section(study, limits)
-    if len(study.best):
+        section = recommended_section if noisy else design_section
+        sections[study.best_label.capitalize()] = section(study, limits)
+    if study.recommendation:
+        sections["Limits"] = limits_section(study, limits, study.recommendation)
+        sections["Other designs"] = repeated_section(study, limits, responses)
+    elif len(study.best):
         sections["Margins"] = margins_section(study, limits, margins)
         if prices:
             sections["Gain from relaxing"] = relaxing_section(study, limits, prices)
     if front:
         sections["Designs on the front"] = front.designs()
-    elif study.feasible and not is_fit:
+    elif study.feasible and not (is_fit or noisy):
         sections["Runners-up"] = runners_up_section(study, limits)
     if not study.results.failed.all():
-        sections["Progress"] = progress_section(study, limits, tooltips)
+        progress = noisy_progress_section if noisy else progress_section
+        sections["Progress"] = progress(study, limits, tooltips)
     if not (study.results.failed.all() or is_fit):
         modelled = responses[:MOST_RESPONSES]
         sections["Which variables matter"] = importance_section(study, limits, modelled)
@@ -103,20 +116,22 @@ def _result_tile(study: Snapshot, limits: Limits) -> Html:
         return _tile("Front", counted(len(study.front), "design"), listed)
     if not len(study.best):
         return _tile(aims, "none yet", "")
+    if study.recommendation:
+        return _tile(aims, *objective_facts(study.recommendation, limits.unit(goals.objective)))
     value, key = amount(study.best.f[0], limits.unit(goals.objective), 7), int(study.best.ids[0])
     verdict = "feasible" if study.feasible else "NOT feasible"
     return _tile(aims, value, f"{verdict}, id {key}" + " (added)" * (key < 0))
 
 
 def _summary(study: Snapshot, limits: Limits) -> Html:
-    state, results, notice = study.state, study.results, None
+    state, results, summary, notice = study.state, study.results, study.recommendation, None
     if not len(results):
         notice = "The study has no results yet."
     elif results.failed.all():
         notice = "Every run has failed, so there is no design to show."
     elif not len(study.best):
         notice = "Every result so far has failed, or lies outside the bounds or requirements."
-    elif not study.feasible:
+    elif not (study.feasible or summary):
         notice = "No design meets all constraints. This page shows the one that comes nearest."
     reason = STOP_REASONS.get(state.stop_reason, str(state.stop_reason))
     details = [reason if state.stop_reason else "not finished"]
@@ -125,9 +140,11 @@ def _summary(study: Snapshot, limits: Limits) -> Html:
     budget = tag("span.unit", f" of {state.budget:,}")
     tiles = [
         _result_tile(study, limits),
+        *(_tile(*facts) for facts in (evidence_facts(summary) if summary else ())),
         _tile("Evaluations", [f"{state.n_evals:,}", budget], ", ".join(details)),
     ]
-    for title, rows in (("Feasible", results.feasible), ("Failed", results.failed)):
+    counts = {} if study.goals.noisy else {"Feasible": results.feasible}
+    for title, rows in (counts | {"Failed": results.failed}).items():
         count = int(rows.sum())
         share = f"{percent(count / len(results))} of the results" if len(results) else ""
         tiles.append(_tile(title, f"{count:,}", share))
@@ -136,7 +153,8 @@ def _summary(study: Snapshot, limits: Limits) -> Html:
         "problem needs. cea-interop retry runs those within the bounds again."
     )
     return join(
-        tag("div.tiles", tiles),
+        tag("div.tiles" + ".noisy" * study.goals.noisy, tiles),
+        remarks(study, summary) if summary else None,
         tag("p.notice.bad", notice) if notice else None,
         tag("p.notice", unjudged) if study.n_unjudged else None,
     )

@@ -1,10 +1,18 @@
 """The section on how the search went."""
 
+import math
+
 from cea_interop.reports.charts import Chart, axis_title, legend
 from cea_interop.reports.markup import Html, counted, join, tag
 from cea_interop.reports.snapshot.convergence import FRONT_GAP, Convergence, evaluation_numbers
 from cea_interop.reports.snapshot.limits import Limits
 from cea_interop.reports.snapshot.rows import ResultRows
+from cea_interop.reports.snapshot.run_series import (
+    BAND_LABELS,
+    LUCKIEST_LABEL,
+    NoisyProgress,
+    mean_label,
+)
 from cea_interop.reports.snapshot.snapshot import Snapshot
 from cea_interop.reports.study.scatter import Tooltips, draw_results, status_keys
 
@@ -47,4 +55,37 @@ def progress_section(study: Snapshot, limits: Limits, tooltips: Tooltips) -> Htm
         legend(keys, best=study.best_label),
         tag("div.charts.wide", figures),
         tag("p.note", " ".join(notes)),
+    )
+
+
+def noisy_progress_section(study: Snapshot, limits: Limits, tooltips: Tooltips) -> Html:
+    progress, figures, hidden = NoisyProgress(study, limits), [], 0
+    keys = status_keys(study.results)
+    for series in progress.series:
+        response, marked = series.response, series.marked
+        chart = Chart(series.across, series.up, [response.name])
+        if series.band:
+            chart.band(*series.band, series.band_kind)
+            keys["band." + series.band_kind] = BAND_LABELS[series.band_kind]
+        draw_results(chart, series.evaluations, series.values, series.rows)
+        if not math.isnan(series.mean):
+            chart.level(series.mean, "trace")
+            keys["trace"] = mean_label(study)
+        for end in response.ends:
+            chart.level(end)
+            keys["limit"] = "limit"
+        if len(marked):
+            chart.dots(evaluation_numbers(marked), marked.f, "end", marked.ids)
+            keys["end"] = LUCKIEST_LABEL
+        title = [axis_title(response.name, response.unit), f" in {series.title}"]
+        figures.append(chart.figure(f"{response.name:.80} in {series.title}", "evaluation", title))
+        hidden += chart.hidden
+    tooltips.add(ResultRows.joined([progress.series[0].rows, study.luckiest]))
+    if fresh := progress.series[1:]:
+        tooltips.add(fresh[0].rows, (), [series.response for series in fresh])
+    notes = ["There is no line of the best so far, which would only follow luck.", *progress.notes]
+    if hidden:
+        notes.append(f"Off the scale: {counted(hidden, 'dot')}.")
+    return join(
+        legend(keys, best=""), tag("div.charts.wide", figures), tag("p.note", " ".join(notes))
     )

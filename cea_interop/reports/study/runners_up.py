@@ -23,7 +23,7 @@ def runners_up_section(study: Snapshot, limits: Limits) -> Html:
     rows = ResultRows.joined([study.best, study.alternatives])
     rows = rows[_distinct(study.state, rows.x)]
     apart = differences(study.state, rows.x, rows.x[0])
-    shown = [at for at in _most_different(apart) if space.lower[at] < space.upper[at]]
+    shown = [at for at in most_different(apart) if space.lower[at] < space.upper[at]]
     unit, best = limits.unit(objective), rows.f[0]
     lines: list[list[Any]] = []
     gaps = study.goals.minimized(rows.f - best)
@@ -34,8 +34,7 @@ def runners_up_section(study: Snapshot, limits: Limits) -> Html:
             _gap(gap, best, unit) if lines else "best",
         ]
         for at in shown:
-            (label,), own_unit = study.labels(at, x[[at]], 4), limits.unit(space.names[at])
-            value = named(label) if study.options(at) else amount(label, own_unit)
+            value = variable_cell(study, limits, at, x)
             cells.append(tag("strong" if own[at] >= DISTINCT else "span", value))
         others = int((np.delete(own, shown) >= DISTINCT).sum())
         lines.append([*cells, f"{others:,} more" if others else ""])
@@ -56,6 +55,13 @@ def runners_up_section(study: Snapshot, limits: Limits) -> Html:
     )
 
 
+def variable_cell(study: Snapshot, limits: Limits, column: int, x: Floats) -> Html:
+    """One variable of the design `x`, with its unit."""
+    (label,) = study.labels(column, x[[column]], 4)
+    unit = limits.unit(study.state.space.names[column])
+    return named(label) if study.options(column) else amount(label, unit)
+
+
 def _distinct(state: RunState, x: Floats) -> list[int]:
     """The first design, and each time the next that differs from all that are chosen."""
     chosen: list[int] = []
@@ -67,7 +73,7 @@ def _distinct(state: RunState, x: Floats) -> list[int]:
     return chosen
 
 
-def _most_different(apart: Floats) -> list[int]:
+def most_different(apart: Floats) -> list[int]:
     """The variables to show: that in which each design differs most, and then by their sums."""
     order = [*apart[1:].argmax(axis=1), *np.argsort(-apart.sum(axis=0))]
     return sorted([*dict.fromkeys(map(int, order))][:_MOST_VARIABLES])

@@ -25,6 +25,11 @@ def draw_results(chart: Chart, x: Floats, y: Floats, rows: ResultRows) -> None:
         chart.dots(x[own], y[own], status.name.lower(), rows.ids[own])
 
 
+def draw_best(chart: Chart, x: Floats, y: Floats, study: Snapshot) -> None:
+    """Mark the leading design. A random simulator's has means, which no run's tooltip fits."""
+    chart.dots(x, y, "best", None if study.recommendation else study.best.ids)
+
+
 def status_keys(rows: ResultRows) -> dict[str, str]:
     """The legend's keys for the successes among `rows`."""
     statuses = map(ResultStatus, np.unique(rows.statuses[~rows.failed]))
@@ -45,6 +50,7 @@ class Tooltips:
         self, rows: ResultRows, columns: Iterable[int] = (), responses: Iterable[Response] = ()
     ) -> None:
         """Keep the usual values of `rows`, and those of these variables and responses."""
+        rows = rows[rows.statuses != ResultStatus.MEAN]
         study, found = self._study, self._limits.arrays(rows.x, rows.outputs)
         table = [
             (

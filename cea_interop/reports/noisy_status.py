@@ -1,0 +1,63 @@
+"""The lines of `status` that state a random simulator's means, from the status as JSON holds it."""
+
+import math
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from cea_interop.common.display import Lines
+from cea_interop.core.estimate import (
+    Estimate,
+    basis_text,
+    chance_text,
+    feasibility_text,
+    interval_text,
+    rounded_text,
+    uncertain_text,
+)
+
+
+def estimate_lines(report: dict[str, Any]) -> Lines:
+    """The objective's mean and interval, what they rest on, and whether the design is feasible."""
+    stored = {item.name: report["estimate"][item.name] for item in fields(Estimate)}
+    stored |= {key: np.array(stored[key], dtype=float) for key in ("g_stderr", "h_stderr")}
+    stored["stderr"] = _error(stored)
+    estimate, name = Estimate(**stored), report["objective"]
+    mean = _with_unit(report, name, uncertain_text(report["f"], estimate.stderr))
+    lines = [
+        ("recommendation", basis_text(estimate)),
+        (f"{'maximize' if report['maximize'] else 'minimize'} {name}", mean),
+    ]
+    if estimate.stderr:
+        lines.append(("interval", interval_text(estimate)))
+    if report["constraints"]:
+        lines.append(("feasible", feasibility_text(estimate, feasible=report["feasible"])))
+    return lines
+
+
+def mean_text(report: dict[str, Any], constraint: dict[str, Any]) -> str | None:
+    """A constraint's mean, its outcome and the chance that it holds. None if it is exact."""
+    if "estimate" not in report or (constraint["satisfied"] and not constraint["stderr"]):
+        return None
+    name, value, stderr = constraint["name"], constraint["value"], _error(constraint)
+    mean = "unknown" if value is None else _with_unit(report, name, uncertain_text(value, stderr))
+    if not report["estimate"]["confirmed"]:
+        outcome = "not confirmed"
+    elif (miss := constraint["missed_by"]) != 0:
+        amount = "infinite" if miss is None else rounded_text(miss, stderr)
+        outcome = f"FAILS by {_with_unit(report, name, amount)}"
+    else:
+        outcome = "ok" if constraint["satisfied"] else "IN DOUBT"
+    chance = constraint["p_satisfied"]
+    return f"{mean}, {outcome}" + (
+        "" if chance is None else f" (chance it holds: {chance_text(chance)})"
+    )
+
+
+def _error(stored: dict[str, Any]) -> float:
+    return math.inf if stored["stderr"] is None else float(stored["stderr"])
+
+
+def _with_unit(report: dict[str, Any], name: str, text: str) -> str:
+    return f"{text} {report['units'].get(name, '')}".rstrip()
