@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,6 @@ from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.observations import Observations
 from cea_interop.goals.outputs import Outputs
 from cea_interop.goals.recommended_design import RecommendedDesign
-from cea_interop.goals.values import Values
 from cea_interop.numerics.arrays import Floats
 
 NOT_THE_LUCKIEST = "single runs have had better values by luck, which would not come again"
@@ -36,6 +36,7 @@ class Estimate:
         confirmed: Whether the design has had enough fresh runs.
         g_stderr: The standard errors of `result.g`.
         h_stderr: The standard errors of `result.h`.
+        output_stderr: The standard errors of `result.outputs`, by name.
     """
 
     stderr: float
@@ -46,6 +47,7 @@ class Estimate:
     confirmed: bool
     g_stderr: Floats
     h_stderr: Floats
+    output_stderr: dict[str, Any]
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON holds them."""
@@ -57,7 +59,7 @@ def estimate_of(goals: Goals, incumbent: RecommendedDesign) -> Estimate:
     """The public form of an incumbent's estimate. Without a design, it has NaN."""
     if incumbent.leader is None:
         g, h = np.full(goals.n_ineq, np.nan), np.full(goals.n_eq, np.nan)
-        return Estimate(math.nan, (math.nan, math.nan), 0.0, 0, 0, False, g, h)
+        return Estimate(math.nan, (math.nan, math.nan), 0.0, 0, 0, False, g, h, {})
     found, confirmation = incumbent.estimate, incumbent.confirmation
     f = float(goals.minimized(found.mean[:1])[0])
     return Estimate(
@@ -69,6 +71,7 @@ def estimate_of(goals: Goals, incumbent: RecommendedDesign) -> Estimate:
         confirmed=incumbent.confirmed,
         g_stderr=found.stderr[1 : 1 + goals.n_ineq].copy(),
         h_stderr=found.stderr[1 + goals.n_ineq :].copy(),
+        output_stderr=_output_errors(goals, incumbent),
     )
 
 
@@ -77,27 +80,57 @@ def mean_design(goals: Goals, incumbent: RecommendedDesign) -> Observations:
 
     Outputs that no goal names are only known from fresh runs.
     """
-    runs, found = incumbent.members, goals.unstacked(incumbent.estimate.mean[None])
-    values = Values(goals.minimized(found.f), found.g, found.h)
-    design = Observations(runs.ids[:1], runs.x[:1], *values.arrays)
+    design = _design_at(goals, incumbent, incumbent.estimate.mean)
     if isinstance(goals, NamedGoals):
-        design.outputs = goals.outputs_of(design)
-        if incumbent.confirmation is not None:
-            design.outputs = _completed(design.outputs, goals.outputs_of(runs))
+        design.outputs = _completed(goals.outputs_of(design), incumbent, _mean)
     return design
 
 
-def _completed(stated: Outputs, runs: Outputs) -> Outputs:
-    """`stated` with the mean over the runs for each output that it lacks, and that all runs have.
+def _output_errors(goals: Goals, incumbent: RecommendedDesign) -> dict[str, Any]:
+    if not isinstance(goals, NamedGoals):
+        return {}
+    # A limited output is linear in its column of g, so its error is the step that one in g makes.
+    stderr = incumbent.estimate.stderr
+    zero, moved = (
+        goals.outputs_of(_design_at(goals, incumbent, step)).numbers
+        for step in (np.zeros_like(stderr), stderr)
+    )
+    return _completed(Outputs.of(goals.outputs, np.abs(moved - zero)), incumbent, _error).row(0)
 
-    Arrays have a mean if they are equally long.
+
+def _design_at(goals: Goals, incumbent: RecommendedDesign, minimized: Floats) -> Observations:
+    runs, values = incumbent.members, goals.unstacked(minimized[None])
+    return Observations(runs.ids[:1], runs.x[:1], goals.minimized(values.f), values.g, values.h)
+
+
+def _mean(runs: Floats) -> Floats:
+    mean: Floats = runs[0] + (runs - runs[0]).mean(axis=0)  # exact where all runs agree
+    return mean
+
+
+def _error(runs: Floats) -> Floats:
+    if len(runs) == 1:
+        return np.where(np.isnan(runs[0]), np.nan, np.inf)
+    error: Floats = (runs - runs[0]).std(axis=0, ddof=1) / math.sqrt(len(runs))
+    return error
+
+
+@np.errstate(invalid="ignore")
+def _completed(
+    stated: Outputs, incumbent: RecommendedDesign, statistic: Callable[[Floats], Floats]
+) -> Outputs:
+    """`stated` with a statistic of the fresh runs for each output that it lacks and they all have.
+
+    Arrays get one if they are equally long.
     """
-    numbers = np.where(np.isnan(stated.numbers), runs.numbers.mean(axis=0), stated.numbers)
+    if incumbent.confirmation is None or (runs := incumbent.members.outputs) is None:
+        return stated
+    numbers = np.where(np.isnan(stated.numbers), statistic(runs.numbers), stated.numbers)
     arrays = {}
     for name, first in (runs.series[0] or {}).items():
         each = [(row or {}).get(name, first[:0]) for row in runs.series]
         if all(entries.shape == first.shape for entries in each):
-            arrays[name] = np.mean(each, axis=0)
+            arrays[name] = statistic(np.array(each))
     return Outputs.of(stated.names, numbers, [arrays])
 
 

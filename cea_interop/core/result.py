@@ -169,7 +169,7 @@ class Result:
 
     def _shown(self, name: str, value: Any, digits: int = 10, stderr: float = 0.0) -> str:
         """A value with its unit."""
-        if stderr:
+        if isinstance(value, float) and stderr:
             text = uncertain_text(value, stderr)
         elif isinstance(value, np.ndarray):
             text = array_text(value)
@@ -181,7 +181,7 @@ class Result:
         if (estimate := self.estimate) is not None:
             return [
                 (names[0], self._shown(names[0], self.f, stderr=estimate.stderr)),
-                ("interval", interval_text(estimate)),
+                *([("interval", interval_text(estimate))] if estimate.stderr else []),
                 ("estimate", basis_text(estimate)),
                 *([("", NOT_THE_LUCKIEST)] if 0 < estimate.stderr < math.inf else []),
             ]
@@ -223,7 +223,12 @@ class Result:
             limits.append((str(verdict.constraint), text))
         limits += [(rule, "ok") for rule in goals.rules]
         shown = {*goals.objectives, *(item.name for item in goals.constraints)}
-        others = [(k, self._shown(k, v)) for k, v in (self.outputs or {}).items() if k not in shown]
+        errors = self.estimate.output_stderr if self.estimate else {}
+        others = [
+            (name, self._shown(name, value, stderr=errors.get(name, 0.0)))
+            for name, value in (self.outputs or {}).items()
+            if name not in shown
+        ]
         return [
             *self._objective_lines(goals.objectives),
             ("feasible", self._feasibility("NO")),

@@ -76,6 +76,8 @@ def test_the_result_is_the_mean_of_the_fresh_runs_alone():
         stats.ttest_1samp(cost, 0).confidence_interval(), abs=0.05 * estimate.stderr * 2
     )
     assert result.outputs["idle"] == pytest.approx(history["idle"][-count:].mean())
+    assert estimate.output_stderr["idle"] == pytest.approx(stats.sem(history["idle"][-count:]))
+    assert estimate.output_stderr["wait"] == pytest.approx(5 * estimate.g_stderr[0])
     assert result.outputs["queue"] == pytest.approx(history["queue"][-count:].mean(axis=0))
     assert len({*history["seed"][:5]}) == 1  # common to the five points
     assert len({*history["seed"][-count:]} - {*history["seed"][:-count]}) == count
