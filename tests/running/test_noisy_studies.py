@@ -13,7 +13,7 @@ import cea_interop as cea
 from cea_interop.goals.confirmation import confirmation_runs
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "examples/simpy"
-# Its least mean within the limit is 0.04, at a = 0.5. The process dies after as many runs as argv says.
+# The optimum is at a = 0.5. The process dies after as many runs as argv says.
 SCRIPT = """
 import os, sys
 import numpy as np
