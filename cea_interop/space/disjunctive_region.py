@@ -11,13 +11,11 @@ from cea_interop.space.branches import Branch, Leaves
 from cea_interop.space.disjunctions import Junction, Term, total
 from cea_interop.space.grid import Grid
 from cea_interop.space.projection import UNDEFINED, Linearised, rng_of
-from cea_interop.space.region import FeasibleRegion
+from cea_interop.space.region import BRANCH_SHARE, MOST_OTHER_BRANCHES, FeasibleRegion
 from cea_interop.space.requirements import Requirements
 
 _MOST_NODES = 500  # of one search for a branch, after which a known point is used
 _MOST_NEARBY_NODES = 12  # of one that is optional: a point that needs more is no neighbour
-_BRANCH_SHARE = 0.5  # of random points, that go to a random branch and not to the nearest
-_MOST_OTHER_BRANCHES = 24  # that are offered to a search at once; each costs a projection
 _BIG_M_SAMPLES = 64
 _MET, _BROKEN = -2, -1  # the places of the constants -1 and 1 among the inequalities
 
@@ -63,7 +61,11 @@ class DisjunctiveRegion(FeasibleRegion):
         linear = all(map(rules.table.linear, range(len(rules.table.equal))))
         self.linear = np.append(self.linear, np.full(sum(widths), linear))
         self._convex = False
-        self.has_branches = any(map(self._has_branches, rules.terms))
+        self.pieces = self._plain.pieces
+
+    @property
+    def has_branches(self) -> bool:
+        return any(map(self._has_branches, self._rules.terms)) or super().has_branches
 
     def contains(self, points: Floats) -> Bools:
         return self._plain.contains(points) & self._rules.all_met(self._leaves.broken(points))
@@ -160,7 +162,7 @@ class DisjunctiveRegion(FeasibleRegion):
         points = self._plain.spread(points, rng)
         if all(term.categorical for term in self._root.undecided):
             return self.repaired(points)
-        for at in np.flatnonzero(rng.random(len(points)) < _BRANCH_SHARE):
+        for at in np.flatnonzero(rng.random(len(points)) < BRANCH_SHARE):
             node = self._root
             while numeric := [term for term in node.undecided if not term.categorical]:
                 drawn = [term.parts[rng.integers(len(term.parts))] for term in numeric]
@@ -170,17 +172,12 @@ class DisjunctiveRegion(FeasibleRegion):
             points[at] = x if found is None else found
         return self.repaired(points)
 
-    def other_branches(self, x: Floats, rng: np.random.Generator) -> Floats:
-        """For some branches that x is not in, the point nearest to x. The nearest come first."""
+    def _in_other_branches(self, x: Floats, rng: np.random.Generator) -> Iterator[Floats | None]:
         unmet = self._leaves.broken(x[None])[0]
         untaken = [part for term in self._rules.terms for part in self._untaken(term, unmet)]
-        chosen = (untaken[at] for at in rng.permutation(len(untaken))[:_MOST_OTHER_BRANCHES])
-        found = [
-            self._search(x, self._root.with_terms([part]), _MOST_NEARBY_NODES) for part in chosen
-        ]
-        points = [point for point in found if point is not None]
-        points.sort(key=lambda point: np.linalg.norm((point - x) / self.grid.width))
-        return np.reshape(points, (len(points), len(x)))
+        for at in rng.permutation(len(untaken))[:MOST_OTHER_BRANCHES]:
+            yield self._search(x, self._root.with_terms([untaken[at]]), _MOST_NEARBY_NODES)
+        yield from super()._in_other_branches(x, rng)
 
     def _untaken(self, term: Term, unmet: Floats) -> Iterator[Term]:
         """The broken parts of each `or` that holds, but for category tests: they have columns."""

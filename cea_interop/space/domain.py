@@ -27,6 +27,9 @@ class Domain(Grid):
         if self.requirements:
             kind = DisjunctiveRegion if self.requirements.disjunctions else FeasibleRegion
             self.region = kind(self, self.requirements, self.from_rows(box.starts))
+            if (isolated := self.region.pieces.isolated_bounds()).any():
+                self._exact_bounds[:, self.columns] |= isolated
+                self.set_box(box)
 
     @functools.cached_property
     def n_valid(self) -> int:
@@ -68,12 +71,12 @@ class Domain(Grid):
 
     @property
     def has_branches(self) -> bool:
-        """Whether `requires` has an `or` between conditions on numbers."""
-        return isinstance(self.region, DisjunctiveRegion) and self.region.has_branches
+        """Whether `requires` falls into pieces, or has an `or` between conditions on numbers."""
+        return self.region is not None and self.region.has_branches
 
     def other_branches(self, x: Floats, rng: np.random.Generator) -> Floats:
-        """The points (k, dimension) nearest to x that take another branch of an `or`, if any."""
-        if isinstance(self.region, DisjunctiveRegion):
+        """The points (k, dimension) nearest to x in other pieces or branches of an `or`, if any."""
+        if self.region is not None:
             return self.region.other_branches(x, rng)
         return np.empty((0, self.dimension))
 

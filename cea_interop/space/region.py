@@ -1,18 +1,22 @@
 """The part of a grid that meets `requires`: finding it, sampling it and moving points into it."""
 
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 
 from cea_interop.numerics.arrays import Floats
 from cea_interop.space.comparisons import ROUNDING
 from cea_interop.space.grid import Grid
+from cea_interop.space.pieces import AxisPieces
 from cea_interop.space.projection import UNDEFINED, ConstraintSet, bounded
 from cea_interop.space.requirements import Requirements
 
 _ANCHORS = 8
 _SCREENED, _MOST_STARTS = 2000, 60  # random points, and those of them that are projected
 _POINTS_ON_SEGMENT = 12
+BRANCH_SHARE = 0.5  # of random points, that go to a random piece and not to the nearest
+MOST_OTHER_BRANCHES = 24  # that are offered to a search at once; each costs a projection
 
 
 class FeasibleRegion(ConstraintSet):
@@ -23,6 +27,7 @@ class FeasibleRegion(ConstraintSet):
     Attributes:
         labels: How messages name each column.
         linear: Whether each column is linear in the variables.
+        pieces: Where the other columns cut the region apart.
     """
 
     def __init__(self, grid: Grid, requirements: Requirements, starts: Floats) -> None:
@@ -46,6 +51,24 @@ class FeasibleRegion(ConstraintSet):
         self.linear = np.array([*map(bool, linear), *[True] * len(self._bounds)], dtype=bool)
         self._convex = bool(self.linear.all())
         self._starts = starts  # known to be inside
+        self.pieces = AxisPieces(self, ~self.linear)
+
+    @property
+    def has_branches(self) -> bool:
+        return bool(self.pieces.known)
+
+    def other_branches(self, x: Floats, rng: np.random.Generator) -> Floats:
+        """For some pieces that x is not in, a point near x. The nearest come first."""
+        points = [point for point in self._in_other_branches(x, rng) if point is not None]
+        points.sort(key=lambda point: np.linalg.norm((point - x) / self.grid.width))
+        return np.reshape(points, (len(points), len(x)))
+
+    def _in_other_branches(self, x: Floats, rng: np.random.Generator) -> Iterator[Floats | None]:
+        if len(others := self.pieces.others(x)):
+            for moved in rng.permutation(others)[:MOST_OTHER_BRANCHES]:
+                found, at = self.nearest(moved), np.flatnonzero(moved != x)
+                if found is not None and abs(found[at] - moved[at]) < abs(found[at] - x[at]):
+                    yield found
 
     def values(self, points: Floats) -> tuple[Floats, Floats]:
         rows = self.grid.rows_at(points)
@@ -81,6 +104,7 @@ class FeasibleRegion(ConstraintSet):
         """Some points inside, the most central first. Raises ValueError if none can be found."""
         grid, rng = self.grid, np.random.default_rng(0)
         drawn = grid.to_grid(grid.lower + grid.width * rng.random((_SCREENED, grid.dimension)))
+        drawn[::2] = self.pieces.redrawn(drawn[::2], rng)
         misses = self.misses(*self.values(drawn))
         total = (misses / (np.median(misses, axis=0) + misses.mean(axis=0) + 1e-300)).sum(axis=1)
         found = []
@@ -121,6 +145,9 @@ class FeasibleRegion(ConstraintSet):
         shares = rng.random((len(edge), 1)) ** (1 / max(grid.dimension, 1))
         inner = np.where(grid.discrete, edge, centre + shares * (edge - centre))
         points[moved] = self.repaired(grid.to_grid(inner))
+        if self.pieces.known:
+            chosen = rng.random(len(points)) < BRANCH_SHARE
+            points[chosen] = self.repaired(self.pieces.redrawn(points[chosen], rng))
         return points
 
 

@@ -11,6 +11,7 @@ from cea_interop.numerics.arrays import Bools, Floats, as_floats
 from cea_interop.space.array_formulas import ArrayExpander
 from cea_interop.space.comparisons import ComparisonTable, hold
 from cea_interop.space.disjunctions import Disjunctions
+from cea_interop.space.products import by_factors
 from cea_interop.space.space import Space, contains, declared_variables, shapes_of
 from cea_interop.space.variables import Categorical
 
@@ -43,7 +44,7 @@ def _scalar_rule(text: str, space: Space, parser: RuleParser, arrays: ArrayExpan
                     f"there is no {name}: {array} has shape {shape}, and counts from 0"
                 )
             raise unknown_name("variable", name, declared_variables(space))
-        return arrays.rule(rule)
+        return by_factors(arrays.rule(rule), space)
     except ValueError as error:
         raise ValueError(f"requires {text!r:.100}: {error}") from None
 

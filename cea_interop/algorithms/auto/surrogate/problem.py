@@ -163,7 +163,8 @@ class SurrogateProblem:
         subproblem = SubproblemWithCheapConstraints(
             self.models, self.radius, feature_map, self.centre, anchor
         )
-        return subproblem.solve(region, self._inside(0.0))
+        start = SubproblemSolution(z, self.models.centre, np.zeros(len(self.norms) - 1), True)
+        return subproblem.solve(region, self._inside(0.0), start)
 
     def step_with_shifted_gradient(
         self, region: StepRegion, step: TrialStep, gradient_shift: Floats
