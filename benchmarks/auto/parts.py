@@ -18,7 +18,8 @@ from cea_interop.algorithms.auto.allocation import (
 from cea_interop.algorithms.auto.basin_hopping import BasinHopping
 from cea_interop.algorithms.auto.local.arc_search import ArcSearch
 from cea_interop.algorithms.auto.local.restoration import Restoration
-from cea_interop.algorithms.auto.noise import EPSILON, Noise, NoiseProbe
+from cea_interop.algorithms.auto.noise import Noise, NoiseProbe
+from cea_interop.algorithms.auto.precision import EPSILON
 
 BUDGET, RUGGED_BUDGET = 30_000, 150_000
 SEEDS = range(2026, 2031)

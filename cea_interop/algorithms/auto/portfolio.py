@@ -16,6 +16,7 @@ from cea_interop.algorithms.auto.discrete.outer_approximation import (
     OuterApproximation,
 )
 from cea_interop.algorithms.auto.local.descent import Descent, DescentStart
+from cea_interop.algorithms.auto.local.polishing import PolishingSchedule
 from cea_interop.algorithms.auto.lshade_search import LshadeSearch
 from cea_interop.algorithms.auto.margins import nearby_round_point
 from cea_interop.algorithms.auto.point import Point
@@ -59,6 +60,7 @@ class Portfolio(PlainData):
         self.outer: OuterApproximation | None = None
         self.n_cmaes_runs = 0
         self.credited = shared.best  # the best point at the last clear gain
+        self.polishing = PolishingSchedule(task, shared)
         self.next_start: DescentStart | None = self._refinement(
             shared.best.x, shared.best, GLOBAL_START_RADIUS
         )
@@ -113,6 +115,9 @@ class Portfolio(PlainData):
             self.n_cmaes_runs += 1
             return cmaes.restart(self.task, self.shared, self.rng, self.n_cmaes_runs - 1)
         start, self.next_start = self.next_start, None
+        if start is None and self.polishing.begin():
+            start = self._refinement(self.shared.best.x, self.shared.best, _REFINING_RADIUS)
+            start.polishing = True
         start = start or self.basin_hopping.next_start(self.population())
         descent = Descent(self.task, self.shared, start, self.rng)
         if descent.points is None:  # a known point with no variable to move
@@ -161,6 +166,7 @@ class Portfolio(PlainData):
         if not self.shared.clearly_better(best, self.credited):
             return
         self.credited = best
+        self.polishing.postpone()
         kind, search = self._finder(best.x)
         if kind == MIXED_INTEGER:
             self.allocator.mixed_integer_gained()
@@ -182,6 +188,8 @@ class Portfolio(PlainData):
                 random_start=search.start.kind == "random",
             )
             self._try_round_point(search)
+            if search.start.polishing and (narrowing := self.polishing.finish(search)):
+                self.buffers[DESCENTS].append(SearchBuffer(self.task, narrowing))
         elif isinstance(search, MixedIntegerStep):
             self.allocator.mixed_integer_step_ended(search.work, gain_possible=search.gain_possible)
             if (descent := search.descent) is not None:

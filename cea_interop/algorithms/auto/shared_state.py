@@ -6,15 +6,14 @@ import numpy as np
 
 from cea_interop.algorithms.auto.noise import Noise
 from cea_interop.algorithms.auto.point import Point, stacked
+from cea_interop.algorithms.auto.precision import HUGE
 from cea_interop.common.plain_data import PlainData
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.goals.ranks import is_gain
 from cea_interop.numerics.arrays import Floats
 
 _RELATIVE_TOLERANCE = 1e-6  # values of f that agree to six digits count as one optimum
-_ZERO_TOLERANCE = 1e-12  # takes over near f = 0; less where f's spread is below 1
 _VIOLATION_GAIN = 0.99  # an infeasible point gains if it has less than this share of the violation
-_MIN_SPREAD = 1e-100  # a constraint that varies less is constant, and is not scaled
 
 
 @dataclass
@@ -49,12 +48,14 @@ class SharedState(PlainData):
         """The best feasible f, or infinity."""
         return self.best.f if self.best.violation == 0 else np.inf
 
+    def magnitude(self, f: float) -> float:
+        """The size that differences from `f` are relative to. Near 0, it comes from f's spread."""
+        return max(abs(f), _RELATIVE_TOLERANCE * min(float(self.spread[0]), 1.0))
+
     def tolerance(self, f: float) -> float:
         """The difference from `f` below which another value counts as the same optimum."""
         noise = 0.0 if self.noise is None else float(self.noise.level[0])
-        return max(
-            _RELATIVE_TOLERANCE * abs(f), _ZERO_TOLERANCE * min(float(self.spread[0]), 1.0), noise
-        )
+        return max(_RELATIVE_TOLERANCE * self.magnitude(f), noise)
 
     def clearly_better(self, one: Point, other: Point) -> bool:
         """Whether `one` is a gain over `other`, beyond noise and the tolerance."""
@@ -64,6 +65,6 @@ class SharedState(PlainData):
         """The sum of violations, each in units of its constraint's spread."""
         if len(self.spread) == 1:
             return values.violation
-        weights = 1 / np.where(self.spread[1:] > _MIN_SPREAD, self.spread[1:], 1.0)
+        weights = 1 / np.where(self.spread[1:] > 1 / HUGE, self.spread[1:], 1.0)
         total: Floats = values.excess(eq_tol) @ weights
         return total

@@ -17,11 +17,13 @@ from cea_interop.algorithms.auto.discrete.linearisation import (
     inequality_form,
 )
 from cea_interop.algorithms.auto.discrete.master_problem import (
+    MAX_EXCLUDED,
     CutRows,
     MasterProblem,
     MasterSolution,
 )
 from cea_interop.algorithms.auto.discrete.separable import SeparableQuadratic
+from cea_interop.algorithms.auto.local.model import NEAR
 from cea_interop.algorithms.auto.point import Point
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
@@ -32,8 +34,6 @@ from cea_interop.numerics.arrays import Bools, Floats
 _MAX_CUTS = 30
 _MAX_VALIDATION_POINTS = 120
 _FIRST_VALIDATION_POINTS = 30  # drawn from the archive and kept for good; the rest are the newest
-_MAX_TRIED = 500  # sets of discrete values that are remembered
-_PLACES_PER_RANGE = 1e3  # points in one cell of such a grid count as one validation point
 
 # The solver's effort.
 _NODES, _GAP = 100, 0.01  # inexact cuts do not deserve an exact optimum
@@ -78,7 +78,7 @@ class CutPool(PlainData):
         archive = task.archive
         rows = rng.permutation(np.flatnonzero(archive.inside & ~archive.values.failed))
         # Most of the archive is finite differences, so take one point of each place.
-        places = np.rint(archive.x[rows] / task.domain.width * _PLACES_PER_RANGE)
+        places = np.rint(archive.x[rows] / task.domain.width / NEAR)
         distinct = np.sort(np.unique(places, axis=0, return_index=True)[1])
         rows = rows[distinct[:_FIRST_VALIDATION_POINTS]]
         self.validation_x = archive.x[rows]
@@ -106,7 +106,7 @@ class CutPool(PlainData):
         return Point(self.validation_x[row].copy(), self.outputs[row, :1].copy(), LARGEST)
 
     def note_tried(self, x: Floats) -> None:
-        self.tried = np.concatenate((self.tried[1 - _MAX_TRIED :], x[None]))
+        self.tried = np.concatenate((self.tried[1 - MAX_EXCLUDED :], x[None]))
 
     def step(self, base: Linearisation, limits: MoveLimits) -> MasterSolution | None:
         """Solve the master problem about the centre of `base`, for untried discrete values."""

@@ -3,8 +3,9 @@
 import numpy as np
 
 from cea_interop.algorithms.auto.discrete.choices import Choices
-from cea_interop.algorithms.auto.local.differences import stencil
+from cea_interop.algorithms.auto.local.differences import MIN_INDEPENDENCE, stencil
 from cea_interop.algorithms.auto.point import stacked
+from cea_interop.algorithms.auto.precision import HUGE, ROUND_OFF
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.goals.evaluations import Evaluations
@@ -12,9 +13,6 @@ from cea_interop.numerics.arrays import Bools, Floats
 from cea_interop.space.domain import Domain
 
 _SLOPE_ERROR = 1e-5  # share of a prediction's terms that finite differences may be off by
-_ROUND_OFF = 1e-12  # share of a function's value that rounding may change
-_MAX_CHANGE = 1e100  # a larger one stands for a failure
-_MIN_INDEPENDENCE = 1e-3  # directions with a smaller singular value would amplify errors
 
 
 def inequality_form(task: Task, x: Floats, values: Evaluations) -> Floats:
@@ -96,7 +94,7 @@ class Linearisation(PlainData):
         features = self.features(x[1:])
         lengths = np.abs(features).max(axis=1, keepdims=True)
         changes /= lengths
-        usable = (np.abs(changes) < _MAX_CHANGE).all(axis=1)
+        usable = (np.abs(changes) < HUGE).all(axis=1)
         self.failed = ~usable & (lengths[:, 0] > 0)
         if self.domain.region is None:
             self.slopes = np.where(
@@ -104,7 +102,7 @@ class Linearisation(PlainData):
             )
         else:  # `requires` has moved points off the axes, but its own values cost nothing
             self.slopes = np.linalg.lstsq(
-                (features / lengths)[usable], changes[usable], _MIN_INDEPENDENCE
+                (features / lengths)[usable], changes[usable], MIN_INDEPENDENCE
             )[0]
             known = cheap_constraint_model(self.domain, self._near(), self.span)[1]
             self.slopes[:, self.slopes.shape[1] - known.shape[1] :] = known
@@ -118,6 +116,6 @@ class Linearisation(PlainData):
         features = self.features(x)
         errors = self.at_centre + features @ self.slopes - outputs
         allowed = _SLOPE_ERROR * np.abs(features) @ np.abs(self.slopes)
-        allowed += _ROUND_OFF * np.abs(outputs)
+        allowed += ROUND_OFF * np.abs(outputs)
         beyond: Floats = errors - errors.clip(-allowed, allowed)
         return beyond

@@ -10,10 +10,10 @@ from cea_interop.numerics.highs import milp
 
 # Each function is scaled by the geometric mean of its coefficients. In those units:
 _PENALTY = 1e3  # on a violated constraint: large, so that feasibility comes before f
-_NEGLIGIBLE, _LARGEST = 1e-9, 1e9  # coefficients beyond these would only upset the solver
+_LARGEST = 1e9  # coefficients beyond this, or below its inverse, would only upset the solver
 
 _COUNTED = 1e-7  # of a row's largest coefficient: smaller ones are noise, and set no scale
-_MAX_EXCLUDED = 200  # no-good cuts: each is a dense row, and slows the solver
+MAX_EXCLUDED = 200  # no-good cuts: each is a dense row, and slows the solver
 _SMALL, _WORK_EXPONENT = 1000, 1.5  # a rough model of its time: flat up to so many coefficients
 
 
@@ -66,7 +66,7 @@ class MasterProblem:
         self.units, self.origin = np.exp(logs), float(rows.offsets[0])
         slopes = rows.slopes / self.units[rows.functions, None]
         offsets = (rows.offsets - self.origin * (rows.functions == 0)) / self.units[rows.functions]
-        slopes[np.abs(slopes) < _NEGLIGIBLE] = 0.0
+        slopes[np.abs(slopes) < 1 / _LARGEST] = 0.0
         usable = (np.abs(slopes).max(axis=1, initial=0.0) < _LARGEST) & (np.abs(offsets) < _LARGEST)
         usable &= slopes.any(axis=1) | (rows.functions == 0)
         self.rows = CutRows(rows.functions[usable], offsets[usable], slopes[usable])
@@ -88,7 +88,7 @@ class MasterProblem:
         made, differs = choices.made_by(points), points != choices.centre
         within = np.flatnonzero(made.sum(axis=1) == differs[:, discrete].sum(axis=1))
         # It repeats a point if it makes all of that point's choices and no other.
-        for row in within[-_MAX_EXCLUDED:]:
+        for row in within[-MAX_EXCLUDED:]:
             self.limits.append((np.where(made[[row]], 1.0, -1.0), made[row].sum() - 1.0))
 
     def limit_changes(self, most: int) -> None:

@@ -8,33 +8,27 @@ import math
 
 import numpy as np
 
-from cea_interop.algorithms.auto.local.model import LinearModel
+from cea_interop.algorithms.auto.local.model import INWARD_SHARE, LinearModel
 from cea_interop.algorithms.auto.local.subproblem import QpStep
 from cea_interop.algorithms.auto.point import Point
+from cea_interop.algorithms.auto.precision import ROUND_OFF
 from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Bools, Floats
 
+_MAX_TRIALS = 7  # of each kind: backtracks, refinements, and corrections of one step size
+
 # Backtracking.
 _ARMIJO = 1e-4  # the customary share of the predicted decrease that a step must achieve
-_MAX_BACKTRACKS = 7  # each costs an evaluation; after these the direction is given up
-_MIN_FACTOR, _MAX_FACTOR = 0.1, 0.5  # the customary safeguards on an interpolated shortening
+MIN_FACTOR, MAX_FACTOR = 0.1, 0.5  # the customary safeguards on an interpolated step size
 
 # Refinement of an accepted step. The thresholds weigh one more trial against its likely gain.
-_MAX_REFINEMENTS = 3
-_MIN_CURVATURE = 0.2  # of the interpolating parabola, so a step grows at most fivefold
 _FEASIBILITY_RATIO = 1.1  # a step whose merit gains this much more than f is left as it is
 _MIN_CHANGE = 0.8  # a relative change below this / √n is skipped: gradients cost more as n grows
-_MIN_EXTENSION = 1.2  # a smaller factor is not worth a trial
 _CROSSING_RATE = 1e-2  # a constraint that changes less, per length of step, runs along it
 
 # Second-order corrections, with thresholds of the same kind.
-_MAX_CORRECTIONS = 4
 _MIN_CORRECTION_GAIN = 0.2  # of the predicted decrease
-_MAX_CORRECTED_RISE = 3  # predicted decreases above the start: backtracking is then better
-_MIN_CONTRACTION = 0.5  # corrections go on only while each halves the error
 _RESTORATION_SHORTFALL = 2  # times the planned violation, from which restoration corrects
-_INWARD_SHARE = 0.1  # of the error: a correction aims that far inside, to end feasible
-_GRAM_REGULARISATION = 1e-13  # relative: dependent constraints must not make it singular
 
 
 class ArcSearch(PlainData):
@@ -82,7 +76,8 @@ class ArcSearch(PlainData):
         return f + float(self.penalties @ np.abs(residuals))
 
     def _try(self, size: float) -> None:
-        self.size, self.corrections = size, 0
+        self.size, self.corrections, self.rows = size, 0, self.model.rows
+        self.corrected: Point | None = None  # the trial that the last correction started from
         self.best: Point | None = None  # of this step size and its corrections
         self.best_merit = self.last_error = math.inf
         self._set_trial(self.model.point.x, size * self.step.direction)
@@ -100,35 +95,34 @@ class ArcSearch(PlainData):
             merit = self._merit(point.f, values)
             if merit < self.best_merit:
                 self.best, self.best_merit = point, merit
-            if len(values) and self.corrections < _MAX_CORRECTIONS:
+            if len(values) and self.corrections < _MAX_TRIALS:
                 self._correct(point, values, merit)
             if self.trial is not None:
                 return
         expected, decrease = self.size * self.predicted, self.start - self.best_merit
         # Where a parabola through the start, its slope and this point has its minimum.
-        factor = 1 / max(2 * (1 - decrease / expected), _MIN_CURVATURE) if expected > 0 else 1.0
+        factor = 1 / max(2 * (1 - decrease / expected), MIN_FACTOR) if expected > 0 else 1.0
         if decrease > max(_ARMIJO * expected, 0.0) and self.best_merit < self.accepted_merit:
             self.accepted, self.accepted_merit = self.best, self.best_merit
             self.accepted_size = self.size
             self._refine(factor)
-        elif self.accepted is None and self.backtracks < _MAX_BACKTRACKS and expected > 0:
+        elif self.accepted is None and self.backtracks < _MAX_TRIALS and expected > 0:
             self.backtracks += 1
-            factor = min(max(factor, _MIN_FACTOR), _MAX_FACTOR)
-            self._try(self.size * (_MAX_FACTOR if point.failed else factor))
+            factor = min(max(factor, MIN_FACTOR), MAX_FACTOR)
+            self._try(self.size * (MAX_FACTOR if point.failed else factor))
 
     def _refine(self, factor: float) -> None:
         """Try `factor` times the accepted step, if that differs by enough to be worth a trial."""
         about_feasibility = self.restoring or self.predicted > -_FEASIBILITY_RATIO * self.slope
-        if about_feasibility or self.refinements == _MAX_REFINEMENTS:
+        if about_feasibility or self.refinements == _MAX_TRIALS:
             return
-        if abs(factor - 1) * math.sqrt(len(self.model.columns)) < _MIN_CHANGE:
-            return
-        if factor > 1:
-            factor = 1.0 if self.backtracks else min(factor, self._max_step_size() / self.size)
-            if factor < _MIN_EXTENSION:
-                return
-        self.refinements += 1
-        self._try(self.size * factor)
+        least_change = _MIN_CHANGE / math.sqrt(len(self.model.columns))
+        if factor > 1 + least_change:
+            room = 1.0 if self.backtracks else max(self._max_step_size() / self.size, 1.0)
+            factor = min(factor, room)
+        if abs(factor - 1) > least_change:
+            self.refinements += 1
+            self._try(self.size * factor)
 
     def _max_step_size(self) -> float:
         """The step size that reaches a bound or constraint which the step does not run along."""
@@ -143,51 +137,52 @@ class ArcSearch(PlainData):
         """Set `trial` to a second-order correction of `point`, if that is likely to pay."""
         model, multipliers = self.model, self.step.multipliers
         seeks_feasible = point.violation > 0 and self.size >= 1 and point.f < self.incumbent_f
-        expected = self.size * self.predicted
-        min_gain = _MIN_CORRECTION_GAIN * expected
-        if not (seeks_feasible or self.restoring or merit - point.f > min_gain):
-            return
+        min_gain = _MIN_CORRECTION_GAIN * self.size * self.predicted
         planned = model.values + min(self.size, 1.0) * self.change
         active = multipliers != 0
         allowed = np.maximum(values, np.minimum(model.low, planned))
         allowed = np.minimum(allowed, np.maximum(model.high, planned))
         error = values - np.where(active, planned, allowed)
         largest = float(np.abs(error).max())
-        if largest > _MIN_CONTRACTION * self.last_error:
+        if not 0 < largest < self.last_error:
             return
         if self.restoring:
             wanted = point.violation > 0 or self.corrections > 0
             if not (wanted and merit >= _RESTORATION_SHORTFALL * self._merit(point.f, planned)):
                 return
         else:
-            corrected_merit = self._merit(point.f, values - error)
+            # ∇f = −Σ λ ∇c, so f gains where the trial has fallen short of an active constraint.
+            corrected_merit = self._merit(point.f + float(multipliers @ error), values - error)
             if seeks_feasible and min(merit, corrected_merit) < self.incumbent_f:
                 outwards = np.sign(np.where(active, multipliers, model.residuals(values)))
-                error += outwards * np.minimum(
-                    _INWARD_SHARE * largest, (model.high - model.low) / 2
-                )
-            elif (
-                merit - corrected_merit <= min_gain
-                or corrected_merit >= self.start + _MAX_CORRECTED_RISE * expected
-            ):
+                error += outwards * np.minimum(INWARD_SHARE * largest, (model.high - model.low) / 2)
+            elif corrected_merit >= min(merit - min_gain, self.start):
                 return
-        correction = _shortest_step(model, point.x, (error != 0) | active, -error)
+        if self.corrected is not None:  # Broyden's update, along the last correction
+            s = (point.x - self.corrected.x)[model.columns] / model.span
+            change = values - model.scaled(self.corrected)
+            self.rows = self.rows + np.outer(change - self.rows @ s, s / (s @ s))
+        self.corrected = point
+        correction = _shortest_step(model, self.rows, point.x, (error != 0) | active, -error)
         if np.abs(correction).max() < 1:
             self.last_error, self.corrections = largest, self.corrections + 1
             self._set_trial(point.x, correction)
 
 
-def _shortest_step(model: LinearModel, x: Floats, rows: Bools, change: Floats) -> Floats:
-    """The least-norm step that changes the constraints `rows` by `change`.
+def _shortest_step(
+    model: LinearModel, normals: Floats, x: Floats, rows: Bools, change: Floats
+) -> Floats:
+    """The least-norm step that changes the constraints `rows` of `normals` by `change`.
 
     Only real variables that are off their bounds move.
     """
     domain, rows = model.domain, rows & model.movable
     free = ((x > domain.first) & (x < domain.last) & ~domain.discrete)[model.columns]
-    matrix = model.rows[rows] * free
+    matrix = normals[rows] * free
     wide = len(matrix) <= len(free)
     gram = matrix @ matrix.T if wide else matrix.T @ matrix
-    gram.flat[:: len(gram) + 1] += _GRAM_REGULARISATION * gram.diagonal().max(initial=1.0)
+    # Dependent constraints must not make it singular.
+    gram.flat[:: len(gram) + 1] += ROUND_OFF * gram.diagonal().max(initial=1.0)
     try:
         solved = np.linalg.solve(gram, change[rows] if wide else change[rows] @ matrix)
     except np.linalg.LinAlgError:

@@ -11,10 +11,12 @@ import numpy as np
 
 from cea_interop.algorithms.auto.local.arc_search import ArcSearch
 from cea_interop.algorithms.auto.local.differences import FiniteDifferences
-from cea_interop.algorithms.auto.local.model import LinearModel
+from cea_interop.algorithms.auto.local.model import NEAR, NEARLY_FEASIBLE, LinearModel
 from cea_interop.algorithms.auto.local.restoration import Restoration
 from cea_interop.algorithms.auto.local.sqp import Sqp
+from cea_interop.algorithms.auto.noise import NOISE_DEVIATIONS
 from cea_interop.algorithms.auto.point import Point, stacked
+from cea_interop.algorithms.auto.precision import RESOLUTION, ROUND_OFF
 from cea_interop.algorithms.auto.search import PortfolioSearch
 from cea_interop.algorithms.auto.shared_state import SharedState
 from cea_interop.common.plain_data import PlainData
@@ -22,47 +24,22 @@ from cea_interop.core.strategy import Task
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Bools, Floats
 
-# Distances up to which an infeasible iterate counts as feasible: smaller where a wrong verdict
-# would cost more.
-_FEASIBLE_TO_LEAD = 1e-2  # its merit may earn it the treatment of the best point
-_FEASIBLE_TO_ABANDON = 1e-3  # its merit may show that it cannot reach the best value
-_FEASIBLE_TO_RANK = 1e-4  # its merit may stand for f in the pool of optima
-_NEARLY_FEASIBLE = 1e-6  # restoration has nothing left to do
-_FEASIBLE_TO_CONVERGE = 1e-7  # it may stop there, unless it would beat the best point
-
-# Convergence. Tighter values give more digits for more evaluations.
 _LEADING_TOLERANCES = 1e-3  # a merit this far below the best f, in tolerances, is ahead of it
-_RELATIVE_PRECISION = 1e-13  # a smaller change of the merit is near its rounding error
-_ZERO_PRECISION = 1e-21  # takes over near f = 0; less where f's spread is below 1
-_CENTRAL_PRECISION = 0.02  # factor on both once differences are central
-_NOISE_DEVIATIONS = 4  # a smaller predicted decrease could not be told from noise
-_BASE_ITERATIONS, _ITERATIONS_PER_VARIABLE = 100, 20  # a limit for descents that creep
+_COARSE_STEPS = 500  # a step within so many difference steps is spoilt by their truncation error
 
 # Giving up. Stricter values save evaluations, and may drop a descent that would have won.
+_ITERATIONS_PER_VARIABLE = 30  # plus one: a limit for descents that creep
 _WINDOW = 4  # iterations over which progress is measured
 _MAX_WINDOWS_TO_BEST = 10  # that it may need, at its present pace, to reach the best value
-_STALLED_PRECISIONS = 10  # a window's decrease below so many negligible ones is a stall
-_SAME_POINT = 1e-3  # this near to the best point, it would only find that again
-_MAX_RESTORATION_RESETS = 4  # failed SQP steps that it answers by restoration
-_MAX_HESSIAN_RESETS = 2  # resets of either kind, after which a stall ends it
+_MAX_RESETS = 3  # stalls that it answers by restoration or by a new Hessian
 
 # Switching between SQP and restoration.
 _DEFAULT_DAMPING = 1e-4  # of the restoration: close to a plain Gauss-Newton step
 _SHORT_STEP = 0.05  # an infeasible iterate that accepts less of an SQP step is restored first
 _RESTORED_SHARE = 0.3  # of the violation: a step that leaves less hands back to SQP
-_RESTORED_DISTANCE = 1e-3  # the same for a descent that seeks feasibility first
+_RADIUS_AFTER_RESTORATION = 0.01  # at least, since failed steps will have shrunk it
 _MANY_VARIABLES = 20  # with fewer, every step is corrected into the feasible set
-_FEASIBLE_EVERY = 4  # with more, only every so many are, which saves evaluations
-_LAST_ITERATIONS = 4  # and all within so many gradients of the budget's end
-
-# Finer differences. A step within so many difference steps is spoilt by their truncation error.
-_COARSE_FORWARD, _COARSE_CENTRAL = 1000, 250
-_LAST_EAGER_STAGE = 3  # the stage beyond it is for stalls only
-
-# Least trust radii after a change of method, since failed steps will have shrunk the radius.
-_RADIUS_AFTER_RESTORATION = 0.01
-_RADIUS_AFTER_FORWARD, _RADIUS_AFTER_CENTRAL = 1e-3, 1e-6
-_RADIUS_AFTER_RESET = 1e-4
+_FEASIBLE_EVERY = 4  # with more, only every so many are, and the last so many of the budget
 
 
 @dataclass
@@ -83,6 +60,7 @@ class DescentStart(PlainData):
     parent: Floats | None = None
     hessian: Floats | None = None  # in all variables
     point: Point | None = None
+    polishing: bool = False
 
 
 class Descent(PortfolioSearch):
@@ -102,11 +80,12 @@ class Descent(PortfolioSearch):
         self.task, self.shared, self.start = task, shared, start
         self.columns = np.flatnonzero(~(start.fixed | task.domain.categorical))
         self.rounding = bool(task.domain.discrete[self.columns].any())
-        self.differences = FiniteDifferences(task.domain, shared, rng)
+        self.differences = FiniteDifferences(task.domain, shared, rng, fine=start.polishing)
         self.restoration, self.sqp = Restoration(start.damping), Sqp(start.radius)
         if start.hessian is not None:
             self.sqp.hessian = start.hessian[np.ix_(self.columns, self.columns)]
         self.restoring = start.feasibility_first
+        self.model: LinearModel | None = None  # the last one
         self.arc: ArcSearch | None = None
         self.best: Point | None = None
         self.merit = self.distance = math.inf
@@ -125,17 +104,17 @@ class Descent(PortfolioSearch):
             return self.best is not None
         gain = self.shared.incumbent_f - self.merit
         ahead = gain > _LEADING_TOLERANCES * self.shared.tolerance(best.f)
-        return ahead and self.distance < _FEASIBLE_TO_LEAD
+        return ahead and self.distance < NEAR
 
     @property
     def nearly_feasible(self) -> bool:
-        return self.point.violation > 0 and self.distance < _NEARLY_FEASIBLE
+        return self.point.violation > 0 and self.distance < NEARLY_FEASIBLE
 
     @property
     def outcome(self) -> Point:
         """The point that it has reached. A nearly feasible iterate counts, with its merit as f."""
         assert self.best is not None
-        if self.distance < _FEASIBLE_TO_RANK and self.shared.incumbent_f <= self.merit < math.inf:
+        if self.distance < NEAR and self.shared.incumbent_f <= self.merit < math.inf:
             estimate = Point(self.point.x, np.array([self.merit]), 0.0)
             return min(self.best, estimate, key=lambda point: point.rank)
         return self.best
@@ -181,14 +160,14 @@ class Descent(PortfolioSearch):
         self.points, self.nonsmooth = None, nonsmooth or self.differences.noise.strong
 
     def _request_gradients(self) -> None:
-        if self.n_iterations > _BASE_ITERATIONS + _ITERATIONS_PER_VARIABLE * len(self.columns):
+        if self.n_iterations > _ITERATIONS_PER_VARIABLE * (len(self.columns) + 1):
             self._end()
         else:
             self.points = self.differences.ask(self.point, self.columns)
 
     def _compute_step(self, jacobian: Floats) -> None:
         self.jacobian, noise = jacobian, self.differences.noise.at(self.point)
-        model = LinearModel(self.task, self.point, self.columns, jacobian, noise)
+        self.model = model = LinearModel(self.task, self.point, self.columns, jacobian, noise)
         self.distance = (
             float(np.abs(model.initial_residuals).max()) if self.point.violation else 0.0
         )
@@ -219,7 +198,7 @@ class Descent(PortfolioSearch):
             count < _MANY_VARIABLES
             or self.differences.stage
             or self.n_iterations % _FEASIBLE_EVERY == 0
-            or left < _LAST_ITERATIONS * count
+            or left < _FEASIBLE_EVERY * count
         )
         return self.shared.incumbent_f if due else -math.inf
 
@@ -238,18 +217,14 @@ class Descent(PortfolioSearch):
         else:
             self._end(nonsmooth=True)
 
-    def _negligible(self, merit: float) -> float:
-        near_zero = _ZERO_PRECISION * min(float(self.shared.spread[0]), 1.0)
-        return max(_RELATIVE_PRECISION * abs(merit), near_zero)
-
     def _converged(self, arc: ArcSearch, noise: float) -> bool:
-        allowed = 0 if arc.start < self.shared.incumbent_f else _FEASIBLE_TO_CONVERGE
+        allowed = 0 if arc.start < self.shared.incumbent_f else NEARLY_FEASIBLE
         if arc.restoring or self.distance > allowed:
             return False
         # Central differences can place x to eight digits, which shows only in the last ones of f.
-        last_digits = _CENTRAL_PRECISION if self.differences.stage else 1.0
-        negligible = last_digits * self._negligible(arc.start)
-        return arc.predicted <= max(_NOISE_DEVIATIONS * noise, negligible)
+        precision = RESOLUTION if self.differences.stage else ROUND_OFF
+        negligible = precision * self.shared.magnitude(arc.start)
+        return arc.predicted <= max(NOISE_DEVIATIONS * noise, negligible)
 
     def _follow(self, arc: ArcSearch) -> None:
         self.arc = None if arc.trial is None else arc
@@ -265,7 +240,7 @@ class Descent(PortfolioSearch):
     def _after_restoration(self, arc: ArcSearch) -> None:
         self.restoration.learn(arc)
         self.merit = math.inf
-        enough = _RESTORED_DISTANCE if self.start.feasibility_first else _RESTORED_SHARE * arc.start
+        enough = NEAR if self.start.feasibility_first else _RESTORED_SHARE * arc.start
         self.restoring = arc.accepted_merit >= enough
         if self.restoration.stalled:
             self._end()
@@ -278,14 +253,14 @@ class Descent(PortfolioSearch):
     def _after_sqp(self, arc: ArcSearch) -> None:
         self.sqp.learn(arc)
         self.merit = min(arc.start, arc.accepted_merit)
-        self.restoring = arc.accepted_size < _SHORT_STEP and self.distance > _NEARLY_FEASIBLE
+        self.restoring = arc.accepted_size < _SHORT_STEP and self.distance > NEARLY_FEASIBLE
         if self.restoring:
             self.sqp.reset()
             self.sqp.widen(_RADIUS_AFTER_RESTORATION)
         if arc.accepted is not None:
             self.point = arc.accepted
             self._check_progress(arc)
-        elif self.restoring and self.n_resets < _MAX_RESTORATION_RESETS:
+        elif self.restoring and self.n_resets < _MAX_RESETS:
             self.n_resets += 1
             self._compute_step(self.jacobian)
         else:
@@ -295,12 +270,12 @@ class Descent(PortfolioSearch):
         self.decreases = [*self.decreases[1 - _WINDOW :], arc.start - self.merit]
         recent = sum(self.decreases) if len(self.decreases) == _WINDOW else math.inf
         gap = self.merit - self.shared.incumbent_f
-        if gap > _MAX_WINDOWS_TO_BEST * recent and self.distance < _FEASIBLE_TO_ABANDON:
+        if gap > _MAX_WINDOWS_TO_BEST * recent and self.distance < NEAR:
             self._end()
         elif gap > 0 and self._approaches_best():
             self.merit = self.shared.incumbent_f
             self._end()
-        elif recent < _STALLED_PRECISIONS * self._negligible(self.merit):
+        elif recent < ROUND_OFF * self.shared.magnitude(self.merit):
             self._recover()
         elif arc.backtracks and self.holds_best and self._differences_too_coarse(arc):
             self._refine_differences()
@@ -309,32 +284,28 @@ class Descent(PortfolioSearch):
 
     def _approaches_best(self) -> bool:
         offset = np.abs(self.point.x - self.shared.best.x) / self.task.domain.width
-        return offset.max() < _SAME_POINT and self.start.point is None and not self.holds_best
+        return offset.max() < NEAR and self.start.point is None and not self.holds_best
 
     def _differences_too_coarse(self, arc: ArcSearch) -> bool:
         differences, length = self.differences, np.abs(arc.model.step_to(self.point.x)).max()
-        spare_stage = differences.can_refine and differences.stage < _LAST_EAGER_STAGE
-        n_steps = _COARSE_CENTRAL if differences.stage else _COARSE_FORWARD
-        return spare_stage and length < n_steps * differences.step
+        return differences.can_refine and length < _COARSE_STEPS * differences.step
 
     def _refine_differences(self) -> None:
         if self.sqp.hessian is not None or self.point.violation:  # else the radius is its scale
-            self.sqp.widen(
-                _RADIUS_AFTER_CENTRAL if self.differences.stage else _RADIUS_AFTER_FORWARD
-            )
+            self.sqp.widen(NEAR)
         self.differences.refine()
         self.decreases = []
         self._request_gradients()
 
     def _recover(self) -> None:
         """Handle a stall: end or, with the best point, try finer differences, then a reset."""
-        exhausted = self.n_resets >= _MAX_HESSIAN_RESETS and not self.differences.can_refine
+        exhausted = self.n_resets >= _MAX_RESETS and not self.differences.can_refine
         if not self.holds_best or exhausted:
-            self._end(nonsmooth=not self.point.violation or self.distance < _NEARLY_FEASIBLE)
+            self._end(nonsmooth=not self.point.violation or self.distance < NEARLY_FEASIBLE)
         elif self.differences.can_refine:
             self._refine_differences()
         else:
             self.n_resets += 1
             self.sqp.reset()
-            self.sqp.widen(_RADIUS_AFTER_RESET)
+            self.sqp.widen(NEAR)
             self._request_gradients()

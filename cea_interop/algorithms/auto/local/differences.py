@@ -8,27 +8,25 @@ import math
 
 import numpy as np
 
-from cea_interop.algorithms.auto.noise import EPSILON, Noise, NoiseProbe
+from cea_interop.algorithms.auto.noise import MAX_DIFFERENCE, Noise, NoiseProbe
 from cea_interop.algorithms.auto.point import Point
+from cea_interop.algorithms.auto.precision import EPSILON, HUGE, RESOLUTION
 from cea_interop.algorithms.auto.shared_state import SharedState
 from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.space.domain import Domain
 
-_MAX_STEP = 0.1  # of the range: a longer difference says little about the point
 _MIN_SCALE = 1e-4  # of the range: keeps the step of a variable at zero from vanishing
-_RESOLUTION = 1e-15  # a relative move below this is lost in rounding
-_MAX_DERIVATIVE = 1e150  # a larger one would overflow when squared
 
 # Stencils that `requires` has moved off the axes.
 _FORWARD_PREFERENCE = 0.99  # below 1, so that rounding does not decide between equal steps
 _MIN_SEPARATION = 0.1  # in steps, between three points whose curvature is to cancel
-_MIN_INDEPENDENCE = 1e-3  # directions with a smaller singular value would amplify errors
+MIN_INDEPENDENCE = 1e-3  # directions with a smaller singular value would amplify errors
 
 # Each stage has its points per variable, and its step in square roots of the noise. The first
 # serves until a descent stalls, and the second has no bias from curvature. The finer ones get
 # closer to a kink, and are of use only without noise.
-_STAGES = ((1, 1.0), (2, 4.0), (2, 0.1), (2, 3e-3), (2, 1e-4))
+_STAGES = ((1, 1.0), (2, 4.0), (2, 0.1), (2, 3e-3))
 _N_NOISY_STAGES = 2
 
 
@@ -41,7 +39,7 @@ def stencil(domain: Domain, x: Floats, columns: Ints, order: int, step: float) -
     span = last - first
     scale = np.minimum(np.maximum(np.abs(at) / span, _MIN_SCALE), 1.0)
     steps = np.maximum(
-        span * np.minimum(step * np.sqrt(scale), _MAX_STEP), np.abs(at) * _RESOLUTION
+        span * np.minimum(step * np.sqrt(scale), MAX_DIFFERENCE), np.abs(at) * RESOLUTION
     )
     if domain.on_grid.any():
         steps = np.maximum(steps, domain.spacing(x)[columns])
@@ -81,9 +79,9 @@ def _jacobian_in_region(
             paired[:, None], b[:, None] ** 2 * rows[:count] - rows[count:], rows[:count]
         )
     lengths = np.linalg.norm(rows[:, :count], axis=1, keepdims=True)
-    rows = (rows / lengths)[usable[:count] & (lengths[:, 0] > _RESOLUTION)]
-    rows = rows[(np.abs(rows) < _MAX_DERIVATIVE).all(axis=1)]
-    found = np.linalg.lstsq(rows[:, :count], rows[:, count:], rcond=_MIN_INDEPENDENCE)[0]
+    rows = (rows / lengths)[usable[:count] & (lengths[:, 0] > RESOLUTION)]
+    rows = rows[(np.abs(rows) < HUGE).all(axis=1)]
+    found = np.linalg.lstsq(rows[:, :count], rows[:, count:], rcond=MIN_INDEPENDENCE)[0]
     return np.ascontiguousarray(found.T)
 
 
@@ -106,16 +104,22 @@ def difference_jacobian(
         found = (b * secants[0] - a * secants[1]) / (b - a)
         for one_sided in secants:
             found = np.where(np.isfinite(found), found, one_sided)
-    return np.ascontiguousarray(np.where(np.abs(found) < _MAX_DERIVATIVE, found, 0.0).T)
+    return np.ascontiguousarray(np.where(np.abs(found) < HUGE, found, 0.0).T)
 
 
 class FiniteDifferences(PlainData):
-    """Gets one descent's Jacobians: measures the noise if need be, then evaluates a stencil."""
+    """Gets one descent's Jacobians: measures the noise if need be, then evaluates a stencil.
 
-    def __init__(self, domain: Domain, shared: SharedState, rng: np.random.Generator) -> None:
-        self.domain, self.shared, self.rng = domain, shared, rng
+    If they are to be `fine`, any noise is measured again on a fine line.
+    """
+
+    def __init__(
+        self, domain: Domain, shared: SharedState, rng: np.random.Generator, *, fine: bool
+    ) -> None:
+        self.domain, self.shared, self.rng, self.fine = domain, shared, rng, fine
         self.noise = shared.noise or Noise(np.zeros(len(shared.spread)), EPSILON)
-        self.wants_probe = shared.noise is None and not domain.discrete.all()
+        doubtful = shared.noise is None or (fine and not self.noise.clean)
+        self.wants_probe = doubtful and not domain.discrete.all()
         self.stage = 0
         self.probe: NoiseProbe | None = None
         self.unfinished: tuple[Floats, Floats] | None = None  # a stencil with failed points
@@ -136,7 +140,9 @@ class FiniteDifferences(PlainData):
     def ask(self, point: Point, columns: Ints) -> Floats:
         """The next points: a noise probe, the stencil, or its failed points mirrored."""
         if self.wants_probe:
-            self.probe = NoiseProbe(self.domain, point, self.shared.spread, self.rng)
+            self.probe = NoiseProbe(
+                self.domain, point, self.shared.spread, self.rng, fine=self.fine
+            )
             self.wants_probe = False
         if self.probe is not None:
             return self.probe.points()

@@ -6,17 +6,20 @@ Steps and gradients are in units of each variable's range.
 import numpy as np
 
 from cea_interop.algorithms.auto.margins import variable_margins
+from cea_interop.algorithms.auto.noise import NOISE_DEVIATIONS
 from cea_interop.algorithms.auto.point import Point
+from cea_interop.algorithms.auto.precision import HUGE, RESOLUTION
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.space.projection import Linearised
 
+# Distances, in ranges.
+NEAR = 1e-3  # within this, a linear model holds, and two points count as one place
+NEARLY_FEASIBLE = 1e-6  # within this of the constraints, only their margins may be in the way
+
+INWARD_SHARE = 0.1  # of a step onto a constraint: it aims that far inside, to end feasible
 _MAX_BAND_MARGIN = 1e-3  # of `eq_tol`: with more, stray points nearer its end beat the optimum
-_NOISE_DEVIATIONS = 3  # a limit is drawn in by so many, which noise seldom crosses
-_STEP_ROUND_OFF = 2e-15  # and by the rounding error of a step, in ranges
-_MIN_GRADIENT = 1e-150  # a constraint with a shorter gradient is constant; its square underflows
-_FLAT_GRADIENT_NORM = 1e-100  # stands for a zero gradient of f, to keep the Hessian positive
 _MARGIN_TOLERANCE = 1e-3  # share of a margin by which a step may miss it, for solver error
 
 
@@ -33,20 +36,18 @@ class LinearModel(PlainData):
         self, task: Task, point: Point, columns: Ints, jacobian: Floats, noise: Floats
     ) -> None:
         domain = task.domain
-        self.domain, self.point, self.columns = domain, point, columns
+        self.domain, self.columns = domain, columns
         self.span = (domain.last - domain.first)[columns]
-        self.step_low = (domain.first - point.x)[columns] / self.span
-        self.step_high = (domain.last - point.x)[columns] / self.span
         self.gradient = jacobian[0].copy()
         lengths = np.sqrt(np.einsum("ij,ij->i", jacobian[1:], jacobian[1:]))
-        self.movable = lengths > _MIN_GRADIENT
+        self.movable = lengths > 1 / HUGE
         self.lengths = np.where(self.movable, lengths, 1.0)
         self.rows = jacobian[1:] / self.lengths[:, None]
         margin = np.abs(jacobian[1:]) @ (variable_margins(domain, point.x)[columns] / self.span)
         margin[task.n_ineq :] = np.minimum(margin[task.n_ineq :], _MAX_BAND_MARGIN * task.eq_tol)
         self.margin = margin * self.movable / self.lengths
         self.high: Floats = (
-            -(_NOISE_DEVIATIONS * noise[1:] + _STEP_ROUND_OFF * lengths + margin) * self.movable
+            -(NOISE_DEVIATIONS * noise[1:] + RESOLUTION * lengths + margin) * self.movable
         )
         self.high[task.n_ineq :] = np.maximum(self.high[task.n_ineq :] + task.eq_tol, 0.0)
         self.high /= self.lengths
@@ -54,20 +55,35 @@ class LinearModel(PlainData):
         self.low[: task.n_ineq] = -np.inf
         if domain.region is not None:
             self._add_requirements(domain.region.linearised(point.x))
-        self.values = self.scaled(point)
+        self.move_to(point)
         self.initial_residuals = self.residuals(self.values)
         self.distance = float(np.abs(self.initial_residuals * self.movable).max(initial=0.0))
-        self.gradient_norm = float(np.sqrt(self.gradient @ self.gradient)) or _FLAT_GRADIENT_NORM
+        # Never zero, so that the Hessian stays positive.
+        self.gradient_norm = float(np.sqrt(self.gradient @ self.gradient)) or 1 / HUGE
+
+    def move_to(self, point: Point) -> None:
+        """Take the values and the bounds on a step from `point`, and keep the gradients."""
+        self.point, self.values = point, self.scaled(point)
+        self.step_low, self.step_high = map(self.step_to, (self.domain.first, self.domain.last))
 
     def _add_requirements(self, known: Linearised) -> None:
         jacobian = known.slopes[:, self.columns] * self.span
         lengths = np.linalg.norm(jacobian, axis=1)
-        self.movable = np.append(self.movable, lengths > _MIN_GRADIENT)
-        lengths[lengths <= _MIN_GRADIENT] = 1.0
+        self.movable = np.append(self.movable, lengths > 1 / HUGE)
+        lengths[lengths <= 1 / HUGE] = 1.0
         self.lengths = np.append(self.lengths, lengths)
         self.rows = np.concatenate((self.rows, jacobian / lengths[:, None]))
         self.high = np.append(self.high, np.zeros(len(lengths)))
         self.low = np.append(self.low, np.where(known.equal, 0.0, -np.inf))
+
+    def limits(self, margin: Floats) -> tuple[Floats, Floats]:
+        """What `low` and `high` would be with another `margin`."""
+        given = np.zeros(len(self.high))
+        given[: len(margin)] = self.margin - margin
+        return self.low - given, self.high + given
+
+    def set_margin(self, margin: Floats) -> None:
+        (self.low, self.high), self.margin = self.limits(margin), margin
 
     def drop_margins(self, step: Floats) -> bool:
         """Drop the margins of inequalities that `step` violates, and return whether any had one.
@@ -80,8 +96,7 @@ class LinearModel(PlainData):
         given = (
             self.margin * (excess > _MARGIN_TOLERANCE * self.margin) * np.isinf(self.low[:count])
         )
-        self.high[:count] += given
-        self.margin -= given
+        self.set_margin(self.margin - given)
         return bool(given.any())
 
     def scaled(self, point: Point) -> Floats:

@@ -9,7 +9,7 @@ from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats
 
 _MIN_DAMPING, _MAX_DAMPING = 1e-10, 1e2  # from a Gauss-Newton step to a short gradient step
-_DAMPING_FALL, _DAMPING_RISE = 0.1, 10  # Marquardt's (1963) factor of ten
+_DAMPING_FACTOR = 10  # Marquardt's (1963)
 _INWARD_SHARE = 1e-3  # of the distance: inequalities are aimed that far inside, to end feasible
 
 # Giving up, as at a local minimum of the violation. More patience costs a gradient per step.
@@ -52,5 +52,5 @@ class Restoration(PlainData):
             self.slow_steps = 0
         else:
             self.slow_steps += 1 if arc.accepted else _REJECTED_STEP_WEIGHT
-        factor = _DAMPING_FALL if arc.accepted_size == 1 else _DAMPING_RISE / arc.size
+        factor = 1 / _DAMPING_FACTOR if arc.accepted_size == 1 else _DAMPING_FACTOR / arc.size
         self.damping = min(max(self.damping * factor, _MIN_DAMPING), _MAX_DAMPING)

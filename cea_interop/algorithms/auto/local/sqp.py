@@ -9,9 +9,10 @@ import math
 
 import numpy as np
 
-from cea_interop.algorithms.auto.local.arc_search import ArcSearch
-from cea_interop.algorithms.auto.local.model import LinearModel
+from cea_interop.algorithms.auto.local.arc_search import MAX_FACTOR, MIN_FACTOR, ArcSearch
+from cea_interop.algorithms.auto.local.model import NEARLY_FEASIBLE, LinearModel
 from cea_interop.algorithms.auto.local.subproblem import rounded, solve
+from cea_interop.algorithms.auto.precision import ROUND_OFF
 from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Bools, Floats
 
@@ -19,25 +20,18 @@ from cea_interop.numerics.arrays import Bools, Floats
 _DAMPING_THRESHOLD = 0.2  # Powell's: s·y is kept above this share of s·Bs
 _MIN_SELF_SCALING = 0.1  # the most that one update may scale the matrix down
 _STEADY_STEPS = 3  # full steps in a row, which show that it is nowhere too low and may be scaled
-_GRADIENT_COLLAPSE = 1e-10  # after such a fall of the gradient, the old curvature is useless
 _FEASIBILITY_STEP_RATIO = 30  # merit decrease over the most that f could give, before a reset
-_MIN_CURVATURE = 1e-6  # in gradients per radius: keeps the unconstrained minimum within reach
-_MIN_RELATIVE_CURVATURE = 1e-10  # of the largest diagonal entry: bounds the condition number
+_CURVATURE_RANGE = 1e-9  # the least ratio of two curvatures that the solver can work with
 
 # The trust radius, in ranges. Faster growth saves iterations, and costs backtracking.
-_MIN_RADIUS = 1e-12  # keeps steps above the rounding error of x
 _RADIUS_PER_DISTANCE = 5  # leaves room to reach the violated constraints
 _GROWTH, _GROWTH_AFTER_BACKTRACK = 3, 2  # times the length of the accepted step
-_MAX_SHRINKAGE = 0.5  # after a step without backtracking, however short
-_SHRINKAGE_AFTER_REJECTION = 0.1  # times the shortest length that was tried
 
 # The constraints.
 _PENALTY_FACTOR = 1.5  # the ℓ1 merit function is exact only for weights above the multipliers
 _MIN_PENALTY = 0.05  # in gradients of f: lets the merit see constraints that are not yet active
 _SLACK_KEPT = 0.3  # by each step towards an inequality, once an evaluation has failed
-_MARGIN_DISTANCE = 1e-6  # this near to feasible, the margins alone may make the QP infeasible
-_MARGIN_SOFTNESS = 1e-12  # of the constraints then: nearly hard
-_ROUNDING_SOFTNESS = 1e-9  # of the constraints once the discrete variables are rounded
+_SOFTNESS = 1e-12  # of constraints that margins or rounded variables may leave no room in
 
 
 def updated_hessian(hessian: Floats, s: Floats, y: Floats, min_scale: float) -> Floats:
@@ -90,8 +84,8 @@ class Sqp(PlainData):
 
     def observe(self, model: LinearModel) -> None:
         """Update the Hessian of the Lagrangian with the gradients at the end of the last step."""
-        if model.gradient_norm < _GRADIENT_COLLAPSE * self.gradient_norm:
-            self.reset()
+        if model.gradient_norm < _CURVATURE_RANGE * self.gradient_norm:
+            self.reset()  # the old curvature is useless
         if self.last is not None and self.hessian is not None:
             s, multipliers, before = self.last
             y = model.gradient + (multipliers * model.lengths) @ model.rows - before
@@ -111,18 +105,17 @@ class Sqp(PlainData):
         box = np.maximum(model.step_low, -reach), np.minimum(model.step_high, reach)
         # The solver starts from the unconstrained minimum, and loses digits if that is far away.
         hessian = self.hessian.copy()
-        hessian.flat[:: count + 1] += max(
-            _MIN_CURVATURE * model.gradient_norm / radius,
-            _MIN_RELATIVE_CURVATURE * float(hessian.diagonal().max()),
+        hessian.flat[:: count + 1] += _CURVATURE_RANGE * max(
+            model.gradient_norm / radius, float(hessian.diagonal().max())
         )
         problem, limits = (model, hessian, model.gradient), (model.low, self._upper_limits(model))
         step = solve(*problem, box, limits, radius, self.duals)
         # The margins alone can close a narrow feasible set.
-        if step is None and model.distance < _MARGIN_DISTANCE:
-            step = solve(*problem, box, limits, radius, None, _MARGIN_SOFTNESS)
+        if step is None and model.distance < NEARLY_FEASIBLE:
+            step = solve(*problem, box, limits, radius, None, _SOFTNESS)
             if step is not None and model.drop_margins(step.direction):
                 limits = model.low, self._upper_limits(model)
-                step = solve(*problem, box, limits, radius, None, _MARGIN_SOFTNESS)
+                step = solve(*problem, box, limits, radius, None, _SOFTNESS)
         self.duals = None if step is None else step.duals
         if step is None:
             return None
@@ -132,9 +125,7 @@ class Sqp(PlainData):
             penalties = np.maximum(penalties, (penalties + self.penalties * model.lengths) / 2)
         self.penalties = penalties / model.lengths
         if rounding:
-            on_grid = solve(
-                *problem, rounded(model, step), limits, radius, None, _ROUNDING_SOFTNESS
-            )
+            on_grid = solve(*problem, rounded(model, step), limits, radius, None, _SOFTNESS)
             if on_grid is None:
                 return None
             step.direction = on_grid.direction
@@ -153,7 +144,7 @@ class Sqp(PlainData):
         self.met_failure |= arc.met_failure
         if arc.accepted is None:
             length = arc.size * float(np.abs(arc.step.direction).max())
-            self.radius = max(_SHRINKAGE_AFTER_REJECTION * length, _MIN_RADIUS)
+            self.radius = max(MIN_FACTOR * length, ROUND_OFF)
             return
         s = model.step_to(arc.accepted.x)
         self.last = s, multipliers / model.lengths, model.gradient + multipliers @ model.rows
@@ -164,6 +155,6 @@ class Sqp(PlainData):
         radius = (
             _GROWTH_AFTER_BACKTRACK * length
             if arc.backtracks
-            else max(_GROWTH * length, _MAX_SHRINKAGE * self.radius)
+            else max(_GROWTH * length, MAX_FACTOR * self.radius)
         )
-        self.radius = min(max(radius, _MIN_RADIUS), 1.0)
+        self.radius = min(max(radius, ROUND_OFF), 1.0)
