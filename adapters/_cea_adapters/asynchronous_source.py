@@ -4,6 +4,7 @@ import functools
 
 import cea_interop as cea
 from _cea_adapters.generational_source import GenerationalSource
+from _cea_adapters.noisy_source import NoisySource
 from _cea_adapters.point_source import Objectives, PointSource, Row, Senses
 from _cea_adapters.settings import AlgorithmSettings
 
@@ -49,7 +50,9 @@ class FrontSource(AsynchronousSource):
 def point_source(
     space: cea.Space, n_ineq: int, maximize: Senses, settings: AlgorithmSettings
 ) -> PointSource:
-    """The kind of source that suits the algorithm and the objectives."""
+    """The kind of source that suits the algorithm, the objectives and the noise."""
+    if settings.noisy:
+        return NoisySource(space, n_ineq, maximize, settings)
     if len(maximize) > 1:
         return FrontSource(space, n_ineq, maximize, settings)
     kind = AsynchronousSource if settings.algorithm == "auto" else GenerationalSource

@@ -41,6 +41,7 @@ class PendingPoint(NamedTuple):
     id: int
     x: Row
     results_before: int
+    seed: int | None = None
 
 
 class PointSource(ABC):
@@ -66,8 +67,9 @@ class PointSource(ABC):
         optimizer, batch = self._next_batch(most)
         points = dict(enumerate(batch.x, self.n_asked))
         self.n_asked += len(batch)
-        for (point_id, x), id_ in zip(points.items(), batch.ids.tolist(), strict=True):
-            self.pending[point_id] = PendingPoint(optimizer, id_, x, self.n_results)
+        seeds = [None] * len(batch) if batch.seeds is None else batch.seeds.tolist()
+        for (point_id, x), id_, seed in zip(points.items(), batch.ids.tolist(), seeds, strict=True):
+            self.pending[point_id] = PendingPoint(optimizer, id_, x, self.n_results, seed)
         return points
 
     @abstractmethod
@@ -90,6 +92,8 @@ class PointSource(ABC):
             self.settings.algorithm,
             n_ineq=self.n_ineq,
             maximize=self.maximize,
+            noisy=self.settings.noisy,
+            seeded=self.settings.seeded,
             budget=budget,
             seed=seed,
             options=self.settings.options,

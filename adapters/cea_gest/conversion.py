@@ -13,6 +13,8 @@ import cea_interop as cea
 from _cea_adapters.booleans import BooleanCheck, has_booleans
 from _cea_adapters.point_source import Objectives, Row, objectives
 
+_LARGEST_SEED = 2**31 - 1
+
 
 class _OutputLimit(NamedTuple):
     """A constraint: sign · (output - value) must be at most 0, or below 0 if `strict`."""
@@ -30,9 +32,9 @@ class _OutputLimit(NamedTuple):
 
 
 class VocsProblem:
-    """The problem that a VOCS states."""
+    """The problem that a VOCS states. If it is `seeded`, its variable "seed" is not searched."""
 
-    def __init__(self, vocs: Any) -> None:
+    def __init__(self, vocs: Any, *, seeded: bool = False) -> None:
         if not isinstance(vocs, gest.VOCS):
             raise ValueError(f"expected a gest_api.vocs.VOCS, got {vocs!r}")
         if not vocs.objectives:
@@ -42,7 +44,10 @@ class VocsProblem:
                 raise ValueError(f"objective {name!r} must be MINIMIZE or MAXIMIZE")
         self.objectives = list(vocs.objectives)
         self.maximize = [isinstance(s, gest.MaximizeObjective) for s in vocs.objectives.values()]
-        self.space = cea.Space({name: _variable(name, v) for name, v in vocs.variables.items()})
+        variables = dict(vocs.variables)
+        if seeded:
+            _check_seed_variable(variables.pop("seed", None))
+        self.space = cea.Space({name: _variable(name, v) for name, v in variables.items()})
         self.constants = {name: constant.value for name, constant in vocs.constants.items()}
         self._booleans = BooleanCheck()
         self.limits = [
@@ -87,6 +92,22 @@ class VocsProblem:
         except ValueError:
             return None
         return row if np.all((self.space.lower <= row) & (row <= self.space.upper)) else None
+
+
+def _check_seed_variable(given: Any) -> None:
+    """Hosts pass on only what the VOCS lists, and only a variable may differ between points."""
+    lower, upper = getattr(given, "domain", None) or (0, 0)
+    if not (lower <= 0 and upper >= _LARGEST_SEED):
+        raise ValueError(
+            "seeded=True needs a variable that carries each run's seed: add "
+            '"seed": ContinuousVariable(domain=[0, 2**31 - 1], dtype=int) to the VOCS'
+        )
+
+
+def check_seed(result: Mapping[str, Any], seed: int | None) -> None:
+    """Raise ValueError if a host has changed the seed, as a field of 32-bit floats would."""
+    if seed is not None and "seed" in result and _number(result, "seed") != seed:
+        raise ValueError(f"it was suggested with the seed {seed}, and has {result['seed']}")
 
 
 def _marked_as_failed(result: Mapping[str, Any]) -> bool:

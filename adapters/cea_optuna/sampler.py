@@ -2,20 +2,34 @@
 
 import dataclasses
 import threading
+import warnings
 import zlib
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from optuna.distributions import BaseDistribution
+from optuna.pruners import HyperbandPruner
 from optuna.samplers import BaseSampler, RandomSampler
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, Trial, TrialState
 
+import cea_interop as cea
 from _cea_adapters.booleans import BooleanCheck, has_booleans
 from _cea_adapters.point_source import objectives
+from _cea_adapters.recommendations import is_confirmed
 from _cea_adapters.settings import AlgorithmSettings
 from cea_optuna.distributions import to_value
 from cea_optuna.search import StudySearch
+
+_LUCKIEST_TRIAL = (
+    "with noise, study.best_trial, best_params and best_value are those of the luckiest trial. "
+    "The design that holds is sampler.result"
+)
+_PRUNING = (
+    "a pruned trial counts as failed. With noise the unlucky trials are pruned, so the mean of "
+    "the others is too good: use optuna.pruners.NopPruner()"
+)
 
 
 @dataclasses.dataclass
@@ -39,6 +53,9 @@ class Sampler(BaseSampler):
         options: The algorithm's options.
         constraints_func: Gives a finished trial's constraints, which are then set on it under the
             names "0", "1", …. `trial.set_constraint` needs no such function.
+        noisy: The same parameters give other values each time. The last trials of `budget`, which
+            must be given, confirm the `result`.
+        seeded: Noisy, and a trial is fixed by `trial.user_attrs["seed"]`, which the sampler sets.
 
     Raises:
         ValueError: If an argument is invalid.
@@ -52,11 +69,21 @@ class Sampler(BaseSampler):
         seed: int | None = None,
         options: Mapping[str, Any] | None = None,
         constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
+        noisy: bool | None = None,
+        seeded: bool = False,
     ) -> None:
         if not (constraints_func is None or callable(constraints_func)):
             raise ValueError(f"constraints_func must be a function, got {constraints_func!r}")
         self._constraints_func = constraints_func
-        self._settings = AlgorithmSettings.checked(algorithm, budget, seed, options)
+        self._settings = AlgorithmSettings.checked(
+            algorithm, budget, seed, options, noisy=noisy, seeded=seeded
+        )
+        self._settings.check_end_is_known("n_trials")
+        if self._settings.noisy:
+            warnings.warn(_LUCKIEST_TRIAL, stacklevel=2)
+        self._n_finished: Counter[object] = Counter()  # by study
+        self._seeding: set[int] = set()
+        self._has_pruned = False
         self._lock, self._booleans = threading.Lock(), BooleanCheck()
         self._start_study(None)
 
@@ -65,6 +92,13 @@ class Sampler(BaseSampler):
         """The seed that was given or drawn."""
         return self._settings.seed
 
+    @property
+    def result(self) -> cea.Result | None:
+        """The recommended design of a noisy study. None without noise, or before the search."""
+        with self._lock:
+            result = self._search.recommendation() if self._search else None
+        return result and dataclasses.replace(result, seed=self.seed)
+
     def _start_study(self, identity: object) -> None:
         self._study = identity
         self._distributions: dict[str, BaseDistribution] = {}
@@ -72,6 +106,32 @@ class Sampler(BaseSampler):
         self._constraints: set[str] = set()
         self._search: StudySearch | None = None
         self._running: dict[int, _RunningTrial] = {}
+
+    def before_trial(self, study: Study, trial: FrozenTrial) -> None:
+        """Give a trial of a seeded study its seed, unless it has one. Optuna calls this.
+
+        Args:
+            study: The study that the trial belongs to.
+            trial: The trial that is about to run.
+
+        Raises:
+            ValueError: If the study has several objectives or Hyperband's pruner.
+        """
+        if not self._settings.seeded or "seed" in trial.user_attrs or trial.number in self._seeding:
+            return
+        seed = None
+        if "fixed_params" not in trial.system_attrs:  # an enqueued trial would waste the point
+            with self._lock:
+                running = self._running_trial(study, trial)
+                seed = running.search and running.search.source.pending[running.point_id].seed
+        if seed is None:
+            seed = self._settings.derived_seed(trial.number, 0) >> 1  # below 2**31
+        trial.set_user_attr("seed", seed)  # on the copy that the objective reads
+        self._seeding.add(trial.number)  # making a `Trial` calls this method again
+        try:
+            _writable(study, trial).set_user_attr("seed", seed)
+        finally:
+            self._seeding.discard(trial.number)
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
@@ -107,14 +167,7 @@ class Sampler(BaseSampler):
             ValueError: If the study has several objectives, and the algorithm takes one.
         """
         with self._lock:
-            running = self._running.get(trial.number)
-            if running is None or running.began != trial.datetime_start:
-                if (identity := _identity(study)) != self._study:
-                    self._settings.check_objectives(len(study.directions))
-                    self._start_study(identity)
-                self._running[trial.number] = self._next_point(study, trial.number)
-                self._running[trial.number].began = trial.datetime_start
-            running = self._running[trial.number]
+            running = self._running_trial(study, trial)
             running.sampled.add(param_name)
             if self._distributions.setdefault(param_name, param_distribution) != param_distribution:
                 self._dynamic.add(param_name)
@@ -122,6 +175,19 @@ class Sampler(BaseSampler):
             return to_value(param_distribution, running.positions[param_name])
         seed = self._settings.derived_seed(trial.number, zlib.crc32(param_name.encode()))
         return RandomSampler(seed).sample_independent(study, trial, param_name, param_distribution)
+
+    def _running_trial(self, study: Study, trial: FrozenTrial) -> _RunningTrial:
+        """The record of a trial, which gets its point at the first call."""
+        running = self._running.get(trial.number)
+        if running is None or running.began != trial.datetime_start:
+            if (identity := _identity(study)) != self._study:
+                self._settings.check_objectives(len(study.directions))
+                if self._settings.noisy and isinstance(study.pruner, HyperbandPruner):
+                    raise ValueError(f"noisy cannot be combined with HyperbandPruner: {_PRUNING}")
+                self._start_study(identity)
+            running = self._running[trial.number] = self._next_point(study, trial.number)
+            running.began = trial.datetime_start
+        return running
 
     def _next_point(self, study: Study, number: int) -> _RunningTrial:
         search = self._search
@@ -147,6 +213,7 @@ class Sampler(BaseSampler):
             self._constraints,
             [direction == StudyDirection.MAXIMIZE for direction in study.directions],
             settings.for_workers(len(self._running) + 1),
+            n_spent=self._n_finished[self._study] + len(self._running),
         )
         for trial in complete:
             search.add(trial, objectives(trial.values), trial.constraints)
@@ -163,13 +230,24 @@ class Sampler(BaseSampler):
             state: How it ended. Any but `COMPLETE` counts as a failed evaluation.
             values: Its value in each objective.
         """
+        self._pass_on(study, trial, state, values)
+        if (result := self.result) and is_confirmed(result) and _identity(study) == self._study:
+            study.set_user_attr("recommendation", result.to_dict())
+        if self._settings.noisy and state == TrialState.PRUNED and not self._has_pruned:
+            self._has_pruned = True
+            warnings.warn(_PRUNING, stacklevel=2)
+
+    def _pass_on(
+        self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> None:
         value = objectives(values) if state == TrialState.COMPLETE and values else None
         own = trial.constraints
         constraints = own | self._set_by_function(study, trial, state)
         with self._lock:
             for name, number in own.items():  # set_constraint has made floats of them
                 self._booleans.check_floats(name, [number])
-            if _identity(study) != self._study:
+            self._n_finished[identity := _identity(study)] += 1
+            if identity != self._study:
                 return
             running, search = self._running.pop(trial.number, _RunningTrial()), self._search
             if value is not None:
@@ -178,9 +256,7 @@ class Sampler(BaseSampler):
                 return
             if running.search is search:
                 if value is not None and not _overridden(trial, running):
-                    search.source.tell(
-                        running.point_id, value, search.constraint_values(constraints)
-                    )
+                    search.tell(running.point_id, trial, value, constraints)
                     return
                 search.source.fail(running.point_id)
             if value is not None:
@@ -193,8 +269,7 @@ class Sampler(BaseSampler):
         if self._constraints_func is None or state not in (TrialState.COMPLETE, TrialState.PRUNED):
             return {}
         found = {str(at): value for at, value in enumerate(self._constraints_func(trial))}
-        # A FrozenTrial does not write to the storage, and Optuna has no public name for its id.
-        running = Trial(study, trial._trial_id)
+        running = _writable(study, trial)
         for name, value in found.items():
             running.set_constraint(name, value)
             if has_booleans(value):
@@ -206,7 +281,13 @@ class Sampler(BaseSampler):
         return {name: value for name, value in vars(self).items() if name != "_lock"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        self._n_finished = Counter()  # an earlier release has none
         vars(self).update(state, _lock=threading.Lock())
+
+
+def _writable(study: Study, trial: FrozenTrial) -> Trial:
+    """The trial in the form that writes to the storage. Optuna has no public name for its id."""
+    return Trial(study, trial._trial_id)
 
 
 def _identity(study: Study) -> object:

@@ -19,11 +19,13 @@ from pymoo.util.display.single import SingleObjectiveOutput
 
 import cea_interop as cea
 from _cea_adapters.booleans import BooleanCheck
+from _cea_adapters.recommendations import estimate_message, is_confirmed
 from _cea_adapters.settings import AlgorithmSettings
-from cea_pymoo.conversion import Floats, as_pymoo_x, as_rows, check_booleans, from_pymoo
+from cea_pymoo.conversion import NO_SEEDS, Floats, as_pymoo_x, as_rows, check_booleans, from_pymoo
 from cea_pymoo.front import FrontIndividuals, with_values
 from cea_pymoo.keywords import translated
 from cea_pymoo.limits import most_evaluations, most_generations, most_seconds
+from cea_pymoo.recommendation import NoisyRun
 from cea_pymoo.start_points import individuals, is_evaluated, nearest_rows
 
 # `archive` is left to `minimize`, since algorithms use the word for their own options.
@@ -52,6 +54,7 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         sampling: Further start points, or a sampling operator that makes them.
         repair: Applied to each point before it is evaluated.
         log: As for `cea_interop.Optimizer`.
+        noisy: A point gives other values each time. The result is then a recommended design.
         **options: The algorithm's options, and pymoo's usual keywords such as `pop_size`.
 
     Attributes:
@@ -68,6 +71,8 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
     start_time: Any
     opt: Any
     _front: FrontIndividuals | None = None  # with several objectives
+    _noisy_run: NoisyRun | None = None
+    noisy = False
 
     def __init__(
         self,
@@ -79,12 +84,16 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         sampling: Any = None,
         repair: Any = None,
         log: str | os.PathLike[str] | None = None,
+        noisy: bool = False,
         **options: Any,
     ) -> None:
+        if options.pop("seeded", False):
+            raise ValueError(NO_SEEDS)
         for_pymoo = {key: options.pop(key) for key in _PYMOO_KEYWORDS if key in options}
         super().__init__(**for_pymoo)
         options, self.pop_size = translated(AlgorithmSettings.checked(name).algorithm, options)
-        self.budget = AlgorithmSettings.checked(name, budget, options=options).budget
+        settings = AlgorithmSettings.checked(name, budget, options=options, noisy=noisy)
+        self.budget, self.noisy = settings.budget, settings.noisy
         self.sampling, self.repair = sampling, repair
         self.name, self.options, self.x0, self.log = name, options, x0, log
 
@@ -111,7 +120,7 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
                 f"unknown keyword {unknown[0]!r} for minimize or setup: the options of "
                 f"{self.name!r} go to its constructor"
             )
-        converted = from_pymoo(problem)
+        converted = from_pymoo(problem, noisy=self.noisy)
         budget, several = kw.get("budget", self.budget), converted.n_obj > 1
         if kw.get("output", self.output) is None:
             kw["output"] = MultiObjectiveOutput() if several else SingleObjectiveOutput()
@@ -136,6 +145,7 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         self._generation: list[Any] = []
         self._best: Any = None
         self._front = FrontIndividuals() if converted.n_obj > 1 else None
+        self._noisy_run = NoisyRun() if converted.noisy else None
         self._booleans = BooleanCheck()
         self.is_initialized = self._generation_ended = False
         count = self.pop_size or self._first_batch_size(converted)
@@ -185,7 +195,10 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
     def _limit(self) -> float:
         """The most evaluations. It is read anew, as a resumed run may have a new termination."""
         by_termination = most_evaluations(self.termination) - self._counted_before
-        return min(by_termination, self.budget or math.inf)
+        limit = min(by_termination, self.budget or math.inf)
+        if self._noisy_run:
+            return min(limit, self._noisy_run.limit(self.termination, self._shortest_generation()))
+        return limit
 
     def _shortest_generation(self) -> int:
         """The fewest points of a generation. It is one batch, or under `auto` several."""
@@ -289,6 +302,8 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         check_booleans(self._booleans, self.problem, g, h)
         self._generation += told
         self._n_told += len(told)
+        if self._noisy_run:
+            self._noisy_run.pace(self.termination, self.start_time, self._n_told)
         # Values from another evaluator count too.
         self.evaluator.n_eval = max(self.evaluator.n_eval, self._counted_before + self._n_told)
         self._note_told(told, ids, pending.x[pending.ids.searchsorted(ids)], f, g, h)
@@ -301,7 +316,9 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         self, told: list[Any], ids: Iterable[int], rows: Floats, f: Floats, g: Floats, h: Floats
     ) -> None:
         """Keep those of the individuals that may be in the result."""
-        if self._front:
+        if self._noisy_run:
+            self._noisy_run.note(rows, told)
+        elif self._front:
             self._front.note(ids, told)
             if self._best is not None and self._best.feas:
                 return  # from here on there is a front, which is read once a generation
@@ -310,10 +327,12 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
             self._best = Individual(
                 X=told[0].X, F=np.full(f.shape[1], np.inf), CV=np.array([np.inf])
             )
-        for at in np.flatnonzero((f == best.f).all(axis=1)):
-            if (rows[at] == best.x).all() and (g[at] == best.g).all() and (h[at] == best.h).all():
+        elif self._noisy_run:
+            self._best = self._noisy_run.recommended(best)
+        else:
+            same = (f == best.f, rows == best.x, g == best.g, h == best.h)
+            for at in np.flatnonzero(np.hstack(same).all(axis=1))[:1]:
                 self._best = with_values(told[at], f[at], best.g, best.h)
-                break
         self._set_optimum()
 
     def _ids(self, told: list[Any], pending: cea.Batch) -> list[Any]:
@@ -340,16 +359,25 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
 
         Returns:
             The best point or, with several objectives, the whole front, of which `opt` is a sample.
+            With noise, the recommended design with its `estimate`, `success` and a `message`.
         """
         sample = self.opt
         if self._front and (front := self.optimizer.result.front):
             self.opt = self._front.whole(front)
         try:
-            return super().result()
+            result = super().result()
         finally:
             self.opt = sample
+        if self._noisy_run:
+            own = self.optimizer.result
+            result.estimate, result.message = own.estimate, estimate_message(own)
+            result.success = is_confirmed(own) and own.feasible
+        return result
 
     def _finalize(self) -> None:
+        if self._noisy_run and not is_confirmed(own := self.optimizer.result):
+            hint = "A run confirms with the last evaluations of ('n_eval', N), 'n_gen' or 'time'"
+            warnings.warn(f"{estimate_message(own)} {hint}", stacklevel=1)
         for key in "FGH":
             if np.size(values := self._best.get(key)) and np.isposinf(values).all():
                 warnings.warn(

@@ -16,13 +16,18 @@ from _cea_adapters.booleans import BooleanCheck
 Floats = NDArray[np.float64]
 
 _PYMOO_EQ_TOL = 1e-4
+NO_SEEDS = (
+    "seeded=True does not work under pymoo, which gives a problem no seed for each point: let the "
+    "function draw its own random numbers, and state noisy=True"
+)
 
 
-def from_pymoo(problem: Any) -> cea.Problem:
+def from_pymoo(problem: Any, *, noisy: bool = False) -> cea.Problem:
     """Convert a problem of pymoo.
 
     Args:
         problem: A problem of pymoo, with bounds or with `vars`.
+        noisy: A point gives other values each time. A problem from `to_pymoo` says so itself.
 
     Returns:
         A `Problem` that evaluates whole batches with `problem.evaluate`, and so with its runner.
@@ -49,6 +54,7 @@ def from_pymoo(problem: Any) -> cea.Problem:
         n_ineq=problem.n_ieq_constr,
         n_eq=problem.n_eq_constr,
         vectorized=True,
+        noisy=noisy or bool(source and source.noisy),
         eq_tol=None if unstated else _equality_tolerance(),
         name=source.name if source else type(problem).__name__,
         best_known=problem.least_f if source else None,
@@ -70,8 +76,9 @@ def to_pymoo(problem: cea.Problem | str) -> Any:
         A problem of pymoo. It has `vars` if any variable is discrete.
 
     Raises:
-        ValueError: If the problem has `requires`, or a variable with a step. If its function
-            returns constraints that `n_ineq` and `n_eq` do not state, the first evaluation raises.
+        ValueError: If the problem is seeded, or has `requires` or a variable with a step. If its
+            function returns constraints that `n_ineq` and `n_eq` do not state, the first
+            evaluation raises.
     """
     if isinstance(problem, str):
         problem = cea.get_problem(problem)
@@ -82,6 +89,8 @@ def to_pymoo(problem: cea.Problem | str) -> Any:
             "pymoo's algorithms cannot keep to requires, or to a constraint of variables alone: "
             "state them as constraints on values that the function returns"
         )
+    if problem.seeded:
+        raise ValueError(NO_SEEDS)
     return _ConvertedProblem(problem)
 
 

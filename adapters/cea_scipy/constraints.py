@@ -1,5 +1,6 @@
 """SciPy's constraints, as the user wrote them: as g and h, or as `requires`."""
 
+import inspect
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -11,6 +12,14 @@ from scipy.sparse import csr_array
 from _cea_adapters.booleans import BooleanCheck, has_booleans
 
 Floats = NDArray[np.float64]
+
+
+def takes_seed(fun: Callable[..., Any]) -> bool:
+    """Whether a function has an argument called `seed`."""
+    try:
+        return "seed" in inspect.signature(fun).parameters
+    except (TypeError, ValueError):  # a compiled function may have no signature
+        return False
 
 
 def read_constraints(constraints: Any, dimension: int) -> list["ScipyConstraint"]:
@@ -29,7 +38,8 @@ class ScipyConstraint:
 
     def __init__(self, number: int, given: Any, dimension: int, booleans: BooleanCheck) -> None:
         self.number, self._booleans = number, booleans
-        self.fun: Callable[[Floats], Any]
+        self.fun: Callable[..., Any]
+        self.args: Any = ()
         self.matrix: Any = None
         limits: tuple[Any, Any]
         if isinstance(given, LinearConstraint):
@@ -44,7 +54,8 @@ class ScipyConstraint:
             kind = str(given.get("type")).lower()
             if kind not in ("eq", "ineq") or not callable(given.get("fun")):
                 raise ValueError(f"constraint {number} needs a 'fun' and 'type' 'eq' or 'ineq'")
-            self.fun = lambda x: given["fun"](x, *given.get("args", ()))
+            self.fun = given["fun"]
+            self.args = given.get("args", ())
             limits = (0.0, 0.0 if kind == "eq" else np.inf)
         else:
             raise ValueError(
@@ -57,6 +68,7 @@ class ScipyConstraint:
         self.lower, self.upper = lower, upper
         self.kept = np.asarray(getattr(given, "keep_feasible", False), dtype=bool).ravel()
         self.size: int | None = None
+        self.takes_seed = takes_seed(self.fun)
 
     def formulas(self, eq_tol: float | None) -> list[str]:
         """A linear constraint as formulas for `requires`, in the variables x0, x1, …."""
@@ -79,9 +91,11 @@ class ScipyConstraint:
         kept: Floats = g[np.broadcast_to(self.kept, len(self.lower))[self.limited]]
         return kept
 
-    def __call__(self, x: Floats) -> tuple[Floats, Floats]:
+    def __call__(self, x: Floats, seed: int | None = None) -> tuple[Floats, Floats]:
         """The entries of g and of h that this constraint gives at `x`."""
-        value = np.asarray(given := self.fun(x.copy()), dtype=float).ravel()
+        keywords = {"seed": seed} if self.takes_seed and seed is not None else {}
+        given = self.fun(x.copy(), *self.args, **keywords)
+        value = np.asarray(given, dtype=float).ravel()
         if has_booleans(given):
             self._booleans.warn(self.number, self._meaning_of_booleans())
         if self.size is None and len(self.lower) in (1, len(value)):
@@ -112,8 +126,10 @@ class ScipyConstraint:
         self.signs = np.repeat([-1.0, 1.0], (len(below), len(above)))
 
 
-def values_of(constraints: list[ScipyConstraint], x: Floats) -> tuple[Floats, Floats]:
-    parts = [constraint(x) for constraint in constraints]
+def values_of(
+    constraints: list[ScipyConstraint], x: Floats, seed: int | None = None
+) -> tuple[Floats, Floats]:
+    parts = [constraint(x, seed) for constraint in constraints]
     g, h = map(np.concatenate, zip(*parts, strict=True)) if parts else np.empty((2, 0))
     return g, h
 

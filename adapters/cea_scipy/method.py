@@ -1,6 +1,5 @@
 """The callable that `scipy.optimize.minimize` takes as its method."""
 
-import math
 import os
 import warnings
 from collections.abc import Callable
@@ -11,15 +10,10 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 
 import cea_interop as cea
 from _cea_adapters.settings import AlgorithmSettings, takes_option
-from cea_scipy.constraints import (
-    Floats,
-    ScipyConstraint,
-    largest_violation,
-    read_constraints,
-    values_of,
-)
+from cea_scipy.constraints import Floats, ScipyConstraint, read_constraints
 from cea_scipy.conversion import MappedFunction, ScipyFunction, nearest_point, to_space
-from cea_scipy.progress import IterationObserver, as_result
+from cea_scipy.progress import IterationObserver, NoisyObserver
+from cea_scipy.results import exact_result, noisy_result, without_a_run
 
 
 class Method:
@@ -62,6 +56,8 @@ class Method:
         target: float | None = None,
         log: str | os.PathLike[str] | None = None,
         disp: bool = False,
+        noisy: bool | None = None,
+        seeded: bool = False,
         **options: Any,
     ) -> OptimizeResult:
         """Minimise `fun`. SciPy's `minimize` calls this.
@@ -85,24 +81,30 @@ class Method:
             target: Stop at a feasible f this low.
             log: A folder for IOHanalyzer logs.
             disp: Print the result.
+            noisy: A point gives other values each time. The result is then a recommended design.
+            seeded: Noisy, and a run is fixed by the argument `seed` of the functions that have one.
             **options: The algorithm's options.
 
         Returns:
             An `OptimizeResult` with `x`, `fun`, `success`, `status`, `message`, `nfev`, `nit`,
-            `maxcv` and `seed`.
+            `maxcv` and `seed`, and with noise an `estimate`.
 
         Raises:
             ValueError: If an argument is invalid, or a function gives the wrong number of values.
         """
-        settings = self._settings(maxfev, _whole_seed(seed, rng), options)
+        settings = self._settings(maxfev, _whole_seed(seed, rng), options, noisy, seeded)
         n_workers = os.cpu_count() or 1 if callable(workers) or workers == -1 else workers
         settings = settings.for_workers(n_workers if callable(workers) else 1)
         space = to_space(bounds, integrality, np.size(x0))
         stated, start = read_constraints(constraints, len(space)), nearest_point(space, x0)
         ftol = tol if ftol is None else ftol
-        progress = IterationObserver(
-            callback, maxiter, ftol, stops_on_stall=settings.budget is None
-        )
+        if settings.noisy and ftol is not None:
+            raise ValueError("tol cannot be combined with noisy: limit the run by maxfev instead")
+        observer = NoisyObserver if settings.noisy else IterationObserver
+        progress = observer(callback, maxiter, ftol, stops_on_stall=settings.budget is None)
+        function = ScipyFunction(fun, args, [item for item in stated if item.matrix is None])
+        if settings.seeded:
+            function.check_seeded()
         # The first evaluation may be dear, so all that can be checked comes before it.
         trial = cea.Optimizer([(0, 0)], self.algorithm, eq_tol=eq_tol, target=target, log=log)
         progress.eq_tol, requires = trial.result.eq_tol, _requires(stated, eq_tol)
@@ -111,12 +113,14 @@ class Method:
         except ValueError as error:
             if not str(error).startswith("no point within the bounds"):
                 raise
-            return _without_a_run(space, start, stated, settings.seed)
-        function = ScipyFunction(fun, args, [item for item in stated if item.matrix is None])
-        n_ineq, n_eq = function.count_constraints(start)
+            return without_a_run(space, start, stated, settings.seed)
+        # Values kept from a first call would answer a repeat of x0, once in each worker.
+        n_ineq, n_eq = (None, None) if settings.noisy else function.count_constraints(start)
         problem = cea.Problem(
             MappedFunction(function, workers) if callable(workers) else function,
             space,
+            noisy=settings.noisy,
+            seeded=settings.seeded,
             n_ineq=n_ineq,
             n_eq=n_eq,
             eq_tol=eq_tol,
@@ -128,7 +132,7 @@ class Method:
             problem,
             self.algorithm,
             # Stated, or the run would warn of a length that `tol` and `maxiter` cut short.
-            budget=settings.budget or cea.Optimizer(space).budget,
+            **progress.limits(settings.budget or cea.Optimizer(space).budget, len(space)),
             seed=settings.seed,
             target=target,
             options=settings.options,
@@ -139,11 +143,16 @@ class Method:
         )
         if disp:
             print(result)
-        return _scipy_result(result, start, progress, stated)
+        return (noisy_result if settings.noisy else exact_result)(result, start, progress, stated)
 
     def _settings(
-        self, maxfev: int | None, seed: int | None, options: dict[str, Any]
+        self, maxfev: int | None, seed: int | None, options: dict[str, Any], noisy: Any, seeded: Any
     ) -> AlgorithmSettings:
+        if (noisy or seeded) and options.get("jac") is not None:
+            raise ValueError(
+                "jac cannot be combined with noisy: it is not used, and with jac=True SciPy "
+                "answers the repeats of a point from its cache. Let fun return the value alone"
+            )
         for unused in ("jac", "hess", "hessp"):
             if options.pop(unused, None) is not None:
                 warnings.warn(f"{self!r} does not use {unused}", OptimizeWarning, stacklevel=4)
@@ -154,7 +163,9 @@ class Method:
         known = {key: value for key, value in options.items() if takes_option(self.algorithm, key)}
         if unknown := ", ".join(key for key in options if key not in known):
             warnings.warn(f"Unknown solver options: {unknown}", OptimizeWarning, stacklevel=4)
-        return AlgorithmSettings.checked(self.algorithm, maxfev, seed, known)
+        return AlgorithmSettings.checked(
+            self.algorithm, maxfev, seed, known, noisy=noisy, seeded=seeded
+        )
 
 
 def _whole_seed(seed: Any, rng: Any) -> Any:
@@ -184,59 +195,3 @@ def _start_within(space: cea.Space, requires: list[Any], x0: Floats) -> Floats:
         warnings.filterwarnings("ignore", "start point 0 breaks requires")
         start: Floats = cea.Optimizer(space, requires=requires, x0=x0, budget=1).ask().x[0]
     return start
-
-
-def _without_a_run(
-    space: cea.Space, x0: Floats, stated: list[ScipyConstraint], seed: int
-) -> OptimizeResult:
-    """The result where the cheap constraints leave no point: the least violating x."""
-    known = [item for item in stated if item.matrix is not None or item.kept.any()]
-    n_ineq, n_eq = map(len, values_of(known, x0))
-    cheap = cea.Problem(lambda x: (0.0, *values_of(known, x)), space, n_ineq=n_ineq, n_eq=n_eq)
-    nearest = cea.minimize(cheap, budget=20 * (len(x0) + 1), seed=seed, x0=x0).x
-    x = x0 if nearest is None else nearest
-    maxcv = largest_violation(*values_of(known, x))
-    return as_result(
-        x=x,
-        fun=math.nan,
-        success=False,
-        status=1,
-        message=f"Linear and keep_feasible constraints leave no point: x misses by {maxcv:.4g}.",
-        nfev=0,
-        nit=0,
-        maxcv=maxcv,
-        seed=seed,
-    )
-
-
-def _scipy_result(
-    result: cea.Result, start: Floats, progress: IterationObserver, stated: list[ScipyConstraint]
-) -> OptimizeResult:
-    x, f, feasible = start if result.x is None else result.x, result.f, result.feasible
-    maxcv = largest_violation(result.g, result.h)
-    # Where constraints leave no room, as with a <= b and b <= a, rounding decides what is feasible.
-    rounded = progress.rank[0] == 0 and progress.best["maxcv"] <= max(maxcv, 1e-8)
-    if rounded and (not feasible or progress.rank[1] < f - 1e-5 * max(abs(f), 1.0)):
-        x, f, maxcv, feasible = *progress.best.values(), True
-    linear = [item for item in stated if item.matrix is not None]
-    maxcv = max(maxcv, largest_violation(*values_of(linear, x)))
-    if progress.reason == "callback":
-        status, message = 99, "`callback` raised `StopIteration`."  # as SciPy reports it
-    elif result.x is None:
-        status, message = 2, "Every evaluation failed."
-    elif not feasible:
-        status, message = 1, f"No feasible point was found: x misses a constraint by {maxcv:.4g}."
-    else:
-        reason = {"observer": progress.reason, "budget": "maxfev"}.get(str(result.stop_reason))
-        status, message = 0, f"x is feasible. Reason for stopping: {reason or result.stop_reason}."
-    return as_result(
-        x=x,
-        fun=f,
-        success=status == 0,
-        status=status,
-        message=message,
-        nfev=result.n_evals,
-        nit=progress.nit,
-        maxcv=maxcv,
-        seed=result.seed,
-    )

@@ -51,6 +51,10 @@ class IterationObserver:
         self.best: dict[str, Any] = {}
         self._gained_at, self._iteration_began = 0, 1  # x0 is no part of an iteration
 
+    def limits(self, budget: int, dimension: int) -> dict[str, Any]:
+        """The keywords of `minimize` that end the run."""
+        return {"budget": budget}
+
     def __call__(self, batch: cea.Generation) -> bool:
         self._note_best(batch)
         if batch.n_evals - self._iteration_began <= batch.x.shape[1]:
@@ -58,12 +62,15 @@ class IterationObserver:
         self.nit, self._iteration_began = self.nit + 1, batch.n_evals
         if self.callback is not None:
             self._call_back(self.callback, batch.n_evals)
+        self.reason = self.reason or self._reason_to_stop()
+        return bool(self.reason)
+
+    def _reason_to_stop(self) -> str:
         # The search for a feasible point gets more patience, and so does a run that took long.
         stall_limit = max(self.stall_limit * (4 if self.rank[0] else 1), self._gained_at // 2)
-        if not self.reason and self.nit - self._gained_at >= stall_limit:
-            self.reason = "settled"
-        self.reason = self.reason or ("maxiter" if self.nit >= self.maxiter else "")
-        return bool(self.reason)
+        if self.nit - self._gained_at >= stall_limit:
+            return "settled"
+        return "maxiter" if self.nit >= self.maxiter else ""
 
     def _note_best(self, batch: cea.Generation) -> None:
         met = (batch.g <= _ROUNDING).all(axis=1) & (np.abs(batch.h) <= self.eq_tol).all(axis=1)
@@ -88,6 +95,29 @@ class IterationObserver:
                 callback(x)
         except StopIteration:
             self.reason = "callback"
+
+
+class NoisyObserver(IterationObserver):
+    """The same for a random simulator, where `best` is the recommended design.
+
+    It leaves `maxiter` and the test for a stall to the run, which keeps room to confirm.
+    """
+
+    def limits(self, budget: int, dimension: int) -> dict[str, Any]:
+        size, stalls = dimension + 1, math.isfinite(self.stall_limit)
+        return {
+            "budget": int(min(budget, 1 + self.maxiter * size)),
+            "patience": int(self.stall_limit * size) if stalls else None,
+        }
+
+    def _note_best(self, batch: cea.Generation) -> None:
+        result = batch.statistics["result"]
+        x = batch.x[0] if result.x is None else result.x
+        maxcv = largest_violation(result.g, result.h)
+        self.best = {"x": x, "fun": result.f, "maxcv": maxcv, "estimate": result.estimate}
+
+    def _reason_to_stop(self) -> str:
+        return ""
 
 
 def _wants_result(callback: Callable[..., Any]) -> bool:

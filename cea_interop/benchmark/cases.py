@@ -83,6 +83,11 @@ def choose_cases(
             if budget_per_variable is not None:
                 usual = budget_per_variable * len(problem.space)
             name = source if isinstance(source, str) else problem.name
+            if problem.noisy:
+                raise ValueError(
+                    f"{name} is noisy, and an experiment ranks runs by their best evaluation, "
+                    "which would be the luckiest. Compare the results of minimize instead"
+                )
             if name in chosen:
                 raise ValueError(f"two problems are named {name!r}: list each name once")
             chosen[name] = _case(name, problem, {"budget": usual, **table}), source

@@ -76,7 +76,8 @@ def batch_of(points: "Batch | Observations", rows: Any = slice(None)) -> Batch:
 class Generation:
     """What an observer gets after each batch: the points as told, in the order of their ids.
 
-    `population` holds the algorithm's rows after the update, where it has any.
+    `population` holds the algorithm's rows after the update, where it has any. In a noisy run,
+    `statistics["result"]` is the result so far.
     """
 
     ids: Ints

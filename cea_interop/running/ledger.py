@@ -242,12 +242,15 @@ class Ledger:
         state, strategy = self.state, self.driver.strategy
         updated = state.started and (state.n_evals > state.batch.n_told)
         population = strategy.population() if self.driver.intact else None
+        statistics = strategy.statistics() if updated and self.driver.intact else {}
+        if state.goals.noisy:  # no single run tells an observer where the search stands
+            statistics = {**statistics, "result": self.result()}
         return Generation(
             **{name: getattr(points, name).copy() for name in ("ids", "x", "f", "g", "h")},
             violation=state.goals.assess(points).violation,
             n_evals=state.n_evals,
             population=None if population is None else self.task.domain.to_rows(population),
-            statistics=strategy.statistics() if updated and self.driver.intact else {},
+            statistics=statistics,
         )
 
     def halt(self, reason: str) -> None:

@@ -62,6 +62,7 @@ def test_suites_patterns_and_budgets():
         ({"problems": "g/x*"}, "no problem matches"),
         ({"problems": "g,g/g01"}, "two problems are named 'g/g01'"),
         ({"problems": [3]}, "a problem must be"),
+        ({"problems": cea.Problem(sum, [(0, 1)], noisy=True, name="shop")}, "shop is noisy"),
         ({"runs": 0}, "runs must be at least 1"),
         ({"workers": 0}, "workers must be at least 1"),
         ({"budget": 1.5}, "budget must be a whole number"),

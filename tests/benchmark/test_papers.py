@@ -114,6 +114,8 @@ def test_a_population_plot_shows_the_points_of_that_run():
         papers.population_plot("g/g11", "de", budget=200, generations=[5])
     with pytest.raises(ValueError, match="exactly two variables"):
         papers.population_plot("g/g07", "de", budget=200)
+    with pytest.raises(ValueError, match="needs exact values"):
+        papers.population_plot(cea.Problem(sum, [(0, 1)] * 2, noisy=True), "auto", budget=9)
 
 
 def test_an_animation_has_its_frames(tmp_path):

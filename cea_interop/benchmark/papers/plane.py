@@ -43,6 +43,8 @@ class _Landscape:
         space = problem.space
         if len(space) != 2 or (space.lower == space.upper).any():
             raise ValueError(f"this figure needs exactly two variables, none fixed: got {problem}")
+        if problem.noisy:
+            raise ValueError(f"this figure needs exact values, and {problem.name} is noisy")
         self._ticks, self._discrete = [], []
         for variable in space.variables:
             levels, ticks = (
