@@ -27,6 +27,25 @@ def array_text(array: np.ndarray[Any, Any]) -> str:
     return np.array2string(array, 10**6, 6, threshold=_MOST_ENTRIES).replace("\n", "")
 
 
+def to_error_digits(value: float, stderr: float, most: int) -> str:
+    """A finite value down to the second digit of its standard error, or to `most` digits."""
+    error = float(f"{stderr:.2g}")
+    digits = _exponent(value) - _exponent(error) + 2 if error else most
+    return with_zeros(value, min(max(digits, 1), most))
+
+
+def _exponent(value: float) -> int:
+    return int(f"{value:.9e}".partition("e")[2])
+
+
+def with_zeros(value: float, digits: int) -> str:
+    """So many significant digits, trailing zeros included."""
+    rounded = float(f"{value:.{digits}g}")
+    if 10.0 ** (digits - 1) <= abs(rounded) < 1e6:
+        return f"{rounded:.0f}"
+    return f"{value:#.{digits}g}".replace(".e", "e").removesuffix(".")
+
+
 def strict_json(value: Any) -> Any:
     """`value` as JSON can hold it: arrays as lists, NaN and ±inf as None, other types as text."""
     if isinstance(value, np.ndarray):

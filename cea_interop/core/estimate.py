@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.common.display import strict_json
+from cea_interop.common.display import strict_json, to_error_digits, with_zeros
 from cea_interop.goals.estimates import LEVEL
 from cea_interop.goals.goals import Goals
 from cea_interop.goals.named_goals import NamedGoals
@@ -138,15 +138,14 @@ def uncertain_text(value: float, stderr: float) -> str:
     """A mean with its standard error, both to the second digit of that error."""
     if not math.isfinite(stderr):
         return f"{value:.6g} +- unknown"
-    return f"{rounded_text(value, stderr)} +- {stderr:.2g}" if stderr else f"{value:.10g}"
+    return rounded_text(value, stderr) + f" +- {with_zeros(stderr, 2)}" * bool(stderr)
 
 
 def rounded_text(value: float, stderr: float) -> str:
     """A value with the digits that its standard error leaves meaningful."""
     if not (0 < stderr < math.inf and value and math.isfinite(value)):
         return f"{value:.10g}"
-    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(stderr)) + 2
-    return f"{float(f'{value:.{min(max(digits, 1), 15)}g}'):.15g}"
+    return to_error_digits(value, stderr, 15)
 
 
 def interval_text(estimate: Estimate) -> str:

@@ -62,6 +62,11 @@ def number(value: float, digits: int = 6) -> str:
     text = f"{value + 0.0:.{digits}g}"
     if 1 <= abs(value) < 1e7 and "e" in text:
         text = f"{float(text):.0f}"
+    return typeset(text)
+
+
+def typeset(text: str) -> str:
+    """The text of a number with a minus sign and a short exponent."""
     return re.sub(r"e\+?(-?)0*", r"e\1", text).replace("-", "−")
 
 

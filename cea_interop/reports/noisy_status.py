@@ -26,7 +26,7 @@ def estimate_lines(report: dict[str, Any]) -> Lines:
     estimate, name = Estimate(**stored), report["objective"]
     mean = _with_unit(report, name, uncertain_text(report["f"], estimate.stderr))
     lines = [
-        ("recommendation", basis_text(estimate)),
+        ("estimate", basis_text(estimate)),
         (f"{'maximize' if report['maximize'] else 'minimize'} {name}", mean),
     ]
     if estimate.stderr:
@@ -37,22 +37,25 @@ def estimate_lines(report: dict[str, Any]) -> Lines:
 
 
 def mean_text(report: dict[str, Any], constraint: dict[str, Any]) -> str | None:
-    """A constraint's mean, its outcome and the chance that it holds. None if it is exact."""
-    if "estimate" not in report or (constraint["satisfied"] and not constraint["stderr"]):
+    """A constraint's mean, its outcome and the chance that it holds. None without noise."""
+    if "estimate" not in report:
         return None
-    name, value, stderr = constraint["name"], constraint["value"], _error(constraint)
-    mean = "unknown" if value is None else _with_unit(report, name, uncertain_text(value, stderr))
-    if not report["estimate"]["confirmed"]:
+    name, stderr, mean = constraint["name"], _error(constraint), "infinite"
+    for key, label in (("margin", "margin "), ("value", "")):
+        if constraint[key] is not None:
+            mean = _with_unit(report, name, label + uncertain_text(constraint[key], stderr))
+    if constraint["satisfied"]:
+        outcome = "ok"
+    elif not report["estimate"]["confirmed"]:
         outcome = "not confirmed"
     elif (miss := constraint["missed_by"]) != 0:
         amount = "infinite" if miss is None else rounded_text(miss, stderr)
         outcome = f"FAILS by {_with_unit(report, name, amount)}"
     else:
-        outcome = "ok" if constraint["satisfied"] else "IN DOUBT"
-    chance = constraint["p_satisfied"]
-    return f"{mean}, {outcome}" + (
-        "" if chance is None else f" (chance it holds: {chance_text(chance)})"
-    )
+        outcome = "IN DOUBT"
+    if 0 < stderr < math.inf and (chance := constraint["p_satisfied"]) is not None:
+        outcome += f" (chance that it holds: {chance_text(chance)})"
+    return f"{mean}, {outcome}"
 
 
 def _error(stored: dict[str, Any]) -> float:

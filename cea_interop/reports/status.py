@@ -78,6 +78,7 @@ def _with_means(report: dict[str, Any], history: RunHistory) -> dict[str, Any]:
         _constraint(item.verdict, report["params"])
         | {
             "satisfied": item.state == MeanState.MET,
+            "margin": strict_json(item.verdict.margin),
             "stderr": strict_json(item.verdict.stderr),
             "p_satisfied": strict_json(item.chance),
         }

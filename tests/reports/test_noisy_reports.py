@@ -12,6 +12,7 @@ from scipy import stats
 import cea_interop as cea
 from cea_interop.algorithms.registry import _registered
 from cea_interop.cli.live import Display
+from cea_interop.core.estimate import uncertain_text
 from cea_interop.goals.confirmation import confirmation_runs
 from cea_interop.reports.status import describe, status_of
 from cea_interop.simulators.run import Activity
@@ -97,7 +98,7 @@ def test_a_confirmed_design_is_stated_by_the_means_of_its_fresh_runs(tmp_path):
     )
 
     lucky = np.where(history["wait"] <= 5, history["cost"], np.inf).argmin()
-    why = f"not the lowest cost seen: the run with id {lucky} had {history['cost'][lucky]:.6g} EUR"
+    why = f"lowest value seen: the run with id {lucky} had cost = {history['cost'][lucky]:.6g} EUR"
     assert why in page
     assert why in text
     assert not re.search("best design|Runners-up|Gain from|feasible design", page)
@@ -148,7 +149,12 @@ def test_each_limit_is_judged_by_its_own_mean_and_chance(tmp_path):
     # The mean of a size is far from the size of the mean.
     assert tilt["value"] == pytest.approx(np.abs(history["tilt"][fresh]).mean())
     assert load["value"] == pytest.approx(history["load"][fresh, 1].mean())
-    assert compared["value"] == pytest.approx(wide["value"]) == waits.mean()
+    assert wide["value"] == pytest.approx(waits.mean())
+    gaps = history["cost"][fresh] - waits
+    gap = pytest.approx([gaps.mean(), stats.sem(gaps)], abs=0.006)
+    assert [compared["margin"], compared["stderr"]] == gap
+    assert numbers(r"wait <= cost margin # \+- #", text) == gap
+    assert numbers("wait ≤ cost # ± #", page) == gap
     assert re.search(r"wait <= [34]\.\d+ [^,]*, IN DOUBT", text)
     assert re.search(r"abs\(tilt\) <= 0.3 [^,]*, FAILS by", text)
     assert re.search(r"at \[1\] .* broken .*wait ≤ [34]\.[^w]* in doubt .* met", page)
@@ -194,13 +200,15 @@ def test_a_maximised_result_is_plotted_as_runs_beside_its_interval(capsys, tmp_p
     lucky = history["f"][history["g0"] <= 0].max()
     assert dots.pop("fresh run").tolist() == sorted(history["f"][fresh])
     assert dots.pop("single run").tolist() == sorted(history["f"][~fresh])
-    assert {label: y.tolist() for label, y in dots.items()} == {"luckiest run": [lucky]}
+    assert {label: y.tolist() for label, y in dots.items()} == {
+        "luckiest run within the limits": [lucky]
+    }
     assert [line.get_ydata()[0] for line in whole.lines] == [result.f]
     band = whole.patches[0].get_bbox()
     assert (band.y0, band.y1) == pytest.approx(result.estimate.interval)
     assert [line.get_ydata()[0] for line in limited.lines] == [result.g[0], 0]
     page = text_of(cea.report(result, tmp_path / "page.html"))
-    assert f"not the highest f seen: the run with id {history['f'].tolist().index(lucky)}" in page
+    assert f"highest value seen: the run with id {history['f'].tolist().index(lucky)}" in page
 
 
 def test_a_variable_that_only_widens_the_noise_has_no_share(tmp_path):
@@ -212,3 +220,11 @@ def test_a_variable_that_only_widens_the_noise_has_no_share(tmp_path):
         patch.setattr(GridOfMeans, "recommend", lambda self, final: None)
         study.add(x, np.exp(x[:, 0]) * (1 + spread))
     assert numbers("x0 #% ± # x1 #%", text_of(cea.report(study.path)))[::2] == [100, 0]
+
+
+@pytest.mark.parametrize(
+    ("mean", "stderr", "text"),
+    [(17.21, 1.02, "17.2 +- 1.0"), (3181, 127, "3180 +- 130"), (0.9672, 0.0999, "0.97 +- 0.10")],
+)
+def test_a_mean_and_its_error_end_at_the_same_digit(mean, stderr, text):
+    assert uncertain_text(mean, stderr) == text

@@ -78,7 +78,7 @@ def finish(figure: "Figure", study: Snapshot, notes: list[str]) -> "Figure":
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         keys |= dict(zip(labels, handles, strict=True))
-    columns = min(len(keys), int(figure.get_figwidth() / (1.9 if study.goals.noisy else 1.3)))
+    columns = min(len(keys), int(figure.get_figwidth() / (2.1 if study.goals.noisy else 1.3)))
     place: Any = "outside upper left"
     figure.legend(keys.values(), keys, loc=place, ncols=columns, frameon=False, fontsize=9)
     if notes := [*caveats(study), *left_out(study), *notes]:

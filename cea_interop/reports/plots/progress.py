@@ -10,12 +10,7 @@ from cea_interop.reports.markup import counted
 from cea_interop.reports.plots import marks
 from cea_interop.reports.snapshot.convergence import FRONT_GAP, Convergence, evaluation_numbers
 from cea_interop.reports.snapshot.limits import Limits
-from cea_interop.reports.snapshot.run_series import (
-    BAND_LABELS,
-    LUCKIEST_LABEL,
-    NoisyProgress,
-    mean_label,
-)
+from cea_interop.reports.snapshot.run_series import BAND_LABELS, NoisyProgress
 from cea_interop.reports.snapshot.snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -76,14 +71,14 @@ def _noisy_progress_plot(study: Snapshot) -> "Figure":
         axes.set(xlabel=f"evaluation ({series.title})", ylabel=label)
         marks.draw_results(axes, series.evaluations, series.values, series.rows)
         if not np.isnan(series.mean):
-            axes.axhline(series.mean, color="black", linewidth=1.3, label=mean_label(study))
+            axes.axhline(series.mean, color="black", linewidth=1.3, label=progress.mean_label)
         if series.band:
             shade, label = _BAND_COLOURS[series.band_kind], BAND_LABELS[series.band_kind]
             axes.axhspan(*series.band, color=shade, alpha=0.35, linewidth=0, label=label)
         marks.draw_limits(axes, response.ends)
         if len(marked):
             place = evaluation_numbers(marked), marked.f
-            axes.scatter(*place, 55, "none", edgecolors="black", label=LUCKIEST_LABEL)
+            axes.scatter(*place, 55, "none", edgecolors="black", label=progress.marked_label)
         hidden += marks.count_hidden(series.up, series.values)
     n_failed = int(study.results.failed.sum())
     notes = [f"{counted(n_failed, 'run')} failed."] * bool(n_failed) + progress.notes

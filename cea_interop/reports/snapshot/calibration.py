@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cea_interop.common.display import strict_json
+from cea_interop.common.display import strict_json, to_error_digits, with_zeros
 from cea_interop.core.fit import Fit, remarks_of
 from cea_interop.core.fit_errors import UNDETERMINED
 from cea_interop.core.run_state import RunState
@@ -49,28 +49,14 @@ class FittedParameter:
         if self.is_undetermined or not math.isfinite(self.stderr):
             digits = _DIGITS_IF_UNDETERMINED if self.is_undetermined else _DIGITS_WITHOUT_ERROR
             return f"{float(f'{self.value:.{digits}g}'):g}"
-        error = float(f"{self.stderr:.2g}")
-        digits = _exponent(self.value) - _exponent(error) + 2 if error else _MOST_DIGITS
-        return _with_zeros(self.value, min(max(digits, 1), _MOST_DIGITS))
+        return to_error_digits(self.value, self.stderr, _MOST_DIGITS)
 
     @property
     def error_text(self) -> str:
         """The standard error to two digits, "?" if the runs cannot tell, or "" if it has none."""
         if math.isfinite(self.stderr):
-            return _with_zeros(self.stderr, 2)
+            return with_zeros(self.stderr, 2)
         return "" if self.remark else "?"
-
-
-def _exponent(value: float) -> int:
-    return int(f"{value:.9e}".partition("e")[2])
-
-
-def _with_zeros(value: float, digits: int) -> str:
-    """So many significant digits, trailing zeros included."""
-    rounded = float(f"{value:.{digits}g}")
-    if 10.0 ** (digits - 1) <= abs(rounded) < 1e6:
-        return f"{rounded:.0f}"
-    return f"{value:#.{digits}g}".replace(".e", "e").removesuffix(".")
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ def why_not_best_seen(study: Snapshot) -> str | None:
         return None
     value = f"{better.f[0]:.6g} {goals.units.get(goals.objective, '')}".rstrip()
     opening = (
-        f"This is not the {'highest' if goals.maximize else 'lowest'} {goals.objective} seen: "
-        f"the run with id {better.ids[0]} had {value}"
+        f"This is not the {'highest' if goals.maximize else 'lowest'} value seen: "
+        f"the run with id {better.ids[0]} had {goals.objective} = {value}"
     )
     if better.violation[0]:
         return f"{opening}, but broke a limit."
@@ -33,8 +33,8 @@ def caveats(study: Snapshot) -> list[str]:
     estimate, found = summary.estimate, []
     has_ended = study.state.done
     if not estimate.confirmed:
-        follows = "The run has ended: extend it." if has_ended else "Fresh runs at the end will."
-        found.append(f"{_basis(summary)} Nothing confirms them yet. {follows}")
+        follows = "Give the run more budget." if has_ended else "The last runs will test it."
+        found.append(f"The result is not confirmed: {_basis(summary)}. {follows}")
     elif not summary.feasible:
         found.append(
             "The fresh runs do not show that this design meets every limit on average."
@@ -56,7 +56,7 @@ def caveats(study: Snapshot) -> list[str]:
 
 def _basis(summary: RecommendationSummary) -> str:
     if summary.is_single_run:
-        return "These values are those of the luckiest single run, and likely too good."
+        return "it is the luckiest single run, and likely too good"
     if not summary.estimate.n_runs:
-        return "These values are predicted by the search's models, and likely too good."
-    return f"These values rest on only {counted(summary.estimate.n_runs, 'fresh run')}."
+        return "it is predicted by the search's models, and likely too good"
+    return f"it rests on only {counted(summary.estimate.n_runs, 'fresh run')}"

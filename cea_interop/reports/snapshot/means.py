@@ -77,8 +77,10 @@ def recommended_means(study: Snapshot, limits: Limits) -> DesignMeans:
     stated = [(v.constraint.name, v.entry, v.value, v.stderr) for v in summary.verdicts]
     stated.append((study.goals.objective, None, study.best.f[0], summary.estimate.stderr))
     for text, entry, mean, stderr in stated:
-        if entry is None and not np.isnan(mean):
+        if np.isnan(mean):
+            continue
+        if entry is None:
             found.means[text], found.stderrs[text] = np.array([mean]), np.array([stderr])
-        elif entry is not None and found.means[text].ndim > 1:
+        elif found.means[text].ndim > 1:
             found.means[text][entry], found.stderrs[text][entry] = mean, stderr
     return found

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
@@ -27,7 +27,10 @@ class MeanState(StrEnum):
 
 @dataclass(frozen=True)
 class MeanLimit:
-    """A constraint's mean, and the `chance` that the true one holds: NaN after a single run."""
+    """A constraint's mean, and the `chance` that the true one holds: NaN after a single run.
+
+    Of two outputs that are compared, only the margin is estimated, and the verdict's value is NaN.
+    """
 
     verdict: Verdict
     chance: float
@@ -64,12 +67,14 @@ class RecommendationSummary:
         means = mean_verdicts(goals, self.design, goals.unstacked(stderr[None]))
         exact, listed = verdicts(goals, self.design.x, goals.outputs_of(self.design)), []
         for mean, known in zip(means, exact, strict=True):
-            if all(map(goals.formulas.is_of_variables, mean.constraint.texts)):
+            is_exact, *exact_ends = map(goals.formulas.is_of_variables, mean.constraint.texts)
+            if is_exact and all(exact_ends):
                 state = MeanState.BROKEN if known.missed_by else MeanState.MET
                 listed.append(MeanLimit(known, float(not known.missed_by), state))
             else:
                 chance = by_constraint[mean.constraint] if math.isfinite(mean.stderr) else math.nan
-                listed.append(MeanLimit(mean, chance, self._state(mean, chance)))
+                shown = mean if all(exact_ends) else replace(mean, value=math.nan)
+                listed.append(MeanLimit(shown, chance, self._state(mean, chance)))
         return listed
 
     def _state(self, mean: Verdict, chance: float) -> MeanState:

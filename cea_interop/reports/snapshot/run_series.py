@@ -17,7 +17,6 @@ from cea_interop.reports.snapshot.rows import ResultRows
 from cea_interop.reports.snapshot.snapshot import Snapshot
 
 BAND_LABELS = {"interval": f"{LEVEL:.0%} interval", "error": "± standard error"}
-LUCKIEST_LABEL = "luckiest run"
 _MOST_FRESH_SERIES, _MOST_FRESH_DOTS = 5, 500
 
 
@@ -43,11 +42,6 @@ class RunSeries:
     marked: ResultRows
 
 
-def mean_label(study: Snapshot) -> str:
-    """What the line at the recommended design's mean is called."""
-    return "recommended mean" if len(study.fresh) else "predicted mean"
-
-
 class NoisyProgress:
     """The `series` to draw: the objective in all runs, and then each random goal in the fresh ones.
 
@@ -62,6 +56,9 @@ class NoisyProgress:
         dots = study.successes[rng.permutation(len(study.successes))[:MOST_DOTS]]
         whole = 0, max(evaluation_numbers(study.results).max(), 1)
         self.series = [self._series("all runs", objective, dots, whole, study.luckiest[:1])]
+        self.mean_label = "recommended mean" if len(study.fresh) else "predicted mean"
+        is_limited = goals.constraints and len(study.luckiest) > 1
+        self.marked_label = "luckiest run" + " within the limits" * bool(is_limited)
         self.notes = []
         if len(dots) < (~study.results.failed).sum():
             self.notes.append(f"Of all runs, {len(dots):,} are shown, taken at random.")

@@ -7,7 +7,17 @@ import numpy as np
 
 from cea_interop.numerics.arrays import Floats
 from cea_interop.reports.charts import Chart, axis_title, legend
-from cea_interop.reports.markup import Html, amount, counted, join, named, number, table, tag
+from cea_interop.reports.markup import (
+    Html,
+    amount,
+    counted,
+    join,
+    named,
+    number,
+    table,
+    tag,
+    typeset,
+)
 from cea_interop.reports.scales import Scale
 from cea_interop.reports.snapshot.calibration import (
     STRONG_CORRELATION,
@@ -127,13 +137,9 @@ def _parameter_row(parameter: FittedParameter, variable: Variable, unit: str) ->
         )
     elif parameter.is_estimated:
         state = position_mark(variable, parameter.value)
-    value = _typeset(parameter.value_text) if parameter.is_estimated else parameter.value_text
-    shown = "unknown" if error == "?" else error and amount(f"± {_typeset(error)}", unit)
+    value = typeset(parameter.value_text) if parameter.is_estimated else parameter.value_text
+    shown = "unknown" if error == "?" else error and amount(f"± {typeset(error)}", unit)
     return [named(parameter.name), amount(value, unit), shown, share, state, range_text(variable)]
-
-
-def _typeset(text: str) -> str:
-    return text.replace("e+", "e").replace("e-0", "e-").replace("e0", "e").replace("-", "−")
 
 
 def _correlations(calibration: Calibration) -> Html | None:
@@ -165,5 +171,5 @@ def _correlations(calibration: Calibration) -> Html | None:
 
 def _cell(value: float) -> Html:
     return tag(
-        "b" if abs(value) >= STRONG_CORRELATION else "span", _typeset(correlation_text(value))
+        "b" if abs(value) >= STRONG_CORRELATION else "span", typeset(correlation_text(value))
     )

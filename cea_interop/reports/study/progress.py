@@ -7,12 +7,7 @@ from cea_interop.reports.markup import Html, counted, join, tag
 from cea_interop.reports.snapshot.convergence import FRONT_GAP, Convergence, evaluation_numbers
 from cea_interop.reports.snapshot.limits import Limits
 from cea_interop.reports.snapshot.rows import ResultRows
-from cea_interop.reports.snapshot.run_series import (
-    BAND_LABELS,
-    LUCKIEST_LABEL,
-    NoisyProgress,
-    mean_label,
-)
+from cea_interop.reports.snapshot.run_series import BAND_LABELS, NoisyProgress
 from cea_interop.reports.snapshot.snapshot import Snapshot
 from cea_interop.reports.study.scatter import Tooltips, draw_results, status_keys
 
@@ -70,13 +65,13 @@ def noisy_progress_section(study: Snapshot, limits: Limits, tooltips: Tooltips) 
         draw_results(chart, series.evaluations, series.values, series.rows)
         if not math.isnan(series.mean):
             chart.level(series.mean, "trace")
-            keys["trace"] = mean_label(study)
+            keys["trace"] = progress.mean_label
         for end in response.ends:
             chart.level(end)
             keys["limit"] = "limit"
         if len(marked):
             chart.dots(evaluation_numbers(marked), marked.f, "end", marked.ids)
-            keys["end"] = LUCKIEST_LABEL
+            keys["end"] = progress.marked_label
         title = [axis_title(response.name, response.unit), f" in {series.title}"]
         figures.append(chart.figure(f"{response.name:.80} in {series.title}", "evaluation", title))
         hidden += chart.hidden
@@ -86,6 +81,5 @@ def noisy_progress_section(study: Snapshot, limits: Limits, tooltips: Tooltips) 
     notes = ["There is no line of the best so far, which would only follow luck.", *progress.notes]
     if hidden:
         notes.append(f"Off the scale: {counted(hidden, 'dot')}.")
-    return join(
-        legend(keys, best=""), tag("div.charts.wide", figures), tag("p.note", " ".join(notes))
-    )
+    charts = tag("div.charts.wide" + ".single" * (len(figures) == 1), figures)
+    return join(legend(keys, best=""), charts, tag("p.note", " ".join(notes)))

@@ -3,9 +3,10 @@
 import math
 from typing import Any
 
+from cea_interop.common.display import with_zeros
 from cea_interop.core.estimate import basis_text, chance_text, feasibility_text, rounded_text
 from cea_interop.goals.estimates import LEVEL, SURE
-from cea_interop.reports.markup import Html, amount, join, named, number, table, tag
+from cea_interop.reports.markup import Html, amount, join, named, number, table, tag, typeset
 from cea_interop.reports.snapshot.caveats import caveats, why_not_best_seen
 from cea_interop.reports.snapshot.limits import Limits, stated_text
 from cea_interop.reports.snapshot.means import recommended_means
@@ -17,13 +18,15 @@ _STYLES = {MeanState.BROKEN: "bad", MeanState.MET: "good"}
 
 
 def _rounded(value: float, stderr: float) -> str:
-    is_known = 0 < stderr < math.inf
-    return number(float(rounded_text(value, stderr)), 15) if is_known else number(value)
+    is_known = 0 < stderr < math.inf and math.isfinite(value)
+    return typeset(rounded_text(value, stderr)) if is_known else number(value)
 
 
 def mean_amount(mean: float, stderr: float, unit: str) -> Html:
     """A mean with its standard error and its unit. An error of 0 is left out."""
-    error = f" ± {number(stderr, 2) if math.isfinite(stderr) else '?'}" if stderr else ""
+    error = (
+        f" ± {typeset(with_zeros(stderr, 2)) if math.isfinite(stderr) else '?'}" if stderr else ""
+    )
     return amount(_rounded(mean, stderr) + error, unit) if mean == mean else join("unknown")
 
 
@@ -67,12 +70,12 @@ def remarks(study: Snapshot, summary: RecommendationSummary) -> Html:
 def recommended_section(study: Snapshot, limits: Limits) -> Html:
     """The variables, and the mean of each output that is known."""
     found, outputs = recommended_means(study, limits), []
-    for name in study.goals.outputs:
-        mean, unit = found.means.get(name), limits.unit(name)
-        if mean is not None and mean.ndim > 1:
-            outputs.append((named(name), entries_text(mean[mean == mean], unit)))
-        elif mean is not None and mean[0] == mean[0]:
-            outputs.append((named(name), mean_amount(mean[0], found.stderrs[name][0], unit)))
+    for name, stated in study.best.outputs.row(0).items():
+        mean, stderr, unit = found.means[name], found.stderrs[name], limits.unit(name)
+        if isinstance(stated, float):
+            outputs.append((named(name), mean_amount(stated, stderr.max(), unit)))
+        else:
+            outputs.append((named(name), entries_text(mean.ravel(), unit)))
     shown = table(["Output", ">Mean ± standard error"], outputs, "status --json")
     tables = (
         tag("div", variables_table(study, limits)),
@@ -80,7 +83,8 @@ def recommended_section(study: Snapshot, limits: Limits) -> Html:
     )
     basis = None
     if study.recommendation and study.recommendation.estimate.confirmed:
-        basis = tag("p", "Its values are ", basis_text(study.recommendation.estimate))
+        text = basis_text(study.recommendation.estimate)
+        basis = tag("p", "Its values are ", text, "." * text[-1].isalpha())
     return join(basis, tag("div.beside", tables))
 
 
@@ -104,10 +108,15 @@ def limits_section(study: Snapshot, limits: Limits, summary: RecommendationSumma
 def _limit_row(item: MeanLimit, unit: str) -> list[Any]:
     verdict = item.verdict
     worst = None if verdict.entry is None else tag("span.unit", f" at [{verdict.entry}]")
+    if math.isnan(verdict.value):
+        mean, margin = "", [mean_amount(verdict.margin, verdict.stderr, unit), worst]
+    else:
+        mean = join(mean_amount(verdict.value, verdict.stderr, unit), worst)
+        margin = [amount(_rounded(verdict.margin, verdict.stderr), unit)]
     return [
         named(stated_text(verdict.constraint)),
-        [mean_amount(verdict.value, verdict.stderr, unit), worst],
-        amount(_rounded(verdict.margin, verdict.stderr), unit),
+        mean,
+        margin,
         "unknown" if math.isnan(item.chance) else chance_text(item.chance),
         tag("span.state." + _STYLES.get(item.state, "tight"), item.state.value),
     ]

@@ -30,7 +30,8 @@ def repeated_section(study: Snapshot, limits: Limits, responses: list[Response])
     """The designs with the most runs. Those with the best means would be the lucky ones."""
     designs, summary = repeated_designs(study, limits), study.recommendation
     if not len(designs) or summary is None or summary.is_single_run:
-        return tag("p", _LEFT_OUT)
+        none = f"No other design has had {OFTEN} runs, so there are no means to compare. "
+        return tag("p", none * (not len(designs)), _LEFT_OUT)
     space, goals = study.state.space, study.goals
     others, own = designs[np.arange(len(designs))[:_MOST_DESIGNS]], recommended_means(study, limits)
     apart = differences(study.state, np.vstack((own.x, others.x)), own.x[0])
