@@ -21,6 +21,7 @@ from cea_interop.core.estimate import (
 )
 from cea_interop.core.fit import Fit, error_texts, summary_lines
 from cea_interop.core.front import Front
+from cea_interop.core.mean_limits import MeanLimit, MeanState, mean_limits
 from cea_interop.core.run_state import RunState
 from cea_interop.goals.best_fit import BestFit
 from cea_interop.goals.evaluations import EQ_TOL
@@ -28,8 +29,7 @@ from cea_interop.goals.goals import Goals
 from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.observations import Observations
 from cea_interop.goals.recommended_design import RecommendedDesign
-from cea_interop.goals.values import Values
-from cea_interop.goals.verdicts import Verdict, mean_verdicts, verdicts
+from cea_interop.goals.verdicts import Verdict, verdicts
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.space.space import Space
 
@@ -137,6 +137,7 @@ class Result:
 
     # Instances set these. They are no fields, so that `dataclasses.asdict` gives plain data.
     _named: ClassVar[tuple[NamedGoals, Observations] | None] = None  # what the names mean
+    _means: ClassVar[list[MeanLimit] | None] = None  # the named constraints under noise
     _source: ClassVar[Any] = None  # the `RunHistory` that a report is made from
 
     @property
@@ -160,13 +161,10 @@ class Result:
 
     def _verdicts(self) -> list[Verdict]:
         assert self._named is not None
+        if self._means is not None:
+            return [limit.verdict for limit in self._means]
         goals, leader = self._named
-        if (estimate := self.estimate) is None:
-            return verdicts(goals, leader.x, goals.outputs_of(leader))
-        stderr = Values(
-            np.array([estimate.stderr]), estimate.g_stderr[None], estimate.h_stderr[None]
-        )
-        return mean_verdicts(goals, leader, stderr)
+        return verdicts(goals, leader.x, goals.outputs_of(leader))
 
     def _shown(self, name: str, value: Any, digits: int = 10, stderr: float = 0.0) -> str:
         """A value with its unit."""
@@ -215,13 +213,17 @@ class Result:
         ]
 
     def _named_lines(self, goals: NamedGoals) -> Lines:
-        limits = []
+        limits, states = [], {limit.verdict.constraint: limit.state for limit in self._means or ()}
         for verdict in sorted(self._verdicts(), key=lambda verdict: not verdict.missed_by):
             name, miss = verdict.constraint.name, verdict.missed_by
             where = "" if verdict.entry is None else f" at [{verdict.entry}]"
             outcome = f"FAILS by {self._shown(name, miss, 4)}" if miss else "ok"
-            text = f"{self._shown(name, verdict.value, 8, verdict.stderr)}{where}, {outcome}"
-            limits.append((str(verdict.constraint), text))
+            value = self._shown(name, verdict.value, 8, verdict.stderr)
+            if (state := states.get(verdict.constraint)) is not None:
+                outcome = outcome if state in (MeanState.MET, MeanState.BROKEN) else state
+                if math.isnan(verdict.value):
+                    value = f"a margin of {self._shown(name, verdict.margin, 8, verdict.stderr)}"
+            limits.append((str(verdict.constraint), f"{value}{where}, {outcome}"))
         limits += [(rule, "ok") for rule in goals.rules]
         shown = {*goals.objectives, *(item.name for item in goals.constraints)}
         errors = self.estimate.output_stderr if self.estimate else {}
@@ -303,6 +305,8 @@ def result_of(state: RunState) -> Result:
     if isinstance(incumbent, RecommendedDesign):
         result = amended(result, estimate=estimate_of(goals, incumbent))
         leader = leader and mean_design(goals, incumbent)
+        if leader and isinstance(goals, NamedGoals):
+            result = amended(result, _means=mean_limits(goals, incumbent))
     front = None
     if goals.n_obj > 1:
         designs = incumbent.members if incumbent.feasible else incumbent.members[:0]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cea_interop.common.display import Lines, aligned, array_text, indented, strict_json
+from cea_interop.core.mean_limits import MeanState
 from cea_interop.core.result import STOP_REASONS
 from cea_interop.goals.front_shape import FrontShape
 from cea_interop.goals.goals import Goals
@@ -20,7 +21,6 @@ from cea_interop.reports.snapshot.calibration import (
     root_mean_square,
 )
 from cea_interop.reports.snapshot.caveats import caveats, why_not_best_seen
-from cea_interop.reports.snapshot.recommendation import MeanState
 from cea_interop.reports.snapshot.snapshot import take_snapshot
 from cea_interop.running.history import RunHistory
 from cea_interop.running.studies.shared_ledger import SharedLedger

@@ -99,6 +99,7 @@ def test_a_limit_that_fails_or_is_in_doubt_is_not_called_feasible(limit, word):
     result = solve(shop_problem(limit, seeded=True))
     assert not result.feasible
     assert word in repr(result)
+    assert ", ok" not in repr(result)
 
 
 def test_a_limit_on_a_maximum_is_one_on_the_mean_of_the_maxima():

@@ -5,12 +5,13 @@ from typing import Any
 
 from cea_interop.common.display import with_zeros
 from cea_interop.core.estimate import basis_text, chance_text, feasibility_text, rounded_text
+from cea_interop.core.mean_limits import MeanLimit, MeanState
 from cea_interop.goals.estimates import LEVEL, SURE
 from cea_interop.reports.markup import Html, amount, join, named, number, table, tag, typeset
 from cea_interop.reports.snapshot.caveats import caveats, why_not_best_seen
 from cea_interop.reports.snapshot.limits import Limits, stated_text
 from cea_interop.reports.snapshot.means import recommended_means
-from cea_interop.reports.snapshot.recommendation import MeanLimit, MeanState, RecommendationSummary
+from cea_interop.reports.snapshot.recommendation import RecommendationSummary
 from cea_interop.reports.snapshot.snapshot import Snapshot
 from cea_interop.reports.study.design import entries_text, rules_list, variables_table
 
