@@ -29,10 +29,10 @@ def simulate(tank, **_):
 if __name__ == "__main__":
     ensemble = Ensemble(
         libE_specs=LibeSpecs(comms="local", nworkers=3, disable_log_files=True),
-        gen_specs=GenSpecs(generator=Generator(vocs, budget=200, seed=1), vocs=vocs, batch_size=4),
+        gen_specs=GenSpecs(generator=Generator(vocs, budget=80, seed=1), vocs=vocs, batch_size=4),
         sim_specs=SimSpecs(simulator=simulate, vocs=vocs),
         alloc_specs=AllocSpecs(alloc_f=only_persistent_gens),
-        exit_criteria=ExitCriteria(sim_max=200),
+        exit_criteria=ExitCriteria(sim_max=80),
     )
     history, _, _ = ensemble.run()
     feasible = history[history["sim_ended"] & (history["volume"] > 2) & (history["stress"] < 120)]

@@ -22,6 +22,6 @@ def mass(trial):
 
 
 optuna.logging.set_verbosity(optuna.logging.WARNING)
-study = optuna.create_study(sampler=Sampler(budget=300, seed=1))
-study.optimize(mass, n_trials=300)
+study = optuna.create_study(sampler=Sampler(budget=80, seed=1))
+study.optimize(mass, n_trials=80)
 print(f"{study.best_value:.3f} kg with {study.best_params}")

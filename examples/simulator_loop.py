@@ -29,7 +29,7 @@ space = cea.Space(
         "metal": cea.Categorical(list(DENSITY)),
     }
 )
-optimizer = cea.Optimizer(space, n_ineq=2, budget=300, seed=1, batch_size=4)
+optimizer = cea.Optimizer(space, n_ineq=2, budget=100, seed=1, batch_size=4)
 while not optimizer.done:
     batch = optimizer.ask()
     for candidate, row in zip(batch.ids, batch.x, strict=True):

@@ -1,10 +1,14 @@
+import functools
+import gc
 import os
 from pathlib import Path
 
 import pytest
+import typer.main
 from hypothesis import settings
 
 import cea_interop as cea
+from cea_interop.algorithms.auto import handover
 from cea_interop.problems.cec2020 import tables
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -14,6 +18,32 @@ _TABLES_BESIDE = Path(__file__).resolve().parents[2] / "shared/cec2020/data"
 if _TABLES_BESIDE.is_dir():
     os.environ.setdefault(tables.DATA_VARIABLE, str(_TABLES_BESIDE))
 _TABLES, _CACHE = tables.folder_override() or tables.cache_folder(), tables.cache_folder()
+
+# Typer builds all commands from their signatures at each call, which takes longer than most do.
+typer.main.get_command = functools.cache(typer.main.get_command)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Keep the imported libraries out of garbage collection, which would scan them for seconds."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.set_threshold(20_000)
+        gc.enable()
+
+
+@pytest.fixture
+def early_handover(monkeypatch):
+    """`auto` goes through all its searches, without spending seconds on models in each run.
+
+    It is for tests of what surrounds the search, and not of how well that does.
+    """
+    monkeypatch.setattr(handover, "_SMALL_BUDGET", 170)
+    monkeypatch.setattr(handover, "_SMALL_BUDGET_PER_VARIABLE", 10)
+    monkeypatch.setattr(handover, "_FIRST_SEARCH_EVALUATIONS", 30)
 
 
 @pytest.fixture(scope="session")

@@ -9,12 +9,14 @@ import numpy as np
 import pytest
 
 import cea_interop as cea
-from cea_interop.algorithms.auto import handover
 from cea_interop.algorithms.registry import find_strategy
 from cea_interop.core.archive import Archive
 from cea_interop.core.strategy import ArchiveStrategy
 
-pytestmark = pytest.mark.parametrize("algorithm", list(cea.algorithms()))
+pytestmark = [
+    pytest.mark.parametrize("algorithm", list(cea.algorithms())),
+    pytest.mark.usefixtures("early_handover"),
+]
 
 MIXED_SPACE = {
     "a": cea.Real(-2, 3),
@@ -35,14 +37,6 @@ def mixed_values(x):
 MIXED = cea.Problem(mixed_values, MIXED_SPACE, n_ineq=2, n_eq=1, vectorized=True)
 G04, G05, G07 = (cea.get_problem(f"g/{name}") for name in ("g04", "g05", "g07"))
 PROBLEMS = pytest.mark.parametrize("problem", [MIXED, G04, G05], ids=["mixed", "g04", "g05"])
-
-
-@pytest.fixture(autouse=True)
-def early_handover(monkeypatch):
-    """`auto` goes through all its searches, without spending seconds on models in each run."""
-    monkeypatch.setattr(handover, "_SMALL_BUDGET", 170)
-    monkeypatch.setattr(handover, "_SMALL_BUDGET_PER_VARIABLE", 10)
-    monkeypatch.setattr(handover, "_FIRST_SEARCH_EVALUATIONS", 30)
 
 
 def finish(optimizer, problem, k=None):
@@ -180,9 +174,9 @@ def test_a_seed_fixes_the_run(algorithm):
     def global_state():
         return pickle.dumps((random.getstate(), np.random.get_state()))  # noqa: NPY002
 
-    run(0)  # imports and compilation are not the run
+    first = run(0)  # imports and compilation may draw from the global state
     before = global_state()
-    assert_same(run(0), run(0))
+    assert_same(run(0), first)
     unseeded = run(None)
     assert_same(run(unseeded.seed), unseeded)
     assert global_state() == before
@@ -200,6 +194,8 @@ def test_copies_and_checkpoints_continue_bit_for_bit(algorithm, problem, tmp_pat
     _, expected = finish(whole, problem)
     optimizer = cea.Optimizer(problem, algorithm, budget=2000, seed=8)
     ways = [reloaded, copy.deepcopy, lambda run: pickle.loads(pickle.dumps(run))]
+    if algorithm == "auto":  # whose batches are small, and so many
+        ways += [lambda run: run] * 6
     chooser, rows = random.Random(0), []
     while not optimizer.done:
         rows.append((batch := optimizer.ask(150)).x)

@@ -1,5 +1,6 @@
 """The README, the pages under docs/ and the examples run as they stand."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -7,6 +8,8 @@ import sys
 from pathlib import Path
 
 import pytest
+
+from script_server import ScriptServer
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -26,18 +29,34 @@ def run(script, folder):
     return done.stdout
 
 
+@pytest.fixture(scope="module")
+def run_code():
+    """Runs a page's code in a folder, and gives its output."""
+
+    def call(code, folder):
+        (script := folder / "page.py").write_text(code, "utf-8")
+        return server.run(script) if hasattr(os, "fork") else run(script, folder)
+
+    with ScriptServer() as server:
+        yield call
+
+
+def test_a_page_that_raises_is_noticed(run_code, tmp_path):
+    with pytest.raises(AssertionError, match="NameError"):
+        run_code("cea.minimize", tmp_path)
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=relative)
-def test_the_code_of_a_page_runs(page, tmp_path):
-    (tmp_path / "page.py").write_text(code_of(page), "utf-8")
-    run("page.py", tmp_path)
+def test_the_code_of_a_page_runs(run_code, page, tmp_path):
+    run_code(code_of(page), tmp_path)
 
 
 @pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
-def test_the_tutorial_in_python_gives_the_figures_of_the_tutorial(tmp_path):
+def test_the_tutorial_in_python_gives_the_figures_of_the_tutorial(run_code, tmp_path):
     text = (ROOT / "docs/tutorial.md").read_text("utf-8")
     shutil.copytree(ROOT / "examples/calculix", tmp_path, dirs_exist_ok=True)
-    (tmp_path / "page.py").write_text(re.search(r"^```py\n(.*?)^```", text, re.M | re.S)[1])
-    first, tip, revised = map(float, run("page.py", tmp_path).split())
+    code = re.search(r"^```py\n(.*?)^```", text, re.M | re.S)[1]
+    first, tip, revised = map(float, run_code(code, tmp_path).split())
     assert "4779.93" in text and "5080.86" in text and abs(tip) <= 4.8
     assert (first, revised) == pytest.approx((4779.93, 5080.86), rel=1e-4)
     assert (tmp_path / "cantilever.html").exists() and (tmp_path / "progress.png").exists()

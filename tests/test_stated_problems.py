@@ -13,7 +13,7 @@ import cea_interop as cea
 every_algorithm = pytest.mark.parametrize("algorithm", list(cea.algorithms()))
 
 
-def solve(function, space, algorithm="auto", budget=3000, x0=None, seed=1, **problem):
+def solve(function, space, algorithm="auto", budget=3000, x0=None, seed=1, target=None, **problem):
     """The result, and every row that was evaluated."""
     seen = []
     result = cea.minimize(
@@ -22,6 +22,7 @@ def solve(function, space, algorithm="auto", budget=3000, x0=None, seed=1, **pro
         budget=budget,
         seed=seed,
         x0=x0,
+        target=target,
         observers=[lambda batch: seen.append(batch.x)],
     )
     return result, np.concatenate(seen)
@@ -74,8 +75,9 @@ def test_a_start_on_a_step_may_have_rounding_errors():
 def test_a_fine_step_leaves_a_smooth_problem_smooth(step):
     g07 = cea.get_problem("g/g07")
     space = [cea.Real(-10, 10, step=step)] * 10
-    result, _ = solve(g07.fn, space, budget=400, n_ineq=8)
-    assert result.feasible and result.f < g07.best_known + max(60 * step, 1e-3)
+    target = g07.best_known + max(60 * step, 1e-3)
+    result, _ = solve(g07.fn, space, budget=400, target=target, n_ineq=8)
+    assert result.feasible and result.f < target
 
 
 @every_algorithm
@@ -84,8 +86,9 @@ def test_open_sides_are_searched_far_beyond_the_start(algorithm):
         return (x[:, 0] / 100 - 1) ** 2 + (x[:, 1] + 20) ** 2 / 400 + (x[:, 2] - 40) ** 2 / 1600
 
     space = [cea.Real(0, None), (None, math.inf), cea.Integer(0, None)]
-    result, x = solve(bowl, space, x0=[1, 1, 1], **short(algorithm, 500))
-    assert result.f < (1e-8 if algorithm == "auto" else 0.05) and x[:, 0].min() >= 0
+    target = 1e-8 if algorithm == "auto" else 0.05
+    result, x = solve(bowl, space, x0=[1, 1, 1], target=target, **short(algorithm, 500))
+    assert result.f < target and x[:, 0].min() >= 0
 
 
 def rosenbrock(x):
@@ -95,17 +98,19 @@ def rosenbrock(x):
 @pytest.mark.parametrize("x0", [None, [-1.2, 1]])
 @pytest.mark.parametrize("bound", [1e9, 1e15, math.inf])
 def test_bounds_that_stand_in_for_none(bound, x0):
-    assert solve(rosenbrock, [(-bound, bound)] * 2, budget=600, x0=x0)[0].f < 1e-7
+    assert solve(rosenbrock, [(-bound, bound)] * 2, budget=600, x0=x0, target=1e-7)[0].f < 1e-7
 
 
 def test_a_tiny_start_gives_the_scale_and_the_whole_box_is_still_searched():
-    result, _ = solve(lambda x: rosenbrock(x / 1e-9), [(-1, 1)] * 2, budget=600, x0=[-1e-9, 1e-9])
+    result, _ = solve(
+        lambda x: rosenbrock(x / 1e-9), [(-1, 1)] * 2, budget=600, x0=[-1e-9, 1e-9], target=1e-7
+    )
     assert result.f < 1e-7
 
     def two_wells(x):
         return np.minimum((x[:, 0] - 1) ** 2, ((x[:, 0] - 7e4) / 1e4) ** 2 - 5)
 
-    assert solve(two_wells, [(0, 1e5)], x0=[1.5])[0].f == pytest.approx(-5)
+    assert solve(two_wells, [(0, 1e5)], x0=[1.5], target=-5 + 1e-6)[0].f == pytest.approx(-5)
 
 
 @every_algorithm
@@ -113,7 +118,7 @@ def test_a_bound_is_evaluated_exactly_only_where_the_search_ends_on_it(algorithm
     def entropy(x):
         return (x[:, :2] * np.log(x[:, :2])).sum(axis=1) + 1e-3 / x[:, 0] + x[:, 2]
 
-    result, x = solve(entropy, [(0, 1)] * 3, **short(algorithm))
+    result, x = solve(entropy, [(0, 1)] * 3, **short(algorithm, 150))
     assert x[:, :2].min() > 0 and result.n_failed == 0
     assert algorithm != "auto" or result.x[2] == 0
 
@@ -149,8 +154,8 @@ def portfolio(x):
 
 
 def test_equalities_are_met_closely_unless_a_tolerance_is_stated():
-    assert solve(portfolio, [(0, 1)] * 2, budget=200, n_eq=2)[0].x == pytest.approx([1 / 3, 2 / 3])
-    stated, _ = solve(portfolio, [(0, 1)] * 2, budget=200, n_eq=2, eq_tol=1e-4)
+    assert solve(portfolio, [(0, 1)] * 2, budget=60, n_eq=2)[0].x == pytest.approx([1 / 3, 2 / 3])
+    stated, _ = solve(portfolio, [(0, 1)] * 2, budget=60, n_eq=2, eq_tol=1e-4)
     assert stated.x @ [4e-4, 1e-3] == pytest.approx(7e-4, rel=1e-4)
 
 
@@ -159,7 +164,7 @@ def test_a_curved_equality_is_met_as_closely_as_its_digits_allow(digits):
     def circle(x):
         return x.sum(axis=1), None, np.round((x**2).sum(axis=1) + np.pi, digits) - np.pi - 2
 
-    result, _ = solve(circle, [(-3, 3)] * 2, budget=500, n_eq=1, x0=[1, 1])
+    result, _ = solve(circle, [(-3, 3)] * 2, budget=100, n_eq=1, x0=[1, 1])
     assert abs(result.h[0]) <= max(10.0**-digits, 1e-10) * 3 and result.eq_tol == 1e-4
     assert result.f == pytest.approx(-2, abs=1e-4)
 
@@ -176,7 +181,7 @@ def blend(x):
 
 @every_algorithm
 def test_no_point_breaks_requires(algorithm):
-    budget = 300 if algorithm == "auto" else 500
+    budget = 80 if algorithm == "auto" else 500
     result, x = solve(blend, SHARES, algorithm, budget, requires=REQUIRES)
     a, b, c, inner, outer = x.T
     assert np.abs(a + b + c - 1).max() < 1e-15 and x.min() >= 0 and len(x) == budget
@@ -196,7 +201,7 @@ def test_no_point_breaks_requires(algorithm):
     ],
 )
 def test_kinds_of_requires(space, requires, function, best):
-    result, x = solve(function, space, budget=100, requires=requires)
+    result, x = solve(function, space, budget=50, requires=requires)
     assert result.f == pytest.approx(best, rel=1e-5) and len(np.unique(x, axis=0)) == len(x)
 
 

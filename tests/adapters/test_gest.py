@@ -38,9 +38,10 @@ def auto():
 
 
 @pytest.mark.parametrize("count", [1, 7, 50])
+@pytest.mark.usefixtures("early_handover")
 def test_any_number_of_points_is_given_exactly(count):
     generator, ids = auto(), []
-    for _ in range(600 // count):
+    for _ in range(300 // count):
         points = generator.suggest(count)
         assert len(points) == count
         ids += [point["_id"] for point in points]
@@ -66,7 +67,7 @@ if __name__ == "__main__":
         gen_specs=GenSpecs(generator=auto(), vocs=MIXED, batch_size=6),
         sim_specs=SimSpecs(simulator=simulator, vocs=MIXED),
         alloc_specs=AllocSpecs(alloc_f=only_persistent_gens),
-        exit_criteria=ExitCriteria(sim_max=300),
+        exit_criteria=ExitCriteria(sim_max=90),
     )
     with open("history.pickle", "wb") as file:
         pickle.dump(ensemble.run()[0], file)
@@ -82,7 +83,7 @@ def test_libensemble_solves_a_constrained_mixed_problem(tmp_path, request):
     history = pickle.loads((tmp_path / "history.pickle").read_bytes())
     feasible = history[history["sim_ended"] & (history["load"] < 5)]
     best = feasible[feasible["gain"].argmax()]
-    assert history["sim_ended"].sum() == 300
+    assert history["sim_ended"].sum() == 90
     assert (best["n"], best["metal"], best["x"]) == (4, "zinc", pytest.approx(1, abs=0.05))
 
 

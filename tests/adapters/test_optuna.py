@@ -42,12 +42,14 @@ def bowl(trial):
     return sum(trial.suggest_float(name, -5, 5) ** 2 for name in "xyz")
 
 
+@pytest.mark.usefixtures("early_handover")
 def test_a_constrained_mixed_problem_is_solved():
-    study = run(mixed, 400, auto())
+    study = run(mixed, 200, auto())
     assert 1 <= study.best_value < 1.1
     assert (study.best_params["n"], study.best_params["kind"]) == (6, None)
 
 
+@pytest.mark.usefixtures("early_handover")
 def test_maximisation_with_failed_and_pruned_trials():
     def unreliable(trial):
         value = -bowl(trial)
@@ -57,7 +59,7 @@ def test_maximisation_with_failed_and_pruned_trials():
             raise optuna.TrialPruned
         return math.nan if trial.number % 13 == 0 else value
 
-    assert run(unreliable, 300, auto(), "maximize", catch=OSError).best_value > -1e-3
+    assert run(unreliable, 120, auto(), "maximize", catch=OSError).best_value > -1e-3
 
 
 def test_threads_share_one_search():
@@ -73,9 +75,10 @@ def test_threads_share_one_search():
     assert np.median([trial.value for trial in study.trials[-100:]]) < 1  # 24 by chance
 
 
+@pytest.mark.usefixtures("early_handover")
 def test_trials_may_overlap_end_in_any_order_or_never_end():
     study, rng, running = optuna.create_study(sampler=auto()), np.random.default_rng(0), []
-    for number in range(400):
+    for number in range(200):
         running.append((trial := study.ask(), bowl(trial)))
         if len(running) > 3:
             finished = running.pop(rng.integers(4))
@@ -84,6 +87,7 @@ def test_trials_may_overlap_end_in_any_order_or_never_end():
     assert study.best_value < 1e-3
 
 
+@pytest.mark.usefixtures("early_handover")
 def test_conditional_parameters_and_moving_ranges_are_searched_too():
     def nested(trial):
         top = trial.suggest_float("top", 1, 9)

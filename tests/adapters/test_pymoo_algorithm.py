@@ -44,8 +44,9 @@ class Recorded(Problem):
         self.seen += out["F"].tolist()
 
 
+@pytest.mark.usefixtures("early_handover")
 def test_a_constrained_problem_is_solved():
-    result = minimize(G24, Auto(), ("n_eval", 500), seed=1)
+    result = minimize(G24, Auto(), ("n_eval", 300), seed=1)
     assert result.F[0] == pytest.approx(-5.508013, abs=1e-5)
     assert result.CV[0] == 0
     assert np.array_equal(G24.evaluate(result.X)[1], result.G)
@@ -105,6 +106,7 @@ def test_a_limit_on_generations_sets_the_plan_of_lshade():
     assert sizes[-1] < 0.6 * sizes[0]
 
 
+@pytest.mark.usefixtures("early_handover")
 def test_a_generation_of_auto_gathers_at_least_100_evaluations():
     sizes = []
     result = minimize(

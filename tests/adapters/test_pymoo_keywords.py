@@ -62,6 +62,7 @@ def test_a_repair_comes_before_each_evaluation():
     assert result.X.tolist() == pytest.approx([1 / 3] * 3, abs=1e-3)
 
 
+@pytest.mark.usefixtures("early_handover")
 def test_pymoos_wrappers_and_pf():
     wrapped = AdaptiveEpsilonConstraintHandling(Auto())
     result = minimize(G6, wrapped, ("n_eval", 150), seed=1, pf=G6.pareto_front())

@@ -14,7 +14,10 @@ import cea_pymoo
 import cea_scipy
 from cea_ioh import Solver
 
-pytestmark = pytest.mark.parametrize("algorithm", list(cea.algorithms()))
+pytestmark = [
+    pytest.mark.parametrize("algorithm", list(cea.algorithms())),
+    pytest.mark.usefixtures("early_handover"),
+]
 
 BUDGET = 901  # beyond two generations of every algorithm, and in the middle of one
 

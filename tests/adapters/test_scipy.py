@@ -29,9 +29,9 @@ def solve(fun=bowl, x0=(0, 0), bounds=BOX, options=None, **keywords):
     ],
 )
 def test_each_form_of_constraint_gives_the_projection_onto_the_line(constraints):
-    result = solve(constraints=constraints, bounds=Bounds(-3, 3))
+    result = solve(constraints=constraints, bounds=Bounds(-3, 3), options={"maxfev": 1200})
     assert result.x == pytest.approx([0.5, 1.5], abs=0.05)
-    assert (result.success, result.status, result.maxcv, result.nfev) == (True, 0, 0, 2000)
+    assert (result.success, result.status, result.maxcv, result.nfev) == (True, 0, 0, 1200)
 
 
 @pytest.mark.parametrize(

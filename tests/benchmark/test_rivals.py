@@ -12,7 +12,7 @@ from cea_interop.benchmark.contenders import choose_contenders, rival_names
 
 LIBRARIES = {"nlopt-isres": "nlopt", "pycma-bipop": "cma", "pycma-ipop": "cma"}
 LIBRARIES |= {"nlopt-cobyla": "nlopt", "nomad": "PyNomad"}
-SLOW = {"nomad": 45, "scipy-cobyqa": 90}
+SLOW = {"nomad": 25, "scipy-cobyqa": 90}
 
 
 def bowl(x):

@@ -16,7 +16,8 @@ def circle(x):
 
 
 def points_of(problem, algorithm, **settings):
-    result = cea.minimize(problem, algorithm, budget=150, seed=1, history=True, **settings)
+    budget = 30 if algorithm == "auto" else 150
+    result = cea.minimize(problem, algorithm, budget=budget, seed=1, history=True, **settings)
     return result.history
 
 

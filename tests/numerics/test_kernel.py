@@ -1,12 +1,12 @@
 import ctypes
+import importlib
 import signal
-import subprocess
 import sys
 
 import numpy as np
 import pytest
 
-from cea_interop.numerics.kernel import interpreted, kernel
+from cea_interop.numerics.kernel import _source, interpreted, kernel
 
 
 @kernel
@@ -57,23 +57,32 @@ from inner import FACTOR, inner
 def outer(x):
     return FACTOR * inner(x)
 """
-CALL = "from outer import outer; print(outer(1), len(outer._compiled.stats.cache_hits))"
 
 
-def test_the_cache_follows_other_modules_and_outlives_damage(tmp_path):
-    def result_and_hits(factor=3, term=5, before=""):
+def test_the_cache_follows_other_modules_and_outlives_damage(tmp_path, monkeypatch):
+    def result_and_hits(factor=3, term=5):
+        """Of kernels that know only what is on the disk, as in a new process."""
         (tmp_path / "inner.py").write_text(INNER.format(factor=factor, term=term))
-        command = [sys.executable, "-B", "-c", before + CALL]
-        return subprocess.check_output(command, cwd=tmp_path, text=True).split()
+        _source.cache_clear()
+        importlib.invalidate_caches()
+        try:
+            outer = importlib.import_module("outer").outer
+            return outer(1), len(outer._compiled.stats.cache_hits)
+        finally:
+            del sys.modules["inner"], sys.modules["outer"]
 
     (tmp_path / "outer.py").write_text(OUTER)
-    full_disk = "import os; os.replace = lambda *_: open('no/such/folder', 'w'); "
-    assert result_and_hits(2, 4, full_disk) == ["10", "0"]
-    assert result_and_hits(2, 4) == ["10", "0"]
-    assert result_and_hits() == ["18", "0"]
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    with monkeypatch.context() as full_disk:
+        full_disk.setattr("os.replace", lambda *_: (tmp_path / "no/such/folder").touch())
+        assert result_and_hits(2, 4) == (10, 0)
+    assert result_and_hits(2, 4) == (10, 0)
+    assert result_and_hits(3, 4) == (15, 0)
+    assert result_and_hits() == (18, 0)
     for path in tmp_path.rglob("*.nbc"):
         path.write_bytes(path.read_bytes()[:100])
-    assert [result_and_hits() for _ in range(3)] == [["18", "0"], ["18", "0"], ["18", "1"]]
+    assert [result_and_hits() for _ in range(3)] == [(18, 0), (18, 0), (18, 1)]
 
 
 def test_an_error_of_the_kernel_itself_does_not_run_it_again():

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import nbformat
 import pytest
@@ -62,7 +63,10 @@ def test_reports_need_no_backend_of_matplotlib(tmp_path):
     """`!cea-interop report` inherits the kernel's MPLBACKEND, but not its packages."""
     problem = cea.Problem(lambda x: float(x @ x), [(-1, 2)] * 2)
     cea.minimize(problem, "de", budget=12, seed=1, study=tmp_path / "s.db")
-    bench("de", problem, runs=1, budget=50, out=tmp_path / "runs", workers=1, progress=False)
+    with ThreadPoolExecutor(1) as thread:
+        bench(
+            "de", problem, runs=1, budget=50, out=tmp_path / "runs", executor=thread, progress=False
+        )
     program = """
 import os, sys
 from cea_interop.cli.app import app

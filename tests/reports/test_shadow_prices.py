@@ -71,9 +71,9 @@ def best_by_slsqp(problem, start, limit=None, step=0.0):
 @pytest.mark.parametrize(
     ("name", "algorithm", "budget", "n_active"),
     [
-        ("g04", "auto", 100, 5),
-        ("g07", "auto", 300, 6),
-        ("g09", "auto", 500, 2),
+        ("g04", "auto", 60, 5),
+        ("g07", "auto", 130, 6),
+        ("g09", "auto", 180, 2),
         ("g04", "lshade", 6000, 5),
     ],
 )

@@ -25,11 +25,12 @@ def evaluated(problem, **settings):
 
 @pytest.mark.parametrize("settings", [{}, {"batch_size": 8}, {"asynchronous": True}], ids=str)
 @pytest.mark.parametrize("name", SPACES)
+@pytest.mark.usefixtures("early_handover")
 def test_auto_evaluates_no_point_twice(name, settings):
     problem = cea.Problem(lambda x: x.sum(axis=1), SPACES[name], vectorized=True)
-    result, x = evaluated(problem, budget=1500, **settings)
+    result, x = evaluated(problem, budget=600, **settings)
     size = {"few floats": 46 * 10, "floats around zero": 41, "fixed": 1}.get(name)
-    assert len(np.unique(x, axis=0)) == len(x) == (size or 1500)
+    assert len(np.unique(x, axis=0)) == len(x) == (size or 600)
     assert result.stop_reason == ("exhausted" if size else "budget")
 
 

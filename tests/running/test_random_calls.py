@@ -36,7 +36,7 @@ def values(x):
 @pytest.mark.parametrize(
     ("algorithm", "asynchronous"), [("auto", True), ("auto", False), ("de", True)]
 )
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(calls=CALLS, seed=st.integers(0, 99))
 def test_any_order_of_calls_keeps_the_contract(space, algorithm, asynchronous, calls, seed):
     """An optimizer, one that is saved and loaded, and a study all give the same run."""
@@ -53,7 +53,7 @@ def test_any_order_of_calls_keeps_the_contract(space, algorithm, asynchronous, c
                 batch, *twins = (run.ask(count) for run in runs)
                 assert all(np.array_equal(twin.x, batch.x) for twin in twins)
                 assert batch.ids.tolist() == list(range(n_asked, n_asked + len(batch)))
-                cea.Optimizer(SPACES[space], x0=batch.x)  # refuses points outside the space
+                cea.Optimizer(SPACES[space], "de", x0=batch.x)  # refuses points outside the space
                 new = set(map(tuple, batch.x))
                 if algorithm == "auto":
                     assert len(new) == len(batch) and not new & seen

@@ -222,22 +222,33 @@ cea.Study(sys.argv[1], [(0, 1)], "isres")
     assert cea.Study(path, G06, "isres", **SMALL).budget == 60
 
 
+EIGHT_WORKERS = """
+problem = cea.get_problem("g/g06")
+gate, opener = os.pipe()
+for worker in range(8):
+    if not os.fork():  # which spares each its imports
+        study = cea.Study(sys.argv[1])
+        os.close(opener)
+        os.read(gate, 1)  # returns when all have closed the other end
+        while len(batch := study.ask(1)):
+            study.tell(batch.ids, *problem.evaluate(batch.x))
+            os.write(1, b"%d %d\\n" % (worker, batch.ids[0]))
+        os._exit(0)
+os.close(opener)
+sys.exit(any([os.wait()[1] for _ in range(8)]))
+"""
+
+
+@posix
 @pytest.mark.parametrize(
     "settings", [{"algorithm": "isres", **ONE_BATCH}, {"budget": 64, "asynchronous": True}]
 )
 def test_eight_processes_get_no_id_twice(path, settings):
     cea.Study(path, G06, **settings)
-    together = (
-        "import time; print(flush=True)\nwhile not os.path.exists(sys.argv[2]): time.sleep(0.01)"
-    )
-    go = path.with_name("go")
-    workers = [child(together + WORKER, path, go) for _ in range(8)]
-    for worker in workers:
-        worker.stdout.readline()
-    go.touch()
-    ids = [list(map(int, worker.communicate()[0].split())) for worker in workers]
-    assert sorted(key for own in ids for key in own) == list(range(64))
-    assert sum(map(bool, ids)) > 1
+    with child(EIGHT_WORKERS, path) as parent:
+        workers, ids = np.loadtxt(parent.communicate()[0].splitlines(), unpack=True)
+    assert sorted(ids) == list(range(64)) and parent.returncode == 0
+    assert len(set(workers)) > 1
     assert sql(path, "SELECT count(DISTINCT x) FROM candidates") == [(64,)]
 
 

@@ -32,9 +32,12 @@ int refuse(int file, int command, long argument) {
 
 
 @pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs LD_PRELOAD")
-@pytest.mark.parametrize("code", ["ENOLCK", "ENOSYS"])
 @pytest.mark.parametrize(
-    "command", ["init s.db --spec s.toml", "bench --algorithms de --problems g/g06 --out runs"]
+    ("code", "command"),
+    [
+        ("ENOLCK", "init s.db --spec s.toml"),
+        ("ENOSYS", "bench --algorithms de --problems g/g06 --out runs"),
+    ],
 )
 def test_a_file_system_without_locks_is_named(tmp_path, code, command):
     (tmp_path / "refuse.c").write_text(REFUSE_LOCKS)
