@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# The environments for development are large, and uv installs them far quicker than pip.
+INSTALL = $(BIN)/uv pip install --quiet --python
 LOWEST_TESTS = $(addprefix tests/, cli/test_solve.py tables/test_workbooks.py \
 	algorithms/auto/test_discrete.py adapters/test_ioh.py adapters/test_same_run.py \
 	adapters/test_optuna.py::test_a_constrained_mixed_problem_is_solved \
@@ -26,9 +28,9 @@ lint: $(VENV)/installed-dev
 	$(BIN)/lint-imports
 
 # A part of the tests that uses each dependency, at the lowest version that pyproject.toml allows.
-lowest:
-	$(PYTHON) -m venv $(VENV)/lowest
-	$(VENV)/lowest/bin/pip install --quiet --no-compile $$($(PYTHON) .ci/lowest.py) pytest hypothesis psutil xlsxwriter --editable .
+lowest: $(BIN)/uv
+	$(PYTHON) -m venv --without-pip $(VENV)/lowest
+	$(INSTALL) $(VENV)/lowest $$($(PYTHON) .ci/lowest.py) pytest hypothesis psutil xlsxwriter --editable .
 	OMP_NUM_THREADS=1 $(VENV)/lowest/bin/pytest -q $(LOWEST_TESTS)
 
 # `auto` on a part of each benchmark, beside the stored figures. Options: ARGS="--only g coco"
@@ -38,10 +40,13 @@ scorecard: $(VENV)/installed-dev
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
+$(BIN)/uv: | $(BIN)/python
+	$(BIN)/pip install --quiet uv
+
 $(VENV)/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --no-compile --editable ".[dev,peers]"
+$(VENV)/installed-dev: pyproject.toml | $(BIN)/uv
+	$(INSTALL) $(VENV) --editable ".[dev,peers]"
 	touch $@ $(VENV)/installed
