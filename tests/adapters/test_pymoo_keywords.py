@@ -68,7 +68,10 @@ def test_pymoos_wrappers_and_pf():
     result = minimize(G6, wrapped, ("n_eval", 150), seed=1, pf=G6.pareto_front())
     assert result.F[0] == pytest.approx(-6961.8139) and result.algorithm.n_gen <= 4
     penalised = ConstraintsAsPenalty(get_problem("g24"), 100)
-    assert minimize(penalised, Auto(), ("n_eval", 900), seed=1).F[0] < -5.4
+    result = minimize(penalised, Auto(), ("n_eval", 900), seed=1)
+    f, g = get_problem("g24").evaluate(result.X)
+    assert result.F[0] == pytest.approx(f[0] + 100 * g.clip(0).sum())
+    assert -5.5081 < result.F[0] < -4.5  # G24's optimum, and below its next best local one
 
 
 def test_the_result_is_current_after_every_tell():
