@@ -6,11 +6,11 @@ so lose most of them. Sorting keeps them apart.
 
 import numpy as np
 
+from cea_interop.algorithms.auto.local.model import NEAR
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.space.domain import Domain
 
 _MIN_RISES = 5  # six random values are sorted, up or down, once in 360 times
-_CLEAR_RISE = 1e-3  # of the range: values that are nearly equal show no order
 
 
 def monotone_groups(domain: Domain, x: Floats) -> list[Ints]:
@@ -26,7 +26,7 @@ def monotone_groups(domain: Domain, x: Floats) -> list[Ints]:
         if len(group) <= _MIN_RISES:
             continue
         for columns in (np.array(group), np.array(group[::-1])):
-            steps = np.diff(x[columns]) / (_CLEAR_RISE * width)
+            steps = np.diff(x[columns]) / (NEAR * width)  # nearly equal values show no order
             if steps.min() > -1 and (steps > 1).sum() >= _MIN_RISES:
                 found.append(columns)
     return found
