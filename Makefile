@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-# The environments for development are large, and uv installs them far quicker than pip.
-INSTALL = $(BIN)/uv pip install --quiet --python
+# Installs $(2) into the environment $(1). uv is far quicker, but lacks pip's settings for a mirror.
+install = $(BIN)/uv pip install --quiet --python $(1) $(2) || $(BIN)/pip --python $(1) install --quiet --no-compile $(2)
+DEVELOPMENT = .[dev,peers]
 LOWEST_TESTS = $(addprefix tests/, cli/test_solve.py tables/test_workbooks.py \
 	algorithms/auto/test_discrete.py adapters/test_ioh.py adapters/test_same_run.py \
 	adapters/test_optuna.py::test_a_constrained_mixed_problem_is_solved \
@@ -30,7 +31,7 @@ lint: $(VENV)/installed-dev
 # A part of the tests that uses each dependency, at the lowest version that pyproject.toml allows.
 lowest: $(BIN)/uv
 	$(PYTHON) -m venv --without-pip $(VENV)/lowest
-	$(INSTALL) $(VENV)/lowest $$($(PYTHON) .ci/lowest.py) pytest hypothesis psutil xlsxwriter --editable .
+	$(call install,$(VENV)/lowest,$$($(PYTHON) .ci/lowest.py) pytest hypothesis psutil xlsxwriter --editable .)
 	OMP_NUM_THREADS=1 $(VENV)/lowest/bin/pytest -q $(LOWEST_TESTS)
 
 # `auto` on a part of each benchmark, beside the stored figures. Options: ARGS="--only g coco"
@@ -48,5 +49,5 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/uv
-	$(INSTALL) $(VENV) --editable ".[dev,peers]"
+	$(call install,$(VENV),--editable "$(DEVELOPMENT)")
 	touch $@ $(VENV)/installed
