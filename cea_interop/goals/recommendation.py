@@ -12,7 +12,7 @@ class Recommendation(PlainData):
 
     Attributes:
         mean: The minimised f, then g and h.
-        stderr: The standard error of each.
+        stderr: The standard error of each. In a final one, 0 says that an output is not random.
         final: Whether the search is over, and fresh runs are to confirm this point.
     """
 

@@ -3,7 +3,7 @@
 The mean output is a quadratic, plus a Matérn 5/2 process, plus a nugget for what is rougher. A
 site's error is the noise of its runs, plus a misfit that grows with the distance from the centre
 and lets a model be as local as the data demand. Under common random numbers, a stream's
-noise is an offset, plus a smooth function, plus white noise (Pearce, Poloczek and Branke 2022).
+noise is an offset, plus a function of x, plus white noise (Pearce, Poloczek and Branke 2022).
 """
 
 from dataclasses import dataclass
@@ -14,7 +14,9 @@ from cea_interop.algorithms.auto.noisy.layout import SiteLayout
 from cea_interop.numerics.arrays import Bools, Floats
 
 # Places in the vector of hyperparameters, which are logarithms. Each feature's relevance follows.
-LINEAR, QUADRATIC, SQUARES, MATERN, NUGGET, FAR, NOISE, SMOOTH, WHITE, RATE, N_SHARED = range(11)
+LINEAR, QUADRATIC, SQUARES, MATERN, NUGGET, FAR, NOISE, WHITE, SLOPE, EVENTS, RATE, N_SHARED = (
+    range(12)
+)
 
 CONSTANT = 10.0  # the prior variance of the value at the centre, in the output's spread
 _JITTER = 1e-12  # of each variance, so that exact outputs can be factorised
@@ -26,11 +28,9 @@ def far_misfit(u: Floats) -> Floats:
     return shape
 
 
-def noise_shares(theta: Floats) -> Floats:
-    """The shares of a stream's variance that are an offset, smooth and white."""
-    weights = np.exp([0.0, theta[SMOOTH], theta[WHITE]])
-    shares: Floats = weights / weights.sum()
-    return shares
+def white_share(theta: Floats) -> float:
+    """The share of a stream's variance at the centre that no other point has."""
+    return float(1 / (1 + np.exp(-theta[WHITE])))
 
 
 @dataclass
@@ -69,26 +69,41 @@ def prior_variances(theta: Floats, u: Floats) -> Floats:
     return variances
 
 
+def stream_covariances(
+    theta: Floats, shapes: list[Floats], deviations: Floats, central: float
+) -> list[Floats]:
+    """The terms of common random numbers for the `shapes` of an offset and the `stream_shapes`."""
+    if not shapes:
+        return []
+    w, offset = np.exp(theta[:N_SHARED]), (1 - white_share(theta)) * central**2
+    deviations = np.maximum(deviations, central)  # a difference has the noise of both its ends
+    scales = np.outer(w[NOISE] * deviations, deviations)
+    return [
+        w[NOISE] * offset * shapes[0],
+        w[SLOPE] * scales * shapes[1],
+        w[EVENTS] * scales * shapes[2],
+    ]
+
+
 class SiteCovariance:
     """The covariance `matrix` (N, N) of the site means."""
 
     def __init__(self, theta: Floats, layout: SiteLayout, means: SiteMeans) -> None:
         self.layout, self.signal = layout, SignalCovariance(theta, layout.u, layout.u, layout.same)
-        w, self.shares = self.signal.weights, noise_shares(theta)
+        w, self.white_share = self.signal.weights, white_share(theta)
         variance = w[NOISE] * means.deviation**2 / layout.count
         self.misfit = w[FAR] * far_misfit(layout.u)
-        self.independent = variance * ~layout.common
-        self.white = self.shares[2] * variance * layout.common
-        self.unshared_noise = variance * np.where(layout.common, 1 - self.shares[0], 1.0)
+        self.independent = variance * layout.unshared
+        self.white = self.white_share * variance * layout.common
+        self.unshared_noise = self.independent + self.white
         self.matrix = self.signal.matrix
-        self.correlated: tuple[Floats, ...] = ()
-        if layout.overlaps is not None:
-            offset, smooth = w[NOISE] * self.shares[:2]
-            self.correlated = (
-                offset * means.central_deviation**2 * layout.overlaps[0],
-                np.outer(smooth * means.deviation, means.deviation) * layout.overlaps[1],
-            )
-            self.matrix += self.correlated[0] + self.correlated[1]
+        self.correlated = stream_covariances(
+            theta, layout.overlaps, means.deviation, means.central_deviation
+        )
+        for term in self.correlated:
+            self.matrix += term
+        for term in self.correlated[1:]:
+            self.unshared_noise += term.diagonal()
         diagonal = self.matrix.diagonal() * (1 + _JITTER) + self.misfit
         np.fill_diagonal(self.matrix, diagonal + self.independent + self.white)
 
@@ -115,11 +130,10 @@ class SiteCovariance:
         rows[RATE] = -full(slope * signal.r**2) / 3
         rows[NOISE] = sparse(self.independent)
         if self.correlated:
-            offset, smooth, white = *map(full, self.correlated), sparse(self.white)
-            common = offset + smooth + white
-            rows[NOISE] += common
-            rows[SMOOTH] = smooth - self.shares[1] * common
-            rows[WHITE] = white - self.shares[2] * common
+            offset, rows[SLOPE], rows[EVENTS] = map(full, self.correlated)
+            white = sparse(self.white)
+            rows[NOISE] += offset + white + rows[SLOPE] + rows[EVENTS]
+            rows[WHITE] = (1 - self.white_share) * white - self.white_share * offset
         by_distance = slope * (-(w[RATE] ** 2) / 3)
         by_product = 2 * (w[LINEAR] + 2 * w[QUADRATIC] * signal.products - by_distance)
         column = alpha[:, None]

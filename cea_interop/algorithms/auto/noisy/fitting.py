@@ -1,61 +1,20 @@
 """Fitting one output round after round, in the form that the data favour."""
 
-import copy
-import functools
-
 import numpy as np
 
 from cea_interop.algorithms.auto.noisy.covariance import SignalCovariance, SiteMeans
 from cea_interop.algorithms.auto.noisy.kriging import KrigingModel
-from cea_interop.algorithms.auto.noisy.layout import SiteLayout, squared_distances
 from cea_interop.algorithms.auto.noisy.likelihood import Factorisation, most_probable, prior
 from cea_interop.algorithms.auto.noisy.responses import LogOddsResponse, ScaledResponse
-from cea_interop.algorithms.auto.noisy.sites import Sites
-from cea_interop.algorithms.auto.noisy.variances import neighbour_ranks
-from cea_interop.algorithms.auto.surrogate.features import FeatureMap
+from cea_interop.algorithms.auto.noisy.training import TrainingSites
 from cea_interop.common.plain_data import PlainData
-from cea_interop.core.archive import Archive
-from cea_interop.goals.seeds import FRESH
-from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.numerics.arrays import Floats
 
 _LOGGED, _COMPRESSED = 1, 2  # the bits of a form: logarithms of the variables, and of the tails
 _FIRST_STEPS, _RIVAL_STEPS, _STEPS = 8, 4, 2  # on the hyperparameters
 _NEW_DATA = 1.5  # times the sites of the last fit, from which its findings count for little
 _IDLE_PERIOD = 4  # in rounds, between updates for an output that does not matter now
 _DEFEAT_PER_ROUND, _LONGEST_REST = 4.0, 8  # a form that loses by more log-density rests longer
-_CENTRAL_SITES = 5  # the nearest, whose noise and level stand for those of the centre
-
-
-def same_points(archive: Archive, a: Floats, b: Floats) -> Bools:
-    same: Bools = np.equal.outer(*(np.array(archive.keys(x), dtype=np.uint64) for x in (a, b)))
-    return same
-
-
-class TrainingSites:
-    """The `sites` that the models of one round are fitted to, about `centre`. All have values."""
-
-    def __init__(
-        self, sites: Sites, archive: Archive, features: FeatureMap, centre: Floats
-    ) -> None:
-        self.sites, self.features, self.centre = sites, features, centre
-        self.plain = SiteLayout(
-            sites, same_points(archive, sites.x, sites.x), features, centre, False
-        )
-        self.has_logs = bool(features.log_rates(centre).any())
-        u = self.plain.u
-        self.ranks = neighbour_ranks(squared_distances(u, u))
-        self.central = (u * u).sum(axis=1).argsort(kind="stable")[:_CENTRAL_SITES]
-        # The sites of a block repeat each other's luck.
-        _, block_of, sizes = np.unique(sites.block, return_inverse=True, return_counts=True)
-        sharing = np.where(sites.block == FRESH, 1, sizes[block_of])
-        self.dof = float(((sites.count - 1) / sharing).sum())
-
-    @functools.cached_property
-    def logged(self) -> SiteLayout:
-        return SiteLayout(self.sites, self.plain.same, self.features, self.centre, True)
-
-    def layout(self, form: int) -> SiteLayout:
-        return self.logged if form & _LOGGED else self.plain
 
 
 class OutputFitter(PlainData):
@@ -63,33 +22,22 @@ class OutputFitter(PlainData):
 
     def __init__(self, column: int, n_features: int) -> None:
         self.column, self.form, self.n_fits, self.n_sites = column, 0, 0, 0
+        self.correlated = False  # whether common random numbers have been seen to act on it
         self.thetas = np.tile(prior(n_features, 0.0)[0], (4, 1))
         self.due = np.zeros(4)  # the fit at which each form is tried again
 
     def fit(self, data: TrainingSites, yes_or_no: bool, matters: bool) -> KrigingModel:
         """The model in the leading form, or in a rival one that is due and does better."""
         self.form &= _LOGGED if yes_or_no else _LOGGED | _COMPRESSED
-        layout, theta = data.layout(self.form), self.thetas[self.form]
-
-        def fitted(means: SiteMeans) -> Floats:
-            signal = SignalCovariance(theta, layout.u, layout.u, layout.same).matrix
-            values: Floats = signal @ Factorisation(theta, layout, means).alpha
-            return values
-
-        response: ScaledResponse | LogOddsResponse
-        if yes_or_no:
-            response = LogOddsResponse(data.sites, self.column, data.central, fitted)
-        else:
-            response = ScaledResponse(data.sites, self.column, data.central, data.ranks, fitted)
         active = matters or (self.n_fits + self.column) % _IDLE_PERIOD == 0
         steps = active * _STEPS
         if len(data.sites) > _NEW_DATA * self.n_sites:
             active, steps, self.due = True, _FIRST_STEPS, np.zeros(len(self.due))
         self.n_sites = len(data.sites)
-        best, density = self._fit_form(data, response, self.form, steps)
+        best, density = self._fit_form(data, yes_or_no, self.form, steps)
         rivals = [self.form ^ _LOGGED] * data.has_logs + [self.form ^ _COMPRESSED] * (not yes_or_no)
         for form in [form for form in rivals if active and self.due[form] <= self.n_fits]:
-            model, found = self._fit_form(data, response, form, max(steps, _RIVAL_STEPS))
+            model, found = self._fit_form(data, yes_or_no, form, max(steps, _RIVAL_STEPS))
             rest = min(abs(density - found) / _DEFEAT_PER_ROUND + 1, _LONGEST_REST)
             self.due[self.form if found > density else form] = self.n_fits + rest
             if found > density:
@@ -98,14 +46,23 @@ class OutputFitter(PlainData):
         return best
 
     def _fit_form(
-        self, data: TrainingSites, response: ScaledResponse | LogOddsResponse, form: int, steps: int
+        self, data: TrainingSites, yes_or_no: bool, form: int, steps: int
     ) -> tuple[KrigingModel, float]:
         """The model in one form, and the log-density of the means and hyperparameters under it."""
-        if form & _COMPRESSED and isinstance(response, ScaledResponse):
-            response = copy.copy(response)
-            response.compress()
-        dof = data.dof if isinstance(response, ScaledResponse) else data.sites.count.sum()
-        layout = data.layout(form)
-        fit, density = most_probable(self.thetas[form], layout, response.means, dof, steps)
+        layout = data.layout(logged=bool(form & _LOGGED), correlated=self.correlated)
+        theta = self.thetas[form]
+
+        def fitted(means: SiteMeans) -> Floats:
+            signal = SignalCovariance(theta, layout.u, layout.u, layout.same).matrix
+            values: Floats = signal @ Factorisation(theta, layout, means).alpha
+            return values
+
+        response: ScaledResponse | LogOddsResponse
+        if yes_or_no:
+            response = LogOddsResponse(data, self.column, fitted)
+        else:
+            response = ScaledResponse(data, self.column, fitted, bool(form & _COMPRESSED))
+        dof = layout.count.sum() if yes_or_no else layout.dof  # a share has a known variance
+        fit, density = most_probable(theta.copy(), layout, response.means, dof, steps)
         self.thetas[form] = fit.theta
         return KrigingModel(response, layout, fit), density + response.log_jacobian

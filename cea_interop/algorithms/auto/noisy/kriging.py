@@ -1,7 +1,7 @@
 """The model of one output's mean: stochastic kriging (Ankenman, Nelson and Staum 2010)."""
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
 from cea_interop.algorithms.auto.noisy import covariance as cov
 from cea_interop.algorithms.auto.noisy.layout import SiteLayout
@@ -38,20 +38,26 @@ class KrigingModel:
         """
         fit, theta, u = self.fit, self.hyperparameters(smooth), self.layout.coordinates(z)
         cross = cov.SignalCovariance(theta, u, self.layout.u, same).matrix
-        explained = linalg.solve_triangular(fit.lower, cross.T, lower=True, check_finite=False)
+        explained = lapack.dtrtrs(fit.lower, cross.T, lower=True)[0]
         prior = cov.prior_variances(theta, u)
         variances = np.maximum(prior - (explained**2).sum(axis=0), np.finfo(float).eps * prior)
         return self.response.level + cross @ fit.alpha, np.sqrt(variances), explained
 
-    def misfit(self) -> float:
-        """The share of the newest sites' variance that neither noise nor other sites explain."""
+    def assessment(self) -> tuple[float, float]:
+        """How well the other sites predict each of the newest ones.
+
+        Returns:
+            The share of those sites' variance that neither that nor noise explains, and the
+            variance of one run as a share of the squared errors.
+        """
         rows = slice(-self.layout.u.shape[1] - _EXTRA_JUDGED, None)
-        fit, y = self.fit, self.response.means.y[rows]
+        fit, means, tiny = self.fit, self.response.means, np.finfo(float).eps
         columns = np.eye(len(fit.alpha))[:, rows]
-        halves = linalg.solve_triangular(fit.lower, columns, lower=True, check_finite=False)
-        left_out = fit.alpha[rows] / (halves**2).sum(axis=0)
-        noise = _NOISE_ALLOWANCE * fit.covariance.unshared_noise[rows]
-        return float(np.mean(left_out**2 - noise) / (y.var() + noise.mean() + np.finfo(float).eps))
+        halves = lapack.dtrtrs(fit.lower, columns, lower=True)[0]
+        errors = np.mean((fit.alpha[rows] / (halves**2).sum(axis=0)) ** 2)
+        noise = _NOISE_ALLOWANCE * fit.covariance.unshared_noise[rows].mean()
+        one_run = np.exp(fit.theta[cov.NOISE]) * np.mean(means.deviation[rows] ** 2)
+        return (errors - noise) / (means.y[rows].var() + noise + tiny), one_run / (errors + tiny)
 
     def in_own_units(self, mean: float, deviation: float) -> tuple[float, float]:
         """A latent prediction as the output's mean and standard error.

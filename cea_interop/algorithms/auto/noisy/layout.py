@@ -9,7 +9,6 @@ from cea_interop.goals.seeds import FRESH
 from cea_interop.numerics.arrays import Bools, Floats
 
 _COARSE = 0.5  # of its range: a variable with such steps says nothing about the sites' distance
-_STREAM_LENGTH = 2.0  # in the sites' typical distance: the range of a stream's smooth noise
 
 
 def squared_distances(a: Floats, b: Floats) -> Floats:
@@ -17,10 +16,14 @@ def squared_distances(a: Floats, b: Floats) -> Floats:
     return np.maximum(squares, 0.0, out=squares)
 
 
-def stream_correlations(u: Floats) -> Floats:
-    """The correlations of the smooth part of a stream's noise between these offsets."""
-    correlations: Floats = 1 / (1 + squared_distances(u, u) / _STREAM_LENGTH**2)
-    return correlations
+def stream_shapes(u: Floats) -> tuple[Floats, Floats]:
+    """Covariances between these offsets, of how a stream's noise differs from that at the centre.
+
+    The first is that of a random slope, as where runs are smooth in x. The second is Lévy's
+    Brownian motion, as where they change by events.
+    """
+    lengths = np.linalg.norm(u, axis=1)
+    return u @ u.T, (np.add.outer(lengths, lengths) - np.sqrt(squared_distances(u, u))) / 2
 
 
 class SiteLayout:
@@ -32,12 +35,20 @@ class SiteLayout:
         u: The sites' coordinates (N, d).
         same: Whether two sites (N, N) are at one point.
         count: The runs of each site.
-        common: Whether they used common random numbers.
-        overlaps: If any did, `Sites.overlap`, and that times the `stream_correlations`.
+        common: Whether they used common random numbers, and those count as `correlated`.
+        unshared: The share of a mean's variance that is its own, as where some streams are missing.
+        dof: The degrees of freedom of the repeats.
+        overlaps: If any did, `Sites.overlap`, and that times each of the `stream_shapes`.
     """
 
     def __init__(
-        self, sites: Sites, same: Bools, features: FeatureMap, centre: Floats, logged: bool
+        self,
+        sites: Sites,
+        same: Bools,
+        features: FeatureMap,
+        centre: Floats,
+        logged: bool,
+        correlated: bool,
     ) -> None:
         self.rates, cells = features.log_rates(centre) * logged, features.cells()
         ends = features.offsets(np.array([features.domain.first, features.domain.last]), centre)
@@ -48,11 +59,16 @@ class SiteLayout:
         self.distance = float(np.median(lengths[lengths > 0])) if lengths.any() else 1.0
         self.unit = ranges * np.maximum(self.distance, np.sqrt(2) * cells)
         self.u = z * ranges / self.unit
-        self.same, self.count, self.common = same, sites.count, sites.block != FRESH
-        self.overlaps: tuple[Floats, Floats] | None = None
+        self.same, self.count, self.common = same, sites.count, (sites.block != FRESH) & correlated
+        # The sites of a block repeat each other's luck.
+        _, block_of, sizes = np.unique(sites.block, return_inverse=True, return_counts=True)
+        self.dof = float(((sites.count - 1) / np.where(self.common, sizes[block_of], 1)).sum())
+        span = sites.streams[:, 1] - sites.streams[:, 0] + 1
+        self.unshared = np.where(self.common, np.maximum(1 - sites.count / span, 0.0), 1.0)
+        self.overlaps: list[Floats] = []
         if self.common.any():
             overlap = sites.overlap()
-            self.overlaps = overlap, overlap * stream_correlations(self.u)
+            self.overlaps = [overlap, *(overlap * shape for shape in stream_shapes(self.u))]
 
     def coordinates(self, z: Floats) -> Floats:
         u: Floats = logarithms(z, self.rates) / self.unit

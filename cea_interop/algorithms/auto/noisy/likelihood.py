@@ -22,8 +22,9 @@ _PRIORS = {
     cov.NUGGET: (-10.0, 3.0),
     cov.FAR: (-8.0, 4.0),
     cov.NOISE: (0.0, 3.0),
-    cov.SMOOTH: (0.0, 3.0),
-    cov.WHITE: (0.0, 3.0),
+    cov.WHITE: (-1.0, 3.0),
+    cov.SLOPE: (-3.0, 3.0),
+    cov.EVENTS: (-3.0, 3.0),
     cov.RATE: (0.3, 1.0),
 }
 _RELEVANCE_DEVIATION = 1.0

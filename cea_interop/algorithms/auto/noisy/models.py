@@ -6,10 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from cea_interop.algorithms.auto.noisy import covariance as cov
-from cea_interop.algorithms.auto.noisy.fitting import OutputFitter, TrainingSites, same_points
+from cea_interop.algorithms.auto.noisy.fitting import OutputFitter
+from cea_interop.algorithms.auto.noisy.training import TrainingSites, same_points
 from cea_interop.algorithms.auto.surrogate.models import logarithms
 from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Bools, Floats
+
+_NEAR_SITES = 40
 
 
 @dataclass
@@ -34,6 +37,7 @@ class MeanModels:
     Attributes:
         distance: The typical distance of the sites from the `centre`, in features.
         equal: Whether each constraint is an equality.
+        random: Whether repeats near the centre have differed in each output.
         limits: The lower and upper limit (2, m - 1) of each constraint, in latent units.
     """
 
@@ -43,9 +47,11 @@ class MeanModels:
         self.task, self.features, self.centre = task, data.features, data.centre
         self.sites, self.distance = data.sites, data.plain.distance
         self.equal = np.arange(len(fitters) - 1) >= task.n_ineq
+        self.random = self.sites.squares[data.nearest[:_NEAR_SITES]].any(axis=0)
         low, high = self.sites.extremes[:, 1:]
         has_odds = np.append(True, (low < 0) & (high > 0) & ~self.equal)
         has_odds &= self.sites.two_valued & self.sites.squares.any(axis=0)
+        self.random |= has_odds
         self.outputs = [
             fitter.fit(data, *flags)
             for fitter, *flags in zip(fitters, has_odds, matters, strict=True)

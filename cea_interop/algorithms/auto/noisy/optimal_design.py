@@ -13,10 +13,10 @@ import numpy as np
 from scipy import special
 
 from cea_interop.algorithms.auto.noisy import covariance as cov
-from cea_interop.algorithms.auto.noisy.fitting import same_points
-from cea_interop.algorithms.auto.noisy.layout import squared_distances, stream_correlations
+from cea_interop.algorithms.auto.noisy.layout import squared_distances, stream_shapes
 from cea_interop.algorithms.auto.noisy.models import Forecast, MeanModels
 from cea_interop.algorithms.auto.noisy.selection import RISK, Selected
+from cea_interop.algorithms.auto.noisy.training import same_points
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 
 _RIVALS = 30  # the candidates with the greatest expected improvement
@@ -104,7 +104,7 @@ class _VarianceReduction:
         repeats: int,
     ) -> None:
         output, explained = models.outputs[column], forecast.explained[column]
-        u = output.layout.coordinates(forecast.z)
+        u, common = output.layout.coordinates(forecast.z), common & output.layout.common.any()
         theta = output.hyperparameters(forecast.smooth)
         same = same_points(models.task.archive, forecast.x, forecast.x)
         w = np.exp(output.fit.theta[: cov.N_SHARED])
@@ -118,14 +118,15 @@ class _VarianceReduction:
         )
         nearest = squared_distances(u, output.layout.u).argmin(axis=1)
         deviation = output.response.run_deviations(nearest, forecast.mean[:, column])
-        deviation = deviation * np.sqrt(w[cov.NOISE] / repeats)
-        offset, smooth, white = cov.noise_shares(theta)
-        self.errors = deviation**2 * np.where(common, white, 1.0) + w[cov.FAR] * cov.far_misfit(u)
+        white = (
+            w[cov.NOISE] * np.where(common, cov.white_share(theta), 1.0) * deviation**2 / repeats
+        )
+        self.errors = white + w[cov.FAR] * cov.far_misfit(u)
         self.errors += 1e-12 * cov.prior_variances(theta, u) + forecast.smooth * w[cov.NUGGET]
         if common.any():
-            shared = smooth * np.outer(deviation, deviation)
-            shared *= stream_correlations(u)
-            self.covariance += (shared + offset * deviation[0] ** 2) * np.outer(common, common)
+            overlap = np.outer(common, common) / repeats
+            shapes = [overlap, *(overlap * shape for shape in stream_shapes(u))]
+            self.covariance += sum(cov.stream_covariances(theta, shapes, deviation, deviation[0]))
 
     def gains(self) -> Floats:
         variances = np.maximum(self.covariance.diagonal(), 0.0) + self.errors
@@ -140,14 +141,19 @@ class _VarianceReduction:
 
 
 def optimal_design(
-    models: MeanModels, design: Selected, candidates: Floats, size: int, repeats: int
+    models: MeanModels,
+    design: Selected,
+    candidates: Floats,
+    size: int,
+    repeats: int,
+    shares_streams: bool,
 ) -> OptimalDesign:
     """Choose `size` points for `repeats` runs each: the design, then any of it and `candidates`."""
     # The design comes last once more, for independent runs, which tell more about its level.
     # On real variables, the nugget would make the nearest points look like promising rivals.
     smooth = bool(models.features.real.any())
     forecast = models.forecast(np.vstack((design.x, candidates, design.x)), smooth)
-    common = np.append(np.full(1 + len(candidates), models.task.seeded), False)
+    common = np.append(np.full(1 + len(candidates), shares_streams), False)
     loss = _ExpectedLoss(models, forecast, design)
     matters = loss.parts >= _NEGLIGIBLE * loss.parts.sum()
     outputs = [

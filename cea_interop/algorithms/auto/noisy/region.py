@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from cea_interop.algorithms.auto.noisy.kriging import KrigingModel
 from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats
 from cea_interop.space.domain import Domain
@@ -31,9 +30,8 @@ class ContractedBox(PlainData):
         high = x + np.maximum(self.share * (domain.last - x), least)
         return np.maximum(low, domain.first), np.minimum(high, domain.last)
 
-    def update(self, outputs: list[KrigingModel], step_failed: bool) -> None:
-        """Resize it by the last step, and by the models of the `outputs` that matter."""
-        misfit = max(output.misfit() for output in outputs)
+    def update(self, misfit: float, step_failed: bool) -> None:
+        """Resize it by the last step, and by the share of variance that the models miss."""
         factor = _SHRINK if misfit > _POOR else _GROW if misfit < _GOOD else 1.0
         self.share *= _AFTER_FAILURE if step_failed else factor
         self.share = float(np.clip(self.share, _MIN_SHARE, 1.0))

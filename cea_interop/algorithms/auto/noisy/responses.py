@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from cea_interop.algorithms.auto.noisy.covariance import SiteMeans
-from cea_interop.algorithms.auto.noisy.sites import Sites
+from cea_interop.algorithms.auto.noisy.training import TrainingSites
 from cea_interop.algorithms.auto.noisy.variances import smoothed_variances
 from cea_interop.numerics.arrays import Floats, Ints
 
@@ -17,6 +17,7 @@ _MAX_SCALED = 1e6  # in spreads: a value beyond it says no more than "far too la
 _MIN_SPREAD = 1e-12  # of the output's size: less is rounding
 _GUESSED_DEVIATION = 0.1  # of the spread, until a point has been repeated
 _NOISE_BAND = 3.0  # standard errors, within which nothing is compressed, so means stay unbiased
+_LINEAR_SHARE, _MIN_KNEE = 0.3, 1e-4  # of the sites are not compressed, nor are so many spreads
 _REWEIGHTINGS = 3  # of the log-odds
 _MAX_REWEIGHTING_STEP = 2.0
 _MAX_LOG_ODDS = 7.0  # further out, a site's weight would vanish
@@ -25,7 +26,10 @@ Smoother = Callable[[SiteMeans], Floats]  # gives a model's values at the sites
 
 
 class ScaledResponse:
-    """The output over its `spread`, and logarithmic beyond `knee` spreads from its central value.
+    """The output over its `spread`, from its central value.
+
+    If `compressed`, it is logarithmic beyond a `knee`, so that a cliff or a pole does not bend the
+    model everywhere.
 
     Attributes:
         means: What the model is fitted to. Zero stands for the latent value `level`.
@@ -33,42 +37,41 @@ class ScaledResponse:
     """
 
     def __init__(
-        self, sites: Sites, column: int, central: Ints, ranks: Ints, fitted: Smoother
+        self, data: TrainingSites, column: int, fitted: Smoother, compressed: bool
     ) -> None:
-        mean, self._count, self._central = sites.mean[:, column], sites.count, central
-        self._middle, dof = float(np.median(mean[central])), sites.count - 1
+        sites, central = data.sites, data.central
+        mean, dof = sites.mean[:, column], sites.count - 1
+        self._middle = float(np.median(mean[central]))
         changes = np.abs(mean - self._middle)
         changes = changes[changes > _MIN_SPREAD * abs(self._middle)]
         self.spread = float(np.median(changes)) if len(changes) else abs(self._middle) or 1.0
         y = ((mean - self._middle) / self.spread).clip(-_MAX_SCALED, _MAX_SCALED)
         squares = np.minimum(np.sqrt(sites.squares[:, column]) / self.spread, _MAX_SCALED) ** 2
+        self.knee = np.inf
+        if compressed:
+            variance = squares[central].sum() / max(dof[central].sum(), 1)
+            noise = _NOISE_BAND * np.sqrt(variance / np.median(sites.count))
+            self.knee = max(float(np.quantile(np.abs(y), _LINEAR_SHARE) + noise), _MIN_KNEE)
+        slopes = 1 / np.maximum(np.abs(y) / self.knee, 1.0)
+        y, squares, self.log_jacobian = (
+            self._compressed(y),
+            squares * slopes**2,
+            np.log(slopes).sum(),
+        )
+        self.level = float(self._compressed(np.array(self._middle / self.spread)))
+
+        def with_variances(variances: Floats) -> SiteMeans:
+            return SiteMeans(y, np.sqrt(variances), float(np.sqrt(variances[central].mean())))
+
         variances = np.full(len(y), _GUESSED_DEVIATION**2)
         if dof.any():
-            variances = smoothed_variances(squares, dof, [ranks])
+            variances = smoothed_variances(squares, dof, [data.ranks])
         if np.ptp(variances):
             # Noise often follows the output's level. The fitted one is free of a site's own luck.
-            places = fitted(self._means(y, np.sqrt(variances))).argsort().argsort()
+            places = fitted(with_variances(variances)).argsort().argsort()
             by_level = 2 * np.abs(np.subtract.outer(places, places))
-            variances = smoothed_variances(squares, dof, [ranks, by_level])
-        self.means = self._means(y, np.sqrt(variances))
-        self._errors = np.sqrt(np.maximum(variances, squares / np.maximum(dof, 1)) / sites.count)
-        self.knee, self.log_jacobian = np.inf, 0.0
-
-    def _means(self, y: Floats, deviations: Floats) -> SiteMeans:
-        return SiteMeans(y, deviations, float(np.sqrt(np.mean(deviations[self._central] ** 2))))
-
-    @property
-    def level(self) -> float:
-        return float(self._compressed(np.array(self._middle / self.spread)))
-
-    def compress(self) -> None:
-        """Shorten the tails, so that a cliff or a pole does not bend the model everywhere."""
-        y, deviations = self.means.y, self.means.deviation
-        self.knee = 1 + _NOISE_BAND * float(np.median(deviations / np.sqrt(self._count)))
-        self.log_jacobian = -np.log(np.maximum(np.abs(y) / self.knee, 1.0)).sum()
-        # A value that is large by chance must not count as precise.
-        surely = np.maximum((np.abs(y) - _NOISE_BAND * self._errors) / self.knee, 1.0)
-        self.means = self._means(self._compressed(y), deviations / surely)
+            variances = smoothed_variances(squares, dof, [data.ranks, by_level])
+        self.means = with_variances(variances)
 
     def _compressed(self, y: Floats) -> Floats:
         inner = y.clip(-self.knee, self.knee)
@@ -96,7 +99,8 @@ class LogOddsResponse:
 
     spread, log_jacobian = 1.0, 0.0
 
-    def __init__(self, sites: Sites, column: int, central: Ints, fitted: Smoother) -> None:
+    def __init__(self, data: TrainingSites, column: int, fitted: Smoother) -> None:
+        sites, central = data.sites, data.central
         self._low, self._high = low, high = sites.extremes[:, column]
         self._limit = float(special.logit(-low / (high - low))) if column else 0.0
         shares = (sites.mean[:, column] - low) / (high - low)

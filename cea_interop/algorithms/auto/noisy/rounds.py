@@ -9,10 +9,12 @@ from cea_interop.goals.seeds import FRESH
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 
 _GROWTH = 0.15  # a round has this share of the runs so far, so their number is logarithmic
+_QUIET_GROWTH = 0.05
 _EXTRA_POINTS = 4  # in a round, beyond one for each feature: the design, and some curvature
 _MIN_ROUNDS = 8  # a small budget gets smaller rounds, to have about so many
 _REPEATING_BUDGET = 15  # times (features + 1): with less, new points say more than repeats
 _INITIAL_SHARE = 0.2  # of the search, at most, goes to the initial design
+_SURVEY_POINTS = 64  # in the initial design of a large budget, to find the best of several basins
 _WIDEST = 4  # times the usual points: for the initial design, and for many workers
 
 
@@ -24,14 +26,22 @@ def _usual_shape(n_features: int, budget: int) -> tuple[int, int]:
 def initial_shape(n_features: int, budget: int) -> tuple[int, int]:
     """The points and the repeats of the initial design, for a search of `budget` runs."""
     points, repeats = _usual_shape(n_features, budget)
-    return int(np.clip(_INITIAL_SHARE * budget / repeats, points, _WIDEST * points)), repeats
+    affordable = _INITIAL_SHARE * budget / repeats
+    most = max(_WIDEST * points, min(affordable / 2, _SURVEY_POINTS))
+    return int(np.clip(affordable, points, most)), repeats
 
 
-def round_shape(n_features: int, spent: int, left: int, at_once: int) -> tuple[int, int]:
-    """The points and the repeats of the next round, which has at least `at_once` runs."""
+def round_shape(
+    n_features: int, spent: int, left: int, at_once: int, noisy: bool
+) -> tuple[int, int]:
+    """The points and the repeats of the next round, which has at least `at_once` runs.
+
+    Unless noise is what limits the models, many small rounds do better than repeats.
+    """
     points, repeats = _usual_shape(n_features, spent + left)
+    repeats, growth = (repeats, _GROWTH) if noisy else (1, _QUIET_GROWTH)
     points = int(np.clip(at_once // repeats, points, _WIDEST * points))
-    runs = max(_GROWTH * spent, points * repeats, at_once)
+    runs = max(growth * spent, points * repeats, at_once)
     if left < 1.5 * runs:  # what would be left is too little for another round
         runs = left
     repeats = max(round(runs / points), repeats)
@@ -75,12 +85,15 @@ class StreamBlocks(PlainData):
         self.end += length
         return self.starts[-1]
 
-    def of_runs(self, streams: Ints, keys: list[int]) -> Ints:
-        """The block of each run, or `FRESH`. Those of an earlier strategy show by their points."""
+    def adopt(self, streams: Ints, keys: list[int]) -> None:
+        """Find the blocks of runs that an earlier strategy chose, by the `keys` of their points."""
         if (unknown := streams >= self.end).any():
             found, places = np.unique(streams[unknown], return_inverse=True)
             sums = np.zeros(len(found), dtype=np.uint64)
             np.add.at(sums, places, np.array(keys, dtype=np.uint64)[unknown])
             self.starts += found[np.append(True, sums[1:] != sums[:-1])].tolist()
             self.end = int(found[-1]) + 1
+
+    def containing(self, streams: Ints) -> Ints:
+        """The block of each stream, or `FRESH`."""
         return np.where(streams == FRESH, FRESH, np.searchsorted(self.starts, streams, "right"))

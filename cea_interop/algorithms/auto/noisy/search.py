@@ -3,24 +3,31 @@
 import numpy as np
 
 from cea_interop.algorithms.auto.noisy.candidates import candidates_about, scattered
+from cea_interop.algorithms.auto.noisy.correlation import correlated_outputs
 from cea_interop.algorithms.auto.noisy.failures import FailureRegion
-from cea_interop.algorithms.auto.noisy.fitting import OutputFitter, TrainingSites
+from cea_interop.algorithms.auto.noisy.fitting import OutputFitter
 from cea_interop.algorithms.auto.noisy.models import MeanModels
 from cea_interop.algorithms.auto.noisy.optimal_design import optimal_design
 from cea_interop.algorithms.auto.noisy.region import ContractedBox
+from cea_interop.algorithms.auto.noisy.rounds import Round, StreamBlocks, round_shape
 from cea_interop.algorithms.auto.noisy.selection import Selected, Selector
 from cea_interop.algorithms.auto.noisy.sites import Sites
+from cea_interop.algorithms.auto.noisy.training import TrainingSites
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
+from cea_interop.goals.evaluations import Evaluations
 from cea_interop.goals.recommendation import Recommendation
+from cea_interop.goals.seeds import FRESH
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 
-_MODELLED_PER_FEATURE, _MODELLED = 20, (100, 280)  # sites in the models, whose cost is cubic
+_MODELLED_PER_FEATURE, _MODELLED = 20, (140, 280)  # sites in the models, whose cost is cubic
 _FEWEST_PER_FEATURE = 3  # they are modelled however far from the trust region they are
 _WINDOW = 6.0  # in trust regions: sites beyond it would hide the detail that made the region shrink
-_KEPT_SITES = 1000
+_KEPT_SITES, _TESTED_RUNS = 1000, 4000  # they bound time and memory
+_NEAR_PER_FEATURE = 3  # of the initial points, at most, lie about the start
 _FIRST_REACH = 0.15  # of the box: the deviation of the first points about the start
+_NEGLIGIBLE_NOISE = 0.1  # of the models' squared errors: with less, repeats do not pay
 _REJECTION = 3.0  # standard errors by which a step's runs must disappoint
 _SAME_POINT = 1e-10  # of the box: a point on a log scale comes back with rounding
 
@@ -43,6 +50,7 @@ class ResponseSurfaceSearch(PlainData):
         self.features.scale = domain.last - domain.first
         self.sites, self.region = Sites(domain.dimension, n_outputs), ContractedBox(domain)
         self.fitters = [OutputFitter(column, len(self.features)) for column in range(n_outputs)]
+        self.blocks = StreamBlocks()
         self.incumbent: Floats | None = None
         self.trial: Floats | None = None
         self.worst_expected, self.reach = np.inf, _FIRST_REACH
@@ -52,37 +60,51 @@ class ResponseSurfaceSearch(PlainData):
     def has_values(self) -> bool:
         return bool(self.sites.count.any())
 
-    def initial_design(self, size: int) -> tuple[Floats, Bools]:
-        """The start, points about it, and as many from all over the box, as for `next_round`."""
+    def add(self, x: Floats, values: Evaluations, streams: Ints) -> None:
+        """Take in the results of runs."""
+        keys, outputs = self.task.archive.keys(x), np.column_stack((values.f, values.g, values.h))
+        self.blocks.adopt(streams, keys)
+        self.sites.add(x, keys, outputs, streams, self.blocks.containing(streams))
+
+    def initial_design(self, size: int, repeats: int) -> Round:
+        """The start, points about it, and at least as many from all over the box."""
         domain, pending = self.task.domain, self.task.archive.pending
         points = domain.sample(self.rng, size)
         if self.has_values or not len(self.sites):
             known = self._luckiest()[None] if self.has_values else pending
             start = domain.snap(known[0] if len(known) else domain.lower + domain.width / 2)
-            deviations = np.full(points[::2].shape, _FIRST_REACH)
-            points[::2] = scattered(domain, start, deviations, self.rng)
+            near = slice(0, _NEAR_PER_FEATURE * 2 * (len(self.features) + 1), 2)
+            deviations = np.full(points[near].shape, _FIRST_REACH)
+            points[near] = scattered(domain, start, deviations, self.rng)
             points[0] = start
         points, common = domain.snap(points), np.zeros(size, dtype=bool)
         common[np.unique(points, axis=0, return_index=True)[1]] = self.task.seeded
-        return points, common
+        return Round(points, common, repeats, self.blocks.open(repeats))
 
-    def next_round(
-        self, size: int, repeats: int, progress: float
-    ) -> tuple[Recommendation, Floats, Bools]:
-        """The best known design, `size` points to run, and whether each shares their streams."""
-        selector = self._selector(np.sqrt(progress))
+    def next_round(self, spent: int, left: int, at_once: int) -> tuple[Recommendation, Round]:
+        """The best known design, and the next round of a search that has `left` runs to make."""
+        selector = self._selector(np.sqrt(spent / (spent + left)))
         models, best = selector.models, self._best_site(selector)
+        found = [models.outputs[column].assessment() for column in np.flatnonzero(self.matters)]
+        misfit, noise = np.max(found, axis=0)
         if self.trial is not None:
-            outputs = [models.outputs[column] for column in np.flatnonzero(self.matters)]
-            self.region.update(outputs, self._step_failed())
+            self.region.update(misfit, self._step_failed())
+        noisy = not noise < _NEGLIGIBLE_NOISE
+        size, repeats = round_shape(len(self.features), spent, left, at_once, noisy)
         design = selector.improved(best, self.rng)
         response = models.outputs[0].response
         error = np.hypot(best.deviation[0], response.means.central_deviation / np.sqrt(repeats))
         self.worst_expected = response.value(max(best.mean[0], design.mean[0]) + _REJECTION * error)
         candidates = candidates_about(design, selector, self.reach, self.rng)
-        planned = optimal_design(models, design, candidates, size, repeats)
+        planned = optimal_design(
+            models, design, candidates, size, repeats, self.task.seeded and noisy
+        )
         self.trial, self.reach, self.matters = design.x.copy(), planned.reach, planned.matters
-        return _recommendation(models, best, final=False), planned.points, planned.common
+        points, common = planned.points, planned.common
+        if repeats == 1 and not noisy:  # or noise that sets in would go unnoticed
+            points, common = np.vstack((points, design.x)), np.append(common, False)
+        runs = Round(points, common, repeats, self.blocks.open(repeats))
+        return _recommendation(models, best, final=False), runs
 
     def best_known(self, *, final: bool = False) -> Recommendation:
         """The best of the points that have been run."""
@@ -130,12 +152,25 @@ class ResponseSurfaceSearch(PlainData):
             centre = self.task.domain.to_grid(self._luckiest())
         else:
             centre = self.incumbent if self._step_failed() else self.trial
+        self._test_streams()
         ranked, modelled = self._ranked_sites(centre)
         data = TrainingSites(self.sites.subset(modelled), self.task.archive, self.features, centre)
         if len(ranked) > _KEPT_SITES:
             self.sites = self.sites.subset(np.union1d(ranked[:_KEPT_SITES], modelled))
         models = MeanModels(self.task, data, self.fitters, self.matters)
         return Selector(models, self.region, FailureRegion(self.sites, self.features), shrinkage)
+
+    def _test_streams(self) -> None:
+        """Runs count as independent until they prove not to be, so idle seeds cost nothing."""
+        archive = self.task.archive
+        rows = np.flatnonzero((archive.streams != FRESH) & ~archive.values.failed)[-_TESTED_RUNS:]
+        if len(rows):
+            values, streams = archive.values.take(rows), archive.streams[rows]
+            points = np.array(archive.keys(archive.x[rows]), dtype=np.uint64).view(np.int64)
+            outputs = np.column_stack((values.f, values.g, values.h))
+            found = correlated_outputs(points, streams, self.blocks.containing(streams), outputs)
+            for fitter, correlated in zip(self.fitters, found.tolist(), strict=True):
+                fitter.correlated = correlated
 
     def _ranked_sites(self, centre: Floats) -> tuple[Ints, Ints]:
         """All sites, first those with most runs for their distance, and the rows to model."""
@@ -164,4 +199,6 @@ class ResponseSurfaceSearch(PlainData):
 def _recommendation(models: MeanModels, design: Selected, *, final: bool) -> Recommendation:
     latent = zip(models.outputs, design.mean, design.deviation, strict=True)
     mean, stderr = np.array([output.in_own_units(*values) for output, *values in latent]).T
+    if final:
+        stderr = stderr * models.random
     return Recommendation(design.x.copy(), mean.copy(), stderr.copy(), final)

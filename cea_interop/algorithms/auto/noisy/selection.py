@@ -15,9 +15,9 @@ from cea_interop.numerics.arrays import Floats, Ints
 RISK = 0.01  # the chance, by the models, that the design breaks any constraint
 _RISK_SLACK = 1.5  # a step's margins are those of the point before, so they are not met exactly
 _EVEN_RISK = 0.2  # this share of the risk is split evenly, and the rest by the price of margins
-_PESSIMISM = 0.5  # deviations added to f, so that a guess must promise more than a known point
+_PESSIMISM = 2.0  # deviations added to f, so that a guess must promise more than a known point
 _RADII = 2.0, 0.4  # of the steps that are tried, in the sites' typical distance
-_MARGIN_UPDATES = 3
+_MARGIN_UPDATES, _MARGIN_TOLERANCE = 3, 0.1  # the most solves of a step; in deviations
 _NEIGHBOUR_MOVES = 4  # on discrete variables, in one selection
 _EQUALITY_SLACK = 0.3  # deviations by which an equality's prediction may miss
 _VIOLATION_PRICE = 10.0  # in f's change over the same distance, where nothing is feasible
@@ -86,7 +86,7 @@ class Selector:
         margins = np.where(self.equal, -_EQUALITY_SLACK, -special.ndtri(RISK)) * deviation
         violations = np.maximum(excess + margins, 0.0)
         safe = (risks.sum(axis=1) <= _RISK_SLACK * RISK) & ~violations[:, self.equal].any(axis=1)
-        f = forecast.mean[:, 0] + _PESSIMISM * forecast.deviation[:, 0]
+        f = forecast.mean[:, 0] + _PESSIMISM * self.shrinkage * forecast.deviation[:, 0]
         unsafe = np.where(safe, 0.0, violations.sum(axis=1) + 1e-9 * risks.sum(axis=1))
         return np.lexsort((f, unsafe, self.failures.contains(forecast.x)))
 
@@ -122,7 +122,9 @@ class Selector:
             np.append(rhs, np.zeros(len(simplex))),
         )
         step, solution = start, None
-        for _ in range(_MARGIN_UPDATES if len(self.equal) else 1):
+        for _ in range(_MARGIN_UPDATES):
+            if solution is not None and self._is_settled(step):
+                break
             limits = self._limits(step)
             solution = problem.solve(region, limits, solution)
             multipliers = solution.multipliers
@@ -132,6 +134,11 @@ class Selector:
             step = self.among(features.points(solution.z[None], start.x))
             step.multipliers = multipliers * problem.norms[0] / problem.norms[1:]
         return step
+
+    def _is_settled(self, step: Selected) -> bool:
+        """Whether a step has about the margins that it would be given itself."""
+        slack = (self._limits(step)[1] - step.mean[1:]) / (self.shrinkage * step.deviation[1:])
+        return bool((np.where(step.multipliers, np.abs(slack), -slack) < _MARGIN_TOLERANCE).all())
 
     def _best_neighbour(self, start: Selected) -> Selected:
         """Descend by changes of one discrete variable, or opposite steps in two."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cea_interop.algorithms.auto.noisy.rounds import Round, StreamBlocks, initial_shape, round_shape
+from cea_interop.algorithms.auto.noisy.rounds import Round, initial_shape
 from cea_interop.algorithms.auto.noisy.search import ResponseSurfaceSearch
 from cea_interop.core.options import Options
 from cea_interop.core.strategy import RepeatingStrategy, Task
@@ -26,7 +26,7 @@ class NoisyStrategy(RepeatingStrategy):
 
     def __init__(self, task: Task, options: Options, rng: np.random.Generator) -> None:
         super().__init__(task, options, rng)
-        self.search, self.blocks = ResponseSurfaceSearch(task, rng), StreamBlocks()
+        self.search = ResponseSurfaceSearch(task, rng)
         self.round: Round | None = None
         self.planned_budget = 0  # as it was when the round was planned
         self.n_learnt = self.n_modelled = 0  # runs: all, and those behind the recommendation
@@ -38,13 +38,12 @@ class NoisyStrategy(RepeatingStrategy):
 
     @np.errstate(all="ignore")  # values may be as large as 1e140, and exact outputs divide by zero
     def learn(self, x: Floats, values: Evaluations) -> None:
-        archive = self.task.archive
-        streams, keys = archive.streams[len(archive) - len(x) :], archive.keys(x)
-        outputs = np.column_stack((values.f, values.g, values.h))
-        self.search.sites.add(x, keys, outputs, streams, self.blocks.of_runs(streams, keys))
+        streams = self.task.archive.streams
+        self.search.add(x, values, streams[len(streams) - len(x) :])
         self.n_learnt += len(x)
-        stale = self.n_learnt > _STALE * self.n_modelled and not (self.round or self._confirming)
-        if stale and self.search.has_values:
+        stale = self.n_learnt >= max(_STALE * self.n_modelled, FEWEST_RUNS)
+        unplanned = self.round is None or (self.recommendation is None and not self.round)
+        if stale and unplanned and self.search.has_values and not self._confirming:
             with one_blas_thread:
                 self.recommendation, self.n_modelled = self.search.best_known(), self.n_learnt
 
@@ -74,16 +73,14 @@ class NoisyStrategy(RepeatingStrategy):
         spent, n_features = task.n_evals + len(task.archive.pending), len(search.features)
         size, repeats = initial_shape(n_features, spent + left)
         if not search.has_values or (not self.planned_budget and len(search.sites) < size):
-            points, common = search.initial_design(size)
+            planned = search.initial_design(size, repeats)
             if self._confirming:
                 self.recommendation = None
         else:
-            size, repeats = round_shape(n_features, spent, left, at_once)
-            progress = spent / (spent + left)
-            self.recommendation, points, common = search.next_round(size, repeats, progress)
+            self.recommendation, planned = search.next_round(spent, left, at_once)
             self.n_modelled = self.n_learnt
         self.planned_budget = task.budget
-        return Round(points, common, repeats, self.blocks.open(repeats))
+        return planned
 
     def _confirming_runs(self, count: int | None, left: int) -> tuple[Floats, Ints]:
         planned = confirmation_runs(self.task.budget)

@@ -1,11 +1,16 @@
 """The variance of one run at each site, smoothed over sites that are alike."""
 
+import itertools
+
 import numpy as np
 
 from cea_interop.numerics.arrays import Floats, Ints
 
-_NEIGHBOURS = 36, 12, 4  # the widths of the smoothers that are tried
+_NEIGHBOURS = 40, 14, 5  # the widths of the smoothers that are tried
 _EVIDENCE = 4.0  # in log-likelihood: what a narrower smoother must gain, so chance seldom wins
+_OUTLYING = 30.0  # times its neighbours' variance: a site with more is not like them
+_OWN_BAND = 6.0  # standard errors of a log-variance under normal noise; heavy tails need the room
+_MANY_RUNS = 40  # fewer runs of skewed noise are often calm by chance
 _FLOOR = 1e-3  # of the median variance: a few equal runs do not prove that there is no noise
 
 
@@ -20,31 +25,31 @@ def neighbour_ranks(squared_distances: Floats) -> Ints:
 def smoothed_variances(squares: Floats, dof: Floats, rankings: list[Ints]) -> Floats:
     """Pool the sums of `squares` (N,), which have `dof` degrees of freedom, over neighbours.
 
-    A site's own sample variance would give the most weight to means that are low by luck, if the
-    noise is skewed. So all sites are pooled, unless the neighbours by one of the `rankings` predict
-    each site's variance clearly better, by the leave-one-out likelihood.
+    All sites are pooled, unless the neighbours by one of the `rankings` predict each variance
+    clearly better, by the quasi-likelihood. A site is not among its own neighbours: if the noise is
+    skewed, that would give the most weight to the means that are low by luck.
     """
-    pooled = squares.sum() / dof.sum()
+    pooled, own = squares.sum() / dof.sum(), squares / np.maximum(dof, 1)
     best = np.full(len(dof), pooled)
     if not pooled:
         return best
-    varied = squares > 0
-    floor = _FLOOR * np.median(squares[varied] / dof[varied])
+    floor = _FLOOR * np.median(own[own > 0])
 
-    def loss(near_squares: Floats, near_dof: Floats) -> float:
-        others = near_dof - dof
-        left_out = np.where(others > 0, (near_squares - squares) / np.maximum(others, 1e-9), pooled)
-        left_out = np.maximum(left_out, floor)
-        return float((dof * np.log(left_out) + squares / left_out).sum() / 2)
+    def loss(variances: Floats) -> float:
+        return float(dof @ (np.log(variances) + own / variances) / 2)
 
-    least = loss(np.full(len(dof), squares.sum()), np.full(len(dof), dof.sum())) - _EVIDENCE
-    for width in _NEIGHBOURS:
-        for ranks in rankings:
-            weights = np.maximum(1 - ranks / width, 0.0)
-            np.fill_diagonal(weights, 1.0)
-            near_squares, near_dof = weights @ squares, weights @ dof
-            if (found := loss(near_squares, near_dof)) < least:
-                least = found
-                best = np.where(near_dof > 0, near_squares / np.maximum(near_dof, 1e-9), pooled)
-        least -= _EVIDENCE / 2
-    return best.clip(floor)
+    least = loss(best)
+    for width, ranks in itertools.product(_NEIGHBOURS, rankings):
+        weights = np.maximum(1 - ranks / width, 0.0)
+        np.fill_diagonal(weights, 0.0)
+        near_dof = weights @ dof
+        near = np.where(near_dof > 0, weights @ squares / np.maximum(near_dof, 1e-9), pooled)
+        near = np.maximum(near, floor)
+        # Heavy tails scatter the sample variances more than the likelihood expects.
+        dispersion = np.mean((dof * (np.minimum(own / near, _OUTLYING) - 1) ** 2)[dof > 0]) / 2
+        if (found := loss(near)) < least - _EVIDENCE * max(dispersion, 1.0):
+            least, best = found, near
+    # A site's own runs overrule the others where they differ beyond chance.
+    band = np.exp(_OWN_BAND * np.sqrt(2 / np.maximum(dof, 1)))
+    most = np.where(dof >= _MANY_RUNS, np.maximum(own * band, best / _OUTLYING), np.inf)
+    return best.clip(own / np.minimum(band, _OUTLYING), most)
