@@ -96,7 +96,7 @@ def main(wanted: list[str]) -> int:
     # The surrogate phase has its own measure, in auto/own_time.py.
     with (
         threadpool_limits(1),
-        patch.object(strategy, "surrogate_phase_continues", lambda *_: False),
+        patch.object(strategy.AutoStrategy, "_from_surrogates", lambda *_: None),
     ):
         verdicts = [report(algorithm) for algorithm in wanted or cea.algorithms()]
     return int(not all(verdicts))

@@ -1,6 +1,6 @@
 """What each part of the surrogate phase is worth: the same runs, with one part switched off."""
 
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from unittest.mock import patch
 
 import numpy as np
@@ -9,9 +9,9 @@ from costly import NOISE, WORKERS, auto, evaluations, load
 import cea_interop as cea
 from cea_interop.algorithms.auto import strategy
 from cea_interop.algorithms.auto.surrogate import (
+    arms,
     features,
     regression,
-    search,
     trust_region,
 )
 from cea_interop.algorithms.auto.surrogate import problem as surrogate_problem
@@ -58,12 +58,23 @@ GROUPS = {
     "8 workers": (named("g/g04", "g/g07", "g/g10"), 1e-2, 0.0, WORKERS),
 }
 
+
+def without_arm(arm: str) -> AbstractContextManager:
+    rival = arms.ArmSelector.rival
+
+    def other_rival(selector: arms.ArmSelector) -> tuple[str, float]:
+        selector.promises[arm] = 0.0
+        return rival(selector)
+
+    return patch.object(arms.ArmSelector, "rival", other_rival)
+
+
 NO_PLANES = patch.object(
     surrogate_problem, "separating_planes", lambda good, *_: (good[:0], np.empty(0))
 )
 SWITCHES = {
     "nothing": nullcontext(),
-    "surrogates": patch.object(strategy, "surrogate_phase_continues", lambda *_: False),
+    "surrogates": patch.object(strategy.AutoStrategy, "_from_surrogates", lambda *_: None),
     "learnt kernels": patch.object(regression.Regression, "improve", lambda *_: None),
     "output transforms": patch.object(regression, "_TRANSFORM_EVIDENCE", np.inf),
     "logarithms": patch.object(features, "_LOG_RATIO", np.inf),
@@ -74,8 +85,9 @@ SWITCHES = {
     "steps past failures": patch.object(
         trust_region.TrustRegionSearch, "_explore_past_failures", lambda *_: None
     ),
-    "direct search": patch.object(search.DirectSearch, "ended", True),
-    "maximin starts": patch.object(search, "_RESTART_CYCLE", ("perturb", "polish")),
+    "direct search": without_arm("direct"),
+    "global steps": without_arm("global"),
+    "restarts": without_arm("restart"),
     "surrogate batches": patch.object(strategy, "max_surrogate_batch", lambda _: 1),
 }
 

@@ -44,6 +44,7 @@ def without_search(kind: int) -> AbstractContextManager:
     return patch.object(BudgetAllocator, "queue", queue)
 
 
+NO_SURROGATES = patch.object(strategy.AutoStrategy, "_from_surrogates", lambda *_: None)
 SWITCHES = {
     "nothing": nullcontext(),
     "descents": without_search(DESCENTS),
@@ -74,7 +75,7 @@ def main() -> None:
     heads = [f"{group}, {len(names) * len(SEEDS)} runs" for group, names in GROUPS.items()]
     print(f"| Without | {' | '.join(heads)} |\n|---|{'--:|' * len(GROUPS)}")
     for part, switch in SWITCHES.items():
-        with switch, patch.object(strategy, "surrogate_phase_continues", lambda *_: False):
+        with switch, NO_SURROGATES:
             print(f"| {part} | {' | '.join(map(cell, GROUPS))} |", flush=True)
 
 

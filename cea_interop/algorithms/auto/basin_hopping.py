@@ -36,7 +36,6 @@ _FIX_DISCRETE_CHANCE = 0.5  # that the descent leaves the discrete variables as 
 _FEASIBILITY_FIRST_CHANCE = 0.5  # that it restores feasibility before it minds f
 _LOG_DAMPINGS = -10, -2  # range of log10 of the restoration's first damping
 _MEMBER_BIAS = 0.2  # of the geometric draw from the ranked population: the fifth on average
-_NEIGHBOURS_PER_DRAW = 8  # more find nearer untried values, and take time
 
 # The kind of start is drawn by its prior odds and its mean reward.
 _PRIOR_REWARD, _PRIOR_TRIES = 0.5, 3  # keep a kind in play after a few failures
@@ -127,9 +126,7 @@ class BasinHopping(PlainData):
 
     def _untried_neighbour(self, x: Floats) -> Floats:
         """The nearest of some random neighbours of `x` whose discrete values are untried."""
-        near, distances = moves.discrete_neighbours(
-            self.task.domain, self.rng, x, _NEIGHBOURS_PER_DRAW
-        )
+        near, distances = moves.discrete_neighbours(self.task.domain, self.rng, x)
         near = near[distances.argsort(kind="stable")]
         row = next((at for at, y in enumerate(near) if self._checksum(y) not in self.tried), -1)
         self._remember(near[row])

@@ -1,4 +1,4 @@
-"""When the surrogate phase hands over to the portfolio.
+"""How many evaluations may be chosen by models. Within that, `surrogate/arms.py` decides.
 
 A surrogate step takes milliseconds, and a step of the portfolio microseconds. A large budget is the
 only sign that evaluations are too cheap for the former: a decision by the clock would make runs
@@ -10,7 +10,7 @@ from cea_interop.core.strategy import Task
 from cea_interop.space.domain import Domain
 
 # Larger limits save evaluations, and cost time where the function is cheap.
-_SMALL_BUDGET, _SMALL_BUDGET_PER_VARIABLE = 300, 50  # the surrogates get all of such a budget
+_SMALL_BUDGET, _SMALL_BUDGET_PER_VARIABLE = 300, 50  # the surrogates may have all of it
 _MAX_FEATURES = 300  # beyond this, a surrogate step takes about a second
 # Within these limits the first local search is made under any budget, since the default budget says
 # nothing about cost.
@@ -36,27 +36,24 @@ def _step_cost(task: Task) -> float:
 
 
 def small_budget(domain: Domain) -> int:
-    """The largest budget that is spent on models alone."""
+    """The largest budget that may be spent on models alone."""
     return max(_SMALL_BUDGET, _SMALL_BUDGET_PER_VARIABLE * (domain.dimension + 1))
 
 
-def surrogate_phase_continues(task: Task, search: SurrogateSearch) -> bool:
-    """Whether the surrogate phase should go on.
-
-    It gets all of a small budget S, and S / k evaluations of a budget kS.
-    """
-    d = n_features(task.domain)
-    if search.is_linear_programme:  # the portfolio's mixed-integer step solves it at once
-        return False
-    small = small_budget(task.domain)
+def models_are_affordable(task: Task, search: SurrogateSearch) -> bool:
+    """Whether models may still choose points: all of a small budget S, or S / k of a budget kS."""
+    d, small = n_features(task.domain), small_budget(task.domain)
     budget_ratio = task.budget / small
     if search.n_ended and budget_ratio > 1:
         budget_ratio += (budget_ratio - 1) * (_step_cost(task) - 1)
-    allowance = small / budget_ratio
-    if d <= _MAX_FEATURES and max(task.n_evals, _MIN_EVALUATIONS_PER_FEATURE * d) < allowance:
-        return True
-    first_is_open = not search.n_ended and search.n_proposed < _FIRST_SEARCH_EVALUATIONS
-    return first_is_open and d <= _FIRST_SEARCH_FEATURES
+    needed = max(task.n_evals, _MIN_EVALUATIONS_PER_FEATURE * d)
+    return d <= _MAX_FEATURES and needed < small / budget_ratio
+
+
+def first_search_continues(task: Task, search: SurrogateSearch) -> bool:
+    """Whether the local search goes on, although models are not affordable otherwise."""
+    is_open = not search.converged and search.n_proposed < _FIRST_SEARCH_EVALUATIONS
+    return is_open and n_features(task.domain) <= _FIRST_SEARCH_FEATURES
 
 
 def pareto_model_points(domain: Domain, budget: int) -> float:

@@ -18,8 +18,9 @@ _DISCRETE_STEP_P = 0.6  # of the geometric length of a discrete step: mostly one
 _EXCLUDED_SCORE = 2.0  # above every uniform random number
 
 # More candidates give a better start, and take time.
-_NEIGHBOUR_DRAWS = 6  # each with its own number of variables that move
+_NEIGHBOUR_DRAWS = 6  # of as many each, with their own number of variables that move
 _MAXIMIN_CANDIDATES = 30
+_RECENT = 500  # points that they are compared with
 
 
 def _some_columns(rng: np.random.Generator, count: int, allowed: Bools) -> Bools:
@@ -94,37 +95,35 @@ def discrete_step(domain: Domain, rng: np.random.Generator, x: Floats, count: in
 
 
 def discrete_neighbours(
-    domain: Domain, rng: np.random.Generator, x: Floats, per_draw: int
+    domain: Domain, rng: np.random.Generator, x: Floats
 ) -> tuple[Floats, Floats]:
     """Valid points from several draws of `discrete_step`, and their distances from `x` in steps."""
-    draws = [discrete_step(domain, rng, x, per_draw) for _ in range(_NEIGHBOUR_DRAWS)]
+    draws = [discrete_step(domain, rng, x, _NEIGHBOUR_DRAWS) for _ in range(_NEIGHBOUR_DRAWS)]
     near = domain.snap(np.vstack(draws))
     return near, np.where(domain.categorical, near != x, np.abs(near - x)).sum(axis=1)
 
 
-def least_tried_neighbour(
-    domain: Domain,
-    rng: np.random.Generator,
-    x: Floats,
-    archive: Archive,
-    recent: Floats,
-    per_draw: int,
+def least_tried_neighbours(
+    domain: Domain, rng: np.random.Generator, x: Floats, archive: Archive, tried: Floats
 ) -> Floats:
-    """The nearest new discrete neighbour (n,). Each `recent` use of its values counts as a step."""
-    near, distances = discrete_neighbours(domain, rng, x, per_draw)
-    uses = (near[:, None] == recent)[:, :, domain.discrete].all(axis=2).sum(axis=1)
-    chosen: Floats = near[np.where(archive.is_new(near), distances + uses, np.inf).argmin()]
+    """The nearest new discrete neighbours. Each of the `tried` with their values is a step."""
+    near, distances = discrete_neighbours(domain, rng, x)
+    uses = (near[:, None] == tried[-_RECENT:])[:, :, domain.discrete].all(axis=2).sum(axis=1)
+    costs = np.where(archive.is_new(near), distances + uses, np.inf)
+    chosen: Floats = near[costs == costs.min()]
     return chosen
 
 
-def least_tried_branch(near: Floats, x: Floats, recent: Floats) -> Floats:
-    """The first of the points `near` x whose changed values are least often among the `recent`."""
-    uses = ((near[:, None] == recent) | (near == x)[:, None]).all(axis=2).sum(axis=1)
-    return np.array(near[uses.argmin()])
+def least_tried_branches(near: Floats, x: Floats, tried: Floats) -> Floats:
+    """Those of the points `near` x whose changed values are least often among the `tried`."""
+    uses = ((near[:, None] == tried[-_RECENT:]) | (near == x)[:, None]).all(axis=2).sum(axis=1)
+    chosen: Floats = near[uses == uses.min()]
+    return chosen
 
 
 def maximin_point(domain: Domain, rng: np.random.Generator, known: Floats) -> Floats:
-    """Of some random valid points, the one (n,) that is furthest from the nearest `known` one."""
+    """Of some random valid points, the one (n,) that is furthest from the recent `known` ones."""
+    known = known[-_RECENT:]
     points = domain.snap(domain.sample(rng, _MAXIMIN_CANDIDATES))
     a, b = (points - domain.lower) / domain.width, (known - domain.lower) / domain.width
     distances = (a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T

@@ -5,7 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cea_interop.algorithms.auto.handover import max_surrogate_batch, surrogate_phase_continues
+from cea_interop.algorithms.auto.handover import (
+    first_search_continues,
+    max_surrogate_batch,
+    models_are_affordable,
+)
 from cea_interop.algorithms.auto.initial_sample import InitialSample
 from cea_interop.algorithms.auto.least_squares.strategy import FitStrategy
 from cea_interop.algorithms.auto.noisy.strategy import NoisyStrategy
@@ -75,19 +79,28 @@ class AutoStrategy(ArchiveStrategy):
     @np.errstate(all="ignore")  # the searches check for overflow where it matters
     def propose_more(self, count: int | None) -> Floats:
         with self._threads():
-            if self.surrogate and not surrogate_phase_continues(self.task, self.surrogate):
-                self.surrogate = None
-            if self.surrogate is None:
+            points = self._from_surrogates(count)
+            if points is None:
                 points = self._from_portfolio(count)
-            else:
-                points = self.surrogate.propose(
-                    count and min(count, max_surrogate_batch(self.task.domain))
-                )
-                if count and count > len(points):
-                    points = np.concatenate((points, self._from_portfolio(count - len(points))))
+            elif len(points) < (count or 1):
+                others = self._from_portfolio(count and count - len(points))
+                assert self.surrogate is not None
+                self.surrogate.arms.charge("portfolio", others)
+                points = np.concatenate((points, others))
         if self.portfolio is None:
             self.proposed += self.task.archive.keys(points)
         return points
+
+    def _from_surrogates(self, count: int | None) -> Floats | None:
+        """The points that the surrogate phase wants, or None if it is over."""
+        if (search := self.surrogate) is None:
+            return None
+        affordable = models_are_affordable(self.task, search)
+        if not (affordable or first_search_continues(self.task, search)):
+            self.surrogate = None
+            return None
+        most = count and min(count, max_surrogate_batch(self.task.domain))
+        return search.propose(most, explore=affordable)
 
     def _from_portfolio(self, count: int | None) -> Floats:
         return (

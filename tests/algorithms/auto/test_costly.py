@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cea_interop as cea
-from cea_interop.algorithms.auto.handover import surrogate_phase_continues
+from cea_interop.algorithms.auto.handover import models_are_affordable
 from cea_interop.algorithms.auto.portfolio import Portfolio
 from cea_interop.algorithms.auto.surrogate.search import SurrogateSearch
 from cea_interop.core.strategy import Task
@@ -171,7 +171,7 @@ def test_large_programmes_shorten_only_the_later_searches_of_a_large_budget(
     task = Task(domain, n_ineq=19, n_eq=0, eq_tol=1e-4, budget=budget, n_evals=100)
     search = SurrogateSearch(task, np.random.default_rng(0))
     search.n_ended = n_ended
-    assert surrogate_phase_continues(task, search) == continues
+    assert models_are_affordable(task, search) == continues
 
 
 @pytest.mark.parametrize(("budget", "least", "most"), [(40, 38, 40), (3000, 10, 60)])
@@ -183,8 +183,8 @@ def test_models_get_all_of_a_small_budget_and_the_start_of_a_large_one(
     def count(cls, name):
         method = getattr(cls, name)
 
-        def counted(self, size):
-            counts[cls] += len(points := method(self, size))
+        def counted(self, size, **options):
+            counts[cls] += len(points := method(self, size, **options))
             return points
 
         monkeypatch.setattr(cls, name, counted)

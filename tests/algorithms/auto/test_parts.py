@@ -158,7 +158,7 @@ def test_a_maximin_start_lies_in_the_widest_gap():
 def test_discrete_neighbours_keep_the_reals_and_count_any_category_as_one_step():
     domain = task_on([(0, 1), cea.Integer(0, 9), cea.Categorical(list("abcd"))]).domain
     x = np.array([0.3, 5, 0])
-    near, distances = moves.discrete_neighbours(domain, np.random.default_rng(0), x, 8)
+    near, distances = moves.discrete_neighbours(domain, np.random.default_rng(0), x)
     assert set(near[:, 0]) == {0.3} and set(near[:, 2]) == {0, 1, 2, 3} and distances.min() == 1
     assert distances.tolist() == [abs(k - 5) + (category > 0) for _, k, category in near]
 

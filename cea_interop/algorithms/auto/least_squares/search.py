@@ -30,8 +30,6 @@ _NEARLY_CONVERGED = 2e-3  # the expected gain below which errors are worth more 
 _RESTART_CYCLE = "start", "best", "start", "maximin"
 _RESTART_SPREAD = 0.5  # in the variables' scales: shorter moves mostly return to the same optimum
 _NEIGHBOURS_PER_TURN = 2  # with discrete variables, so many come before each kind of the cycle
-_NEIGHBOURS_PER_DRAW = 5  # more find nearer untried values, and take time
-_RECENT = 500  # points that a start is compared with, which bounds that time
 
 
 class FitSearch(PlainData):
@@ -140,7 +138,7 @@ class FitSearch(PlainData):
         return self.local
 
     def _restart(self, best: Floats) -> None:
-        task, rng, recent = self.task, self.rng, self.task.archive.x[-_RECENT:]
+        task, rng, known = self.task, self.rng, self.task.archive.x
         domain = whole_domain(task.domain)
         has_neighbours = domain.discrete.any() or domain.has_branches
         turn, within = divmod(self.n_restarts, 1 + _NEIGHBOURS_PER_TURN * has_neighbours)
@@ -149,16 +147,14 @@ class FitSearch(PlainData):
         if has_neighbours and within < _NEIGHBOURS_PER_TURN:
             near = domain.other_branches(best, rng)
             if len(near) and not (within and domain.discrete.any()):
-                self._begin(moves.least_tried_branch(near, best, recent))
+                self._begin(moves.least_tried_branches(near, best, known)[0])
                 return
             if domain.discrete.any():
-                start = moves.least_tried_neighbour(
-                    domain, rng, best, task.archive, recent, _NEIGHBOURS_PER_DRAW
-                )
+                start = moves.least_tried_neighbours(domain, rng, best, task.archive, known)[0]
                 self._begin(start, fixed=True)
                 return
         if kind == "maximin":
-            self._begin(moves.maximin_point(task.domain, rng, recent))
+            self._begin(moves.maximin_point(task.domain, rng, known))
             return
         x = self.start if kind == "start" and self.start is not None else best
         deviations = _RESTART_SPREAD * FitCoordinates(domain, x, self.scale).full_scale

@@ -18,9 +18,7 @@ _GROWTH = 2.0  # after a gain
 _TIE_GROWTH = 1.3  # after a tie, to get off a plateau
 _SWEEP_SHRINKAGE = 0.25  # over a whole sweep of 2 n directions without either
 
-_MAX_SWEEPS = 3  # then the models get another turn, as small gains can go on for ever
-# Without a gain end it sooner: more than one, so that it tries new directions.
-_STALLED_SWEEPS = 1.5
+_STALLED_SWEEPS = 1.5  # without a gain end it: more than one, so that it tries new directions
 
 
 class DirectSearch(PlainData):
@@ -36,12 +34,10 @@ class DirectSearch(PlainData):
         self.directions: list[Floats] = []  # the next is the last
         self.trials: list[tuple[Floats, Floats]] = []  # points, with their directions
         self.n_sweeps = self.n_stalled = 0
-        self.nonsmooth = False
 
     @property
     def ended(self) -> bool:
-        sweep_length = 2 * len(self.centre)
-        return self.n_sweeps > _MAX_SWEEPS or self.n_stalled >= _STALLED_SWEEPS * sweep_length
+        return self.n_stalled >= _STALLED_SWEEPS * 2 * len(self.centre)
 
     def owns(self, x: Floats) -> bool:
         """Whether `x` is its centre or one of its pending points."""

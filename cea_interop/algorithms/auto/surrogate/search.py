@@ -1,54 +1,42 @@
-"""The surrogate phase: an initial design, then local searches, one after another."""
+"""The surrogate phase: an initial design, then whichever arm is worth most at each evaluation."""
+
+import functools
+import math
+from collections.abc import Callable
 
 import numpy as np
 
 from cea_interop.algorithms.auto import moves
 from cea_interop.algorithms.auto.margins import nearby_round_point
+from cea_interop.algorithms.auto.surrogate import TINY
+from cea_interop.algorithms.auto.surrogate.arms import ArmSelector
 from cea_interop.algorithms.auto.surrogate.design_phase import DesignPhase
 from cea_interop.algorithms.auto.surrogate.direct_search import DirectSearch
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.algorithms.auto.surrogate.fitting import ModelFitter
+from cea_interop.algorithms.auto.surrogate.improvement import ExpectedImprovement
 from cea_interop.algorithms.auto.surrogate.initial_design import InitialDesign
 from cea_interop.algorithms.auto.surrogate.problem import SurrogateProblem
 from cea_interop.algorithms.auto.surrogate.training_data import TrainingData
 from cea_interop.algorithms.auto.surrogate.trust_region import TrustRegionSearch
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
-from cea_interop.goals.ranks import WORST_RANK, Rank, is_gain, rank_of
+from cea_interop.goals.ranks import WORST_RANK, Rank, is_gain, rank_at, rank_of
 from cea_interop.numerics.arrays import Floats
 
-# The kinds of trust-region search with their first radii, which are smaller the better the start is
-# known to be. "first" starts at the design's centre, "best" at a best point that came from
-# elsewhere, and "polish" at the best point with a finer tolerance. The others start after a move of
-# that name. The kind "direct" is a direct search, and has no radius.
-_RADII = {
-    "first": 0.5,
-    "maximin": 0.5,
-    "best": 0.1,
-    "perturb": 0.1,
-    "neighbour": 0.1,
-    "branch": 0.1,
-    "polish": 0.01,
-}
-_RESTART_CYCLE = "maximin", "perturb", "polish", "maximin"  # half explore, and half exploit
-_NEIGHBOURS_PER_TURN = 2  # with discrete variables, so many come before each kind of the cycle
-_PRECISION = 1e-6  # the least gain worth a step, as a share of f: finer ones delay the restarts
-_POLISHED_PRECISION = 1e-12  # the same when polishing: near the rounding error of f
-_VIOLATION_GAIN = 0.5  # an infeasible point must halve the violation to interrupt a search
-_LAST_EVALUATIONS = 2  # per variable: too few for another basin, so they polish
-_MAX_TURNS = 8  # in one proposal, before random points make it up
-
-# The start points of restarts.
-_RESAMPLE_CHANCE = 0.5  # of a perturbation, against a normal step: neither suits all problems
-_PERTURBATION_SIZES = 0.1, 0.5  # of that step, in the variables' scales: long, as restarts are few
-_NEIGHBOURS_PER_DRAW = 5  # more find nearer untried values, and take time
-_RECENT = 500  # points that a start is compared with, which bounds that time
+_FAR, _NEAR, _CLOSE = 0.5, 0.1, 0.01  # first trust radii: the better a start is known, the smaller
+_PRECISION = 1e-6  # of f: less is no gain. Its square is near the rounding error of f.
+_VIOLATION_GAIN = 0.5  # an infeasible point must halve the violation to count as a gain
+_HIDDEN_GAIN = 0.1  # of its tolerance: what a paused search may still find by checking its models
+_MAX_EMPTY_TURNS = 12  # in one proposal, before random points make it up
 
 
 class SurrogateSearch(PlainData):
-    """Runs the initial design and the local searches, and chooses where each starts.
+    """Runs the initial design, and then the arms that `ArmSelector` picks.
 
-    It reads all results from the archive, so it has no method that takes them.
+    The trust-region search of the arm "local" works at the best point. Those of "restart" and
+    "neighbour" start elsewhere, and take its place if they beat it. All results are read from the
+    archive, so there is no method that takes them.
     """
 
     feature_map: FeatureMap  # set once the initial design is complete
@@ -56,30 +44,49 @@ class SurrogateSearch(PlainData):
     def __init__(self, task: Task, rng: np.random.Generator) -> None:
         self.task, self.rng = task, rng
         self.fitter = ModelFitter(1 + task.n_ineq + task.n_eq)
-        self.design_phase = DesignPhase(task, rng)
+        self.design_phase, self.arms = DesignPhase(task, rng), ArmSelector(task)
         self.spread: float | None = None  # of f, once the initial design is complete
-        self.local: TrustRegionSearch | DirectSearch | None = None
-        self.kind = "first"  # of the open or the last local search
-        # The best point's rank as last seen, and when the open search began.
-        self.rank = self.rank_before = WORST_RANK
-        self.min_gain = 0.0  # the tolerance in f at the best point
-        self.nonsmooth = False  # whether models have stalled at the best point
-        self.polished = False
-        self.is_linear_programme = False  # with discrete variables, as far as the archive shows
-        self.n_ended = self.n_restarts = self.n_proposed = 0
+        self.regions: dict[str, TrustRegionSearch] = {}  # the open and the paused ones, by arm
+        self.starts = np.empty((0, task.domain.dimension))  # of the searches from neighbours
+        self.direct: DirectSearch | None = None  # while the models have stalled at the best point
+        self.rank, self.f = WORST_RANK, math.inf  # of the best point as last seen
+        self.global_expires = 0  # the size of the archive at which that arm's promise is stale
+        self.is_linear = (
+            False  # whether planes fit all results, so that models have no more to give
+        )
+        self.n_ended = self.n_proposed = 0
 
-    def propose(self, count: int | None) -> Floats:
-        """Claim `count` points, or else one or more. Fewer come only if the space has no more."""
+    @property
+    def converged(self) -> bool:
+        """Whether the local search has nothing more to promise at the best point."""
+        return self.is_linear or not self.arms.promises["local"]
+
+    def propose(self, count: int | None, *, explore: bool = True) -> Floats:
+        """Claim up to `count` points, or else any number. The rest are left to the portfolio.
+
+        Without `explore`, only the local search runs.
+        """
         archive = self.task.archive
-        data, pieces, room = TrainingData(archive), [], count or 1
-        for _ in range(_MAX_TURNS):
+        if self.is_linear and not self._is_gain(rank_at(archive.values, archive.values.best())):
+            return archive.x[:0]
+        data, pieces, room = TrainingData(archive), [archive.x[:0]], count or 1
+        improvement = functools.cache(
+            lambda best: ExpectedImprovement(self.task, data, best, self.feature_map, self.rng)
+        )
+        for _ in range(room + _MAX_EMPTY_TURNS):
             if self.spread is None:
                 pieces.append(self._propose_design(data, room, whole=count is None))
             elif data.best is not None:
-                pieces.append(self._advance(data, data.best, room))
+                self._learn(data, data.best)
+                points = self._advance(data, data.best, room, improvement if explore else None)
+                if points is None:
+                    break
+                pieces.append(points)
             if (room := (count or 1) - sum(map(len, pieces))) <= 0:
                 break
-        points = np.concatenate([*pieces, archive.claim_random(self.rng, max(room, 0))])
+        else:
+            pieces.append(archive.claim_random(self.rng, room))
+        points = np.concatenate(pieces)
         self.n_proposed += len(points)
         return points
 
@@ -92,32 +99,174 @@ class SurrogateSearch(PlainData):
         design = phase.design
         self.feature_map, row = design.feature_map, data.row(design.start)
         self.spread = float(np.ptp(data.values.f[data.usable]))
-        self._note_best(data, best)
+        self.rank, self.f = data.rank(best), float(data.values.f[best])
         # The start is amid its steps, so the models are best there, unless other points were given.
         alone = len(data.x) <= self.n_proposed + 1 and row is not None and data.allowed[row]
-        self._begin("first", design.start if alone else data.x[best])
+        start = design.start if alone else data.x[best]
+        self.regions["local"] = TrustRegionSearch(start.copy(), _FAR, from_best=True)
         return data.x[:0]
 
-    def _advance(self, data: TrainingData, best: int, room: int) -> Floats:
-        """Claim the next points of the open local search, or the start of a new one."""
-        self._follow_new_best(data, best)
-        if (local := self.local) is None:
-            return self._restart(data.x[best])
-        local.learn(data)
-        if isinstance(local, DirectSearch):
-            points = local.propose(self.task.archive, room)
+    @property
+    def _scale(self) -> float:
+        """The size of the best f, unless that is nearly zero or is large only by a constant."""
+        assert self.spread is not None
+        return min(max(abs(self.f), _PRECISION * min(self.spread, 1.0)), self.spread) or TINY
+
+    def _is_gain(self, rank: Rank) -> bool:
+        return is_gain(rank, self.rank, _PRECISION * self._scale, _VIOLATION_GAIN)
+
+    def _learn(self, data: TrainingData, best: int) -> None:
+        """Pass new results to the open searches, and reward the arms that they bear out."""
+        x, f, arms = data.x[best], float(data.values.f[best]), self.arms
+        finder = next((arm for arm, region in self.regions.items() if region.owns(x)), None)
+        polled = self.direct is not None and self.direct.owns(x)
+        trials = self.regions["local"].trials if "local" in self.regions else []
+        for region in self.regions.values():
+            region.learn(data)
+        if self.direct is not None:
+            self.direct.learn(data)
+        for trial in trials:
+            if (step := trial.step) is None or (row := data.row(trial.x)) is None:
+                continue
+            if self.regions["local"].owns(trial.x):
+                arms.bandit.reward("local", step.ratio(data.outputs[row]))
+            elif step.feasible:  # the next step will be shorter, and promise less
+                arms.promises["local"] = max(step.gain_in_f, self.f - step.f, TINY)
+        if self._is_gain(data.rank(best)):
+            arms.promises["local"] = math.inf
+            self.direct = self.direct if polled else None
+            self.is_linear = self.is_linear and data.are_linear(self.feature_map)
+            if finder in ("restart", "neighbour"):
+                self.regions["local"] = self.regions.pop(finder)
+                self.regions["local"].from_best = True
+                arms.bandit.reward("local")
+            elif finder is None:
+                self.regions.pop("local", None)
+                was_feasible = self.rank == rank_of(0.0, self.f)
+                arms.reward(x, self.f - f if was_feasible else math.inf)
+        self.rank, self.f = data.rank(best), f
+        arms.forget_evaluated()
+
+    def _advance(
+        self,
+        data: TrainingData,
+        best: int,
+        room: int,
+        improvement: Callable[[int], ExpectedImprovement] | None,
+    ) -> Floats | None:
+        """Claim the points of the arm that is worth most. None leaves the turn to the portfolio."""
+        arms, scale, feasible = self.arms, self._scale, data.values.feasible[best]
+        if self.is_linear:
+            return None
+        # A feasible point comes before all else.
+        if arms.promises["local"] and (improvement is None or not feasible):
+            return self._local(data, best, room, _PRECISION * scale, final=True)
+        if improvement is None:
+            return None
+        arms.offer(scale, stalled=self.direct is not None)
+        arm, tolerance = arms.rival()
+        wins = arm == "global" and tolerance >= arms.promises["local"]
+        point = None
+        if not self.task.n_eq and (wins or len(data.x) >= self.global_expires):
+            point, value = improvement(best).maximise()
+            arms.promises["global"] = value if feasible else value * scale
+            self.global_expires = len(data.x) + len(point) + 1
+            arm, tolerance = arms.rival()
+        if arms.promises["local"] > tolerance:
+            least = _PRECISION**2 * scale
+            return self._local(data, best, room, max(tolerance, least), final=tolerance <= least)
+        if not (self.direct or self.task.domain.has_branches or self.fitter.curved.any()):
+            self.is_linear = data.are_linear(self.feature_map)
+        if arm == "portfolio" or self.is_linear:
+            return None
+        if arm == "global":
+            assert point is not None
+            points = self.task.archive.claim(point[None])
         else:
-            points = self._step(local, data, room)
-        if local.ended:
-            if len(points) < room:
-                points = np.concatenate((points, self._rounded(data, local.centre, best)))
-            self.local, self.n_ended = None, self.n_ended + 1
-            if self.task.domain.discrete.any():
-                self.is_linear_programme = data.are_linear(self.feature_map)
-            self.polished |= self.kind == "polish"
-            if self.kind in ("first", "best") or self._gained(self.rank_before):
-                self.nonsmooth = local.nonsmooth
+            points = self._explore(arm, data, best, room, improvement)
+        arms.charge(arm, points)
         return points
+
+    def _local(
+        self, data: TrainingData, best: int, room: int, tolerance: float, *, final: bool
+    ) -> Floats:
+        """Go on at the best point, unless no gain of `tolerance` is in sight. Then it pauses.
+
+        If that tolerance is `final`, it promises nothing more until there is a new best point.
+        """
+        x, promises = data.x[best], self.arms.promises
+        if "local" not in self.regions:
+            distances = np.abs(self.feature_map.offsets(data.x, x)).max(axis=1)
+            radius = max(distances[distances > 0].min(initial=_NEAR), _CLOSE)
+            self.regions["local"] = TrustRegionSearch(x.copy(), float(radius), from_best=True)
+        region = self.regions["local"]
+        region.ended = False
+        points = self._step(region, data, room, tolerance)
+        self.arms.charge("local", points)
+        promises["local"] = math.inf
+        if not region.ended:
+            return points
+        self.n_ended += 1
+        last, promise = region.last, _HIDDEN_GAIN * tolerance
+        if (
+            last is not None
+            and last.feasible
+            and last.gain_in_f < tolerance
+            and not region.nonsmooth
+        ):
+            promise = max(promise, last.gain_in_f)
+        else:  # it is stuck, so it will begin anew
+            del self.regions["local"]
+        promises["local"] = 0.0 if final else promise
+        if region.nonsmooth:
+            self.direct = self.direct or DirectSearch(x.copy(), self.feature_map, self.rng)
+        if len(points) < room:
+            points = np.concatenate((points, self._rounded(data, region.centre, best)))
+        return points
+
+    def _explore(
+        self,
+        arm: str,
+        data: TrainingData,
+        best: int,
+        room: int,
+        improvement: Callable[[int], ExpectedImprovement],
+    ) -> Floats:
+        """Claim the points of an arm that has no promise of its own."""
+        domain, archive, x = self.task.domain, self.task.archive, data.x[best]
+        if arm == "resample":
+            moved = np.arange(len(x)) == self.rng.integers(len(x))
+            return archive.claim(domain.snap(np.where(moved, domain.sample(self.rng, 1), x)))
+        if arm == "direct":
+            assert self.direct is not None
+            points = self.direct.propose(archive, room)
+            self.direct = None if self.direct.ended else self.direct
+            return points
+        if arm in self.regions:
+            points = self._step(self.regions[arm], data, room, _PRECISION * self._scale)
+            if self.regions[arm].ended:
+                del self.regions[arm]
+            return points
+        if arm == "restart":
+            start, radius, fixed = improvement(best).far_point(), _FAR, False
+        else:
+            start, radius = improvement(best).best_of(self._neighbours(x)), _NEAR
+            fixed = bool((start != x)[domain.discrete].any())
+            self.starts = np.vstack((self.starts, x, start))
+        self.regions[arm] = TrustRegionSearch(start, radius, from_best=False, fixed=fixed)
+        return archive.claim(start[None].copy())
+
+    def _neighbours(self, x: Floats) -> Floats:
+        """The least tried of the discrete values next to `x`, or of its other branches."""
+        domain, archive, rng = self.task.domain, self.task.archive, self.rng
+        branches, discrete = domain.other_branches(x, rng), domain.discrete.any()
+        if len(branches) and not (discrete and rng.integers(2)):
+            return moves.least_tried_branches(branches, x, archive.x)
+        return (
+            moves.least_tried_neighbours(domain, rng, x, archive, self.starts)
+            if discrete
+            else x[None]
+        )
 
     def _rounded(self, data: TrainingData, x: Floats, best: int) -> Floats:
         """Claim the round point next to `x`, if `x` would be the best point were it feasible."""
@@ -126,7 +275,9 @@ class SurrogateSearch(PlainData):
             return data.x[:0]
         return self.task.archive.claim(nearby_round_point(self.task.domain, x, feasible=False))
 
-    def _step(self, region: TrustRegionSearch, data: TrainingData, room: int) -> Floats:
+    def _step(
+        self, region: TrustRegionSearch, data: TrainingData, room: int, tolerance: float
+    ) -> Floats:
         """Fit the models about the centre of `region`, and claim its next points."""
         archive, centre = self.task.archive, data.row(region.centre)
         if centre is None and not archive.is_new(region.centre[None])[0]:  # it is pending
@@ -140,8 +291,7 @@ class SurrogateSearch(PlainData):
             region.ended = True
             return data.x[:0]
         self.feature_map.follow(region.centre)
-        precision = _POLISHED_PRECISION if self.kind == "polish" else _PRECISION
-        tolerance, n_pending = self._tolerance(data.values.f[centre], precision), len(region.trials)
+        n_pending = len(region.trials)
         try:
             problem = SurrogateProblem(
                 self.task,
@@ -161,86 +311,3 @@ class SurrogateSearch(PlainData):
         if region.last is not None:
             self.fitter.update_importance(region.last.multipliers)
         return points
-
-    def _tolerance(self, f: float, precision: float) -> float:
-        """The least gain in `f` that counts.
-
-        It is relative to f, unless that is nearly zero or is large only by a constant.
-        """
-        assert self.spread is not None
-        return precision * min(max(abs(float(f)), _PRECISION * min(self.spread, 1.0)), self.spread)
-
-    def _note_best(self, data: TrainingData, best: int) -> None:
-        self.rank, self.min_gain = data.rank(best), self._tolerance(data.values.f[best], _PRECISION)
-
-    def _gained(self, before: Rank) -> bool:
-        """Whether the best point is clearly better than one of rank `before`."""
-        return is_gain(self.rank, before, self.min_gain, _VIOLATION_GAIN)
-
-    def _follow_new_best(self, data: TrainingData, best: int) -> None:
-        """Begin a search at a new best point that the open search knows nothing of."""
-        before = self.rank
-        self._note_best(data, best)
-        if self._gained(before):
-            self.polished = False
-            if self.local is None or not self.local.owns(data.x[best]):
-                self._begin("best", data.x[best])
-
-    def _begin(self, kind: str, x: Floats) -> None:
-        self.kind, self.rank_before = kind, self.rank
-        if kind == "direct":
-            self.local = DirectSearch(x.copy(), self.feature_map, self.rng)
-        else:
-            from_best = kind in ("first", "best", "polish")
-            self.local = TrustRegionSearch(
-                x.copy(), _RADII[kind], from_best=from_best, fixed=kind == "neighbour"
-            )
-
-    def _restart(self, best: Floats) -> Floats:
-        """Begin the next search, and claim its start if that is a new point."""
-        kind = self._next_kind()
-        start = self._start_point(kind, best)
-        self._begin(kind, start)
-        return self.task.archive.claim(start[None].copy())
-
-    def _start_point(self, kind: str, best: Floats) -> Floats:
-        domain, archive, rng = self.task.domain, self.task.archive, self.rng
-        recent = archive.x[-_RECENT:]
-        if kind == "maximin":
-            return moves.maximin_point(domain, rng, np.concatenate((recent, archive.pending)))
-        if kind == "perturb":
-            if rng.random() < _RESAMPLE_CHANCE:
-                return domain.snap(moves.resample(domain, rng, best, 1)[0])
-            deviations = np.exp(rng.uniform(*np.log(_PERTURBATION_SIZES))) * self.feature_map.scale
-            return domain.snap(moves.gaussian_step(domain, rng, best, 1, deviations)[0])
-        if kind == "neighbour":
-            return moves.least_tried_neighbour(
-                domain, rng, best, archive, recent, _NEIGHBOURS_PER_DRAW
-            )
-        if kind == "branch" and len(near := domain.other_branches(best, rng)):
-            return moves.least_tried_branch(near, best, recent)
-        return best
-
-    def _next_kind(self) -> str:
-        """The kind of the next search.
-
-        Where the models stall, direct searches and trust regions take turns at the best point while
-        they gain. Otherwise the restart cycle goes on, in turn with other branches of `requires`.
-        """
-        task, gained = self.task, self._gained(self.rank_before)
-        if self.kind == "direct":
-            self.nonsmooth = False
-            if gained:
-                return "best"
-        if self.nonsmooth:
-            return "direct"
-        ending = task.budget - task.n_evals < _LAST_EVALUATIONS * (task.domain.dimension + 1)
-        if ending and not self.polished:
-            return "polish"
-        if task.domain.has_branches and (gained or self.kind != "branch"):
-            return "branch"
-        period = 1 + _NEIGHBOURS_PER_TURN * bool(task.domain.discrete.any())
-        turn, within = divmod(self.n_restarts, period)
-        self.n_restarts += 1
-        kind = "neighbour" if within < period - 1 else _RESTART_CYCLE[turn % len(_RESTART_CYCLE)]
-        return "perturb" if kind == "polish" and self.polished else kind

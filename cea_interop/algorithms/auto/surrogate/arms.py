@@ -1,0 +1,96 @@
+"""The rule for what the next evaluation is spent on: the arm whose promise times weight is largest.
+
+    local      the trust-region search at the best point; it promises what its models predict
+    global     one point anywhere; it promises the global model's expected improvement
+    neighbour  a search from other discrete values, or from another branch of `requires`
+    direct     a direct search, where the models have stalled
+    restart    a search from a point far from all known ones
+    resample   the best point with one variable drawn anew
+    portfolio  descents and populations
+
+The last five have no model to ask, and promise a fixed share of f.
+"""
+
+import math
+
+import numpy as np
+
+from cea_interop.algorithms.auto.bandit import Bandit
+from cea_interop.common.plain_data import PlainData
+from cea_interop.core.strategy import Task
+from cea_interop.numerics.arrays import Floats
+
+_PLAIN_PROMISE = 1e-2  # that share: a gain so large gives such an arm its full weight
+# First weights. Larger ones find other basins sooner, and delay the digits of the first one.
+_GLOBAL_WEIGHT = 3e-3
+_GUIDED_WEIGHT = 2e-2  # of the arms that a discrete variable or a stall speaks for
+_BLIND_WEIGHT = 1e-4  # of those that may help on any problem
+# A weight falls e-fold in n + 1 evaluations without a gain, except for these two.
+_LOCAL_DECAY = 4.0  # times as fast, since most steps should succeed
+_GLOBAL_DECAY = 0.2  # in each evaluation: more variables do not earn it more patience
+# The evaluations per variable that it takes to make use of a turn. With fewer left, promises fade.
+_HORIZON, _PORTFOLIO_HORIZON = 3.0, 50.0
+
+
+class ArmSelector(PlainData):
+    """Holds each arm's promise and weight, and remembers which arm asked for a pending point.
+
+    `promises` are in units of f. An infinite one is unknown, so that arm has to be asked.
+    """
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        weights = {"local": 1.0, "global": _GLOBAL_WEIGHT}
+        weights |= dict.fromkeys(("neighbour", "direct"), _GUIDED_WEIGHT)
+        weights |= dict.fromkeys(("restart", "resample", "portfolio"), _BLIND_WEIGHT)
+        self.bandit = Bandit(weights)
+        self.promises = dict.fromkeys(weights, 0.0) | {"local": math.inf}
+        self.senders: dict[int, tuple[str, float]] = {}  # the arm and its promise, by key
+
+    def offer(self, scale: float, *, stalled: bool) -> None:
+        """Set the promises of the arms without a model, for an f of size `scale`."""
+        domain = self.task.domain
+        applies = {
+            "neighbour": bool(domain.discrete.any() or domain.has_branches),
+            "direct": stalled,
+            "restart": True,
+            "resample": not self.task.n_eq,  # such a move would break them
+            "portfolio": True,
+        }
+        self.promises |= {arm: _PLAIN_PROMISE * scale * used for arm, used in applies.items()}
+
+    def rival(self) -> tuple[str, float]:
+        """The best arm other than the local search, and the gain that this must promise to beat it.
+
+        As the budget runs out, that gain falls to nothing. So polishing comes last.
+        """
+        task, weights = self.task, self.bandit.weights
+        left = max(task.budget - task.n_evals - len(task.archive.pending), 1)
+        log_worths = {}
+        for arm, promise in self.promises.items():
+            if arm != "local" and promise > 0:
+                horizon = _PORTFOLIO_HORIZON if arm == "portfolio" else _HORIZON
+                fading = (horizon * (task.domain.dimension + 1) / left) ** 2
+                log_worths[arm] = math.log(promise) + math.log(weights[arm]) - fading
+        arm = max(log_worths, key=log_worths.__getitem__)
+        return arm, float(np.exp(log_worths[arm] - math.log(weights["local"])))
+
+    def charge(self, arm: str, points: Floats) -> None:
+        """Charge an arm for the points that it has claimed. A rival pays for an empty turn too."""
+        archive, size = self.task.archive, self.task.domain.dimension + 1
+        count = float(len(points) or arm != "local")
+        if arm in ("local", "neighbour", "restart"):  # a whole batch holds one step of a search
+            count /= max(len(archive.pending), 1)
+        rate = {"local": _LOCAL_DECAY / size, "global": _GLOBAL_DECAY}.get(arm, 1 / size)
+        self.bandit.charge(arm, rate * count)
+        self.senders |= dict.fromkeys(archive.keys(points), (arm, self.promises[arm]))
+
+    def reward(self, x: Floats, gain: float) -> None:
+        """Reward the arm that asked for `x`, which lowered the best f by `gain`."""
+        if sender := self.senders.get(self.task.archive.keys(x[None])[0]):
+            arm, promise = sender
+            self.bandit.reward(arm, 1.0 if gain >= promise else gain / promise)
+
+    def forget_evaluated(self) -> None:
+        pending = self.task.archive.keys(self.task.archive.pending)
+        self.senders = {key: self.senders[key] for key in pending if key in self.senders}
