@@ -12,7 +12,7 @@ _WIDEST = 0.6  # the largest deviation of a move, in each variable's range
 _SPARSE_SHARE = 0.4  # of the moves change about two variables, since one may matter far less
 _MAX_REPAIRED = 30  # points that break `requires` and are moved into it, which is slow
 _LOGGED_SHARE = 0.7  # of the moves are by factors, where a model works on logarithms
-_PROJECTIONS = 2
+_PROJECTIONS = 2  # Newton steps onto the active constraints
 
 
 def scattered(

@@ -19,7 +19,7 @@ LINEAR, QUADRATIC, SQUARES, MATERN, NUGGET, FAR, NOISE, WHITE, SLOPE, EVENTS, RA
 )
 
 CONSTANT = 10.0  # the prior variance of the value at the centre, in the output's spread
-_JITTER = 1e-12  # of each variance, so that exact outputs can be factorised
+JITTER = 1e-12  # of each variance, so that exact outputs can be factorised
 
 
 def far_misfit(u: Floats) -> Floats:
@@ -65,7 +65,7 @@ def prior_variances(theta: Floats, u: Floats) -> Floats:
     w, squares = np.exp(theta[:N_SHARED]), (u * np.exp(theta[N_SHARED:])) ** 2
     length = squares.sum(axis=1)
     polynomial = length * (w[LINEAR] + w[QUADRATIC] * length) + w[SQUARES] * (squares**2).sum(1)
-    variances: Floats = (polynomial + w[MATERN] + w[NUGGET] + CONSTANT) * (1 + _JITTER)
+    variances: Floats = (polynomial + w[MATERN] + w[NUGGET] + CONSTANT) * (1 + JITTER)
     return variances
 
 
@@ -104,7 +104,7 @@ class SiteCovariance:
             self.matrix += term
         for term in self.correlated[1:]:
             self.unshared_noise += term.diagonal()
-        diagonal = self.matrix.diagonal() * (1 + _JITTER) + self.misfit
+        diagonal = self.matrix.diagonal() * (1 + JITTER) + self.misfit
         np.fill_diagonal(self.matrix, diagonal + self.independent + self.white)
 
     def derivatives(self, alpha: Floats, inverse: Floats) -> tuple[Floats, Floats]:

@@ -17,7 +17,7 @@ class FailureRegion:
 
     def __init__(self, sites: Sites, features: FeatureMap) -> None:
         failing = sites.failing()
-        self.features, self.near = features, bool(failing.any())
+        self.features = features
         self.bad, self.good = sites.x[failing], sites.x[~failing & (sites.count > 0)]
 
     def contains(self, x: Floats) -> Bools:

@@ -27,9 +27,9 @@ _PRIORS = {
     cov.EVENTS: (-3.0, 3.0),
     cov.RATE: (0.3, 1.0),
 }
-_RELEVANCE_DEVIATION = 1.0
+_RELEVANCE_DEVIATION = 1.0  # wider finds idle variables sooner, and overfits few sites
 _MAX_STEP = 2.0  # of a logarithm: the information is a poor guide for a term that is nearly absent
-_MAX_LOGARITHM = 28.0
+_MAX_LOGARITHM = 28.0  # a term that is smaller is lost in rounding
 _SETTLED = 0.1  # a gain in log-likelihood that is not worth a factorisation
 _BACKTRACK = 0.3
 _FIRST_RIDGE = 1e-10  # of the diagonal, where rounding has left a matrix indefinite

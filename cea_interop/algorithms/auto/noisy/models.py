@@ -12,7 +12,7 @@ from cea_interop.algorithms.auto.surrogate.models import logarithms
 from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Bools, Floats
 
-_NEAR_SITES = 40
+_NEAR_SITES = 40  # an output that varied at none of them counts as exact
 
 
 @dataclass

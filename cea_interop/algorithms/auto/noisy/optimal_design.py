@@ -21,7 +21,7 @@ from cea_interop.numerics.arrays import Bools, Floats, Ints
 
 _RIVALS = 30  # the candidates with the greatest expected improvement
 _NEGLIGIBLE = 0.01  # of the expected loss: an output with a smaller part does not shape the design
-_TINY = 1e-150
+_TINY, _MAX_SCORE = 1e-150, 30.0  # they keep densities and their ratios finite
 
 
 @dataclass
@@ -68,7 +68,7 @@ class _ExpectedLoss:
         variances = np.maximum(variances, 0.0)
         gaps = changes @ prices + np.abs(changes[:, 1:]) @ np.abs(prices[1:])
         spread = np.sqrt(variances @ prices**2) + _TINY
-        z = (gaps / spread).clip(-1e100, 30)
+        z = (gaps / spread).clip(-_MAX_SCORE, _MAX_SCORE)
         improvement = spread * _density(z) - gaps * special.ndtr(-z)
         values = np.where(models.equal, np.abs(mean[:, 1:]), mean[:, 1:])
         excess = np.where(prices[1:], -np.inf, (values - models.limits[1]) / deviation[:, 1:])
@@ -85,6 +85,12 @@ class _ExpectedLoss:
         self.of_levels[0, 1:] = np.abs(prices[1:]) * margin / (2 * deviation[0, 1:])
         # A rival only counts once it is safe, which is a margin further than feasible.
         doubt = _density(np.minimum(excess + margin, np.maximum(excess, 0.0)))
+        if models.task.domain.discrete.any():
+            # Here a constraint binds without a multiplier: in doubt, a safer design must be taken.
+            safer = (excess < excess[0]) & (changes[:, :1] > 0)
+            fallback = np.where(safer, changes[:, :1], np.inf).min(axis=0)
+            at_stake = np.where(safer.any(axis=0), fallback, 0.0)
+            self.of_levels[0, 1:] += at_stake * doubt[0] / deviation[0, 1:] ** 2
         doubt *= (worth[:, None] / np.maximum(special.ndtr(-excess), _TINY)) / deviation[:, 1:] ** 2
         self.of_levels[1:, 1:] = self.shares[:, None] * doubt[rivals]
         self.parts = (self.of_differences * variances[rivals]).sum(axis=0)
@@ -122,7 +128,7 @@ class _VarianceReduction:
             w[cov.NOISE] * np.where(common, cov.white_share(theta), 1.0) * deviation**2 / repeats
         )
         self.errors = white + w[cov.FAR] * cov.far_misfit(u)
-        self.errors += 1e-12 * cov.prior_variances(theta, u) + forecast.smooth * w[cov.NUGGET]
+        self.errors += cov.JITTER * cov.prior_variances(theta, u) + forecast.smooth * w[cov.NUGGET]
         if common.any():
             overlap = np.outer(common, common) / repeats
             shapes = [overlap, *(overlap * shape for shape in stream_shapes(u))]
@@ -149,13 +155,13 @@ def optimal_design(
     shares_streams: bool,
 ) -> OptimalDesign:
     """Choose `size` points for `repeats` runs each: the design, then any of it and `candidates`."""
-    # The design comes last once more, for independent runs, which tell more about its level.
     # On real variables, the nugget would make the nearest points look like promising rivals.
     smooth = bool(models.features.real.any())
+    # The design comes last once more, for independent runs, which tell more about its level.
     forecast = models.forecast(np.vstack((design.x, candidates, design.x)), smooth)
     common = np.append(np.full(1 + len(candidates), shares_streams), False)
     loss = _ExpectedLoss(models, forecast, design)
-    matters = loss.parts >= _NEGLIGIBLE * loss.parts.sum()
+    matters = ~(loss.parts < _NEGLIGIBLE * loss.parts.sum())  # all of them, after an overflow
     outputs = [
         _VarianceReduction(models, forecast, loss, int(column), common, repeats)
         for column in np.flatnonzero(matters)

@@ -9,7 +9,7 @@ from cea_interop.goals.seeds import FRESH
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 
 _GROWTH = 0.15  # a round has this share of the runs so far, so their number is logarithmic
-_QUIET_GROWTH = 0.05
+_QUIET_GROWTH = 0.05  # the same, while noise is negligible
 _EXTRA_POINTS = 4  # in a round, beyond one for each feature: the design, and some curvature
 _MIN_ROUNDS = 8  # a small budget gets smaller rounds, to have about so many
 _REPEATING_BUDGET = 15  # times (features + 1): with less, new points say more than repeats
@@ -26,6 +26,7 @@ def _usual_shape(n_features: int, budget: int) -> tuple[int, int]:
 def initial_shape(n_features: int, budget: int) -> tuple[int, int]:
     """The points and the repeats of the initial design, for a search of `budget` runs."""
     points, repeats = _usual_shape(n_features, budget)
+    points = max(points, min(n_features + 2, (budget + 1) // 2))  # enough for slopes, if it can
     affordable = _INITIAL_SHARE * budget / repeats
     most = max(_WIDEST * points, min(affordable / 2, _SURVEY_POINTS))
     return int(np.clip(affordable, points, most)), repeats

@@ -101,7 +101,7 @@ class ResponseSurfaceSearch(PlainData):
         )
         self.trial, self.reach, self.matters = design.x.copy(), planned.reach, planned.matters
         points, common = planned.points, planned.common
-        if repeats == 1 and not noisy:  # or noise that sets in would go unnoticed
+        if repeats == 1 and not noisy and size < left:  # or noise that sets in would go unnoticed
             points, common = np.vstack((points, design.x)), np.append(common, False)
         runs = Round(points, common, repeats, self.blocks.open(repeats))
         return _recommendation(models, best, final=False), runs

@@ -19,7 +19,9 @@ _PESSIMISM = 2.0  # deviations added to f, so that a guess must promise more tha
 _RADII = 2.0, 0.4  # of the steps that are tried, in the sites' typical distance
 _MARGIN_UPDATES, _MARGIN_TOLERANCE = 3, 0.1  # the most solves of a step; in deviations
 _NEIGHBOUR_MOVES = 4  # on discrete variables, in one selection
+_MAX_EXCHANGED = 40  # variables that are moved in pairs, whose number is its square
 _EQUALITY_SLACK = 0.3  # deviations by which an equality's prediction may miss
+_TIE = 1e-9  # ranks designs that keep each margin, and are unsafe only by all risks together
 _VIOLATION_PRICE = 10.0  # in f's change over the same distance, where nothing is feasible
 
 
@@ -68,7 +70,7 @@ class Selector:
             other = self.among(self.domain.snap(low + (high - low) * rng.random((1, len(low)))))
             other.deviation = np.minimum(other.deviation, start.deviation)
             steps.insert(0, self._step(other, radii[0]))
-        if self.failures.near:
+        if len(self.failures.bad):  # a plane follows a curved boundary only a short way
             steps.append(self._step(start, radii[-1] ** 2 / radii[0]))
         best = self._best([*steps, start])
         if best is start:
@@ -83,11 +85,14 @@ class Selector:
         mean, deviation = forecast.mean[:, 1:], self.shrinkage * forecast.deviation[:, 1:]
         excess = np.where(self.equal, np.abs(mean), mean) - self.models.limits[1]
         risks = np.where(self.equal, 0.0, special.ndtr(excess / deviation))
-        margins = np.where(self.equal, -_EQUALITY_SLACK, -special.ndtri(RISK)) * deviation
+        margins = -special.ndtri(RISK) * deviation
+        # An equality's tolerance may leave no room for a margin.
+        possible = self.models.limits[1] - _EQUALITY_SLACK * deviation
+        margins = np.where(self.equal, np.minimum(margins, possible), margins)
         violations = np.maximum(excess + margins, 0.0)
         safe = (risks.sum(axis=1) <= _RISK_SLACK * RISK) & ~violations[:, self.equal].any(axis=1)
         f = forecast.mean[:, 0] + _PESSIMISM * self.shrinkage * forecast.deviation[:, 0]
-        unsafe = np.where(safe, 0.0, violations.sum(axis=1) + 1e-9 * risks.sum(axis=1))
+        unsafe = np.where(safe, 0.0, violations.sum(axis=1) + _TIE * risks.sum(axis=1))
         return np.lexsort((f, unsafe, self.failures.contains(forecast.x)))
 
     def _limits(self, at: Selected) -> Floats:
@@ -152,7 +157,8 @@ class Selector:
     def _neighbours(self, x: Floats) -> Floats:
         domain, features = self.domain, self.features
         steps = np.diag(domain.spacing(x))[domain.discrete & ~domain.categorical]
-        exchanges = (steps[:, None] - steps)[~np.eye(len(steps), dtype=bool)]
+        paired = steps[:_MAX_EXCHANGED]
+        exchanges = (paired[:, None] - paired)[~np.eye(len(paired), dtype=bool)]
         switched = np.tile(x, (len(features.owner), 1))
         switched[np.arange(len(switched)), features.owner] = features.category
         points = domain.to_grid(np.vstack((x + steps, x - steps, x + exchanges, switched)))

@@ -16,6 +16,7 @@ from cea_interop.numerics.blas import one_blas_thread
 _STALE = 1.5  # times the runs that the recommendation rests on: results that call for a new one
 _REPLANNING = 0.5  # a round is dropped when the budget falls below this share of what it was
 _CONFIRMING_BATCHES = 5  # so that a doubtful design is noticed in time
+_TELLING = 6  # fresh runs: fewer leave any design in doubt
 _REVIEW = 0.4  # share of the confirmation after which a doubtful design gives way to a safer one
 
 
@@ -101,7 +102,7 @@ class NoisyStrategy(RepeatingStrategy):
                 self.recommendation = self.search.best_known(final=True)
         elif estimate is not None and not self.reviewed and 1 - share_left >= _REVIEW:
             self.reviewed = True
-            if estimate.p_feasible < SURE and share_left >= _REVIEW:
+            if estimate.p_feasible < SURE and share_left >= _REVIEW and estimate.n_runs >= _TELLING:
                 with one_blas_thread:
                     other = self.search.final_design()
                 hoped = from_prediction(other.mean, other.stderr, task.n_ineq, task.eq_tol)
