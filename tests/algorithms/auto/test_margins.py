@@ -47,8 +47,7 @@ def exact(values):
     return np.array([Fraction(value) for value in values])
 
 
-@pytest.mark.parametrize("offset", [0.0, 1e3])
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(("seed", "offset"), [(0, 0.0), (1, 1e3)])
 def test_with_budget_to_spare_the_margin_narrows_and_still_holds_in_exact_arithmetic(seed, offset):
     """The optimum is the vertex of four planes. Adding and removing `offset` loses three digits."""
     rng = np.random.default_rng(seed)

@@ -85,6 +85,17 @@ def test_bfgs_meets_the_secant_equation_and_damps_negative_curvature():
     assert updated_hessian(np.eye(2), s, s / 2, 0.1) == pytest.approx(np.eye(2) / 2)
 
 
+def test_a_trial_that_falls_short_of_an_active_constraint_is_moved_onto_it():
+    # Minimise -d1 - 10 d2 with d2 <= 0. The step (0.02, 0) finds g = -0.01, which costs 0.1 of f.
+    model = model_at(task_on([(0, 1)] * 2, 1), [0.5, 0.5], [0, 0], [[-1.0, -10.0], [0.0, 1.0]])
+    arc = Sqp(0.2).compute_step(model, False, -np.inf)
+    assert arc.trial == pytest.approx([0.52, 0.5], abs=1e-3)
+    arc.update(Point(arc.trial, np.array([0.08, -0.01]), 0.0))
+    assert arc.trial == pytest.approx([0.52, 0.51], abs=1e-3)
+    arc.update(Point(arc.trial, np.array([0.03, -0.005]), 0.0))  # so the slope of g is only 0.5
+    assert arc.trial == pytest.approx([0.52, 0.52], abs=1e-3)
+
+
 def test_an_sqp_step_and_its_multiplier():
     # Minimise -3 d1 - 4 d2 + 25 |d|² / 2 with 2 d2 <= 0.1: d = (0.12, 0.05), and 4 - 25 d2 = 2.75.
     model = model_at(task_on([(0, 1)] * 2, 1), [0.5, 0.5], [0, -0.1], [[-3.0, -4.0], [0.0, 2.0]])
