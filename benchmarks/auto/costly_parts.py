@@ -10,9 +10,9 @@ import cea_interop as cea
 from cea_interop.algorithms.auto import strategy
 from cea_interop.algorithms.auto.surrogate import (
     arms,
+    failure_model,
     features,
     regression,
-    trust_region,
 )
 from cea_interop.algorithms.auto.surrogate import problem as surrogate_problem
 
@@ -69,9 +69,6 @@ def without_arm(arm: str) -> AbstractContextManager:
     return patch.object(arms.ArmSelector, "rival", other_rival)
 
 
-NO_PLANES = patch.object(
-    surrogate_problem, "separating_planes", lambda good, *_: (good[:0], np.empty(0))
-)
 SWITCHES = {
     "nothing": nullcontext(),
     "surrogates": patch.object(strategy.AutoStrategy, "_from_surrogates", lambda *_: None),
@@ -81,10 +78,10 @@ SWITCHES = {
     "back-offs": patch.object(
         surrogate_problem.SurrogateProblem, "_with_backoffs", lambda _, __, plain: plain
     ),
-    "failure planes": NO_PLANES,
-    "steps past failures": patch.object(
-        trust_region.TrustRegionSearch, "_explore_past_failures", lambda *_: None
+    "failure classifiers": patch.object(
+        failure_model.FailureModel, "log_chance", lambda _, z: np.zeros(len(z))
     ),
+    "steps past failures": without_arm("beyond"),
     "direct search": without_arm("direct"),
     "global steps": without_arm("global"),
     "restarts": without_arm("restart"),

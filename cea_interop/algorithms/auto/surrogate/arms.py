@@ -2,6 +2,7 @@
 
     local      the trust-region search at the best point; it promises what its models predict
     global     one point anywhere; it promises the global model's expected improvement
+    beyond     a long step past the failures; it promises what the last such step was to gain
     neighbour  a search from other discrete values, or from another branch of `requires`
     direct     a direct search, where the models have stalled
     restart    a search from a point far from all known ones
@@ -23,7 +24,7 @@ from cea_interop.numerics.arrays import Floats
 _PLAIN_PROMISE = 1e-2  # that share: a gain so large gives such an arm its full weight
 # First weights. Larger ones find other basins sooner, and delay the digits of the first one.
 _GLOBAL_WEIGHT = 3e-3
-_GUIDED_WEIGHT = 2e-2  # of the arms that a discrete variable or a stall speaks for
+_GUIDED_WEIGHT = 2e-2  # of the arms that failures, a discrete variable or a stall speak for
 _BLIND_WEIGHT = 1e-4  # of those that may help on any problem
 # A weight falls e-fold in n + 1 evaluations without a gain, except for these two.
 _LOCAL_DECAY = 4.0  # times as fast, since most steps should succeed
@@ -41,14 +42,17 @@ class ArmSelector(PlainData):
     def __init__(self, task: Task) -> None:
         self.task = task
         weights = {"local": 1.0, "global": _GLOBAL_WEIGHT}
-        weights |= dict.fromkeys(("neighbour", "direct"), _GUIDED_WEIGHT)
+        weights |= dict.fromkeys(("beyond", "neighbour", "direct"), _GUIDED_WEIGHT)
         weights |= dict.fromkeys(("restart", "resample", "portfolio"), _BLIND_WEIGHT)
         self.bandit = Bandit(weights)
         self.promises = dict.fromkeys(weights, 0.0) | {"local": math.inf}
         self.senders: dict[int, tuple[str, float]] = {}  # the arm and its promise, by key
 
-    def offer(self, scale: float, *, stalled: bool) -> None:
-        """Set the promises of the arms without a model, for an f of size `scale`."""
+    def offer(self, scale: float, *, stalled: bool, blocked: bool) -> None:
+        """Set the promises of the arms without a model, for an f of size `scale`.
+
+        `blocked` says that there are both failures and a feasible point.
+        """
         domain = self.task.domain
         applies = {
             "neighbour": bool(domain.discrete.any() or domain.has_branches),
@@ -58,6 +62,8 @@ class ArmSelector(PlainData):
             "portfolio": True,
         }
         self.promises |= {arm: _PLAIN_PROMISE * scale * used for arm, used in applies.items()}
+        if blocked and not self.task.n_eq:
+            self.promises["beyond"] = max(self.promises["beyond"], _PLAIN_PROMISE * scale)
 
     def rival(self) -> tuple[str, float]:
         """The best arm other than the local search, and the gain that this must promise to beat it.
@@ -89,6 +95,7 @@ class ArmSelector(PlainData):
         """Reward the arm that asked for `x`, which lowered the best f by `gain`."""
         if sender := self.senders.get(self.task.archive.keys(x[None])[0]):
             arm, promise = sender
+            arm = "local" if arm == "beyond" else arm  # which has a new region to search
             self.bandit.reward(arm, 1.0 if gain >= promise else gain / promise)
 
     def forget_evaluated(self) -> None:

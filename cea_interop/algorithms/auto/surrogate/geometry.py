@@ -6,14 +6,13 @@ Derivative-Free Optimization" (2009), with an information matrix as the measure 
 
 import numpy as np
 
+from cea_interop.algorithms.auto.surrogate import NEGLIGIBLE
 from cea_interop.algorithms.auto.surrogate.problem import SurrogateProblem
 from cea_interop.numerics.arrays import Floats
 
 _MIN_INFORMATION = 0.003  # in each direction: as from one point some twenty radii away
 _NEAREST = 0.01  # in radii: points nearer than this, or than noise allows, count less
-_MIN_EIGENVALUE = 1e-9  # keeps the score of a direction without any point finite
 _RANDOM_DIRECTIONS = 4  # tried beside the least known one, which a bound may block
-_RISKY = 0.1  # factor on the score of a point on the side where evaluations fail
 
 
 class SampleGeometry:
@@ -51,19 +50,20 @@ class SampleGeometry:
         real = feature_map.real
         low, high = feature_map.box(self.base, self.radius, False)
         base_offset = feature_map.offsets(self.base, problem.centre)
-        rhs = problem.plane_rhs - problem.plane_rows @ base_offset
         chosen = np.zeros((count if real.any() else 0, len(real)))
         for offset in chosen:
             eigenvalues, axes = np.linalg.eigh(self.information)
-            eigenvalues = np.maximum(eigenvalues, _MIN_EIGENVALUE)
+            eigenvalues = np.maximum(eigenvalues, NEGLIGIBLE)
             mixed = (
                 problem.rng.standard_normal((_RANDOM_DIRECTIONS, len(eigenvalues))) / eigenvalues
             )
             directions = np.concatenate((axes.T[:1], mixed @ axes.T))
             directions *= self.radius / np.linalg.norm(directions, axis=1, keepdims=True)
             z = np.clip(np.concatenate((directions, -directions)), low[real], high[real])
-            safe = (z @ problem.plane_rows[:, real].T <= rhs).all(axis=1)
-            score = ((z @ axes) ** 2 / eigenvalues).sum(axis=1) * np.where(safe, 1.0, _RISKY)
+            reached = np.tile(base_offset, (len(z), 1))
+            reached[:, real] += z
+            score = ((z @ axes) ** 2 / eigenvalues).sum(axis=1)
+            score *= np.exp(problem.failures.log_chance(reached))
             offset[real] = z[score.argmax()]
             self._add(offset[None, real])
         return feature_map.points(chosen, self.base)

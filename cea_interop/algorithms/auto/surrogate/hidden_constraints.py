@@ -1,4 +1,8 @@
-"""Hidden constraints: planes between the points where evaluations fail and where they succeed."""
+"""Hidden constraints: planes between the points where evaluations fail and where they succeed.
+
+They serve the searches whose steps take only linear constraints. The trust-region search for one
+objective has `FailureModel`, which also follows curved edges.
+"""
 
 import numpy as np
 

@@ -28,7 +28,7 @@ SQUARES, QUADRATIC, CUBIC, RADIAL, NOISE = range(5)
 _FIRST_WEIGHTS = np.array([1.0, 1.0, 0.3, 0.01, 1e-12])  # a noise-free, nearly quadratic output
 # Each term is credited with so many points that it alone explains, which keeps it in play.
 _PRIOR_POINTS = np.array([0.5, 0.5, 0.1, 0.05, 0.05])
-_PRIOR_RELEVANCE_POINTS = 0.5  # the same for each feature
+PRIOR_RELEVANCE_POINTS = 0.5  # the same for each feature
 _MAX_CHANGE = 100.0  # of a weight in one update, so that one odd fit does limited harm
 _SLOPE_VARIANCE = 1e8  # of a slope, against the curved terms: in effect a flat prior
 
@@ -143,8 +143,8 @@ class Kernels:
         ratio /= 1 + _PRIOR_POINTS.sum() / explained
         weights = self.weights * np.clip(ratio, 1 / _MAX_CHANGE, _MAX_CHANGE)
         relevance = self.relevance * self._by_feature(observed)
-        relevance += _PRIOR_RELEVANCE_POINTS * expected_relevance
-        relevance /= self._by_feature(self.precision) + _PRIOR_RELEVANCE_POINTS
+        relevance += PRIOR_RELEVANCE_POINTS * expected_relevance
+        relevance /= self._by_feature(self.precision) + PRIOR_RELEVANCE_POINTS
         return (
             np.clip(weights / weights[:, QUADRATIC, None], _MIN_WEIGHT, _MAX_WEIGHT),
             # Half a step, in logarithms, since all features move at once.

@@ -5,11 +5,11 @@ Outputs are transformed and divided by `norms`, their change over one trust radi
 
 import numpy as np
 
-from cea_interop.algorithms.auto.surrogate import DEVIATIONS, TINY
+from cea_interop.algorithms.auto.surrogate import DEVIATIONS, NEGLIGIBLE, TINY, expected_gain
 from cea_interop.algorithms.auto.surrogate.cheap_constraints import SubproblemWithCheapConstraints
+from cea_interop.algorithms.auto.surrogate.failure_model import FailureModel
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.algorithms.auto.surrogate.fitting import ModelFitter
-from cea_interop.algorithms.auto.surrogate.hidden_constraints import planes_against_failures
 from cea_interop.algorithms.auto.surrogate.mixed_integer import best_grid_point
 from cea_interop.algorithms.auto.surrogate.restoration import DistanceObjective
 from cea_interop.algorithms.auto.surrogate.step import Merit, TrialStep
@@ -29,12 +29,10 @@ from cea_interop.numerics.arrays import Floats
 # feasible, and each step gain less.
 _MAX_BACKOFF = 0.3  # in lengths of the step
 _BACKOFF_COST = 0.3  # the share of a step's gain that they are meant to use up at most
-_NEGLIGIBLE_ERROR = 1e-9  # in norms: a model with less is exact, and needs none
 
 # Allowances for rounding, which every step makes.
 _SOLVER_ERROR = 3e-10  # in norms: above the tolerance to which the subproblem meets a constraint
 _BAND_INSET = 1e-4  # of an equality's tolerance, so that a step does not end on its very limit
-_SIMPLEX_SLACK = 1e-9  # by which a variable's relaxed categories may miss a sum of one
 
 # The penalty of the merit function.
 _MIN_PENALTY = 0.1  # so that a violation counts even where no constraint is active
@@ -46,6 +44,10 @@ _ACTIVE_DEVIATIONS = 3  # a constraint within so many of its noise adds that noi
 _ROUNDINGS = 32  # random ones that compete with the MILP's point; each costs a model evaluation
 _ROUNDING_PENALTIES = 1e3, 3.0  # on violated constraints: without and with reals to restore them
 
+# Failures.
+_SAFE_CHANCE = 0.9  # a step with less is chosen by its expected gain
+_CAUTION = 1.5  # the power of the chance in that choice, as a success also moves the centre
+
 _BRANCH_SOLVES = 4  # other branches of `requires` that compete with a step; each costs a subproblem
 
 
@@ -53,7 +55,7 @@ class SurrogateProblem:
     """Fits the models about row `centre` of `data`, and computes steps of about `radius`.
 
     `incumbent_f` is the best feasible f, and `old_penalty` what the search keeps of its last
-    penalty. `plane_rows` @ z ≤ `plane_rhs` keeps a step away from known failures.
+    penalty. `failures` gives the chance that a step succeeds.
     """
 
     old_penalty = 0.0
@@ -80,7 +82,7 @@ class SurrogateProblem:
         self.limits = self.models.transform(np.array([lower, upper]))[:, 1:]
         self.half_band = (self.limits[1] - self.limits[0]) / 2
         self.round_off = self._round_off()
-        self.plane_rows, self.plane_rhs = planes_against_failures(data, z, centre, radius)
+        self.failures = FailureModel(data, z)
 
     def _subproblem_on(self, models: ModelFunctions) -> Subproblem:
         region, feature_map = self.task.domain.region, self.feature_map
@@ -101,24 +103,60 @@ class SurrogateProblem:
             errors += np.minimum(at_worst, DEVIATIONS * deviation)
         return errors
 
-    def region(
-        self, radius: float, *, discrete: bool = False, avoid_failures: bool = True
-    ) -> StepRegion:
+    def region(self, radius: float, *, discrete: bool = False) -> StepRegion:
         """The region of steps within `radius`. Discrete variables are fixed unless `discrete`."""
         rows = self.feature_map.simplex_rows()
-        rhs = np.full(len(rows), _SIMPLEX_SLACK)
-        if avoid_failures:
-            rows, rhs = np.concatenate((rows, self.plane_rows)), np.append(rhs, self.plane_rhs)
+        rhs = np.full(len(rows), NEGLIGIBLE)
         return StepRegion(*self.feature_map.box(self.centre, radius, discrete), rows, rhs)
 
-    def step(self, region: StepRegion) -> TrialStep:
+    def step(self, region: StepRegion, *, avoid_failures: bool = True) -> TrialStep:
         """The best step in `region` by the models: on the grid, and with back-offs if they pay."""
-        solution = self.subproblem.solve(region, self._inside(0.0))
+        fixed, solution = region, self.subproblem.solve(region, self._inside(0.0))
         if (region.low != region.high)[~self.feature_map.real].any():
-            region, solution = self._round(region, solution)
+            fixed, solution = self._round(region, solution)
         if solution.feasible and self.limits.size:
-            solution = self._with_backoffs(region, solution)
+            solution = self._with_backoffs(fixed, solution)
+        if avoid_failures and not self.data.allowed.all():
+            solution = self._avoiding_failures(region, solution)
         return self._describe(solution, 0.0)
+
+    def _avoiding_failures(
+        self, region: StepRegion, plain: SubproblemSolution
+    ) -> SubproblemSolution:
+        """The step with the best expected gain, or else `plain`, if that is unlikely to fail."""
+        models, feature_map, data, failures = (
+            self.models,
+            self.feature_map,
+            self.data,
+            self.failures,
+        )
+        row = data.row(feature_map.points(plain.z[None], self.centre)[0])
+        has_failed = row is not None and not data.allowed[row]
+        if not has_failed and self._chance(plain) > _SAFE_CHANCE:
+            return plain
+        merit, limits = self._merit(plain), self._inside(models.noise[1:])
+        # A gain within the noise would teach nothing.
+        to_beat = (
+            merit.of_transformed(models.centre) - models.noise[0] / self.norms[0] * plain.feasible
+        )
+
+        def assess(z: Floats) -> tuple[Floats, Floats]:
+            z = expected_gain.project(z, models, limits, region, feature_map.real & plain.feasible)
+            x = feature_map.points(z, self.centre)
+            z = feature_map.offsets(x, self.centre)
+            gain = (to_beat - merit.of_transformed(models.values(z))) * self.task.archive.is_new(x)
+            logs = _CAUTION * failures.log_chance(z)
+            return z, np.where(gain > 0, np.log(np.maximum(gain, TINY)) + logs, -np.inf)
+
+        # Going on away from the last successes follows a narrow region.
+        recent = data.x[data.allowed if data.allowed.any() else data.usable][-2 * len(plain.z) :]
+        z = expected_gain.maximise(
+            assess, plain.z, -feature_map.offsets(recent, self.centre), self.rng
+        )
+        return SubproblemSolution(z, models.values(z), plain.multipliers, plain.feasible)
+
+    def _chance(self, solution: SubproblemSolution) -> float:
+        return float(np.exp(self.failures.log_chance(solution.z[None])[0]))
 
     def restoration_step(self, region: StepRegion) -> TrialStep:
         """The shortest step in `region` that is inside the constraints by the models' error."""
@@ -196,7 +234,7 @@ class SurrogateProblem:
         most = _MAX_BACKOFF * norms * np.abs(plain.z).max() / self.radius
         errors = np.hypot(np.minimum(models.deviations(plain.z[None])[0], most), models.noise)[1:]
         active = plain.multipliers != 0
-        n_uncertain = int((active & (errors > _NEGLIGIBLE_ERROR * norms[1:])).sum())
+        n_uncertain = int((active & (errors > NEGLIGIBLE * norms[1:])).sum())
         # The largest of k normal errors is about √(2 log(1 + k)) deviations.
         deviations = np.sqrt(2 * np.log(1 + max(n_uncertain, 1)))
         backoffs: Floats = np.minimum(deviations * errors, self.half_band)
@@ -206,7 +244,7 @@ class SurrogateProblem:
         """Solve again with back-offs, or keep the `plain` solution if they cost too much."""
         models, norms, merit = self.models, self.norms, self._merit(plain)
         backoffs, active = self._backoffs(plain), plain.multipliers != 0
-        if (backoffs <= merit.slack(plain.values) + _NEGLIGIBLE_ERROR * norms[1:]).all():
+        if (backoffs <= merit.slack(plain.values) + NEGLIGIBLE * norms[1:]).all():
             return plain
         gain = float(merit.of_transformed(models.centre) - merit.of_transformed(plain.values))
         to_beat = models.transform(np.full(len(norms), self.incumbent_f))[0]
@@ -282,17 +320,18 @@ class SurrogateProblem:
         if merit.penalty < np.inf:
             spread = np.hypot(noise[0], merit.penalty * spread)
             weights = np.append(1.0, np.abs(solution.multipliers))
+        chance = self._chance(solution)
         return TrialStep(
             x=x,
             length=float(np.abs(solution.z[self.feature_map.real]).max(initial=0.0)),
             discrete=bool((x != self.centre)[self.task.domain.discrete].any()),
-            near_failures=len(self.plane_rhs) > 0,
+            near_failures=chance < _SAFE_CHANCE,
             merit=merit,
             start=start,
             gain=float(gain),
             noise=float(spread),
             noise_radius=float(self.radius * (weights @ noise) / max(weights.sum(), TINY)),
-            gain_in_f=float(gain * norms[0] / models.transform.slope(self.outputs)[0]),
+            gain_in_f=float(chance * gain * norms[0] / models.transform.slope(self.outputs)[0]),
             f=float(models.transform.invert(solution.values)[0]),
             feasible=solution.feasible,
             multipliers=solution.multipliers,

@@ -37,7 +37,9 @@ class TrustRadius(PlainData):
         informative = step.gain > 0 and step.length > 0 and radius_at_step <= self.value
         if ratio >= POOR_RATIO:
             proposed = step.length * (_GROWTH if ratio >= _GOOD_RATIO else 1.0)
-            self.value = min(max(proposed, _SHRINKAGE * self.value), _MAX_RADIUS)
+            # A step near failures is short for their sake, and not because the search converges.
+            least = self.value if step.near_failures else _SHRINKAGE * self.value
+            self.value = min(max(proposed, least), _MAX_RADIUS)
             self.rejected_length, self.n_repairs = 0.0, 0
         elif step.within_noise(ratio) and step.length <= _NOISY_FLOORS * self.floor:
             self.extend(_NOISY_GROWTH * step.length)
@@ -47,20 +49,6 @@ class TrustRadius(PlainData):
                 self.floor = self.max_floor = _MILD_SHRINKAGE * self.floor
             self.value = min(self.value, _GROWTH * self.rejected_length)
         self.value = max(self.value, self.floor)
-
-    def after_failure(self, step: TrialStep, n_variables: int) -> None:
-        """Shrink the radius after the evaluation of `step` has failed.
-
-        Near known failures it shrinks slowly: each one mainly corrects the separating plane, and it
-        takes about one per variable to find that plane's direction.
-        """
-        factor = _SHRINKAGE ** (1 / n_variables) if step.near_failures else _SHRINKAGE
-        if step.length > 0:
-            self.value = factor * min(
-                self.value, _GROWTH * step.length if step.near_failures else step.length
-            )
-            self.floor = min(self.floor, self.value)
-            self.max_floor = min(self.max_floor, self.value)
 
     def recover(self, n_gaps: int) -> bool:
         """Respond to a rejected step, where `n_gaps` directions of the gradient are unknown.

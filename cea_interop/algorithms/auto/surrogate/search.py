@@ -10,6 +10,7 @@ from cea_interop.algorithms.auto import moves
 from cea_interop.algorithms.auto.margins import nearby_round_point
 from cea_interop.algorithms.auto.surrogate import TINY
 from cea_interop.algorithms.auto.surrogate.arms import ArmSelector
+from cea_interop.algorithms.auto.surrogate.beyond_failures import step_beyond_failures
 from cea_interop.algorithms.auto.surrogate.design_phase import DesignPhase
 from cea_interop.algorithms.auto.surrogate.direct_search import DirectSearch
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
@@ -163,7 +164,8 @@ class SurrogateSearch(PlainData):
             return self._local(data, best, room, _PRECISION * scale, final=True)
         if improvement is None:
             return None
-        arms.offer(scale, stalled=self.direct is not None)
+        blocked = bool(feasible and not data.allowed.all())
+        arms.offer(scale, stalled=self.direct is not None, blocked=blocked)
         arm, tolerance = arms.rival()
         wins = arm == "global" and tolerance >= arms.promises["local"]
         point = None
@@ -237,6 +239,11 @@ class SurrogateSearch(PlainData):
         if arm == "resample":
             moved = np.arange(len(x)) == self.rng.integers(len(x))
             return archive.claim(domain.snap(np.where(moved, domain.sample(self.rng, 1), x)))
+        if arm == "beyond":
+            far, self.arms.promises[arm] = step_beyond_failures(
+                data, best, self.feature_map, self.rng
+            )
+            return archive.claim(far[None])
         if arm == "direct":
             assert self.direct is not None
             points = self.direct.propose(archive, room)

@@ -10,7 +10,7 @@ _MIN_POINTS_PER_FEATURE = 2  # enough for a slope and a curvature along each
 _SPARE_POINTS = 12  # beyond those that fix a quadratic, to show noise and higher terms
 _LATEST, _LATEST_RADII = 4, 2  # the newest points are used in any case, within so many radii
 _MAX_SEARCHED = 1000  # further points are searched for new directions, which bounds the time
-_NEW_DIRECTION = 0.03  # the sine of the angle that a point must make with those before it
+NEW_DIRECTION = 0.03  # the sine of the angle that a point must make with those before it
 _OUTLIER_RATIO = 30.0  # times the usual slope and the usual curvature
 _USUAL_PART = 3  # the usual one is that which a third of the points exceed
 _MIN_LENGTH = 1e-100  # stands for the centre's zero; its square must not underflow
@@ -54,8 +54,8 @@ def _spanning(z: Floats, order: Ints) -> Bools:
     chosen = np.zeros(len(z), dtype=bool)
     basis, left = np.zeros((z.shape[1], z.shape[1])), (lengths > 0) * 1.0
     for at in range(z.shape[1]):
-        row = (left > _NEW_DIRECTION**2).argmax()
-        if left[row] <= _NEW_DIRECTION**2:
+        row = (left > NEW_DIRECTION**2).argmax()
+        if left[row] <= NEW_DIRECTION**2:
             break
         axis = directions[row] - (basis @ directions[row]) @ basis
         basis[at] = axis / np.sqrt(axis @ axis)

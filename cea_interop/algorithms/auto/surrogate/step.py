@@ -53,13 +53,13 @@ class TrialStep(PlainData):
     x: Floats
     length: float  # the longest move of a real variable
     discrete: bool  # whether any other moves
-    near_failures: bool  # whether failures were known nearby
+    near_failures: bool  # whether it may well fail
     merit: Merit
     start: float
     gain: float
     noise: float
     noise_radius: float  # over which the outputs that decide the step change by their noise
-    gain_in_f: float
+    gain_in_f: float  # as expected: times the chance that it does not fail
     f: float  # as predicted
     feasible: bool  # by the models
     multipliers: Floats

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from cea_interop.algorithms.auto.surrogate import TINY
+from cea_interop.algorithms.auto.surrogate import NEGLIGIBLE, TINY
 from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.quadratic import solve_qp
 
@@ -19,14 +19,12 @@ _MANY_FEATURES = 32  # with more, steps take most of the time, so there are half
 _MAX_PROJECTIONS = 4
 _SETTLED = 1e-2  # a step that is this share of the way so far is the last
 _BACKTRACKS = (0.4, 0.15, 0.04, 0.005)  # shares of a step, in the order in which they are tried
-_MIN_STEP = 1e-9  # a shorter one is not worth backtracking
 _MIN_RESTORATION = 1e-4  # share of the violation that a restoration step must remove to go on
 
 # Violations, in radii.
 _MET = 1e-10  # projection stops here, a little above the QP solver's tolerance
 _FEASIBLE = 1e-6  # a solution with no more counts as feasible
 _MAX_PROJECTED = 0.5  # from further away, a Newton step onto the constraints is not trusted
-_WIDENING = 1e-9  # of limits that leave no room: more than the allowance for round-off
 _OUTWARDS = np.array([[-1.0], [1.0]])
 
 # The penalty of the ℓ1 merit function.
@@ -37,12 +35,11 @@ _MIN_PENALTY = 1e-3  # so that a violation counts even where no constraint is ac
 # Making the Hessian positive definite.
 _ACTIVE_CURVATURE = 3  # added across active constraints, in its largest entries
 _MIRRORED_CURVATURE = 0.1  # a negative one becomes this share of its size, so steps stay long
-_MIN_CURVATURE, _MIN_RELATIVE_CURVATURE = 1e-5, 1e-9  # bound the QP's condition number
+_MIN_CURVATURE = 1e-5  # bounds the QP's condition number
 
 # Measuring each output's change over one radius.
 _MAX_LOG_STEP = 0.5  # of the way to zero, for a variable whose logarithm is modelled
 ROUND_OFF = 1e-14  # relative: an output that changes by less of its value is constant
-_MIN_CHANGE = 1e-9  # as is one that changes by less of its range in the data, per unit of radius
 _MIN_NORM = 1e-30  # for an output that is constantly zero
 
 
@@ -97,7 +94,7 @@ class Subproblem:
         at_corners = models.values(np.array([corner, -corner]))
         second_order = np.abs(at_corners.mean(axis=0) - models.centre)
         norms = radius * np.sqrt((jacobian * jacobian).sum(axis=1)) + second_order
-        least = ROUND_OFF * np.abs(models.centre) + _MIN_CHANGE * radius * models.output_range
+        least = ROUND_OFF * np.abs(models.centre) + NEGLIGIBLE * radius * models.output_range
         self.constant = norms <= least
         self.norms = np.where(self.constant, np.maximum(np.abs(models.centre), _MIN_NORM), norms)
         self.margin = np.abs(jacobian[1:]) @ variable_margins
@@ -131,7 +128,7 @@ class Subproblem:
             hessian = self._convex(hessian, jacobian[1:][multipliers != 0], duals)
             found = self._qp_step(u, values, jacobian, hessian, duals)
             if found is None and not widened:  # an equality may be written as two inequalities
-                narrow, self.limits = self.limits, limits / self.norms[1:] + _OUTWARDS * _WIDENING
+                narrow, self.limits = self.limits, limits / self.norms[1:] + _OUTWARDS * NEGLIGIBLE
                 widened = (found := self._qp_step(u, values, jacobian, hessian, None)) is not None
                 self.limits = self.limits if widened else narrow
             if found is None:
@@ -191,7 +188,7 @@ class Subproblem:
             hessian[fixed], hessian[:, fixed] = 0.0, 0.0
             hessian[fixed, fixed] = size
         curvatures, axes = np.linalg.eigh(hessian)
-        floor = max(_MIN_CURVATURE, _MIN_RELATIVE_CURVATURE * size)
+        floor = max(_MIN_CURVATURE, NEGLIGIBLE * size)
         curvatures = np.maximum(curvatures, -_MIRRORED_CURVATURE * curvatures)
         convex: Floats = (axes * np.maximum(curvatures, floor)) @ axes.T
         return convex
@@ -234,7 +231,7 @@ class Subproblem:
         (step, duals), infeasibility = found, self._violations(values).sum()
         if helps(new := self._values(u + step)):
             return u + step, new
-        if np.abs(step).max() < _MIN_STEP:
+        if np.abs(step).max() < NEGLIGIBLE:
             return None
         second_order = np.zeros(len(u))
         if self._violations(new).any():

@@ -78,10 +78,15 @@ def _penalised(outputs: Floats) -> Bools:
 
 
 def _binary_constraints(x: Floats, g: Floats) -> Ints:
-    """The columns of `g` that have one value wherever they hold, and that are not linear."""
+    """The columns of `g` that have one value on either side of zero, and are not linear."""
     holds = g <= 0
     level = np.where(holds, g, -np.inf).max(axis=0) == g.min(axis=0)
-    columns = np.flatnonzero(level & (holds.sum(axis=0) >= _REPEATS) & ~holds.all(axis=0))
+    level &= holds.sum(axis=0) >= _REPEATS
+    capped = np.where(holds, np.inf, g).min(axis=0) == g.max(axis=0)
+    for column in np.flatnonzero(capped & ((~holds).sum(axis=0) >= _REPEATS) & holds.any(axis=0)):
+        # A variable that they all share could explain the value as well.
+        level[column] |= (np.ptp(x[~holds[:, column]], axis=0) > 0).all()
+    columns = np.flatnonzero(level & ~holds.all(axis=0))
     if not len(columns):
         return columns
     z = (x - x[0]) / (np.ptp(x, axis=0) + TINY)

@@ -26,8 +26,7 @@ _MIN_REPAIR = 1e-3  # the share of the violation that a step must be predicted t
 _CLEAR_REPAIR = 0.05  # a step that removes less of the violation has stalled
 _INFEASIBLE_STALLS_PER_VARIABLE = 0.25  # such steps in a row, if that is more than `TRIES`
 _MIN_SIGNAL = 0.3  # the least predicted gain that is worth a step, in units of its noise
-_CHECKS_PER_VARIABLE = 2  # in a row at most: one each way
-_CONVERGING_STEPS, _CONVERGING_LENGTH = 3, 0.05  # it is not abandoned sooner, or on longer steps
+_CONVERGING_LENGTH = 0.05  # it is not abandoned on longer steps
 # What it may still gain, in units of the next step's gain: if that step ends inside the trust
 # region, and if at its boundary.
 _REMAINING_GAINS = 5.0, 50.0
@@ -36,12 +35,6 @@ _AT_BOUNDARY = 0.9  # a step of this share of the radius is limited by it
 # Steps.
 _REPAIR_DISTANCE = 0.5  # in radii, of a geometry point after a poor step: the radius is in doubt
 _CHECK_DISTANCE = 0.1  # the same where no step is feasible: near, for an accurate gradient
-
-# Steps past the planes of hidden constraints, which risk an evaluation to find a region beyond.
-_IGNORE_FAILURES_EVERY = 3  # of so many steps without a failure, one disregards the planes
-_FAILURES_PER_EXPLORATION = 2  # after so many at the planes, one long step disregards them
-_EXPLORATION_LENGTHS = 0.1, 0.4  # in the variables' scales, whatever the radius
-_EXPLORATION_SHARE = 0.6  # of the variables take part, so that each such step differs
 
 # Filling a batch.
 _OTHER_LENGTHS = 0.4, 2.0, 4.0  # of the step, in case the radius is too large or too small
@@ -77,8 +70,8 @@ class TrustRegionSearch(PlainData):
         self.n_steps = 0
         self.n_checks = 0  # of convergence, since the last main step
         self.n_stalled = 0  # steps in a row without a clear gain
-        self.n_successes = 0  # steps in a row that could be evaluated
-        self.n_boundary_failures = 0  # failed steps near known failures, since it last explored
+        self.n_failures, self.probe_at = 0, TRIES  # failed steps, and how many call for a probe
+        self.failed_length = 0.0  # of a step that has just failed
         self.n_infeasible_stalls = 0  # steps that came no nearer to feasibility
         self.n_discrete_poor = TRIES * fixed  # in a row: then those variables are fixed
         self.ended = self.nonsmooth = False
@@ -111,12 +104,10 @@ class TrustRegionSearch(PlainData):
         ratio = step.ratio(outputs) if allowed else -np.inf
         if step is self.last and not improves:  # it has only beaten the smoothed centre
             ratio = min(ratio, 0.0)
-        if allowed:
+        if allowed:  # a failure says nothing of the surrogates' accuracy
             self.radius.update(step, ratio, trial.radius)
-        else:
-            self.radius.after_failure(step, len(trial.x))
-        self.n_boundary_failures += not allowed and step.near_failures
-        self.n_successes = self.n_successes + 1 if allowed else 0
+        self.n_failures += not allowed
+        self.failed_length = 0.0 if allowed else step.length
         self.n_stalled = 0 if ratio >= POOR_RATIO and step.gain > step.noise else self.n_stalled + 1
         repairs = ratio >= POOR_RATIO and step.gain > _CLEAR_REPAIR * min(step.start, 1.0)
         if not (step.feasible or (improves and repairs)):
@@ -141,8 +132,8 @@ class TrustRegionSearch(PlainData):
             n_gaps = SampleGeometry(problem, self.centre, radius.value, radius.floor).n_gaps
             if radius.recover(n_gaps) and count == 1:
                 self._send_geometry_points(problem, self.centre, _REPAIR_DISTANCE * radius.value, 1)
-        if self.n_boundary_failures >= _FAILURES_PER_EXPLORATION:
-            self._explore_past_failures(problem)
+        if self.failed_length and len(self.trials) < n_pending + count:
+            self._answer_failure(problem)
         if len(self.trials) < n_pending + count:
             step = self.last = self._compute_step(problem, tolerance)
             radius.note_noise(step)
@@ -153,6 +144,17 @@ class TrustRegionSearch(PlainData):
                 self._fill_batch(problem, step, n_pending + count)
         return np.reshape([trial.x for trial in self.trials[n_pending:]], (-1, len(self.centre)))
 
+    def _answer_failure(self, problem: SurrogateProblem) -> None:
+        """Send a point that tells the models what a failed step could not, if one is due."""
+        length, self.failed_length = self.failed_length, 0.0
+        if self.n_failures >= self.probe_at:
+            # The models' own optimum may lie past the failures. It is tried ever more rarely.
+            self.probe_at *= 2
+            if (probe := problem.step(problem.region(1.0), avoid_failures=False)).gain > 0:
+                self._send(problem, probe, False)
+        elif SampleGeometry(problem, self.centre, length, self.radius.floor).n_gaps:
+            self._send_geometry_points(problem, self.centre, _REPAIR_DISTANCE * length, 1)
+
     def _restore(self, problem: SurrogateProblem, step: TrialStep, tolerance: float) -> None:
         """Send a restoration step if one is due, and would give a new best point."""
         n_left = problem.task.budget - problem.task.n_evals
@@ -162,33 +164,16 @@ class TrustRegionSearch(PlainData):
             if short.feasible and short.f < problem.incumbent_f - tolerance:
                 self.restoration.n_attempts += self._send(problem, short, False)
 
-    def _explore_past_failures(self, problem: SurrogateProblem) -> None:
-        """Send a long step in some variables that disregards failures, to get past them."""
-        self.n_boundary_failures = 0
-        length = np.exp(problem.rng.uniform(*np.log(_EXPLORATION_LENGTHS)))
-        region = problem.region(length, avoid_failures=False)
-        moves = problem.rng.random(len(region.low)) < _EXPLORATION_SHARE
-        region.low, region.high = region.low * moves, region.high * moves
-        if (step := problem.step(region)).gain > 0:
-            self._send(problem, step, False)
-
     def _compute_step(self, problem: SurrogateProblem, tolerance: float) -> TrialStep:
         """The first worthwhile step, or else the last one computed.
 
-        It tries a step in all variables, then in the real ones, then one that disregards failures.
-        If none is worthwhile, another branch of `requires` may be, however far away it is.
+        It tries a step in all variables, then in the real ones. If neither is worthwhile, another
+        branch of `requires` may be, however far away it is.
         """
-        avoid_failures = (self.n_successes + 1) % _IGNORE_FAILURES_EVERY != 0
-        rules = [(False, avoid_failures)]
-        if self.n_discrete_poor < TRIES and not problem.feature_map.real.all():
-            rules.insert(0, (True, avoid_failures))
-        if avoid_failures and len(problem.plane_rhs):
-            rules.append((False, False))
         self.n_steps += 1
-        for discrete, avoid_failures in rules:
-            step = problem.step(
-                problem.region(self.radius.value, discrete=discrete, avoid_failures=avoid_failures)
-            )
+        moves_all = self.n_discrete_poor < TRIES and not problem.feature_map.real.all()
+        for discrete in (True, False) if moves_all else (False,):
+            step = problem.step(problem.region(self.radius.value, discrete=discrete))
             if _worthwhile(problem, step, tolerance):
                 return problem.step_in_best_branch(step, self.radius.value)
         return problem.step_in_best_branch(step, np.inf)
@@ -201,7 +186,7 @@ class TrustRegionSearch(PlainData):
         stalled = self.n_stalled > _STALLED_STEPS + _STALLED_STEPS_PER_VARIABLE * n_real
         beats_incumbent = step.feasible and step.f < problem.incumbent_f - tolerance
         wanted = beats_incumbent or _worthwhile(problem, step, tolerance)
-        can_check = self.n_checks < _CHECKS_PER_VARIABLE * n_real
+        can_check = self.n_checks < 2 * n_real  # one each way
         if stalled or self.radius.value < _MIN_RADIUS:
             self.ended, self.nonsmooth = True, not step.near_failures
         elif self._should_abandon(problem, step):
@@ -212,7 +197,7 @@ class TrustRegionSearch(PlainData):
             self.ended, self.nonsmooth = True, bool(problem.subproblem.constant[0])
 
     def _should_abandon(self, problem: SurrogateProblem, step: TrialStep) -> bool:
-        converging = self.n_steps >= _CONVERGING_STEPS and step.length < _CONVERGING_LENGTH
+        converging = self.n_steps >= TRIES and step.length < _CONVERGING_LENGTH
         if not step.feasible:
             patience = max(TRIES, _INFEASIBLE_STALLS_PER_VARIABLE * len(step.x))
             return self.n_infeasible_stalls >= patience
@@ -244,7 +229,7 @@ class TrustRegionSearch(PlainData):
             if not shift.any():
                 continue
             shifted = problem.step_with_shifted_gradient(region, step, shift)
-            if _worthwhile(problem, shifted, tolerance):
+            if _worthwhile(problem, shifted, tolerance) and not shifted.near_failures:
                 return self._send(problem, shifted, False)
         return False
 
