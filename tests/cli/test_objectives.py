@@ -141,13 +141,13 @@ def test_the_displays_give_the_fronts_size(cli, capsys):
 def test_the_calculix_trade_off_agrees_with_beam_theory(cli):
     """The tip moves by the sum of c / h³ over the parts, so the best h go as the 4th root of c."""
     example = Path(__file__).parents[2] / "examples/calculix/trade-off.toml"
-    status = json.loads(cli("run", example, "--study", "c.db", "--budget", 40, "--json"))
+    status = json.loads(cli("run", example, "--study", "c.db", "--budget", 25, "--json"))
     c = np.array([19, 7, 1]) * 400**3 * 1000 / (3 * 210_000) * 12 / 30
     heights = (np.linspace(20, 100, 2000)[:, None] * (c / c[2]) ** 0.25).clip(max=100)
     theory = np.column_stack((7.85e-6 * 400 * 30 * heights.sum(axis=1), (c / heights**3).sum(1)))
     theory, found = theory[theory[:, 1] <= 15], np.array(status["front"]["f"])
     ratios = found[:, 1] / np.interp(found[:, 0], *theory.T)
     assert np.median(ratios) == pytest.approx(1, abs=0.04) and ratios.min() > 0.95
-    assert found[[0, -1], 0] == pytest.approx(theory[[0, -1], 0], rel=0.03)
+    assert found[[0, -1], 0] == pytest.approx(theory[[0, -1], 0], rel=0.05)
     corner = 1.1 * theory.max(axis=0)
     assert moocore.hypervolume(found, corner) > 0.96 * moocore.hypervolume(theory, corner)

@@ -68,7 +68,7 @@ def test_an_end_that_gains_only_by_rounding_does_not_set_the_scale():
 def test_the_derivatives_of_the_scalarised_models_match_differences():
     z = np.vstack((np.zeros(3), np.random.default_rng(0).uniform(-1, 1, (25, 3))))
     outputs = np.column_stack((np.exp(z[:, 0] * z[:, 1]), np.cos(z).sum(axis=1), z[:, 2] ** 3 - 1))
-    fitted = ModelFitter(3, n_obj=2).fit_all(z, outputs, np.zeros(3))
+    fitted = ModelFitter(3, n_obj=2).fit(z, outputs, np.zeros(3), 1.0)
     models = ScalarisedModels(fitted, fitted.centre[:2], 3 / fitted.output_range[:2])
     at, steps = np.array([0.2, -0.3, 0.4]), 1e-5 * np.eye(3)
     weights = np.array([1.0, 2 / fitted.output_range[2]])

@@ -141,6 +141,11 @@ def test_a_small_space_is_exhausted(budget):
     assert result.front.f.tolist() == true_front.tolist()
 
 
+def test_a_front_goes_on_below_zero_where_the_first_results_are_all_positive():
+    problem = cea.Problem(lambda x: [x[0] + x[1] ** 2, 9 - x[0]], [(-2, 8), (-1, 1)], n_obj=2)
+    assert solve(problem, 20).front.f[0] == pytest.approx([-2, 11], abs=0.05)
+
+
 def test_a_log_scale():
     def fn(p):
         return distances(np.array([np.log10(p["r"]), p["t"]]))

@@ -4,30 +4,25 @@ import numpy as np
 
 from cea_interop.algorithms.auto import moves
 from cea_interop.algorithms.auto.pareto.acquisition import Acquisition
+from cea_interop.algorithms.auto.pareto.local_models import LocalModels
 from cea_interop.algorithms.auto.pareto.refinement import grid_step, refined
 from cea_interop.numerics.arrays import Floats
 from cea_interop.space.domain import Domain
 
 # Effort: more finds better points, and takes time.
-_SAMPLE = 64  # points of each of the three kinds
-_GENERATIONS, _CHILDREN, _PARENTS = 3, 48, 12
+_SAMPLE = 64  # points of each of the four kinds
+_GENERATIONS, _CHILDREN, _PARENTS = 4, 64, 12
+_RELAXED_GENERATIONS = 2  # the first cross constraints, and so reach narrow feasible places
 _MIN_VALID = 6  # so many points are moved into `requires` if fewer meet it: each move is slow
 
 _BEYOND_BOUNDS = 0.25  # of the box: uniform points overshoot it, since fronts often lie on bounds
-_LOG_STEPS = -1.5, 0.0  # log10 of a normal step's size, in half widths of the box
+_LOG_STEPS = -2.2, 0.0  # log10 of a normal step's size, in half widths of the box
 _LINE_SHARES = -0.3, 0.7  # of the way from one point to another: into gaps, and beyond the ends
 _RANK_POWERS = np.array([[3], [1], [1]])  # a child's base is mostly the best, its difference any
 _SCALE_FACTORS = 0.3, 1.0  # of differences between parents
 _SHARES_OF_REFINEMENT = np.array([[0.9], [0.6], [0.3]])  # SQP sees no uncertainty, and overshoots
 _MIN_DISTANCE = 1e-6  # in features: a point nearer to a known one would repeat it
 _MIN_MILP_FEATURES = 8  # with fewer discrete features, sampling finds the best values
-
-# Exploration.
-_MODEL_EXPLORATION = 0.5  # the chance that the models choose the move: they are often wrong there
-_MOVES, _MIN_MOVE = 100, 0.1  # so many are drawn, and those of this many scales or more compete
-_HOPELESS = -20.0  # the score of a move that is all but certain to gain nothing
-_COMPARED_MOVES, _RECENT = 12, 500  # more moves would always give a bound; more results take time
-_UNMOVED_WEIGHT = 0.1  # a value counts as less tried by the distance in the other variables
 
 
 def _valid_points(domain: Domain, points: Floats) -> Floats:
@@ -41,82 +36,75 @@ def _valid_points(domain: Domain, points: Floats) -> Floats:
 
 
 class CandidatePool:
-    """Scored points within `radius` of the acquisition's centre, the best first."""
+    """Scored points within `radius` of `centre`, the best first."""
 
-    def __init__(self, acquisition: Acquisition, radius: float, rng: np.random.Generator) -> None:
-        self.acquisition, self.radius, self.rng = acquisition, radius, rng
+    def __init__(self, acquisition: Acquisition, centre: Floats, radius: float) -> None:
+        self.acquisition, self.centre, self.radius = acquisition, centre, radius
+        self.feature_map, self.rng = acquisition.models.feature_map, acquisition.rng
         self.domain = domain = acquisition.task.domain
-        reach = radius * acquisition.feature_map.scale
+        reach = radius * self.feature_map.scale
         reach = np.where(domain.categorical, np.inf, np.maximum(reach, domain.discrete))
-        self.low = np.clip(acquisition.centre - reach, domain.lower, domain.upper)
-        self.high = np.clip(acquisition.centre + reach, domain.lower, domain.upper)
-        self.x, self.scores = np.empty((0, domain.dimension)), np.empty(0)
+        self.low = np.clip(centre - reach, domain.lower, domain.upper)
+        self.high = np.clip(centre + reach, domain.lower, domain.upper)
+        self.x, self.scores = np.empty((0, domain.dimension)), np.empty((2, 0))
 
     def add(self, points: Floats) -> None:
-        """Score those of `points` that are new, once they are valid and within the radius."""
+        """Score `points`, once they are valid and within the radius."""
         points = _valid_points(self.domain, np.clip(points, self.low, self.high))
-        if len(points := points[self.acquisition.task.archive.is_new(points)]):
-            scores = np.append(self.scores, self.acquisition(points))
-            order = np.argsort(-scores, kind="stable")
-            self.x, self.scores = np.concatenate((self.x, points))[order], scores[order]
+        if self.domain.discrete.any():  # else few are known, and `best` passes over those
+            points = points[self.acquisition.task.archive.is_new(points)]
+        if len(points):
+            scores = np.hstack((self.scores, self.acquisition(points)))
+            order = np.argsort(-scores[0], kind="stable")
+            self.x, self.scores = np.concatenate((self.x, points))[order], scores[:, order]
 
     def search(self, front: Floats) -> None:
-        """Sample the box and the surroundings of `front` (k, n), evolve the best, and refine it."""
+        """Sample the box and the surroundings of `front` (k, n), and evolve the best."""
         self.add(self._sample(front))
-        for _ in range(_GENERATIONS if len(self.x) else 0):
-            self.add(self._children())
-        if len(self.x):
-            self._refine()
+        for generation in range(_GENERATIONS if len(self.x) else 0):
+            scores = self.scores[int(generation < _RELAXED_GENERATIONS)]
+            self.add(self._children(self.x[np.argsort(-scores, kind="stable")[:_PARENTS]]))
+        if len(self.x) and self.domain.has_branches:
+            self.add(self.domain.other_branches(self.x[0], self.rng))
 
-    @property
-    def expected_gain(self) -> float:
-        """What the models expect of the best point."""
-        return float(np.exp(self.scores.max(initial=-np.inf)))
-
-    def explore(self, front: Floats, *, trusting: bool) -> None:
-        """Draw new values for a few variables of one point of `front` (k, n).
-
-        Half of the time the models choose the move. Otherwise the least tried one is kept, of those
-        that are not hopeless if it is `trusting` the models.
-        """
-        rng, feature_map = self.rng, self.acquisition.feature_map
-        parent, known = front[rng.integers(len(front))], self.acquisition.results.data.x[-_RECENT:]
-        if by_models := rng.random() < _MODEL_EXPLORATION:
-            points = moves.resample(self.domain, rng, parent, _MOVES)
+    def refine(self, models: LocalModels) -> None:
+        """Add the best point's best discrete values, and its SQP steps."""
+        acquisition, real = self.acquisition, self.feature_map.real
+        if len(self.x) and (~real).sum() >= _MIN_MILP_FEATURES:
+            self.add(grid_step(acquisition, models, self.x[0], self.radius))
+        if not (len(self.x) and real.any()):
+            return
+        start = self.x[0]
+        points = refined(acquisition, models, start, self.radius)
+        if acquisition.task.n_eq:  # only SQP meets equalities
+            self.x, self.scores = self.x[:0], self.scores[:, :0]
+            self.add(points[:1])
         else:
-            moving = np.arange(len(parent)) == rng.integers(len(parent), size=(_MOVES, 1))
-            points = np.where(moving, rng.uniform(self.low, self.high, moving.shape), parent)
-        self.add(points[np.abs(feature_map.offsets(points, parent)).max(axis=1) > _MIN_MOVE])
-        if not by_models and len(
-            rows := np.flatnonzero((self.scores > _HOPELESS) | (not trusting))
-        ):
-            rows = rng.permutation(rows)[:_COMPARED_MOVES]
-            distances = np.abs(self.x[rows, None] - known) / feature_map.scale
-            weights = np.where(self.x[rows] != parent, 1.0, _UNMOVED_WEIGHT / len(parent))
-            row = rows[(distances @ weights[:, :, None]).min(axis=(1, 2)).argmax()]
-            self.x, self.scores = self.x[[row]], self.scores[:1]
+            self.add(np.concatenate((points, start + _SHARES_OF_REFINEMENT * (points[0] - start))))
 
-    def correct(self) -> None:
+    def correct(self, models: LocalModels) -> None:
         """Add the nearest point to the centre that meets the constraints by the models."""
-        self.add(refined(self.acquisition, self.acquisition.centre, self.radius, nearest=True)[:1])
+        self.add(refined(self.acquisition, models, self.centre, self.radius, nearest=True)[:1])
 
     def best(self, known: Floats) -> Floats | None:
         """The best point (n,) that is not all but one of `known`."""
-        scale = self.acquisition.feature_map.scale
+        scale = self.feature_map.scale
         least = np.where(self.domain.discrete, 0.0, _MIN_DISTANCE * scale)
         return next((x for x in self.x if (np.abs(known - x) > least).any(axis=1).all()), None)
 
     def _sample(self, front: Floats) -> Floats:
-        """Uniform points, points on lines through two of `front`, and mutants of its points."""
+        """Uniform points and, from `front`, points on lines, mutants, and one variable redrawn."""
         rng, domain, width = self.rng, self.domain, self.high - self.low
         shape, overshoot = (_SAMPLE, domain.dimension), _BEYOND_BOUNDS * ~domain.categorical
         uniform = self.low + width * rng.uniform(-overshoot, 1 + overshoot, shape)
         inside = front[((front >= self.low) & (front <= self.high)).all(axis=1)]
-        inside = np.vstack((self.acquisition.centre, inside))
+        inside = np.vstack((self.centre, inside))
         first, second, third = inside[rng.integers(len(inside), size=(3, _SAMPLE))]
         between = first + rng.uniform(*_LINE_SHARES, (_SAMPLE, 1)) * (second - first)
         between = np.where(domain.categorical, first, between)
-        return np.concatenate((uniform, between, self._mutated(third)))
+        moving = np.arange(domain.dimension) == rng.integers(domain.dimension, size=(_SAMPLE, 1))
+        redrawn = np.where(moving, uniform, second)
+        return np.concatenate((uniform, between, self._mutated(third), redrawn))
 
     def _mutated(self, x: Floats) -> Floats:
         """Normal steps in a random share of the variables. Categories are drawn anew."""
@@ -128,32 +116,13 @@ class CandidatePool:
         moving[np.arange(count), rng.integers(n, size=count)] = True
         return np.where(moving, moved, x)
 
-    def _children(self) -> Floats:
+    def _children(self, parents: Floats) -> Floats:
         """Differential evolution's best/1 (Storn and Price, 1997), and mutants of the best."""
         rng, half = self.rng, _CHILDREN // 2
-        ranks = (min(_PARENTS, len(self.x)) * rng.random((3, _CHILDREN)) ** _RANK_POWERS).astype(
-            int
-        )
-        base, plus, minus = self.x[ranks]
+        ranks = (len(parents) * rng.random((3, _CHILDREN)) ** _RANK_POWERS).astype(int)
+        base, plus, minus = parents[ranks]
         steps = rng.uniform(*_SCALE_FACTORS, (half, 1)) * (plus - minus)[:half]
         children = [base[:half] + steps * ~self.domain.categorical, self._mutated(base[half:])]
         if self.domain.discrete.any():
-            children.append(moves.discrete_step(self.domain, rng, self.x[0], half))
+            children.append(moves.discrete_step(self.domain, rng, parents[0], half))
         return np.concatenate(children)
-
-    def _refine(self) -> None:
-        """Add the best point's other branches, its best discrete values, and its SQP steps."""
-        acquisition, real = self.acquisition, self.acquisition.feature_map.real
-        if self.domain.has_branches:
-            self.add(self.domain.other_branches(self.x[0], self.rng))
-        if (~real).sum() >= _MIN_MILP_FEATURES:
-            self.add(grid_step(acquisition, self.x[0], self.radius))
-        if not real.any():
-            return
-        start = self.x[0]
-        points = refined(acquisition, start, self.radius)
-        if acquisition.task.n_eq:  # only SQP meets equalities
-            self.x, self.scores = self.x[:0], self.scores[:0]
-            self.add(points[:1])
-        else:
-            self.add(np.concatenate((points, start + _SHARES_OF_REFINEMENT * (points[0] - start))))

@@ -6,14 +6,13 @@ a point is chosen for a large radius and a wide gap beside it.
 
 import numpy as np
 
-from cea_interop.algorithms.auto.pareto.acquisition import end_weights
 from cea_interop.algorithms.auto.pareto.assessment import Assessment
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats
 
 # Radii, in the variables' scales.
-_FIRST = 0.25  # of a point that no local step made: from 0.5, early steps only leap between corners
+_FIRST = 0.25  # of a point that no local step made
 _MIN, _MAX = 0.02, 1.0  # with less, steps would crawl along a rough function and count as gains
 _GROWTH, _KEPT = 2.0, 0.7  # after a success: times the step's length, or else times the radius
 _MOST_SHRINKAGE, _LEAST_SHRINKAGE = 0.3, 0.6  # after a failure; the latter also times the length
@@ -45,15 +44,13 @@ class Centres(PlainData):
     def _set(self, x: Floats, radius: float) -> None:
         self.known[self.task.archive.keys(x[None])[0]] = min(max(radius, _MIN), _MAX)
 
-    def choose(self, results: Assessment, end: int | None) -> int:
-        """The row of the next centre: the best in objective `end`, or else one beside a gap."""
+    def choose(self, results: Assessment) -> int:
+        """The row of the next centre: one beside a gap, or else one of little violation."""
         x, rows = results.data.x, results.front
         if not results.feasible:
             rows = results.data.centres
             handicap = (1 + _STALLED / self.radii(x[rows])) ** 2
             return int(rows[(results.violation[rows] * handicap).argmin()])
-        if end is not None:
-            return int(rows[(results.f[rows] @ end_weights(self.task.n_obj, end)).argmin()])
         if len(rows) > _MAX_COMPARED:
             rows = self.rng.choice(rows, _MAX_COMPARED, replace=False)
         f = results.f[rows]

@@ -60,6 +60,16 @@ class FreeRegion:
 
 
 @kernel
+def _doubled(rows: Floats) -> Floats:
+    """`rows` with room for as many more. Numba takes seconds to compile `np.concatenate`."""
+    larger = np.empty((2 * len(rows), rows.shape[1]))
+    for i in range(len(rows)):
+        for j in range(rows.shape[1]):
+            larger[i, j] = rows[i, j]
+    return larger
+
+
+@kernel
 def _boxes(front: Floats, reference: Floats) -> tuple[Floats, Floats]:
     """The lower and upper corners of disjoint boxes that fill the free region.
 
@@ -67,8 +77,9 @@ def _boxes(front: Floats, reference: Floats) -> tuple[Floats, Floats]:
     by its last objective, and the cuts begin there, so that no later point cuts those slices again.
     """
     n_obj = len(reference)
-    lows, highs, count = np.full((16, n_obj), -_FAR), np.empty((16, n_obj)), 1
-    highs[0] = reference
+    lows, highs, count = np.empty((16, n_obj)), np.empty((16, n_obj)), 1
+    for j in range(n_obj):
+        lows[0, j], highs[0, j] = -_FAR, reference[j]
     for point in front:
         for box in range(count - 1, -1, -1):
             reached = True
@@ -77,7 +88,7 @@ def _boxes(front: Floats, reference: Floats) -> tuple[Floats, Floats]:
             if not reached:
                 continue
             if count + n_obj > len(lows):
-                lows, highs = np.concatenate((lows, lows)), np.concatenate((highs, highs))
+                lows, highs = _doubled(lows), _doubled(highs)
             for j in range(n_obj - 1, -1, -1):
                 if lows[box, j] < point[j]:
                     for k in range(n_obj):

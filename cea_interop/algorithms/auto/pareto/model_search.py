@@ -1,4 +1,4 @@
-"""The surrogate phase for several objectives: an initial design, then steps of four kinds."""
+"""The surrogate phase for several objectives: an initial design, then steps of two kinds."""
 
 from dataclasses import dataclass
 
@@ -9,37 +9,24 @@ from cea_interop.algorithms.auto.pareto.acquisition import Acquisition
 from cea_interop.algorithms.auto.pareto.assessment import Assessment
 from cea_interop.algorithms.auto.pareto.candidates import CandidatePool
 from cea_interop.algorithms.auto.pareto.centres import Centres
-from cea_interop.algorithms.auto.pareto.hypervolume import FreeRegion
-from cea_interop.algorithms.auto.pareto.schedule import END, EXPLORE, GLOBAL, LOCAL, StepSchedule
+from cea_interop.algorithms.auto.pareto.global_models import MAX_POINTS, GlobalFitter, GlobalModels
+from cea_interop.algorithms.auto.pareto.local_models import LocalModels
+from cea_interop.algorithms.auto.pareto.schedule import GLOBAL, LOCAL, StepSchedule
 from cea_interop.algorithms.auto.surrogate.design_phase import DesignPhase
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.algorithms.auto.surrogate.fitting import ModelFitter
-from cea_interop.algorithms.auto.surrogate.models import SurrogateModels
 from cea_interop.algorithms.auto.surrogate.training_data import TrainingData
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats
 
-_DESIGN_STEP = 0.25  # of each scale: longer than for one objective, as a front spans the box
+_DESIGN_STEP = 0.3  # of each scale: longer than for one objective, as a front spans the box
 _MAX_DESIGN_TURNS = 3  # in one proposal: the start, its steps, and points for idle workers
-
-# The models of global steps. More points and work fit better, and take time.
-_GLOBAL_POINTS, _GLOBAL_WORK = 80, 40_000
-_NEAREST_PART = 3  # of more results, a third are the nearest and the rest are drawn at random
-
-# The share of the objectives' deviations that a step counts on. More explores, and gains less.
-_OPTIMISM = {GLOBAL: 0.5, LOCAL: 0.5, END: 0.0, EXPLORE: 2.0}
-_FAR_CHANCE = 0.15  # that a global or local step takes the far reference point
-
-# Deviations by which steps keep inside the constraints. These rates make two in three feasible.
-_MORE_CAUTION, _LESS_CAUTION, _MAX_CAUTION = 0.4, 0.2, 2.0
+_MAX_GLOBAL_FEATURES = MAX_POINTS // 2  # with more, global models could not see any curvature
 
 _SUCCESS = 0.1  # the share of its predicted gain that a step must achieve
 _LESS_VIOLATION = 0.95  # or, from an infeasible centre, the share of the violation it may leave
 _MAX_CORRECTIONS = 3  # steps in a row from points that miss an equality; each squares the miss
-
-# The share of the usual gain that a step must expect. Models know least about explorations.
-_WORTHWHILE = {GLOBAL: 0.0, LOCAL: 0.1, END: 0.2, EXPLORE: 1e-3}
 
 
 @dataclass
@@ -64,18 +51,19 @@ class ModelSearch(PlainData):
     the kriging believer of Ginsbourger, Le Riche and Carraro (2010).
     """
 
-    feature_map: FeatureMap  # set with the schedule, once the initial design is complete
+    # These are set with the schedule, once the initial design is complete.
+    feature_map: FeatureMap
+    global_fitter: GlobalFitter
 
     def __init__(self, task: Task, rng: np.random.Generator) -> None:
         self.task, self.rng = task, rng
-        n_outputs = task.n_obj + task.n_ineq + task.n_eq
-        self.local_fitter = ModelFitter(n_outputs, task.n_obj)
-        self.global_fitter = ModelFitter(n_outputs, task.n_obj, _GLOBAL_WORK)
+        self.n_outputs = task.n_obj + task.n_ineq + task.n_eq
+        self.local_fitter = ModelFitter(self.n_outputs, task.n_obj)
         self.design_phase, self.centres = DesignPhase(task, rng, _DESIGN_STEP), Centres(task, rng)
         self.schedule: StepSchedule | None = None
         self.pending: list[ModelStep] = []
         self.to_correct: list[ModelStep] = []  # would have gained, but for an equality
-        self.caution, self.n_proposed = _MORE_CAUTION, 0
+        self.n_proposed = 0
 
     def propose(self, count: int | None) -> Floats:
         """Claim `count` points, or else one or more. Fewer come only if the space has no more."""
@@ -102,7 +90,10 @@ class ModelSearch(PlainData):
             return points
         assert phase.design is not None
         self.feature_map = phase.design.feature_map
-        self.schedule = StepSchedule(self.task.n_obj, len(self.feature_map))
+        self.global_fitter = GlobalFitter(
+            self.feature_map, self.task.n_obj, self.n_outputs, self.rng
+        )
+        self.schedule = StepSchedule(len(self.feature_map))
         return data.x[:0]
 
     def _learn(self, results: Assessment, schedule: StepSchedule) -> None:
@@ -118,7 +109,7 @@ class ModelSearch(PlainData):
     def _judge(
         self, step: ModelStep, row: int, results: Assessment, schedule: StepSchedule
     ) -> None:
-        """Update the schedule, the caution and the radii by the result of `step` in `row`."""
+        """Update the schedule and the radii by the result of `step` in `row`."""
         violation, centre = results.violation[row], results.data.row(step.centre)
         success = centre is not None and violation < _LESS_VIOLATION * results.violation[centre]
         gain = 0.0
@@ -133,11 +124,7 @@ class ModelSearch(PlainData):
             schedule.note_gain(step.kind, 0.0 if violation else gain)
         else:
             schedule.reward(step.kind, float(success and row == results.front[0]))
-        if results.feasible and step.kind != EXPLORE and violation < np.inf:
-            violated = (results.data.values.g[row] > 0).any()
-            self.caution += _MORE_CAUTION if violated else -_LESS_CAUTION
-            self.caution = min(max(self.caution, 0.0), _MAX_CAUTION)
-        if step.kind in (LOCAL, END):
+        if step.kind == LOCAL:
             self._resize(step, success)
 
     def _resize(self, step: ModelStep, success: bool) -> None:
@@ -152,88 +139,53 @@ class ModelSearch(PlainData):
 
     def _step(self, results: Assessment, schedule: StepSchedule) -> Floats:
         """Claim the point (1, n) of the next step, or none if it finds no new one."""
+        kind, missed = LOCAL, self.to_correct.pop() if self.to_correct else None
+        if missed is None and len(self.feature_map) <= _MAX_GLOBAL_FEATURES:
+            kind = schedule.next_kind()
+        centre = results.data.x[self.centres.choose(results)].copy() if missed is None else missed.x
         try:
-            if self.to_correct:
-                missed = self.to_correct.pop()
-                kind, corrections = LOCAL, missed.corrections + 1
-                pool = self._pool(results, kind, missed.x, None)
-                pool.correct()
+            if kind == GLOBAL:
+                pool = self._global_pool(results, centre)
             else:
-                (kind, pool), corrections = self._take_turn(results, schedule), 0
+                pool = self._local_pool(results, centre, correcting=missed is not None)
         except np.linalg.LinAlgError:  # values at the ends of the floating-point range
             return results.data.x[:0]
-        archive, domain, centre = self.task.archive, self.task.domain, pool.acquisition.centre
+        archive, domain = self.task.archive, self.task.domain
         if (x := pool.best(np.concatenate((archive.x, archive.pending)))) is None:
             x = domain.snap(moves.resample(domain, self.rng, centre, 1))[0]
         if len(claimed := archive.claim(x[None].copy())):
             f = pool.acquisition.objectives(x)
+            corrections = 0 if missed is None else missed.corrections + 1
             self.pending.append(ModelStep(kind, centre, pool.radius, corrections, x.copy(), f))
         return claimed
 
-    def _take_turn(self, results: Assessment, schedule: StepSchedule) -> tuple[int, CandidatePool]:
-        """The kind of the next step, and its candidates.
+    def _global_pool(self, results: Assessment, centre: Floats) -> CandidatePool:
+        """Candidates from the whole box."""
+        data = results.data
+        claimed = np.concatenate((data.x[~data.usable], self.task.archive.pending))[-MAX_POINTS:]
+        models = self.global_fitter.fit(data.x[data.usable], results.outputs, centre, claimed)
+        radius = float((self.task.domain.width / self.feature_map.scale).max())
+        pool = CandidatePool(self._acquisition(results, models), centre, radius)
+        pool.search(data.x[results.front])
+        return pool
 
-        A kind of which trusted models expect little gives way to a global step.
-        """
-        kind, front = schedule.next_kind(), results.data.x[results.front]
-        end = (schedule.turns[END] - 1) % self.task.n_obj if kind == END else None
-        centre = results.data.x[self.centres.choose(results, end)].copy()
-        pool = self._pool(results, kind, centre, end if schedule.is_first else None)
-        if kind == EXPLORE:
-            pool.explore(front, trusting=schedule.trusts_models)
-        else:
-            pool.search(front)
-        judged = results.feasible and schedule.trusts_models and not schedule.is_first
-        if not judged or pool.expected_gain >= _WORTHWHILE[kind] * schedule.usual_gain:
-            return kind, pool
-        schedule.reward(kind, 0.0)
-        if kind != EXPLORE:
-            self.centres.note_failure(centre, pool.radius, pool.radius)
-        models = pool.acquisition.models if kind == EXPLORE else None
-        pool = self._pool(results, GLOBAL, centre, None, models)
-        pool.search(front)
-        return GLOBAL, pool
-
-    def _fit(
-        self, results: Assessment, kind: int, centre: Floats, radius: float
-    ) -> SurrogateModels:
-        z = self.feature_map.offsets(results.data.x[results.data.usable], centre)
-        rates = self.feature_map.log_rates(centre)
-        if kind in (LOCAL, END):
-            return self.local_fitter.fit(z, results.outputs, rates, radius)
-        rows = (z * z).sum(axis=1).argsort(kind="stable")
-        if len(rows) > (most := max(_GLOBAL_POINTS, 2 * z.shape[1] + 1)):
-            self.rng.shuffle(rows[most // _NEAREST_PART :])
-        return self.global_fitter.fit_all(z[rows[:most]], results.outputs[rows[:most]], rates)
-
-    def _pool(
-        self,
-        results: Assessment,
-        kind: int,
-        centre: Floats,
-        end: int | None,
-        models: SurrogateModels | None = None,
+    def _local_pool(
+        self, results: Assessment, centre: Floats, *, correcting: bool
     ) -> CandidatePool:
-        """An empty pool for a step of this `kind`, with new `models` unless they are given."""
-        task, feature_map = self.task, self.feature_map
+        """Candidates from the trust region of `centre` or, if `correcting`, its correction."""
+        data, feature_map = results.data, self.feature_map
         radius = float(self.centres.radii(centre[None])[0])
-        if kind in (GLOBAL, EXPLORE):
-            radius = float((task.domain.width / feature_map.scale).max())
-        models = models or self._fit(results, kind, centre, radius)
-        front = results.f[results.front if results.feasible else results.front[:0]]
-        front = np.vstack([front, *(results.scaling(step.f) for step in self.pending)])
-        far = kind == END or self.rng.random() < _FAR_CHANCE
-        free = FreeRegion(front, results.far_reference if far else results.reference, self.rng)
-        acquisition = Acquisition(
-            task,
-            results,
-            feature_map,
-            centre,
-            models,
-            free,
-            _OPTIMISM[kind],
-            self.caution,
-            end,
-            kind in (LOCAL, END),
-        )
-        return CandidatePool(acquisition, radius, self.rng)
+        z, rates = feature_map.offsets(data.x[data.usable], centre), feature_map.log_rates(centre)
+        surrogates = self.local_fitter.fit(z, results.outputs, rates, radius)
+        models = LocalModels(surrogates, feature_map, centre)
+        pool = CandidatePool(self._acquisition(results, models), centre, radius)
+        if correcting:
+            pool.correct(models)
+        else:
+            pool.search(data.x[results.front])
+            pool.refine(models)
+        return pool
+
+    def _acquisition(self, results: Assessment, models: GlobalModels | LocalModels) -> Acquisition:
+        pending = np.reshape([step.f for step in self.pending], (-1, self.task.n_obj))
+        return Acquisition(self.task, results, models, pending, self.rng)

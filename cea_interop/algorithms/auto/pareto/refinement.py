@@ -8,6 +8,7 @@ one objective applies, with its equalities, `requires`, planes against failures 
 import numpy as np
 
 from cea_interop.algorithms.auto.pareto.acquisition import Acquisition
+from cea_interop.algorithms.auto.pareto.local_models import LocalModels
 from cea_interop.algorithms.auto.surrogate import TINY
 from cea_interop.algorithms.auto.surrogate.cheap_constraints import SubproblemWithCheapConstraints
 from cea_interop.algorithms.auto.surrogate.hidden_constraints import planes_against_failures
@@ -62,8 +63,8 @@ class ScalarisedModels:
         return np.vstack((gradient, jacobian[self.n_obj :])), hessian
 
 
-def _scalarised_at(acquisition: Acquisition, z: Floats) -> ScalarisedModels:
-    models, scaling, n_obj = acquisition.models, acquisition.results.scaling, acquisition.task.n_obj
+def _scalarised_at(acquisition: Acquisition, local: LocalModels, z: Floats) -> ScalarisedModels:
+    models, scaling, n_obj = local.surrogates, acquisition.results.scaling, acquisition.task.n_obj
     means = models.values(z)
     outputs = models.transform.invert(means)
     slopes = acquisition.slopes(scaling(outputs[:n_obj]))
@@ -72,26 +73,28 @@ def _scalarised_at(acquisition: Acquisition, z: Floats) -> ScalarisedModels:
     return ScalarisedModels(models, means[:n_obj], weights)
 
 
-def grid_step(acquisition: Acquisition, x: Floats, radius: float) -> Floats:
+def grid_step(acquisition: Acquisition, local: LocalModels, x: Floats, radius: float) -> Floats:
     """The best discrete values near `x` by a MILP, as one point (1, n) or none."""
-    feature_map, centre = acquisition.feature_map, acquisition.centre
-    models = _scalarised_at(acquisition, feature_map.offsets(x, centre))
+    feature_map, centre = local.feature_map, local.centre
+    models = _scalarised_at(acquisition, local, feature_map.offsets(x, centre))
     box = np.array(feature_map.box(centre, radius, discrete=True))
     archive, limits = acquisition.task.archive, acquisition.limits
     found = best_grid_point(models, feature_map, centre, x, box, limits, archive)
     return x[None][:0] if found is None else found
 
 
-def refined(acquisition: Acquisition, x: Floats, radius: float, *, nearest: bool = False) -> Floats:
+def refined(
+    acquisition: Acquisition, local: LocalModels, x: Floats, radius: float, *, nearest: bool = False
+) -> Floats:
     """Points (k, n) that SQP reaches from `x` within `radius` of the centre, the last one first.
 
     Discrete variables keep their values. With `nearest`, only the constraints move the point.
     """
-    feature_map, centre, task = acquisition.feature_map, acquisition.centre, acquisition.task
+    feature_map, centre, task = local.feature_map, local.centre, acquisition.task
     z, n_obj = feature_map.offsets(x, centre), task.n_obj
-    models, limits = _scalarised_at(acquisition, z), acquisition.limits
-    if nearest:
-        models.weights = np.zeros(n_obj)
+    unweighted = ScalarisedModels(local.surrogates, np.zeros(n_obj), np.zeros(n_obj))
+    models = unweighted if nearest else _scalarised_at(acquisition, local, z)
+    limits = acquisition.limits
     subproblem = (
         Subproblem(models, radius, feature_map.variable_margins(centre))
         if task.domain.region is None or not len(task.domain.region.equal)
@@ -107,7 +110,7 @@ def refined(acquisition: Acquisition, x: Floats, radius: float, *, nearest: bool
     region, half_band = StepRegion(low, high, *planes), (limits[1] - limits[0]) / 2
     solution, reached = SubproblemSolution(z, models.centre, np.zeros(limits.shape[1]), True), []
     for _ in range(_ROUNDS):
-        errors = acquisition.deviations(solution.z[None])[0, n_obj:]
+        errors = local.deviations(solution.z[None])[0, n_obj:]
         errors = np.minimum(errors, _MAX_BACKOFF_SHARE * models.output_range[1:])
         # A back-off of k deviations pays until the normal density at k falls to its cost.
         cost = (
@@ -118,7 +121,7 @@ def refined(acquisition: Acquisition, x: Floats, radius: float, *, nearest: bool
             / subproblem.norms[1:]
         )
         best = np.sqrt(np.maximum(-np.log(2 * np.pi * cost**2 + TINY), 0.0))
-        deviations = np.where(cost > 0, np.minimum(best, _MAX_BACKOFF), 1.0) + acquisition.caution
+        deviations = np.where(cost > 0, np.minimum(best, _MAX_BACKOFF), 1.0)
         backoffs = np.where(half_band < np.inf, half_band, deviations * errors)
         solution = subproblem.solve(region, limits + [[1.0], [-1.0]] * backoffs, solution)
         reached.append(solution.z)

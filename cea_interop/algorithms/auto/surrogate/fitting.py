@@ -31,8 +31,8 @@ class ModelFitter(PlainData):
     `n_obj` outputs are objectives. Where all share, `scaled_fits` stand in for their own kernels.
     """
 
-    def __init__(self, n_outputs: int, n_obj: int = 1, work: int = _WORK) -> None:
-        self.n_obj, self.work = n_obj, work
+    def __init__(self, n_outputs: int, n_obj: int = 1) -> None:
+        self.n_obj = n_obj
         self.parameters: Hyperparameters | None = None
         self.first_slopes: Floats | None = None  # (m, d), as the initial design shows them
         self.importance = np.ones(n_outputs)
@@ -44,17 +44,13 @@ class ModelFitter(PlainData):
         `rates` are those of `FeatureMap.log_rates`, and `radius` is the trust radius.
         """
         chosen = select(z, outputs, radius)
-        return self.fit_all(z[chosen], outputs[chosen], rates)
-
-    def fit_all(self, z: Floats, outputs: Floats, rates: Floats) -> SurrogateModels:
-        """As `fit`, but to all of these points. The first is the centre."""
-        m = outputs.shape[1]
+        z, outputs, m = z[chosen], outputs[chosen], outputs.shape[1]
         if self.parameters is None:
             self.parameters = Hyperparameters.initial(
                 np.tile(_expected_relevance(z, outputs), (2, 1))
             )
         with_logs = bool(rates.any() and (rates * z > -1).all())
-        affordable = self.work // (sum(z.shape) ** 2 * (1 + with_logs))
+        affordable = _WORK // (sum(z.shape) ** 2 * (1 + with_logs))
         linear, columns = self._linear(z, outputs), np.arange(m)
         rows, groups = self._assign_kernels(linear, affordable)
         passes = min(max(affordable // len(rows), 1), _MAX_PASSES)

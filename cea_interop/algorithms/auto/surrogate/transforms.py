@@ -15,7 +15,6 @@ _IDENTITY_SCALE = 1e9  # a scale of so many times an output's range makes the ma
 _DECADES = 3  # the least that the strongest logarithm spans
 _STRENGTHS = np.linspace(0, 1, 4)[:, None]  # of the candidates: more fit better, and take time
 _N_MIRRORED = 2  # the mildest are also tried from above, for outputs that fall steeply
-_SYMMETRIC_SCALES = np.array([[1.0], [0.2], [0.04]])  # of the median distance from the origin
 _SCALE_PER_GAP = 0.1  # of the gap from the origin to the nearest value, so all see a logarithm
 
 # Guards against overflow and division by zero.
@@ -37,8 +36,7 @@ class OutputTransform(PlainData):
 
         The first changes nothing. The next have their origins ever closer below the least value,
         and the last above the greatest. Constraints follow the `n_obj` objectives, and their
-        limits count as values. With several objectives, the models span the whole box, so further
-        candidates shorten both tails of a constraint.
+        limits count as values.
         """
         least, most = outputs.min(axis=0), outputs.max(axis=0)
         least[n_obj:], most[n_obj:] = np.minimum(least[n_obj:], 0), np.maximum(most[n_obj:], 0)
@@ -50,10 +48,6 @@ class OutputTransform(PlainData):
         scales = np.vstack(
             (_IDENTITY_SCALE * extent, _SCALE_PER_GAP * gaps, _SCALE_PER_GAP * gaps[:_N_MIRRORED])
         )
-        if n_obj > 1:
-            size = np.maximum(np.median(np.abs(outputs - plain), axis=0), _MIN_GAP * extent)
-            origins = np.vstack((origins, np.tile(plain, (len(_SYMMETRIC_SCALES), 1))))
-            scales = np.vstack((scales, _SYMMETRIC_SCALES * size))
         return cls(origins[:, None], scales[:, None])
 
     def pick(self, choices: Ints, columns: Ints) -> "OutputTransform":
