@@ -29,8 +29,9 @@ _BLIND_WEIGHT = 1e-4  # of those that may help on any problem
 # A weight falls e-fold in n + 1 evaluations without a gain, except for these two.
 _LOCAL_DECAY = 4.0  # times as fast, since most steps should succeed
 _GLOBAL_DECAY = 0.2  # in each evaluation: more variables do not earn it more patience
-# The evaluations per variable that it takes to make use of a turn. With fewer left, promises fade.
-_HORIZON, _PORTFOLIO_HORIZON = 3.0, 50.0
+# A promise fades when fewer evaluations are left than it takes to make use of a find.
+_HORIZON = 0.3  # of the budget
+_PORTFOLIO_HORIZON = 50  # per variable, since its searches are slow to pay off
 
 
 class ArmSelector(PlainData):
@@ -72,11 +73,11 @@ class ArmSelector(PlainData):
         """
         task, weights = self.task, self.bandit.weights
         left = max(task.budget - task.n_evals - len(task.archive.pending), 1)
-        log_worths = {}
+        size, log_worths = task.domain.dimension + 1, {}
         for arm, promise in self.promises.items():
             if arm != "local" and promise > 0:
-                horizon = _PORTFOLIO_HORIZON if arm == "portfolio" else _HORIZON
-                fading = (horizon * (task.domain.dimension + 1) / left) ** 2
+                slow = arm == "portfolio"
+                fading = (max(_HORIZON * task.budget, slow * _PORTFOLIO_HORIZON * size) / left) ** 2
                 log_worths[arm] = math.log(promise) + math.log(weights[arm]) - fading
         arm = max(log_worths, key=log_worths.__getitem__)
         return arm, float(np.exp(log_worths[arm] - math.log(weights["local"])))
