@@ -9,9 +9,9 @@ from scipy import integrate, optimize, stats
 import cea_interop as cea
 from cea_interop.algorithms.auto.bandit import Bandit
 from cea_interop.algorithms.auto.surrogate.global_model import (
-    GlobalModel,
     KrigingFit,
     StationaryKernel,
+    StationaryModels,
     farthest_first,
     squared_distances,
 )
@@ -54,7 +54,7 @@ def test_the_global_model_extrapolates_a_plane_and_doubts_a_wave():
 
     z = np.random.default_rng(0).uniform(0, 0.4, (30, 2))
     z, probes = z[farthest_first(z)], np.array([[0.2, 0.2], [0.9, 1.0]])
-    model = GlobalModel(z, outputs(z))
+    model = StationaryModels(z, outputs(z))
     means, deviations = model.predict(probes)
     errors = np.abs(model.scale * np.sinh(means) - outputs(probes))
     assert errors[:, 0].max() < 1e-4 and errors[0, 1] < 1e-2

@@ -81,7 +81,7 @@ class KrigingFit:
         self.cost = cost + (np.inf if failed else np.log(factor.diagonal()).sum())
 
 
-class GlobalModel:
+class StationaryModels:
     """Models of `outputs` (N, m) at the offsets `z` (N, d), in the order of `farthest_first`.
 
     An output matters by its sign, so it is modelled as asinh(output / `scale`).

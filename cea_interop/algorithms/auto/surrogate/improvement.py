@@ -8,7 +8,7 @@ from scipy.special import erfcx, log_ndtr
 
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.algorithms.auto.surrogate.global_model import (
-    GlobalModel,
+    StationaryModels,
     farthest_first,
     squared_distances,
 )
@@ -42,7 +42,7 @@ class ExpectedImprovement:
         rows = np.flatnonzero(data.usable)[farthest_first(z[data.usable])]
         outputs = data.outputs[rows]
         outputs[:, 0] -= data.outputs[best, 0]
-        self.model, self.allowed = GlobalModel(z[rows], outputs), data.allowed
+        self.model, self.allowed = StationaryModels(z[rows], outputs), data.allowed
 
     def log_values(self, x: Floats) -> Floats:
         """Its logarithm at the points `x` (C, n). It is less near pending ones."""
