@@ -18,7 +18,7 @@ from auto import (
 
 import cea_interop as cea
 from scorecard.figures import Measurement
-from scorecard.measures import coco, large_budgets, objectives, simulators, small_budgets
+from scorecard.measures import coco, large_budgets, noise, objectives, simulators, small_budgets
 
 
 @dataclass(frozen=True)
@@ -101,4 +101,5 @@ BENCHMARKS = [
     Benchmark("bbob", large_budgets.bbob, lambda: BBOB, 3),
     Benchmark("coco", coco.constrained, lambda: COCO, 2, _cocoex),
     Benchmark("objectives", objectives.hypervolume, lambda: list(pareto_fronts.PROBLEMS), 3),
+    Benchmark("noise", noise.recommendation, lambda: list(noise.SIMULATORS), 8),
 ]
