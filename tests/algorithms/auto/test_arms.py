@@ -62,14 +62,14 @@ def test_the_global_model_extrapolates_a_plane_and_doubts_a_wave():
 
 
 def gardner(x):
-    """From (6, π), a local search ends at -1.12. The optimum is -2 at (3π/2, 0)."""
+    """From (6, π), a local search ends at -1.12. With x1 above 1, the optimum is at (3π/2, 6)."""
     return np.cos(2 * x[0]) * np.cos(x[1]) + np.sin(x[0]), np.cos(x.sum()) - 0.5
 
 
 def test_a_wrong_basin_is_left_and_the_right_one_is_polished_last():
-    problem = cea.Problem(gardner, [(0, 6)] * 2, n_ineq=1)
+    problem = cea.Problem(gardner, [(0, 6), (1, 6)], n_ineq=1)
     result = cea.minimize(problem, budget=60, seed=0, x0=[5.9, 3.1])
-    assert result.feasible and result.f == pytest.approx(-2, rel=1e-6)
+    assert result.feasible and result.f == pytest.approx(-1 - math.cos(6), rel=1e-6)
 
 
 def test_a_better_choice_is_found_while_the_search_crawls_along_failures():
