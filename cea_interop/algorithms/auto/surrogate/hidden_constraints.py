@@ -1,7 +1,7 @@
 """Hidden constraints: planes between the points where evaluations fail and where they succeed.
 
-They serve the searches whose steps take only linear constraints. The trust-region search for one
-objective has `FailureModel`, which also follows curved edges.
+They serve the searches for fits, fronts and random simulators, whose steps take linear constraints.
+The trust-region search has `FailureModel`, which also follows curved edges.
 """
 
 import numpy as np

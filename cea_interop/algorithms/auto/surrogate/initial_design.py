@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cea_interop.algorithms.auto.surrogate import TINY
+from cea_interop.algorithms.auto.surrogate import NEGLIGIBLE, TINY
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
-from cea_interop.algorithms.auto.surrogate.selection import neighbours
+from cea_interop.algorithms.auto.surrogate.selection import MIN_POINTS_PER_FEATURE, neighbours
 from cea_interop.algorithms.auto.surrogate.training_data import TrainingData
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.archive import Archive
@@ -16,8 +16,6 @@ _JITTER = 0.2  # of that length, so that seeds differ and no step hits a symmetr
 _RETRIES = 1.0, -1.0, 0.2, -0.2, 0.02, -0.02  # shares of a step to try in turn, while it fails
 _EXTRA_SPREAD = 3.0  # in steps: points for idle workers lie further out, and so show curvature
 _MIN_SINGULAR_VALUE = 1e-3  # of the known directions: one with less counts as missing
-_NEIGHBOURS_PER_FEATURE = 2  # only so many of the nearest points count as known
-_TIE_DECIMALS = 9  # axes that are equally good to so many decimals are taken in order
 _CENTRAL_PART = 0.25, 0.75  # of each range: about the middle, but different for each seed
 
 
@@ -69,7 +67,7 @@ class InitialDesign(PlainData):
     def _missing_axes(self, z: Floats) -> Ints:
         """The features whose steps complete the span of the offsets `z`, by greedy pivoting."""
         feature_map = self.feature_map
-        z = z[neighbours(z, _NEIGHBOURS_PER_FEATURE * z.shape[1] + 1)]
+        z = z[neighbours(z, MIN_POINTS_PER_FEATURE * z.shape[1] + 1)]
         lengths = np.linalg.norm(z, axis=1, keepdims=True)
         _, sizes, axes = np.linalg.svd(z / np.maximum(lengths, TINY))
         missing = axes[np.count_nonzero(sizes > _MIN_SINGULAR_VALUE) :].copy()
@@ -84,7 +82,7 @@ class InitialDesign(PlainData):
             sizes = np.linalg.norm(parts, axis=1)
             if sizes.max() < _MIN_SINGULAR_VALUE:
                 break
-            chosen.append(row := sizes.round(_TIE_DECIMALS).argmax())
+            chosen.append(row := (sizes > sizes.max() - NEGLIGIBLE).argmax())  # ties in order
             parts -= np.outer(parts @ parts[row], parts[row]) / sizes[row] ** 2
         return np.flatnonzero(free)[np.sort(np.array(chosen, dtype=np.int64))]
 
