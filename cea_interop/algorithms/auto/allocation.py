@@ -1,9 +1,13 @@
 """Budget allocation among the descents, L-SHADE, CMA-ES and the mixed-integer steps.
 
-All weights and rates here are tuned. Each trades how soon a search that makes gains gets the budget
-against how soon one that has merely been unlucky loses it.
+As in the surrogate phase, a gain restores the weight of its finder, and a run without one lowers
+it. These searches have no model to promise anything, and work in whole generations. So the weights
+set their shares of the budget, and not who gets the next evaluation.
 """
 
+import math
+
+from cea_interop.algorithms.auto.bandit import Bandit
 from cea_interop.algorithms.auto.handover import n_features
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
@@ -14,47 +18,30 @@ _MAX_VARIABLES = 1000  # beyond this only L-SHADE runs, since it needs no n × n
 _LATE_EVALUATIONS = 10_000  # from here on, searches share a batch to save overhead
 _LATE_SLACK = 0.01  # how far ahead of its turn a search may then go, per evaluation so far
 
-# The descents' share of the budget, and how `descent_weight` sets it.
-_MIN_DESCENT_SHARE = 0.03  # keeps them able to refine what the populations find
-_DESCENT_SHARE_RANGE = 0.87  # added at weight 1, which leaves the populations a tenth
-_MIN_WEIGHT_IF_DISCRETE = 0.25  # the weight's floor where all variables are discrete
-_EARLY_WEIGHT = 0.4  # its floor early in a smooth run, while populations have little to give
-_EARLY_EVALUATIONS = 100  # per variable: after these, that floor falls as 1 / evaluations
-_POPULATION_DELAY = 30.0  # evaluations per variable by which the descents start ahead
-_FIRST_DESCENT_ITERATIONS = 40  # for which the first may keep mixed-integer steps waiting
-_WEIGHT_AFTER_NOISY_GAIN = 0.6  # less than 1, since such a gain may be luck
+# What an event takes off the logarithm of a weight. Larger charges give the budget to a search that
+# makes gains sooner, and take it sooner from one that has merely been unlucky.
+_STRONG = 0.45  # descents find noise or the best value again, or a population beats them
+_MODERATE = 0.2  # a population ends or is beaten, or convex cuts rule out a gain
+_WEAK = 0.06  # gradients are of no use, or a mixed-integer step gains nothing
+_FAINT = 0.002  # any other descent ends
 
-# Factors on `descent_weight`: the more an event says against further descents, the smaller.
-_DECAY_NOISY = 0.5  # a descent found strong noise
-_DECAY_REPEATED_OPTIMUM = 0.6  # a random start led to the best value again
-_DECAY_POPULATION_GAIN = 0.7  # a population made a gain
-_DECAY_NONSMOOTH = 0.93  # a descent could not use its gradients, like most before it
-_DECAY_RARELY_NONSMOOTH = 0.99  # the same, where most descents could
-_DECAY_OTHER = 0.998  # any other descent ended
-
-# `smooth_share` is a running mean over the descents.
-_MIN_SMOOTH_RATE = 0.1  # weight of the newest, so that about the last ten count
+# The shares that follow from the weights.
+_MIN_SHARE = 0.04  # at weight 0, so that each search can still prove itself
+_DESCENT_SHARE = 0.9  # at weight 1
+_MIXED_INTEGER_ODDS = 4.0  # at weight 1, against all other searches together
+# The descents' least weight while populations have little to give: in a wholly discrete space, and
+# early in a smooth run. After so many evaluations per variable, the latter falls inversely.
+_FLOOR, _EARLY_EVALUATIONS = 0.35, 100
+_HEAD_START = 35  # evaluations per variable, by which the descents begin ahead of the others
+_SMOOTH_MEMORY = 10  # descents that `smooth_share` is a running mean of
 _PARTLY_SMOOTH = 0.3  # above this, descents are favoured early on and over CMA-ES
-_MOSTLY_SMOOTH = 0.5  # above this, a non-smooth end counts as an exception
-
-# CMA-ES's part of the populations' share, `cmaes_weight`.
-_FIRST_CMAES_WEIGHT = 0.5  # no preference
-_CMAES_WEIGHT_IF_NOISY = 0.85  # it averages over its samples, which suits noise
-_CMAES_WEIGHT_RATE = 0.1  # how far one gain moves the weight towards the finder's target
-_CMAES_TARGET, _LSHADE_TARGET = 0.9, 0.1  # short of 1 and 0, so that neither starves
-_CMAES_RUN_DECAY, _MIN_CMAES_WEIGHT = 0.85, 0.05  # each finished run lowers it, to a floor
 _CMAES_FULL_VARIABLES = 25  # on smooth problems with more, its part falls as 1 / n²
 _CMAES_MANY_VARIABLES = 100  # with more, it does so on any problem
 
-# The mixed-integer steps' share, against 1 for all other searches together.
-_MIN_MIXED_INTEGER_SHARE, _MIXED_INTEGER_RANGE = 0.05, 4.0  # 80% of all at weight 1
-_DECAY_GAIN_POSSIBLE = 0.95  # factor on their weight after a step that might have gained
-_DECAY_NO_GAIN_POSSIBLE = 0.75  # and after one whose convex cuts ruled a gain out
 _MAX_MIXED_INTEGER_FEATURES = 500  # limits the size of the master problem
 # A master problem takes far longer than a cheap evaluation, so each step without a gain delays the
-# next by this many more evaluations, or more after a large one.
+# next by this many more evaluations, times the root of its work: large ones still get turns.
 _PROGRAMME_COST = 10
-_DELAY_EXPONENT = 0.5  # of its work: below 1, so that large problems still get turns
 # A budget beyond this many evaluations per variable suggests that they are cheap, so the solver's
 # work is charged too.
 _CHEAP_BUDGET = 500
@@ -65,21 +52,19 @@ class BudgetAllocator(PlainData):
     """Decides which kind of search gets the next evaluations, as in weighted fair queueing.
 
     Each kind has a virtual time, which an evaluation advances by 1 / share. The kind with the
-    earliest time goes next. The shares follow three weights between 0 and 1: `descent_weight` and
-    `mixed_integer_weight` rise with that search's gains and decay without them, and `cmaes_weight`
-    divides the rest between CMA-ES and L-SHADE. `smooth_share` is the share of recent descents that
-    could use their gradients.
+    earliest time goes next. The descents' weight sets their share, and the populations divide the
+    rest by theirs. `smooth_share` is the share of recent descents that could use their gradients.
     """
 
     def __init__(self, task: Task) -> None:
         self.task = task
-        self.descent_weight, self.smooth_share, self.cmaes_weight = 1.0, 1.0, _FIRST_CMAES_WEIGHT
-        self.n_descents, self.mixed_integer_weight, self.n_stalled_steps = 0, 1.0, 0
+        self.bandit = Bandit(dict.fromkeys((DESCENTS, LSHADE, CMAES, MIXED_INTEGER), 1.0))
+        self.smooth_share, self.n_descents, self.n_stalled_steps = 1.0, 0, 0
         # Without real variables every descent ends as non-smooth, yet its start may be a gain.
-        self.min_descent_weight = _MIN_WEIGHT_IF_DISCRETE * bool(task.domain.discrete.all())
+        self.min_descent_weight = _FLOOR * bool(task.domain.discrete.all())
         self.free_programmes = float(_FREE_PROGRAMMES)
         # A population needs many evaluations before it gives anything, so descents start ahead.
-        self.virtual_times = [0.0] + [_POPULATION_DELAY * (task.domain.dimension + 1)] * 2
+        self.virtual_times = [0.0] + [_HEAD_START * (task.domain.dimension + 1.0)] * 2
         if task.domain.discrete.any() and n_features(task.domain) <= _MAX_MIXED_INTEGER_FEATURES:
             self.virtual_times.append(_NEXT)
 
@@ -88,7 +73,7 @@ class BudgetAllocator(PlainData):
         """Whether other searches get turns: after the first descent, or during a long one."""
         if self.n_descents or len(self.virtual_times) <= MIXED_INTEGER:
             return self.n_descents > 0
-        return self.task.n_evals > _FIRST_DESCENT_ITERATIONS * (self.task.domain.dimension + 1)
+        return self.task.n_evals > _HEAD_START * (self.task.domain.dimension + 1)
 
     def queue(self) -> list[int]:
         """All kinds of search that may run, earliest virtual time first."""
@@ -109,30 +94,29 @@ class BudgetAllocator(PlainData):
         """Advance the virtual time of `kind` for `count` evaluations."""
         if not self._sharing:
             return
+        weights = self.bandit.weights
         if kind == MIXED_INTEGER:
-            share = _MIN_MIXED_INTEGER_SHARE + _MIXED_INTEGER_RANGE * self.mixed_integer_weight
-            self.virtual_times[MIXED_INTEGER] += count / share
+            self.virtual_times[kind] += count / (_MIN_SHARE + _MIXED_INTEGER_ODDS * weights[kind])
             return
         n, smooth = self.task.domain.dimension, self.smooth_share > _PARTLY_SMOOTH
-        early = _EARLY_WEIGHT * min(_EARLY_EVALUATIONS * n / (self.task.n_evals + 1), 1.0) * smooth
-        weight = max(self.descent_weight, early, self.min_descent_weight)
-        descents = _MIN_DESCENT_SHARE + _DESCENT_SHARE_RANGE * (
-            1.0 if descent_holds_best else weight
-        )
+        early = _FLOOR * min(_EARLY_EVALUATIONS * n / (self.task.n_evals + 1), 1.0) * smooth
+        weight = max(weights[DESCENTS], early, self.min_descent_weight, descent_holds_best)
+        descents = _MIN_SHARE + (_DESCENT_SHARE - _MIN_SHARE) * weight
+        cmaes = weights[CMAES] / (weights[CMAES] + weights[LSHADE])
+        cmaes = _MIN_SHARE + (1 - 2 * _MIN_SHARE) * cmaes
         # CMA-ES needs some n² evaluations to learn what gradients tell at once.
-        cmaes_weight = self.cmaes_weight
         if smooth or n > _CMAES_MANY_VARIABLES:
-            cmaes_weight *= min((_CMAES_FULL_VARIABLES / n) ** 2, 1.0)
-        shares = descents, (1 - descents) * (1 - cmaes_weight), (1 - descents) * cmaes_weight
+            cmaes *= min((_CMAES_FULL_VARIABLES / n) ** 2, 1.0)
+        shares = descents, (1 - descents) * (1 - cmaes), (1 - descents) * cmaes
         self.virtual_times[kind] += count / shares[kind]
 
     def descent_gained(self, *, noisy: bool) -> None:
-        self.descent_weight = max(self.descent_weight, _WEIGHT_AFTER_NOISY_GAIN) if noisy else 1.0
+        self.bandit.reward(DESCENTS, 0.5 if noisy else 1.0)  # a noisy gain may be luck
 
     def population_gained(self, kind: int) -> None:
-        self.descent_weight *= _DECAY_POPULATION_GAIN
-        target = _CMAES_TARGET if kind == CMAES else _LSHADE_TARGET
-        self.cmaes_weight += _CMAES_WEIGHT_RATE * (target - self.cmaes_weight)
+        self.bandit.reward(kind)
+        self.bandit.charge(LSHADE if kind == CMAES else CMAES, _MODERATE)
+        self.bandit.charge(DESCENTS, _STRONG)
 
     def descent_ended(
         self, *, nonsmooth: bool, noisy: bool, matched_best: bool, random_start: bool
@@ -142,22 +126,20 @@ class BudgetAllocator(PlainData):
         Finding the best value again from a random start suggests that few optima are left.
         """
         self.n_descents += 1
-        rate = max(1 / self.n_descents, _MIN_SMOOTH_RATE)
+        rate = 1 / min(self.n_descents, _SMOOTH_MEMORY)
         self.smooth_share += rate * ((not nonsmooth) - self.smooth_share)
-        if noisy:  # hand over to the populations soon, and first of all to CMA-ES
-            self.descent_weight *= _DECAY_NOISY
+        if noisy or (matched_best and random_start):
+            self.bandit.charge(DESCENTS, _STRONG)
+        else:  # on a mostly smooth problem, a non-smooth end is one descent's bad luck
+            self.bandit.charge(DESCENTS, _FAINT + _WEAK * nonsmooth * (1 - self.smooth_share))
+        if noisy:  # CMA-ES averages over its samples, which suits noise
+            self.bandit.charge(LSHADE, _STRONG)
             if self.n_descents == 1:
-                self.cmaes_weight, self.virtual_times[CMAES] = _CMAES_WEIGHT_IF_NOISY, _NEXT
-        elif matched_best and random_start:
-            self.descent_weight *= _DECAY_REPEATED_OPTIMUM
-        elif nonsmooth:  # on a mostly smooth problem, that is one descent's bad luck
-            rare = self.smooth_share > _MOSTLY_SMOOTH
-            self.descent_weight *= _DECAY_RARELY_NONSMOOTH if rare else _DECAY_NONSMOOTH
-        else:
-            self.descent_weight *= _DECAY_OTHER
+                self.virtual_times[CMAES] = _NEXT
 
     def mixed_integer_gained(self) -> None:
-        self.mixed_integer_weight, self.n_stalled_steps = 1.0, 0
+        self.bandit.reward(MIXED_INTEGER)
+        self.n_stalled_steps = 0
         self.free_programmes += _FREE_PER_GAIN
 
     def mixed_integer_step_ended(self, work: float, *, gain_possible: bool) -> None:
@@ -165,14 +147,13 @@ class BudgetAllocator(PlainData):
 
         `work` is in units of a small programme; see `MasterProblem.work`.
         """
-        decay = _DECAY_GAIN_POSSIBLE if gain_possible else _DECAY_NO_GAIN_POSSIBLE
-        self.mixed_integer_weight *= decay
+        self.bandit.charge(MIXED_INTEGER, _WEAK if gain_possible else _MODERATE)
         self.n_stalled_steps += 1
         budget_ratio = self.task.budget / (_CHEAP_BUDGET * self.task.domain.dimension)
         charged = max(work - self.free_programmes, 0.0) * max(budget_ratio**2 - 1, 0.0)
         self.free_programmes = max(self.free_programmes - work, 0.0)
-        delay = (self.n_stalled_steps - 1) * work**_DELAY_EXPONENT + charged
+        delay = (self.n_stalled_steps - 1) * math.sqrt(work) + charged
         self.virtual_times[MIXED_INTEGER] += _PROGRAMME_COST * delay
 
     def cmaes_ended(self) -> None:
-        self.cmaes_weight = max(_CMAES_RUN_DECAY * self.cmaes_weight, _MIN_CMAES_WEIGHT)
+        self.bandit.charge(CMAES, _MODERATE)

@@ -25,15 +25,12 @@ _POOL_SIZE = 6
 _PARENT_BIAS = 3  # a parent's place is u³ of the pool for uniform u: the best in over half
 _SAME_OPTIMUM_DISTANCE = 0.02  # of each range: nearer optima take one place
 _PATIENCE, _PATIENCE_PER_VARIABLE = 20, 2  # descents without a gain, before it is emptied
-_MAX_REMEMBERED = 500  # sets of discrete values, which bounds the size of the state
 
 # The variety of starts. No one setting suits all problems, so each start draws its own.
 _SCREENING_CHANCE = 0.7  # that it is the best of several candidates
-_CANDIDATES_PER_VARIABLE, _EXTRA_CANDIDATES = 2, 4  # about the cost of two gradients
+_SCREENING_GRADIENTS = 2  # whose cost those candidates have
 _MAX_CANDIDATES = 64  # caps that cost in many variables
 _SORTING_CHANCE = 0.6  # that monotone groups are sorted; the others can reach optima with ties
-_FIX_DISCRETE_CHANCE = 0.5  # that the descent leaves the discrete variables as they are
-_FEASIBILITY_FIRST_CHANCE = 0.5  # that it restores feasibility before it minds f
 _LOG_DAMPINGS = -10, -2  # range of log10 of the restoration's first damping
 _MEMBER_BIAS = 0.2  # of the geometric draw from the ranked population: the fifth on average
 
@@ -81,7 +78,7 @@ class BasinHopping(PlainData):
         """Draw the next descent's start. `population` is L-SHADE's, best first, or empty."""
         domain, rng, kind = self.task.domain, self.rng, self._draw_kind()
         screened = rng.random() < _SCREENING_CHANCE
-        n_screened = _CANDIDATES_PER_VARIABLE * domain.dimension + _EXTRA_CANDIDATES
+        n_screened = _SCREENING_GRADIENTS * (domain.dimension + 1)
         count = min(n_screened, _MAX_CANDIDATES) if screened else 1
         fixed, radius, parent = np.zeros(domain.dimension, dtype=bool), _LOCAL_START_RADIUS, None
         if kind == "population" and len(population):
@@ -90,7 +87,7 @@ class BasinHopping(PlainData):
             kind, candidates, radius = "random", domain.sample(rng, count), GLOBAL_START_RADIUS
         else:
             parent = self.pool[int(len(self.pool) * rng.random() ** _PARENT_BIAS)].x
-            fixed = domain.discrete & (kind == "discrete" or rng.random() < _FIX_DISCRETE_CHANCE)
+            fixed = domain.discrete & (kind == "discrete" or bool(rng.integers(2)))
             if domain.discrete.all():  # with nothing to refine, the screening is the search
                 candidates = self._move(kind, parent, _MAX_CANDIDATES)
             elif kind == "discrete":
@@ -100,7 +97,7 @@ class BasinHopping(PlainData):
         if self.monotone_groups and rng.random() < _SORTING_CHANCE:
             sort_groups(candidates, self.monotone_groups)
         # Descents differ in how they head for feasibility, which leads them to other branches.
-        feasibility_first = bool(rng.random() < _FEASIBILITY_FIRST_CHANCE)
+        feasibility_first = bool(rng.integers(2))
         damping = 10 ** rng.uniform(*_LOG_DAMPINGS)
         hessian = None if parent is None or kind == "discrete" else self.hessian
         return DescentStart(
@@ -138,7 +135,7 @@ class BasinHopping(PlainData):
 
     def _remember(self, x: Floats) -> None:
         self.tried[self._checksum(x)] = None
-        if len(self.tried) > _MAX_REMEMBERED:
+        if len(self.tried) > moves.RECENT:
             del self.tried[next(iter(self.tried))]
 
     def learn(self, descent: Descent) -> None:

@@ -23,7 +23,7 @@ _FIRST_SIGMA = 0.1  # of the first run, about the best point
 _LOCAL_LOG_SIGMAS = -3, -0.7  # later runs there draw log10 σ from these, to try many scales
 _GLOBAL_SIGMA = 0.25  # from a random point: ±2σ spans the range
 _MAX_LOCAL_GROWTH = 4  # populations about the best point stay small, so that runs stay short
-_FIRST_DOUBLINGS, _MAX_DOUBLINGS = 2, 7  # global populations grow from 4 to 128 times
+_FIRST_DOUBLINGS = 2  # global populations begin at 4 times, and double from run to run
 _MIN_GENERATIONS = 300  # that the remaining budget must pay for, which caps the population
 
 # Safeguards.
@@ -50,7 +50,7 @@ def restart(task: Task, shared: SharedState, rng: np.random.Generator, number: i
         size *= 1 + min(pairs, _MAX_LOCAL_GROWTH)
         return CmaEs(task, shared, rng, shared.best.x, sigma, size)
     affordable = max(size, (task.budget - task.n_evals) // _MIN_GENERATIONS)
-    size = min(size * 2 ** min(pairs + _FIRST_DOUBLINGS, _MAX_DOUBLINGS), affordable)
+    size = min(size * 2 ** (pairs + _FIRST_DOUBLINGS), affordable)
     return CmaEs(task, shared, rng, domain.sample(rng, 1)[0], _GLOBAL_SIGMA, size)
 
 

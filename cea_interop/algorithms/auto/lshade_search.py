@@ -18,16 +18,13 @@ from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats, Ints
 
 _LAST_HORIZON = 0.97  # of the budget: the rest is for refining what the population found
-_MIN_HORIZON = 1.03  # times the evaluations so far, so that a run begun later has some length
 _HORIZON_RATIO = 8  # between one run's horizon and the next: early runs cost little of the last
 _MIN_HORIZON_GROWTH = 3  # times the evaluations so far: an earlier horizon is skipped
 _MIN_HORIZON_PER_VARIABLE = 200  # as is one that leaves a population no time to converge
 
 # The population trades diversity against the number of generations.
 _SIZE_PER_ROOT_LENGTH = 0.4  # so both grow as the square root of the run's length
-_MIN_SIZE = 8
-_MAX_SIZE_PER_VARIABLE, _MIN_SIZE_CAP = 18, 200  # the paper's 18 n, but more in few variables
-_MIN_FINAL_SIZE, _SIZE_REDUCTION = 6, 12  # it ends larger than the paper's 4
+_MIN_SIZE, _SIZE_REDUCTION = 6, 12  # it ends larger than the paper's 4
 _P_BEST = 0.25  # less greedy than the paper's 0.11
 _ARCHIVE_RATE = 1.4  # replaced parents that are kept, per member: more give more varied steps
 _GIVEN_PART = 2  # start points fill half of it at most, since they may all lie in one place
@@ -69,17 +66,16 @@ class LshadeSearch(PortfolioSearch):
     ) -> None:
         self.task, self.shared, self.began = task, shared, task.n_evals
         n = task.domain.dimension
-        self.horizon = max(_LAST_HORIZON * task.budget, _MIN_HORIZON * task.n_evals + 1)
+        self.horizon = max(_LAST_HORIZON * task.budget, task.n_evals / _LAST_HORIZON + 1)
         while self.horizon / _HORIZON_RATIO > max(
             _MIN_HORIZON_GROWTH * task.n_evals, _MIN_HORIZON_PER_VARIABLE * n
         ):
             self.horizon /= _HORIZON_RATIO
         length = math.ceil(self.horizon - self.began)
-        max_size = max(_MAX_SIZE_PER_VARIABLE * n, _MIN_SIZE_CAP)
-        size = round(min(max(_SIZE_PER_ROOT_LENGTH * math.sqrt(length), _MIN_SIZE), max_size))
+        size = round(max(_SIZE_PER_ROOT_LENGTH * math.sqrt(length), _MIN_SIZE))
         options = LshadeOptions(
             population=size,
-            final_population=max(_MIN_FINAL_SIZE, size // _SIZE_REDUCTION),
+            final_population=max(_MIN_SIZE, size // _SIZE_REDUCTION),
             p=_P_BEST,
             archive=_ARCHIVE_RATE,
             rate_mean="lehmer",

@@ -11,22 +11,22 @@ from cea_interop.space.domain import Domain
 
 # Sizes are drawn anew for each call, since the distance to the next basin is unknown.
 _GAUSSIAN_LOG_SIZES = -2, -0.5  # log10 of the deviation, in ranges
-_BLOCK_LOG_SIZES = -1.3, -0.3  # the same for a block: longer, as fewer variables move
-_SCALING_LOG_SIZES = -1.3, -0.5  # log10 of the deviation of a factor's logarithm
-_COLUMN_COUNT_P = 0.5  # of the geometric number of variables that move: two on average
-_DISCRETE_STEP_P = 0.6  # of the geometric length of a discrete step: mostly one
-_EXCLUDED_SCORE = 2.0  # above every uniform random number
+_BLOCK_LOG_SIZES = (
+    -1.3,
+    -0.4,
+)  # the same for a block, or its factor: longer, as fewer variables move
+_GEOMETRIC_P = 0.5  # of the number of variables that move, and of a discrete step: two on average
 
 # More candidates give a better start, and take time.
 _NEIGHBOUR_DRAWS = 6  # of as many each, with their own number of variables that move
 _MAXIMIN_CANDIDATES = 30
-_RECENT = 500  # points that they are compared with
+RECENT = 500  # earlier points that they are compared with
 
 
 def _some_columns(rng: np.random.Generator, count: int, allowed: Bools) -> Bools:
     """A mask (count, n) that picks the same small number of `allowed` columns in each row."""
-    how_many = min(int(rng.geometric(_COLUMN_COUNT_P)), int(allowed.sum()))
-    scores = np.where(allowed, rng.random((count, len(allowed))), _EXCLUDED_SCORE)
+    how_many = min(int(rng.geometric(_GEOMETRIC_P)), int(allowed.sum()))
+    scores = np.where(allowed, rng.random((count, len(allowed))), np.inf)
     chosen: Bools = scores <= np.sort(scores, axis=1)[:, how_many - 1 : how_many]
     return chosen
 
@@ -34,7 +34,7 @@ def _some_columns(rng: np.random.Generator, count: int, allowed: Bools) -> Bools
 def _blocks(rng: np.random.Generator, count: int, n: int) -> Bools:
     """A mask (count, n) that picks a block of adjacent columns, of one length in all rows."""
     first = rng.integers(n, size=(count, 1))
-    within: Bools = (np.arange(n) - first) % n < 1 + rng.geometric(_COLUMN_COUNT_P)
+    within: Bools = (np.arange(n) - first) % n < 1 + rng.geometric(_GEOMETRIC_P)
     return within
 
 
@@ -80,14 +80,14 @@ def block_gaussian_step(domain: Domain, rng: np.random.Generator, x: Floats, cou
 def block_scaling(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Floats:
     """Multiply a block of adjacent variables by one factor, which keeps their ratios."""
     within = _blocks(rng, count, len(x)) & ~domain.categorical
-    factors = np.exp(10 ** rng.uniform(*_SCALING_LOG_SIZES) * rng.standard_normal((count, 1)))
+    factors = np.exp(10 ** rng.uniform(*_BLOCK_LOG_SIZES) * rng.standard_normal((count, 1)))
     return np.where(within, np.where(domain.log, x + np.log(factors), x * factors), x)
 
 
 def discrete_step(domain: Domain, rng: np.random.Generator, x: Floats, count: int) -> Floats:
     """Move a few discrete variables to nearby values, or to any other category."""
     shape = count, len(x)
-    steps = rng.geometric(_DISCRETE_STEP_P, shape) * rng.choice((-1.0, 1.0), shape)
+    steps = rng.geometric(_GEOMETRIC_P, shape) * rng.choice((-1.0, 1.0), shape)
     nearby = np.where(np.clip(x + steps, domain.first, domain.last) == x, x - steps, x + steps)
     other = (x + 1 + np.floor(rng.random(shape) * (domain.width - 1))) % domain.width
     columns = _some_columns(rng, count, domain.discrete)
@@ -108,7 +108,7 @@ def least_tried_neighbours(
 ) -> Floats:
     """The nearest new discrete neighbours. Each of the `tried` with their values is a step."""
     near, distances = discrete_neighbours(domain, rng, x)
-    uses = (near[:, None] == tried[-_RECENT:])[:, :, domain.discrete].all(axis=2).sum(axis=1)
+    uses = (near[:, None] == tried[-RECENT:])[:, :, domain.discrete].all(axis=2).sum(axis=1)
     costs = np.where(archive.is_new(near), distances + uses, np.inf)
     chosen: Floats = near[costs == costs.min()]
     return chosen
@@ -116,14 +116,14 @@ def least_tried_neighbours(
 
 def least_tried_branches(near: Floats, x: Floats, tried: Floats) -> Floats:
     """Those of the points `near` x whose changed values are least often among the `tried`."""
-    uses = ((near[:, None] == tried[-_RECENT:]) | (near == x)[:, None]).all(axis=2).sum(axis=1)
+    uses = ((near[:, None] == tried[-RECENT:]) | (near == x)[:, None]).all(axis=2).sum(axis=1)
     chosen: Floats = near[uses == uses.min()]
     return chosen
 
 
 def maximin_point(domain: Domain, rng: np.random.Generator, known: Floats) -> Floats:
     """Of some random valid points, the one (n,) that is furthest from the recent `known` ones."""
-    known = known[-_RECENT:]
+    known = known[-RECENT:]
     points = domain.snap(domain.sample(rng, _MAXIMIN_CANDIDATES))
     a, b = (points - domain.lower) / domain.width, (known - domain.lower) / domain.width
     distances = (a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T
