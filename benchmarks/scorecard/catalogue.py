@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from auto import (
+    basin_problems,
     costly,
     fits,
     linear_programmes,
@@ -66,6 +67,7 @@ def _cec(*numbers: int) -> list[str]:
 
 # The problems that were set aside stay out, or each verdict would tune `auto` on them.
 CUTEST = [name for name in costly.NAMES if name not in costly.SET_ASIDE]
+BASINS = [name for name in basin_problems.PROBLEMS if name not in basin_problems.SET_ASIDE]
 FITS = [name for name in fits.BEST if name not in fits.SET_ASIDE]
 CEC_WITHOUT_TABLES = (*range(1, 34, 2), 6, 14, 16, 22, 47, 50)
 CEC_WITH_TABLES = (34, 35, 37, 41, 43, 52, 55)
@@ -84,6 +86,7 @@ BENCHMARKS = [
     Benchmark(
         "open-bounds", small_budgets.unbounded, lambda: open_bounds.names()[::6], 2, _optiprofiler
     ),
+    Benchmark("basins", small_budgets.basins, lambda: BASINS, 10),
     Benchmark("fits", small_budgets.fit, lambda: FITS, 2, _optiprofiler),
     Benchmark("ngspice", simulators.amplifier, lambda: ["amplifier"], 12, _ngspice),
     Benchmark("asynchronous", simulators.asynchronous, lambda: ["rosenbrock"], 30),

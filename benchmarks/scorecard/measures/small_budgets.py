@@ -3,10 +3,10 @@
 import functools
 
 import numpy as np
-from auto import costly, fits, open_bounds, own_time
+from auto import basin_problems, costly, fits, open_bounds, own_time
 
 from scorecard.figures import Measurement
-from scorecard.measures.targets import prefixed, solved_in
+from scorecard.measures.targets import prefixed, solved_in, to_target
 
 CUTEST_MEASURES = {"1e-2": "to 1e-2", "1e-4": "to 1e-4", "noisy": "noisy", "rounds": "8 workers"}
 
@@ -16,6 +16,12 @@ def cutest(name: str, seed: int) -> Measurement:
     for key, (spent, marks) in costly.costs(name, "auto", seed).items():
         measurement |= prefixed(CUTEST_MEASURES[key], solved_in(spent, marks[-1]))
     return measurement
+
+
+def basins(name: str, seed: int) -> Measurement:
+    problem = basin_problems.PROBLEMS[name]
+    budget = 10 * (len(problem.space) + 1)
+    return to_target(problem, seed, budget, basin_problems.allowed_gap(problem))
 
 
 def fit(name: str, seed: int) -> Measurement:
