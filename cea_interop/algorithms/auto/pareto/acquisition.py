@@ -7,7 +7,7 @@ import numpy as np
 from cea_interop.algorithms.auto.pareto.assessment import Assessment, at_bounds
 from cea_interop.algorithms.auto.pareto.global_models import GlobalModels
 from cea_interop.algorithms.auto.pareto.hypervolume import FreeRegion
-from cea_interop.algorithms.auto.pareto.local_models import LocalModels
+from cea_interop.algorithms.auto.pareto.local_models import LocalSurrogates
 from cea_interop.algorithms.auto.surrogate import TINY
 from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats
@@ -52,7 +52,7 @@ class Acquisition:
         self,
         task: Task,
         results: Assessment,
-        models: GlobalModels | LocalModels,
+        models: GlobalModels | LocalSurrogates,
         pending: Floats,
         rng: np.random.Generator,
     ) -> None:
@@ -67,7 +67,7 @@ class Acquisition:
     def __call__(self, x: Floats) -> Floats:
         """The scores (2, C) of `x` (C, n): as they are, and with the constraints relaxed."""
         means, deviations = self.models.predict(x)
-        floors, is_local = self._floors(means, deviations), isinstance(self.models, LocalModels)
+        floors, is_local = self._floors(means, deviations), isinstance(self.models, LocalSurrogates)
         free = self.free = self.free or self._free_region(means, deviations, floors)
         f, deviations = self._scaled(means, floors), _OPTIMISM * deviations
         errors = f - (f if is_local else self._scaled(means - _SUPPORT * deviations, floors))

@@ -4,7 +4,7 @@ import numpy as np
 
 from cea_interop.algorithms.auto import moves
 from cea_interop.algorithms.auto.pareto.acquisition import Acquisition
-from cea_interop.algorithms.auto.pareto.local_models import LocalModels
+from cea_interop.algorithms.auto.pareto.local_models import LocalSurrogates
 from cea_interop.algorithms.auto.pareto.refinement import grid_step, refined
 from cea_interop.numerics.arrays import Floats
 from cea_interop.space.domain import Domain
@@ -67,7 +67,7 @@ class CandidatePool:
         if len(self.x) and self.domain.has_branches:
             self.add(self.domain.other_branches(self.x[0], self.rng))
 
-    def refine(self, models: LocalModels) -> None:
+    def refine(self, models: LocalSurrogates) -> None:
         """Add the best point's best discrete values, and its SQP steps."""
         acquisition, real = self.acquisition, self.feature_map.real
         if len(self.x) and (~real).sum() >= _MIN_MILP_FEATURES:
@@ -82,7 +82,7 @@ class CandidatePool:
         else:
             self.add(np.concatenate((points, start + _SHARES_OF_REFINEMENT * (points[0] - start))))
 
-    def correct(self, models: LocalModels) -> None:
+    def correct(self, models: LocalSurrogates) -> None:
         """Add the nearest point to the centre that meets the constraints by the models."""
         self.add(refined(self.acquisition, models, self.centre, self.radius, nearest=True)[:1])
 

@@ -10,7 +10,7 @@ from cea_interop.numerics.arrays import Floats
 _EXACT = 1e-7  # of an output's range: the least deviation, for constraints that are linear
 
 
-class LocalModels:
+class LocalSurrogates:
     """`surrogates` about `centre`, as functions of points instead of offsets."""
 
     def __init__(

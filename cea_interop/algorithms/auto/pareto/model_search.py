@@ -10,7 +10,7 @@ from cea_interop.algorithms.auto.pareto.assessment import Assessment
 from cea_interop.algorithms.auto.pareto.candidates import CandidatePool
 from cea_interop.algorithms.auto.pareto.centres import Centres
 from cea_interop.algorithms.auto.pareto.global_models import MAX_POINTS, GlobalFitter, GlobalModels
-from cea_interop.algorithms.auto.pareto.local_models import LocalModels
+from cea_interop.algorithms.auto.pareto.local_models import LocalSurrogates
 from cea_interop.algorithms.auto.pareto.schedule import GLOBAL, LOCAL, StepSchedule
 from cea_interop.algorithms.auto.surrogate.design_phase import DesignPhase
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
@@ -177,7 +177,7 @@ class ModelSearch(PlainData):
         radius = float(self.centres.radii(centre[None])[0])
         z, rates = feature_map.offsets(data.x[data.usable], centre), feature_map.log_rates(centre)
         surrogates = self.local_fitter.fit(z, results.outputs, rates, radius)
-        models = LocalModels(surrogates, feature_map, centre)
+        models = LocalSurrogates(surrogates, feature_map, centre)
         pool = CandidatePool(self._acquisition(results, models), centre, radius)
         if correcting:
             pool.correct(models)
@@ -186,6 +186,8 @@ class ModelSearch(PlainData):
             pool.refine(models)
         return pool
 
-    def _acquisition(self, results: Assessment, models: GlobalModels | LocalModels) -> Acquisition:
+    def _acquisition(
+        self, results: Assessment, models: GlobalModels | LocalSurrogates
+    ) -> Acquisition:
         pending = np.reshape([step.f for step in self.pending], (-1, self.task.n_obj))
         return Acquisition(self.task, results, models, pending, self.rng)

@@ -8,7 +8,7 @@ one objective applies, with its equalities, `requires`, planes against failures 
 import numpy as np
 
 from cea_interop.algorithms.auto.pareto.acquisition import Acquisition
-from cea_interop.algorithms.auto.pareto.local_models import LocalModels
+from cea_interop.algorithms.auto.pareto.local_models import LocalSurrogates
 from cea_interop.algorithms.auto.surrogate import TINY
 from cea_interop.algorithms.auto.surrogate.cheap_constraints import SubproblemWithCheapConstraints
 from cea_interop.algorithms.auto.surrogate.hidden_constraints import planes_against_failures
@@ -63,7 +63,7 @@ class ScalarisedModels:
         return np.vstack((gradient, jacobian[self.n_obj :])), hessian
 
 
-def _scalarised_at(acquisition: Acquisition, local: LocalModels, z: Floats) -> ScalarisedModels:
+def _scalarised_at(acquisition: Acquisition, local: LocalSurrogates, z: Floats) -> ScalarisedModels:
     models, scaling, n_obj = local.surrogates, acquisition.results.scaling, acquisition.task.n_obj
     means = models.values(z)
     outputs = models.transform.invert(means)
@@ -73,7 +73,7 @@ def _scalarised_at(acquisition: Acquisition, local: LocalModels, z: Floats) -> S
     return ScalarisedModels(models, means[:n_obj], weights)
 
 
-def grid_step(acquisition: Acquisition, local: LocalModels, x: Floats, radius: float) -> Floats:
+def grid_step(acquisition: Acquisition, local: LocalSurrogates, x: Floats, radius: float) -> Floats:
     """The best discrete values near `x` by a MILP, as one point (1, n) or none."""
     feature_map, centre = local.feature_map, local.centre
     models = _scalarised_at(acquisition, local, feature_map.offsets(x, centre))
@@ -84,7 +84,12 @@ def grid_step(acquisition: Acquisition, local: LocalModels, x: Floats, radius: f
 
 
 def refined(
-    acquisition: Acquisition, local: LocalModels, x: Floats, radius: float, *, nearest: bool = False
+    acquisition: Acquisition,
+    local: LocalSurrogates,
+    x: Floats,
+    radius: float,
+    *,
+    nearest: bool = False,
 ) -> Floats:
     """Points (k, n) that SQP reaches from `x` within `radius` of the centre, the last one first.
 

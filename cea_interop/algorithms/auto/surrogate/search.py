@@ -52,9 +52,7 @@ class SurrogateSearch(PlainData):
         self.direct: DirectSearch | None = None  # while the models have stalled at the best point
         self.rank, self.f = WORST_RANK, math.inf  # of the best point as last seen
         self.global_expires = 0  # the size of the archive at which that arm's promise is stale
-        self.is_linear = (
-            False  # whether planes fit all results, so that models have no more to give
-        )
+        self.is_linear = False  # whether planes fit all results, so models have no more to give
         self.n_ended = self.n_proposed = 0
 
     @property
@@ -111,7 +109,7 @@ class SurrogateSearch(PlainData):
     def _scale(self) -> float:
         """The size of the best f, unless that is nearly zero or is large only by a constant."""
         assert self.spread is not None
-        return min(max(abs(self.f), _PRECISION * min(self.spread, 1.0)), self.spread) or TINY
+        return max(min(max(abs(self.f), _PRECISION * min(self.spread, 1.0)), self.spread), TINY)
 
     def _is_gain(self, rank: Rank) -> bool:
         return is_gain(rank, self.rank, _PRECISION * self._scale, _VIOLATION_GAIN)
