@@ -121,6 +121,23 @@ def test_format_3_opens_whole(copy_of):
     assert study.result.f.tolist() == [1, 99]
 
 
+def test_a_seeded_study_of_format_3_completes_its_confirmation_under_other_code(
+    copy_of, monkeypatch
+):
+    """Its fresh runs so far cost 21, 21, 20 and 23. One is pending, and one more is left."""
+    monkeypatch.setattr(cea.Strategy, "state_version", -1)
+    study = cea.Study(copy_of("study_format_3_seeded.db"))
+    assert (study.result.params, study.result.f, study.result.feasible) == (
+        {"staff": 2},
+        21.25,
+        True,
+    )
+    assert study.pending.seeds.tolist() == [191098990]
+    study.tell(study.pending.ids, outputs={"cost": 20, "wait": 4.5})
+    study.tell(study.ask().ids, outputs={"cost": 21, "wait": 4.5})
+    assert (study.done, study.result.f, study.result.estimate.n_runs) == (True, 21, 6)
+
+
 def test_a_name_of_format_2_that_is_now_also_a_formula_keeps_its_column():
     stored = {"variables": ["w"], "objective": "mass", "units": {}, "eq_tol": 1e-4}
     limit = {"name": "rms(v)", "lower": None, "upper": 2.0, "tolerance": None}
