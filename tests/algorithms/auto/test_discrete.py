@@ -82,7 +82,7 @@ def test_a_pipe_only_if_its_unit_is_built(budget, seed):
     space = [cea.Integer(0, 1)] * 12 + [(0, 20)] * 12
     problem = cea.Problem(plants, space, n_ineq=13, vectorized=True)
     result = cea.minimize(problem, budget=budget, seed=seed, target=best * 1.0001)
-    assert result.f <= best * 1.0001 and result.n_evals <= 1200
+    assert result.f <= best * 1.0001 and result.n_evals <= (300 if budget == 1000 else 1200)
 
 
 @pytest.mark.parametrize("budget", [120, 100_000])

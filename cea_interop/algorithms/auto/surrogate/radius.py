@@ -13,7 +13,8 @@ _MAX_RADIUS = 1.0  # a variable's whole scale
 _GOOD_RATIO, POOR_RATIO = 0.6, 0.1  # of the actual gain to the predicted one
 _GROWTH, _SHRINKAGE = 2.0, 0.5  # the customary doubling and halving
 _MILD_SHRINKAGE = 0.7  # where the radius may not be to blame
-_MAX_GAPS = 8  # unknown directions: with more, the next step teaches more than a repair would
+# With many variables and over so many unknown directions, a step teaches more than a repair would.
+_MANY_VARIABLES, _MAX_GAPS = 33, 8
 _MIN_REJECTED_LENGTH = 0.05  # in radii, so that one short, poor step cannot collapse the radius
 
 # Noise.
@@ -50,13 +51,13 @@ class TrustRadius(PlainData):
             self.value = min(self.value, _GROWTH * self.rejected_length)
         self.value = max(self.value, self.floor)
 
-    def recover(self, n_gaps: int) -> bool:
-        """Respond to a rejected step, where `n_gaps` directions of the gradient are unknown.
+    def recover(self, n_gaps: int, n_real: int) -> bool:
+        """Respond to a rejected step, where `n_gaps` of `n_real` directions have no known slope.
 
         Return whether to repair the geometry rather than shrink.
         """
         length, self.rejected_length = self.rejected_length, 0.0
-        if n_gaps > _MAX_GAPS:
+        if n_gaps > _MAX_GAPS and n_real >= _MANY_VARIABLES:
             self.value = _SHRINKAGE ** (1 / TRIES) * min(self.value, length)
             return False
         if n_gaps and self.n_repairs < TRIES:

@@ -130,7 +130,7 @@ class TrustRegionSearch(PlainData):
             problem.old_penalty = PENALTY_DECAY * self.last.merit.penalty
         if radius.rejected_length:
             n_gaps = SampleGeometry(problem, self.centre, radius.value, radius.floor).n_gaps
-            if radius.recover(n_gaps) and count == 1:
+            if radius.recover(n_gaps, int(problem.feature_map.real.sum())) and count == 1:
                 self._send_geometry_points(problem, self.centre, _REPAIR_DISTANCE * radius.value, 1)
         if self.failed_length and len(self.trials) < n_pending + count:
             self._answer_failure(problem)
