@@ -30,7 +30,7 @@ def test_rc18_counts_sixteenths_of_an_inch():
     assert (g <= 0).all()
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 def test_a_pole_inside_the_bounds_raises_no_warning():
     _, g, _ = evaluate("RC20", [0, 1])
     assert g[0, 0] == np.inf

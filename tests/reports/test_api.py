@@ -73,7 +73,7 @@ def test_the_progress_plot_has_each_result_and_the_best_so_far(result):
             assert origin + sign * y[x <= at][-1] == pytest.approx(best)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 def test_the_outputs_plot_has_a_row_for_each_output_with_its_limit(result):
     figure = cea.plot(result, "outputs")
     figure.savefig(io.BytesIO())

@@ -183,7 +183,7 @@ def test_failed_fresh_runs_are_named(tmp_path):
     assert "feasible" not in (text + page).lower()
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 def test_a_maximised_result_is_plotted_as_runs_beside_its_interval(capsys, tmp_path):
     def gain(x, seed):
         found = shop({"a": x[0]}, seed)

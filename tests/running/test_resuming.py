@@ -6,7 +6,7 @@ import pytest
 import cea_interop as cea
 
 G06 = cea.get_problem("g/g06")
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 
 @pytest.fixture

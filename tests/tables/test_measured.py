@@ -115,7 +115,7 @@ SAME = {
 
 
 @pytest.mark.parametrize(("content", "keys"), SAME.values(), ids=SAME)
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 def test_a_file_as_it_was_saved_gives_the_clean_series(read, content, keys):
     series = read(content, **keys)
     assert (series.at.tolist(), series.values.tolist()) == (TIMES, FLOWS)

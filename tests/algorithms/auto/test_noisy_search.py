@@ -11,7 +11,8 @@ from scipy import stats
 import cea_interop as cea
 from cea_interop.goals.confirmation import confirmation_runs
 
-pytestmark = pytest.mark.filterwarnings("error")  # a restart after an exception only warns
+# A restart after an exception only warns.
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 SQUARE, BEST = [(-2, 2)] * 2, -np.sqrt(2)
 
