@@ -1,4 +1,4 @@
-"""The tables and the figure of docs/auto.md, from the experiments in this folder.
+"""The tables and the figure of docs/evidence/large-budgets.md, from the experiments in this folder.
 
     python benchmarks/auto/summary.py RESULTS FIGURE
 

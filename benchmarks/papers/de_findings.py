@@ -1,4 +1,4 @@
-"""The DE section of docs/papers.md, from a folder of de.toml.
+"""The DE section of docs/evidence/papers.md, from a folder of de.toml.
 
 python benchmarks/papers/de_findings.py FOLDER [FOLDER_FOR_FIGURES]
 """

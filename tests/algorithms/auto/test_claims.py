@@ -1,4 +1,4 @@
-"""The points behind the CEC 2020 figures in docs/auto.md, evaluated again."""
+"""The points behind the CEC 2020 figures in docs/evidence/large-budgets.md, evaluated again."""
 
 import csv
 import gzip
