@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+SITE ?= docs/_build
 BIN = $(VENV)/bin
 # Installs $(2) into the environment $(1). uv is far quicker, but lacks pip's settings for a mirror.
 install = $(BIN)/uv pip install --quiet --python $(1) $(2) || $(BIN)/pip --python $(1) install --quiet --no-compile $(2)
@@ -14,13 +15,17 @@ LOWEST_TESTS = $(addprefix tests/, cli/test_solve.py tables/test_workbooks.py \
 # Packages are compiled on first import. With this set, each process of the tests would do it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint lowest scorecard
+.PHONY: demo test docs lint lowest scorecard
 
 demo: $(VENV)/installed
 	$(BIN)/cea-interop solve cec2020/RC15 --budget 300 --seed 1
 
 test: $(VENV)/installed-dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+
+# The site. Open $(SITE)/html/index.html in a browser.
+docs: $(VENV)/installed-docs
+	$(BIN)/sphinx-build -M html docs $(SITE) --fresh-env --fail-on-warning --quiet
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -48,6 +53,10 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
+$(VENV)/installed-docs: pyproject.toml | $(BIN)/uv
+	$(call install,$(VENV),--editable ".[docs]")
+	touch $@ $(VENV)/installed
+
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/uv
 	$(call install,$(VENV),--editable "$(DEVELOPMENT)")
-	touch $@ $(VENV)/installed
+	touch $@ $(VENV)/installed $(VENV)/installed-docs

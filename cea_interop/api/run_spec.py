@@ -29,7 +29,7 @@ def run_spec(
 ) -> Result:
     """Optimise with the simulator of a spec. Called again, it resumes the study.
 
-    An exception that ends the run, Ctrl-C included, carries the best design so far as `.result`.
+    An exception that ends the run, Ctrl-C included, carries the best design so far as `result`.
 
     Args:
         spec: The path of the spec.

@@ -47,7 +47,7 @@ class Problem:
     """A function to optimise, its variables and its constraints.
 
     The function returns named outputs, and `minimize` or `maximize` and `constraints` say what is
-    wanted of them. Or it returns f, (f, g) or (f, g, h), for g <= 0 and |h| <= eq_tol. NaN marks a
+    wanted of them. Or it returns f, (f, g) or (f, g, h), for g <= 0 and h = 0. NaN marks a
     failed evaluation.
 
     Args:

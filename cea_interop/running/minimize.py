@@ -64,7 +64,7 @@ def minimize(
 ) -> Result:
     """Solve a problem, or a registered one by name. Arguments not listed here are `Optimizer`'s.
 
-    An exception that ends the run, Ctrl-C included, carries the best point so far as `.result`.
+    An exception that ends the run, Ctrl-C included, carries the best point so far as `result`.
 
     Args:
         algorithm: Default: "auto", or that of the study that is resumed.

@@ -1,0 +1,51 @@
+"""Shortens the entries that autodoc writes, and decides which names in docstrings are links."""
+
+from typing import Any
+
+from docutils import nodes
+from sphinx import addnodes
+from sphinx.application import Sphinx
+
+
+def _tidy(app: Sphinx, doctree: nodes.document) -> None:
+    for entry in doctree.findall(addnodes.desc):
+        signature = entry[0]
+        _hide_internal_module(signature)
+        _shorten_array_types(signature)
+        _unlink_arguments(entry)
+    for link in doctree.findall(addnodes.pending_xref):
+        if link["reftype"] == "obj" and link["reftarget"][0].isupper():
+            link["refspecific"] = True  # a class is found in any module
+
+
+def _hide_internal_module(signature: addnodes.desc_signature) -> None:
+    """A class that is only returned, such as `Front`, has no public import path to show."""
+    module = signature.get("module") or ""
+    if module.startswith("cea_interop.") and not module.startswith("cea_interop.benchmark"):
+        for prefix in list(signature.findall(addnodes.desc_addname)):
+            prefix.parent.remove(prefix)
+
+
+def _shorten_array_types(signature: addnodes.desc_signature) -> None:
+    """Leaves `ndarray` of `ndarray[tuple[Any, ...], dtype[float64]]`: docstrings give shapes."""
+    for link in list(signature.findall(addnodes.pending_xref)):
+        siblings = link.parent.children
+        if not link["reftarget"].lower().endswith("ndarray") or link not in siblings:
+            continue
+        after, depth = siblings.index(link) + 1, 0
+        while after < len(siblings) and (depth or siblings[after].astext() == "["):
+            depth += {"[": 1, "]": -1}.get(siblings.pop(after).astext(), 0)
+
+
+def _unlink_arguments(entry: addnodes.desc) -> None:
+    """In `Problem`'s docstring, `minimize` is its argument and not the function of that name."""
+    parameters = entry[0].findall(addnodes.desc_parameter)
+    arguments = {item.astext().split(":")[0].split("=")[0].lstrip("*") for item in parameters}
+    for link in list(entry[-1].findall(addnodes.pending_xref)):
+        if link["reftype"] == "obj" and link["reftarget"] in arguments:
+            link.replace_self(nodes.literal(text=link.astext()))
+
+
+def setup(app: Sphinx) -> dict[str, Any]:
+    app.connect("doctree-read", _tidy)
+    return {"parallel_read_safe": True}
