@@ -18,14 +18,22 @@ from cea_gest.conversion import VocsProblem, check_seed
 class Generator(gest_api.Generator):  # type: ignore[misc]
     """A generator of gest-api that runs one of cea-interop's algorithms.
 
+    Only `auto` has new points while others are pending. For another algorithm, requests beyond its
+    generation go to further runs, each started from the best 500 points known when it was first
+    needed. A result that never comes would block its generation. So a point counts as failed once
+    ten results, plus three times as many as in the longest wait so far, have overtaken it. If its
+    result comes after all, it still counts for `result`.
+
     Args:
         vocs: The problem, as a `gest_api.vocs.VOCS`.
         algorithm: One of `cea_interop.algorithms()`.
-        budget: How many evaluations the algorithm should plan for. The host decides when to stop.
+        budget: How many evaluations the algorithm should plan for: by default 10,000 per variable.
+            The host decides when to stop.
         seed: Fixes the points, given the same order of calls. Without it, one is drawn.
         options: The algorithm's options.
         noisy: A point gives other values each time. The last evaluations of `budget`, which must
-            be given, confirm the `result`.
+            be given, confirm the `result`. If the host asks for more, it confirms again at each
+            multiple, and the confirmed result stands meanwhile.
         seeded: Noisy, and a run is fixed by the VOCS's variable "seed", which the generator sets.
 
     Raises:
@@ -63,7 +71,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
     def result(self) -> cea.Result:
         """The best point ingested so far, or under noise the recommended design.
 
-        With several objectives, it has their `front`.
+        With several objectives it has their `front`, where they are f0, f1, … in their order.
         """
         return self._source.result()
 
@@ -101,8 +109,14 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
     def ingest(self, results: Iterable[Mapping[str, Any]]) -> None:
         """Record results, of suggested points or of others, in any order.
 
+        A result without `_id` is matched to a pending point with the same variables. Any other is a
+        point from outside, which is skipped if it is beyond the bounds. `auto` learns from it. For
+        the other algorithms it is a start point or, if it comes later and beats all others, makes
+        the search start again from the best points.
+
         Args:
-            results: A dict for each point, with its variables, its outputs and any `_id`.
+            results: A dict for each point, with its variables, its outputs and any `_id`. NaN or
+                None marks a failed evaluation.
 
         Raises:
             ValueError: If a result lacks a value, or its `_id` is unknown or was ingested before,

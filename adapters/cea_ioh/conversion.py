@@ -22,6 +22,10 @@ _FAMILIES = {
 def from_ioh(problem: Any) -> cea.Problem:
     """Convert a problem of ioh, whose counters and loggers go on seeing every evaluation.
 
+    A constraint becomes an inequality whether ioh enforces it as `SOFT`, `HIDDEN` or `HARD`, and a
+    problem that has any is evaluated point by point. To ioh any value but 0 is a violation, so the
+    function of a constraint g <= 0 must return `max(0, g)`.
+
     Args:
         problem: A single-objective problem of ioh, real or integer, with bounds.
 

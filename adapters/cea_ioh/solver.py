@@ -13,12 +13,17 @@ from cea_ioh.conversion import from_ioh
 class Solver:
     """An algorithm to call with a problem of ioh. Each call is a new run with a seed of its own.
 
+    That seed derives from `seed`, the problem's function, instance and dimension, and the number of
+    the repetition. So an experiment gives the same runs with any `njobs`. Problems count as exact,
+    even if they are noisy.
+
     Args:
         algorithm: One of `cea_interop.algorithms()`.
-        budget: Most evaluations of each run.
+        budget: Most evaluations of each run. Default: 10,000 per variable.
         seed: Fixes all runs. Without one, the attribute `seed` tells which was drawn.
         options: The algorithm's options.
-        precision: Stop a run this close to the optimum, where ioh knows it.
+        precision: Stop a run this close to the optimum, where ioh knows it. To replay such a run,
+            give `cea_interop.minimize` that `target`.
 
     Attributes:
         run_seed: The seed of the latest run, for `ioh.Experiment(run_attributes=["run_seed"])`.

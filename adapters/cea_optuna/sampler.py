@@ -46,16 +46,33 @@ class _RunningTrial:
 class Sampler(BaseSampler):
     """A sampler for any number of objectives, with constraints from `trial.set_constraint`.
 
+    It samples at random until one trial is complete. It then starts a search from the study's
+    complete trials, and starts again whenever a parameter or a constraint is new, or a range first
+    turns out to move. In a range that moves, the position is searched and not the value, so use a
+    new sampler after you change a range by hand. Given to another study, it starts afresh.
+
+    A float without a step is never exactly on a bound. A constraint that a trial leaves out counts
+    as met. `auto` learns from an enqueued trial, and another algorithm starts again from the best
+    trials if that one beats them all.
+
+    A sampler can be pickled, alone or with its study, and then continues exactly on the same
+    release.
+
     Args:
         algorithm: One of `cea_interop.algorithms()`.
-        budget: How many trials the algorithm should plan for. Optuna decides when to stop.
+        budget: How many trials the algorithm should plan for: by default 10,000 per parameter.
+            Optuna decides when to stop.
         seed: Fixes a study that runs one trial at a time. Without it, one is drawn.
         options: The algorithm's options.
         constraints_func: Gives a finished trial's constraints, which are then set on it under the
             names "0", "1", …. `trial.set_constraint` needs no such function.
         noisy: The same parameters give other values each time. The last trials of `budget`, which
-            must be given, confirm the `result`.
-        seeded: Noisy, and a trial is fixed by `trial.user_attrs["seed"]`, which the sampler sets.
+            must be given, confirm the `result`. The budget counts this sampler's own trials, and
+            with more of them it confirms again at each multiple. The latest confirmed result is
+            kept as the dict `study.user_attrs["recommendation"]`, whose `g` is in the order of the
+            constraints' sorted names.
+        seeded: Noisy, and a trial is fixed by `trial.user_attrs["seed"]`, which the sampler sets
+            unless the trial was enqueued with one.
 
     Raises:
         ValueError: If an argument is invalid.

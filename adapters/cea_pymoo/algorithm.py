@@ -47,6 +47,23 @@ _AUTO_GENERATION = 100  # evaluations: the population of pymoo's own GA and DE
 class Algorithm(PymooAlgorithm):  # type: ignore[misc]
     """Any of `cea_interop.algorithms()`, your registered strategies included, as one of pymoo.
 
+    The algorithm plans for the termination's limit on evaluations, also where that is one of
+    several criteria of which any ends the run. Under `("n_gen", G)` it plans for G times the size
+    of its first generation, and under any other termination for 10,000 evaluations per variable.
+    Such a plan doubles whenever it is spent. An algorithm that has converged, or has evaluated the
+    whole space, ends the run itself.
+
+    A generation is one batch, and `pop` holds its evaluated points. The batches of `auto` may be as
+    small as one point, so each of its generations after the first gathers batches until it has
+    `pop_size` points or a time limit is reached. With several objectives a generation has no more
+    than that, unless `batch_size` rounds it up, and `opt` is an even sample of at most `pop_size`
+    designs of the front. `result()` has the whole front, of up to 10,000 designs.
+
+    In an ask-and-tell loop, a batch may be told in pieces and in any order. Until it is complete,
+    `ask` returns the rest again. Values may come from any evaluator, and NaN marks a failure. If
+    you repair an `X`, its values are credited to the point that was asked for, and the result has
+    the repaired one.
+
     Args:
         name: The algorithm.
         budget: Most evaluations, whatever the termination says.
@@ -54,14 +71,23 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         sampling: Further start points, or a sampling operator that makes them.
         repair: Applied to each point before it is evaluated.
         log: As for `cea_interop.Optimizer`.
-        noisy: A point gives other values each time. The result is then a recommended design.
-        **options: The algorithm's options, and pymoo's usual keywords such as `pop_size`.
+        noisy: A point gives other values each time. The result is then a recommended design, whose
+            `CV` is at least 2e-16 until fresh runs have shown it to be feasible. `("n_gen", G)`
+            counts as 1 + (G - 1) `pop_size` evaluations, and `("time", T)` ends the run near 0.9 T
+            if evaluations keep their pace. `pop` holds single runs, repeats included.
+        **options: The algorithm's options, and keywords of pymoo. `pop_size` or `n_offsprings` sets
+            the population, or for `auto` the size of a generation, which is 100 by default. Under a
+            parallel runner it also stands in for `auto`'s `batch_size`. `seed`, `termination`,
+            `callback`, `verbose`, `save_history`, `return_least_infeasible`, `output`, `display`
+            and `evaluator` work as in pymoo, whose `archive` goes to `minimize`. Any other keyword
+            of pymoo's algorithms is ignored with a warning.
 
     Attributes:
         optimizer: From `setup` on, the `cea_interop.Optimizer` that does the work.
 
     Raises:
-        ValueError: If the name or an option is unknown or invalid, or is one of pymoo's operators.
+        ValueError: If the name or an option is unknown or invalid, or is one of pymoo's operators,
+            or is `seeded`.
     """
 
     optimizer: cea.Optimizer

@@ -25,6 +25,11 @@ NO_SEEDS = (
 def from_pymoo(problem: Any, *, noisy: bool = False) -> cea.Problem:
     """Convert a problem of pymoo.
 
+    Bounds, finite or not, become `Real` variables, or `Integer` ones if `vtype` is int or bool. In
+    `vars`, `Binary` and `Choice` become `Categorical`. The tolerance of equalities is read from
+    `Individual.default_config`. Its default counts as not stated, so that `auto` meets equalities
+    more closely, except in pymoo's own benchmark problems, which are defined by it.
+
     Args:
         problem: A problem of pymoo, with bounds or with `vars`.
         noisy: A point gives other values each time. A problem from `to_pymoo` says so itself.
@@ -67,7 +72,10 @@ def to_pymoo(problem: cea.Problem | str) -> Any:
 
     pymoo only minimises, so maximised objectives are negated. Its tolerance for equalities is not
     a part of the problem, so with another `eq_tol` each equality becomes two inequalities.
-    The objective of a fit is its sum of squares.
+    The objective of a fit is its sum of squares. An `Ordinal` becomes a `Choice`, and each entry of
+    an array a variable of its own. A constraint on named outputs gives one G or H for each of its
+    sides, in units of its limit. A noisy problem stays noisy for `Auto`, while pymoo's own
+    algorithms return their luckiest run of it.
 
     Args:
         problem: A `Problem`, or the name of a registered one.

@@ -62,16 +62,24 @@ class Method:
     ) -> OptimizeResult:
         """Minimise `fun`. SciPy's `minimize` calls this.
 
+        An iteration is as many batches as hold n + 1 evaluations, for n variables. With neither
+        `maxfev` nor `tol`, a run ends after 80 iterations without a gain in nine digits (with
+        noise: beyond the noise), or at 10,000 evaluations per variable. It waits four times as long
+        while no point is feasible, and at least half as long as it took to make the last gain.
+
         Args:
             fun: The objective, called as `fun(x, *args)`.
             x0: The first point. It is moved into the bounds and the linear constraints.
             args: Further arguments of `fun`.
             bounds: `Bounds`, or a pair for each variable. None is an open side.
             constraints: Dicts, `LinearConstraint` or `NonlinearConstraint`, or a list of them.
+                Equal limits make an equality. `fun` is never called outside a `LinearConstraint`,
+                or an inequality with `keep_feasible`.
             callback: Called after each iteration, with the best x or an `intermediate_result`.
-            maxfev: Most evaluations.
+                It ends the run by raising `StopIteration`.
+            maxfev: Most evaluations, which the algorithm plans for. `budget` is another name.
             maxiter: Most iterations.
-            tol: Stop once f has long improved by less than this.
+            tol: Stop after 25 iterations without a gain in f of this size. Not with noise.
             ftol: Another name for `tol`.
             seed: A whole number or a generator of NumPy, which fixes the run.
             rng: Another name for `seed`.
@@ -83,11 +91,13 @@ class Method:
             disp: Print the result.
             noisy: A point gives other values each time. The result is then a recommended design.
             seeded: Noisy, and a run is fixed by the argument `seed` of the functions that have one.
-            **options: The algorithm's options.
+            **options: The algorithm's options. Any other gets an `OptimizeWarning`, as do `jac`,
+                `hess` and `hessp`, which are not used. With noise, `jac` is refused.
 
         Returns:
             An `OptimizeResult` with `x`, `fun`, `success`, `status`, `message`, `nfev`, `nit`,
-            `maxcv` and `seed`, and with noise an `estimate`.
+            `maxcv` and `seed`, and with noise an `estimate`. `maxcv` is the largest amount by which
+            `x` misses a constraint. Up to 1e-8 counts as rounding, as in SciPy's own methods.
 
         Raises:
             ValueError: If an argument is invalid, or a function gives the wrong number of values.

@@ -17,7 +17,8 @@ def read_experiment(path: PathLike) -> dict[str, Any]:
     """Read an experiment from a TOML file.
 
     Args:
-        path: The file. docs/benchmarking.md describes its keys.
+        path: The file. Its keys are the arguments of `bench` from `algorithms` to `statistics`,
+            except `out`.
 
     Returns:
         Keyword arguments for `bench`.

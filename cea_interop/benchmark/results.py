@@ -26,7 +26,10 @@ class Run:
     """One finished run, with its best feasible point or else its least violating one.
 
     With several objectives, `x` is the balanced design. `f`, `trace_f` and `checkpoints` then hold
-    the hypervolume, and `trace_evaluations` is a grid that all runs of the problem share.
+    the hypervolume, and `trace_evaluations` is a grid that all runs of the problem share. Beyond
+    four objectives, the hypervolume is moocore's estimate.
+
+    Times leave out any step in which a module was imported or a kernel compiled.
 
     Attributes:
         algorithm: The algorithm's label.

@@ -43,11 +43,18 @@ def bench(
 ) -> Results:
     """Run every algorithm on every problem, or the runs that the folder `out` still lacks.
 
+    A run's seed depends on `seed`, the problem's name and the run's number, so it is the same for
+    every algorithm and any number of workers. Run 1 of everything comes first, so an unfinished
+    experiment is a fair one. Each run has one BLAS thread. A fit is scored by its sum of squares,
+    which is all that a rival sees of it.
+
     Args:
-        algorithms: Names, "name:option=value", functions `rival(problem, budget, seed)`, or dicts
-            of `name`, `label` and `options`. A list as an option's value makes a grid.
+        algorithms: Names, "name:option=value", `Strategy` classes, functions
+            `rival(problem, budget, seed)`, or dicts of `name`, `label` and `options`. A list as an
+            option's value makes a grid.
         problems: Suites, names, patterns, `Problem`s, or dicts of such a `name` and a `budget`,
             `eq_tol` or `best_known` of its own, or with several objectives `ideal` and `nadir`.
+            `Problem`s need distinct names, must state any `n_ineq` and `n_eq`, and cannot be noisy.
         out: The folder for the results. It is new, empty, or holds this experiment.
         runs: Runs of each algorithm on each problem.
         budget: Evaluations per run. Default: each problem's own.
@@ -60,7 +67,8 @@ def bench(
         statistics: Keep what our algorithms report about each generation.
         workers: How many runs go at once. Default: one per core.
         executor: A `concurrent.futures.Executor`, a Dask client or a Dask scheduler's address.
-            Default: local processes.
+            Default: local processes. Remote workers need this package and the problems' data, but
+            no access to `out`.
         retry_crashed: Repeat the runs that are recorded as crashed.
         progress: Show how many runs have finished.
 

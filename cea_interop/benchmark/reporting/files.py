@@ -15,10 +15,24 @@ from cea_interop.storage.atomic import PathLike, write_atomically
 def report(folder: PathLike, *, papers: bool = False, cec: bool = False) -> Path:
     """Write report.html and tables/ into the folder of an experiment.
 
+    The tables are `overview`, `problems`, `rank_sum_tests`, `wins` and, with several objectives,
+    `normalisation`. Each is written as CSV with all digits, and as LaTeX for the packages booktabs
+    and longtable. Averages leave out the problems that some algorithm has not run yet.
+
+    Best, median, mean, worst and std describe f in the feasible runs. `mean_violation` is over all
+    runs, and `infeasible_violation` over the infeasible ones. A problem is solved if more than half
+    of its runs succeed. An algorithm's rank follows the mean rank of its runs among all runs on the
+    problem. The rank-sum tests are Wilcoxon's, two-sided, with a win at p < 0.05. Their table also
+    has Holm's correction over a problem's pairs, and the effect size A12.
+
+    An ECDF has 21 targets, whose errors fall in equal ratios to the margin of a success. They start
+    from max(1, abs(best known)), or from 100 if the precision is absolute.
+
     Args:
         folder: A folder that `bench` wrote. It may still be running.
         papers: Add those of the papers' analyses that the runs allow.
-        cec: Also write the competition's F and CV matrices, into cec/.
+        cec: Also write the competition's F and CV matrices, as cec/ALGORITHM_RC01_F.txt and
+            so on. They have a row for each tenth of the budget, and a column for each run.
 
     Returns:
         The path of the page.
