@@ -30,6 +30,13 @@ class Solver:
 
     Raises:
         ValueError: If an argument is invalid.
+
+    Example:
+        >>> import ioh, cea_ioh
+        >>> sphere = ioh.get_problem("Sphere", instance=1, dimension=2)
+        >>> result = cea_ioh.Solver(budget=20, seed=1)(sphere)
+        >>> round(result.f, 2), sphere.optimum.y
+        (79.48, 79.48)
     """
 
     def __init__(

@@ -153,13 +153,21 @@ class Sampler(BaseSampler):
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
-        """Always empty: Optuna swaps a relative value for a random one if its range has moved."""
+        """Always empty: Optuna swaps a relative value for a random one if its range has moved.
+
+        Args:
+            study, trial: Not used.
+        """
         return {}
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
-        """Always empty, since `sample_independent` gives every parameter."""
+        """Always empty, since `sample_independent` gives every parameter.
+
+        Args:
+            study, trial, search_space: Not used.
+        """
         return {}
 
     def sample_independent(

@@ -88,6 +88,14 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
     Raises:
         ValueError: If the name or an option is unknown or invalid, or is one of pymoo's operators,
             or is `seeded`.
+
+    Example:
+        >>> import pymoo.optimize, pymoo.problems, cea_pymoo
+        >>> sphere = pymoo.problems.get_problem("sphere", n_var=2)
+        >>> algorithm = cea_pymoo.Algorithm("auto")
+        >>> found = pymoo.optimize.minimize(sphere, algorithm, ("n_eval", 20), seed=1)
+        >>> found.X.round(2)
+        array([0.5, 0.5])
     """
 
     optimizer: cea.Optimizer

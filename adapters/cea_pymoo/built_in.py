@@ -28,7 +28,13 @@ class _BuiltIn(Algorithm):
 class Auto(_BuiltIn):
     """The default algorithm, for problems of any kind and with any number of objectives.
 
-    It takes `pop_size` and the keywords of `Algorithm`, and raises the same errors.
+    Args:
+        first: As in pymoo's classes, `pop_size`. NSGA-III's `ref_dirs` are accepted here too.
+        pop_size: The size of a generation.
+        **options: The algorithm's options, and the keywords of `Algorithm`.
+
+    Raises:
+        ValueError: As for `Algorithm`.
     """
 
     _registered_as = "auto"
@@ -37,7 +43,7 @@ class Auto(_BuiltIn):
 class ISRES(_BuiltIn):
     """The improved stochastic ranking evolution strategy.
 
-    It takes `pop_size` and the keywords of `Algorithm`, and raises the same errors.
+    It takes the arguments of `Auto`, and `pop_size` sets its population.
     """
 
     _registered_as = "isres"
@@ -46,7 +52,7 @@ class ISRES(_BuiltIn):
 class EDAPP(_BuiltIn):
     """EDA++, an estimation of distribution algorithm for constrained problems.
 
-    It takes `pop_size` and the keywords of `Algorithm`, and raises the same errors.
+    It takes the arguments of `Auto`, and `pop_size` sets its population.
     """
 
     _registered_as = "edapp"
@@ -55,7 +61,7 @@ class EDAPP(_BuiltIn):
 class EDAMV(_BuiltIn):
     """EDAmv, an estimation of distribution algorithm for mixed variables.
 
-    It takes `pop_size` and the keywords of `Algorithm`, and raises the same errors.
+    It takes the arguments of `Auto`, and `pop_size` sets its population.
     """
 
     _registered_as = "edamv"
@@ -64,7 +70,7 @@ class EDAMV(_BuiltIn):
 class UMDA(_BuiltIn):
     """The univariate marginal distribution algorithm.
 
-    It takes `pop_size` and the keywords of `Algorithm`, and raises the same errors.
+    It takes the arguments of `Auto`, and `pop_size` sets its population.
     """
 
     _registered_as = "umda"
@@ -73,7 +79,7 @@ class UMDA(_BuiltIn):
 class PBIL(_BuiltIn):
     """Population-based incremental learning.
 
-    It takes `pop_size` and the keywords of `Algorithm`, and raises the same errors.
+    It takes the arguments of `Auto`, and `pop_size` sets its population.
     """
 
     _registered_as = "pbil"
@@ -82,7 +88,7 @@ class PBIL(_BuiltIn):
 class DE(_BuiltIn):
     """Classic differential evolution.
 
-    It takes `pop_size` and the keywords of `Algorithm`, and raises the same errors.
+    It takes the arguments of `Auto`, and `pop_size` sets its population.
     """
 
     _registered_as = "de"
@@ -91,7 +97,7 @@ class DE(_BuiltIn):
 class LSHADE(_BuiltIn):
     """Success-history adaptive differential evolution with a shrinking population.
 
-    It takes `pop_size` and the keywords of `Algorithm`, and raises the same errors.
+    It takes the arguments of `Auto`, and `pop_size` sets its population.
     """
 
     _registered_as = "lshade"

@@ -19,14 +19,25 @@ from cea_scipy.results import exact_result, noisy_result, without_a_run
 class Method:
     """An algorithm as the `method` of `scipy.optimize.minimize`.
 
-    For example, `minimize(fun, x0, method=Method("isres"), options={"maxfev": 10_000})`. SciPy's
-    `options` holds the algorithm's own, and the keywords of `__call__` from `maxfev` on.
+    SciPy's `options` holds the algorithm's own, and the keywords of `__call__` from `maxfev` on.
 
     Args:
         algorithm: One of `cea_interop.algorithms()`.
 
     Raises:
         ValueError: If the algorithm is unknown.
+
+    Example:
+        >>> import scipy.optimize, cea_scipy
+        >>> found = scipy.optimize.minimize(
+        ...     lambda x: (x[0] - 2) ** 2,
+        ...     [0.0],
+        ...     method=cea_scipy.Method(),
+        ...     bounds=[(-5, 5)],
+        ...     options={"maxfev": 15, "seed": 1},
+        ... )
+        >>> found.x.round(2)
+        array([2.])
     """
 
     def __init__(self, algorithm: str = "auto") -> None:

@@ -28,6 +28,10 @@ def algorithms() -> list[str]:
 
     Returns:
         The names of the built-in algorithms, then of those registered in this process.
+
+    Example:
+        >>> cea.algorithms()[:3]
+        ['auto', 'isres', 'edapp']
     """
     return [*_BUILT_IN, *_registered]
 

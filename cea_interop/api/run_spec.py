@@ -27,22 +27,21 @@ def run_spec(
     progress: bool = False,
     history: bool = False,
 ) -> Result:
-    """Optimise with the simulator of a spec. Called again, it resumes the study.
+    """Optimise with the simulator of a spec, as `cea-interop run` does. Called again, it resumes.
 
-    An exception that ends the run, Ctrl-C included, carries the best design so far as `result`.
+    An exception that ends the run, Ctrl-C included, has the `Result` so far as its attribute
+    `result`.
 
     Args:
-        spec: The path of the spec.
+        spec: The path of the spec: a TOML file that states the problem and the simulator.
         workers: How many runs go at once. By default one, or all that a cluster has room for.
         executor: A Dask client or a Dask scheduler's address, on whose workers the runs go.
         study: The study's file, or a `Study`. By default, the spec's name with .db.
-        algorithm: Replaces the spec's.
-        budget: Replaces the spec's.
-        seed: Replaces the spec's.
+        algorithm, budget, seed: They replace those of the spec.
         reclaim_after: Seconds after which points that `ask` has handed out are run here.
         same_simulator: Says that the latest edit of the simulator does not change its outputs.
         progress: Show a bar on standard error.
-        history: Keep every evaluation in `result.history`, as columns that pandas takes.
+        history: Keep every evaluation in `Result.history`, which `plot` and `report` need.
 
     Returns:
         The best feasible design, or else the least violating one, with its named outputs.
@@ -50,6 +49,16 @@ def run_spec(
     Raises:
         ValueError: The spec is malformed or is not the study's, or the first runs all fail.
         OSError: The simulator has stayed down, or the study cannot be written.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("rod.toml").write_text('''
+        ... minimize = "mass"
+        ... variables.length.ordinal = [1, 2]
+        ... simulator.command = ["echo", "mass = {{2 * length}}"]
+        ... ''')
+        >>> cea.run_spec("rod.toml", budget=2).outputs
+        {'mass': 2.0}
     """
     from cea_interop.simulators.run import Activity, run_study
     from cea_interop.simulators.spec.problem_spec import read_spec

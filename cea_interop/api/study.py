@@ -26,16 +26,36 @@ from cea_interop.storage.atomic import PathLike
 
 
 class Study:
-    """`Optimizer`'s ask and tell on one SQLite file, which any number of processes may share.
+    """A run by ask and tell that is kept in one SQLite file, which any number of processes share.
 
-    With a `space`, it starts a study at `path` or resumes the one that is there. Without, the study
-    must exist. The arguments are `Optimizer`'s; functions in `requires` are given at each opening.
-    A resumed study refuses another problem, and each setting that is stated takes effect or is
-    warned about. There is nothing to save or close. A study can stand wherever its path can.
+    Every result is on the disk when its call returns, so there is nothing to save or close. A study
+    can stand wherever its path can, as in `minimize(problem, study=study)`.
+
+    Args:
+        path: The study's file.
+        space: The variables or a `Problem`, as for `Optimizer`. With it, the study is started, or
+            resumed if it has the same problem. Without, the study must exist.
+        algorithm: One of `algorithms`. Default: "auto", or that of the study that is resumed.
+        minimize, maximize, constraints, units: The goals for named outputs, as for `Problem`.
+        residuals, noisy, seeded, n_obj, n_ineq, n_eq, eq_tol: As for `Problem`.
+        requires: As for `Problem`. No file holds functions, so give those at each opening.
+        budget, target, batch_size, asynchronous: As for `Optimizer`. They also take effect in a
+            study that is resumed.
+        seed, options: As for `Optimizer`. A study that is resumed keeps its own and its algorithm,
+            and warns if others are stated.
+        x0, f0, g0, h0: Start points and any values of theirs, as for `Optimizer`.
 
     Raises:
         ValueError: An argument is malformed, or the file is no study or one of another problem.
         FileNotFoundError: There is no study at `path`, and no `space` to start one.
+
+    Example:
+        >>> study = cea.Study("plate.db", {"a": (1, 10)}, minimize="mass", budget=20, seed=1)
+        >>> batch = study.ask(1)
+        >>> study.tell(batch.ids, outputs=[{"mass": 4.5}])
+        >>> later = cea.Study("plate.db")  # in any process
+        >>> later.result.f, later.history["mass"]
+        (4.5, [4.5])
     """
 
     def __init__(
@@ -104,14 +124,17 @@ class Study:
 
     @property
     def path(self) -> Path:
+        """The study's file."""
         return self._shared.path
 
     @property
     def space(self) -> Space:
+        """The variables. `Space.decode` turns a row of a batch into a dict by name."""
         return self._shared.space
 
     @property
     def budget(self) -> int:
+        """The most evaluations, with what `extend` has added."""
         return self._shared.budget
 
     @property
@@ -128,36 +151,74 @@ class Study:
 
     @property
     def result(self) -> Result:
+        """The result so far."""
         return self._shared.result
 
     @HistoryAttribute
     def history(self) -> dict[str, list[Any]]:
-        """Every candidate and result, as named columns that `pandas.DataFrame` takes.
+        """Every point that was handed out or added. It may be read as an attribute or called.
 
-        It may be read as an attribute or called.
+        Returns:
+            Columns by name, as `pandas.DataFrame` takes them: those of `Result.history`, and a
+            "note" with the cause of a failure.
         """
         return history_columns(self._shared.run_history())
 
     def ask(self, k: int | None = None) -> Batch:
-        """As `Optimizer.ask`. Points that were released go out first."""
+        """Hand out the next points. Those that were released go out first.
+
+        Args:
+            k: The most points wanted. By default, the rest of the current batch.
+
+        Returns:
+            The points, as from `Optimizer.ask`. If there are none and the study is not `done`,
+            results are outstanding, perhaps in another process: wait and ask again.
+
+        Raises:
+            ValueError: `k` is negative or not whole.
+        """
         return self._shared.ask(None if k is None else whole_number(k, "k"))
 
     def tell(
         self, ids: Any, f: Any = NOT_GIVEN, g: Any = None, h: Any = None, *, outputs: Any = None
     ) -> None:
-        """As `Optimizer.tell`, and on the disk when it returns. The same result may come twice."""
+        """Store the results of any pending points. The same result may be told twice.
+
+        Args:
+            ids: The ids (n,) that `ask` gave, in any process.
+            f, g, h, outputs: Their results, as for `Optimizer.tell`.
+
+        Raises:
+            ValueError: An id was not handed out or has another result, or the results do not fit.
+                Nothing has changed.
+        """
         told_ids, goals = checked_ids(ids), self._shared.latest_goals
         self._shared.tell(told_ids, parse_results(goals, len(told_ids), f, g, h, outputs))
 
     def add(
         self, x: Any, f: Any = NOT_GIVEN, g: Any = None, h: Any = None, *, outputs: Any = None
     ) -> None:
-        """As `Optimizer.add`, and on the disk when it returns."""
+        """Store results from elsewhere, which cost no budget.
+
+        Args:
+            x: The points, as for `Optimizer.add`.
+            f, g, h, outputs: Their results, as for `Optimizer.tell`.
+
+        Raises:
+            ValueError: The points or the results do not fit. Nothing has changed.
+        """
         rows, goals = as_rows(self.space, x, "x"), self._shared.latest_goals
         self._shared.add(rows, parse_results(goals, len(rows), f, g, h, outputs))
 
     def fail(self, ids: Any) -> None:
-        """Report evaluations that gave no values. They count, and are never the best."""
+        """Report evaluations that gave no values. They count, and `retry` can run them again.
+
+        Args:
+            ids: The ids (n,) that `ask` gave.
+
+        Raises:
+            ValueError: An id was not handed out, or has a result. Nothing has changed.
+        """
         self.tell(ids, np.full(np.size(ids), np.nan))
 
     def release(self, older_than: float = 0.0) -> int:
@@ -174,7 +235,17 @@ class Study:
         return self._shared.release(finite_number(older_than, "older_than", 0.0))
 
     def extend(self, evaluations: int) -> None:
-        """Add to the budget. A target that has been reached is dropped."""
+        """Add to the budget, also after the run has ended.
+
+        A target that has been reached is dropped. An algorithm that has stopped by itself starts
+        again from the best point.
+
+        Args:
+            evaluations: How many to add.
+
+        Raises:
+            ValueError: `evaluations` is negative or not whole.
+        """
         self._shared.extend(whole_number(evaluations, "evaluations"))
 
     def revise(self, problem: Problem | PathLike, *, was: Mapping[str, Any] | None = None) -> None:

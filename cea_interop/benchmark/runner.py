@@ -78,6 +78,13 @@ def bench(
     Raises:
         ValueError: An argument is invalid, or `out` holds something else or is in use.
         OSError: The folder cannot be written, or the executor broke. Finished runs are kept.
+
+    Example:
+        >>> from cea_interop.benchmark import bench
+        >>> quietly = {"workers": 1, "progress": False}
+        >>> results = bench("de", "g/g08", out="runs", runs=2, budget=100, **quietly)
+        >>> [run.evaluations for run in results.of("de", "g/g08")]
+        [100, 100]
     """
     contenders = choose_contenders(algorithms)
     cases = choose_cases(problems, budget, budget_per_variable)

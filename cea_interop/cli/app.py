@@ -47,7 +47,11 @@ def _root(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Constrained black-box optimisation."""
+    """Constrained black-box optimisation.
+
+    A spec is a TOML file that states a problem and its simulator. A study is the file that keeps a
+    run and all its results. After a mistake in the arguments or files, the exit code is 2.
+    """
 
 
 def main() -> None:

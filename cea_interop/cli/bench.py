@@ -22,21 +22,38 @@ def bench(
         typer.Argument(metavar="[FILE]", help="An experiment in TOML. Options override it."),
     ] = None,
     algorithms: Annotated[
-        str | None, Option(metavar="A,B", help="Such as isres,isres:mu=30:lam=200,scipy-de.")
+        str | None,
+        Option(
+            metavar="A,B",
+            help="Algorithms and rivals, with options after colons: "
+            "isres,isres:mu=30:lam=200,scipy-de.",
+        ),
     ] = None,
     problems: Annotated[
         str | None, Option(metavar="P,Q", help="Suites, names or patterns: g,cec2020/RC{15..33}.")
     ] = None,
-    runs: Annotated[int | None, Option(help="Runs of each on each. Default: 25.")] = None,
+    runs: Annotated[
+        int | None, Option(metavar="N", help="Runs of each algorithm on each problem. Default: 25.")
+    ] = None,
     budget: Annotated[
-        float | None, Option(metavar="N", help="Evaluations per run. Default: the problem's.")
+        float | None,
+        Option(
+            metavar="N", help="Evaluations per run. Default: the problem's, or 10,000 per variable."
+        ),
     ] = None,
     budget_per_variable: Annotated[
         float | None, Option(metavar="N", help="Evaluations per run and variable.")
     ] = None,
-    seed: Annotated[int | None, Option(help="The runs' seeds derive from it. Default: 0.")] = None,
+    seed: Annotated[
+        int | None, Option(metavar="S", help="The runs' seeds derive from it. Default: 0.")
+    ] = None,
     stop_at_target: Annotated[
-        bool | None, Option("--stop-at-target/--no-stop-at-target", help="End solved runs early.")
+        bool | None,
+        Option(
+            "--stop-at-target/--no-stop-at-target",
+            help="End a run with the batch that reaches the target: the best known value plus a "
+            "margin. Default: no.",
+        ),
     ] = None,
     relative_precision: Annotated[
         float | None, Option(help="The target's margin, as a share of |best known|. Default: 1e-4.")
@@ -46,9 +63,15 @@ def bench(
         Option(help="The target's least margin; given alone, its only one. Default: 1e-8."),
     ] = None,
     statistics: Annotated[
-        bool | None, Option("--statistics/--no-statistics", help="Keep figures per generation.")
+        bool | None,
+        Option(
+            "--statistics/--no-statistics",
+            help="Keep the figures that our algorithms report for each generation. Default: no.",
+        ),
     ] = None,
-    workers: Annotated[int | None, Option(help="Runs at once. Default: one per core.")] = None,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Runs at once. Default: one per core.")
+    ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
     ] = None,

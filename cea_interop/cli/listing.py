@@ -22,7 +22,10 @@ _KINDS = {int: "whole number", float: "number", bool: "true, false", type(None):
 def list_names(
     name: Annotated[
         str | None,
-        typer.Argument(metavar="[NAME]", help="An algorithm, a rival or a suite, in detail."),
+        typer.Argument(
+            metavar="[NAME]",
+            help="An algorithm or a rival, to list its options; or a suite, to list its problems.",
+        ),
     ] = None,
 ) -> None:
     """List the algorithms, the rivals and the problems."""

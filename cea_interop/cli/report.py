@@ -19,9 +19,14 @@ def report(
             "--output", "-o", metavar="PATH", help="A study's page. Default: its name with .html."
         ),
     ] = None,
-    papers: Annotated[bool, typer.Option("--papers", help="Add the papers' analyses.")] = False,
+    papers: Annotated[
+        bool, typer.Option("--papers", help="For a folder: add the papers' analyses.")
+    ] = False,
     cec: Annotated[
-        bool, typer.Option("--cec", help="Also write the CEC competition's F and CV matrices.")
+        bool,
+        typer.Option(
+            "--cec", help="For a folder: also write the CEC competition's F and CV matrices."
+        ),
     ] = False,
 ) -> None:
     """Write a study as one HTML page, or an experiment as a page and CSV and LaTeX tables."""

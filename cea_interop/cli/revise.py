@@ -20,9 +20,14 @@ from cea_interop.tables.text_files import read_limited
 
 def revise(
     study: StudyPath,
-    spec: Annotated[Path, typer.Option(metavar="FILE", help="The problem as it is to be.")],
+    spec: Annotated[
+        Path, typer.Option(metavar="FILE", help="The problem as it is to be, as TOML.")
+    ],
 ) -> None:
-    """Change bounds, limits, formulas, the objective, data or variables. Every result stays."""
+    """Change bounds, limits, formulas, the objective, data or variables. Every result stays.
+
+    The results are judged anew from their stored outputs. It is refused while a `run` is at work.
+    """
     stated = read_spec(spec)
     try:
         revised = revising.revise(SharedLedger(study), stated.problem, stated.was, stated.settings)
@@ -37,7 +42,8 @@ def revise(
 def retry(
     study: StudyPath,
     ids: Annotated[
-        list[int] | None, typer.Argument(metavar="[ID ...]", help="Default: all.")
+        list[int] | None,
+        typer.Argument(metavar="[ID ...]", help="The ids of failed candidates. Default: all."),
     ] = None,
 ) -> None:
     """Let failed candidates go out again, at the next run or ask. They cost no further budget."""
@@ -49,12 +55,20 @@ def retry(
 
 def import_(
     study: StudyPath,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table, a workbook or a study.")],
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="Variables and outputs as CSV, JSON or .xlsx, or another study."
+        ),
+    ],
     decimal: Annotated[
         DecimalMark | None, typer.Option(help="The decimal mark, if the file leaves it open.")
     ] = None,
 ) -> None:
-    """Add earlier results, at no cost in budget: all of the file's, or none."""
+    """Add earlier results, at no cost in budget: all of the file's, or none.
+
+    Those that the study has already are skipped.
+    """
     shared = SharedLedger(study)
     try:
         if is_database(file):

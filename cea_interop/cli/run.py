@@ -26,13 +26,18 @@ def run(
     spec: Annotated[Path, typer.Argument(metavar="SPEC", help="The problem, as TOML.")],
     workers: Annotated[
         int | None,
-        typer.Option(metavar="N", min=1, help="Runs at once. Default: 1, or all of the cluster."),
+        typer.Option(
+            metavar="N",
+            min=1,
+            help="Simulations at once. Default: 1, or one for each thread of the cluster.",
+        ),
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
     study: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Default: the spec's name with .db.")
+        Path | None,
+        typer.Option(metavar="FILE", help="The study's file. Default: the spec's name with .db."),
     ] = None,
     algorithm: Algorithm = None,
     budget: Budget = None,
@@ -40,11 +45,19 @@ def run(
     reclaim_after: ReclaimAfter = None,
     same_simulator: Annotated[
         bool,
-        typer.Option("--same-simulator", help="The latest edit does not change its outputs."),
+        typer.Option(
+            "--same-simulator",
+            help="The latest edit of the simulator does not change its outputs: keep the "
+            "earlier results without a check.",
+        ),
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Optimise with the spec's simulator. Started again, it resumes."""
+    """Optimise with the spec's simulator. Started again, it resumes.
+
+    The exit code is 2 if the first runs all fail, 75 if the simulator stays down, 130 after Ctrl-C
+    and 143 after SIGTERM. The study keeps its results in each case.
+    """
     from cea_interop.cli.live import open_display
     from cea_interop.simulators.execution.outages import OutageError
     from cea_interop.simulators.run import run_study
@@ -91,7 +104,10 @@ def _ending_on_sigterm() -> Iterator[None]:
 def check(
     spec: Annotated[Path, typer.Argument(metavar="SPEC", help="The problem, as TOML.")],
 ) -> None:
-    """Run the simulator once, and show its input, its command and where each value comes from."""
+    """Run the simulator once, and show its input, its command and where each value comes from.
+
+    It takes the first start point, or else the middle of the space, and makes no study.
+    """
     from cea_interop.simulators.check import check
 
     if not check(read_spec(spec), lambda text: print(text, file=_utf8_stdout(), flush=True)):

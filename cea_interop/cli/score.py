@@ -10,7 +10,9 @@ def score(
     runs: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="[RUNS]...", help="Folders that bench wrote, or files like their runs.csv."
+            metavar="[RUNS]...",
+            help="Folders that bench wrote, or CSV files with the columns algorithm, problem, "
+            "f and violation.",
         ),
     ] = None,
 ) -> None:

@@ -30,10 +30,13 @@ _AUTO_BUDGET_PER_VARIABLE = 2000
 def solve(
     problem: Annotated[
         str,
-        typer.Argument(metavar="PROBLEM", help="A name such as g/g07, or file.py:object."),
+        typer.Argument(
+            metavar="PROBLEM",
+            help="A name such as g/g07, or file.py:object for a Problem of your own.",
+        ),
     ],
     algorithm: Annotated[
-        str, typer.Option("--algorithm", "-a", metavar="NAME", help="See `cea-interop list`.")
+        str, typer.Option("--algorithm", "-a", metavar="NAME", help="One of `cea-interop list`.")
     ] = DEFAULT_ALGORITHM,
     budget: Annotated[
         float | None,
@@ -44,21 +47,31 @@ def solve(
         ),
     ] = None,
     seed: Annotated[
-        int | None, typer.Option(metavar="S", help="Fixes the run. Default: a new one.")
+        int | None,
+        typer.Option(metavar="S", help="Fixes the run. Default: a new one, which is shown."),
     ] = None,
     target: Annotated[
         float | None, typer.Option(metavar="F", help="Stop at a feasible value this good.")
     ] = None,
     option: Annotated[
         list[str] | None,
-        typer.Option("--option", "-o", metavar="KEY=VALUE", help="For the algorithm. Repeatable."),
+        typer.Option(
+            "--option",
+            "-o",
+            metavar="KEY=VALUE",
+            help="An option of the algorithm: a number, true, false, null or a word. Repeatable.",
+        ),
     ] = None,
     log: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write IOHanalyzer files under this folder.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
-    """Solve a problem and print the best point, or the front of several objectives."""
+    """Solve a problem and print the best point, or the front of several objectives.
+
+    The exit code is 0 with or without a feasible point, 2 after an exception in your function, and
+    130 after Ctrl-C. The best point so far is printed in each case.
+    """
     options = parse_options(option or [], "key=value, as in population=50")
     evaluations = None if budget is None else whole_number(budget, "budget", 1)
     file = split_reference(problem)

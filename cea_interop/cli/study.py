@@ -38,14 +38,19 @@ from cea_interop.tables.writing import write_csv, write_json_lines
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's file.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the status as JSON.")]
 Algorithm = Annotated[
-    str | None, typer.Option("--algorithm", "-a", metavar="NAME", help="Replaces the spec's.")
+    str | None,
+    typer.Option("--algorithm", "-a", metavar="NAME", help="Replaces the spec's algorithm."),
 ]
-Budget = Annotated[float | None, typer.Option(metavar="N", help="Replaces the spec's.")]
-Seed = Annotated[int | None, typer.Option(metavar="S", help="Replaces the spec's.")]
+Budget = Annotated[
+    float | None, typer.Option(metavar="N", help="Replaces the spec's budget of evaluations.")
+]
+Seed = Annotated[int | None, typer.Option(metavar="S", help="Replaces the spec's seed.")]
 ReclaimAfter = Annotated[
     float | None,
     typer.Option(
-        metavar="SECONDS", min=0, help="Hand out again what ask gave this long ago and is not told."
+        metavar="SECONDS",
+        min=0,
+        help="Hand out again the candidates that have been out this long since `ask`.",
     ),
 ]
 
@@ -67,7 +72,8 @@ class DecimalMark(StrEnum):
 
 
 WrittenMark = Annotated[
-    DecimalMark, typer.Option("--decimal", help="With comma, semicolons divide CSV's cells.")
+    DecimalMark,
+    typer.Option("--decimal", help="The decimal mark. With comma, semicolons divide CSV's cells."),
 ]
 _MARKS: dict[str | None, Mark] = {"point": ".", "comma": ","}
 
@@ -79,10 +85,11 @@ def init(
     budget: Budget = None,
     seed: Seed = None,
     batch_size: Annotated[
-        int | None, typer.Option(metavar="K", help="How many you evaluate at once.")
+        int | None,
+        typer.Option(metavar="K", help="How many candidates you evaluate at once, for auto."),
     ] = None,
 ) -> None:
-    """Start a study from a spec."""
+    """Start a study from a spec, for `ask` and `tell`. An existing file is never replaced."""
     stated = read_spec(spec, algorithm=algorithm, budget=budget, seed=seed, batch_size=batch_size)
     if not start_study(study, stated.problem, stated.settings):
         raise ValueError(f"{study} exists already, and is left as it is: choose another name")
@@ -94,16 +101,29 @@ def ask(
     study: StudyPath,
     count: Annotated[
         int | None,
-        typer.Option("--count", "-n", metavar="K", min=1, help="At most K. Default: the batch."),
+        typer.Option(
+            "--count",
+            "-n",
+            metavar="K",
+            min=1,
+            help="The most candidates. Default: the rest of the batch.",
+        ),
     ] = None,
-    table_format: Annotated[TableFormat, typer.Option("--format")] = TableFormat.CSV,
+    table_format: Annotated[
+        TableFormat, typer.Option("--format", help="CSV, or JSON Lines.")
+    ] = TableFormat.CSV,
     decimal: WrittenMark = DecimalMark.POINT,
     reclaim_after: ReclaimAfter = None,
     pending: Annotated[
-        bool, typer.Option("--pending", help="List what is handed out and not told, and no more.")
+        bool,
+        typer.Option("--pending", help="Only list the candidates that are out without a result."),
     ] = False,
 ) -> None:
-    """Print candidates to evaluate, with their ids and any seeds."""
+    """Print candidates to evaluate, with their ids and any seeds.
+
+    There are none when the study has ended, nor while the rest of a batch is out: "done" in
+    `status --json` tells which.
+    """
     shared = SharedLedger(study)
     if reclaim_after is not None and not pending:
         shared.release(reclaim_after)
@@ -133,7 +153,10 @@ def ask(
 def tell(
     study: StudyPath,
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="CSV, JSON or .xlsx; - is standard input.")
+        Path,
+        typer.Argument(
+            metavar="FILE", help="Ids and outputs as CSV, JSON or .xlsx; - is standard input."
+        ),
     ],
     decimal: Annotated[
         DecimalMark | None, typer.Option(help="The decimal mark, if the file leaves it open.")
@@ -142,7 +165,11 @@ def tell(
         bool, typer.Option("--skip-empty", help="Rows without outputs are pending, not failed.")
     ] = False,
 ) -> None:
-    """Record results: all rows of the file, or none."""
+    """Record results: all rows of the file, or none.
+
+    An empty or NaN output is a failed run. The same result may be told twice, and a different one
+    is refused.
+    """
     atexit.register(gc.freeze)  # if Numba gets loaded, a last collection would take 0.2 s
     shared = SharedLedger(study)
     source = "standard input" if str(file) == "-" else str(file)
@@ -188,11 +215,18 @@ def print_status(study: SharedLedger, as_json: bool) -> None:
 
 def export(
     study: StudyPath,
-    export_format: Annotated[ExportFormat, typer.Option("--format")] = ExportFormat.CSV,
+    export_format: Annotated[
+        ExportFormat, typer.Option("--format", help="CSV, JSON Lines, or IOHanalyzer files.")
+    ] = ExportFormat.CSV,
     decimal: WrittenMark = DecimalMark.POINT,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="PATH", help="A file, or for ioh a folder."),
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="PATH",
+            help="A file, or for ioh a folder. Default: standard output.",
+        ),
     ] = None,
     front: Annotated[
         bool, typer.Option("--front", help="Only the front's designs, by the first objective.")

@@ -24,16 +24,18 @@ NOT_THE_LUCKIEST = "single runs have had better values by luck, which would not 
 class Estimate:
     """The uncertainty of a result whose simulator is random.
 
-    Until the design has fresh runs, its values are predictions of the search's models, which tend
-    to be too good. What is not known at all has an infinite standard error.
+    It is `Result.estimate`. Fresh runs are those of the recommended design that began after it was
+    chosen. Until there are any, its values are predictions of the search's models, which tend to
+    be too good. What is not known at all has an infinite standard error.
 
     Attributes:
         stderr: The standard error of `result.f`.
         interval: The ends of the 95% confidence interval of f's true mean.
         p_feasible: The probability that every constraint holds on average.
-        n_runs: The fresh runs whose mean is `result.f`: they began after the design was chosen.
-        n_failed: Further fresh runs of the design that have failed.
-        confirmed: Whether the design has had enough fresh runs.
+        n_runs: How many fresh runs have worked. Their mean is `result.f`.
+        n_failed: How many fresh runs have failed. The means leave them out.
+        confirmed: Whether at least half of the planned fresh runs are in, and three or more have
+            worked.
         g_stderr: The standard errors of `result.g`.
         h_stderr: The standard errors of `result.h`.
         output_stderr: The standard errors of `result.outputs`, by name.
@@ -50,7 +52,7 @@ class Estimate:
     output_stderr: dict[str, Any]
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as strict JSON holds them."""
+        """The attributes as a dict for strict JSON, with None for NaN and infinity."""
         fields = dataclasses.asdict(self) | {"interval": list(self.interval)}
         return {name: strict_json(value) for name, value in fields.items()}
 

@@ -14,10 +14,20 @@ from cea_interop.space.space import Space
 
 
 class Fit:
-    """What the data say about the n variables at the best point. It is computed when first read.
+    """The m residuals of a fit at its best point, and the errors of its n variables.
 
-    The errors are those of a linearised model whose residuals are independent and equally
-    scattered, as from `scipy.optimize.curve_fit`.
+    It is `Result.fit`, and is computed when first read, from the runs that were made. The errors
+    are those of a linearised model whose residuals are independent and equally scattered, as from
+    `scipy.optimize.curve_fit`.
+
+    Example:
+        >>> import numpy as np
+        >>> def misfit(p):
+        ...     return p["slope"] * np.array([1, 2, 3]) - [2.1, 3.9, 6.1]
+        >>> problem = cea.Problem(misfit, {"slope": (0, 5)}, residuals=True)
+        >>> result = cea.minimize(problem, budget=15, seed=1)
+        >>> result.x.round(3), result.fit.stderr.round(3)
+        (array([2.014]), array([0.031]))
     """
 
     def __init__(self, space: Space, requirements: Requirements, incumbent: BestFit) -> None:
@@ -35,7 +45,7 @@ class Fit:
 
     @property
     def stderr(self) -> Floats:
-        """The standard error (n,) of each variable, in its own unit.
+        """The standard error (n,) of each variable, in its own unit, also on a log scale.
 
         It is infinite for one that can move without changing the fit, and NaN where `notes` says
         why there is none.
@@ -59,7 +69,7 @@ class Fit:
         return list(self._errors.notes)
 
     def to_dict(self) -> dict[str, Any]:
-        """The attributes as strict JSON holds them, with None for NaN and infinity."""
+        """The attributes as a dict for strict JSON, with None for NaN and infinity."""
         names = "residuals", "stderr", "correlation", "undetermined", "notes"
         return {name: strict_json(getattr(self, name)) for name in names}
 

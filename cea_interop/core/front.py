@@ -31,10 +31,12 @@ class NamedRows(list[dict[str, Any]]):
 
 
 class Front(Generic[Picked]):
-    """The k feasible designs of a run that no evaluated design beats in every objective.
+    """A Pareto front: the k feasible designs of a run that no other feasible one dominates.
 
-    They are sorted by the first objective, from its best. `pandas.DataFrame(front)` has a row for
-    each, with its id, variables, objectives and outputs.
+    It is `Result.front`. The designs are sorted by the first objective, from its best, and
+    `len(front)` is 0 while none is feasible. `pandas.DataFrame(front)` has a row for each, with its
+    id, variables, objectives and outputs. Beyond 10,000 designs, the front is thinned on an even
+    grid and keeps its ends.
 
     Attributes:
         names: The objectives' names, in the order of the columns of `f`.
@@ -43,6 +45,16 @@ class Front(Generic[Picked]):
         f: Their objectives (k, n_obj), with the user's signs.
         g: Their inequalities (k, n_ineq).
         h: Their equalities (k, n_eq).
+
+    Example:
+        >>> def pump(p):
+        ...     return {"cost": p["size"], "noise": 4 / p["size"]}
+        >>> problem = cea.Problem(pump, {"size": cea.Integer(1, 4)}, minimize=["cost", "noise"])
+        >>> front = cea.minimize(problem, budget=4, seed=1).front
+        >>> front.params["size"]
+        array([1, 2, 3, 4])
+        >>> front.pick().params, front.pick({"noise": 1}).params
+        ({'size': 2}, {'size': 4})
     """
 
     def __init__(
@@ -91,7 +103,7 @@ class Front(Generic[Picked]):
                 for nothing, or in their order. By default they are equal.
 
         Returns:
-            The run's result, with that design in the place of the balanced one.
+            The run's `Result`, with that design in the place of the balanced one.
 
         Raises:
             ValueError: The front is empty, or the weights are malformed.
@@ -119,7 +131,7 @@ class Front(Generic[Picked]):
         return checked
 
     def to_dict(self) -> dict[str, Any]:
-        """The attributes as strict JSON holds them."""
+        """The attributes as a dict for strict JSON, with lists for arrays."""
         keys = "names", "ids", "x", "params", "f", "g", "h", "outputs"
         return {key: strict_json(getattr(self, key)) for key in keys}
 

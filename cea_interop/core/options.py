@@ -17,10 +17,22 @@ class Options(PlainData):
     """The base class of an algorithm's options, which are the fields of a frozen dataclass.
 
     A field is an int, float, bool, tuple[float, ...] or a Literal of strings, and may allow None.
+    Names and types are checked before a strategy gets them, and `require` checks the rest.
     """
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Self:
+        """Make options from what a user has given. The library calls it.
+
+        Args:
+            given: Values by the names of their fields. The other fields keep their defaults.
+
+        Returns:
+            The checked options.
+
+        Raises:
+            ValueError: A name is unknown, or a value is not acceptable.
+        """
         hints = typing.get_type_hints(cls)
         refuse_unknown("option", given, [field.name for field in dataclasses.fields(cls)])
         return cls(**{name: _convert(name, value, hints[name]) for name, value in given.items()})

@@ -46,39 +46,62 @@ def evaluated_elsewhere(x: Any) -> Any:
 class Problem:
     """A function to optimise, its variables and its constraints.
 
-    The function returns named outputs, and `minimize` or `maximize` and `constraints` say what is
-    wanted of them. Or it returns f, (f, g) or (f, g, h), for g <= 0 and h = 0. NaN marks a
-    failed evaluation.
+    The function returns a dict of named outputs, and `minimize` or `maximize` and `constraints` say
+    what is wanted of them. Or it returns f, (f, g) or (f, g, h): the objective, inequalities g <= 0
+    and equalities h = 0. NaN marks a failed evaluation.
 
     Args:
-        fn: Gets one point, as a dict if the variables have names and else as an array.
-        space: The variables, as a list or a dict of (lower, upper) pairs and variables.
+        fn: The function. It gets one point: a dict if the variables have names, and else an array.
+        space: The variables, as `Space` takes them: a dict by name or a list, of (lower, upper)
+            pairs, `Real`, `Integer`, `Ordinal` and `Categorical`.
         minimize: The output or formula to minimise, such as "mass", or a list of them.
-        maximize: Likewise; or True to maximise f, or a flag for each of its `n_obj` values.
+        maximize: The output or formula to maximise, or a list of them. Without named outputs, True
+            to maximise f, or a flag for each of its `n_obj` values. Results and targets keep your
+            sign.
         residuals: True for a fit: the function returns a vector of residuals in f's place, and f
             is their sum of squares. With named outputs, the array or formula that gives them.
         noisy: Whether one point gives other values each time. The objective and the constraints
             then speak of means, and the result is a design that fresh runs confirm.
         seeded: As `noisy`, and `fn(point, seed)` gives the same values for the same seed. Points
             are then compared on common random numbers.
-        constraints: Limits on outputs, such as ["stress <= 250", "flow == 3 +- 0.01"].
-        units: The unit of each output or variable that has one, for results and reports.
+        constraints: Limits on outputs, such as `["stress <= 250", "flow == 3 +- 0.01"]`.
+        units: The unit of each output or variable that has one, for results and reports. Nothing
+            is converted.
         n_obj: How many objectives f has. By default one, or as many as `maximize` has flags.
         n_ineq: How many values g has. By default, as many as in the first result.
-        n_eq: How many values h has, likewise.
+        n_eq: How many values h has. By default, as many as in the first result.
         eq_tol: How closely h must be 0. By default, equalities count as met within 1e-4, and
             `auto` meets them as closely as it can.
-        vectorized: Whether `fn` gets an (n, d) array, and returns a row for each point.
-        requires: What costs nothing to check: formulas such as "a + b <= 1", and functions of a
-            point that return g <= 0. No point that breaks one is evaluated.
-        x0: The default start points of a run.
+        vectorized: Whether `fn` gets n points at once, as an array (n, d). It then returns f (n,),
+            g (n, n_ineq) and h (n, n_eq), or a row for each point under each output's name.
+        requires: Constraints that cost nothing to check: formulas such as "a + b <= 1", and
+            functions of a point that return g <= 0. No point that breaks one is evaluated.
+        x0: The default start points of a run, as rows or dicts.
         name: A label for logs and reports. No algorithm sees it.
         title: A longer label.
         best_known: The best f that is known, for logs and reports. No algorithm sees it.
         budget: The default budget of a run.
 
+    Each argument but `minimize`, `constraints` and `units` is also an attribute. `space` is then a
+    `Space`, and `x0` an array (n, d) or None.
+
     Raises:
         ValueError: An argument is malformed, or contradicts another.
+
+    Example:
+        >>> import cea_interop as cea
+        >>> def plate(p):
+        ...     return {"edge": 2 * (p["a"] + p["b"]), "area": p["a"] * p["b"]}
+        >>> space = {"a": (1, 10), "b": cea.Integer(1, 10)}
+        >>> cea.Problem(plate, space, minimize="edge", constraints=["area >= 9"], name="plate")
+        <Problem 'plate': 2 variables, 1 inequalities, 0 equalities>
+
+        The same without names:
+
+        >>> def plate(x):
+        ...     return 2 * (x[0] + x[1]), [9 - x[0] * x[1]]
+        >>> cea.Problem(plate, [(1, 10), cea.Integer(1, 10)]).evaluate([2, 3])
+        (array([10.]), array([[3.]]), array([], shape=(1, 0), dtype=float64))
     """
 
     _goals: Goals | None = None  # where the attributes do not say all
@@ -162,7 +185,7 @@ class Problem:
         """Call the function at some points.
 
         Args:
-            x: Rows (n, d), or one row.
+            x: The points as rows (n, d), such as `batch.x`, or one row.
             seeds: For a seeded problem, the seed (n,) of each run, as in `batch.seeds`.
 
         Returns:

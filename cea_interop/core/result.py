@@ -50,11 +50,11 @@ _MOST_SHOWN = 20
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Points to evaluate.
+    """Points to evaluate, as `Optimizer.ask` gives them. `len(batch)` is their number n.
 
     Attributes:
         ids: Their ids (n,), under which their results are told.
-        x: Their rows (n, d).
+        x: Their rows (n, d). `Space.decode` turns one into a dict by name.
         seeds: For a seeded problem, the seed (n,) of each run, from 0 to 2**31 - 1. Else None.
     """
 
@@ -74,10 +74,22 @@ def batch_of(points: "Batch | Observations", rows: Any = slice(None)) -> Batch:
 
 @dataclass(frozen=True, eq=False)
 class Generation:
-    """What an observer gets after each batch: the points as told, in the order of their ids.
+    """What an observer gets after each batch: its n points as told, in the order of their ids.
 
-    `population` holds the algorithm's rows after the update, where it has any. In a noisy run,
-    `statistics["result"]` is the result so far.
+    In an asynchronous run of `auto`, an observer gets one after each `tell`.
+
+    Attributes:
+        ids: The points' ids (n,).
+        x: Their rows (n, d).
+        f: Their objective (n,), or several (n, n_obj), with the user's signs.
+        g: Their inequalities (n, n_ineq).
+        h: Their equalities (n, n_eq).
+        violation: Their violation (n,), as `Result.violation` defines it.
+        n_evals: The evaluations of the run so far.
+        population: The algorithm's points as rows after its update, or None if it has none. A last
+            batch that the budget cuts short brings no update.
+        statistics: The algorithm's own figures by name. In a noisy run, `statistics["result"]` is
+            the `Result` so far.
     """
 
     ids: Ints
@@ -93,28 +105,43 @@ class Generation:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The best feasible point so far, or else the least violating one.
+    """The outcome of a run: its best feasible point so far, or else the least violating one.
 
     With several objectives, that is the balanced design of the `front`. For a noisy problem, it
-    is the recommended design, whose values are means: see `estimate`.
-    While no evaluation has succeeded, `x` and `params` are None and f, g and h are NaN.
+    is the recommended design, whose values are means: see `estimate`. While no evaluation has
+    succeeded, `x` and `params` are None and f, g and h are NaN. `print(result)` gives a summary.
 
     Attributes:
-        x: The point as a row.
-        params: The point by the names of its variables.
-        f: The objective with the user's sign, or an array (n_obj,) of several.
-        g: The inequalities, which hold at or below 0. Named ones are in units of their limit.
-        h: The equalities, which hold within `eq_tol` of 0.
-        violation: The mean over the constraints of how far each is missed.
-        feasible: Whether every constraint holds. Under noise: on average, as fresh runs confirm.
-        n_evals: The evaluations that the run has paid for, of which `n_failed` have failed.
+        x: The point as a row (d,).
+        params: The point as a dict, by the names of its variables.
+        f: The objective with the user's sign, or an array (n_obj,) of several. For a fit, the sum
+            of squares.
+        g: The inequalities (n_ineq,), which hold at or below 0. Named constraints are in units of
+            their limit.
+        h: The equalities (n_eq,), which hold within `eq_tol` of 0.
+        violation: As in CEC 2020, the sum of max(0, g) and of each abs(h) above `eq_tol`, divided
+            by the number of constraints.
+        feasible: Whether every constraint holds. Under noise: whether the design is confirmed, and
+            all hold on average with a chance of 95% or more. It may then be False with a
+            `violation` of 0.
+        n_evals: The evaluations that the run has paid for.
+        n_failed: Those of them that have failed.
         stop_reason: Why the run has ended, or None while it goes on.
+
+            - "budget", "target", "time_limit", "patience": that limit is reached.
+            - "all_failed": the budget is spent, and every evaluation failed.
+            - "observer": an observer returned True.
+            - "converged": the algorithm has converged.
+            - "exhausted": every point of the space is evaluated.
+            - "stalled": the algorithm proposes nothing new.
         seed: The seed that repeats the run.
+        eq_tol: How closely an equality must be 0 to hold.
         outputs: The point's named outputs, as floats and arrays. None without named outputs.
-        front: The trade-off between several objectives. None with one.
-        fit: The residuals, and the errors of the variables. None unless a fit has a result.
-        estimate: The uncertainty of these values. None unless the problem is noisy.
-        history: Every evaluation as named columns, if `minimize` was asked to keep them.
+        front: With several objectives, their trade-off as a `Front`. Else None.
+        fit: For a fit that has a result, a `Fit` with the errors of the variables. Else None.
+        estimate: For a noisy problem, an `Estimate` of these values' uncertainty. Else None.
+        history: With `history=True`, every evaluation as columns that `pandas.DataFrame` takes:
+            "id", each variable, any "seed", each output or value, and "status". Else None.
     """
 
     x: Floats | None
@@ -142,7 +169,7 @@ class Result:
 
     @property
     def violated(self) -> dict[str, float]:
-        """The values of the constraints that fail, by names such as "g[2]" or "stress <= 250"."""
+        """The constraints that fail, with values: `{"g[2]": 0.4}` or `{"stress <= 250": 288}`."""
         if self._named is not None:
             return {str(v.constraint): v.value for v in self._verdicts() if v.missed_by}
         failing = {f"g[{at}]": value for at, value in enumerate(self.g.tolist()) if value > 0}
@@ -152,7 +179,7 @@ class Result:
         return failing
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as strict JSON holds them: lists for arrays, None for NaN and infinity."""
+        """The attributes as a dict for strict JSON: lists for arrays, None for NaN and infinity."""
         absent = {name for name in ("outputs", "history") if not getattr(self, name)}
         parts = {"front": self.front, "fit": self.fit, "estimate": self.estimate}
         names = (item.name for item in fields(self) if item.name not in (*absent, *parts))

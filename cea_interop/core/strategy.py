@@ -39,12 +39,15 @@ class Capabilities:
 
 @dataclass
 class Task(PlainData):
-    """A problem as a strategy sees it. The ledger keeps `budget` and `n_evals` current.
+    """A problem as a strategy sees it: always minimised, and in a finite box.
 
-    The budget may change during a run. Only an `ArchiveStrategy` has an `archive`.
-    If it `is_fit`, f is a sum of squares, and the archive has residuals. If it is `noisy`, a
-    point's values vary between runs, and if `seeded`, runs may share their random numbers.
-    `estimate` is then what fresh runs have shown of the final recommendation so far.
+    Attributes:
+        domain: The box of the free variables, as a `Domain`.
+        n_ineq: The number of inequalities.
+        n_eq: The number of equalities.
+        eq_tol: How closely an equality must be 0 to hold.
+        budget: The most evaluations. It is always current, and may change during a run.
+        n_evals: The evaluations so far.
     """
 
     domain: Domain
@@ -53,11 +56,12 @@ class Task(PlainData):
     eq_tol: float
     budget: int
     n_evals: int = 0
+    # The rest is internal. Only an `ArchiveStrategy` has an archive.
     n_obj: int = 1
-    is_fit: bool = False
-    noisy: bool = False
-    seeded: bool = False
-    estimate: MeanEstimate | None = None
+    is_fit: bool = False  # f is a sum of squares, and the archive has residuals
+    noisy: bool = False  # a point's values vary between runs
+    seeded: bool = False  # runs may share their random numbers
+    estimate: MeanEstimate | None = None  # what fresh runs have shown of the final recommendation
     archive: Archive = field(init=False, repr=False, compare=False)
 
     @property
@@ -67,11 +71,25 @@ class Task(PlainData):
 
 
 class Strategy(PlainData, ABC):
-    """The mathematics of one algorithm. It works in `task.domain` and always minimises.
+    """The base class of an algorithm, which proposes points and learns from their values.
 
-    The ledger calls `start` at most once, then `propose` and `update` in turn. It clips and rounds
+    The library calls `start` at most once, then `propose` and `update` in turn. It clips and rounds
     the proposed points, and keeps back those beyond the budget, so `update` always gets a whole
-    batch. Setting `stop_reason` ends the run.
+    batch. A strategy always minimises, and never calls the function.
+
+    Args:
+        task: The problem, as a `Task`.
+        options: An instance of `options_type`.
+        rng: The only source of random numbers, so that a seed fixes the run.
+
+    Each argument is also an attribute.
+
+    Attributes:
+        name: The name under which `register` offers the class.
+        options_type: The class's subclass of `Options`. By default it has no options.
+        state_version: A saved state is dropped when this number or a method of the class has
+            changed. Raise it if only a function outside the class has.
+        stop_reason: Setting it, such as to "converged", ends the run.
     """
 
     name: ClassVar[str]
@@ -86,15 +104,29 @@ class Strategy(PlainData, ABC):
         self.rng = rng
 
     def start(self, x: Floats, values: Evaluations) -> None:
-        """Take in any number of points (n, dimension) that are evaluated already."""
+        """Take in points that are evaluated already: the user's, or recorded ones at a restart.
+
+        Args:
+            x: Any number of points (n, dimension).
+            values: Their values.
+        """
 
     @abstractmethod
     def propose(self) -> Floats:
-        """Return the next points to evaluate, (n, dimension). There may be none."""
+        """Propose the next batch.
+
+        Returns:
+            Points (n, dimension) without NaN. Their number may change from call to call, or be 0.
+        """
 
     @abstractmethod
     def update(self, x: Floats, values: Evaluations) -> None:
-        """Learn from the last proposal. `x` holds it as evaluated. Both may be kept or changed."""
+        """Learn from the last proposal. Both arguments may be kept or changed.
+
+        Args:
+            x: The points (n, dimension) as they were evaluated, after clipping and rounding.
+            values: Their values.
+        """
 
     def population(self) -> Floats | None:
         """The current population (n, dimension) for observers, or None if there is none."""

@@ -15,10 +15,15 @@ LARGEST = 1e140  # sums of squares of such values stay finite
 class Evaluations(PlainData):
     """Values of n points as a strategy sees them: f is minimised, and nothing is NaN.
 
-    Shapes: f and violation (n,), g (n, n_ineq), h (n, n_eq). A failed point has +inf throughout,
-    so it loses every comparison. All other values are finite: beyond ±1e140 they are compressed,
-    in order, so that their squares are finite too. With several objectives, f is (n, n_obj), and
-    `order` and `best` do not apply.
+    A failed point has +inf throughout, so it loses every comparison. All other values are finite:
+    beyond ±1e140 they are compressed, in order, so that their squares are finite too.
+    `values[rows]` selects points by a slice, indices or flags, and can be assigned to.
+
+    Attributes:
+        f: The objective (n,). With several it is (n, n_obj), and `order` and `best` do not apply.
+        g: The inequalities (n, n_ineq), which hold at or below 0.
+        h: The equalities (n, n_eq).
+        violation: The violation (n,), as `Result.violation` defines it.
     """
 
     f: Floats
@@ -33,7 +38,11 @@ class Evaluations(PlainData):
         return Evaluations(self.f[rows], self.g[rows], self.h[rows], self.violation[rows])
 
     def take(self, rows: Ints) -> "Evaluations":
-        """The rows at these indices, more quickly than by indexing."""
+        """Select points by their indices, more quickly than `values[rows]` does.
+
+        Args:
+            rows: An array of indices.
+        """
         f, g, h = self.f.take(rows, 0), self.g.take(rows, 0), self.h.take(rows, 0)
         return Evaluations(f, g, h, self.violation.take(rows))
 
@@ -42,20 +51,34 @@ class Evaluations(PlainData):
         self.violation[rows] = new.violation
 
     def join(self, other: "Evaluations") -> "Evaluations":
+        """These points followed by others, in new arrays.
+
+        Args:
+            other: Values with the same constraints.
+        """
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return Evaluations(*map(np.concatenate, pairs))
 
     @property
     def feasible(self) -> Bools:
+        """Whether each point (n,) meets every constraint."""
         feasible: Bools = self.violation == 0
         return feasible
 
     @property
     def failed(self) -> Bools:
+        """Whether the evaluation of each point (n,) has failed."""
         return np.isinf(self.f if self.f.ndim == 1 else self.f[:, 0])
 
     def excess(self, eq_tol: float) -> Floats:
-        """By how much each constraint is missed, (n, n_ineq + n_eq): zero where it holds."""
+        """By how much each constraint is missed.
+
+        Args:
+            eq_tol: The tolerance of equalities, such as `task.eq_tol`.
+
+        Returns:
+            An array (n, n_ineq + n_eq), with 0 where a constraint holds.
+        """
         excess: Floats = np.maximum(np.concatenate((self.g, np.abs(self.h) - eq_tol), axis=1), 0.0)
         return excess
 

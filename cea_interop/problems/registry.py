@@ -77,6 +77,10 @@ def get_problem(name: str) -> Problem:
     Raises:
         ValueError: There is no such problem, or its data tables are damaged.
         FileNotFoundError: It needs the CEC 2020 data tables, and they are not installed.
+
+    Example:
+        >>> cea.get_problem("g/g06")
+        <Problem 'g/g06': 2 variables, 2 inequalities, 0 equalities>
     """
     suite, _, problem = str(name).partition("/")
     if suite not in _BUILT_IN and suite not in suite_modules():

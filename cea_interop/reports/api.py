@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def report(study: Result | PathLike, path: PathLike | None = None) -> Path:
-    """Write a run as one HTML page that needs no other file. docs/report.md describes it.
+    """Write a run as one HTML page that needs no other file.
 
     Args:
         study: A `Study`, its path, or a `Result` of `minimize(..., history=True)`. A study is only
@@ -35,6 +35,11 @@ def report(study: Result | PathLike, path: PathLike | None = None) -> Path:
     Raises:
         ValueError: `study` is none of these, or `path` is a folder or would overwrite a study.
         OSError: The study cannot be read, or the page cannot be written.
+
+    Example:
+        >>> result = cea.minimize("g/g08", "de", budget=100, seed=1, history=True)
+        >>> cea.report(result, "g08.html").name
+        'g08.html'
     """
     from cea_interop.reports.snapshot.snapshot import take_snapshot
     from cea_interop.reports.study.page import study_page
@@ -64,6 +69,10 @@ def plot(study: Result | PathLike, kind: str = "progress") -> "Figure":
         ValueError: `study` is none of these, `kind` is unknown, no evaluation has succeeded, or
             there is no front or fit to draw.
         OSError: The study cannot be read.
+
+    Example:
+        >>> result = cea.minimize("g/g08", "de", budget=100, seed=1, history=True)
+        >>> cea.plot(result, "progress").savefig("progress.svg")
     """
     from cea_interop.reports.plots.marks import left_out
     from cea_interop.reports.snapshot.snapshot import take_snapshot

@@ -62,30 +62,65 @@ def minimize(
     history: bool = False,
     same_simulator: bool = False,
 ) -> Result:
-    """Solve a problem, or a registered one by name. Arguments not listed here are `Optimizer`'s.
+    """Solve a problem: evaluate its function until the budget is spent, and return the best point.
 
-    An exception that ends the run, Ctrl-C included, carries the best point so far as `result`.
+    An exception that ends the run, Ctrl-C included, has the `Result` so far as its attribute
+    `result`.
 
     Args:
-        algorithm: Default: "auto", or that of the study that is resumed.
-        workers: How many local processes evaluate, or how many tasks `executor` runs at once.
-            It is also the default of `batch_size`.
+        problem: A `Problem`, or the name of a test problem, such as "g/g07".
+        algorithm: One of `algorithms`. Default: "auto", or that of the study that is resumed.
+        budget: The most evaluations. Algorithms plan by it, so give what you mean to spend.
+            Default: the problem's, or else 10,000 per variable.
+        seed: Fixes the run. Without one, `Result.seed` tells which was drawn.
+        target: Stop after the batch that has a feasible f at least this good.
+        options: The algorithm's options by name, which `cea-interop list NAME` shows.
+        batch_size: How many points `auto` proposes at once. Default: the number of workers. The
+            same seed and `batch_size` give the same run with any workers.
+        asynchronous: Under `auto`, a free worker gets a new point at once. The run then depends on
+            timing as well as on the seed.
+        x0: Start points, as rows or dicts. They are evaluated first. Default: the problem's.
+        f0, g0, h0: The values of `x0`, if they are known. They cost no budget.
+        log: A folder, under which the run gets a new one with its IOHanalyzer files. With a
+            `study`, they are written when the call ends.
+        observers: Functions that get a `Generation` after each batch. One that returns True ends
+            the run.
+        workers: How many local processes evaluate; they share the cores among their BLAS threads.
+            By default, this process does. With an `executor`, how many tasks it runs at once: by
+            default as many as a Dask cluster has threads, or else the number of CPUs.
         executor: A `concurrent.futures.Executor`, a Dask client or a Dask scheduler's address.
-        study: A file that keeps every result, or a `Study`. Called again, `minimize` resumes.
-        on_error: With "fail", an exception or a crash of the function is a failed evaluation.
-        time_limit: Seconds after which this call starts no more evaluations.
-        patience: Stop after so many evaluations without a gain in the first six digits.
-            Like `time_limit`, it leaves a noisy problem room to confirm its result.
+        study: The path of a file that keeps every result, or a `Study`. Called again with the same
+            one, `minimize` resumes.
+        on_error: With "raise", an exception of the function ends the run, once the evaluations
+            under way are recorded. With "fail", it is a failed evaluation, as is the crash of a
+            worker process. For a vectorised function, that fails every row of the call.
+        time_limit: Seconds after which this call starts no more evaluations. Those under way are
+            recorded.
+        patience: Stop after so many evaluations without a gain in the first six digits of f, or
+            in the front. Like `time_limit`, it leaves a noisy problem room to confirm its result.
         progress: Show a bar on standard error.
-        history: Keep every evaluation in `result.history`, as columns that pandas takes.
-        same_simulator: Says that the latest edit of a study's function does not change its results.
+        history: Keep every evaluation in `Result.history`, which `plot` and `report` need.
+        same_simulator: Says that the latest edit of a study's function does not change its results,
+            so that the earlier ones stand without a check.
 
     Returns:
-        The best feasible point that was evaluated, or else the least violating one. For a noisy
-        problem, the design that is recommended.
+        The best feasible point that was evaluated, or else the least violating one: check
+        `Result.feasible`. For a noisy problem, the design that is recommended.
 
     Raises:
-        ValueError: An argument is malformed, or the function's result does not fit the problem.
+        ValueError: An argument is malformed, the function's result does not fit the problem, or the
+            study is one of another problem.
+        OSError: The study or the log cannot be written.
+
+    Example:
+        >>> import cea_interop as cea
+        >>> def plate(p):
+        ...     return {"edge": 2 * (p["a"] + p["b"]), "area": p["a"] * p["b"]}
+        >>> space = {"a": (1, 10), "b": (1, 10)}
+        >>> problem = cea.Problem(plate, space, minimize="edge", constraints=["area >= 9"])
+        >>> result = cea.minimize(problem, budget=30, seed=1)
+        >>> result.feasible, round(result.f, 2), round(result.params["a"], 1)
+        (True, 12.0, 3.0)
     """
     deadline = deadline_after(time_limit)
     if isinstance(problem, str):

@@ -31,27 +31,41 @@ from cea_interop.storage.run_log import RunLog
 
 
 class Optimizer:
-    """Ask for points, evaluate them as you like, and tell their values.
+    """A run by ask and tell: it hands out points, and you evaluate them and give it their values.
+
+    It lives in memory and belongs to one thread. For several processes, use a `Study`.
 
     Args:
-        space: The variables, or a `Problem`, which also brings the arguments up to `requires`.
-        algorithm: One of `algorithms()`.
-        minimize, maximize, constraints, units: The goals by name, as for `Problem`.
+        space: The variables, as `Space` takes them. Or a `Problem`, which also brings the arguments
+            from `minimize` to `requires`, and the defaults of `budget` and `x0`.
+        algorithm: One of `algorithms`.
+        minimize, maximize, constraints, units: The goals for named outputs, as for `Problem`.
         residuals, noisy, seeded, n_obj, n_ineq, n_eq, eq_tol, requires: As for `Problem`.
-        budget: Most evaluations. Default: the problem's, or else 10,000 per variable.
-        seed: Fixes the run. Without one, `result.seed` tells which was drawn.
-        target: Stop at a feasible f that is at least this good.
-        options: The algorithm's options.
-        batch_size: How many points can be evaluated at once. Short for that option of `auto`.
-        asynchronous: Under `auto`, `ask` gives new points whatever is pending.
-        x0: Start points, as rows or dicts. They are evaluated first.
-        f0, g0, h0: The values of `x0`, if known. They cost no budget.
+        budget: The most evaluations. Algorithms plan by it, so give what you mean to spend.
+            Default: 10,000 per variable, with a warning if evaluations prove slow.
+        seed: Fixes the run. Without one, `Result.seed` tells which was drawn.
+        target: Stop after the batch that has a feasible f at least this good.
+        options: The algorithm's options by name, which `cea-interop list NAME` shows.
+        batch_size: How many points you can evaluate at once. Short for that option of `auto`.
+        asynchronous: Under `auto`, `ask` gives new points whatever is pending. The run then
+            depends on the order of the calls as well as on the seed.
+        x0: Start points, as rows or dicts. They are handed out first.
+        f0, g0, h0: The values of `x0`, if they are known. They cost no budget.
         log: A folder, under which the run gets a new one with its IOHanalyzer files.
         observers: Functions that get a `Generation` after each batch; one that returns True ends
-            the run. Copies and checkpoints leave them out: append to `observers` again.
+            the run. The attribute `observers` is their list. Copies and checkpoints leave them
+            out, so append them again.
 
     Raises:
         ValueError: An argument is malformed, or contradicts the problem.
+
+    Example:
+        >>> optimizer = cea.Optimizer([(-5, 5), (-5, 5)], budget=20, seed=1)
+        >>> while not optimizer.done:
+        ...     batch = optimizer.ask()
+        ...     optimizer.tell(batch.ids, ((batch.x - [1, 2]) ** 2).sum(axis=1))
+        >>> optimizer.result.x.round(2)
+        array([1., 2.])
     """
 
     _budget_notice: BudgetNotice | None = None
@@ -139,10 +153,12 @@ class Optimizer:
 
     @property
     def space(self) -> Space:
+        """The variables. `Space.decode` turns a row of a batch into a dict by name."""
         return self._ledger.state.space
 
     @property
     def budget(self) -> int:
+        """The most evaluations, with what `extend` has added."""
         return self._ledger.state.budget
 
     @property
@@ -157,6 +173,7 @@ class Optimizer:
 
     @property
     def result(self) -> Result:
+        """The result so far."""
         return self._ledger.result()
 
     def ask(self, k: int | None = None) -> Batch:
@@ -166,9 +183,11 @@ class Optimizer:
             k: The most points wanted. By default, the rest of the current batch.
 
         Returns:
-            The points with their ids, and in a seeded run their seeds.
-            There are none once the run has ended, nor while the rest of
-            a batch is pending, unless the run is asynchronous.
+            The points with their ids, and in a seeded run their seeds. There are none once the run
+            has ended, nor while the rest of a batch is pending, unless the run is asynchronous.
+
+        Raises:
+            ValueError: `k` is negative or not whole.
         """
         most = None if k is None else whole_number(k, "k")
         if self._ledger.state.batch.complete:  # an interrupt may have cut the last tell short
@@ -232,13 +251,26 @@ class Optimizer:
     def fail(self, ids: Any) -> None:
         """Report evaluations that gave no values. They count, and are never the best.
 
+        Args:
+            ids: The ids (n,) that `ask` gave.
+
         Raises:
-            ValueError: One of `ids` is not pending. Nothing has changed.
+            ValueError: An id is not pending. Nothing has changed.
         """
         self.tell(ids, np.full(np.size(ids), np.nan))
 
     def extend(self, evaluations: int) -> None:
-        """Add so many `evaluations` to the budget. A target that has been reached is dropped."""
+        """Add to the budget, also after the run has ended.
+
+        A target that has been reached is dropped. An algorithm that has stopped by itself starts
+        again from the best point.
+
+        Args:
+            evaluations: How many to add.
+
+        Raises:
+            ValueError: `evaluations` is negative or not whole.
+        """
         self._ledger.extend(whole_number(evaluations, "evaluations"))
 
     def _settle(self, told: Told | None) -> None:
@@ -272,6 +304,9 @@ class Optimizer:
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint. An earlier file at `path` stays whole until the new one is.
+
+        Args:
+            path: The file, which `load` opens.
 
         Raises:
             ValueError: The options of a `Categorical` are no plain data.

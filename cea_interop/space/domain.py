@@ -14,13 +14,22 @@ _MOST_COUNTED = 2**15  # points that are quick to check against `requires`
 
 
 class Domain(Grid):
-    """A grid whose points keep to `requires`.
+    """The finite box in which a strategy searches, with the constraints of `requires`.
+
+    Fixed variables are left out, those on a log scale are logarithms, and ordinal and categorical
+    ones are indices.
 
     Attributes:
-        region: The part of the grid that meets `requires`, or None if nothing is required.
+        dimension: The number of coordinates.
+        lower: The lower end (dimension,) of the box. For a discrete variable, each end is half a
+            step beyond the last value, so that rounding gives every value an equal share.
+        upper: The upper end (dimension,) of the box.
+        width: `upper - lower`.
+        discrete: For each coordinate, whether it is discrete.
+        categorical: For each coordinate, whether its values have no order.
     """
 
-    region: FeasibleRegion | None = None
+    region: FeasibleRegion | None = None  # the part of the grid that meets any `requires`
 
     def set_box(self, box: SearchBox) -> None:
         super().set_box(box)

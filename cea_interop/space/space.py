@@ -53,7 +53,8 @@ class Space:
     """The variables of a problem. A point of it is a row, with a number for each column.
 
     Each variable is a column, except that an array has one per entry, in row-major order, named as
-    in "setpoint[0]" or "plan[1,2]".
+    in "setpoint[0]" or "plan[1,2]". `len(space)` is the number d of columns. A `Problem` makes its
+    own `Space` from a dict or a list.
 
     Args:
         variables: A dict of variables by name, or a list, whose items are named x0, x1 and so on.
@@ -67,6 +68,13 @@ class Space:
 
     Raises:
         ValueError: There is no variable, or a name or a variable is not valid.
+
+    Example:
+        >>> space = cea.Space({"width": (0.1, 2), "alloy": cea.Categorical(["steel", "ti"])})
+        >>> space.encode({"width": 0.5, "alloy": "ti"})
+        array([0.5, 1. ])
+        >>> space.decode([0.5, 1])
+        {'width': 0.5, 'alloy': 'ti'}
     """
 
     names: tuple[str, ...]

@@ -126,6 +126,9 @@ class _Range:
 class Real(_Range):
     """A real variable, or an array of them.
 
+    In a space, the pair (lower, upper) is short for `Real(lower, upper)`. Each argument is also an
+    attribute.
+
     For an array, each of the first four arguments is one value for all entries, or an array that
     broadcasts to the shape. The function gets a NumPy array of floats.
 
@@ -141,7 +144,9 @@ class Real(_Range):
             do not fit.
 
     Example:
-        `Real(0.1, 2)`, `Real(1e-9, 1e-3, log=True)`, `Real(18, 26, shape=24)`, `Real([0, 1], 9)`
+        >>> space = {"c": cea.Real(1e-9, 1e-3, log=True), "heat": cea.Real(18, 26, shape=3)}
+        >>> cea.Space(space).names
+        ('c', 'heat[0]', 'heat[1]', 'heat[2]')
     """
 
     def __post_init__(self) -> None:
@@ -151,6 +156,8 @@ class Real(_Range):
 @dataclass(frozen=True, repr=False)
 class Integer(_Range):
     """A variable that takes whole numbers, or an array of them.
+
+    Each argument is also an attribute.
 
     For an array, each of the first four arguments is one value for all entries, or an array that
     broadcasts to the shape. The function gets a NumPy array of integers.
@@ -176,7 +183,7 @@ class Ordinal:
     """A variable that takes one of some numbers, such as stock sizes. Rows hold the number itself.
 
     Args:
-        values: The numbers, in any order.
+        values: The numbers, in any order. The attribute has them sorted.
 
     Raises:
         ValueError: There is none, or one is repeated or is not a finite number.
@@ -194,10 +201,12 @@ class Ordinal:
 
     @property
     def lower(self) -> float:
+        """The least value."""
         return self.values[0]
 
     @property
     def upper(self) -> float:
+        """The greatest value."""
         return self.values[-1]
 
 
@@ -224,10 +233,12 @@ class Categorical:
 
     @property
     def lower(self) -> int:
+        """The index of the first option, which is 0."""
         return 0
 
     @property
     def upper(self) -> int:
+        """The index of the last option."""
         return len(self.options) - 1
 
 
