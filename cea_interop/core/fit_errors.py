@@ -1,4 +1,10 @@
-"""The errors of a fit's parameters, or the reasons why its runs cannot give them."""
+"""The errors of a fit's parameters, or the reasons why its runs cannot give them.
+
+The covariance is s² (JᵀJ)⁻¹ with s² = f / (m - p), for m residuals and p parameters. A parameter in
+an active constraint gets its error along that constraint, and one that is discrete or held by a
+bound is taken as exact. The Jacobian has an error estimate of its own, and a standard error that
+this could move by over 10% is withheld.
+"""
 
 from dataclasses import dataclass, field
 

@@ -1,4 +1,18 @@
-"""The tables of a study, and their migration. docs/study-files.md describes them."""
+"""The tables of a study, and their migration. docs/study-files.md describes them.
+
+The columns of `candidates`:
+
+- `x`, `fgh` and `outputs` are little-endian doubles, and `fgh` is NULL while a candidate is
+  pending. `series` has the outputs with several entries, packed as in a checkpoint.
+- `asked_at` and `told_at` are Unix times. `asked_after` and `told_after` count the results that the
+  study had by then, which gives the sequence of calls.
+- `archived` is the order in `auto`'s archive, `simulator` the version of the simulator, `seed` that
+  of a seeded run, `worker` the process that has taken the candidate, and `note` the cause of a
+  failure.
+
+An older format is read as it is, and migrated within the first write, so that a kill leaves the one
+format or the other.
+"""
 
 import json
 import os

@@ -7,6 +7,9 @@ uncertainty comes from functions drawn from the model, and from its errors on re
 
 The total index of variable i is E[Var(y | all others)] / Var(y), which keeps its meaning where
 requirements make the variables depend on each other (Kucherenko, Tarantola and Annoni 2012).
+
+An output is modelled by its logarithm if that is more likely, and by its rank if 1% of the designs
+make too much of its variance. The model also fills in regions where runs fail.
 """
 
 from collections.abc import Callable, Iterator

@@ -2,6 +2,9 @@
 
 A front of two objectives is a curve, and the rates are the slopes of its chords. With more it is a
 surface, and they come from a quadratic that is fitted around the balanced design.
+
+That takes 24 nearby designs for three objectives, 40 for four and 60 for five. At a kink, a rate is
+an average of both sides.
 """
 
 import itertools

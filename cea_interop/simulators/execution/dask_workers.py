@@ -1,4 +1,9 @@
-"""What a simulator's run does differently as a task on a Dask worker."""
+"""What a simulator's run does differently as a task on a Dask worker.
+
+The simulator gets the thread limits of `run`, such as OMP_NUM_THREADS, or else those of the
+worker's job, but not the limit of 1 that Dask sets. A script that starts a `LocalCluster` gets that
+limit too, so a user's own 1 cannot be told from it there. The spec's `env` overrides them all.
+"""
 
 import os
 import sys

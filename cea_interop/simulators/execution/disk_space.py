@@ -3,6 +3,9 @@
 Most programs ignore a failed write and exit with 0, so the evidence is in the disk and the files.
 A write fails when it needs a new block. A file whose last block has room has therefore lost
 nothing at its end.
+
+A test file after each run also shows a used-up quota. A gap in the middle of a file goes unnoticed
+if the disk was full for less than the 0.25 s between samples, or a quota only for a while.
 """
 
 import errno

@@ -1,4 +1,9 @@
-"""What starts one program at a time and waits for it, and the launcher of POSIX systems."""
+"""What starts one program at a time and waits for it, and the launcher of POSIX systems.
+
+On Linux, a time-out ends all descendants of the program. Other POSIX systems miss one that has
+started its own session and lost its parent. When a program exits by itself, the rest of its process
+group is killed, but a server that it has detached serves later runs and ends with `run`.
+"""
 
 import marshal
 import os

@@ -1,4 +1,9 @@
-"""Pinned readings: every run of a study must give an output in the way that the first one did."""
+"""Pinned readings: every run of a study must give an output in the way that the first one did.
+
+A later run fails if it has only a longer name or another unit, or stops short of the pinned line.
+One with a closer name stops the study: the earlier results then count as failed, but keep their
+values for `revise`. An edited simulator gets new pins.
+"""
 
 import dataclasses
 import warnings

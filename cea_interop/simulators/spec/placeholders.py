@@ -1,4 +1,11 @@
-"""Placeholders such as `{{width}}`, `{{width:.3f}}` and `{{-width/2:8.3f}}`."""
+"""Placeholders such as `{{width}}`, `{{width:.3f}}` and `{{-width/2:8.3f}}`.
+
+Without a format, a real has 14 digits, which fit the 20-character fields of Fortran programs. Sums
+and products of integers, `floor` and `ceil` give an integer. A whole array is written row by row
+with spaces between, and its format can have no width. Double braces around JSON, a matrix or plain
+numbers are no placeholder. A formula without a finite value fails its run before the simulator
+starts.
+"""
 
 import difflib
 import math
