@@ -69,8 +69,12 @@ def solve(
 ) -> None:
     """Solve a problem and print the best point, or the front of several objectives.
 
+    Your file is run as a module, and can import those beside it. Its object may also be a function
+    that returns a Problem, and needs no name if the file holds just one Problem.
+
     The exit code is 0 with or without a feasible point, 2 after an exception in your function, and
-    130 after Ctrl-C. The best point so far is printed in each case.
+    130 after Ctrl-C. The best point so far is printed in each case, in the last two with the
+    stop_reason "error" or "interrupted".
     """
     options = parse_options(option or [], "key=value, as in population=50")
     evaluations = None if budget is None else whole_number(budget, "budget", 1)

@@ -28,6 +28,9 @@ class Estimate:
     chosen. Until there are any, its values are predictions of the search's models, which tend to
     be too good. What is not known at all has an infinite standard error.
 
+    Only the fresh runs give f. The means of constrained outputs also draw on the models, as far as
+    the fresh runs agree with them.
+
     Attributes:
         stderr: The standard error of `result.f`.
         interval: The ends of the 95% confidence interval of f's true mean.

@@ -39,7 +39,8 @@ class Front(Generic[Picked]):
     grid and keeps its ends.
 
     Attributes:
-        names: The objectives' names, in the order of the columns of `f`.
+        names: The objectives' names, in the order of the columns of `f`. Named ones to minimise
+            come before those to maximise, and unnamed ones are f0, f1 and so on.
         ids: The designs' ids (k,). Added results have negative ones.
         x: Their rows (k, d).
         f: Their objectives (k, n_obj), with the user's signs.

@@ -50,6 +50,11 @@ class Problem:
     what is wanted of them. Or it returns f, (f, g) or (f, g, h): the objective, inequalities g <= 0
     and equalities h = 0. NaN marks a failed evaluation.
 
+    g and h may be nested, as in `[stresses - 250, sag - 1]`. True counts as 1, which is violated.
+    In a fit, only a tuple holds constraints: all parts of a list are residuals. Of a dict, every
+    number and array is kept, and text is left out. A first result that lacks a needed output is an
+    error, and a later one is a failed evaluation.
+
     Args:
         fn: The function. It gets one point: a dict if the variables have names, and else an array.
         space: The variables, as `Space` takes them: a dict by name or a list, of (lower, upper)
@@ -75,7 +80,8 @@ class Problem:
         vectorized: Whether `fn` gets n points at once, as an array (n, d). It then returns f (n,),
             g (n, n_ineq) and h (n, n_eq), or a row for each point under each output's name.
         requires: Constraints that cost nothing to check: formulas such as "a + b <= 1", and
-            functions of a point that return g <= 0. No point that breaks one is evaluated.
+            functions of a point that return g <= 0. No point that breaks one is evaluated. A
+            start point that does is moved, with a warning.
         x0: The default start points of a run, as rows or dicts.
         name: A label for logs and reports. No algorithm sees it.
         title: A longer label.

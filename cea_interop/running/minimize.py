@@ -73,7 +73,8 @@ def minimize(
         budget: The most evaluations. Algorithms plan by it, so give what you mean to spend.
             Default: the problem's, or else 10,000 per variable.
         seed: Fixes the run. Without one, `Result.seed` tells which was drawn.
-        target: Stop after the batch that has a feasible f at least this good.
+        target: Stop after the batch that has a feasible f at least this good. Under noise, the
+            whole confidence interval must be.
         options: The algorithm's options by name, which `cea-interop list NAME` shows.
         batch_size: How many points `auto` proposes at once. Default: the number of workers. The
             same seed and `batch_size` give the same run with any workers.
