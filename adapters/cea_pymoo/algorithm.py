@@ -71,10 +71,10 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
         sampling: Further start points, or a sampling operator that makes them.
         repair: Applied to each point before it is evaluated.
         log: As for `cea_interop.Optimizer`.
-        noisy: A point gives other values each time. The result is then a recommended design, whose
-            `CV` is at least 2e-16 until fresh runs have shown it to be feasible. `("n_gen", G)`
-            counts as 1 + (G - 1) `pop_size` evaluations, and `("time", T)` ends the run near 0.9 T
-            if evaluations keep their pace. `pop` holds single runs, repeats included.
+        noisy: A point gives other values each time. The result is then a recommended design. With
+            constraints, its `CV` is at least 2e-16 until fresh runs have shown it to be feasible.
+            `("n_gen", G)` counts as 1 + (G - 1) `pop_size` evaluations, and `("time", T)` ends the
+            run near 0.9 T if evaluations keep their pace. `pop` holds single runs.
         **options: The algorithm's options, and keywords of pymoo. `pop_size` or `n_offsprings` sets
             the population, or for `auto` the size of a generation, which is 100 by default. Under a
             parallel runner it also stands in for `auto`'s `batch_size`. `seed`, `termination`,

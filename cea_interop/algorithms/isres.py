@@ -58,7 +58,10 @@ class SresOptions(Options):
 
 
 def smoothed_rate(phi: float, alpha: float, n: int) -> float:
-    """The rate φ* at which smoothed step sizes change as much as unsmoothed ones do at φ."""
+    """The rate φ* at which smoothed step sizes change as much as unsmoothed ones do at φ.
+
+    The paper says only that φ is scaled up. This is the formula of Runarsson's program.
+    """
     chi = 1 / (2 * n) + 1 / (2 * math.sqrt(n))
     return math.sqrt(2 / chi * math.log((math.exp(phi**2 * chi / 2) - (1 - alpha)) / alpha))
 

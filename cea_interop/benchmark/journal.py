@@ -1,6 +1,6 @@
 """The stored form of an experiment: a file of JSON lines that only grows.
 
-docs/benchmarking.md describes the format. Every later release must open it.
+docs/formats.md describes the format. Every later release must open it.
 """
 
 import base64

@@ -1,4 +1,8 @@
-"""The evaluated and the pending points of a run, for strategies that pay for no point twice."""
+"""The evaluated and the pending points of a run, for strategies that pay for no point twice.
+
+After `KEPT` evaluations on real variables alone, whole batches are no longer checked for repeats,
+since that would cost a quarter of `auto`'s own time.
+"""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,6 +1,7 @@
 """The checkpoint: a zip archive with a run's state, which every release opens, and a strategy's.
 
-docs/formats.md describes it.
+docs/formats.md describes it. The strategy's state is used only if the `fingerprints` of its classes
+match today's code. Format 1 has none, so there the names of the attributes are compared.
 """
 
 import io

@@ -1,4 +1,8 @@
-"""The IOHanalyzer log of one run, kept up to date while the run goes on."""
+"""The IOHanalyzer log of one run, kept up to date while the run goes on.
+
+The files are written at most once a second, and at once when the run ends or raises, or when its
+optimizer is saved, copied or discarded. So a loop that is left early still has its log.
+"""
 
 import copy
 import os

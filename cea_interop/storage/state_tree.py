@@ -1,7 +1,19 @@
-"""A run's state as plain data, field by field. docs/formats.md lists the fields.
+"""A run's state as plain data, field by field. It is the record of a checkpoint.
 
 These names are the format: they stay when the classes change. A field that is absent or None has
 its default, so a release can add one without a new format.
+
+    variables, named            the space
+    goals                       JSON: objectives, constraints, learnt widths, and the kind of result
+    requires, required_widths   the formulas, and how many values each function returns
+    box                         the search box, its exact bounds and the printed precisions
+    halvings, eq_weights        the `EqualityTolerance`
+    incumbent, known, batch     observations: of the result, for a restart, and of the open batch
+    incumbent_memory            what the result needs beyond its observations
+    archive                     the points as `auto` sees them, with any residuals or repeated runs
+    log                         the log's folder and progress
+
+The other fields are the attributes of `RunState` that have their names.
 """
 
 import functools

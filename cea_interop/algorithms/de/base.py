@@ -1,4 +1,8 @@
-"""The loop that all forms of differential evolution share."""
+"""The loop that all forms of differential evolution share.
+
+The violation ratios in its statistics are 0 for a batch of random points. A generation that is
+dismissed whole has no batch, so its trials count in the ratios of the next.
+"""
 
 from abc import abstractmethod
 from dataclasses import dataclass

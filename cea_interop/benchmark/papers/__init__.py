@@ -1,4 +1,4 @@
-"""The analyses of the five papers, for any experiment. docs/benchmarking.md describes them."""
+"""The analyses of the five papers, for any experiment."""
 
 from cea_interop.benchmark.papers.analysis import Analysis
 from cea_interop.benchmark.papers.bound_patterns import (

@@ -137,6 +137,9 @@ def _block_means(values: Floats) -> tuple[Floats, Floats]:
 def behaviour_map(results: Results, *, error: float = 1e-6, variance: float = 1e-8) -> Analysis:
     """Classify each algorithm on each problem as solved or not, and converged or not (Fig. 4).
 
+    Both is good behaviour (GB), solved alone is solution found (SF), converged alone is premature
+    convergence (PC), and neither is bad behaviour (BB).
+
     Args:
         results: Runs of de or lshade, made with `statistics=True`.
         error: A mean final error below this counts as solved.
