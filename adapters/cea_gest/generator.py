@@ -80,6 +80,8 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
 
         Args:
             num_points: Exactly how many. Without it, a batch, or none once the budget is spent.
+                If each such batch is ingested before the next, the run is that of
+                `cea_interop.minimize` with the same seed.
 
         Returns:
             A dict for each point, with its variables, the constants and its `_id`.
