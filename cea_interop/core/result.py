@@ -17,6 +17,7 @@ from cea_interop.core.estimate import (
     feasibility_text,
     interval_text,
     mean_design,
+    rounded_text,
     uncertain_text,
 )
 from cea_interop.core.fit import Fit, error_texts, summary_lines
@@ -294,7 +295,11 @@ class Result:
             for value in params.values()
             for entry in (value.ravel().tolist() if isinstance(value, np.ndarray) else [value])
         ]
-        lines = zip(fit._names, values, error_texts(fit), strict=True)
+        rounded = [
+            rounded_text(value, stderr) if isinstance(value, float) else value
+            for value, stderr in zip(values, fit.stderr.tolist(), strict=True)
+        ]
+        lines = zip(fit._names, rounded, error_texts(fit), strict=True)
         return [(name, f"{self._shown(name, value)} {error}") for name, value, error in lines]
 
     def __repr__(self) -> str:

@@ -47,6 +47,7 @@ def test_the_certified_values_of_nist():
     assert result.x == pytest.approx([238.94212918, 5.5015643181e-4], rel=1e-4)
     assert result.fit.stderr == pytest.approx([2.7070075241, 7.2668688436e-6], rel=1e-3)
     assert result.fit.undetermined == result.fit.notes == []
+    assert " 238.9 +- 2.7\n" in repr(result) and " 0.0005502 +- 7.3e-06\n" in repr(result)
 
 
 @pytest.mark.parametrize("k", [(0, 5), cea.Real(0.01, 10, log=True), cea.Real(0, 5, step=1e-5)])
