@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +12,8 @@ from script_server import ScriptServer
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+# tests/cli/test_tutorials.py runs the others, and checks their figures.
+GUIDES = [page for page in PAGES[1:] if page.parent.name != "tutorials"]
 
 
 def code_of(page):
@@ -46,20 +47,9 @@ def test_a_page_that_raises_is_noticed(run_code, tmp_path):
         run_code("cea.minimize", tmp_path)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=relative)
+@pytest.mark.parametrize("page", [page for page in GUIDES if code_of(page)], ids=relative)
 def test_the_code_of_a_page_runs(run_code, page, tmp_path):
     run_code(code_of(page), tmp_path)
-
-
-@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
-def test_the_tutorial_in_python_gives_the_figures_of_the_tutorial(run_code, tmp_path):
-    text = (ROOT / "docs/tutorial.md").read_text("utf-8")
-    shutil.copytree(ROOT / "examples/calculix", tmp_path, dirs_exist_ok=True)
-    code = re.search(r"^```py\n(.*?)^```", text, re.M | re.S)[1]
-    first, tip, revised = map(float, run_code(code, tmp_path).split())
-    assert "4779.93" in text and "5080.86" in text and abs(tip) <= 4.8
-    assert (first, revised) == pytest.approx((4779.93, 5080.86), rel=1e-4)
-    assert (tmp_path / "cantilever.html").exists() and (tmp_path / "progress.png").exists()
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=relative)
@@ -67,7 +57,7 @@ def test_an_example_runs(example, tmp_path):
     run(example, tmp_path)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=relative)
+@pytest.mark.parametrize("page", [*PAGES, *ROOT.glob("examples/*/*.md")], ids=relative)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#:]*)(#[^)]*)?\)", page.read_text("utf-8")):
         linked = page.parent / target if target else page

@@ -215,15 +215,3 @@ def test_a_time_limit_and_patience(cli):
     assert "0 of 20,000" in cli("run", "s.toml") and "time limit" in cli.messages
     state("echo cost = 1; echo size = 1", "patience = 3")
     assert json.loads(cli("run", "s.toml", "--json"))["n_evals"] == 4
-
-
-@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
-def test_the_calculix_example_agrees_with_beam_theory(cli):
-    """The tip moves by the sum of w / h³ over the parts, so the best h go as the 4th root of w."""
-    example = Path(__file__).parents[2] / "examples/calculix/cantilever.toml"
-    status = json.loads(cli("run", example, "--study", "c.db", "--seed", 1, "--json"))
-    roots = [(share * 400**3 * 1000 / (3 * 210_000) * 12 / 30) ** 0.25 for share in (19, 7, 1)]
-    heights = [root * (sum(roots) / 4.8) ** (1 / 3) for root in roots]
-    assert status["feasible"] and status["n_failed"] == 0 and status["outputs"]["frequency"] > 0
-    assert status["x"][:3] == pytest.approx(heights, rel=0.04)
-    assert status["f"] == pytest.approx(30 * sum(heights), rel=0.02)
