@@ -14,9 +14,6 @@ try:
 except ImportError:
     raise ImportError("it needs NOMAD: pip install 'cea-interop[peers]'") from None
 
-# From this many variables NOMAD says that its models are disabled, but still fits them for the
-# poll. That takes up to a second per evaluation, so these settings disable them there too.
-_MANY_VARIABLES = 50
 _WITHOUT_MODELS = [
     "QUAD_MODEL_SEARCH no",
     "DIRECTION_TYPE ORTHO N+1 NEG",
@@ -32,9 +29,10 @@ def _should_stop(_: object) -> bool:
 
 
 def nomad(problem: Problem, budget: int, seed: int, model_seconds: float = math.inf) -> None:
-    """NOMAD with a progressive barrier, equalities as bands, and restarts from random points.
+    """NOMAD at its defaults, with equalities as bands and restarts from random points.
 
-    After `model_seconds` it goes on from its best point, without models.
+    Its quadratic models can take a second per evaluation. If `model_seconds` is given, it goes on
+    from its best point without them after that time, so the run depends on the machine's speed.
     """
     space, rng = problem.space, np.random.default_rng(seed)
     free = space.lower < space.upper
@@ -49,7 +47,7 @@ def nomad(problem: Problem, budget: int, seed: int, model_seconds: float = math.
     ended: list[BaseException] = []  # an exception cannot pass through NOMAD
     stop, n_outputs = Event(), 1 + problem.n_ineq + 2 * problem.n_eq
     n_evals, best_rank, best_x = 0, (math.inf, math.inf), x.copy()
-    with_models, models_end = free.sum() < _MANY_VARIABLES, time.monotonic() + model_seconds
+    with_models, models_end = True, time.monotonic() + model_seconds
 
     def blackbox(point: Any) -> int:
         nonlocal n_evals, best_rank
