@@ -38,6 +38,7 @@ def timed_bench(
 def main() -> None:
     problem = cea.get_problem(PROBLEM)
     cea.minimize(problem, "de", budget=500)
+    print("| Experiment | Median | Least | Most |\n|---|--:|--:|--:|")
     with ProcessPoolExecutor(1) as worker:
         timed_bench({}, 500, 1, worker)
         for name, (options, budget, runs) in CASES.items():
@@ -49,7 +50,7 @@ def main() -> None:
                     cea.minimize(problem, "de", budget=budget, seed=run.seed, options=options)
                 ratios.append(in_bench / (time.process_time() - start))
             low, median, high = np.quantile(ratios, [0, 0.5, 1])
-            print(f"{name}: {median:.2f} (from {low:.2f} to {high:.2f})")
+            print(f"| {name} | {median:.2f} | {low:.2f} | {high:.2f} |")
 
 
 if __name__ == "__main__":

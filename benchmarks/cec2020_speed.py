@@ -19,6 +19,7 @@ BATCH_SIZES = (100, 1)
 CALLS = 40
 REPEATS = 5
 CAMPAIGN_RUNS = 25
+SLOWEST = 3  # problems that get a row
 
 
 def random_batches(problem: Problem, size: int) -> Floats:
@@ -40,12 +41,12 @@ def microseconds_per_point(evaluate: Callable[[Floats], object], batches: Floats
 
 
 def print_row(label: str, values: Floats) -> None:
-    print(f"{label:8}" + "".join(f"{value:14.2f}" for value in values))
+    print(f"| {label} | {' | '.join(f'{value:.2f}' for value in values)} |")
 
 
 def main() -> None:
-    headings = [f"{unit}, n={size}" for size in BATCH_SIZES for unit in ("µs", "ratio")]
-    print(" " * 8 + "".join(f"{heading:>14}" for heading in headings))
+    print("| Problem | µs, in batches of 100 | Ratio | µs, singly | Ratio |")
+    print("|---|--:|--:|--:|--:|")
     rows, budgets = [], []
     for name in cec2020.names():
         problem = cec2020.load(name)
@@ -55,12 +56,13 @@ def main() -> None:
             batches = random_batches(problem, size)
             ours = microseconds_per_point(problem.evaluate, batches)
             row += [ours, ours / microseconds_per_point(peer.evaluate, batches)]
-        print_row(name, np.array(row))
         rows.append(row)
         budgets.append(problem.budget)
     table, evaluations = np.array(rows), CAMPAIGN_RUNS * np.array(budgets)
-    print_row("median", np.median(table, axis=0))
-    print_row("largest", table.max(axis=0))
+    print_row("Median of all", np.median(table, axis=0))
+    for at in np.argsort(-table[:, 0])[:SLOWEST]:
+        print_row(cec2020.names()[at], table[at])
+    print()
     for size, cost in zip(BATCH_SIZES, table.T[::2], strict=True):
         minutes = evaluations @ cost / 60e6
         print(f"{evaluations.sum():,} evaluations in batches of {size}: {minutes:.0f} CPU minutes")

@@ -95,15 +95,14 @@ def main() -> None:
     parser.add_argument("kinds", nargs="*", default=[*KINDS])
     parser.add_argument("--megabytes", type=int, default=1000)
     arguments = parser.parse_args()
-    print(f"{'kind':14}{'peak MB':>9}{'CPU s':>8}{'to peer':>9}")
+    print("| Kind | Peak memory, MB | CPU seconds | Ratio to the peer |\n|---|--:|--:|--:|")
     for name in arguments.kinds:
         with tempfile.TemporaryDirectory() as folder:
             write(path := Path(folder, "out"), KINDS[name], arguments.megabytes * 10**6)
             with multiprocessing.get_context("spawn").Pool(1) as pool:
                 seconds, peak = pool.apply(measure, (path, name))
-            print(
-                f"{name:14}{peak:9.0f}{seconds:8.1f}{seconds / peer_seconds(path):9.2f}", flush=True
-            )
+            ratio = seconds / peer_seconds(path)
+            print(f"| {name} | {peak:.0f} | {seconds:.1f} | {ratio:.2f} |", flush=True)
 
 
 if __name__ == "__main__":

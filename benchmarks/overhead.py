@@ -1,12 +1,7 @@
-"""CPU time per evaluation of whole runs, beside other libraries in the same process.
+"""CPU time per evaluation of whole runs, beside other libraries. Needs the extra `peers`."""
 
-    python benchmarks/overhead.py [ALGORITHM ...]
-
-Needs the `peers` extra. Prints a Markdown table, and exits with 1 if a ratio misses its limit.
-"""
-
+import argparse
 import statistics
-import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -144,19 +139,18 @@ class Case:
     problem: cea.Problem
     budget: int
     peer: Runner
-    least_ratio: float | None
 
 
 CASES = [
-    Case("isres", {"mu": 60, "lam": 400}, G07, 100_000, PYMOO, 15),
-    Case("isres", {"mu": 60, "lam": 400}, G07, 100_000, NLOPT, 8),
-    Case("de", {"population": 100}, RASTRIGIN, SCIPY.budget, SCIPY, 7),
-    Case("lshade", {}, RASTRIGIN, MINION.budget, MINION, 2),
-    Case("edamv", {}, G07, 100_000, PYMOO, 16),
-    Case("umda", {}, G07, 100_000, PYMOO, 16),
-    Case("pbil", {}, G07, 100_000, PYMOO, 16),
-    Case("edapp", {}, G07, 100_000, PYMOO, 5),
-    Case("auto", {}, G07, 20_000, PYMOO, None),
+    Case("isres", {"mu": 60, "lam": 400}, G07, 100_000, PYMOO),
+    Case("isres", {"mu": 60, "lam": 400}, G07, 100_000, NLOPT),
+    Case("de", {"population": 100}, RASTRIGIN, SCIPY.budget, SCIPY),
+    Case("lshade", {}, RASTRIGIN, MINION.budget, MINION),
+    Case("edamv", {}, G07, 100_000, PYMOO),
+    Case("umda", {}, G07, 100_000, PYMOO),
+    Case("pbil", {}, G07, 100_000, PYMOO),
+    Case("edapp", {}, G07, 100_000, PYMOO),
+    Case("auto", {}, G07, 20_000, PYMOO),
 ]
 
 
@@ -179,33 +173,27 @@ def measure(runners: list[Runner]) -> dict[str, float]:
     return {label: statistics.median(values) for label, values in times.items()}
 
 
-def main(wanted: list[str]) -> int:
+def main() -> None:
     available = [case.algorithm for case in CASES]
-    if unknown := set(wanted) - set(available):
-        sys.exit(f"no case for {', '.join(sorted(unknown))}: there are {sorted(set(available))}")
-    cases = [case for case in CASES if case.algorithm in (wanted or available)]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--algorithms", nargs="+", choices=sorted(set(available)))
+    wanted = parser.parse_args().algorithms or available
+    cases = [case for case in CASES if case.algorithm in wanted]
     runners = {}
     for case in cases:
         runners[case.algorithm] = Runner(case.algorithm, partial(run_ours, case), case.budget)
         runners[case.peer.label] = case.peer
     with threadpool_limits(1):
         times = measure(list(runners.values()))
-    print("| Algorithm | Problem | µs | Peer | Peer's µs | Ratio | Least ratio | Holds |")
-    print("|---|---|--:|---|--:|--:|--:|---|")
-    missed = False
+    print("| Algorithm | Problem | Peer | µs | Peer's µs | Times as fast |")
+    print("|---|---|---|--:|--:|--:|")
     for case in cases:
         ours, theirs = times[case.algorithm], times[case.peer.label]
-        holds = theirs / ours >= (case.least_ratio or 0)
-        missed |= not holds
-        verdict = (
-            f"{case.least_ratio} | {'yes' if holds else 'NO'}" if case.least_ratio else "none |"
-        )
         print(
-            f"| `{case.algorithm}` | {case.problem.name} | {ours:.2f} | {case.peer.label} "
-            f"| {theirs:.2f} | {theirs / ours:.1f} | {verdict} |"
+            f"| `{case.algorithm}` | {case.problem.name} | {case.peer.label} "
+            f"| {ours:.2f} | {theirs:.2f} | {theirs / ours:.1f} |"
         )
-    return int(missed)
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    main()

@@ -1,10 +1,9 @@
 """Growth of time and memory at ten times the variables, population and budget.
 
-    python benchmarks/scaling.py [ALGORITHM ...]
-
 Prints a Markdown table, and exits with 1 if an algorithm grows faster than it needs to.
 """
 
+import argparse
 import dataclasses
 import sys
 import time
@@ -85,9 +84,10 @@ def report(algorithm: str) -> bool:
     return holds
 
 
-def main(wanted: list[str]) -> int:
-    if unknown := set(wanted) - set(cea.algorithms()):
-        sys.exit(f"unknown {', '.join(sorted(unknown))}: there are {cea.algorithms()}")
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--algorithms", nargs="+", choices=cea.algorithms())
+    wanted = parser.parse_args().algorithms
     print(
         "| Algorithm | Small, ms | Large, ms | Growth | Needed "
         "| Small, MB | Large, MB | Growth | Needed | Holds |"
@@ -103,4 +103,4 @@ def main(wanted: list[str]) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(main())

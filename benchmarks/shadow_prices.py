@@ -81,7 +81,8 @@ def main() -> None:
     )
     arguments = parser.parse_args()
     names, seeds = arguments.problems.split(","), [*map(int, arguments.seeds.split(","))]
-    print(f"| Search | Evaluations | {' | '.join(names)} |\n|---|--:|{'---|' * len(names)}")
+    heads = [f"{name}, {what}" for name in names for what in ("stated", "largest error")]
+    print(f"| Search | Evaluations | {' | '.join(heads)} |\n|---|--:|{'--:|' * len(heads)}")
     every = []
     for algorithm, budget in RUNS:
         cells = []
@@ -89,12 +90,12 @@ def main() -> None:
             found = [
                 e for s in seeds for e in errors(problem, algorithm, budget, s, arguments.noise)
             ]
-            cells.append(f"{len(found)}, {max(found)[0]:.1%}" if found else "0")
+            cells += [str(len(found)), f"{max(found)[0]:.1%}" if found else "–"]
             every += found
         print(f"| `{algorithm}` | {budget:,} | {' | '.join(cells)} |", flush=True)
     error, stated = np.reshape(every, (-1, 2)).T
     print(
-        f"{len(error)} gains stated: {(error > 0.1).sum()} off by more than 10%, "
+        f"\n{len(error)} gains stated: {(error > 0.1).sum()} off by more than 10%, "
         f"{(error > stated).sum()} by more than their stated uncertainty"
     )
 

@@ -89,10 +89,11 @@ def compare(
     return rows
 
 
-def summary(errors: np.ndarray) -> str:
+def summary(errors: np.ndarray) -> tuple[str, str]:
+    """The median and the largest, in percentage points."""
     if np.isnan(errors).all():
-        return "–"
-    return f"{100 * np.nanmedian(errors):.1f}, {100 * np.nanmax(errors):.0f}"
+        return "–", "–"
+    return f"{100 * np.nanmedian(errors):.1f}", f"{100 * np.nanmax(errors):.0f}"
 
 
 def main() -> None:
@@ -104,14 +105,17 @@ def main() -> None:
     warnings.simplefilter("ignore")
     problems = [cea.get_problem(name) for name in arguments.problems.split(",")]
     seeds = [int(seed) for seed in arguments.seeds.split(",")]
-    print("| Search | Evaluations | Outputs | Answered | Error | Beyond ± | fANOVA's error |")
-    print("|---|--:|--:|--:|--:|--:|--:|")
+    print(
+        "| Search | Evaluations | Outputs | Answered | Median error | Largest | Beyond ± "
+        "| fANOVA's median error | Largest |"
+    )
+    print("|---|" + "--:|" * 8)
     for algorithm, budget in RUNS:
         runs = (compare(p, algorithm, budget, s, arguments.fanova) for p in problems for s in seeds)
         errors, beyond, rivals = np.vstack(list(runs)).T
         answered = ~np.isnan(errors)
-        cells = f"`{algorithm}`", f"{budget:,}", len(errors), answered.sum(), summary(errors)
-        cells += (beyond > 0.01).sum(), summary(rivals[answered])
+        cells = f"`{algorithm}`", f"{budget:,}", len(errors), answered.sum(), *summary(errors)
+        cells += (beyond > 0.01).sum(), *summary(rivals[answered])
         print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 

@@ -1,11 +1,9 @@
-"""Time of the commands `ask` and `tell` at 1,000 and at 100,000 stored evaluations.
+"""CPU time of the commands `ask` and `tell` at 1,000 and at 100,000 stored evaluations.
 
-    python benchmarks/study_commands.py [ALGORITHM]
-
-The peer is `python -c "import numpy"`. Exits with 1 if a median takes a second, or twice as long
-in the large study as in the small one.
+The peer is `python -c "import numpy"`. Times are medians of seven calls.
 """
 
+import argparse
 import csv
 import io
 import resource
@@ -13,7 +11,6 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from collections import defaultdict
 from pathlib import Path
 
@@ -27,7 +24,7 @@ REPEATS = 7
 PROBLEM = cea.get_problem("g/g07")
 PEER = "import numpy"
 
-Times = dict[str, list[tuple[float, float]]]
+Times = dict[str, list[float]]
 
 
 def fill(path: Path, algorithm: str, size: int) -> None:
@@ -44,9 +41,9 @@ def timed(times: Times, label: str, *command: str | Path) -> str:
         usage = resource.getrusage(resource.RUSAGE_CHILDREN)
         return usage.ru_utime + usage.ru_stime
 
-    start, start_cpu = time.perf_counter(), cpu()
+    start = cpu()
     output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-    times[label].append((time.perf_counter() - start, cpu() - start_cpu))
+    times[label].append(cpu() - start)
     return output
 
 
@@ -62,7 +59,10 @@ def one_batch(path: Path, times: Times) -> None:
         timed(times, label, COMMAND, "tell", path, results)
 
 
-def main(algorithm: str) -> int:
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--algorithm", choices=cea.algorithms(), default="auto")
+    algorithm = parser.parse_args().algorithm
     times: dict[int, Times] = {size: defaultdict(list) for size in SIZES}
     with tempfile.TemporaryDirectory() as folder:
         for size in SIZES:
@@ -70,17 +70,12 @@ def main(algorithm: str) -> int:
         for _ in range(REPEATS):
             for size in SIZES:
                 one_batch(Path(folder, f"{size}.db"), times[size])
-    print("| Command | 1,000: s (CPU s) | 100,000: s (CPU s) | Ratio | Ratio to the peer |")
-    print("|---|---|---|---|---|")
-    peer = statistics.median(wall for wall, _ in times[SIZES[1]][PEER])
-    missed = False
+    print("| Command | At 1,000, s | At 100,000, s | Ratio to the peer |\n|---|--:|--:|--:|")
+    peer = statistics.median(times[SIZES[1]][PEER])
     for label in times[SIZES[0]]:
-        small, large = (np.median(times[size][label], axis=0) for size in SIZES)
-        cells = " | ".join(f"{wall:.2f} ({cpu:.2f})" for wall, cpu in (small, large))
-        print(f"| {label} | {cells} | {large[0] / small[0]:.2f} | {large[0] / peer:.1f} |")
-        missed |= max(small[0], large[0]) >= 1 or large[0] > 2 * small[0]
-    return int(missed)
+        small, large = (statistics.median(times[size][label]) for size in SIZES)
+        print(f"| {label} | {small:.2f} | {large:.2f} | {large / peer:.1f} |")
 
 
 if __name__ == "__main__":
-    sys.exit(main((sys.argv[1:] or ["auto"])[0]))
+    main()

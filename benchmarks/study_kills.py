@@ -1,12 +1,11 @@
 """Kill a study at random moments, and resume it each time.
 
-    python benchmarks/study_kills.py [KILLS]
-
 First a loop of ask and tell in batches, which spends most of its time inside the study's
 transactions and must end as an undisturbed one does. Then an asynchronous `cea-interop run`, which
 must leave no stray file. Exits with 1 if either fails, or an acknowledged result is lost.
 """
 
+import argparse
 import random
 import signal
 import sqlite3
@@ -66,7 +65,7 @@ def told_rows(path: Path) -> Rows:
         return {key: (x, fgh) for key, x, fgh in rows}
 
 
-def kill_often(code: str, path: Path, kills: int) -> tuple[int, bool]:
+def kill_often(label: str, code: str, path: Path, kills: int) -> tuple[int, bool]:
     """Returns the number of evaluations at the end, and whether no result was lost or changed."""
     start, moments = starter(code, path), random.Random(0)
     acknowledged: set[int] = set()
@@ -86,28 +85,31 @@ def kill_often(code: str, path: Path, kills: int) -> tuple[int, bool]:
         lost |= (acknowledged - rows.keys()) | {key for key, _ in before.items() - rows.items()}
         before = rows
     start(end := max(before) + 50).communicate()
-    print(f"{kills} kills, {mid_write} of them inside a write")
-    print(f"{len(acknowledged):,} results acknowledged, {len(lost)} lost")
+    print(f"| {label} | {kills} | {mid_write} | {len(acknowledged):,} | {len(lost)} |", flush=True)
     return end, not lost and len(told_rows(path)) == end
 
 
-def main(kills: int) -> int:
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=100, help="of each of the two runs")
+    kills = parser.parse_args().kills
+    print("| Run | Kills | Inside a write | Results acknowledged | Lost |\n|---|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as folder:
         killed, calm = Path(folder, "killed.db"), Path(folder, "calm.db")
-        end, kept = kill_often(LOOP, killed, kills)
+        end, kept = kill_often("ask and tell, in batches", LOOP, killed, kills)
         starter(LOOP, calm)(end).communicate()
         same = told_rows(killed) == told_rows(calm)
-        print(f"all {end:,} candidates and their values are those of an undisturbed run: {same}")
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "s.toml").write_text(SPEC)
-        kept &= kill_often(RUN, Path(folder, "s.db"), kills)[1]
+        kept &= kill_often("run, asynchronous", RUN, Path(folder, "s.db"), kills)[1]
         strays = {path.name for pattern in ("*", "s-runs/*") for path in Path(folder).glob(pattern)}
         strays -= {"s.toml", "s.db", "s-runs"}
         mark = next(name for name in strays if name.endswith(".best"))
         strays -= {mark, mark[1:-5]}  # the best run's folder stays
-        print(f"stray files and folders after the next start: {len(strays)}")
+    print(f"\nAll {end:,} candidates and their values are those of an undisturbed run: {same}")
+    print(f"Stray files and folders after the next start: {len(strays)}")
     return int(not (kept and same) or bool(strays))
 
 
 if __name__ == "__main__":
-    sys.exit(main(int((sys.argv[1:] or [100])[0])))
+    sys.exit(main())

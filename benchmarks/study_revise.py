@@ -4,6 +4,7 @@ Each active inequality of a g problem is tightened in turn, by 10% of the most s
 have at a feasible point. SciPy's SLSQP gives that slack and the optima.
 """
 
+import argparse
 import subprocess
 import sys
 import tempfile
@@ -84,21 +85,25 @@ def compare(problem, best, at, folder):
     return runs_to(optimum, problem, revised), runs_to(optimum, problem, started(new))
 
 
+def medians(name: str) -> np.ndarray:
+    """The runs after `revise` and those of a fresh study, over the problem's active limits."""
+    problem, pairs = cea.get_problem(f"g/{name}"), []
+    near = problem.best_known + 1e-8 * abs(problem.best_known)
+    best = cea.minimize(problem, seed=1, target=near)
+    for at in np.flatnonzero(best.g > -1e-4 * (1 + np.abs(best.g).max())):
+        with tempfile.TemporaryDirectory() as folder:
+            pairs += filter(None, [compare(problem, best.x, int(at), Path(folder))])
+    return np.median(np.minimum(pairs, BUDGET), axis=0)
+
+
 def main() -> None:
-    print("| Problem | Limits | Revised | Fresh | Ratio |\n|---|--:|--:|--:|--:|")
-    ratios = []
-    for name in NAMES:
-        problem, pairs = cea.get_problem(f"g/{name}"), []
-        near = problem.best_known + 1e-8 * abs(problem.best_known)
-        best = cea.minimize(problem, seed=1, target=near)
-        for at in np.flatnonzero(best.g > -1e-4 * (1 + np.abs(best.g).max())):
-            with tempfile.TemporaryDirectory() as folder:
-                pairs += filter(None, [compare(problem, best.x, int(at), Path(folder))])
-        revised, fresh = np.minimum(pairs, BUDGET).T
-        ratios.append(np.median(revised / fresh))
-        cells = len(pairs), np.median(revised), np.median(fresh), round(ratios[-1], 2)
-        print(f"| {name} |", " | ".join(f"{cell:g}" for cell in cells), "|", flush=True)
-    print(f"Median ratio: {np.median(ratios):.2f}")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--problems", nargs="+", choices=NAMES, default=NAMES)
+    names = parser.parse_args().problems
+    print("| Problem | After `revise` | A fresh study |\n|---|--:|--:|")
+    for name in names:
+        revised, fresh = medians(name)
+        print(f"| {name} | {revised:g} | {fresh:g} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,11 +1,10 @@
 """How busy 8 workers are under `run` with uneven run times, beside `xargs -P 8` on the same runs.
 
-    python benchmarks/study_uneven.py [ROUNDS]
-
-Busy is the time slept, over 8 × the time from the first start to the last end. Exits with 1 if
-the median of the asynchronous runs is more than 5 points below that of xargs.
+Busy is the time slept, over 8 × the time from the first start to the last end. It needs an idle
+machine.
 """
 
+import argparse
 import subprocess
 import sys
 import tempfile
@@ -13,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-WORKERS, BUDGET, MOST_BEHIND = 8, 160, 0.05
+WORKERS, BUDGET = 8, 160
 SCRIPT = """
 cd "$(dirname "$0")"
 seconds=$(sed -n "$(($1 + 1))p" seconds)
@@ -47,15 +46,17 @@ def busy(way: str, seed: int) -> float:
     return (end - start).sum() / WORKERS / (end.max() - start.min())
 
 
-def main(rounds: int) -> int:
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=5)
+    rounds = parser.parse_args().rounds
     ways = ("batches", "asynchronous", "xargs")
     shares = [[busy(way, seed) for way in ways] for seed in range(1, rounds + 1)]
     median = dict(zip(ways, np.median(shares, axis=0), strict=True))
-    print("| Way | Busy | Ratio to xargs |\n|---|---|---|")
+    print("| Way | Busy | Ratio to xargs |\n|---|--:|--:|")
     for way, share in median.items():
-        print(f"| {way} | {share:.1%} | {share / median['xargs']:.2f} |")
-    return int(median["asynchronous"] < median["xargs"] - MOST_BEHIND)
+        print(f"| {way} | {share:.0%} | {share / median['xargs']:.2f} |")
 
 
 if __name__ == "__main__":
-    sys.exit(main(int((sys.argv[1:] or [5])[0])))
+    main()

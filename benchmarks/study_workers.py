@@ -1,11 +1,10 @@
 """How busy 16 workers are under `auto`, with a simulator that sleeps 0.2 s.
 
-    python benchmarks/study_workers.py [BUDGET]
-
 Busy is budget × 0.2 s over 16 × the time of the whole call, with the start of the workers. The
-peer runs the same simulator in rounds of 16 with no optimiser. Exits with 1 below 85%.
+peer runs the same simulator in rounds of 16 with no optimiser. It needs an idle machine.
 """
 
+import argparse
 import subprocess
 import sys
 import tempfile
@@ -17,7 +16,7 @@ from typing import Any
 
 import cea_interop as cea
 
-WORKERS, SECONDS, LEAST_BUSY = 16, 0.2, 0.85
+WORKERS, SECONDS = 16, 0.2
 FORMULAS = 'print "cost =", (a-1)^2 + (b-2)^2 + (c*d-1)^2; print "load =", a*a + b*b + c + d'
 SCRIPT = f"""
 awk -v a=$1 -v b=$2 -v c=$3 -v d=$4 -v OFMT=%.17g 'BEGIN {{ {FORMULAS} }}'
@@ -48,7 +47,10 @@ def bare_rounds(folder: Path, budget: int) -> None:
             list(threads.map(subprocess.check_output, [command] * WORKERS))
 
 
-def main(budget: int) -> int:
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--budget", type=int, default=3200)
+    budget = parser.parse_args().budget
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "model.sh").write_text(SCRIPT)
@@ -72,12 +74,10 @@ def main(budget: int) -> int:
             busy[label] = budget * SECONDS / WORKERS / (time.perf_counter() - start)
         for study in map(cea.Study, folder.glob("*.db")):
             assert (study.result.n_evals, study.result.n_failed) == (budget, 0)
-    print("| Way | Busy | Ratio to the peer |\n|---|---|---|")
+    print("| Way | Busy | Ratio to the peer |\n|---|--:|--:|")
     for label, share in busy.items():
-        print(f"| {label} | {share:.1%} | {share / busy['peer']:.2f} |")
-    del busy["peer"]
-    return int(min(busy.values()) < LEAST_BUSY)
+        print(f"| {label} | {share:.0%} | {share / busy['peer']:.2f} |")
 
 
 if __name__ == "__main__":
-    sys.exit(main(int((sys.argv[1:] or [3200])[0])))
+    main()

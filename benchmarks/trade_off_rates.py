@@ -38,15 +38,14 @@ def errors_of(n_obj: int, count: int, seed: int, power: float, distance: float) 
 
 def main() -> None:
     cases = [*itertools.product(SEEDS, POWERS, DISTANCES)]
-    print("| Objectives | Designs | Rates stated | Within their uncertainty | Largest error |")
-    print("|--:|--:|--:|--:|--:|")
+    print("| Objectives | Designs | Rates | Stated | Within their uncertainty | Largest error |")
+    print("|--:" * 6 + "|")
     for n_obj, count in itertools.product((3, 4, 5), (60, 300, 3000)):
         with np.errstate(all="ignore"):
             errors, stated = np.vstack([errors_of(n_obj, count, *case) for case in cases]).T
         total = len(cases) * n_obj * (n_obj - 1) // 2
-        cells = (
-            f"{len(errors)} of {total} | {(errors <= stated).sum()} | {errors.max(initial=0):.0%}"
-        )
+        largest = f"{errors.max():.0%}" if len(errors) else "–"
+        cells = f"{total} | {len(errors)} | {(errors <= stated).sum()} | {largest}"
         print(f"| {n_obj} | {count:,} | {cells} |")
 
 

@@ -1,9 +1,8 @@
 """CUTEst problems solved within a few evaluations per variable, by `auto` and by rivals.
 
-python costly.py auto scipy-slsqp --seeds 101 102 103
+python costly.py auto scipy-slsqp --seeds 201 202 203
 """
 
-import argparse
 import contextlib
 import functools
 import warnings
@@ -12,6 +11,8 @@ from collections.abc import Callable
 from importlib.metadata import entry_points
 
 import numpy as np
+from markdown_table import print_counts
+from saved_runs import resuming_parser
 
 import cea_interop as cea
 
@@ -20,6 +21,7 @@ SET_ASIDE = NAMES[2::3]  # no part in tuning
 MARKS = np.array([3, 5, 10, 30])  # evaluations, per variable plus one
 WORKERS, ROUNDS, LEAST_VARIABLES = 8, np.array([5, 10, 20]), 4
 NOISE = 1e-3
+TITLES = {"1e-2": "To 1e-2", "1e-4": "To 1e-4", "noisy": "With errors", "rounds": "On 8 workers"}
 
 load = functools.cache(cea.get_problem)
 
@@ -92,26 +94,27 @@ def solved(name: str, solver: str, seed: int) -> dict[str, np.ndarray]:
     return {key: spent <= marks for key, (spent, marks) in costs(name, solver, seed).items()}
 
 
-def row(label: str, results: list[dict[str, np.ndarray]], n_seeds: int) -> str:
-    cells = []
-    for measure in ("1e-2", "1e-4", "noisy", "rounds"):
-        hits = np.array([result[measure] for result in results if measure in result])
-        means = ", ".join(f"{mean:.3g}" for mean in np.atleast_2d(hits).sum(axis=0) / n_seeds)
-        cells.append(f"{means} of {len(hits) // n_seeds}" if len(hits) else "")
-    return f"| {label} | {' | '.join(cells)} |"
-
-
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = resuming_parser(__file__, __doc__, range(201, 204))
     parser.add_argument("solvers", nargs="+")
-    parser.add_argument("--seeds", nargs="+", type=int, default=[101, 102, 103])
     arguments = parser.parse_args()
-    print("| Solver | To 1e-2 | To 1e-4 | Noisy | 8 workers |\n|---|--:|--:|--:|--:|")
-    for solver in arguments.solvers:
-        runs = {name: [solved(name, solver, seed) for seed in arguments.seeds] for name in NAMES}
-        for label, names in ((solver, NAMES), (f"{solver}, set aside", SET_ASIDE)):
-            results = [result for name in names for result in runs[name]]
-            print(row(label, results, len(arguments.seeds)), flush=True)
+    runs = {
+        (solver, name): [
+            arguments.out.result(solver, solved, name, solver, seed) for seed in arguments.seeds
+        ]
+        for solver in arguments.solvers
+        for name in NAMES
+    }
+    for measure, title in TITLES.items():
+        rows = []
+        for group, names in (("All", NAMES), ("Set aside", SET_ASIDE)):
+            for solver in arguments.solvers:
+                found = (runs[solver, name] for name in names)
+                if hits := [[run[measure] for run in own] for own in found if measure in own[0]]:
+                    rows.append([solver, group, hits])
+        marks, unit = (ROUNDS, "rounds") if measure == "rounds" else (MARKS, "(n + 1)")
+        if rows:
+            print_counts(title, [f"{mark} {unit}" for mark in marks], rows)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,9 @@ from contextlib import AbstractContextManager, nullcontext
 from unittest.mock import patch
 
 import numpy as np
+from ablation import ablate
 from costly import NOISE, WORKERS, auto, evaluations, load
+from saved_runs import resuming_parser
 
 import cea_interop as cea
 from cea_interop.algorithms.auto import strategy
@@ -16,7 +18,6 @@ from cea_interop.algorithms.auto.surrogate import (
 )
 from cea_interop.algorithms.auto.surrogate import problem as surrogate_problem
 
-SEEDS = range(101, 104)
 BUDGET = 20  # per variable plus one. A miss counts twice that.
 CORNER = np.array([0.7, -1.3, 2.1, 0.4])
 TURN = np.linalg.qr(np.random.default_rng(0).standard_normal((4, 4)))[0]
@@ -89,26 +90,21 @@ SWITCHES = {
 }
 
 
-def cell(problems: list[cea.Problem], gap: float, noise: float, batch_size: int | None) -> str:
-    """The geometric mean of the evaluations, and how many runs miss the target."""
-    counts, misses = [], 0
+def runs_without(part: str, group: str, seed: int) -> list[tuple[float, bool]]:
+    """For each problem of the group, the evaluations to its target, and whether it was missed."""
+    (problems, gap, noise, batch_size), runs = GROUPS[group], []
     for problem in problems:
         budget = BUDGET * (len(problem.space) + 1)
-        for seed in SEEDS:
+        with SWITCHES[part]:
             (count,) = evaluations(
                 lambda *run: auto(*run, batch_size), problem, budget, seed, [gap], noise
             )
-            counts.append(min(count, 2 * budget))
-            misses += count > budget
-    return f"{np.exp(np.mean(np.log(counts))):.0f} ({misses})"
+        runs.append((min(count, 2 * budget), count > budget))
+    return runs
 
 
 def main() -> None:
-    heads = [f"{name}, {len(group[0]) * len(SEEDS)} runs" for name, group in GROUPS.items()]
-    print(f"| Without | {' | '.join(heads)} |\n|---|{'--:|' * len(GROUPS)}")
-    for part, switch in SWITCHES.items():
-        with switch:
-            print(f"| {part} | {' | '.join(cell(*g) for g in GROUPS.values())} |", flush=True)
+    ablate(resuming_parser(__file__, __doc__, range(101, 104)), runs_without, SWITCHES, GROUPS)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from markdown_table import print_table
 from numpy import exp, pi
 from numpy.polynomial.polynomial import polyval
 
@@ -18,6 +19,10 @@ import cea_interop as cea
 
 HEADER_LINES = 60
 TOLERANCE = 0.1
+# NIST's number of the start, and the digits of the model's values.
+SETTINGS = {"Far": (1, None), "Near": (2, None), "Near, five digits": (2, 5)}
+MISSED = "Not solved"
+VERDICTS = RIGHT, WITHHELD, WRONG = "All errors within 10%", "Some withheld", "Wrong by over 10%"
 
 
 def saturation(b, x):
@@ -88,28 +93,27 @@ def check(path: Path, start: int, seed: int, digits: int | None) -> tuple[str, s
     with np.errstate(all="ignore"):
         result = cea.minimize(problem, budget=30 * (n + 1), seed=seed, x0=[table[:, start - 1]])
         if not np.sum((model(result.x, x) - y) ** 2) <= 1.01 * least:
-            return "not solved", f"f is {result.f / least:.3g} times the least"
+            return MISSED, f"f is {result.f / least:.3g} times the least"
     # Terms of a sum may have changed places, and their errors with them.
     errors = np.abs(np.sort(result.fit.stderr) / np.sort(table[:, 3]) - 1)
     if np.isnan(result.fit.stderr).any():
-        return "solved, with errors withheld", "; ".join(result.fit.notes)
-    verdict = "within" if errors.max() <= TOLERANCE else "NOT within"
-    return f"solved, {verdict} {TOLERANCE:.0%}", f"{errors.max():.2%}"
+        return WITHHELD, "; ".join(result.fit.notes)
+    return RIGHT if errors.max() <= TOLERANCE else WRONG, f"{errors.max():.2%}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--start", type=int, choices=(1, 2), default=1, help="1 is the far one")
     parser.add_argument("--seed", type=int, default=1001)
-    parser.add_argument("--digits", type=int, help="round the model's values, as a printout does")
     parser.add_argument("--only", nargs="+", choices=MODELS, default=sorted(MODELS))
-    given, counts = parser.parse_args(), collections.Counter()
-    for name in given.only:
-        verdict, detail = check(given.folder / f"{name}.dat", given.start, given.seed, given.digits)
-        print(f"{name:9} {verdict}: {detail}", flush=True)
-        counts[verdict] += 1
-    print("; ".join(f"{count} {verdict}" for verdict, count in counts.most_common()))
+    given, rows, remarks = parser.parse_args(), [], []
+    for title, (start, digits) in SETTINGS.items():
+        found = {n: check(given.folder / f"{n}.dat", start, given.seed, digits) for n in given.only}
+        counts = collections.Counter(verdict for verdict, _ in found.values())
+        rows.append([title, len(found) - counts[MISSED], *(counts[kind] for kind in VERDICTS)])
+        remarks += [f"{title}, {n}: {v}: {why}" for n, (v, why) in found.items() if v != RIGHT]
+    print_table(["Start", "Solved", *VERDICTS], rows)
+    print(*remarks, sep="\n")
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 Needs the extras cutest and peers. A solver pays once for each distinct point.
 """
 
-import argparse
 import contextlib
 import functools
 import io
@@ -15,6 +14,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from markdown_table import print_counts
+from saved_runs import SavedRuns, resuming_parser
 from scipy.optimize import least_squares
 
 import cea_interop as cea
@@ -167,17 +168,21 @@ def cost(name: str, solver: str, seed: int, *, rounded: bool = False) -> float:
     return spent
 
 
-def print_counts(solvers: list[str], seeds: list[int], *, rounded: bool) -> None:
-    aside = np.isin(list(BEST), SET_ASIDE)
-    print(f"Solved within {MARKS} (n + 1) evaluations, as the mean over the seeds {seeds}\n")
-    print(f"| Solver | All {len(BEST)} | The {len(SET_ASIDE)} set aside |\n|---|---|---|")
-    for solver in solvers:
-        costs = [[cost(name, solver, seed, rounded=rounded) for seed in seeds] for name in BEST]
-        solved = (np.array(costs)[:, :, None] <= MARKS).mean(axis=1)
-        counts = (
-            ", ".join(f"{k:.1f}" for k in part.sum(axis=0)) for part in (solved, solved[aside])
-        )
-        print(f"| {solver} | {' | '.join(counts)} |", flush=True)
+def print_solved(saved: SavedRuns, solvers: list[str], seeds: list[int], *, rounded: bool) -> None:
+    def solved(name: str, solver: str, seed: int, rounded: bool) -> np.ndarray:
+        return cost(name, solver, seed, rounded=rounded) <= np.array(MARKS)
+
+    def hits(solver: str, name: str) -> list:
+        own = seeds if solver == "auto" else seeds[:1]  # a rival's seed only moves its restarts
+        return [saved.result(solver, solved, name, solver, seed, rounded) for seed in own]
+
+    rows = (
+        [solver, group, [hits(solver, name) for name in names]]
+        for group, names in (("All", BEST), ("Set aside", SET_ASIDE))
+        for solver in solvers
+    )
+    title = "Rounded, to twice the best" if rounded else "To 1%"
+    print_counts(title, [f"{mark} (n + 1)" for mark in MARKS], rows)
 
 
 def five_peaks(m: int) -> Case:
@@ -235,9 +240,8 @@ def print_own_cost() -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = resuming_parser(__file__, __doc__, range(1001, 1004))
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
-    parser.add_argument("--seeds", nargs="+", type=int, default=[1001, 1002, 1003])
     parser.add_argument("--rounded", action="store_true", help="residuals have three digits")
     parser.add_argument("--own-cost", action="store_true", help="measure time and memory instead")
     arguments = parser.parse_args()
@@ -245,7 +249,7 @@ def main() -> None:
     if arguments.own_cost:
         print_own_cost()
     else:
-        print_counts(arguments.solvers, arguments.seeds, rounded=arguments.rounded)
+        print_solved(arguments.out, arguments.solvers, arguments.seeds, rounded=arguments.rounded)
 
 
 if __name__ == "__main__":

@@ -1,13 +1,12 @@
 """`auto` on binary linear problems that it sees as black boxes, against SciPy's `milp`."""
 
-import time
-
 import numpy as np
+from markdown_table import print_table
+from saved_runs import resuming_parser
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import cea_interop as cea
 
-SEEDS = range(2026, 2031)
 SIZES = (25, 100)
 
 # Minimise cost @ x, where rows @ x is at most `limits`, or equal to them if the flag is set.
@@ -53,22 +52,20 @@ def linear_problem(kind: str, n: int, seed: int) -> cea.Problem:
     return cea.Problem(outputs, [cea.Integer(0, 1)] * n, vectorized=True, best_known=best, **counts)
 
 
+def run(kind: str, n: int, seed: int) -> tuple[bool, int]:
+    """Whether it reaches the optimum within 100 n evaluations, and how many it takes."""
+    problem = linear_problem(kind, n, seed)
+    result = cea.minimize(problem, budget=100 * n, seed=seed, target=problem.best_known + 1e-6)
+    return result.stop_reason == "target", result.n_evals
+
+
 def main() -> None:
-    print("| Problem | Variables | Exact | Most evaluations | ms each, over the whole budget |")
-    print("|---|--:|--:|--:|--:|")
-    for kind in KINDS:
-        for n in SIZES:
-            results = []
-            for seed in SEEDS:
-                problem = linear_problem(kind, n, seed)
-                target = problem.best_known + 1e-6
-                results.append(cea.minimize(problem, budget=100 * n, seed=seed, target=target))
-            began = time.process_time()
-            cea.minimize(problem, budget=100 * n, seed=SEEDS[0])
-            each = 1e3 * (time.process_time() - began) / (100 * n)
-            exact = np.sum([result.stop_reason == "target" for result in results])
-            most = max(result.n_evals for result in results)
-            print(f"| {kind} | {n} | {exact} of 5 | {most} | {each:.2f} |", flush=True)
+    arguments, rows = resuming_parser(__file__, __doc__, range(2026, 2031)).parse_args(), []
+    for n in SIZES:
+        cases = ((kind, n, seed) for kind in KINDS for seed in arguments.seeds)
+        exact, spent = np.transpose([arguments.out.result("auto", run, *case) for case in cases])
+        rows.append([n, len(exact), exact.sum(), spent.max()])
+    print_table(["Variables", "Problems", "Solved exactly", "Most evaluations"], rows, labels=0)
 
 
 if __name__ == "__main__":

@@ -1,18 +1,14 @@
-"""`auto`, NOMAD and pymoo's mixed-variable GA on MINLPLib instances, seen as black boxes.
+"""`auto` and its rivals on MINLPLib instances, seen as black boxes. The same command resumes."""
 
-    python benchmarks/auto/minlplib.py INSTANCES RESULTS RUNS [SOLVER ...]
-
-INSTANCES is the folder instances/minlp2 of lanl-ansi/MINLPLib.jl. The same command resumes.
-"""
-
+import argparse
 import math
 import re
-import sys
 from functools import partial
 from pathlib import Path
 from types import CodeType
 
 import numpy as np
+from markdown_table import print_table
 
 import cea_interop as cea
 from cea_interop.benchmark import Results, bench
@@ -58,9 +54,10 @@ INSTANCES = {
     "tln5": (10.3, 100),
     "tls2": (5.3, 100),
 }
-NOMAD = "nomad:model_seconds=3600"  # with models throughout, one run can take half a day
 SLACK = 1e-9  # on inequalities: with whole numbers, some hold only but for rounding
 BUDGET_PER_VARIABLE, RELATIVE_PRECISION, ABSOLUTE_PRECISION = 500, 1e-3, 1e-5
+# NOMAD's time per evaluation grows with the variables and the budget, to half a day for one run.
+SMALL_VARIABLES, SMALL_BUDGET_PER_VARIABLE = 11, 100
 FUNCTIONS = {"exp": np.exp, "log": np.log, "sqrt": np.sqrt}
 TOKEN = re.compile(rf"[bix]\[\d+\]|objvar|{'|'.join(FUNCTIONS)}|\d+\.?\d*(e[-+]?\d+)?|[-+*/^() ]")
 
@@ -128,10 +125,10 @@ def read(path: Path, optimum: float, reach: float) -> cea.Problem:
     )
 
 
-def print_table(results: Results) -> None:
+def print_totals(results: Results) -> None:
     if crashed := [f"{r.algorithm} on {r.problem}: {r.error}" for r in results.runs if r.error]:
         raise SystemExit("\n".join(["Runs crashed; the same command repeats them.", *crashed]))
-    print("| Solver | Runs each | Solved | Feasible | Own time, ms | Misses in most runs |")
+    rows, misses = [], []
     for solver in results.algorithms:
         runs = {name: results.of(solver, name) for name in results.problems}
         count = min(map(len, runs.values()))
@@ -141,26 +138,51 @@ def print_table(results: Results) -> None:
         feasible = np.array([[r.feasible for r in own[:count]] for own in runs.values()])
         every = [run for own in runs.values() for run in own]
         own = 1e3 * sum(r.overhead_seconds for r in every) / sum(r.evaluations for r in every)
-        missed = [name for name, hit in zip(runs, hits, strict=True) if hit.mean() < 0.5]
         medians = (f"{np.median(flags.sum(axis=0)):g}" for flags in (hits, feasible))
-        print(f"| `{solver}` | {count} | {' | '.join(medians)} | {own:.2f} | {', '.join(missed)} |")
+        rows.append([f"`{solver}`", count, *medians, f"{own:.2f}"])
+        missed = [name for name, hit in zip(runs, hits, strict=True) if hit.mean() < 0.5]
+        misses.append(f"`{solver}` misses in most runs: {', '.join(missed) or 'none'}.\n")
+    print_table(["Solver", "Runs each", "Solved", "Feasible", "Own time, ms"], rows)
+    print(*misses, sep="\n")
 
 
-def main(folder: str, out: str, runs: str, *solvers: str) -> None:
+def print_instances(results: Results) -> None:
+    def median(solver: str, name: str) -> str:
+        spent = np.median([run.evaluations_to_target or np.inf for run in results.of(solver, name)])
+        return f"{spent:,.0f}" if np.isfinite(spent) else "–"
+
+    rows = ([name, *(median(s, name) for s in results.algorithms)] for name in results.problems)
+    print_table(["Instance", *(f"`{solver}`" for solver in results.algorithms)], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("instances", type=Path, help="instances/minlp2 of lanl-ansi/MINLPLib.jl")
+    parser.add_argument("out", help="the folder for the results")
+    parser.add_argument("solvers", nargs="+", help="auto, or rivals such as nomad")
+    parser.add_argument("--runs", type=int, default=5, help="on each instance")
+    parser.add_argument("--seed", type=int, default=2027)
+    parser.add_argument("--workers", type=int, help="runs at once; default: one per core")
+    parser.add_argument("--small", action="store_true", help="the instances and budget for NOMAD")
+    args = parser.parse_args()
+    problems = [read(args.instances / f"{name}.jl", *facts) for name, facts in INSTANCES.items()]
     results = bench(
-        list(solvers or ["auto", "pymoo-mixed-ga", NOMAD]),
-        [read(Path(folder, f"{name}.jl"), *facts) for name, facts in INSTANCES.items()],
-        runs=int(runs),
-        seed=2027,
-        budget_per_variable=BUDGET_PER_VARIABLE,
+        args.solvers,
+        [p for p in problems if len(p.space) <= SMALL_VARIABLES or not args.small],
+        runs=args.runs,
+        seed=args.seed,
+        budget_per_variable=SMALL_BUDGET_PER_VARIABLE if args.small else BUDGET_PER_VARIABLE,
         relative_precision=RELATIVE_PRECISION,
         absolute_precision=ABSOLUTE_PRECISION,
         stop_at_target=True,
         retry_crashed=True,
-        out=out,
+        workers=args.workers,
+        out=args.out,
     )
-    print_table(results)
+    print_totals(results)
+    if args.small:
+        print_instances(results)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

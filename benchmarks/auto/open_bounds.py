@@ -1,22 +1,20 @@
-"""`auto`, SLSQP and COBYQA on CUTEst problems with their own open bounds and start points.
+"""`auto`, SLSQP and COBYQA on CUTEst problems with their own open bounds and start points."""
 
-Usage: python benchmarks/auto/open_bounds.py FOLDER [--seed S] [--every K]. FOLDER keeps the runs.
-"""
-
-import argparse
 import contextlib
 import csv
 import functools
 import importlib.resources
 import warnings
-from pathlib import Path
 
 import numpy as np
+from markdown_table import print_table
+from saved_runs import SavedRuns, resuming_parser
 from scipy.optimize import Bounds, NonlinearConstraint, minimize
 
 import cea_interop as cea
 
 MARKS = np.array([10, 50])  # times (n + 1) evaluations
+GAPS = "1e-2", "1e-4"
 RIVALS = {"SLSQP": {"ftol": 1e-9, "maxiter": 500}, "COBYQA": {"maxfev": 10**6}}
 SLOW = {f"HS{number}" for number in range(88, 93)}
 
@@ -97,43 +95,42 @@ def best_at_marks(name: str, solver) -> np.ndarray:
     return np.array([curve[:end].min(initial=np.inf) for end in MARKS * budget // MARKS[-1]])
 
 
-def kept(path: Path, name: str, solver) -> np.ndarray:
-    """`best_at_marks`, from the file if an earlier call wrote it."""
-    if not path.exists():
-        np.savetxt(path, best_at_marks(name, solver))
-    return np.loadtxt(path)
-
-
 def within(least: float, gap: float) -> float | None:
     """The value that is a relative `gap` above `least`, if that is finite."""
     return least + gap * max(abs(least), 1e-2) if np.isfinite(least) else None
 
 
+def best_of_rival(name: str, method: str) -> np.ndarray:
+    return best_at_marks(name, functools.partial(by_scipy, method))
+
+
+def best_of_auto(name: str, seed: int, target: float | None) -> np.ndarray:
+    return best_at_marks(name, functools.partial(by_auto, seed, target))
+
+
+def gaps_on(saved: SavedRuns, name: str, seed: int) -> np.ndarray:
+    """Each solver's relative gap to the best of them, with `auto` first: (solvers, marks)."""
+    found = [saved.result(method, best_of_rival, name, method) for method in RIVALS]
+    least = float(np.min(found))
+    found.insert(0, saved.result("auto", best_of_auto, name, seed, within(least, 1e-4)))
+    # The rivals do not use the tolerance of equalities, so a small lead of auto's is none.
+    if not least < np.min(found) + 1e-3 * max(abs(np.min(found)), 1.0):
+        least = float(np.min(found))
+    with np.errstate(invalid="ignore"):
+        return (np.array(found) - least) / max(abs(least), 1e-2)
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--seed", type=int, default=2026)
+    parser = resuming_parser(__file__, __doc__, range(2026, 2027))
     parser.add_argument("--every", type=int, default=1, help="take every Kth problem")
     arguments = parser.parse_args()
-    arguments.folder.mkdir(exist_ok=True)
-    gaps = []
-    for name in names()[:: arguments.every]:
-        found = [
-            kept(arguments.folder / f"{name}-{method}", name, functools.partial(by_scipy, method))
-            for method in RIVALS
-        ]
-        least = float(np.min(found))
-        solver = functools.partial(by_auto, arguments.seed, within(least, 1e-4))
-        found.append(kept(arguments.folder / f"{name}-{arguments.seed}", name, solver))
-        # The rivals do not use the tolerance of equalities, so a small lead of auto's is none.
-        if not least < np.min(found) + 1e-3 * max(abs(np.min(found)), 1.0):
-            least = float(np.min(found))
-        with np.errstate(invalid="ignore"):
-            gaps.append((np.array(found) - least) / max(abs(least), 1e-2))
-    print(f"Solved of {len(gaps)}, within 10 and 50 (n + 1) evaluations")
-    for at, solver in enumerate([*RIVALS, "auto"]):
-        counts = [(np.array(gaps)[:, at] <= most).sum(axis=0) for most in (1e-2, 1e-4)]
-        print(f"{solver:8} to 1e-2: {counts[0]}  to 1e-4: {counts[1]}")
+    chosen, seeds = names()[:: arguments.every], arguments.seeds
+    gaps = np.array([[gaps_on(arguments.out, name, seed) for seed in seeds] for name in chosen])
+    counts = np.hstack([(gaps <= float(gap)).mean(axis=1).sum(axis=0) for gap in GAPS])
+    solvers = ["`auto`", *(f"SciPy's {method}" for method in RIVALS)]
+    rows = ([s, *(f"{n:.4g}" for n in own)] for s, own in zip(solvers, counts, strict=True))
+    heads = [f"To {gap} in {mark} (n + 1)" for gap in GAPS for mark in MARKS]
+    print_table([f"Solved, of {len(chosen)}", *heads], rows)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The CPU time that `auto` and SciPy's COBYQA take per evaluation, on small budgets."""
 
+import argparse
 import time
 from collections.abc import Callable
 
@@ -8,7 +9,8 @@ from scipy.optimize import NonlinearConstraint, minimize
 
 import cea_interop as cea
 
-SIZES = [(2, 2, 100), (5, 5, 200), (10, 10, 300), (20, 10, 300), (20, 40, 300), (120, 70, 600)]
+SIZES = [(2, 2, 100), (5, 5, 200), (10, 10, 300), (20, 10, 300), (20, 40, 300)]
+LARGE = 120, 70, 600
 SEED = 101
 
 
@@ -59,11 +61,14 @@ def cobyqa(function: Callable, n: int, m: int, budget: int) -> None:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--large", action="store_true", help="also 120 variables, which is slow")
+    sizes = [*SIZES, LARGE] if parser.parse_args().large else SIZES
     for solve in (auto, cobyqa):  # imports are no part of it
         milliseconds(solve, 2, 1, 20)
     print("| Variables | Constraints | Budget | `auto`, ms | COBYQA, ms | Ratio | f | COBYQA's f |")
     print("|--:" * 8 + "|")
-    for size in SIZES:
+    for size in sizes:
         (own, f), (peer, peer_f) = (milliseconds(solve, *size) for solve in (auto, cobyqa))
         cells = [*map(str, size), f"{own:.1f}", f"{peer:.1f}", f"{own / peer:.2f}"]
         print(f"| {' | '.join(cells)} | {f:.4f} | {peer_f:.4f} |", flush=True)

@@ -4,17 +4,18 @@ The problems are pymoo's, with fronts known by formula. Objectives are scaled so
 front runs from 0 to 1, and the reference point is 1.1. Every evaluated point counts.
 """
 
-import argparse
 import functools
 from collections.abc import Callable
 
 import moocore
 import numpy as np
+from markdown_table import print_table
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 from pymoo.util.ref_dirs import get_reference_directions
+from saved_runs import resuming_parser
 
 import cea_interop as cea
 
@@ -83,18 +84,21 @@ def share(name: str, solve: Solver, seed: int, *, large: bool) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[1001, 1002, 1003])
-    seeds = parser.parse_args().seeds
-    print(f"| Problem | `auto`, {SMALL} (n + 1) | NSGA-II | `auto`, {LARGE:,} | NSGA-II |")
-    print("|---" + "|--:" * 4 + "|")
-    for name in PROBLEMS:
-        cells = [
-            f"{np.mean([share(name, solve, seed, large=large) for seed in seeds]):.3f}"
-            for large in (False, True)
-            for solve in (auto, nsga2)
-        ]
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+    arguments = resuming_parser(__file__, __doc__, range(4001, 4004)).parse_args()
+    solvers = {"auto": auto, "NSGA-II": nsga2}
+
+    def run(name: str, solver: str, large: bool, seed: int) -> float:
+        return share(name, solvers[solver], seed, large=large)
+
+    def cell(name: str, solver: str, large: bool) -> str:
+        runs = [arguments.out.result(solver, run, name, solver, large, s) for s in arguments.seeds]
+        return f"{np.mean(runs):.3f}"
+
+    budgets = f"{SMALL} (n + 1)", f"{LARGE:,}"
+    heads = [f"{solver}, {budget}" for budget in budgets for solver in ("`auto`", "NSGA-II")]
+    columns = [(solver, large) for large in (False, True) for solver in solvers]
+    rows = ([name, *(cell(name, *column) for column in columns)] for name in PROBLEMS)
+    print_table(["Problem", *heads], rows)
 
 
 if __name__ == "__main__":

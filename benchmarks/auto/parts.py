@@ -3,8 +3,9 @@
 from contextlib import AbstractContextManager, nullcontext
 from unittest.mock import patch
 
-import numpy as np
+from ablation import ablate
 from rounded import rounded
+from saved_runs import resuming_parser
 
 import cea_interop as cea
 from cea_interop.algorithms.auto import strategy
@@ -22,7 +23,6 @@ from cea_interop.algorithms.auto.noise import Noise, NoiseProbe
 from cea_interop.algorithms.auto.precision import EPSILON
 
 BUDGET, RUGGED_BUDGET = 30_000, 150_000
-SEEDS = range(2026, 2031)
 GROUPS = {
     "smooth": ["g/g03", "g/g10", "cec2020/RC01", "cec2020/RC07", "cec2020/RC25"],
     "local optima": ["g/g01", "g/g13", "cec2020/RC16", "bbob/f3/i1/d3"],
@@ -58,25 +58,21 @@ SWITCHES = {
 }
 
 
-def cell(group: str) -> str:
-    """The geometric mean of the evaluations, and how many runs miss the target."""
-    results, budget = [], RUGGED_BUDGET if group == "rugged" else BUDGET
+def runs_without(part: str, group: str, seed: int) -> list[tuple[float, bool]]:
+    """For each problem of the group, the evaluations that it took, and whether it was missed."""
+    runs, budget = [], RUGGED_BUDGET if group == "rugged" else BUDGET
     for name in GROUPS[group]:
         problem = rounded(name) if group == "rounded" else cea.get_problem(name)
         margin = 1e-4 * (1 if name.startswith("bbob") else abs(problem.best_known))
         target = problem.best_known + margin
-        results += [cea.minimize(problem, budget=budget, seed=s, target=target) for s in SEEDS]
-    misses = sum(result.stop_reason != "target" for result in results)
-    mean = np.exp(np.mean(np.log([result.n_evals for result in results])))
-    return f"{mean:,.0f} ({misses})"
+        with SWITCHES[part], NO_SURROGATES:
+            result = cea.minimize(problem, budget=budget, seed=seed, target=target)
+        runs.append((result.n_evals, result.stop_reason != "target"))
+    return runs
 
 
 def main() -> None:
-    heads = [f"{group}, {len(names) * len(SEEDS)} runs" for group, names in GROUPS.items()]
-    print(f"| Without | {' | '.join(heads)} |\n|---|{'--:|' * len(GROUPS)}")
-    for part, switch in SWITCHES.items():
-        with switch, NO_SURROGATES:
-            print(f"| {part} | {' | '.join(map(cell, GROUPS))} |", flush=True)
+    ablate(resuming_parser(__file__, __doc__, range(2026, 2031)), runs_without, SWITCHES, GROUPS)
 
 
 if __name__ == "__main__":

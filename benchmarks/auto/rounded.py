@@ -1,11 +1,12 @@
 """`auto` on the g problems without equalities, with f and g rounded to six digits."""
 
 import numpy as np
+from markdown_table import print_table
+from saved_runs import resuming_parser
 
 import cea_interop as cea
 
 NAMES = ["g01", "g04", "g06", "g07", "g08", "g09", "g10", "g12"]
-SEEDS = range(2026, 2051)
 
 
 def six_digits(values: np.ndarray) -> np.ndarray:
@@ -36,10 +37,13 @@ def run(name: str, seed: int) -> tuple[bool, int]:
 
 
 def main() -> None:
-    print("| Problem | Within 0.1% | Median evaluations |\n|---|--:|--:|")
-    for name in NAMES:
-        successes, spent = np.transpose([run(name, seed) for seed in SEEDS])
-        print(f"| {name} | {successes.sum()} of {len(SEEDS)} | {np.median(spent):,.0f} |")
+    arguments = resuming_parser(__file__, __doc__, range(2026, 2051)).parse_args()
+    runs = np.array(
+        [[arguments.out.result("auto", run, name, s) for s in arguments.seeds] for name in NAMES]
+    )
+    medians = (f"{median:,.0f}" for median in np.median(runs[..., 1], axis=1))
+    rows = ["Successes", *runs[..., 0].sum(axis=1)], ["Median evaluations", *medians]
+    print_table(["", *NAMES], rows)
 
 
 if __name__ == "__main__":

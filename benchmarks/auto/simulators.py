@@ -4,7 +4,6 @@ python simulators.py mopta08 PATH    # a shared library with the Fortran subrout
 python simulators.py styrene PATH    # the program `truth.exe`
 """
 
-import argparse
 import ctypes
 import subprocess
 import tempfile
@@ -13,10 +12,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from markdown_table import print_table
+from saved_runs import resuming_parser
 
 import cea_interop as cea
 
-MOPTA_SIZES, MOPTA_MARKS, MOPTA_TARGET = (124, 68), (250, 375, 1000), 224.0
+MOPTA_SIZES, MOPTA_MARKS, MOPTA_TARGET = (124, 68), (375, 1000), 224.0
 STYRENE_START, STYRENE_BUDGET, STYRENE_TARGET = [54, 66, 86, 8, 29, 51, 32, 15], 330, -32.7e6
 STYRENE_SECONDS = 10  # at some points its iterations never end
 
@@ -51,46 +52,53 @@ def styrene(program: Path) -> cea.Problem:
 
 def run(
     problem: cea.Problem, budget: int, seed: int, done: Callable[[list[float]], bool]
-) -> tuple[list[float], float, np.ndarray]:
-    """The best feasible f after each evaluation, the own time for each in ms, and the best x."""
+) -> tuple[list[float], float]:
+    """The best feasible f after each evaluation, and the own time for each in ms."""
     optimizer, bests, own = cea.Optimizer(problem, budget=budget, seed=seed), [np.inf], 0.0
     while not (optimizer.done or done(bests)):
         began = time.process_time()
         batch = optimizer.ask()
         own += time.process_time() - began
         f, g, h = problem.evaluate(batch.x)
+        began = time.process_time()
         optimizer.tell(batch.ids, f, g, h)
+        own += time.process_time() - began
         for value in np.where((g <= 0).all(axis=1), f, np.inf):
             bests.append(min(bests[-1], value))
-    return bests, 1e3 * own / (len(bests) - 1), optimizer.result.x
+    return bests, 1e3 * own / (len(bests) - 1)
 
 
-def first(reached: np.ndarray) -> str:
-    return str(reached.argmax()) if reached.any() else "none"
+SIMULATORS = {
+    "mopta08": (mopta08, MOPTA_MARKS, MOPTA_TARGET),
+    "styrene": (styrene, (STYRENE_BUDGET,), STYRENE_TARGET),
+}
+
+
+def figures(simulator: str, path: Path, seed: int) -> list[float]:
+    """The first feasible evaluation, the best f at each mark, and the own time."""
+    problem, marks, target = SIMULATORS[simulator]
+    least = max(marks[:-1], default=0)  # past the earlier marks, a run ends at its target
+    bests, own = run(problem(path), marks[-1], seed, lambda f: len(f) > least and f[-1] <= target)
+    first = np.isfinite(bests).argmax() if np.isfinite(bests[-1]) else np.inf
+    return [first, *(bests[mark] for mark in marks[:-1]), bests[-1], own]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("simulator", choices=["mopta08", "styrene"])
+    parser = resuming_parser(__file__, __doc__, range(201, 204))
+    parser.add_argument("simulator", choices=SIMULATORS)
     parser.add_argument("path", type=Path)
-    parser.add_argument("--seeds", nargs="+", type=int, default=[201, 202, 203])
-    parser.add_argument("--points", type=Path, help="a folder for each run's best point")
     arguments = parser.parse_args()
-    if arguments.simulator == "mopta08":
-        problem, marks, target = mopta08(arguments.path), MOPTA_MARKS, MOPTA_TARGET
-    else:
-        problem, marks, target = styrene(arguments.path), (STYRENE_BUDGET,), STYRENE_TARGET
-    least = max(marks[:-1], default=0)  # past the earlier marks, a run ends at its target
-    heads = ["Seed", "First feasible", *(f"f at {mark}" for mark in marks[:-1])]
-    heads += [f"First at {target:g}", "Last f", "Own ms"]
-    print(f"| {' | '.join(heads)} |\n{'|--:' * len(heads)}|")
-    for seed in arguments.seeds:
-        bests, own, x = run(problem, marks[-1], seed, lambda f: len(f) > least and f[-1] <= target)
-        cells = [str(seed), first(np.isfinite(bests)), *(f"{bests[k]:.5g}" for k in marks[:-1])]
-        cells += [first(np.array(bests) <= target), f"{bests[-1]:.5g}", f"{own:.0f}"]
-        print(f"| {' | '.join(cells)} |", flush=True)
-        if arguments.points:
-            np.savetxt(arguments.points / f"{arguments.simulator}-{seed}.txt", x)
+    _, marks, target = SIMULATORS[arguments.simulator]
+    case = arguments.simulator, arguments.path
+    runs = np.array([arguments.out.result("auto", figures, *case, s) for s in arguments.seeds])
+    rows = []
+    for title, statistic in (("Median", np.median), ("Worst", np.max)):
+        first, *values, own = statistic(runs, axis=0)
+        shown = (f"≤ {target:g}" if f <= target else f"{f:.5g}" for f in values)
+        rows.append([title, f"{first:.0f}", *shown, f"{own:.0f}"])
+    heads = ["First feasible evaluation", *(f"f after {mark:,}" for mark in marks), "Own time, ms"]
+    print_table([f"Of {len(runs)} runs", *heads], rows)
+    print(f"{(runs[:, -2] <= target).sum()} of {len(runs)} runs reach {target:g}.")
 
 
 if __name__ == "__main__":

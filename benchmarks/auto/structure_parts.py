@@ -8,12 +8,15 @@ from contextlib import nullcontext
 from unittest.mock import patch
 
 import numpy as np
+from markdown_table import print_table
+from parts import NO_SURROGATES
+from saved_runs import SavedRuns, resuming_parser
 
 import cea_interop as cea
-from cea_interop.algorithms.auto import basin_hopping, strategy
+from cea_interop.algorithms.auto import basin_hopping
 from cea_interop.algorithms.auto.discrete.separable import SeparableQuadratic
 
-N, SEEDS = 12, range(2026, 2031)
+N = 12
 GRID = np.linspace(0, 1, 201)
 
 
@@ -119,18 +122,28 @@ PARTS = {
 }
 
 
+def final_f(part: str, name: str, with_it: bool, seed: int) -> float:
+    switch, budget, problems = PARTS[part]
+    with nullcontext() if with_it else switch, NO_SURROGATES:
+        result = cea.minimize(problems[name], budget=budget, seed=seed)
+    return result.f if result.feasible else np.inf
+
+
+def row(saved: SavedRuns, part: str, name: str, seeds: list[int]) -> list:
+    values = [
+        [saved.result("auto", final_f, part, name, with_it, seed) for seed in seeds]
+        for with_it in (True, False)
+    ]
+    excess = np.array(values) / np.min(values) - 1
+    means = (f"{mean:.1%}" for mean in excess.mean(axis=1))
+    return [part, name, f"{PARTS[part][1]:,}", *means, *(excess <= 1e-3).sum(axis=1)]
+
+
 def main() -> None:
-    print("| Part | Problem | Budget | With it | Without |\n|---|---|--:|--:|--:|")
-    for part, (switch, budget, problems) in PARTS.items():
-        for name, problem in problems.items():
-            values = []
-            for context in (nullcontext(), switch):
-                with context, patch.object(strategy, "surrogate_phase_continues", lambda *_: False):
-                    results = [cea.minimize(problem, budget=budget, seed=seed) for seed in SEEDS]
-                values.append([result.f if result.feasible else np.inf for result in results])
-            excess = np.array(values) / np.min(values) - 1
-            cells = (f"{row.mean():.1%} ({(row <= 1e-3).sum()})" for row in excess)
-            print(f"| {part} | {name} | {budget:,} | {' | '.join(cells)} |", flush=True)
+    arguments = resuming_parser(__file__, __doc__, range(2026, 2031)).parse_args()
+    heads = ["Excess with it", "Without", "Runs within 0.1% with it", "Without"]
+    rows = (row(arguments.out, p, name, arguments.seeds) for p in PARTS for name in PARTS[p][2])
+    print_table(["Part", "Problem", "Budget", *heads], rows, labels=2)
 
 
 if __name__ == "__main__":

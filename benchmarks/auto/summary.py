@@ -1,14 +1,10 @@
-"""The tables and the figure of docs/evidence/large-budgets.md, from the experiments in this folder.
+"""The tables and the figure of docs/evidence/large-budgets.md for g, minlp and BBOB."""
 
-    python benchmarks/auto/summary.py RESULTS FIGURE
-
-RESULTS has a folder of `cea-interop bench` for each experiment file, under the file's name.
-"""
-
-import sys
+import argparse
 from pathlib import Path
 
 import numpy as np
+from markdown_table import print_table
 from matplotlib.figure import Figure
 
 import cea_interop as cea
@@ -20,6 +16,7 @@ RIVALS = {
     "pymoo-isres": "pymoo ISRES",
     "nlopt-isres": "NLopt ISRES",
 }
+FOLDERS = "g_and_minlp", "g_rivals", "bbob"  # named as their experiment files
 BBOB_TARGETS = np.logspace(2, -8, 51)
 G_BUDGET = 350_000
 
@@ -32,12 +29,6 @@ def shown(cost: float) -> str:
     return f"{cost:,.0f}" if np.isfinite(cost) else "–"
 
 
-def table(heads: list[str], rows: list[list[str]]) -> None:
-    print(f"\n| {' | '.join(heads)} |\n|---|{'--:|' * (len(heads) - 1)}")
-    for row in rows:
-        print(f"| {' | '.join(row)} |")
-
-
 def g_table(ours: Results, rivals: Results) -> None:
     rows, ratios = [], []
     for problem in rivals.problems:
@@ -46,14 +37,14 @@ def g_table(ours: Results, rivals: Results) -> None:
         ratios.append(min(*medians, G_BUDGET) / np.median(own))
         cells = [*map(shown, (np.median(own), *medians)), f"{ratios[-1]:.1f}"]
         rows.append([problem[2:], str(np.isfinite(own).sum()), *cells])
-    table(["Problem", "Successes", "`auto`", *RIVALS.values(), "Ratio"], rows)
-    print(f"\nGeometric mean of the ratios: {np.exp(np.mean(np.log(ratios))):.1f}")
+    print_table(["Problem", "Successes", "`auto`", *RIVALS.values(), "Ratio"], rows)
+    print(f"The geometric mean of the ratios is {np.exp(np.mean(np.log(ratios))):.1f}.\n")
 
 
 def success_table(results: Results, suite: str) -> None:
     problems = [name for name in results.problems if name.startswith(suite)]
     spent = [costs(results.of("auto", problem)) for problem in problems]
-    table(
+    print_table(
         ["", *(problem.removeprefix(suite) for problem in problems)],
         [
             ["Successes", *(str(np.isfinite(cost).sum()) for cost in spent)],
@@ -78,25 +69,10 @@ def bbob_table(results: Results) -> None:
         for algorithm in results.algorithms:
             runs = [run for run in results.runs if run.problem.endswith(f"/d{dimension}")]
             areas = np.mean([ecdf_areas(run) for run in runs if run.algorithm == algorithm], axis=0)
-            rows.append([f"{dimension}-D, `{algorithm}`", *(f"{area:.3f}" for area in areas)])
-    table(["", "Area, logarithmic", "Area, linear", "Targets reached"], rows)
-
-
-def cec_table(results: Results) -> None:
-    rows = []
-    for name in results.problems:
-        runs, best = results.of("auto", name), cea.get_problem(name).best_known
-        successes, f = np.isfinite(costs(runs)).sum(), [run.f for run in runs]
-        if best is not None and (successes < len(runs) or min(f) < best - 1e-5 * abs(best)):
-            values = (f"{value:.7g}" for value in (best, min(f), np.median(f)))
-            rows.append([name[-4:], str(successes), *values])
-    table(["Problem", "Successes", "Best known", "Our best", "Our median"], rows)
-    evaluations = sum(run.evaluations for run in results.runs)
-    overhead = sum(run.overhead_seconds for run in results.runs) / evaluations * 1e6
-    minutes = sum(run.cpu_seconds for run in results.runs) / 60
-    print(f"\n{evaluations:,} evaluations, {minutes:.0f} CPU minutes, own time {overhead:.1f} µs")
-    spent = costs([run for run in results.runs if run.problem != "cec2020/RC51"])
-    print("At the target after", {n: f"{np.mean(spent <= n):.0%}" for n in (300, 3000, 30_000)})
+            rows.append([f"`{algorithm}`", dimension, *(f"{area:.3f}" for area in areas)])
+    print_table(
+        ["Solver", "Variables", "Area, logarithmic", "Area, linear", "Targets reached"], rows
+    )
 
 
 def figure(ours: Results, rivals: Results, path: str) -> None:
@@ -117,14 +93,25 @@ def figure(ours: Results, rivals: Results, path: str) -> None:
 
 
 def main() -> None:
-    folder = Path(sys.argv[1])
-    ours, rivals = load(folder / "g_and_minlp"), load(folder / "g_rivals")
-    g_table(ours, rivals)
-    figure(ours, rivals, sys.argv[2])
-    success_table(ours, "minlp/")
-    success_table(ours, "pymoo/")
-    cec_table(load(folder / "cec2020"))
-    bbob_table(load(folder / "bbob"))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("results", type=Path, help=f"has folders of `bench`: {', '.join(FOLDERS)}")
+    parser.add_argument("figure", nargs="?", help="a file for the figure of g01 to g13")
+    arguments = parser.parse_args()
+    paths = (arguments.results / name for name in FOLDERS)
+    ours, rivals, bbob = (load(path) if path.exists() else None for path in paths)
+    if not (ours or bbob):
+        parser.error(f"{arguments.results} has neither {FOLDERS[0]} nor {FOLDERS[2]}")
+    if ours and rivals:
+        g_table(ours, rivals)
+        if arguments.figure:
+            figure(ours, rivals, arguments.figure)
+    elif ours:
+        success_table(ours, "g/")
+    if ours:
+        success_table(ours, "minlp/")
+        success_table(ours, "pymoo/")
+    if bbob:
+        bbob_table(bbob)
 
 
 if __name__ == "__main__":

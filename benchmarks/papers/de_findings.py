@@ -1,11 +1,8 @@
-"""The DE section of docs/evidence/papers.md, from a folder of de.toml.
+"""The DE section of docs/evidence/papers.md, from a folder of de.toml."""
 
-python benchmarks/papers/de_findings.py FOLDER [FOLDER_FOR_FIGURES]
-"""
-
+import argparse
 import dataclasses
 import io
-import sys
 from collections import Counter
 from pathlib import Path
 
@@ -46,18 +43,18 @@ def ranks_by_function(results: Results) -> dict[str | None, dict[str, float]]:
 def print_corrections(results: Results, behaviours: papers.Analysis) -> None:
     ranks = ranks_by_function(results)
     overall = ranks.pop(None)
-    print(
-        "| Correction | Rank on all | GB | SF | PC | BB | First on | Where the paper has it first |"
-    )
+    print("| Correction | Rank on all | GB | SF | PC | BB | Functions won |\n|---|" + "--:|" * 6)
     for name in sorted(results.algorithms, key=lambda name: overall.get(name, np.inf)):
         counts = Counter(r["behaviour"] for r in behaviours.rows if r["algorithm"] == name)
         kinds = " | ".join(str(counts[kind]) for kind in ("GB", "SF", "PC", "BB"))
-        won = ", ".join(f for f, places in ranks.items() if places.get(name) == 1)
-        named = ", ".join(f"f{k}: {ranks[f'f{k}'][name]:g}" for k in WINNERS.get(name, ()))
+        won = sum(places.get(name) == 1 for places in ranks.values())
         rank = f"{overall[name]:g}" if name in overall else ""
-        print(f"| `{name}` | {rank} | {kinds} | {won} | {named} |")
+        print(f"| `{name}` | {rank} | {kinds} | {won if rank else ''} |")
+    print("\n| Function | The paper's winner | Its rank here |\n|---|---|--:|")
+    for k, name in sorted((k, name) for name, functions in WINNERS.items() for k in functions):
+        print(f"| f{k} | `{name}` | {ranks[f'f{k}'][name]:g} |")
     places = [ranks[f"f{k}"][name] for name, functions in WINNERS.items() for k in functions]
-    print(f"The paper's winners: mean rank {np.mean(places):.1f}, first on {places.count(1)}")
+    print(f"\nThe paper's winners: mean rank {np.mean(places):.1f}, first on {places.count(1)}")
 
 
 def print_functions(results: Results, behaviours: papers.Analysis) -> None:
@@ -77,8 +74,12 @@ def save(analysis: papers.Analysis, path: Path) -> None:
     Image.open(buffer).convert("RGB").quantize(64, Image.Quantize.FASTOCTREE).save(path)
 
 
-def main(folder: str, figures: str | None = None) -> None:
-    results = load(folder)
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder")
+    parser.add_argument("figures", nargs="?", help="a folder for the figures")
+    arguments = parser.parse_args()
+    results, figures = load(arguments.folder), arguments.figures
     print(f"{len(results.runs)} runs, {sum(r.cpu_seconds for r in results.runs):.0f} CPU seconds")
     behaviours = papers.behaviour_map(results)
     print_corrections(results, behaviours)
@@ -100,4 +101,4 @@ def main(folder: str, figures: str | None = None) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

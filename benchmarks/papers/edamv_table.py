@@ -20,6 +20,7 @@ from cea_interop.benchmark.experiment import Protocol
 EXPERIMENT = read_experiment(Path(__file__).with_name("edamv.toml"))
 OPTIONS = {name: {"variant": name} for name in EXPERIMENT["algorithms"][0]["options"]["variant"]}
 OPTIONS["edamv table"] = EXPERIMENT["algorithms"][1]["options"]
+NAMES = "EDAmvn", "EDA-I", "EDA-II", "EDAmv"  # the paper's, of the variants in their order
 PRECISION = EXPERIMENT["absolute_precision"]
 PROTOCOL = Protocol(0, False, 0.0, PRECISION, False)
 
@@ -80,9 +81,8 @@ def rates(runs: list[Scores], score: str, target: float) -> tuple[int, int]:
     return round(100 * len(feasible) / len(runs)), round(100 * successes / len(runs))
 
 
-def print_table(runs: list[Scores]) -> None:
-    """A cell has the paper's rates, then those of our last populations. Results follow."""
-    print(f"| | {' | '.join(OPTIONS)} |\n|---|" + "--:|" * len(OPTIONS))
+def print_tables(runs: list[Scores]) -> None:
+    """The paper's rates beside those of our last populations, and then those of our results."""
     table = []
     for name, published in PUBLISHED.items():
         target = cea.get_problem(f"minlp/{name}").best_known + PRECISION
@@ -91,21 +91,27 @@ def print_table(runs: list[Scores]) -> None:
             own = [run for run in runs if (run["problem"], run["variant"]) == (name, variant)]
             row.append((paper, rates(own, "last", target), rates(own, "result", target)))
         table.append(row)
-    means = np.mean(table, axis=0)
-    for name, row in zip([*PUBLISHED, "Mean"], [*table, means], strict=True):
-        cells = (f"{a:.0f} / {b:.0f} → {c:.0f} / {d:.0f}" for (a, b), (c, d), _ in row)
-        print(f"| {name} | {' | '.join(cells)} |")
-    print(f"| Mean of results | {' | '.join(f'{a:.0f} / {b:.0f}' for a, b in means[:, 2])} |")
-    print(f"\n| | {' | '.join(PUBLISHED)} |\n|---|" + "--:|" * len(PUBLISHED))
-    for column, preset in ((-2, "paper"), (-1, "table")):
-        results = (f"{row[column][2][0]} / {row[column][2][1]}" for row in table)
-        print(f'| `"{preset}"` | {" | ".join(results)} |')
+    # Problems and their mean; variants; paper, last population and result; feasible and successful.
+    table = np.array([*table, np.mean(table, axis=0)])
+    heads = [f"{name}, {whose}" for name in NAMES for whose in ("paper", "ours")]
+    for at, title in enumerate(("Feasible, %", "Successful, %")):
+        columns = np.delete(table[:, :, :2, at].reshape(len(table), -1), -2, axis=1)
+        print_table([title, *heads, 'With `"table"`'], columns)
+    heads = [f'`"{p}"`, {kind}' for p in ("paper", "table") for kind in ("feasible", "successful")]
+    print_table(["Results, %", *heads], table[:, -2:, 2].reshape(len(table), -1))
+
+
+def print_table(heads: list[str], rows: np.ndarray) -> None:
+    print(f"| {' | '.join(heads)} |\n|---|" + "--:|" * rows.shape[1])
+    for name, row in zip([*PUBLISHED, "Mean"], rows, strict=True):
+        print(f"| {name} | {' | '.join(f'{rate:.0f}' for rate in row)} |")
+    print()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", type=Path)
-    print_table(all_runs(parser.parse_args().file))
+    print_tables(all_runs(parser.parse_args().file))
 
 
 if __name__ == "__main__":

@@ -2,14 +2,14 @@
 
     python benchmarks/papers/isres_tables.py FOLDER
 
-FOLDER has the runs of isres.toml or of isres_settings.toml. A cell has the paper's median, then
-ours if it differs in the printed digits. In brackets are the feasible runs, if not all are.
+FOLDER has the runs of isres.toml or of isres_settings.toml. A problem has a row where any of its
+medians is not the optimum. The last table counts the feasible runs where only some are.
 """
 
+import argparse
 import statistics
-import sys
 
-from cea_interop.benchmark import Run, load
+from cea_interop.benchmark import Results, Run, load
 
 OPTIMA = {
     "g01": "-15.000",
@@ -51,28 +51,53 @@ PRINTED = {
 }
 
 
+def printed(label: str, name: str) -> tuple[str, str | None]:
+    """The paper's median, and its feasible runs if not all are."""
+    exceptions = dict(item.split(" ", 1) for item in PRINTED[label].split("; "))
+    median, _, count = exceptions.get(name, OPTIMA[name]).partition(" ")
+    return median, {"none": "0", "?": "?"}.get(median, count.strip("()") or None)
+
+
 def median(runs: list[Run], like: str) -> str:
     if not (values := [run.f for run in runs if run.feasible]):
         return "none"
-    shown = f"{statistics.median(values):.{len(like.partition('.')[2])}f}"
-    return shown if len(values) == len(runs) else f"{shown} ({len(values)})"
+    return f"{statistics.median(values):.{len(like.partition('.')[2])}f}"
 
 
-def main(folder: str) -> None:
-    results = load(folder)
+def head(label: str) -> str:
+    return label.replace(" overpenalized", "").replace(" stochastic", "′")
+
+
+def print_medians(results: Results, labels: list[str]) -> None:
+    print(f"| Problem | Median | {' | '.join(map(head, labels))} |")
+    print(f"|---|---|{'--:|' * len(labels)}")
+    for name, optimum in OPTIMA.items():
+        paper = [printed(label, name)[0] for label in labels]
+        ours = [median(results.of(label, f"g/{name}"), optimum) for label in labels]
+        if {*paper, *ours} != {optimum}:
+            print(f"| {name} | paper | {' | '.join(paper)} |\n| | ours | {' | '.join(ours)} |")
+    print()
+
+
+def print_feasible(results: Results, labels: list[str]) -> None:
+    print("| Method | Problem | Feasible runs, paper | Ours |\n|---|---|--:|--:|")
+    for label in labels:
+        for name in OPTIMA:
+            runs, (_, count) = results.of(label, f"g/{name}"), printed(label, name)
+            ours = sum(run.feasible for run in runs)
+            if (count or ours < len(runs)) and (ours or count not in ("0", "?")):
+                print(f"| {head(label)} | {name} | {count or 'all'} | {ours} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder")
+    results = load(parser.parse_args().folder)
     labels = [label for label in PRINTED if label in results.algorithms]
     for part in (labels[:4], labels[4:]) if len(labels) > 5 else (labels,):
-        heads = (x.replace(" overpenalized", "").replace(" stochastic", "′") for x in part)
-        print(f"\n| | {' | '.join(heads)} |\n|---|{'--:|' * len(part)}")
-        for name, optimum in OPTIMA.items():
-            cells = []
-            for label in part:
-                exceptions = dict(item.split(" ", 1) for item in PRINTED[label].split("; "))
-                paper = exceptions.get(name, optimum)
-                ours = median(results.of(label, f"g/{name}"), optimum)
-                cells.append(paper if ours == paper else f"{paper} / {ours}")
-            print(f"| {name} | {' | '.join(cells)} |")
+        print_medians(results, part)
+    print_feasible(results, labels)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

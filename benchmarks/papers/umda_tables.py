@@ -1,15 +1,18 @@
 """Run or resume umda.toml, and print its averages beside Tables 1 to 3 of the paper.
 
-python benchmarks/papers/umda_tables.py FOLDER [--runs N] [--sigma-scale S] [--workers N]
+It runs twice: by the paper's equations, and with standard deviations that are smaller by √2.
 """
 
 import argparse
 import statistics
 from pathlib import Path
 
+import numpy as np
+
 from cea_interop.benchmark import Results, bench, read_experiment
 
 PROBLEMS = ("umda/sickle", "umda/sines", "umda/keane")
+NARROW = 0.7071
 PUBLISHED_AVERAGES = {
     "UMDA 1K": (-5125.19, 0.086214, -0.200672),
     "UMDA vK": (-5095.72, 0.086738, -0.195404),
@@ -38,41 +41,42 @@ PUBLISHED_AVERAGES = {
 }
 
 
-def print_table(results: Results) -> None:
-    print("| Combination | Sickle: paper | ours | Sines: paper | ours | Keane: paper | ours |")
-    print("|---|" + "---:|" * 6)
-    ratios: dict[str, list[float]] = {problem: [] for problem in PROBLEMS}
+def average(results: Results, label: str, problem: str) -> float:
+    runs = results.of(label, problem)
+    if not all(run.feasible for run in runs):
+        raise SystemExit(f"{label} has runs without a feasible point on {problem}")
+    return statistics.fmean(run.f for run in runs)
+
+
+def print_table(default: Results, narrow: Results) -> None:
+    heads = (f"{problem[5:].capitalize()}: paper | default | narrow" for problem in PROBLEMS)
+    print(f"| Combination | {' | '.join(heads)} |\n|---|" + "---:|" * 9)
+    rows = []
     for label, averages in PUBLISHED_AVERAGES.items():
-        cells = [label]
-        for problem, published in zip(PROBLEMS, averages, strict=True):
-            runs = results.of(label, problem)
-            if not all(run.feasible for run in runs):
-                raise SystemExit(f"{label} has runs without a feasible point on {problem}")
-            ours = statistics.fmean(run.f for run in runs)
-            ratios[problem].append(ours / published - 1)
-            cells += [f"{published:.4g}", f"{ours:.4g} ({ratios[problem][-1]:+.0%})"]
-        print(f"| {' | '.join(cells)} |")
-    print()
-    for problem, differences in ratios.items():
-        print(
-            f"{problem}: {sum(abs(d) <= 0.1 for d in differences)} of {len(differences)} within "
-            f"10%, from {min(differences):+.1%} to {max(differences):+.1%}"
+        rows.append(
+            [
+                [published, *(average(results, label, problem) for results in (default, narrow))]
+                for problem, published in zip(PROBLEMS, averages, strict=True)
+            ]
         )
+        print(f"| {label} | {' | '.join(f'{value:.4g}' for value in np.ravel(rows[-1]))} |")
+    table = np.array(rows)
+    close = (np.abs(table[..., 1:] / table[..., :1] - 1) <= 0.1).sum(axis=0)
+    print(f"| Within 10% |{''.join(f' | {a} | {b} |' for a, b in close)}")
 
 
 def main() -> None:
     experiment = read_experiment(Path(__file__).with_name("umda.toml"))
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder")
+    parser.add_argument("folder", type=Path)
     parser.add_argument("--runs", type=int, default=experiment["runs"])
-    parser.add_argument("--sigma-scale", type=float)
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
-    experiment["runs"] = arguments.runs
-    if arguments.sigma_scale is not None:
-        for algorithm in experiment["algorithms"]:
-            algorithm["options"]["sigma_scale"] = arguments.sigma_scale
-    print_table(bench(**experiment, out=arguments.folder, workers=arguments.workers))
+    experiment |= {"runs": arguments.runs, "workers": arguments.workers}
+    default = bench(**experiment, out=arguments.folder / "default")
+    for algorithm in experiment["algorithms"]:
+        algorithm["options"]["sigma_scale"] = NARROW
+    print_table(default, bench(**experiment, out=arguments.folder / "narrow"))
 
 
 if __name__ == "__main__":

@@ -1,22 +1,19 @@
 """Finished runs on disk, under a digest of the code that made them."""
 
-import hashlib
 import importlib.util
 import json
 import os
-import platform
 from dataclasses import asdict, dataclass
-from importlib.metadata import version
 from pathlib import Path
 from urllib.parse import quote
+
+from saved_runs import digest_of
 
 from scorecard.figures import Measurement
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("cea_interop", "_cea_adapters", "cea_ioh", "cea_peers", "cea_pymoo")
 MEASURING_CODE = ("benchmarks/auto", "benchmarks/scorecard/measures", "examples/ngspice")
-SUFFIXES = (".py", ".toml", ".cir", ".json", ".csv")
-SOLVERS = ("numpy", "scipy", "numba", "daqp")
 
 
 @dataclass(frozen=True)
@@ -36,16 +33,6 @@ def source_folders() -> list[Path]:
     """The library as this process imports it, and the code that measures it."""
     packages = [Path(importlib.util.find_spec(name).origin).parent for name in PACKAGES]
     return [*packages, *(ROOT / folder for folder in MEASURING_CODE)]
-
-
-def digest_of(folders: list[Path]) -> str:
-    """Changes with any source file in the folders, with Python, and with the numerical packages."""
-    digest = hashlib.sha256(repr([platform.python_version(), *map(version, SOLVERS)]).encode())
-    for folder in folders:
-        for path in sorted(path for path in folder.rglob("*") if path.suffix in SUFFIXES):
-            digest.update(path.relative_to(folder.parent).as_posix().encode())
-            digest.update(hashlib.sha256(path.read_bytes()).digest())
-    return digest.hexdigest()[:16]
 
 
 class SourceChangedError(Exception):

@@ -5,17 +5,15 @@ import shutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from auto import (
-    basin_problems,
-    costly,
-    fits,
-    linear_programmes,
-    minlplib,
-    open_bounds,
-    own_time,
-    pareto_fronts,
-    rounded,
-)
+import basin_problems
+import costly
+import fits
+import linear_programmes
+import minlplib
+import open_bounds
+import own_time
+import pareto_fronts
+import rounded
 
 import cea_interop as cea
 from scorecard.figures import Measurement

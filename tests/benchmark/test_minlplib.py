@@ -1,12 +1,13 @@
 """The script behind the MINLPLib table, on an instance small enough to work out on paper."""
 
-import runpy
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/auto/minlplib.py"))
+sys.path.append(str(Path(__file__).parents[2] / "benchmarks/auto"))
+import minlplib
 
 INSTANCE = """
 @variable(m, objvar)
@@ -29,7 +30,7 @@ OBJECTIVES = ["-(x[2]^2+3*i[4])+objvar == 1.0", "x[2]^2+3*i[4]-objvar == -1.0"]
 def instance(folder, objective=OBJECTIVES[0]):
     path = folder / "small.jl"
     path.write_text(INSTANCE.format(objective=objective))
-    return SCRIPT["read"](path, optimum=-28.75, reach=10)
+    return minlplib.read(path, optimum=-28.75, reach=10)
 
 
 def test_open_ranges_are_closed_at_the_reach(tmp_path):
@@ -63,12 +64,13 @@ def test_a_crashed_run_is_not_printed_as_a_miss(tmp_path, bench_here, capsys):
 
     results = bench_here([broken], [instance(tmp_path)])
     with pytest.raises(SystemExit, match=r"broken on small: .*no licence"):
-        SCRIPT["print_table"](results)
+        minlplib.print_totals(results)
     assert "|" not in capsys.readouterr().out
 
 
 def test_the_table_counts_solved_and_feasible_instances(made_up, capsys):
     cells = {("a", "near"): [1], ("a", "off"): [{"f": 0.0, "violation": 1.0}]}
     cells["a", "hit"] = [{"f": 0.0, "evaluations_to_target": 7}]
-    SCRIPT["print_table"](made_up(cells, best_known=0.0))
-    assert capsys.readouterr().out.endswith("| `a` | 1 | 1 | 2 | 0.00 | near, off |\n")
+    minlplib.print_totals(made_up(cells, best_known=0.0))
+    printed = capsys.readouterr().out
+    assert "| `a` | 1 | 1 | 2 | 0.00 |" in printed and "most runs: near, off." in printed

@@ -6,11 +6,13 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from coco_constrained import DIMENSION, as_problem, open_suite
+
 import cea_interop as cea
 from scorecard.figures import Measurement
 from scorecard.measures.targets import Ladder
 
-DIMENSION, INSTANCE, BUDGET = 5, 1, 10_000
+INSTANCE, BUDGET = 1, 10_000
 
 
 def _optimum(suite: Any, function: int) -> float:
@@ -29,10 +31,7 @@ def _optimum(suite: Any, function: int) -> float:
 
 def constrained(name: str, seed: int) -> Measurement:
     """`name` is f1 to f54. COCO itself says whether the final target of 1e-8 is reached."""
-    import cocoex
-
-    cocoex.log_level("warning")
-    suite = cocoex.Suite("bbob-constrained", f"instances: {INSTANCE}", f"dimensions: {DIMENSION}")
+    suite = open_suite(INSTANCE)
     function = int(name.removeprefix("f"))
     ladder = Ladder(_optimum(suite, function))
     with suite.get_problem_by_function_dimension_instance(function, DIMENSION, INSTANCE) as native:
@@ -41,11 +40,6 @@ def constrained(name: str, seed: int) -> Measurement:
             ladder(generation)
             return bool(native.final_target_hit)
 
-        problem = cea.Problem(
-            lambda x: (native(x), native.constraint(x)),
-            list(zip(native.lower_bounds, native.upper_bounds, strict=True)),
-            n_ineq=native.number_of_constraints,
-        )
-        cea.minimize(problem, budget=BUDGET, seed=seed, observers=[finished])
+        cea.minimize(as_problem(native), budget=BUDGET, seed=seed, observers=[finished])
         solved = float(native.final_target_hit)
     return {"at the final target": ("count", solved), **ladder.measurement(BUDGET)}

@@ -3,8 +3,10 @@
 import os
 from pathlib import Path
 
+import linear_programmes
+import minlplib
 import numpy as np
-from auto import linear_programmes, minlplib, rounded
+import rounded
 
 import cea_interop as cea
 from scorecard.figures import Measurement

@@ -1,6 +1,6 @@
 """Runs with several objectives, on a small budget and on a large one."""
 
-from auto import pareto_fronts
+import pareto_fronts
 
 from scorecard.figures import Measurement
 

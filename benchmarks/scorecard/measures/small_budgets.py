@@ -2,8 +2,12 @@
 
 import functools
 
+import basin_problems
+import costly
+import fits
 import numpy as np
-from auto import basin_problems, costly, fits, open_bounds, own_time
+import open_bounds
+import own_time
 
 from scorecard.figures import Measurement
 from scorecard.measures.targets import prefixed, solved_in, to_target
