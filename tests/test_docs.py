@@ -53,8 +53,8 @@ def test_the_code_of_a_page_runs(run_code, page, tmp_path):
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=relative)
-def test_an_example_runs(example, tmp_path):
-    run(example, tmp_path)
+def test_an_example_runs(run_code, example, tmp_path):
+    run_code(example.read_text("utf-8"), tmp_path)
 
 
 @pytest.mark.parametrize("page", [*PAGES, *ROOT.glob("examples/*/*.md")], ids=relative)
