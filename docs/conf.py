@@ -1,11 +1,13 @@
 """Sphinx's settings for `make docs`. Neither the build nor the site uses the network."""
 
+import gc
 import sys
 from pathlib import Path
 
 from cea_interop import __version__
 
 sys.path.insert(0, str(Path(__file__).parent / "_extensions"))
+gc.set_threshold(100_000)  # the default has the collector scan the doctrees over and over
 
 project = "cea-interop"
 version = release = __version__
@@ -23,17 +25,12 @@ extensions = [
 ]
 
 myst_heading_anchors = 4  # with GitHub's names
-smartquotes = False  # which would turn --flag into a dash
+smartquotes_action = "D"  # only dashes: quotes stay as Python reads them
 
 # A signature that names one of our own types must lead to its entry. Other types have no links.
 nitpicky = True
-nitpick_ignore_regex = [
-    ("py:class", r"(?!_?cea_).*"),
-    ("py:class", r".*\.(NamedRows|Picked|StrategyType)"),  # a list, and two type variables
-    ("py:(obj|exc)", ".*"),
-]
+nitpick_ignore_regex = [("py:class", r"(?!_?cea_).*"), ("py:(obj|exc)", ".*")]
 default_role = "py:obj"
-autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"
 autodoc_inherit_docstrings = False
 napoleon_numpy_docstring = False

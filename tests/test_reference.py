@@ -18,11 +18,13 @@ from cea_interop.cli.app import app
 ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = "".join(page.read_text("utf-8") for page in sorted(ROOT.glob("docs/reference/*.md")))
 PACKAGES = ["cea_interop", *(path.name for path in sorted(ROOT.glob("adapters/cea_*")))]
-# By path, an entry's options. Empty brackets mark a class that users do not construct.
+# By path, whether empty brackets mark a class that users do not construct, and any listed members.
 ENTRIES = {
     path: (bool(brackets), members.split(", ") if members else None)
     for path, brackets, members in re.findall(
-        r"^\.\. auto\w+:: ([\w.]+)(\(\))?\n(?: +:members: (.*))?", REFERENCE, re.M
+        r"^\.\. auto(?:function|class(?=.*\n +:members:)):: ([\w.]+)(\(\))?\n(?: +:members: (.*))?",
+        REFERENCE,
+        re.M,
     )
 }
 

@@ -39,6 +39,15 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
     Raises:
         ValueError: If an argument is invalid, or the VOCS has contextual or array variables, or
             several objectives for an algorithm that takes one.
+
+    Example:
+        >>> import gest_api.vocs, cea_gest
+        >>> vocs = gest_api.vocs.VOCS(variables={"x": [-5, 5]}, objectives={"y": "MINIMIZE"})
+        >>> generator = cea_gest.Generator(vocs, budget=15, seed=1)
+        >>> while points := generator.suggest():
+        ...     generator.ingest([{**point, "y": (point["x"] - 2) ** 2} for point in points])
+        >>> round(generator.result.params["x"], 2)
+        2.0
     """
 
     returns_id = True

@@ -76,6 +76,13 @@ class Sampler(BaseSampler):
 
     Raises:
         ValueError: If an argument is invalid.
+
+    Example:
+        >>> import optuna, cea_optuna
+        >>> study = optuna.create_study(sampler=cea_optuna.Sampler(budget=15, seed=1))
+        >>> study.optimize(lambda trial: (trial.suggest_float("x", -5, 5) - 2) ** 2, n_trials=15)
+        >>> round(study.best_params["x"], 2)
+        2.0
     """
 
     def __init__(

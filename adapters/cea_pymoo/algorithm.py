@@ -389,7 +389,7 @@ class Algorithm(PymooAlgorithm):  # type: ignore[misc]
             self.opt = Population([self._best])
 
     def result(self) -> Any:
-        """Give pymoo's `Result` of the run so far.
+        """Give the run's result so far, in pymoo's own class.
 
         Returns:
             The best point or, with several objectives, the whole front, of which `opt` is a sample.

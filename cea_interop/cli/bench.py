@@ -19,7 +19,7 @@ def bench(
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the results.")],
     file: Annotated[
         Path | None,
-        typer.Argument(metavar="[FILE]", help="An experiment in TOML. Options override it."),
+        typer.Argument(metavar="FILE", help="An experiment in TOML. Options override it."),
     ] = None,
     algorithms: Annotated[
         str | None,

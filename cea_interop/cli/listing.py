@@ -23,7 +23,7 @@ def list_names(
     name: Annotated[
         str | None,
         typer.Argument(
-            metavar="[NAME]",
+            metavar="NAME",
             help="An algorithm or a rival, to list its options; or a suite, to list its problems.",
         ),
     ] = None,

@@ -43,7 +43,7 @@ def retry(
     study: StudyPath,
     ids: Annotated[
         list[int] | None,
-        typer.Argument(metavar="[ID ...]", help="The ids of failed candidates. Default: all."),
+        typer.Argument(metavar="ID", help="The ids of failed candidates. Default: all."),
     ] = None,
 ) -> None:
     """Let failed candidates go out again, at the next run or ask. They cost no further budget."""

@@ -10,7 +10,7 @@ def score(
     runs: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="[RUNS]...",
+            metavar="RUNS",
             help="Folders that bench wrote, or CSV files with the columns algorithm, problem, "
             "f and violation.",
         ),

@@ -157,10 +157,9 @@ class Real(_Range):
 class Integer(_Range):
     """A variable that takes whole numbers, or an array of them.
 
-    Each argument is also an attribute.
-
     For an array, each of the first four arguments is one value for all entries, or an array that
-    broadcasts to the shape. The function gets a NumPy array of integers.
+    broadcasts to the shape. The function gets a NumPy array of integers. Each argument is also an
+    attribute.
 
     Args:
         lower: The least value. None or -inf leaves that side open.

@@ -21,7 +21,7 @@ def _paragraph(text: str) -> nodes.paragraph:
     """A help text, in which backticks mark code."""
     parts = enumerate(text.split("`"))
     inline = (nodes.literal(text=part) if at % 2 else nodes.Text(part) for at, part in parts)
-    return nodes.paragraph("", "", *inline)
+    return nodes.paragraph("", "", *inline, support_smartquotes=False)  # --flag keeps its hyphens
 
 
 class CommandDirective(SphinxDirective):

@@ -1,10 +1,24 @@
 """Shortens the entries that autodoc writes, and decides which names in docstrings are links."""
 
+import re
 from typing import Any
 
 from docutils import nodes
 from sphinx import addnodes
 from sphinx.application import Sphinx
+from sphinx.util import logging
+
+# Internal types in public signatures, and what each is to a user.
+_PUBLIC_TYPES = {"NamedRows": "list", "Picked": "cea_interop.Result", "StrategyType": "type"}
+
+
+def _keep_colons(
+    app: Sphinx, kind: str, name: str, subject: Any, options: Any, lines: list[str]
+) -> None:
+    """In these lines Napoleon takes the words before a colon for a type: give an empty one."""
+    for at, line in enumerate(lines):
+        if lines[at - 1] == "Returns:" if at else kind == "property":
+            lines[at] = re.sub(r"^ *", r"\g<0>: ", line)
 
 
 def _tidy(app: Sphinx, doctree: nodes.document) -> None:
@@ -14,7 +28,13 @@ def _tidy(app: Sphinx, doctree: nodes.document) -> None:
         _shorten_array_types(signature)
         _unlink_arguments(entry)
     for link in doctree.findall(addnodes.pending_xref):
-        if link["reftype"] == "obj" and link["reftarget"][0].isupper():
+        target = link["reftarget"]
+        if public := _PUBLIC_TYPES.get(target.rpartition(".")[2]):
+            link["reftarget"], link[:] = public, [nodes.Text(public.rpartition(".")[2])]
+        elif link["reftype"] == "obj" and "`" in target:
+            message = "a letter follows a closing backtick, so the code runs on: %s"
+            logging.getLogger(__name__).warning(message, target, location=link)
+        elif link["reftype"] == "obj" and target[0].isupper():
             link["refspecific"] = True  # a class is found in any module
 
 
@@ -47,5 +67,6 @@ def _unlink_arguments(entry: addnodes.desc) -> None:
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
+    app.connect("autodoc-process-docstring", _keep_colons, priority=400)  # before Napoleon
     app.connect("doctree-read", _tidy)
     return {"parallel_read_safe": True}
