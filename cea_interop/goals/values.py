@@ -97,7 +97,9 @@ class Values:
         found = self.f[:1].size
         raise MisfitError(
             f"f must have shape {shape}, {'a row' if n_obj > 1 else 'one value'} per point, got "
-            f"{self.f.shape}. For {found} objective{'s' * (found > 1)}, pass n_obj={found}",
+            f"{self.f.shape}. For {found} objective{'s' * (found > 1)}, pass n_obj={found}"
+            + ". For the residuals of a fit, pass residuals=True"
+            * (found > n_obj == 1),
             has_more=found > n_obj,
         )
 

@@ -160,6 +160,8 @@ def _check_header(path: Path, *, may_be_new: bool) -> None:
         return
     if not header and may_be_new:
         return
+    if path.suffix == ".toml" and not header.startswith(_SQLITE_MAGIC):
+        raise ValueError(f"{path} is no study but a spec: name the study, such as {path.stem}.db")
     if not header.startswith(_SQLITE_MAGIC) or header[68:72] != APPLICATION_ID.to_bytes(4):
         raise ValueError(f"{path} is {'no study, or is damaged' if header else 'empty: no study'}")
     if (version := int.from_bytes(header[60:64])) > FORMAT_VERSION:

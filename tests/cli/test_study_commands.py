@@ -208,6 +208,15 @@ def test_quick_failures_do_not_outvote_a_slow_success(cli):
     assert "12 of 12 (11 failed" in cli("run", "p.toml", "--workers", 2)
 
 
+def test_a_spec_and_a_study_that_are_mistaken_for_each_other_are_named(cli):
+    Path("p.toml").write_text('minimize = "y"\nvariables.a = [1, 2]')
+    cli("init", "p.db", "--spec", "p.toml")
+    for command in ("status", "report", "export"):
+        assert "a spec: name the study, such as p.db" in cli(command, "p.toml", code=2)
+    for command in ("run", "check"):
+        assert "a study: name the spec, such as p.toml" in cli(command, "p.db", code=2)
+
+
 @needs_sh
 @pytest.mark.parametrize("how", ["SIGKILL", "SIGINT", "SIGTERM"])
 def test_a_stopped_run_ends_its_simulator_and_resumes_as_if_undisturbed(cli, how):

@@ -150,7 +150,7 @@ def test_a_vectorised_function_may_give_rows_or_columns(fn):
         ({"n_obj": 2}, {"algorithm": "de"}, "'de' takes one objective"),
         ({"n_obj": 2}, {"target": 1}, "a target is for one objective"),
         ({"n_obj": 3}, {"algorithm": "random"}, "pass n_obj=2"),
-        ({}, {}, "pass n_obj=2"),
+        ({}, {}, "pass n_obj=2. For the residuals of a fit, pass residuals=True"),
         ({"n_obj": 3, "maximize": [True, False]}, {}, "a flag for each"),
         ({"minimize": ["a", "a"]}, {}, "stated twice"),
     ],

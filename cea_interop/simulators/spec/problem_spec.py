@@ -20,6 +20,7 @@ from cea_interop.simulators.spec.toml_files import read_toml
 from cea_interop.space.space import Space, by_entry, declared_variables, fixed
 from cea_interop.space.variables import Categorical, Integer, Ordinal, Real, Variable
 from cea_interop.storage.limits import check_size
+from cea_interop.storage.study_file import is_database
 from cea_interop.tables.numbers import is_number
 
 _SETTINGS = (
@@ -75,6 +76,8 @@ class Spec:
 
 def read_spec(path: Path, **overrides: Any) -> Spec:
     """`overrides` that are not None replace the spec's settings."""
+    if is_database(path):
+        raise ValueError(f"{path} is no spec but a study: name the spec, such as {path.stem}.toml")
     tree = read_toml(path)
     try:
         given = {key: value for key, value in overrides.items() if value is not None}
