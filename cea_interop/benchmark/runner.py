@@ -52,9 +52,10 @@ def bench(
         algorithms: Names, "name:option=value", `Strategy` classes, functions
             `rival(problem, budget, seed)`, or dicts of `name`, `label` and `options`. A list as an
             option's value makes a grid.
-        problems: Suites, names, patterns, `Problem`s, or dicts of such a `name` and a `budget`,
-            `eq_tol` or `best_known` of its own, or with several objectives `ideal` and `nadir`.
-            `Problem`s need distinct names, must state any `n_ineq` and `n_eq`, and cannot be noisy.
+        problems: Suites, names, patterns, `Problem` objects, or dicts of such a `name` and a
+            `budget`, `eq_tol` or `best_known` of its own, or with several objectives `ideal` and
+            `nadir`. Each `Problem` needs a name of its own, must state any `n_ineq` and `n_eq`, and
+            cannot be noisy.
         out: The folder for the results. It is new, empty, or holds this experiment.
         runs: Runs of each algorithm on each problem.
         budget: Evaluations per run. Default: each problem's own.
