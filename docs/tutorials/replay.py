@@ -32,7 +32,7 @@ def replay(
 ) -> tuple[dict[str, Any], list[str]]:
     """Follow a page in a folder. Gives the names that it defines, and what each step prints.
 
-    `command` runs a line of a shell block, and gives its output.
+    `command` runs a line of a shell block, with any comment above it, and gives its output.
     """
     names: dict[str, Any] = {"__name__": "__main__"}
     printed: list[str] = []
@@ -45,7 +45,7 @@ def replay(
                     exec(text, names)
                 printed.append(output.getvalue())
             elif language == "sh":
-                printed += [command(line) for line in text.splitlines()]
+                printed += [command(line) for line in re.findall(r"(?:#.*\n)?.+", text)]
             elif language == "text":
                 check_quotation(text, printed[-1])
             else:
@@ -74,7 +74,7 @@ def pictures(page: Path) -> list[Path]:
 
 
 def run_command(line: str) -> str:
-    """The output of a command in a process of its own, which is interrupted if its line says so."""
+    """The output of a command in a process of its own. A comment may ask for Ctrl-C."""
     interrupt = "Ctrl-C" in line
     # A job in the background ignores SIGINT, and the command would inherit that.
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
