@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from cea_interop.common.plain_data import PlainData
-from cea_interop.numerics.arrays import Floats
+from cea_interop.numerics.arrays import Bools, Floats
+
+_SAME_POINT = 1e-10  # of the box
 
 
 @dataclass(frozen=True)
@@ -20,3 +24,8 @@ class Recommendation(PlainData):
     mean: Floats
     stderr: Floats
     final: bool = False
+
+
+def are_at(points: Floats, x: Floats, width: Floats) -> Bools:
+    """Whether each of the `points` is `x`, but for the rounding that a log scale brings."""
+    return np.asarray((np.abs(points - x) <= _SAME_POINT * width).all(axis=1))

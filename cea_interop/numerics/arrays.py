@@ -19,6 +19,12 @@ def sum_of_squares(values: Floats) -> float:
     return float(np.einsum("i,i", values.ravel(), values.ravel()))
 
 
+def squared_distances(a: Floats, b: Floats) -> Floats:
+    """The squared distance (len(a), len(b)) between each row of `a` and each of `b`."""
+    squares: Floats = (a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T
+    return np.maximum(squares, 0.0, out=squares)
+
+
 def as_floats(value: Any, name: str) -> Floats:
     """A float array that shares no memory with `value`. Raises ValueError, citing `name`."""
     if type(value) is np.ndarray and value.dtype is _FLOAT:

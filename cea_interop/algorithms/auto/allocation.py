@@ -7,7 +7,7 @@ set their shares of the budget, and not who gets the next evaluation.
 
 import math
 
-from cea_interop.algorithms.auto.bandit import Bandit
+from cea_interop.algorithms.auto.bandit import MIN_SHARE, Bandit
 from cea_interop.algorithms.auto.handover import n_features
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
@@ -26,7 +26,6 @@ _WEAK = 0.06  # gradients are of no use, or a mixed-integer step gains nothing
 _FAINT = 0.002  # any other descent ends
 
 # The shares that follow from the weights.
-_MIN_SHARE = 0.04  # at weight 0, so that each search can still prove itself
 _DESCENT_SHARE = 0.9  # at weight 1
 _MIXED_INTEGER_ODDS = 4.0  # at weight 1, against all other searches together
 # The descents' least weight while populations have little to give: in a wholly discrete space, and
@@ -96,14 +95,14 @@ class BudgetAllocator(PlainData):
             return
         weights = self.bandit.weights
         if kind == MIXED_INTEGER:
-            self.virtual_times[kind] += count / (_MIN_SHARE + _MIXED_INTEGER_ODDS * weights[kind])
+            self.virtual_times[kind] += count / (MIN_SHARE + _MIXED_INTEGER_ODDS * weights[kind])
             return
         n, smooth = self.task.domain.dimension, self.smooth_share > _PARTLY_SMOOTH
         early = _FLOOR * min(_EARLY_EVALUATIONS * n / (self.task.n_evals + 1), 1.0) * smooth
         weight = max(weights[DESCENTS], early, self.min_descent_weight, descent_holds_best)
-        descents = _MIN_SHARE + (_DESCENT_SHARE - _MIN_SHARE) * weight
+        descents = MIN_SHARE + (_DESCENT_SHARE - MIN_SHARE) * weight
         cmaes = weights[CMAES] / (weights[CMAES] + weights[LSHADE])
-        cmaes = _MIN_SHARE + (1 - 2 * _MIN_SHARE) * cmaes
+        cmaes = MIN_SHARE + (1 - 2 * MIN_SHARE) * cmaes
         # CMA-ES needs some n² evaluations to learn what gradients tell at once.
         if smooth or n > _CMAES_MANY_VARIABLES:
             cmaes *= min((_CMAES_FULL_VARIABLES / n) ** 2, 1.0)

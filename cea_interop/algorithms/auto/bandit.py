@@ -8,6 +8,9 @@ from cea_interop.common.plain_data import PlainData
 
 Key = TypeVar("Key", int, str)
 
+MIN_SHARE = 0.04  # of an arm without gains, so that it can still prove itself
+PRIOR_TRIES = 3  # in an arm's mean reward, which keep it in play after a few failures
+
 
 class Bandit(PlainData, Generic[Key]):
     """A weight between 0 and 1 for each arm: how far its promise of a gain is believed.

@@ -9,6 +9,7 @@ import zlib
 import numpy as np
 
 from cea_interop.algorithms.auto import moves
+from cea_interop.algorithms.auto.bandit import PRIOR_TRIES
 from cea_interop.algorithms.auto.local.descent import Descent, DescentStart
 from cea_interop.algorithms.auto.ordered_variables import monotone_groups, sort_groups
 from cea_interop.algorithms.auto.point import Point
@@ -35,7 +36,7 @@ _LOG_DAMPINGS = -10, -2  # range of log10 of the restoration's first damping
 _MEMBER_BIAS = 0.2  # of the geometric draw from the ranked population: the fifth on average
 
 # The kind of start is drawn by its prior odds and its mean reward.
-_PRIOR_REWARD, _PRIOR_TRIES = 0.5, 3  # keep a kind in play after a few failures
+_PRIOR_REWARD = 0.5  # of a kind, in all its `PRIOR_TRIES`
 _POOL_ENTRY_REWARD = 0.3  # for a new optimum in the pool, against 1 for a gain
 # Random starts, and moves of discrete variables, each have one kind against the reals' many.
 _PRIOR_ODDS = {
@@ -108,7 +109,7 @@ class BasinHopping(PlainData):
         if not self.pool:
             return "random"
         rates = {
-            kind: (self.rewards[kind] + _PRIOR_REWARD) / (n + _PRIOR_TRIES)
+            kind: (self.rewards[kind] + _PRIOR_REWARD) / (n + PRIOR_TRIES)
             for kind, n in self.tries.items()
         }
         # Squared, since a run has few descents to learn from.

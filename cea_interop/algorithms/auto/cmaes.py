@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from cea_interop.algorithms.auto.margins import converged_at_boundary
+from cea_interop.algorithms.auto.precision import RESOLUTION
 from cea_interop.algorithms.auto.search import PortfolioSearch
 from cea_interop.algorithms.auto.shared_state import SharedState
 from cea_interop.constraints.epsilon import epsilon_order
@@ -29,7 +30,6 @@ _MIN_GENERATIONS = 300  # that the remaining budget must pay for, which caps the
 # Safeguards.
 _LEVEL_DECAY = 0.3  # ε shrinks by this / (n + 2) a generation: slower where σ adapts slower
 _MAX_LOG_SIGMA_STEP = 1.0  # σ grows at most e-fold in one generation
-_MIN_EIGENVALUE = 1e-15  # of the largest: smaller ones are rounding error
 _DECOMPOSITION_LAG = 0.5  # in 1 / (n (c_1 + c_mu)) generations: trades time for a fresh root
 
 # Termination. Looser values free the budget sooner, and risk ending a run that would gain.
@@ -38,7 +38,7 @@ _MIN_LEADING = 2  # samples beside the best, so that their spread is no accident
 _STALL_GENERATIONS, _STALL_PER_VARIABLE = 30, 40  # without progress; the latter times n / λ
 _SETTLED_GAP_SHARE = 1e-3  # a spread of f this far below the gap to the best cannot close it
 _SETTLED_TOLERANCES = 1e-7  # a spread of f this far below the tolerance is near rounding error
-_MIN_DEVIATION, _MAX_DEVIATION = 1e-15, 10  # in ranges: it has collapsed, or diverged
+_MAX_DEVIATION = 10  # in ranges: it has diverged
 
 
 def restart(task: Task, shared: SharedState, rng: np.random.Generator, number: int) -> "CmaEs":
@@ -136,7 +136,7 @@ class CmaEs(PortfolioSearch):
                 violation[n_leading] <= self.level
                 and converged_at_boundary(leading_spread, spread, tolerance)
             )
-            or not _MIN_DEVIATION < self.sigma * math.sqrt(variance) < _MAX_DEVIATION
+            or not RESOLUTION < self.sigma * math.sqrt(variance) < _MAX_DEVIATION
         )
 
     def _adapt(self, z: Floats, y: Floats) -> None:
@@ -166,5 +166,5 @@ class CmaEs(PortfolioSearch):
         )
         if self.generation % math.ceil(_DECOMPOSITION_LAG / (n * (self.c_1 + self.c_mu))) == 0:
             variances, axes = np.linalg.eigh(self.covariance)
-            variances = np.maximum(variances, _MIN_EIGENVALUE * abs(variances[-1]))
+            variances = np.maximum(variances, RESOLUTION * abs(variances[-1]))
             self.root = (axes * np.sqrt(variances)) @ axes.T

@@ -11,6 +11,7 @@ import numpy as np
 from cea_interop.algorithms.auto.margins import converged_at_boundary
 from cea_interop.algorithms.auto.search import EvaluatedPoints, PortfolioSearch
 from cea_interop.algorithms.auto.shared_state import SharedState
+from cea_interop.algorithms.auto.surrogate import NEGLIGIBLE
 from cea_interop.algorithms.de.lshade import Lshade, LshadeOptions
 from cea_interop.constraints.epsilon import epsilon_order, initial_level, level_at
 from cea_interop.core.strategy import Task
@@ -33,7 +34,6 @@ _GIVEN_PART = 2  # start points fill half of it at most, since they may all lie 
 _LEVEL_SPEED = 2  # ε reaches zero halfway, which leaves half of the run to feasible points
 _LEVEL_EXPONENT = 6  # Takahama and Sakai's cp: a larger one tightens ε sooner
 _COLLAPSED_SPREAD = 1e-3  # of f's tolerance: such a population has no gain left to make
-_EQUAL_VIOLATION = 1e-9  # relative difference within which violations count as equal
 
 
 class _EpsilonLshade(Lshade):
@@ -108,7 +108,7 @@ class LshadeSearch(PortfolioSearch):
         spread, tolerance = f.max() - f.min(), self.shared.tolerance(float(f[0]))
         flat = spread <= _COLLAPSED_SPREAD * tolerance
         flat = flat or converged_at_boundary(spread, worst_trial - f[0], tolerance)
-        return bool(flat and violation.max() <= violation.min() * (1 + _EQUAL_VIOLATION))
+        return bool(flat and violation.max() <= violation.min() * (1 + NEGLIGIBLE))
 
     def ranked(self) -> Floats:
         """The population, best first. It is empty until the first generation is evaluated."""

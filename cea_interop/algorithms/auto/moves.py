@@ -6,15 +6,12 @@ A move with a `count` gives that many candidates (count, n) about `x`, not yet s
 import numpy as np
 
 from cea_interop.core.archive import Archive
-from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.numerics.arrays import Bools, Floats, squared_distances
 from cea_interop.space.domain import Domain
 
 # Sizes are drawn anew for each call, since the distance to the next basin is unknown.
 _GAUSSIAN_LOG_SIZES = -2, -0.5  # log10 of the deviation, in ranges
-_BLOCK_LOG_SIZES = (
-    -1.3,
-    -0.4,
-)  # the same for a block, or its factor: longer, as fewer variables move
+_BLOCK_LOG_SIZES = -1.3, -0.4  # the same for a block, or its factor: longer, as fewer move
 _GEOMETRIC_P = 0.5  # of the number of variables that move, and of a discrete step: two on average
 
 # More candidates give a better start, and take time.
@@ -126,8 +123,7 @@ def maximin_point(domain: Domain, rng: np.random.Generator, known: Floats) -> Fl
     known = known[-RECENT:]
     points = domain.snap(domain.sample(rng, _MAXIMIN_CANDIDATES))
     a, b = (points - domain.lower) / domain.width, (known - domain.lower) / domain.width
-    distances = (a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T
-    furthest: Floats = points[distances.min(axis=1).argmax()]
+    furthest: Floats = points[squared_distances(a, b).min(axis=1).argmax()]
     return furthest
 
 

@@ -21,6 +21,7 @@ from cea_interop.algorithms.auto.lshade_search import LshadeSearch
 from cea_interop.algorithms.auto.margins import nearby_round_point
 from cea_interop.algorithms.auto.point import Point
 from cea_interop.algorithms.auto.search import (
+    MAX_EMPTY_TURNS,
     EvaluatedPoints,
     ExtraPoints,
     PortfolioSearch,
@@ -34,7 +35,6 @@ from cea_interop.goals.ranks import rank_at
 from cea_interop.numerics.arrays import Floats
 
 _REFINING_RADIUS = 0.01  # first trust radius, in ranges, from a point that is already good
-_MAX_EMPTY_TURNS = 8  # in which searches ask for known points only, before random ones are sent
 # After every so many descents, one more runs at a time. That saves batches, but each starts without
 # the others' results.
 _DESCENTS_PER_EXTRA, _MAX_EXTRA_DESCENTS = 15, 4
@@ -73,7 +73,7 @@ class Portfolio(PlainData):
     def gather(self, size: int | None) -> Floats:
         """Claim exactly `size` new points or, without a size, those of the searches now due."""
         pieces = self._collect(size)
-        for _ in range(_MAX_EMPTY_TURNS):
+        for _ in range(MAX_EMPTY_TURNS):
             if (missing := (size or 1) - sum(map(len, pieces))) <= 0:
                 return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
             # The searches have asked for known points, or are all waiting for pending ones.

@@ -7,6 +7,8 @@ from cea_interop.core.strategy import Task
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats
 
+MAX_EMPTY_TURNS = 8  # in which searches ask for known points only, before others make up a batch
+
 EvaluatedPoints = tuple[Floats, Evaluations]
 
 

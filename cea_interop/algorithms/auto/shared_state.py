@@ -12,7 +12,8 @@ from cea_interop.goals.evaluations import Evaluations
 from cea_interop.goals.ranks import is_gain
 from cea_interop.numerics.arrays import Floats
 
-_RELATIVE_TOLERANCE = 1e-6  # values of f that agree to six digits count as one optimum
+RELATIVE_TOLERANCE = 1e-6  # values of f that agree to six digits count as one optimum
+CLEAR_VIOLATION_GAIN = 0.5  # an infeasible point must halve the violation to draw a search away
 _VIOLATION_GAIN = 0.99  # an infeasible point gains if it has less than this share of the violation
 
 
@@ -50,12 +51,12 @@ class SharedState(PlainData):
 
     def magnitude(self, f: float) -> float:
         """The size that differences from `f` are relative to. Near 0, it comes from f's spread."""
-        return max(abs(f), _RELATIVE_TOLERANCE * min(float(self.spread[0]), 1.0))
+        return max(abs(f), RELATIVE_TOLERANCE * min(float(self.spread[0]), 1.0))
 
     def tolerance(self, f: float) -> float:
         """The difference from `f` below which another value counts as the same optimum."""
         noise = 0.0 if self.noise is None else float(self.noise.level[0])
-        return max(_RELATIVE_TOLERANCE * self.magnitude(f), noise)
+        return max(RELATIVE_TOLERANCE * self.magnitude(f), noise)
 
     def clearly_better(self, one: Point, other: Point) -> bool:
         """Whether `one` is a gain over `other`, beyond noise and the tolerance."""

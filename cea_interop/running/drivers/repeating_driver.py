@@ -7,15 +7,13 @@ from cea_interop.core.strategy import RepeatingStrategy
 from cea_interop.goals.confirmation import Confirmation, confirmation_runs, with_confirmation
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.goals.observations import Observations
-from cea_interop.goals.recommendation import Recommendation
+from cea_interop.goals.recommendation import Recommendation, are_at
 from cea_interop.goals.recommended_design import RecommendedDesign
 from cea_interop.goals.seeds import FRESH
 from cea_interop.numerics.arrays import Bools, Floats
 from cea_interop.running.drivers import search_box_policy
 from cea_interop.running.drivers.archive_driver import ArchiveDriver
 from cea_interop.storage.checkpoint import Checkpoint
-
-_SAME_POINT = 1e-12  # of the box: a point on a log scale comes back from its row with rounding
 
 
 class RepeatingDriver(ArchiveDriver):
@@ -146,12 +144,8 @@ class RepeatingDriver(ArchiveDriver):
             state.change(incumbent=new, last_gain=state.n_asked if gains else state.last_gain)
 
     def _is_at(self, recommended: Recommendation, row: Floats) -> bool:
-        return bool(self._are_at(recommended, self.task.domain.from_rows(row))[0])
-
-    def _are_at(self, recommended: Recommendation, points: Floats) -> Bools:
-        distances = np.abs(points - recommended.x)
-        found: Bools = (distances <= _SAME_POINT * self.task.domain.width).all(axis=1)
-        return found
+        domain = self.task.domain
+        return bool(are_at(domain.from_rows(row), recommended.x, domain.width)[0])
 
     def _confirmation_of(self, recommended: Recommendation) -> Confirmation:
         state, end = self.state, self.task.budget
@@ -168,7 +162,7 @@ class RepeatingDriver(ArchiveDriver):
     ) -> RecommendedDesign:
         """The incumbent at the recommended design, or unchanged until a run of it has succeeded."""
         archive, goals = self._archive, self.state.goals
-        rows = np.flatnonzero(self._are_at(recommended, archive.x))
+        rows = np.flatnonzero(are_at(archive.x, recommended.x, self.task.domain.width))
         rows = rows[archive.inside[rows] & ~archive.values.failed[rows]][:1]
         if not len(rows) or self.state.feasibility_phase:
             return incumbent

@@ -13,10 +13,10 @@ from cea_interop.algorithms.auto.surrogate.global_model import (
     StationaryKernel,
     StationaryModels,
     farthest_first,
-    squared_distances,
 )
 from cea_interop.algorithms.auto.surrogate.improvement import _log_improvement
 from cea_interop.algorithms.auto.surrogate.search import SurrogateSearch
+from cea_interop.numerics.arrays import squared_distances
 from cea_interop.space.projection import ConstraintSet
 
 

@@ -8,7 +8,6 @@ import cea_interop as cea
 from cea_interop.algorithms.auto.noisy import covariance as cov
 from cea_interop.algorithms.auto.noisy.correlation import correlated_outputs
 from cea_interop.algorithms.auto.noisy.fitting import OutputFitter
-from cea_interop.algorithms.auto.noisy.layout import squared_distances
 from cea_interop.algorithms.auto.noisy.likelihood import Factorisation, prior
 from cea_interop.algorithms.auto.noisy.models import MeanModels, PosteriorMeans
 from cea_interop.algorithms.auto.noisy.rounds import StreamBlocks, round_shape
@@ -19,6 +18,7 @@ from cea_interop.algorithms.auto.noisy.variances import neighbour_ranks, smoothe
 from cea_interop.core.archive import Archive
 from cea_interop.core.strategy import Task
 from cea_interop.goals.seeds import FRESH
+from cea_interop.numerics.arrays import squared_distances
 from cea_interop.space.domain import Domain
 
 

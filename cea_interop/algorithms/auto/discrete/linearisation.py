@@ -3,9 +3,9 @@
 import numpy as np
 
 from cea_interop.algorithms.auto.discrete.choices import Choices
-from cea_interop.algorithms.auto.local.differences import MIN_INDEPENDENCE, stencil
+from cea_interop.algorithms.auto.local.differences import stencil
 from cea_interop.algorithms.auto.point import stacked
-from cea_interop.algorithms.auto.precision import HUGE, ROUND_OFF
+from cea_interop.algorithms.auto.precision import HUGE, MIN_INDEPENDENCE, ROUND_OFF
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.goals.evaluations import Evaluations

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from cea_interop.algorithms.auto import moves
+from cea_interop.algorithms.auto.bandit import PRIOR_TRIES
 from cea_interop.algorithms.auto.discrete.cut_pool import CutPool, MoveLimits
 from cea_interop.algorithms.auto.discrete.linearisation import Linearisation, inequality_form
 from cea_interop.algorithms.auto.local.descent import Descent, DescentStart
@@ -43,7 +44,7 @@ _MOVE_LIMITS = (
 )
 _RELAXED, _UNLIMITED = 0, 1  # indices of the first two
 _UNLIMITED_CHANCE = 0.7  # while the cuts hold; below 1, since few points vouch for them
-_PRIOR_GAINS, _PRIOR_TRIES = 1, 3  # keep a trust region in play after a few failures
+_PRIOR_GAINS = 1  # of a trust region, in all its `PRIOR_TRIES`
 
 
 class OuterApproximation(PlainData):
@@ -68,7 +69,7 @@ class OuterApproximation(PlainData):
         """Draw an index into `_MOVE_LIMITS`, by each one's gains unless the cuts hold."""
         if not any(self.tries) or (self.cut_pool.convex and self.rng.random() < _UNLIMITED_CHANCE):
             return _UNLIMITED
-        odds = (np.array(self.gains) + _PRIOR_GAINS) / (np.array(self.tries) + _PRIOR_TRIES)
+        odds = (np.array(self.gains) + _PRIOR_GAINS) / (np.array(self.tries) + PRIOR_TRIES)
         return int(self.rng.choice(len(odds), p=odds / odds.sum()))
 
     def learn(self, limits_index: int, point: Point, cut: Linearisation | None) -> None:

@@ -3,14 +3,13 @@
 import numpy as np
 
 from cea_interop.algorithms.auto.handover import n_features
+from cea_interop.algorithms.auto.surrogate.features import AT_BOUND, AT_ZERO
 from cea_interop.numerics.arrays import Floats
 from cea_interop.space.domain import Domain
 from cea_interop.space.grid import INSET
 
-_AT_ZERO = 1e-8  # of the search box: a start value so small says nothing about a variable's size
 _BOX_SHARE = 0.2  # is then the scale. It is 1 for a start at 0 without bounds.
 _LOG_SCALE = 1.0  # a factor of e, which matches the scale |x| of a plain variable
-_AT_BOUND = 1e-12  # of the way to a bound: a step that ends nearer has reached it
 
 
 def whole_domain(domain: Domain) -> Domain:
@@ -30,7 +29,7 @@ def whole_domain(domain: Domain) -> Domain:
 def first_scale(domain: Domain, start: Floats, *, given: bool) -> Floats:
     """The typical size (n,) of a change in each variable. A `given` start is a guess at it."""
     size, fallback = np.abs(start), _BOX_SHARE * domain.width
-    known = given & (size > _AT_ZERO * domain.width)
+    known = given & (size > AT_ZERO * domain.width)
     scale = np.where(domain.log, _LOG_SCALE, np.where(known, size, fallback))
     return np.asarray(
         np.where(domain.discrete, np.maximum(fallback, 1.0), np.minimum(scale, domain.width))
@@ -101,5 +100,5 @@ class FitCoordinates:
         """The valid points (..., n) nearest to the offsets `z` (..., d)."""
         x = self.unsnapped(z)
         for bound in (self.domain.first, self.domain.last):
-            x = np.where(np.abs(x - bound) <= _AT_BOUND * np.abs(self.centre - bound), bound, x)
+            x = np.where(np.abs(x - bound) <= AT_BOUND * np.abs(self.centre - bound), bound, x)
         return self.domain.snap(x)

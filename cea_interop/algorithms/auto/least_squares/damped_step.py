@@ -5,6 +5,7 @@ It works along the Jacobian's singular vectors, where a step u costs Σ (squares
 
 import numpy as np
 
+from cea_interop.algorithms.auto.surrogate import TINY
 from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.quadratic import solve_qp
 
@@ -15,7 +16,6 @@ _NEGLIGIBLE = 1e-2  # of the least squared singular value; also the most that on
 _DAMPING_STEPS = 8  # of Newton's method on the secular equation, and of the search with a QP
 _RADIUS_SLACK = 1.05  # the radius is itself a guess, so need not be met closely
 _SOFTNESS = 1e-6  # of constraints that cannot all be met in the trust region
-_TINY = 1e-300
 
 
 def damping_for(squares: Floats, pull: Floats, radius: float) -> float:
@@ -69,7 +69,7 @@ def _projection(
     norms = np.where(norms > 0, norms, np.inf)  # no step changes such a row
     rows, low, high = rows / norms[:, None], low / norms, high / norms
     low, high = np.where(np.isinf(norms), -np.inf, low), np.where(np.isinf(norms), np.inf, high)
-    size = max(float(np.linalg.norm(pull / roots)), low.max(), -high.min(), _TINY)
+    size = max(float(np.linalg.norm(pull / roots)), low.max(), -high.min(), TINY)
     low, high = np.append([-np.inf] * d, low / size), np.append([np.inf] * d, high / size)
     arguments = np.eye(d), -pull / roots / size, rows, low, high
     found = solve_qp(*arguments) or solve_qp(*arguments, None, n_soft, _SOFTNESS)

@@ -1,11 +1,11 @@
 """The trust radius of a Gauss-Newton search."""
 
+from cea_interop.algorithms.auto.ratio_test import GROWTH, MIN_RADIUS, POOR_RATIO, SHRINKAGE
 from cea_interop.common.plain_data import PlainData
 
 _FIRST_RADIUS = 0.7  # in the variables' scales: long, but too short to change a sign
-_MIN_RADIUS, _MAX_RADIUS = 1e-10, 1e6  # near the rounding error of x, and far from overflow
-_POOR_RATIO, _GOOD_RATIO = 0.1, 0.5  # of a step's gain to the predicted one
-_GROWTH, _SHRINKAGE = 2.0, 0.5
+_MAX_RADIUS = 1e6  # far from overflow: a fit may leave the search box
+_GOOD_RATIO = 0.5  # of a step's gain to the predicted one
 # A prediction within a tenth shows that the residuals are all but linear, so the radius leaps.
 _ACCURATE, _FAST_GROWTH = 0.1, 5.0
 _MAX_SHRINKAGE = 0.125  # at once, since a short step may fail for want of geometry
@@ -29,7 +29,7 @@ class FitRadius(PlainData):
 
     @property
     def has_collapsed(self) -> bool:
-        return self.value < _MIN_RADIUS
+        return self.value < MIN_RADIUS
 
     def note_failed_run(self) -> None:
         self.value *= _FAILED_RUN_SHRINKAGE
@@ -38,14 +38,14 @@ class FitRadius(PlainData):
         """Take a step's `merit`. Returns whether it has failed, and is to be corrected."""
         ratio = (before - merit) / (before - predicted) if before > predicted else 0.0
         self.last_length = length
-        if ratio >= _POOR_RATIO:
+        if ratio >= POOR_RATIO:
             self.n_failures = 0
             if ratio >= _GOOD_RATIO:
-                growth = _FAST_GROWTH if abs(ratio - 1) < _ACCURATE else _GROWTH
+                growth = _FAST_GROWTH if abs(ratio - 1) < _ACCURATE else GROWTH
                 self.value = min(max(self.value, growth * length), _MAX_RADIUS)
             return False
         self.n_failures += 1
         if self.n_failures < PATIENCE and merit <= _BLOW_UP * before:
             return merit >= before
-        self.value = max(_SHRINKAGE * min(self.value, length), _MAX_SHRINKAGE * self.value)
+        self.value = max(SHRINKAGE * min(self.value, length), _MAX_SHRINKAGE * self.value)
         return False

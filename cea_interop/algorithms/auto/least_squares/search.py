@@ -11,6 +11,8 @@ from cea_interop.algorithms.auto.least_squares.coordinates import (
 from cea_interop.algorithms.auto.least_squares.data import FitData
 from cea_interop.algorithms.auto.least_squares.stencil import Stencil
 from cea_interop.algorithms.auto.least_squares.trust_region import GaussNewtonSearch
+from cea_interop.algorithms.auto.search import MAX_EMPTY_TURNS
+from cea_interop.algorithms.auto.shared_state import CLEAR_VIOLATION_GAIN, RELATIVE_TOLERANCE
 from cea_interop.algorithms.auto.surrogate.initial_design import central_point
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
@@ -18,12 +20,10 @@ from cea_interop.goals.evaluations import Evaluations
 from cea_interop.goals.ranks import WORST_RANK, Rank, is_gain, rank_at
 from cea_interop.numerics.arrays import Floats
 
-_MAX_TURNS = 8  # that give no point, before the portfolio makes up a proposal
-# The least gain that is worth a step, as a share of the sum of squares: at the best point, and in
-# another basin, whose minimum need only be compared with it.
-_PRECISION, _COARSE_PRECISION = 1e-6, 1e-3
+# The least gain that is worth a step in another basin, whose minimum need only be compared with the
+# best one, as a share of the sum of squares.
+_COARSE_PRECISION = 1e-3
 _CLEAR_GAIN = 1e-4  # of the sum of squares: a point from elsewhere that gains less is not refined
-_VIOLATION_GAIN = 0.5  # an infeasible one must halve the violation
 _NEARLY_CONVERGED = 2e-3  # the expected gain below which errors are worth more than further steps
 # Restarts are about the user's start, which is a guess at the solution, about the best point, and
 # far from all points.
@@ -59,7 +59,7 @@ class FitSearch(PlainData):
         if self.idle and not restarts and not self._is_ending(count):
             return pieces[0]
         data, room = FitData(task.archive), count or 1
-        for _ in range(_MAX_TURNS + room):
+        for _ in range(MAX_EMPTY_TURNS + room):
             if (points := self._advance(data, count and room, restarts)) is None:
                 break
             pieces.append(points)
@@ -90,7 +90,7 @@ class FitSearch(PlainData):
             self.idle = not self.stencil.is_waiting
             return None
         at_best = best is None or local.owns(data.x[best])
-        points = local.propose(data, room, _PRECISION if at_best else _COARSE_PRECISION)
+        points = local.propose(data, room, RELATIVE_TOLERANCE if at_best else _COARSE_PRECISION)
         if local.ended:
             self.local = None
         if at_best:
@@ -162,4 +162,4 @@ class FitSearch(PlainData):
 
 
 def _is_clear_gain(values: Evaluations, row: int, old: Rank) -> bool:
-    return is_gain(rank_at(values, row), old, _CLEAR_GAIN * values.f[row], _VIOLATION_GAIN)
+    return is_gain(rank_at(values, row), old, _CLEAR_GAIN * values.f[row], CLEAR_VIOLATION_GAIN)

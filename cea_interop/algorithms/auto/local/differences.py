@@ -10,7 +10,7 @@ import numpy as np
 
 from cea_interop.algorithms.auto.noise import MAX_DIFFERENCE, Noise, NoiseProbe
 from cea_interop.algorithms.auto.point import Point
-from cea_interop.algorithms.auto.precision import EPSILON, HUGE, RESOLUTION
+from cea_interop.algorithms.auto.precision import EPSILON, HUGE, MIN_INDEPENDENCE, RESOLUTION
 from cea_interop.algorithms.auto.shared_state import SharedState
 from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats, Ints
@@ -21,7 +21,6 @@ _MIN_SCALE = 1e-4  # of the range: keeps the step of a variable at zero from van
 # Stencils that `requires` has moved off the axes.
 _FORWARD_PREFERENCE = 0.99  # below 1, so that rounding does not decide between equal steps
 _MIN_SEPARATION = 0.1  # in steps, between three points whose curvature is to cancel
-MIN_INDEPENDENCE = 1e-3  # directions with a smaller singular value would amplify errors
 
 # Each stage has its points per variable, and its step in square roots of the noise. The first
 # serves until a descent stalls, and the second has no bias from curvature. The finer ones get

@@ -28,7 +28,7 @@ _RADIUS_PER_DISTANCE = 5  # leaves room to reach the violated constraints
 _GROWTH, _GROWTH_AFTER_BACKTRACK = 3, 2  # times the length of the accepted step
 
 # The constraints.
-_PENALTY_FACTOR = 1.5  # the ℓ1 merit function is exact only for weights above the multipliers
+PENALTY_FACTOR = 1.5  # a merit function is exact only for weights above the multipliers
 _MIN_PENALTY = 0.05  # in gradients of f: lets the merit see constraints that are not yet active
 _SLACK_KEPT = 0.3  # by each step towards an inequality, once an evaluation has failed
 _SOFTNESS = 1e-12  # of constraints that margins or rounded variables may leave no room in
@@ -120,7 +120,7 @@ class Sqp(PlainData):
         if step is None:
             return None
         # Powell's rule: a penalty rises at once, and falls by half of the difference.
-        penalties = _PENALTY_FACTOR * np.abs(step.multipliers) + _MIN_PENALTY * model.gradient_norm
+        penalties = PENALTY_FACTOR * np.abs(step.multipliers) + _MIN_PENALTY * model.gradient_norm
         if self.penalties is not None:
             penalties = np.maximum(penalties, (penalties + self.penalties * model.lengths) / 2)
         self.penalties = penalties / model.lengths

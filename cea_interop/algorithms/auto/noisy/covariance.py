@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cea_interop.algorithms.auto.noisy.layout import SiteLayout
+from cea_interop.algorithms.auto.precision import JITTER
 from cea_interop.numerics.arrays import Bools, Floats
 
 # Places in the vector of hyperparameters, which are logarithms. Each feature's relevance follows.
@@ -19,7 +20,6 @@ LINEAR, QUADRATIC, SQUARES, MATERN, NUGGET, FAR, NOISE, WHITE, SLOPE, EVENTS, RA
 )
 
 CONSTANT = 10.0  # the prior variance of the value at the centre, in the output's spread
-JITTER = 1e-12  # of each variance, so that exact outputs can be factorised
 
 
 def far_misfit(u: Floats) -> Floats:

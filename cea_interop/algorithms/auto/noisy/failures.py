@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from cea_interop.algorithms.auto.noisy.layout import squared_distances
 from cea_interop.algorithms.auto.noisy.sites import Sites
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.algorithms.auto.surrogate.hidden_constraints import separating_planes
-from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.numerics.arrays import Bools, Floats, squared_distances
 
 
 class FailureRegion:

@@ -12,7 +12,7 @@ from cea_interop.numerics.arrays import Floats
 
 _LOGGED, _COMPRESSED = 1, 2  # the bits of a form: logarithms of the variables, and of the tails
 _FIRST_STEPS, _RIVAL_STEPS, _STEPS = 8, 4, 2  # on the hyperparameters
-_NEW_DATA = 1.5  # times the sites of the last fit, from which its findings count for little
+NEW_DATA = 1.5  # times the data of the last fit, from which its findings count for little
 _IDLE_PERIOD = 4  # in rounds, between updates for an output that does not matter now
 _DEFEAT_PER_ROUND, _LONGEST_REST = 4.0, 8  # a form that loses by more log-density rests longer
 
@@ -31,7 +31,7 @@ class OutputFitter(PlainData):
         self.form &= _LOGGED if yes_or_no else _LOGGED | _COMPRESSED
         active = matters or (self.n_fits + self.column) % _IDLE_PERIOD == 0
         steps = active * _STEPS
-        if len(data.sites) > _NEW_DATA * self.n_sites:
+        if len(data.sites) > NEW_DATA * self.n_sites:
             active, steps, self.due = True, _FIRST_STEPS, np.zeros(len(self.due))
         self.n_sites = len(data.sites)
         best, density = self._fit_form(data, yes_or_no, self.form, steps)

@@ -6,14 +6,9 @@ from cea_interop.algorithms.auto.noisy.sites import Sites
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.algorithms.auto.surrogate.models import logarithms
 from cea_interop.goals.seeds import FRESH
-from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.numerics.arrays import Bools, Floats, squared_distances
 
 _COARSE = 0.5  # of its range: a variable with such steps says nothing about the sites' distance
-
-
-def squared_distances(a: Floats, b: Floats) -> Floats:
-    squares: Floats = np.add.outer((a * a).sum(axis=1), (b * b).sum(axis=1)) - 2 * a @ b.T
-    return np.maximum(squares, 0.0, out=squares)
 
 
 def stream_shapes(u: Floats) -> tuple[Floats, Floats]:

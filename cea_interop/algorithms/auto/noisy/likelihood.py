@@ -28,7 +28,7 @@ _PRIORS = {
     cov.RATE: (0.3, 1.0),
 }
 _RELEVANCE_DEVIATION = 1.0  # wider finds idle variables sooner, and overfits few sites
-_MAX_STEP = 2.0  # of a logarithm: the information is a poor guide for a term that is nearly absent
+MAX_STEP = 2.0  # of a logarithm, in a Newton step: the information is a poor guide further out
 _MAX_LOGARITHM = 28.0  # a term that is smaller is lost in rounding
 _SETTLED = 0.1  # a gain in log-likelihood that is not worth a factorisation
 _BACKTRACK = 0.3
@@ -80,8 +80,8 @@ def most_probable(
         gradient, information = best.score()
         gradient -= precisions * (best.theta - centre)
         # This damping keeps each step within about the limit, and leaves it an ascent.
-        information += np.diag(precisions + np.abs(gradient) / _MAX_STEP)
-        step = np.linalg.lstsq(information, gradient)[0].clip(-_MAX_STEP, _MAX_STEP)
+        information += np.diag(precisions + np.abs(gradient) / MAX_STEP)
+        step = np.linalg.lstsq(information, gradient)[0].clip(-MAX_STEP, MAX_STEP)
         if abs(gradient @ step) < 2 * _SETTLED:
             break
         for share in (1.0, _BACKTRACK):

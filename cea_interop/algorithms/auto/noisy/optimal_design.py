@@ -13,15 +13,16 @@ import numpy as np
 from scipy import special
 
 from cea_interop.algorithms.auto.noisy import covariance as cov
-from cea_interop.algorithms.auto.noisy.layout import squared_distances, stream_shapes
+from cea_interop.algorithms.auto.noisy.layout import stream_shapes
 from cea_interop.algorithms.auto.noisy.models import Forecast, MeanModels
 from cea_interop.algorithms.auto.noisy.selection import RISK, Selected
 from cea_interop.algorithms.auto.noisy.training import same_points
-from cea_interop.numerics.arrays import Bools, Floats, Ints
+from cea_interop.algorithms.auto.precision import HUGE, JITTER
+from cea_interop.numerics.arrays import Bools, Floats, Ints, squared_distances
 
 _RIVALS = 30  # the candidates with the greatest expected improvement
 _NEGLIGIBLE = 0.01  # of the expected loss: an output with a smaller part does not shape the design
-_TINY, _MAX_SCORE = 1e-150, 30.0  # they keep densities and their ratios finite
+_MAX_SCORE = 30.0  # keeps densities and their ratios finite
 
 
 @dataclass
@@ -67,13 +68,13 @@ class _ExpectedLoss:
             variances[:, j] = deviation[:, j] ** 2 + deviation[0, j] ** 2 - 2 * with_design
         variances = np.maximum(variances, 0.0)
         gaps = changes @ prices + np.abs(changes[:, 1:]) @ np.abs(prices[1:])
-        spread = np.sqrt(variances @ prices**2) + _TINY
+        spread = np.sqrt(variances @ prices**2) + 1 / HUGE
         z = (gaps / spread).clip(-_MAX_SCORE, _MAX_SCORE)
         improvement = spread * _density(z) - gaps * special.ndtr(-z)
         values = np.where(models.equal, np.abs(mean[:, 1:]), mean[:, 1:])
         excess = np.where(prices[1:], -np.inf, (values - models.limits[1]) / deviation[:, 1:])
         chance = special.ndtr(-excess).prod(axis=1)
-        worth = np.maximum(improvement * chance, _TINY)
+        worth = np.maximum(improvement * chance, 1 / HUGE)
         self.rivals = rivals = 1 + (-worth[1:]).argsort(kind="stable")[:_RIVALS]
         self.shares = worth[rivals] / worth[rivals].sum()
         # A rival stands for one direction, and the loss adds up over all that are free.
@@ -91,7 +92,8 @@ class _ExpectedLoss:
             fallback = np.where(safer, changes[:, :1], np.inf).min(axis=0)
             at_stake = np.where(safer.any(axis=0), fallback, 0.0)
             self.of_levels[0, 1:] += at_stake * doubt[0] / deviation[0, 1:] ** 2
-        doubt *= (worth[:, None] / np.maximum(special.ndtr(-excess), _TINY)) / deviation[:, 1:] ** 2
+        holds = np.maximum(special.ndtr(-excess), 1 / HUGE)
+        doubt *= (worth[:, None] / holds) / deviation[:, 1:] ** 2
         self.of_levels[1:, 1:] = self.shares[:, None] * doubt[rivals]
         self.parts = (self.of_differences * variances[rivals]).sum(axis=0)
         self.parts += (self.of_levels * deviation[np.append(0, rivals)] ** 2).sum(axis=0)
@@ -128,7 +130,7 @@ class _VarianceReduction:
             w[cov.NOISE] * np.where(common, cov.white_share(theta), 1.0) * deviation**2 / repeats
         )
         self.errors = white + w[cov.FAR] * cov.far_misfit(u)
-        self.errors += cov.JITTER * cov.prior_variances(theta, u) + forecast.smooth * w[cov.NUGGET]
+        self.errors += JITTER * cov.prior_variances(theta, u) + forecast.smooth * w[cov.NUGGET]
         if common.any():
             overlap = np.outer(common, common) / repeats
             shapes = [overlap, *(overlap * shape for shape in stream_shapes(u))]

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from cea_interop.algorithms.auto.ratio_test import MILD_SHRINKAGE, SHRINKAGE
 from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats
 from cea_interop.space.domain import Domain
 
 _POOR, _GOOD = 0.25, 0.1  # shares of the newest means' variance that the models leave unexplained
-_AFTER_FAILURE, _SHRINK, _GROW = 0.5, 0.7, 1.4
+_MILD_GROWTH = 1.4  # about undoes a mild shrinkage
 _MIN_SHARE = 1e-5
 
 
@@ -18,7 +19,7 @@ class ContractedBox(PlainData):
     """
 
     def __init__(self, domain: Domain) -> None:
-        self.domain, self.share = domain, _SHRINK
+        self.domain, self.share = domain, MILD_SHRINKAGE
 
     def about(self, x: Floats) -> tuple[Floats, Floats]:
         """Its lower and upper limits about `x`. A discrete variable may always take a step."""
@@ -32,6 +33,6 @@ class ContractedBox(PlainData):
 
     def update(self, misfit: float, step_failed: bool) -> None:
         """Resize it by the last step, and by the share of variance that the models miss."""
-        factor = _SHRINK if misfit > _POOR else _GROW if misfit < _GOOD else 1.0
-        self.share *= _AFTER_FAILURE if step_failed else factor
+        factor = MILD_SHRINKAGE if misfit > _POOR else _MILD_GROWTH if misfit < _GOOD else 1.0
+        self.share *= SHRINKAGE if step_failed else factor
         self.share = float(np.clip(self.share, _MIN_SHARE, 1.0))

@@ -8,18 +8,18 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
+from cea_interop.algorithms.auto.noise import NOISE_DEVIATIONS
 from cea_interop.algorithms.auto.noisy.covariance import SiteMeans
+from cea_interop.algorithms.auto.noisy.likelihood import MAX_STEP
 from cea_interop.algorithms.auto.noisy.training import TrainingSites
 from cea_interop.algorithms.auto.noisy.variances import smoothed_variances
+from cea_interop.algorithms.auto.precision import ROUND_OFF
 from cea_interop.numerics.arrays import Floats, Ints
 
 _MAX_SCALED = 1e6  # in spreads: a value beyond it says no more than "far too large"
-_MIN_SPREAD = 1e-12  # of the output's size: less is rounding
 _GUESSED_DEVIATION = 0.1  # of the spread, until a point has been repeated
-_NOISE_BAND = 3.0  # standard errors, within which nothing is compressed, so means stay unbiased
 _LINEAR_SHARE, _MIN_KNEE = 0.3, 1e-4  # of the sites are not compressed, nor are so many spreads
 _REWEIGHTINGS = 3  # of the log-odds
-_MAX_REWEIGHTING_STEP = 2.0
 _MAX_LOG_ODDS = 7.0  # further out, a site's weight would vanish
 
 Smoother = Callable[[SiteMeans], Floats]  # gives a model's values at the sites
@@ -43,14 +43,15 @@ class ScaledResponse:
         mean, dof = sites.mean[:, column], sites.count - 1
         self._middle = float(np.median(mean[central]))
         changes = np.abs(mean - self._middle)
-        changes = changes[changes > _MIN_SPREAD * abs(self._middle)]
+        changes = changes[changes > ROUND_OFF * abs(self._middle)]
         self.spread = float(np.median(changes)) if len(changes) else abs(self._middle) or 1.0
         y = ((mean - self._middle) / self.spread).clip(-_MAX_SCALED, _MAX_SCALED)
         squares = np.minimum(np.sqrt(sites.squares[:, column]) / self.spread, _MAX_SCALED) ** 2
         self.knee = np.inf
         if compressed:
             variance = squares[central].sum() / max(dof[central].sum(), 1)
-            noise = _NOISE_BAND * np.sqrt(variance / np.median(sites.count))
+            # Nothing within the noise is compressed, so that the means stay unbiased.
+            noise = NOISE_DEVIATIONS * np.sqrt(variance / np.median(sites.count))
             self.knee = max(float(np.quantile(np.abs(y), _LINEAR_SHARE) + noise), _MIN_KNEE)
         slopes = 1 / np.maximum(np.abs(y) / self.knee, 1.0)
         y, squares, self.log_jacobian = (
@@ -110,7 +111,7 @@ class LogOddsResponse:
         for turn in range(_REWEIGHTINGS + 1):
             if turn:
                 step = middle + fitted(self.means) - odds
-                odds += step.clip(-_MAX_REWEIGHTING_STEP, _MAX_REWEIGHTING_STEP)
+                odds += step.clip(-MAX_STEP, MAX_STEP)
                 odds = odds.clip(-_MAX_LOG_ODDS, _MAX_LOG_ODDS)
             deviations = _odds_deviations(odds)
             y = odds + (shares - special.expit(odds)) * deviations**2 - middle

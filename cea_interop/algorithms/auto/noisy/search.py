@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cea_interop.algorithms.auto.noise import NOISE_DEVIATIONS
 from cea_interop.algorithms.auto.noisy.candidates import candidates_about, scattered
 from cea_interop.algorithms.auto.noisy.correlation import correlated_outputs
 from cea_interop.algorithms.auto.noisy.failures import FailureRegion
@@ -17,9 +18,9 @@ from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.goals.evaluations import Evaluations
-from cea_interop.goals.recommendation import Recommendation
+from cea_interop.goals.recommendation import Recommendation, are_at
 from cea_interop.goals.seeds import FRESH
-from cea_interop.numerics.arrays import Bools, Floats, Ints
+from cea_interop.numerics.arrays import Floats, Ints
 
 _MODELLED_PER_FEATURE, _MODELLED = 20, (140, 280)  # sites in the models, whose cost is cubic
 _FEWEST_PER_FEATURE = 3  # they are modelled however far from the trust region they are
@@ -28,8 +29,6 @@ _KEPT_SITES, _TESTED_RUNS = 1000, 4000  # they bound time and memory
 _NEAR_PER_FEATURE = 3  # of the initial points, at most, lie about the start
 _FIRST_REACH = 0.15  # of the box: the deviation of the first points about the start
 _NEGLIGIBLE_NOISE = 0.1  # of the models' squared errors: with less, repeats do not pay
-_REJECTION = 3.0  # standard errors by which a step's runs must disappoint
-_SAME_POINT = 1e-10  # of the box: a point on a log scale comes back with rounding
 
 
 class ResponseSurfaceSearch(PlainData):
@@ -94,7 +93,9 @@ class ResponseSurfaceSearch(PlainData):
         design = selector.improved(best, self.rng)
         response = models.outputs[0].response
         error = np.hypot(best.deviation[0], response.means.central_deviation / np.sqrt(repeats))
-        self.worst_expected = response.value(max(best.mean[0], design.mean[0]) + _REJECTION * error)
+        self.worst_expected = response.value(
+            max(best.mean[0], design.mean[0]) + NOISE_DEVIATIONS * error
+        )
         candidates = candidates_about(design, selector, self.reach, self.rng)
         planned = optimal_design(
             models, design, candidates, size, repeats, self.task.seeded and noisy
@@ -119,20 +120,16 @@ class ResponseSurfaceSearch(PlainData):
 
     def fails_at(self, x: Floats) -> bool:
         """Whether runs at `x` fail more often than by chance, and those elsewhere do not."""
-        there = self._are_at(self.sites.x, x)
+        there = are_at(self.sites.x, x, self.task.domain.width)
         if not self.sites.failures[there].any():
             return False
         failing = self.sites.failing()
         return bool(failing[there].any() and self.sites.count[~failing & ~there].any())
 
-    def _are_at(self, points: Floats, x: Floats) -> Bools:
-        found: Bools = (np.abs(points - x) <= _SAME_POINT * self.task.domain.width).all(axis=1)
-        return found
-
     def _step_failed(self) -> bool:
         if self.trial is None:
             return False
-        there = self._are_at(self.sites.x, self.trial)
+        there = are_at(self.sites.x, self.trial, self.task.domain.width)
         counts = self.sites.count[there]
         return bool(counts @ self.sites.mean[there, 0] > counts.sum() * self.worst_expected)
 
@@ -188,7 +185,7 @@ class ResponseSurfaceSearch(PlainData):
         """The best modelled point. An added one may lie outside the space, or off its grid."""
         domain, known = self.task.domain, np.unique(selector.models.sites.x, axis=0)
         on_grid = domain.to_grid(known)
-        valid = (np.abs(on_grid - known) <= 2 * _SAME_POINT * domain.width).all(axis=1)
+        valid = are_at(on_grid, known, 2 * domain.width)  # the grid is inset from the bounds
         if domain.region is not None:
             valid &= domain.region.contains(on_grid)
         best = selector.among(on_grid[valid] if valid.any() else domain.snap(known[-1:]))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cea_interop.algorithms.auto.noisy.fitting import NEW_DATA
 from cea_interop.algorithms.auto.noisy.rounds import Round, initial_shape
 from cea_interop.algorithms.auto.noisy.search import ResponseSurfaceSearch
 from cea_interop.core.options import Options
@@ -13,7 +14,6 @@ from cea_interop.goals.seeds import FRESH
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.numerics.blas import one_blas_thread
 
-_STALE = 1.5  # times the runs that the recommendation rests on: results that call for a new one
 _REPLANNING = 0.5  # a round is dropped when the budget falls below this share of what it was
 _CONFIRMING_BATCHES = 5  # so that a doubtful design is noticed in time
 _TELLING = 6  # fresh runs: fewer leave any design in doubt
@@ -42,7 +42,7 @@ class NoisyStrategy(RepeatingStrategy):
         streams = self.task.archive.streams
         self.search.add(x, values, streams[len(streams) - len(x) :])
         self.n_learnt += len(x)
-        stale = self.n_learnt >= max(_STALE * self.n_modelled, FEWEST_RUNS)
+        stale = self.n_learnt >= max(NEW_DATA * self.n_modelled, FEWEST_RUNS)
         unplanned = self.round is None or (self.recommendation is None and not self.round)
         if stale and unplanned and self.search.has_values and not self._confirming:
             with one_blas_thread:

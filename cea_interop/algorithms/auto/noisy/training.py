@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from cea_interop.algorithms.auto.noisy.layout import SiteLayout, squared_distances
+from cea_interop.algorithms.auto.noisy.layout import SiteLayout
 from cea_interop.algorithms.auto.noisy.sites import Sites
 from cea_interop.algorithms.auto.noisy.variances import neighbour_ranks
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.core.archive import Archive
-from cea_interop.numerics.arrays import Bools, Floats
+from cea_interop.numerics.arrays import Bools, Floats, squared_distances
 
 _CENTRAL_SITES = 5  # the nearest, whose noise and level stand for those of the centre
 

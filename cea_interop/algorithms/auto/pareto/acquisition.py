@@ -6,11 +6,12 @@ import numpy as np
 
 from cea_interop.algorithms.auto.pareto.assessment import Assessment, at_bounds
 from cea_interop.algorithms.auto.pareto.global_models import GlobalModels
-from cea_interop.algorithms.auto.pareto.hypervolume import FreeRegion
+from cea_interop.algorithms.auto.pareto.hypervolume import NO_GAIN, FreeRegion
 from cea_interop.algorithms.auto.pareto.local_models import LocalSurrogates
+from cea_interop.algorithms.auto.pareto.scaling import TRADE_OFF
 from cea_interop.algorithms.auto.surrogate import TINY
 from cea_interop.core.strategy import Task
-from cea_interop.numerics.arrays import Floats
+from cea_interop.numerics.arrays import Floats, squared_distances
 
 # The share of the models' deviations that a step counts on. More explores, and gains less.
 _OPTIMISM = 0.6
@@ -22,10 +23,8 @@ _CERTAIN = 10.0  # deviations below zero, for an objective that has never been n
 _RELAXATION = 0.03  # of a constraint's range, added to its deviation in the relaxed scores
 _END_POINTS = 6  # per objective: with fewer on the front, its gaps come before its ends
 _END_WEIGHT = 10.0  # the hypervolume that a better end is worth, per extent of its objective
-_END_TRADE_OFF = 1e-3  # the weight of the other objectives there, against weakly dominated ends
 
 _SUPPORT = 6**0.5  # half the width of a triangular distribution, in its deviations
-_NO_GAIN = 1e-12  # a smaller gain counts as none, and such points rank by their depth
 _DEPTH_WEIGHT = 30.0  # per extent of the front: a point far behind it ranks like an unlikely one
 _INFEASIBLE = 1e3  # puts a predicted violation below every other score
 _EQUALITY_BAND = 0.05  # of its range: sampled points cannot meet it, and SQP corrects this much
@@ -72,7 +71,7 @@ class Acquisition:
         f, deviations = self._scaled(means, floors), _OPTIMISM * deviations
         errors = f - (f if is_local else self._scaled(means - _SUPPORT * deviations, floors))
         gains = free.gains(f, errors) + self._end_gains(f)
-        logs, none = np.log(np.maximum(gains, _NO_GAIN)), gains <= _NO_GAIN
+        logs, none = np.log(np.maximum(gains, NO_GAIN)), gains <= NO_GAIN
         logs[none] -= _DEPTH_WEIGHT * free.depths((f - errors / _SUPPORT)[none])
         relaxed = deviations + _RELAXATION * self.models.output_range
         widths = np.array([deviations, relaxed, _SURPRISE * deviations])
@@ -114,7 +113,7 @@ class Acquisition:
         """The reward (C,) for passing the front's best values, which adds little hypervolume."""
         if len(self.front) < _END_POINTS * self.task.n_obj:
             return 0.0
-        weights = np.eye(self.task.n_obj) + _END_TRADE_OFF
+        weights = np.eye(self.task.n_obj) + TRADE_OFF
         passed = (self.front @ weights).min(axis=0) - f @ weights
         gains: Floats = _END_WEIGHT * np.maximum(passed, 0.0).sum(axis=1)
         return gains
@@ -135,7 +134,7 @@ class Acquisition:
         """How fast the score falls with each scaled objective at `f` (n_obj,)."""
         assert self.free is not None
         gains = self.free.gains(f - _DIFFERENCE * np.eye(len(f) + 1, len(f), -1))
-        if gains[0] <= _NO_GAIN:
+        if gains[0] <= NO_GAIN:
             return np.full(len(f), _DEPTH_WEIGHT)
         slopes: Floats = np.log(gains[1:] / gains[0]) / _DIFFERENCE
         return slopes
@@ -167,8 +166,7 @@ class Acquisition:
         if data.allowed.all() or not data.allowed.any():
             return 0.0
         z, known = (feature_map.offsets(each, x[0]) for each in (x, data.x[-_RECENT:]))
-        squares = (z * z).sum(axis=1)[:, None] + (known * known).sum(axis=1) - 2 * z @ known.T
-        squares = np.maximum(squares, TINY)
+        squares = np.maximum(squared_distances(z, known), TINY)
         weights = (squares.min(axis=1, keepdims=True) / squares) ** _FAILURE_SHARPNESS
         share = weights @ data.allowed[-_RECENT:] / weights.sum(axis=1)
         logs: Floats = _RISK_WEIGHT * np.log(share + TINY)

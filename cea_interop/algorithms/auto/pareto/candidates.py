@@ -6,6 +6,7 @@ from cea_interop.algorithms.auto import moves
 from cea_interop.algorithms.auto.pareto.acquisition import Acquisition
 from cea_interop.algorithms.auto.pareto.local_models import LocalSurrogates
 from cea_interop.algorithms.auto.pareto.refinement import grid_step, refined
+from cea_interop.algorithms.auto.pareto.variation import SCALE_FACTORS
 from cea_interop.numerics.arrays import Floats
 from cea_interop.space.domain import Domain
 
@@ -19,7 +20,6 @@ _BEYOND_BOUNDS = 0.25  # of the box: uniform points overshoot it, since fronts o
 _LOG_STEPS = -2.2, 0.0  # log10 of a normal step's size, in half widths of the box
 _LINE_SHARES = -0.3, 0.7  # of the way from one point to another: into gaps, and beyond the ends
 _RANK_POWERS = np.array([[3], [1], [1]])  # a child's base is mostly the best, its difference any
-_SCALE_FACTORS = 0.3, 1.0  # of differences between parents
 _SHARES_OF_REFINEMENT = np.array([[0.9], [0.6], [0.3]])  # SQP sees no uncertainty, and overshoots
 _MIN_DISTANCE = 1e-6  # in features: a point nearer to a known one would repeat it
 _MIN_MILP_FEATURES = 8  # with fewer discrete features, sampling finds the best values
@@ -121,7 +121,7 @@ class CandidatePool:
         rng, half = self.rng, _CHILDREN // 2
         ranks = (len(parents) * rng.random((3, _CHILDREN)) ** _RANK_POWERS).astype(int)
         base, plus, minus = parents[ranks]
-        steps = rng.uniform(*_SCALE_FACTORS, (half, 1)) * (plus - minus)[:half]
+        steps = rng.uniform(*SCALE_FACTORS, (half, 1)) * (plus - minus)[:half]
         children = [base[:half] + steps * ~self.domain.categorical, self._mutated(base[half:])]
         if self.domain.discrete.any():
             children.append(moves.discrete_step(self.domain, rng, parents[0], half))

@@ -7,14 +7,14 @@ a point is chosen for a large radius and a wide gap beside it.
 import numpy as np
 
 from cea_interop.algorithms.auto.pareto.assessment import Assessment
+from cea_interop.algorithms.auto.ratio_test import GROWTH, MAX_RADIUS, MILD_SHRINKAGE
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats
 
 # Radii, in the variables' scales.
 _FIRST = 0.25  # of a point that no local step made
-_MIN, _MAX = 0.02, 1.0  # with less, steps would crawl along a rough function and count as gains
-_GROWTH, _KEPT = 2.0, 0.7  # after a success: times the step's length, or else times the radius
+_MIN = 0.02  # with less, steps would crawl along a rough function and count as gains
 _MOST_SHRINKAGE, _LEAST_SHRINKAGE = 0.3, 0.6  # after a failure; the latter also times the length
 _STALLED = 0.04  # an infeasible point with a smaller radius gives way to more violating ones
 
@@ -35,14 +35,14 @@ class Centres(PlainData):
         return np.array([self.known.get(key, _FIRST) for key in self.task.archive.keys(x)])
 
     def note_success(self, x: Floats, radius: float, length: float) -> None:
-        self._set(x, max(_GROWTH * length, _KEPT * radius))
+        self._set(x, max(GROWTH * length, MILD_SHRINKAGE * radius))
 
     def note_failure(self, x: Floats, radius: float, length: float) -> None:
         shrunk = _LEAST_SHRINKAGE * min(length, radius)
         self._set(x, max(shrunk, _MOST_SHRINKAGE * radius))
 
     def _set(self, x: Floats, radius: float) -> None:
-        self.known[self.task.archive.keys(x[None])[0]] = min(max(radius, _MIN), _MAX)
+        self.known[self.task.archive.keys(x[None])[0]] = min(max(radius, _MIN), MAX_RADIUS)
 
     def choose(self, results: Assessment) -> int:
         """The row of the next centre: one beside a gap, or else one of little violation."""

@@ -9,8 +9,10 @@ import math
 
 import numpy as np
 
+from cea_interop.algorithms.auto.bandit import MIN_SHARE
 from cea_interop.algorithms.auto.pareto.elite import Elite
 from cea_interop.algorithms.auto.pareto.epsilon import epsilon_gains
+from cea_interop.algorithms.auto.pareto.hypervolume import NO_GAIN
 from cea_interop.algorithms.auto.pareto.population import ParetoPopulation
 from cea_interop.algorithms.auto.pareto.repair import repaired
 from cea_interop.algorithms.auto.pareto.variation import AXIS, OPERATORS, children_of_elite
@@ -30,10 +32,8 @@ _SPARE = 0.1  # more children are made, in place of those that are known already
 _ATTEMPTS = 3  # to fill a batch with children, before random points do
 
 _POPULATION_SHARE = 0.25  # of the points, whatever it gains: it needs long to catch up
-_MIN_SHARE = 0.04  # of each source, so that its gains stay known
 _MIN_AXIS_SHARE = 0.2  # steps along an axis gain seldom, but then lift a whole local front
 _HALF_LIFE = 10  # of a gain, in batches
-_PRIOR_GAIN = 1e-12  # makes the shares equal where nothing gains
 
 _MIN_SIZE, _MAX_SIZE = 60, 300  # of a population, which otherwise has one batch's children
 _GENERATIONS = 150  # after these it starts anew,
@@ -65,9 +65,9 @@ class Evolution(PlainData):
     def propose(self, count: int | None) -> Floats:
         """Claim `count` points, or else a batch. Fewer come only if the space has no more."""
         count = count or self.batch_size
-        rates = (self.gains + _PRIOR_GAIN) / (self.trials + 1)
+        rates = (self.gains + NO_GAIN) / (self.trials + 1)
         points = self._repairs(count, rates[REPAIR] / rates.sum())
-        shares = np.maximum(rates[:REPAIR] / rates[:REPAIR].sum(), _MIN_SHARE)
+        shares = np.maximum(rates[:REPAIR] / rates[:REPAIR].sum(), MIN_SHARE)
         shares[AXIS] = max(shares[AXIS], _MIN_AXIS_SHARE)
         self._renew_population(shares[POPULATION])
         shares *= (1 - _POPULATION_SHARE) / shares.sum()  # the population also takes the rest
@@ -100,7 +100,7 @@ class Evolution(PlainData):
     def _repairs(self, count: int, share: float) -> Floats:
         """Claim repairs of the last results, for about this `share` of `count` points."""
         task, waiting, self.to_repair = self.task, self.to_repair, None
-        share = min(max(share, _MIN_SHARE), _MAX_REPAIR_SHARE)
+        share = min(max(share, MIN_SHARE), _MAX_REPAIR_SHARE)
         most = min(
             math.floor(share * count + self.rng.random()),
             max(_REPAIR_WORK // task.domain.dimension**2, 1),

@@ -21,6 +21,7 @@ import math
 
 import numpy as np
 
+from cea_interop.algorithms.auto.precision import JITTER
 from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.kernel import kernel
 from cea_interop.numerics.random_stream import Stream, normal, uniform
@@ -49,7 +50,6 @@ _LEAST, _MOST = -30.0, 12.0  # of any of θ, against underflow and overflow
 _TEMPERATURE = 0.3  # below 1, since a single sample stands for the whole posterior
 _STEP_SPREAD = 0.7  # of the logarithm of a proposal's size: some leap to another mode
 _CONSTANT = 2.0  # the variance of the mean, of outputs that are centred already
-_JITTER = 1e-12  # added to the diagonal, relative to it
 
 
 def prior_table(n_features: int) -> Floats:
@@ -131,7 +131,7 @@ def factorise(theta: Floats, features: Floats, targets: Floats, system: Floats) 
     size, least = len(system), np.empty(len(system))
     covariances(theta, features, features, system, True)
     for i in range(size):
-        least[i] = _JITTER * system[i, i]
+        least[i] = JITTER * system[i, i]
         system[i, i] += least[i]
         for t in range(targets.shape[1]):
             system[i, size + t] = targets[i, t]

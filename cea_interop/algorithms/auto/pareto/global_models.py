@@ -12,27 +12,29 @@ from cea_interop.algorithms.auto.pareto.global_kernel import (
     variances,
 )
 from cea_interop.algorithms.auto.surrogate import TINY
-from cea_interop.algorithms.auto.surrogate.features import FeatureMap
-from cea_interop.algorithms.auto.surrogate.transforms import OutputTransform
+from cea_interop.algorithms.auto.surrogate.features import AT_ZERO, FeatureMap
+from cea_interop.algorithms.auto.surrogate.selection import MAX_POINTS
+from cea_interop.algorithms.auto.surrogate.transforms import (
+    IDENTITY_SCALE,
+    SCALE_PER_GAP,
+    OutputTransform,
+)
 from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats, Ints
 from cea_interop.numerics.random_stream import new_stream
 
 # Effort. More fits better, and takes time.
-MAX_POINTS = 64
 _NEAREST_PART = 3  # of more results, a third are the nearest and the rest are drawn at random
 _CHAIN_STEPS = 4, 200  # per fit: with many points the posterior moves little from fit to fit
 _CHAIN_WORK = 500_000  # steps times squared points, for all outputs together
 
 # Logarithms of the features.
-_AT_ZERO = 1e-8  # of the range: a lower bound so small is zero
 _ZERO_SHIFT = 0.02  # of the range, added to a variable that starts at zero
 _NO_LOGARITHM = 1e6  # the same for one that can be negative, which leaves it as it is
 
 # The candidates for an output's transform.
 _GAPS = np.array([[0.3], [0.03], [-0.3]])  # of its range, from its least or greatest value to 0
 _SYMMETRIC_SCALES = np.array([[1.0], [0.05]])  # of its median size, for a logarithm on both sides
-_SCALE_PER_GAP, _IDENTITY_SCALE = 0.1, 1e9  # so that the map is a logarithm, and a straight line
 _TRANSFORM_EVIDENCE = 2.0  # the log-likelihood by which a transform must beat the plain output
 _MIN_VALUES, _TIE = 4, 1e-6  # so many must differ, by this share of the range, to show a transform
 _MIN_VARIANCE = 1e-14  # of the kernel: round-off leaves no less
@@ -42,8 +44,8 @@ def _box_features(feature_map: FeatureMap, x: Floats) -> Floats:
     """The features (2, d, k) of `x` (k, n) in [-1, 1]: as they are, and as logarithms."""
     domain, ordered = feature_map.domain, feature_map.ordered
     first, span = domain.first[ordered, None], (domain.last - domain.first)[ordered, None]
-    shifts = np.where(first > _AT_ZERO * span, first / span, _ZERO_SHIFT)
-    shifts[(first < -_AT_ZERO * span) | domain.log[ordered, None]] = _NO_LOGARITHM
+    shifts = np.where(first > AT_ZERO * span, first / span, _ZERO_SHIFT)
+    shifts[(first < -AT_ZERO * span) | domain.log[ordered, None]] = _NO_LOGARITHM
     features = np.empty((2, len(feature_map), len(x)))
     features[0, : len(ordered)] = shares = (x.T[ordered] - first) / span
     features[1, : len(ordered)] = np.log1p(np.maximum(shares, 0) / shifts) / np.log1p(1 / shifts)
@@ -63,7 +65,7 @@ def _transforms(outputs: Floats, n_obj: int) -> tuple[OutputTransform, Floats]:
     size = np.sort(np.abs(outputs), axis=0)[len(outputs) // 2]
     sizes = _SYMMETRIC_SCALES * np.where(size > 0, size, extent)
     origins = np.vstack((least, np.where(_GAPS > 0, least, most) - _GAPS * extent, 0 * sizes))
-    scales = np.vstack((_IDENTITY_SCALE * extent, _SCALE_PER_GAP * np.abs(_GAPS) * extent, sizes))
+    scales = np.vstack((IDENTITY_SCALE * extent, SCALE_PER_GAP * np.abs(_GAPS) * extent, sizes))
     choices = OutputTransform(origins[:, None], scales[:, None])
     distinct = np.diff(ascending, axis=0, prepend=-np.inf) > _TIE * extent
     costs = (1 - len(outputs)) * choices.log_slope(ascending).mean(axis=1, where=distinct)

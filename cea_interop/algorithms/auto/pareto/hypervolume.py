@@ -16,6 +16,7 @@ from cea_interop.numerics.kernel import kernel
 # By objectives, the largest fronts that are cut into boxes: k points give up to k^(n_obj / 2).
 _MAX_EXACT = {2: 2000, 3: 500, 4: 60}
 _RAYS = 1000  # more measure small gains better, and take time
+NO_GAIN = 1e-12  # a smaller gain in hypervolume counts as none
 _FAR = 1e6  # stands for minus infinity, and bounds predictions
 _OPTIMISM = 0.2  # on rays, a prediction is lowered by this share of its error instead of integrated
 

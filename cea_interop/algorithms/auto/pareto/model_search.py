@@ -9,12 +9,15 @@ from cea_interop.algorithms.auto.pareto.acquisition import Acquisition
 from cea_interop.algorithms.auto.pareto.assessment import Assessment
 from cea_interop.algorithms.auto.pareto.candidates import CandidatePool
 from cea_interop.algorithms.auto.pareto.centres import Centres
-from cea_interop.algorithms.auto.pareto.global_models import MAX_POINTS, GlobalFitter, GlobalModels
+from cea_interop.algorithms.auto.pareto.global_models import GlobalFitter, GlobalModels
 from cea_interop.algorithms.auto.pareto.local_models import LocalSurrogates
 from cea_interop.algorithms.auto.pareto.schedule import GLOBAL, LOCAL, StepSchedule
+from cea_interop.algorithms.auto.ratio_test import POOR_RATIO
+from cea_interop.algorithms.auto.surrogate import TRIES
 from cea_interop.algorithms.auto.surrogate.design_phase import DesignPhase
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.algorithms.auto.surrogate.fitting import ModelFitter
+from cea_interop.algorithms.auto.surrogate.selection import MANY_FEATURES, MAX_POINTS
 from cea_interop.algorithms.auto.surrogate.training_data import TrainingData
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
@@ -22,11 +25,8 @@ from cea_interop.numerics.arrays import Floats
 
 _DESIGN_STEP = 0.3  # of each scale: longer than for one objective, as a front spans the box
 _MAX_DESIGN_TURNS = 3  # in one proposal: the start, its steps, and points for idle workers
-_MAX_GLOBAL_FEATURES = MAX_POINTS // 2  # with more, global models could not see any curvature
 
-_SUCCESS = 0.1  # the share of its predicted gain that a step must achieve
 _LESS_VIOLATION = 0.95  # or, from an infeasible centre, the share of the violation it may leave
-_MAX_CORRECTIONS = 3  # steps in a row from points that miss an equality; each squares the miss
 
 
 @dataclass
@@ -116,9 +116,9 @@ class ModelSearch(PlainData):
         if violation == 0 or (self.task.n_eq and violation < np.inf):
             f = np.array([results.f[row], results.scaling(step.f)])
             gain, predicted = results.region_without(row, self.rng).gains(f).tolist()
-            as_predicted = gain > _SUCCESS * predicted
+            as_predicted = gain > POOR_RATIO * predicted
             success |= as_predicted and violation == 0
-            if as_predicted and violation and step.corrections < _MAX_CORRECTIONS:
+            if as_predicted and violation and step.corrections < TRIES:
                 self.to_correct.append(step)
         if results.feasible:
             schedule.note_gain(step.kind, 0.0 if violation else gain)
@@ -140,7 +140,7 @@ class ModelSearch(PlainData):
     def _step(self, results: Assessment, schedule: StepSchedule) -> Floats:
         """Claim the point (1, n) of the next step, or none if it finds no new one."""
         kind, missed = LOCAL, self.to_correct.pop() if self.to_correct else None
-        if missed is None and len(self.feature_map) <= _MAX_GLOBAL_FEATURES:
+        if missed is None and len(self.feature_map) <= MANY_FEATURES:
             kind = schedule.next_kind()
         centre = results.data.x[self.centres.choose(results)].copy() if missed is None else missed.x
         try:

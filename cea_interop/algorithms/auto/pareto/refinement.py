@@ -9,6 +9,7 @@ import numpy as np
 
 from cea_interop.algorithms.auto.pareto.acquisition import Acquisition
 from cea_interop.algorithms.auto.pareto.local_models import LocalSurrogates
+from cea_interop.algorithms.auto.pareto.scaling import TRADE_OFF
 from cea_interop.algorithms.auto.surrogate import TINY
 from cea_interop.algorithms.auto.surrogate.cheap_constraints import SubproblemWithCheapConstraints
 from cea_interop.algorithms.auto.surrogate.hidden_constraints import planes_against_failures
@@ -24,7 +25,6 @@ from cea_interop.numerics.arrays import Floats
 _ROUNDS = 2  # of SQP, each with the back-offs that the last has shown to pay
 _MAX_BACKOFF = 4.0  # in deviations: a constraint that costs nothing to keep is all but certain
 _MAX_BACKOFF_SHARE = 0.05  # of a constraint's range, so that vague models still leave room
-_MIN_SLOPE = 1e-3  # of the steepest, so that no objective is left weakly dominated
 
 
 class ScalarisedModels:
@@ -68,7 +68,7 @@ def _scalarised_at(acquisition: Acquisition, local: LocalSurrogates, z: Floats) 
     means = models.values(z)
     outputs = models.transform.invert(means)
     slopes = acquisition.slopes(scaling(outputs[:n_obj]))
-    slopes = np.maximum(slopes, _MIN_SLOPE * slopes.max())
+    slopes = np.maximum(slopes, TRADE_OFF * slopes.max())
     weights = slopes / (scaling.extent * models.transform.slope(outputs)[:n_obj])
     return ScalarisedModels(models, means[:n_obj], weights)
 

@@ -6,7 +6,7 @@ regression on the nearest results, and so cost no evaluations.
 
 import numpy as np
 
-from cea_interop.algorithms.auto.surrogate import TINY
+from cea_interop.algorithms.auto.surrogate import NEGLIGIBLE, TINY
 from cea_interop.core.strategy import Task
 from cea_interop.goals.evaluations import Evaluations
 from cea_interop.numerics.arrays import Floats
@@ -16,7 +16,6 @@ _POINTS_PER_VARIABLE, _SPARE_POINTS = 2, 4  # in a regression: more average out 
 _WEIGHT_POWER = 0.75  # of squared distances: a plane's error grows faster than the distance
 _MIN_SQUARED_DISTANCE = 1e-12  # nearer points get no more weight, as rounding would show
 _RIDGE = 1e-7  # relative: directions in which no neighbour lies get no slope
-_DAMPING = 1e-9  # for constraints whose gradients are parallel
 _OVERSHOOT = 1.1  # times the way to an inequality's limit, so that most steps end inside it
 _MAX_STEP = 0.2  # of each range: no plane holds further
 
@@ -34,7 +33,7 @@ def repaired(task: Task, x: Floats, values: Evaluations) -> Floats:
     norms = np.linalg.norm(jacobians, axis=2, keepdims=True)
     norms[norms == 0] = np.inf
     rows, changes = jacobians / norms, -constraints * np.where(is_equality, 1.0, _OVERSHOOT)
-    gram = rows @ rows.mT + _DAMPING * np.eye(rows.shape[1])
+    gram = rows @ rows.mT + NEGLIGIBLE * np.eye(rows.shape[1])
     steps = (rows.mT @ np.linalg.solve(gram, changes[:, :, None] / norms))[:, :, 0]
     moved: Floats = x + np.nan_to_num(steps).clip(-_MAX_STEP, _MAX_STEP) * domain.width
     return moved

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cea_interop.algorithms.auto.surrogate import TINY
+from cea_interop.algorithms.auto.surrogate import NEGLIGIBLE, TINY
 from cea_interop.common.plain_data import PlainData
 from cea_interop.goals.thinning import nondominated
 from cea_interop.numerics.arrays import Floats
 
-_TRADE_OFF = 1e-3  # a point that gains less per unit lost in the others does not set the scale
-_ROUND_OFF = 1e-9  # an objective that varies by less of its size is constant on the front
+TRADE_OFF = 1e-3  # a point that gains less per unit lost in other objectives is as if dominated
 
 
 @dataclass
@@ -28,15 +27,15 @@ class ObjectiveScaling(PlainData):
         rest. Such points are left out by α-dominance (Ikeda, Kita and Kobayashi, 2001).
         """
         ideal = front.min(axis=0)
-        least = _ROUND_OFF * np.abs(ideal)
+        least = NEGLIGIBLE * np.abs(ideal)
         spread = np.abs(others - ideal).mean(axis=0)
         spread = np.where(spread > least, spread, np.where(ideal != 0, np.abs(ideal), 1.0))
         extent = front.max(axis=0) - ideal
         extent = np.where(extent > least, extent, spread)
         scaled = (front - ideal) / extent
-        proper = nondominated(scaled + _TRADE_OFF * scaled.sum(axis=1, keepdims=True))
+        proper = nondominated(scaled + TRADE_OFF * scaled.sum(axis=1, keepdims=True))
         trimmed = front[proper].max(axis=0) - ideal
-        return cls(ideal, np.where(trimmed > _TRADE_OFF * extent, trimmed, extent))
+        return cls(ideal, np.where(trimmed > TRADE_OFF * extent, trimmed, extent))
 
     def __call__(self, f: Floats) -> Floats:
         scaled: Floats = (f - self.ideal) / self.extent

@@ -18,7 +18,7 @@ LINE, NEAR_DIFFERENCE, FAR_DIFFERENCE, AXIS, CROSSOVER = OPERATORS = range(5)
 
 _LINE_REACH = 0.8  # of the way to the neighbour: further points would fall beside it
 _CROSSOVER_REACH = 0.5  # the same for the variables that a crossover keeps
-_SCALE_FACTORS = 0.3, 1.0  # of a near difference, as is usual in differential evolution
+SCALE_FACTORS = 0.3, 1.0  # of a difference, as is usual in differential evolution
 _FAR_DECADES, _AXIS_DECADES = 1.5, 3.0  # that step sizes span, since the right one is unknown
 _REDRAW_CHANCE = 0.4  # that a step along an axis is uniform: a better basin may lie anywhere
 _LONG_STEP_BIAS = 1.5  # a power that favours long steps, which alone leave a local front
@@ -66,7 +66,7 @@ def children_of_elite(
 
     line, near, far, axis, crossed = (np.flatnonzero(operators == each) for each in OPERATORS)
     x[line] = on_line(line, _LINE_REACH)
-    factors = rng.uniform(*_SCALE_FACTORS, (len(near), 1)) * ordered
+    factors = rng.uniform(*SCALE_FACTORS, (len(near), 1)) * ordered
     x[near] += factors * (neighbours(near) - neighbours(near))
     plus, minus = others[rng.integers(len(others), size=(2, len(far)))]
     factors = 10 ** rng.uniform(-_FAR_DECADES, 0, (len(far), 1)) * ordered

@@ -15,3 +15,4 @@ TINY = 1e-300  # keeps a divisor, or the argument of a logarithm, from being zer
 TRIES = 3  # of any remedy in a row, before it is given up: each costs an evaluation
 DEVIATIONS = 2.0  # an error seldom has more standard deviations
 NEGLIGIBLE = 1e-9  # of a quantity that is scaled to one: a little above what the solvers resolve
+SQUARED_ROUND_OFF = 1e-30  # of such a quantity: the least square or scale that is not taken for 0

@@ -11,7 +11,7 @@ from cea_interop.algorithms.auto.surrogate.failure_model import FailureModel
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.algorithms.auto.surrogate.selection import NEW_DIRECTION
 from cea_interop.algorithms.auto.surrogate.training_data import TrainingData
-from cea_interop.numerics.arrays import Floats
+from cea_interop.numerics.arrays import Floats, squared_distances
 
 _RADIUS = 0.3  # in the variables' scales: a longer step crosses wider bands, and is less accurate
 _DOUBT = 0.02  # the chance that such a step succeeds where the classifiers see none
@@ -40,8 +40,7 @@ def step_beyond_failures(
     failures, (low, high) = FailureModel(data, known), feature_map.box(start, _RADIUS, True)
 
     def gains(z: Floats) -> Floats:
-        squares = (z * z).sum(axis=1)[:, None] + (known * known).sum(axis=1) - 2 * z @ known.T
-        novelty = np.clip(squares.min(axis=1) / _RADIUS**2, 0, 1)
+        novelty = np.minimum(squared_distances(z, known).min(axis=1) / _RADIUS**2, 1)
         predicted = f[best] - f[first] - z @ slopes
         expected: Floats = np.maximum(predicted * novelty, TINY)
         return expected

@@ -5,6 +5,7 @@ It is a generating set search with opportunistic polling (Kolda, Lewis and Torcz
 
 import numpy as np
 
+from cea_interop.algorithms.auto.ratio_test import GROWTH, MAX_RADIUS
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.algorithms.auto.surrogate.training_data import TrainingData
 from cea_interop.common.plain_data import PlainData
@@ -13,8 +14,7 @@ from cea_interop.numerics.arrays import Floats
 
 # The step size, in the variables' scales. Faster changes find the right size sooner, and skip more
 # of the sizes at which a gain lies.
-_FIRST_SIZE, _MAX_SIZE = 0.2, 1.0  # long, since the models have already failed at short range
-_GROWTH = 2.0  # after a gain
+_FIRST_SIZE = 0.2  # long, since the models have already failed at short range
 _TIE_GROWTH = 1.3  # after a tie, to get off a plateau
 _SWEEP_SHRINKAGE = 0.25  # over a whole sweep of 2 n directions without either
 
@@ -51,7 +51,7 @@ class DirectSearch(PlainData):
                 pending.append((x, direction))
             elif data.rank(row) < data.rank(centre):
                 self.centre, centre, self.n_stalled = x, row, 0
-                self._resize(_GROWTH)
+                self._resize(GROWTH)
                 self.directions.append(direction)
             elif data.rank(row) == data.rank(centre):
                 self.centre, centre, self.n_stalled = x, row, self.n_stalled + 1
@@ -62,7 +62,7 @@ class DirectSearch(PlainData):
         self.trials = pending
 
     def _resize(self, factor: float) -> None:
-        self.size = min(self.size * factor, _MAX_SIZE)
+        self.size = min(self.size * factor, MAX_RADIUS)
 
     def propose(self, archive: Archive, count: int) -> Floats:
         """Claim and return up to `count` points."""

@@ -12,9 +12,9 @@ from cea_interop.numerics.arrays import Floats
 from cea_interop.space.domain import Domain
 
 _LOG_RATIO = 2.0  # over a narrower range, a logarithm is all but a straight line
-_AT_ZERO = 1e-8  # of the range: a value so small says nothing about a variable's size
+AT_ZERO = 1e-8  # of the range: a value so small says nothing about a variable's size
 _MAX_SCALE = 20.0  # of a real variable, in its largest size so far: very wide bounds set no scale
-_AT_BOUND = 1e-12  # of the way to a bound: a step that ends nearer has reached it
+AT_BOUND = 1e-12  # of the way to a bound: a step that ends nearer has reached it
 
 
 class FeatureMap(PlainData):
@@ -34,7 +34,7 @@ class FeatureMap(PlainData):
         span = domain.last - domain.first
         shares = np.minimum(_MAX_SCALE * np.abs(start) / span, 1.0)
         plain = ~domain.discrete & ~domain.log  # a logarithm has no natural zero
-        known = plain & (shares > _AT_ZERO)
+        known = plain & (shares > AT_ZERO)
         typical = np.median(shares[known]) if known.any() else 1.0
         self.scale = span * np.where(known, shares, np.where(plain, typical, 1.0))
 
@@ -57,7 +57,7 @@ class FeatureMap(PlainData):
     def log_rates(self, centre: Floats) -> Floats:
         """κ for each feature, so that log(1 + κz) is the logarithm of x / centre, or zero."""
         domain = self.domain
-        positive = (domain.first > _AT_ZERO * domain.width) & ~domain.log
+        positive = (domain.first > AT_ZERO * domain.width) & ~domain.log
         positive &= domain.last >= _LOG_RATIO * domain.first
         rates = self.scale / np.where(positive, centre, np.inf)
         return np.append(rates[self.ordered], np.zeros(len(self.owner)))
@@ -76,7 +76,7 @@ class FeatureMap(PlainData):
             x[:, column] = shares[:, self.owner == column].argmax(axis=1)
         # Round-off must not leave a variable just short of a bound that it has reached.
         for bound in (self.domain.first, self.domain.last):
-            x = np.where(np.abs(x - bound) <= _AT_BOUND * np.abs(centre - bound), bound, x)
+            x = np.where(np.abs(x - bound) <= AT_BOUND * np.abs(centre - bound), bound, x)
         return self.domain.snap(x)
 
     def box(self, centre: Floats, radius: float, discrete: bool) -> tuple[Floats, Floats]:

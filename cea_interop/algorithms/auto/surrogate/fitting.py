@@ -5,7 +5,7 @@ import numpy as np
 from cea_interop.algorithms.auto.surrogate.kernel import Hyperparameters, Kernels
 from cea_interop.algorithms.auto.surrogate.linearity import PlaneFit
 from cea_interop.algorithms.auto.surrogate.models import SurrogateModels, logarithms
-from cea_interop.algorithms.auto.surrogate.regression import Regression
+from cea_interop.algorithms.auto.surrogate.regression import MIN_DOF, Regression
 from cea_interop.algorithms.auto.surrogate.selection import select
 from cea_interop.algorithms.auto.surrogate.slope_scaling import scaled_fits
 from cea_interop.common.plain_data import PlainData
@@ -13,7 +13,6 @@ from cea_interop.numerics.arrays import Bools, Floats, Ints
 
 _WORK = 20_000  # entries of all the matrices that one fit inverts: some 2 ms
 _MAX_PASSES = 2  # over the hyperparameters: few, since the next fit goes on from them
-_MIN_DOF = 0.5  # with fewer degrees of freedom, a second pass has nothing to learn from
 _INERT = 1e-3  # the prior relevance of a feature that at first had no effect at all
 _LOG_EVIDENCE = 1.0  # the log-likelihood by which logarithms must beat the plain variables
 _LINEAR_TOLERANCE = 1e-13  # tight, since a linear output is modelled without any uncertainty
@@ -62,7 +61,7 @@ class ModelFitter(PlainData):
             kernels = Kernels(features, self.parameters, rows)
             regression = Regression(kernels, outputs, columns, groups, linear[columns], self.n_obj)
             regression.improve(self.parameters)
-            if kernels.dof.max() < _MIN_DOF or linear.all():
+            if kernels.dof.max() < MIN_DOF or linear.all():
                 break
         fits = np.arange(m)
         if with_logs and kernels.dof.min().round() > 1:

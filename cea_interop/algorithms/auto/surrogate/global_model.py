@@ -11,9 +11,9 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from cea_interop.algorithms.auto.surrogate import TINY
-from cea_interop.numerics.arrays import Floats, Ints
+from cea_interop.algorithms.auto.surrogate.selection import MAX_POINTS
+from cea_interop.numerics.arrays import Floats, Ints, squared_distances
 
-_MAX_POINTS = 64  # the work grows with the cube
 _MIN_DISTANCE = 3e-3  # between them: closer points tell of a gradient, and not of a basin
 # Length scales in two variables. The middle one is likeliest at first, and goes with a trend.
 _LENGTHS = 0.25 * 2.0 ** np.arange(-2, 4)
@@ -21,17 +21,11 @@ _TRANSFORM_SCALES = np.array([1e6, 1.0, 0.1, 0.01])  # in usual sizes: the first
 _NUGGET = 1e-6  # of the variance. A trend has its inverse, which makes it nearly exact.
 
 
-def squared_distances(a: Floats, b: Floats) -> Floats:
-    """The squared distance (len(a), len(b)) between each two rows."""
-    squares: Floats = (a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T
-    return np.maximum(squares, 0.0)
-
-
 def farthest_first(z: Floats) -> Ints:
     """Rows that cover the offsets `z` evenly: the centre, then always the furthest one left."""
     lengths = (z * z).sum(axis=1)
     rows, gaps = [int(lengths.argmin())], np.full(len(z), np.inf)
-    while len(rows) < _MAX_POINTS:
+    while len(rows) < MAX_POINTS:
         np.minimum(gaps, lengths - z @ (2 * z[rows[-1]]) + lengths[rows[-1]], out=gaps)
         if gaps[row := int(gaps.argmax())] < _MIN_DISTANCE**2:
             break

@@ -10,11 +10,10 @@ from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.algorithms.auto.surrogate.global_model import (
     StationaryModels,
     farthest_first,
-    squared_distances,
 )
 from cea_interop.algorithms.auto.surrogate.training_data import TrainingData
 from cea_interop.core.strategy import Task
-from cea_interop.numerics.arrays import Floats
+from cea_interop.numerics.arrays import Floats, squared_distances
 
 # Effort: more gives better points, and takes time.
 _CANDIDATES, _ELITE = 100, 5  # in each round, and those that go on to the next

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cea_interop.algorithms.auto.precision import MIN_INDEPENDENCE
 from cea_interop.algorithms.auto.surrogate import NEGLIGIBLE, TINY
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.algorithms.auto.surrogate.selection import MIN_POINTS_PER_FEATURE, neighbours
@@ -15,7 +16,6 @@ STEP_LENGTH = 0.1  # in the variable's scale: longer ones see more curvature, sh
 _JITTER = 0.2  # of that length, so that seeds differ and no step hits a symmetry
 _RETRIES = 1.0, -1.0, 0.2, -0.2, 0.02, -0.02  # shares of a step to try in turn, while it fails
 _EXTRA_SPREAD = 3.0  # in steps: points for idle workers lie further out, and so show curvature
-_MIN_SINGULAR_VALUE = 1e-3  # of the known directions: one with less counts as missing
 _CENTRAL_PART = 0.25, 0.75  # of each range: about the middle, but different for each seed
 
 
@@ -70,7 +70,7 @@ class InitialDesign(PlainData):
         z = z[neighbours(z, MIN_POINTS_PER_FEATURE * z.shape[1] + 1)]
         lengths = np.linalg.norm(z, axis=1, keepdims=True)
         _, sizes, axes = np.linalg.svd(z / np.maximum(lengths, TINY))
-        missing = axes[np.count_nonzero(sizes > _MIN_SINGULAR_VALUE) :].copy()
+        missing = axes[np.count_nonzero(sizes > MIN_INDEPENDENCE) :].copy()
         # The start's own categories follow from the others.
         free = np.append(
             np.ones(len(feature_map.ordered)), self.start[feature_map.owner] != feature_map.category
@@ -80,7 +80,7 @@ class InitialDesign(PlainData):
         parts = steps / np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), TINY) @ missing.T
         for _ in range(len(missing)):
             sizes = np.linalg.norm(parts, axis=1)
-            if sizes.max() < _MIN_SINGULAR_VALUE:
+            if sizes.max() < MIN_INDEPENDENCE:
                 break
             chosen.append(row := (sizes > sizes.max() - NEGLIGIBLE).argmax())  # ties in order
             parts -= np.outer(parts @ parts[row], parts[row]) / sizes[row] ** 2

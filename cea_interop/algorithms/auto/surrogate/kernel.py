@@ -18,7 +18,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cea_interop.algorithms.auto.surrogate import TINY
+from cea_interop.algorithms.auto.surrogate import SQUARED_ROUND_OFF, TINY
 from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats, Ints
 
@@ -35,10 +35,9 @@ _SLOPE_VARIANCE = 1e8  # of a slope, against the curved terms: in effect a flat 
 # Guards against singular systems, overflow and division by zero.
 JITTER = 1e-11  # added to the kernel's diagonal, relative to it
 _SLOPE_JITTER = 1e-15  # the same for the slopes' block
-_MIN_SQUARED_OFFSET = 1e-30  # for points that all lie at the centre
 _MIN_EXPLAINED = 1e-3  # in points, for data that a plane explains alone
-_MIN_WEIGHT, _MAX_WEIGHT = 1e-40, 1e40  # against the quadratic term's
-_MIN_RELEVANCE, _MAX_RELEVANCE = 1e-8, 1e8
+# Their inverses are the least. A weight is against the quadratic term's.
+_MAX_WEIGHT, _MAX_RELEVANCE = 1e40, 1e8
 
 
 @dataclass
@@ -92,7 +91,7 @@ class Kernels:
         variance = diagonal[:, :size] + weights[:, RADIAL, None] * self.length2**1.5
         variance[:, 0] = variance[:, 1:].min(axis=1) if size > 1 else 1.0
         self.max_variance = variance.max(axis=1)
-        extent2 = max(float(np.square(self.z).max()), _MIN_SQUARED_OFFSET)
+        extent2 = max(float(np.square(self.z).max()), SQUARED_ROUND_OFF)
         slope_precision = extent2 / (_SLOPE_VARIANCE * self.max_variance[:, None])
         information = ((1 / variance[:, None]) @ (plane * plane))[:, 0] + slope_precision
         diagonal[:, :size] += JITTER * variance
@@ -146,9 +145,9 @@ class Kernels:
         relevance += PRIOR_RELEVANCE_POINTS * expected_relevance
         relevance /= self._by_feature(self.precision) + PRIOR_RELEVANCE_POINTS
         return (
-            np.clip(weights / weights[:, QUADRATIC, None], _MIN_WEIGHT, _MAX_WEIGHT),
+            np.clip(weights / weights[:, QUADRATIC, None], 1 / _MAX_WEIGHT, _MAX_WEIGHT),
             # Half a step, in logarithms, since all features move at once.
-            np.clip(np.sqrt(relevance * self.relevance), _MIN_RELEVANCE, _MAX_RELEVANCE),
+            np.clip(np.sqrt(relevance * self.relevance), 1 / _MAX_RELEVANCE, _MAX_RELEVANCE),
         )
 
     def variance_at(self, z: Floats) -> Floats:

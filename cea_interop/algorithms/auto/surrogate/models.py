@@ -2,18 +2,17 @@
 
 import numpy as np
 
+from cea_interop.algorithms.auto.precision import RESOLUTION
 from cea_interop.algorithms.auto.surrogate.kernel import CUBIC, QUADRATIC, RADIAL, SQUARES
 from cea_interop.algorithms.auto.surrogate.regression import Regression
 from cea_interop.algorithms.auto.surrogate.slope_scaling import ScaledFit
 from cea_interop.algorithms.auto.surrogate.transforms import OutputTransform
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 
-_MIN_LOG_ARGUMENT = 1e-15  # keeps a logarithm finite at offsets beyond a variable's zero
-
 
 def logarithms(z: Floats, rates: Floats) -> Floats:
     """log(1 + κz) / κ, which is z near the centre and where the rate κ is zero."""
-    logs = np.log1p(np.maximum(rates * z, _MIN_LOG_ARGUMENT - 1)) / np.where(rates > 0, rates, 1.0)
+    logs = np.log1p(np.maximum(rates * z, RESOLUTION - 1)) / np.where(rates > 0, rates, 1.0)
     return np.where(rates > 0, logs, z)
 
 
@@ -104,7 +103,7 @@ class SurrogateModels:
             hessian = self._mixed_curvature(z, t, r, weights) + np.diag(weights @ diagonal)
         if not self.has_logs:
             return jacobian, hessian
-        chain = 1 / np.maximum(1 + self.rates * offset, _MIN_LOG_ARGUMENT)
+        chain = 1 / np.maximum(1 + self.rates * offset, RESOLUTION)
         hessian = hessian[:d, :d] + hessian[d:, d:] * np.outer(chain, chain)
         if weights is not None:
             hessian -= np.diag(weights @ jacobian[:, d:] * self.rates * chain**2)

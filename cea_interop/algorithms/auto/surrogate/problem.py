@@ -5,6 +5,8 @@ Outputs are transformed and divided by `norms`, their change over one trust radi
 
 import numpy as np
 
+from cea_interop.algorithms.auto.local.sqp import PENALTY_FACTOR
+from cea_interop.algorithms.auto.noise import NOISE_DEVIATIONS
 from cea_interop.algorithms.auto.surrogate import DEVIATIONS, NEGLIGIBLE, TINY, expected_gain
 from cea_interop.algorithms.auto.surrogate.cheap_constraints import SubproblemWithCheapConstraints
 from cea_interop.algorithms.auto.surrogate.failure_model import FailureModel
@@ -14,7 +16,6 @@ from cea_interop.algorithms.auto.surrogate.mixed_integer import best_grid_point
 from cea_interop.algorithms.auto.surrogate.restoration import DistanceObjective
 from cea_interop.algorithms.auto.surrogate.step import Merit, TrialStep
 from cea_interop.algorithms.auto.surrogate.subproblem import (
-    PENALTY_FACTOR,
     ROUND_OFF,
     ModelFunctions,
     StepRegion,
@@ -38,7 +39,6 @@ _BAND_INSET = 1e-4  # of an equality's tolerance, so that a step does not end on
 _MIN_PENALTY = 0.1  # so that a violation counts even where no constraint is active
 _MAX_PENALTY = 1e8  # leaves f some digits of the merit
 _PENALTY_RECALL = 4.0  # the factor by which an earlier penalty may raise it, against cycling
-_ACTIVE_DEVIATIONS = 3  # a constraint within so many of its noise adds that noise to the merit
 
 # Rounding of the discrete variables.
 _ROUNDINGS = 32  # random ones that compete with the MILP's point; each costs a model evaluation
@@ -314,7 +314,7 @@ class SurrogateProblem:
         x = self.feature_map.points(solution.z[None], self.centre)[0]
         start = float(merit.of_transformed(models.centre))
         gain = start - float(merit.of_transformed(solution.values)) + further_gain / norms[0]
-        binding = merit.slack(solution.values) < _ACTIVE_DEVIATIONS * models.noise[1:]
+        binding = merit.slack(solution.values) < NOISE_DEVIATIONS * models.noise[1:]
         noise = models.noise / norms
         spread, weights = np.linalg.norm(noise[1:][binding]), np.append(0.0, binding)
         if merit.penalty < np.inf:

@@ -5,16 +5,21 @@ sets a floor under it, and poor geometry is repaired before it shrinks much. The
 longer steps against more rejected ones.
 """
 
+from cea_interop.algorithms.auto.ratio_test import (
+    GROWTH,
+    MAX_RADIUS,
+    MILD_SHRINKAGE,
+    POOR_RATIO,
+    SHRINKAGE,
+)
 from cea_interop.algorithms.auto.surrogate import TRIES
+from cea_interop.algorithms.auto.surrogate.selection import MANY_FEATURES
 from cea_interop.algorithms.auto.surrogate.step import TrialStep
 from cea_interop.common.plain_data import PlainData
 
-_MAX_RADIUS = 1.0  # a variable's whole scale
-_GOOD_RATIO, POOR_RATIO = 0.6, 0.1  # of the actual gain to the predicted one
-_GROWTH, _SHRINKAGE = 2.0, 0.5  # the customary doubling and halving
-_MILD_SHRINKAGE = 0.7  # where the radius may not be to blame
+_GOOD_RATIO = 0.6  # of the actual gain to the predicted one
 # With many variables and over so many unknown directions, a step teaches more than a repair would.
-_MANY_VARIABLES, _MAX_GAPS = 33, 8
+_MAX_GAPS = 8
 _MIN_REJECTED_LENGTH = 0.05  # in radii, so that one short, poor step cannot collapse the radius
 
 # Noise.
@@ -37,18 +42,18 @@ class TrustRadius(PlainData):
         # With several steps pending, it must not shrink again for the same reason.
         informative = step.gain > 0 and step.length > 0 and radius_at_step <= self.value
         if ratio >= POOR_RATIO:
-            proposed = step.length * (_GROWTH if ratio >= _GOOD_RATIO else 1.0)
+            proposed = step.length * (GROWTH if ratio >= _GOOD_RATIO else 1.0)
             # A step near failures is short for their sake, and not because the search converges.
-            least = self.value if step.near_failures else _SHRINKAGE * self.value
-            self.value = min(max(proposed, least), _MAX_RADIUS)
+            least = self.value if step.near_failures else SHRINKAGE * self.value
+            self.value = min(max(proposed, least), MAX_RADIUS)
             self.rejected_length, self.n_repairs = 0.0, 0
         elif step.within_noise(ratio) and step.length <= _NOISY_FLOORS * self.floor:
             self.extend(_NOISY_GROWTH * step.length)
         elif informative:
             self.rejected_length = max(step.length, self.floor, _MIN_REJECTED_LENGTH * self.value)
             if self.value <= self.floor:
-                self.floor = self.max_floor = _MILD_SHRINKAGE * self.floor
-            self.value = min(self.value, _GROWTH * self.rejected_length)
+                self.floor = self.max_floor = MILD_SHRINKAGE * self.floor
+            self.value = min(self.value, GROWTH * self.rejected_length)
         self.value = max(self.value, self.floor)
 
     def recover(self, n_gaps: int, n_real: int) -> bool:
@@ -57,19 +62,19 @@ class TrustRadius(PlainData):
         Return whether to repair the geometry rather than shrink.
         """
         length, self.rejected_length = self.rejected_length, 0.0
-        if n_gaps > _MAX_GAPS and n_real >= _MANY_VARIABLES:
-            self.value = _SHRINKAGE ** (1 / TRIES) * min(self.value, length)
+        if n_gaps > _MAX_GAPS and n_real > MANY_FEATURES:
+            self.value = SHRINKAGE ** (1 / TRIES) * min(self.value, length)
             return False
         if n_gaps and self.n_repairs < TRIES:
-            self.value = min(self.value, max(length, _MILD_SHRINKAGE * self.value))
+            self.value = min(self.value, max(length, MILD_SHRINKAGE * self.value))
             self.n_repairs += 1
             return True
-        self.value, self.n_repairs = min(_SHRINKAGE * self.value, _MILD_SHRINKAGE * length), 0
+        self.value, self.n_repairs = min(SHRINKAGE * self.value, MILD_SHRINKAGE * length), 0
         return False
 
     def extend(self, length: float) -> None:
         """Raise the radius to the `length` of a step that has succeeded."""
-        self.value = min(max(self.value, length), _MAX_RADIUS)
+        self.value = min(max(self.value, length), MAX_RADIUS)
 
     def note_noise(self, step: TrialStep) -> None:
         self.floor = min(_NOISE_RADII * step.noise_radius, self.max_floor)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cea_interop.algorithms.auto.surrogate import TINY
+from cea_interop.algorithms.auto.surrogate import SQUARED_ROUND_OFF, TINY
 from cea_interop.algorithms.auto.surrogate.kernel import NOISE, Hyperparameters, Kernels
 from cea_interop.algorithms.auto.surrogate.transforms import OutputTransform
 from cea_interop.numerics.arrays import Bools, Floats, Ints
@@ -10,8 +10,7 @@ from cea_interop.numerics.arrays import Bools, Floats, Ints
 _TRANSFORM_EVIDENCE = 5.0  # the log-likelihood by which a transform must beat the plain output
 _UNSEEN_CURVATURE = 0.1  # as a share of an output's range, until there are points to show it
 _NOISY_POINTS = 2.0  # that the noise term must explain, so that one odd point is not called noise
-_SQUARED_ROUND_OFF = 1e-30  # relative: no fit counts as better than the data's rounding error
-_MIN_DOF = 0.5  # keeps the amplitude finite where a plane explains all points
+MIN_DOF = 0.5  # with fewer degrees of freedom, a plane explains all points
 
 
 class Regression:
@@ -39,7 +38,7 @@ class Regression:
         misfit = np.abs((self._times(changes, kernels.precision) * changes).sum(axis=2))
         dof, max_variance = kernels.dof[groups], kernels.max_variance[groups]
         misfit += (
-            _SQUARED_ROUND_OFF * np.abs(transformed).max(axis=2) ** 2 / max_variance[:, None] + TINY
+            SQUARED_ROUND_OFF * np.abs(transformed).max(axis=2) ** 2 / max_variance[:, None] + TINY
         )
         log_jacobian = choices.log_slope(outputs).mean(axis=1).T[columns]
         # A single point beyond those that fix the plane can be explained by any transform.
@@ -55,7 +54,7 @@ class Regression:
         solved -= self._times(residual, kernels.inverse.mT)
         self.alpha, self.slopes = solved[:, :size], solved[:, size + 1 :]
         self.output_range = np.abs(changes).max(axis=1)
-        seen = misfit[every, choice] / np.maximum(dof, _MIN_DOF)
+        seen = misfit[every, choice] / np.maximum(dof, MIN_DOF)
         unseen = (_UNSEEN_CURVATURE * self.output_range) ** 2 / max_variance
         self.amplitude2 = np.where(dof.round() > 0, seen, unseen)
         self.alpha[linear], self.amplitude2[linear] = 0.0, 0.0

@@ -8,6 +8,7 @@ import numpy as np
 
 from cea_interop.algorithms.auto import moves
 from cea_interop.algorithms.auto.margins import nearby_round_point
+from cea_interop.algorithms.auto.shared_state import CLEAR_VIOLATION_GAIN, RELATIVE_TOLERANCE
 from cea_interop.algorithms.auto.surrogate import TINY
 from cea_interop.algorithms.auto.surrogate.arms import ArmSelector
 from cea_interop.algorithms.auto.surrogate.beyond_failures import step_beyond_failures
@@ -26,8 +27,6 @@ from cea_interop.goals.ranks import WORST_RANK, Rank, is_gain, rank_at, rank_of
 from cea_interop.numerics.arrays import Floats
 
 _FAR, _NEAR, _CLOSE = 0.5, 0.1, 0.01  # first trust radii: the better a start is known, the smaller
-_PRECISION = 1e-6  # of f: less is no gain. Its square is near the rounding error of f.
-_VIOLATION_GAIN = 0.5  # an infeasible point must halve the violation to count as a gain
 _HIDDEN_GAIN = 0.1  # of its tolerance: what a paused search may still find by checking its models
 _MAX_EMPTY_TURNS = 12  # in one proposal, before random points make it up
 
@@ -109,10 +108,12 @@ class SurrogateSearch(PlainData):
     def _scale(self) -> float:
         """The size of the best f, unless that is nearly zero or is large only by a constant."""
         assert self.spread is not None
-        return max(min(max(abs(self.f), _PRECISION * min(self.spread, 1.0)), self.spread), TINY)
+        return max(
+            min(max(abs(self.f), RELATIVE_TOLERANCE * min(self.spread, 1.0)), self.spread), TINY
+        )
 
     def _is_gain(self, rank: Rank) -> bool:
-        return is_gain(rank, self.rank, _PRECISION * self._scale, _VIOLATION_GAIN)
+        return is_gain(rank, self.rank, RELATIVE_TOLERANCE * self._scale, CLEAR_VIOLATION_GAIN)
 
     def _learn(self, data: TrainingData, best: int) -> None:
         """Pass new results to the open searches, and reward the arms that they bear out."""
@@ -159,7 +160,7 @@ class SurrogateSearch(PlainData):
             return None
         # A feasible point comes before all else.
         if arms.promises["local"] and (improvement is None or not feasible):
-            return self._local(data, best, room, _PRECISION * scale, final=True)
+            return self._local(data, best, room, RELATIVE_TOLERANCE * scale, final=True)
         if improvement is None:
             return None
         blocked = bool(feasible and not data.allowed.all())
@@ -173,7 +174,7 @@ class SurrogateSearch(PlainData):
             self.global_expires = len(data.x) + len(point) + 1
             arm, tolerance = arms.rival()
         if arms.promises["local"] > tolerance:
-            least = _PRECISION**2 * scale
+            least = RELATIVE_TOLERANCE**2 * scale
             return self._local(data, best, room, max(tolerance, least), final=tolerance <= least)
         if not (self.direct or self.task.domain.has_branches or self.fitter.curved.any()):
             self.is_linear = data.are_linear(self.feature_map)
@@ -248,7 +249,7 @@ class SurrogateSearch(PlainData):
             self.direct = None if self.direct.ended else self.direct
             return points
         if arm in self.regions:
-            points = self._step(self.regions[arm], data, room, _PRECISION * self._scale)
+            points = self._step(self.regions[arm], data, room, RELATIVE_TOLERANCE * self._scale)
             if self.regions[arm].ended:
                 del self.regions[arm]
             return points

@@ -5,8 +5,9 @@ import numpy as np
 from cea_interop.algorithms.auto.surrogate import TINY
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 
-_MAX_POINTS = 64  # or twice the features, if that is more: the work grows with the cube
+MAX_POINTS = 64  # in a model, whose work grows with the cube. A local one may need more.
 MIN_POINTS_PER_FEATURE = 2  # enough for a slope and a curvature along each
+MANY_FEATURES = MAX_POINTS // MIN_POINTS_PER_FEATURE  # with more, a model sees little curvature
 _SPARE_POINTS = 12  # beyond those that fix a quadratic, to show noise and higher terms
 _LATEST, _LATEST_RADII = 4, 2  # the newest points are used in any case, within so many radii
 _MAX_SEARCHED = 1000  # further points are searched for new directions, which bounds the time
@@ -21,7 +22,7 @@ def select(z: Floats, outputs: Floats, radius: float) -> Ints:
     d = z.shape[1]
     count = min(
         (d + 1) * (d + 2) // 2 + d + _SPARE_POINTS,
-        max(_MAX_POINTS, MIN_POINTS_PER_FEATURE * d + 1),
+        max(MAX_POINTS, MIN_POINTS_PER_FEATURE * d + 1),
     )
     rows = neighbours(z, count)
     # Else a step that reaches beyond its neighbours could fail again and again, unnoticed.

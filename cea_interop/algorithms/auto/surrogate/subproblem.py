@@ -9,13 +9,14 @@ from typing import Protocol
 
 import numpy as np
 
-from cea_interop.algorithms.auto.surrogate import NEGLIGIBLE, TINY
+from cea_interop.algorithms.auto.local.sqp import PENALTY_FACTOR
+from cea_interop.algorithms.auto.surrogate import NEGLIGIBLE, SQUARED_ROUND_OFF, TINY
+from cea_interop.algorithms.auto.surrogate.selection import MANY_FEATURES
 from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.quadratic import solve_qp
 
 # Effort. The models are approximate, so a more exact solution would mostly cost time.
 _MAX_STEPS, _MAX_FURTHER_STEPS = 8, 2  # from the centre, and from an earlier solution
-_MANY_FEATURES = 32  # with more, steps take most of the time, so there are half as many
 _MAX_PROJECTIONS = 4
 _SETTLED = 1e-2  # a step that is this share of the way so far is the last
 _BACKTRACKS = (0.4, 0.15, 0.04, 0.005)  # shares of a step, in the order in which they are tried
@@ -28,7 +29,6 @@ _MAX_PROJECTED = 0.5  # from further away, a Newton step onto the constraints is
 _OUTWARDS = np.array([[-1.0], [1.0]])
 
 # The penalty of the ℓ1 merit function.
-PENALTY_FACTOR = 1.5  # it is exact only above the largest multiplier
 PENALTY_DECAY = 0.5  # it falls gradually, against cycling
 _MIN_PENALTY = 1e-3  # so that a violation counts even where no constraint is active
 
@@ -40,7 +40,6 @@ _MIN_CURVATURE = 1e-5  # bounds the QP's condition number
 # Measuring each output's change over one radius.
 _MAX_LOG_STEP = 0.5  # of the way to zero, for a variable whose logarithm is modelled
 ROUND_OFF = 1e-14  # relative: an output that changes by less of its value is constant
-_MIN_NORM = 1e-30  # for an output that is constantly zero
 
 
 @dataclass
@@ -96,7 +95,9 @@ class Subproblem:
         norms = radius * np.sqrt((jacobian * jacobian).sum(axis=1)) + second_order
         least = ROUND_OFF * np.abs(models.centre) + NEGLIGIBLE * radius * models.output_range
         self.constant = norms <= least
-        self.norms = np.where(self.constant, np.maximum(np.abs(models.centre), _MIN_NORM), norms)
+        self.norms = np.where(
+            self.constant, np.maximum(np.abs(models.centre), SQUARED_ROUND_OFF), norms
+        )
         self.margin = np.abs(jacobian[1:]) @ variable_margins
 
     def solve(
@@ -123,7 +124,8 @@ class Subproblem:
         multipliers = start.multipliers if start else np.zeros(len(values) - 1)
         duals, penalty, widened = None, 0.0, False
         n_steps = _MAX_FURTHER_STEPS if start else _MAX_STEPS
-        for _ in range(n_steps // 2 if d > _MANY_FEATURES else n_steps):
+        # With many features, these steps take most of the time.
+        for _ in range(n_steps // 2 if d > MANY_FEATURES else n_steps):
             jacobian, hessian = self._derivatives(u, multipliers)
             hessian = self._convex(hessian, jacobian[1:][multipliers != 0], duals)
             found = self._qp_step(u, values, jacobian, hessian, duals)

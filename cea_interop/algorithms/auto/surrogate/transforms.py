@@ -8,18 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cea_interop.algorithms.auto.surrogate import SQUARED_ROUND_OFF
 from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats, Ints
 
-_IDENTITY_SCALE = 1e9  # a scale of so many times an output's range makes the map linear
+IDENTITY_SCALE = 1e9  # a scale of so many times an output's range makes the map linear
 _DECADES = 3  # the least that the strongest logarithm spans
 _STRENGTHS = np.linspace(0, 1, 4)[:, None]  # of the candidates: more fit better, and take time
 _N_MIRRORED = 2  # the mildest are also tried from above, for outputs that fall steeply
-_SCALE_PER_GAP = 0.1  # of the gap from the origin to the nearest value, so all see a logarithm
+SCALE_PER_GAP = 0.1  # of the gap from the origin to the nearest value, so all see a logarithm
 
 # Guards against overflow and division by zero.
 _MIN_RANGE = 1e-200  # an output that varies less is constant
-_MIN_GAP = 1e-30  # of the range
 _MAX_TRANSFORMED = 200  # its sinh can still be squared
 
 
@@ -42,11 +42,11 @@ class OutputTransform(PlainData):
         least[n_obj:], most[n_obj:] = np.minimum(least[n_obj:], 0), np.maximum(most[n_obj:], 0)
         extent = np.where(most - least > _MIN_RANGE, most - least, 1.0)
         usual = np.sort(outputs, axis=0)[len(outputs) // 2] - least
-        gaps = extent * np.clip(usual / extent, _MIN_GAP, 10.0**-_DECADES) ** _STRENGTHS
+        gaps = extent * np.clip(usual / extent, SQUARED_ROUND_OFF, 10.0**-_DECADES) ** _STRENGTHS
         plain = np.append(least[:n_obj], np.zeros(len(least) - n_obj))
         origins = np.vstack((plain, least - gaps, most + gaps[:_N_MIRRORED]))
         scales = np.vstack(
-            (_IDENTITY_SCALE * extent, _SCALE_PER_GAP * gaps, _SCALE_PER_GAP * gaps[:_N_MIRRORED])
+            (IDENTITY_SCALE * extent, SCALE_PER_GAP * gaps, SCALE_PER_GAP * gaps[:_N_MIRRORED])
         )
         return cls(origins[:, None], scales[:, None])
 

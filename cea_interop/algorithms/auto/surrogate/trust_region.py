@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cea_interop.algorithms.auto.ratio_test import MIN_RADIUS, POOR_RATIO
 from cea_interop.algorithms.auto.surrogate import DEVIATIONS, TRIES
 from cea_interop.algorithms.auto.surrogate.geometry import SampleGeometry
 from cea_interop.algorithms.auto.surrogate.problem import SurrogateProblem
-from cea_interop.algorithms.auto.surrogate.radius import POOR_RATIO, TrustRadius
+from cea_interop.algorithms.auto.surrogate.radius import TrustRadius
 from cea_interop.algorithms.auto.surrogate.restoration import RestorationSchedule
 from cea_interop.algorithms.auto.surrogate.step import TrialStep
 from cea_interop.algorithms.auto.surrogate.subproblem import PENALTY_DECAY
@@ -20,7 +21,6 @@ from cea_interop.common.plain_data import PlainData
 from cea_interop.numerics.arrays import Floats
 
 # Ending. More patience costs evaluations that a restart could use.
-_MIN_RADIUS = 1e-10  # the size of the feasibility margin
 _STALLED_STEPS, _STALLED_STEPS_PER_VARIABLE = 6, 2  # in a row without a clear gain
 _MIN_REPAIR = 1e-3  # the share of the violation that a step must be predicted to remove
 _CLEAR_REPAIR = 0.05  # a step that removes less of the violation has stalled
@@ -187,7 +187,7 @@ class TrustRegionSearch(PlainData):
         beats_incumbent = step.feasible and step.f < problem.incumbent_f - tolerance
         wanted = beats_incumbent or _worthwhile(problem, step, tolerance)
         can_check = self.n_checks < 2 * n_real  # one each way
-        if stalled or self.radius.value < _MIN_RADIUS:
+        if stalled or self.radius.value < MIN_RADIUS:
             self.ended, self.nonsmooth = True, not step.near_failures
         elif self._should_abandon(problem, step):
             self.ended = True
