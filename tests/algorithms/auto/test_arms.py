@@ -8,6 +8,7 @@ from scipy import integrate, optimize, stats
 
 import cea_interop as cea
 from cea_interop.algorithms.auto.bandit import Bandit
+from cea_interop.algorithms.auto.surrogate.arms import ArmSelector
 from cea_interop.algorithms.auto.surrogate.global_model import (
     KrigingFit,
     StationaryKernel,
@@ -17,6 +18,7 @@ from cea_interop.algorithms.auto.surrogate.global_model import (
 from cea_interop.algorithms.auto.surrogate.improvement import _log_improvement
 from cea_interop.algorithms.auto.surrogate.search import SurrogateSearch
 from cea_interop.numerics.arrays import squared_distances
+from cea_interop.running.optimizer import ledger_of
 from cea_interop.space.projection import ConstraintSet
 
 
@@ -32,6 +34,17 @@ def test_half_of_a_promise_takes_back_half_of_the_charges():
     for share, weight in ((-3, 0.01), (0.5, 0.1), (7, 1)):
         bandit.reward("a", share)
         assert bandit.weights == pytest.approx({"a": weight, "b": 1})
+
+
+def test_with_discrete_variables_restarts_take_turns_with_the_neighbours():
+    """A neighbour changes one or two of them, which is too few where a better choice is far."""
+    optimizer = cea.Optimizer([cea.Integer(0, 1)] * 10 + [(0, 1)] * 10, budget=1000)
+    arms, turns = ArmSelector(ledger_of(optimizer).task), []
+    arms.offer(1.0, stalled=False, blocked=False)
+    for _ in range(20):
+        turns.append(arms.rival()[0])
+        arms.charge(turns[-1], np.zeros((1, 20)))
+    assert turns.count("restart") == turns.count("neighbour") == 10
 
 
 @pytest.mark.parametrize("u", [-20.0, -3.0, 0.0, 2.0, 45.0])

@@ -45,6 +45,8 @@ class ArmSelector(PlainData):
         weights = {"local": 1.0, "global": _GLOBAL_WEIGHT}
         weights |= dict.fromkeys(("beyond", "neighbour", "direct"), _GUIDED_WEIGHT)
         weights |= dict.fromkeys(("restart", "resample", "portfolio"), _BLIND_WEIGHT)
+        if task.domain.discrete.any():  # in a wide region, the models may change many at once
+            weights["restart"] = _GUIDED_WEIGHT
         self.bandit = Bandit(weights)
         self.promises = dict.fromkeys(weights, 0.0) | {"local": math.inf}
         self.senders: dict[int, tuple[str, float]] = {}  # the arm and its promise, by key
