@@ -42,6 +42,7 @@ toc_object_entries = False  # each entry has a heading
 
 html_theme = "furo"
 html_title = f"{project} {release}"
+pygments_dark_style = "github-dark"
 html_static_path = ["_static"]
 html_css_files = ["site.css"]
 html_copy_source = False
