@@ -24,6 +24,13 @@ _ANNOUNCED = re.compile(rf"(?:\b(?i:in) |[(\[](?!in ))(?P<unit>(?:{_FACTOR})?{_W
 _ALONE = re.compile(
     rf"(?:^|[;,:=]| /|\b(?i:units?|is|are|and)\b) *(?P<unit>{_WORD})(?=\.? *([;,]|and\b|$))"
 )
+# Words that spell out a unit or begin one, beside those that `is_known_unit` has.
+_SPELLED_PREFIX = re.compile(r"^(pico|nano|micro|milli|centi|deci|hecto|kilo|mega|giga)")
+_SPELLED = re.compile(
+    r"(cubic|cu|square|sq|metric|imperial|hundred|thousand|million|billion|per|part|lit(re|er)"
+    r"|gallon|barrel|cumec|cusec|mile|yard|acre|hectare|ounce|mole|calorie|torr|tesla|farad|poise"
+    r"|lux|decibel|fahrenheit|centigrade|week|month|year)s?"
+)
 _VALUE_FOLLOWS = re.compile(r"[)\] ;,:=]*[-+]?\d")
 
 
@@ -79,6 +86,16 @@ def _is_known(text: str, expected: Mapping[int, str]) -> bool:
     return any(is_known_unit(text, stated) for stated in (None, *expected.values()))
 
 
+def _is_singular_word(text: str) -> bool:
+    """Whether text is like `winter`. A unit of unknown spelling is like `mgd` or `furlongs`."""
+    return bool(re.fullmatch(r"[a-z]*[aeiouy][a-z]*(?<!s)", text))
+
+
+def _spells_unit(word: str) -> bool:
+    spellings = word.lower(), _SPELLED_PREFIX.sub("", word.lower())
+    return any(_SPELLED.fullmatch(text) or is_known_unit(text) for text in spellings)
+
+
 def _aligned(cells: Sequence[Cell], grid: CellGrid, expected: Mapping[int, str]) -> list[_Mention]:
     """The units of a row that has nothing else, and a cell for each heading."""
     texts = [without_brackets(text) for text in header_of(cells, grid.delimiter)]
@@ -115,8 +132,12 @@ def _in_text(
         if re.search(r"\w.*[;,] *\w+ ", between):  # another phrase has begun since the name
             column = None
         if not _is_known(re.sub(_FACTOR, "", unit), expected):
-            is_name = unit.istitle() and "/" not in unit
-            if is_name or is_value(unit) or not (follows_name or is_labelled):
+            follows_in = between.strip() == "in" and not is_labelled
+            is_word = unit.istitle() or (follows_in and _is_singular_word(unit))
+            is_numbered = re.match(r" \d", text[part.end() :])  # as in `week 12`
+            if is_word and "/" not in unit and (is_numbered or not _spells_unit(unit)):
+                continue
+            if is_value(unit) or not (follows_name or is_labelled):
                 continue
         elif len(unit) == 1 and unit.isupper() and not (is_announced or is_labelled):
             column = None  # as likely a label, as in `Flow meter: B`
