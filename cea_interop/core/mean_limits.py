@@ -52,12 +52,15 @@ def mean_limits(goals: NamedGoals, incumbent: RecommendedDesign) -> list[MeanLim
         else:
             chance = chances[mean.constraint] if math.isfinite(mean.stderr) else math.nan
             shown = mean if all(exact_ends) else replace(mean, value=math.nan)
-            state = _state(mean, chance) if incumbent.confirmed else MeanState.UNCONFIRMED
+            state = mean_state(chance, missed=bool(mean.missed_by), confirmed=incumbent.confirmed)
             listed.append(MeanLimit(shown, chance, state))
     return listed
 
 
-def _state(mean: Verdict, chance: float) -> MeanState:
-    if mean.missed_by:
+def mean_state(chance: float, *, missed: bool, confirmed: bool) -> MeanState:
+    """The state of a random constraint, whose estimated mean may have `missed` its limit."""
+    if not confirmed:
+        return MeanState.UNCONFIRMED
+    if missed:
         return MeanState.BROKEN
     return MeanState.MET if chance >= SURE else MeanState.IN_DOUBT

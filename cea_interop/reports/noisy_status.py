@@ -16,6 +16,7 @@ from cea_interop.core.estimate import (
     rounded_text,
     uncertain_text,
 )
+from cea_interop.core.mean_limits import MeanState, mean_state
 
 
 def estimate_lines(report: dict[str, Any]) -> Lines:
@@ -44,16 +45,12 @@ def mean_text(report: dict[str, Any], constraint: dict[str, Any]) -> str | None:
     for key, label in (("margin", "margin "), ("value", "")):
         if constraint[key] is not None:
             mean = _with_unit(report, name, label + uncertain_text(constraint[key], stderr))
-    if constraint["satisfied"]:
-        outcome = "ok"
-    elif not report["estimate"]["confirmed"]:
-        outcome = "not confirmed"
-    elif (miss := constraint["missed_by"]) != 0:
-        amount = "infinite" if miss is None else rounded_text(miss, stderr)
-        outcome = f"FAILS by {_with_unit(report, name, amount)}"
-    else:
-        outcome = "IN DOUBT"
-    if 0 < stderr < math.inf and (chance := constraint["p_satisfied"]) is not None:
+    miss, chance = constraint["missed_by"], constraint["p_satisfied"]
+    state = mean_state(chance or 0.0, missed=miss != 0, confirmed=report["estimate"]["confirmed"])
+    amount = _with_unit(report, name, "infinite" if miss is None else rounded_text(miss, stderr))
+    outcomes = {MeanState.BROKEN: f"FAILS by {amount}", MeanState.IN_DOUBT: "IN DOUBT"}
+    outcome = "ok" if constraint["satisfied"] else outcomes.get(state, state.value)
+    if 0 < stderr < math.inf and chance is not None:
         outcome += f" (chance that it holds: {chance_text(chance)})"
     return f"{mean}, {outcome}"
 

@@ -252,13 +252,10 @@ class StrategyDriver(ABC):
             state.noise_notice, self.changed = notice, True
             warnings.warn(notice, stacklevel=2)
 
-    def _update_task(self) -> None:
-        self.task.n_evals, self.task.budget = self.state.n_evals, self.state.budget
-
     def _guarded(self, step: Callable[..., None], *arguments: object) -> None:
         """Call `step`. The strategy's state counts as lost until that has returned."""
         self.changed = True
-        self._update_task()
+        self.task.n_evals, self.task.budget = self.state.n_evals, self.state.budget
         while True:
             if self._lost:
                 self.recover()

@@ -34,9 +34,9 @@ class RepeatingDriver(ArchiveDriver):
         assert isinstance(incumbent, RecommendedDesign)
         return incumbent
 
-    def _update_task(self) -> None:
-        state, incumbent = self.state, self._incumbent
-        self.task.n_evals, self.task.budget = state.n_evals, self._expected_end()
+    def _update_plan(self) -> None:
+        """Tell the strategy, before it proposes, when the run ends and what fresh runs show."""
+        incumbent, self.task.budget = self._incumbent, self._expected_end()
         is_current = incumbent.confirmation is not None and incumbent.upcoming is None
         self.task.estimate = incumbent.estimate if is_current else None
 
@@ -52,6 +52,10 @@ class RepeatingDriver(ArchiveDriver):
         else:
             fitting = limit.expected_evaluations(state.n_evals, state.n_asked)
         return min(end, max(fitting, state.n_asked + 1))
+
+    def _first_proposal(self) -> Floats:
+        self._update_plan()
+        return super()._first_proposal()
 
     def _renew(self, *, first: bool = False) -> None:
         """A new strategy takes over a confirmation, for which too few runs are left to search."""
@@ -104,7 +108,7 @@ class RepeatingDriver(ArchiveDriver):
 
     def _next_batch(self, count: int | None) -> OpenBatch:
         state, batch = self.state, self.state.batch
-        self._update_task()
+        self._update_plan()
         waiting = batch.points[batch.n_handed_out :]
         if count is None and self.time_limit is not None:  # a long batch would outlast the clock
             count = 1
