@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from cea_interop.goals.evaluations import Evaluations
-from cea_interop.goals.seeds import FRESH
 from cea_interop.numerics.arrays import Bools, Floats, Ints
 from cea_interop.space.domain import Domain
 
@@ -45,7 +44,6 @@ class Archive:
         g, h = np.empty((0, n_ineq)), np.empty((0, n_eq))
         self._values = Evaluations(np.empty(0 if n_obj == 1 else (0, n_obj)), g, h, np.empty(0))
         self._runs = np.empty((0, 2 * repeats), dtype=np.int64)  # ids and streams
-        self.pending_streams: Ints = np.empty(0, dtype=np.int64)
         self._multipliers = np.random.PCG64(0).random_raw(domain.dimension) | np.uint64(1)
         self._index: dict[int, int] = {}
         self._n_indexed = self._latest = 0
@@ -183,12 +181,11 @@ class Archive:
             claimed = np.concatenate((claimed, rest))
         return claimed
 
-    def set_pending(self, points: Floats, streams: Ints | None = None) -> None:
-        """Replace the pending points. Those with `streams` may be repeats."""
+    def set_pending(self, points: Floats) -> None:
+        """Replace the pending points."""
         self._pending, self._pending_keys = [], set()
         if self.keeps_repeats:
             self._pending = [points]
-            self.pending_streams = np.full(len(points), FRESH) if streams is None else streams
         elif len(points):
             self.claim(points)
 

@@ -11,6 +11,8 @@ from cea_interop.common.logic import AllOf, AnyOf, Comparison, Membership, Rule,
 from cea_interop.space.space import Space
 
 _MOST_FACTORS = 6  # each doubles the size of the rule
+_DEFINED_IF_POSITIVE = ("^", "sqrt", "log", "ln", "log2", "log10")
+_NOT_ALWAYS_DEFINED = ("asin", "acos")
 
 
 def by_factors(rule: Rule, space: Space) -> Rule:
@@ -20,12 +22,12 @@ def by_factors(rule: Rule, space: Space) -> Rule:
     if isinstance(rule, Membership) or rule.slack or 0.0 not in (rule.left.tree, rule.right.tree):
         return rule
     product, sign = (rule.left.tree, 1) if rule.right.tree == 0.0 else (rule.right.tree, -1)
+    if not _is_defined(product, space):  # a factor of 0 would let the rule hold where it is not
+        return rule
     factors = []
     for factor in _factors(product):
         if known := _known_sign(factor, space):
             sign *= known
-        elif isinstance(factor, tuple) and factor[0] == "/":  # undefined where it changes sign
-            return rule
         else:
             factors.append(factor)
     if not 1 < len(factors) <= _MOST_FACTORS:
@@ -42,6 +44,21 @@ def _factors(node: Node) -> list[Node]:
         case ("neg", operand):
             return [-1.0, *_factors(operand)]
     return [node]
+
+
+def _is_defined(node: Node, space: Space) -> bool:
+    """Whether a formula surely has a value all over the space."""
+    match node:
+        case ("/", operand):
+            return _known_sign(operand, space) != 0
+        case ("^", base, float(power)) if power >= 0 and power.is_integer():
+            return _is_defined(base, space)
+        case (operation, first, *others) if isinstance(node, tuple):
+            if operation in _DEFINED_IF_POSITIVE and _known_sign(first, space) <= 0:
+                return False
+            operands = (_is_defined(operand, space) for operand in (first, *others))
+            return operation not in _NOT_ALWAYS_DEFINED and all(operands)
+    return True
 
 
 def _known_sign(node: Node, space: Space) -> int:

@@ -261,6 +261,14 @@ def test_unstated_noise_is_named_once(algorithm, tmp_path, recwarn):
     assert not recwarn
 
 
+def test_an_active_constraint_that_was_printed_as_zero_is_no_noise(recwarn):
+    optimizer = cea.Optimizer([(0, 1)], n_ineq=1)
+    optimizer.add([[0.5], [0.5]], [1.0, 1.0], [[-3e-10], [0.0]])
+    assert not recwarn
+    with pytest.warns(UserWarning, match="another value of a constraint"):
+        optimizer.add([[0.5]], [1.0], [[0.01]])
+
+
 def test_an_edited_simulator_is_compared_by_its_seed_or_else_not_at_all(tmp_path):
     def same(p, seed):
         return dict(shop(p, seed))

@@ -44,6 +44,16 @@ def test_a_product_holds_where_python_says_so(rule):
     assert Requirements(space, [rule]).met_by(rows).tolist() == expected
 
 
+@pytest.mark.parametrize(
+    ("factor", "undefined_at"),
+    [("sqrt(a)", -2), ("log(a)", 0), ("a**-1", 0), ("(1 / a - 1)", 0), ("abs(acos(a))", 2)],
+)
+@pytest.mark.parametrize("relation", ["==", "<="])
+def test_a_zero_does_not_make_an_undefined_product_hold(factor, undefined_at, relation):
+    rule = Requirements(cea.Space({"a": (-3, 3), "b": (-3, 3)}), [f"{factor} * b {relation} 0"])
+    assert rule.met_by(np.array([[undefined_at, 0.0], [1, 0]])).tolist() == [False, True]
+
+
 @pytest.mark.parametrize("form", OFF_OR_FROM_8)
 @pytest.mark.parametrize("variable", [(0, 30), (0, 3000), cea.Integer(0, 30)])
 def test_off_is_found_and_is_exact(form, variable):

@@ -15,6 +15,16 @@ Each search of the portfolio is a `PortfolioSearch`, whose points a `SearchBuffe
 - `LshadeSearch` or `CmaEs`, whose gains a descent then refines;
 - a `MixedIntegerStep`, which solves a `MasterProblem` on the `CutPool` and then descends.
 
-Both parts compare results through `goals/ranks.py`, restart by `moves.py`, and keep the margin of
-`margins.py`. Tuned numbers stand at the top of their modules, with their reasons.
+There are four Gaussian processes, since each needs another kernel and another way to learn it:
+
+- `surrogate/kernel.py` is a Taylor series about one point, updated a little at each step;
+- `surrogate/global_model.py` is stationary, and picks from fixed kernels, as it is seldom fitted;
+- `pareto/global_kernel.py` is nearly additive, and sampled by a Markov chain at each step;
+- `noisy/covariance.py` models means with their noise and shared seeds, by Newton steps.
+
+The Matérn term of the last keeps its parts for the derivatives, so it is written out there.
+
+The surrogate phase and the portfolio compare results through `goals/ranks.py`, restart by
+`moves.py`, and keep the margin of `margins.py`. Tuned numbers stand at the top of their modules,
+with their reasons.
 """

@@ -227,10 +227,7 @@ class ArchiveDriver(StrategyDriver):
 
     def _note_pending(self) -> None:
         points, archive, domain = self.state.batch.points, self._archive, self.task.domain
-        if self.task.noisy:
-            archive.set_pending(domain.from_rows(points.x), self.state.streams(points))
-        else:
-            archive.set_pending(domain.from_rows(points.x) if len(points.x) else points.x)
+        archive.set_pending(domain.from_rows(points.x) if len(points.x) else archive.x[:0])
         self.state.exhausted = archive.exhausted
 
     def look_ahead(self, *, after_update: bool = False) -> None:

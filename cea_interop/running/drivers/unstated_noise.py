@@ -3,7 +3,6 @@
 import numpy as np
 
 from cea_interop.goals.goals import Goals
-from cea_interop.goals.named_goals import NamedGoals
 from cea_interop.goals.values import Values
 from cea_interop.numerics.arrays import Floats
 
@@ -17,7 +16,7 @@ def noise_notice(goals: Goals, x: Floats, values: Values) -> str | None:
     _, first, group = np.unique(x + 0.0, axis=0, return_index=True, return_inverse=True)
     earlier = columns[first[group.ravel()]]
     sizes = np.abs(columns)
-    sizes[:, goals.n_obj :] += isinstance(goals, NamedGoals)  # their g is relative to its limit
+    sizes[:, goals.n_obj :] += 1  # an active constraint is a difference of larger numbers
     with np.errstate(invalid="ignore"):
         differing = np.argwhere(np.abs(columns - earlier) > _ROUNDING * sizes)
     if not len(differing):

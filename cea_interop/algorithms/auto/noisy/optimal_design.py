@@ -70,6 +70,7 @@ class _ExpectedLoss:
         gaps = changes @ prices + np.abs(changes[:, 1:]) @ np.abs(prices[1:])
         spread = np.sqrt(variances @ prices**2) + 1 / HUGE
         z = (gaps / spread).clip(-_MAX_SCORE, _MAX_SCORE)
+        # Only the best rivals count, so this needs no logarithm for the far tail.
         improvement = spread * _density(z) - gaps * special.ndtr(-z)
         values = np.where(models.equal, np.abs(mean[:, 1:]), mean[:, 1:])
         excess = np.where(prices[1:], -np.inf, (values - models.limits[1]) / deviation[:, 1:])
