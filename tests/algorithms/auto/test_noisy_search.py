@@ -10,6 +10,8 @@ from scipy import stats
 
 import cea_interop as cea
 from cea_interop.goals.confirmation import confirmation_runs
+from cea_interop.goals.seeds import streams_of
+from cea_interop.running.studies.shared_ledger import SharedLedger
 
 # A restart after an exception only warns.
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -189,6 +191,20 @@ def test_added_results_give_a_recommendation_before_anything_is_asked():
     assert f < -0.9
     assert g < 0
     assert optimizer.result.f == pytest.approx(f, abs=0.2)
+
+
+def test_runs_keep_their_seeds_when_narrower_bounds_leave_others_out(tmp_path):
+    study = cea.Study(tmp_path / "s.db", SQUARE, n_ineq=1, seeded=True, budget=100, seed=1)
+    finish(study, normal(0.1), until=16)
+    study.revise(cea.Problem(lambda x, seed: 0, [(-2, 0), (-2, 2)], n_ineq=1, seeded=True))
+    with SharedLedger(study.path).view() as ledger:
+        sites = ledger.driver.strategy.search.sites
+    x = np.column_stack([study.history[name] for name in ("x0", "x1")])
+    assert 0 < (x[:, 0] > 0).sum() < len(x)
+    streams = streams_of(1, np.array(study.history["seed"]))
+    for point, ends in zip(sites.x, sites.streams, strict=True):
+        own = streams[(x == point).all(axis=1)]
+        assert ends.tolist() == [own.min(), own.max()]
 
 
 def test_a_saved_run_takes_the_same_points_and_a_larger_budget_reopens_the_search():

@@ -39,7 +39,8 @@ class NoisyStrategy(RepeatingStrategy):
 
     @np.errstate(all="ignore")  # values may be as large as 1e140, and exact outputs divide by zero
     def learn(self, x: Floats, values: Evaluations) -> None:
-        streams = self.task.archive.streams
+        archive = self.task.archive
+        streams = archive.streams[archive.inside]  # these results are the newest of those rows
         self.search.add(x, values, streams[len(streams) - len(x) :])
         self.n_learnt += len(x)
         stale = self.n_learnt >= max(NEW_DATA * self.n_modelled, FEWEST_RUNS)
