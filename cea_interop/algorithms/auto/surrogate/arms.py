@@ -9,7 +9,8 @@
     resample   the best point with one variable drawn anew
     portfolio  descents and populations
 
-The last five have no model to ask, and promise a fixed share of f.
+The last five have no model to ask, and promise a fixed share of f. The search for other basins is
+led by "global" or, where its model cannot hold enough points to fix a quadratic, by "resample".
 """
 
 import math
@@ -17,21 +18,25 @@ import math
 import numpy as np
 
 from cea_interop.algorithms.auto.bandit import Bandit
+from cea_interop.algorithms.auto.surrogate.selection import MAX_POINTS
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats
 
 _PLAIN_PROMISE = 1e-2  # that share: a gain so large gives such an arm its full weight
-# First weights. Larger ones find other basins sooner, and delay the digits of the first one.
-_GLOBAL_WEIGHT = 3e-3
-_GUIDED_WEIGHT = 2e-2  # of the arms that failures, a discrete variable or a stall speak for
+# First weights of the arms without a model. Larger ones delay the best point's last digits.
+_GUIDED_WEIGHT = 2e-2  # of those that failures, a stall, or discrete or many variables speak for
 _BLIND_WEIGHT = 1e-4  # of those that may help on any problem
 # A weight falls e-fold in n + 1 evaluations without a gain, except for these two.
 _LOCAL_DECAY = 4.0  # times as fast, since most steps should succeed
-_GLOBAL_DECAY = 0.2  # in each evaluation: more variables do not earn it more patience
+_LEADER_DECAY = 0.1  # in each evaluation: more variables do not earn it more patience
 # A promise fades when fewer evaluations are left than it takes to make use of a find.
-_HORIZON = 0.3  # of the budget
+_HORIZON = 0.15  # of the budget
 _PORTFOLIO_HORIZON = 50  # per variable, since its searches are slow to pay off
+# The leader holds back at first. That finishes the first basin sooner, and finds others later.
+_FIRST_SEARCH = 7  # evaluations per variable before "resample" leads: most searches end sooner
+_CAUTIOUS_POINTS = 2.6  # times those that fix a quadratic: until then "global" prefers sure gains
+_CAUTION_EXPONENT = 3  # how sharply that ends
 
 
 class ArmSelector(PlainData):
@@ -42,31 +47,51 @@ class ArmSelector(PlainData):
 
     def __init__(self, task: Task) -> None:
         self.task = task
-        weights = {"local": 1.0, "global": _GLOBAL_WEIGHT}
+        weights = dict.fromkeys(("local", "global"), 1.0)
         weights |= dict.fromkeys(("beyond", "neighbour", "direct"), _GUIDED_WEIGHT)
         weights |= dict.fromkeys(("restart", "resample", "portfolio"), _BLIND_WEIGHT)
         if task.domain.discrete.any():  # in a wide region, the models may change many at once
             weights["restart"] = _GUIDED_WEIGHT
+        if self._leader == "resample":
+            weights["resample"] = _GUIDED_WEIGHT
         self.bandit = Bandit(weights)
         self.promises = dict.fromkeys(weights, 0.0) | {"local": math.inf}
         self.senders: dict[int, tuple[str, float]] = {}  # the arm and its promise, by key
+
+    @property
+    def _n_quadratic(self) -> int:
+        """The number of points that fix a quadratic."""
+        return math.comb(self.task.domain.dimension + 2, 2)
+
+    @property
+    def _leader(self) -> str:
+        """The arm that leads the search for other basins."""
+        return "global" if self._n_quadratic <= MAX_POINTS else "resample"
 
     def offer(self, scale: float, *, stalled: bool, blocked: bool) -> None:
         """Set the promises of the arms without a model, for an f of size `scale`.
 
         `blocked` says that there are both failures and a feasible point.
         """
-        domain = self.task.domain
+        task, domain = self.task, self.task.domain
+        waits = self._leader == "resample" and task.n_evals < _FIRST_SEARCH * (domain.dimension + 1)
         applies = {
             "neighbour": bool(domain.discrete.any() or domain.has_branches),
             "direct": stalled,
             "restart": True,
-            "resample": not self.task.n_eq,  # such a move would break them
+            "resample": not (task.n_eq or waits),  # such a move would break equalities
             "portfolio": True,
         }
         self.promises |= {arm: _PLAIN_PROMISE * scale * used for arm, used in applies.items()}
-        if blocked and not self.task.n_eq:
+        if blocked and not task.n_eq:
             self.promises["beyond"] = max(self.promises["beyond"], _PLAIN_PROMISE * scale)
+
+    def global_caution(self) -> float | None:
+        """The `caution` of the expected improvement, or None if "global" does not apply."""
+        if self.task.n_eq or self._leader != "global":
+            return None
+        ratio = _CAUTIOUS_POINTS * self._n_quadratic / len(self.task.archive.x)
+        return float(ratio**_CAUTION_EXPONENT)
 
     def rival(self) -> tuple[str, float]:
         """The best arm other than the local search, and the gain that this must promise to beat it.
@@ -90,7 +115,7 @@ class ArmSelector(PlainData):
         count = float(len(points) or arm != "local")
         if arm in ("local", "neighbour", "restart"):  # a whole batch holds one step of a search
             count /= max(len(archive.pending), 1)
-        rate = {"local": _LOCAL_DECAY / size, "global": _GLOBAL_DECAY}.get(arm, 1 / size)
+        rate = {"local": _LOCAL_DECAY / size, self._leader: _LEADER_DECAY}.get(arm, 1 / size)
         self.bandit.charge(arm, rate * count)
         self.senders |= dict.fromkeys(archive.keys(points), (arm, self.promises[arm]))
 

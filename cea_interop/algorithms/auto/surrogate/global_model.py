@@ -2,7 +2,8 @@
 
 The local models extrapolate as polynomials, which suits a trust region. These return to a mean far
 from the data, and say how uncertain they are there. Each output takes the most likely of a fixed
-set of kernels and transforms, so a fit has no state and cannot fail to converge.
+set of transforms, and averages a fixed set of kernels by their likelihood, since few points leave
+the length scale in doubt. So a fit has no state and cannot fail to converge.
 """
 
 from dataclasses import dataclass
@@ -16,8 +17,9 @@ from cea_interop.numerics.arrays import Floats, Ints, squared_distances
 
 _MIN_DISTANCE = 3e-3  # between them: closer points tell of a gradient, and not of a basin
 # Length scales in two variables. The middle one is likeliest at first, and goes with a trend.
-_LENGTHS = 0.25 * 2.0 ** np.arange(-2, 4)
+_LENGTHS = 0.25 * 2.0 ** np.arange(-2.5, 3.5, 0.5)
 _TRANSFORM_SCALES = np.array([1e6, 1.0, 0.1, 0.01])  # in usual sizes: the first changes nothing
+_MIN_LIKELIHOOD = 0.1  # against the likeliest kernel: the others are left out, to save time
 _NUGGET = 1e-6  # of the variance. A trend has its inverse, which makes it nearly exact.
 
 
@@ -101,22 +103,26 @@ class StationaryModels:
         )
         costs = np.nan_to_num(costs + transform_costs.ravel(), nan=np.inf).reshape(-1, m)
         self.chosen, transform = np.divmod(costs.argmin(axis=0), len(scales))
+        costs = costs.reshape(len(kernels), len(scales), m)[:, transform, np.arange(m)]
+        likelihoods = np.exp(np.nan_to_num(costs.min(axis=0) - costs))
+        likelihoods[likelihoods < _MIN_LIKELIHOOD] = 0.0
+        self.weights = likelihoods / likelihoods.sum(axis=0)
         self.columns, self.scale = transform * m + np.arange(m), scales[transform, np.arange(m)]
 
     def predict(self, z: Floats) -> tuple[Floats, Floats]:
         """The transformed outputs' posterior means and deviations (C, m) at the offsets `z`."""
         squares, products = squared_distances(z, self.z), z @ self.z.T
-        means, deviations = np.empty((2, len(z), len(self.chosen)))
-        for index in set(self.chosen.tolist()):
-            fit, own = self.fits[index], self.chosen == index
-            kernel, columns = fit.kernel, self.columns[own]
+        used, lengths = np.flatnonzero(self.weights.any(axis=1)), (z * z).sum(axis=1)
+        means, variances = np.empty((2, len(used), len(z), len(self.columns)))
+        for at, fit in enumerate(self.fits[index] for index in used):
+            kernel = fit.kernel
             white = (kernel.correlation(squares) + kernel.trend(products)) @ fit.whitening.T
-            means[:, own] = fit.mean[columns] + white @ fit.residuals[:, columns]
-            left = 1 - _NUGGET + kernel.trend((z * z).sum(axis=1)) - (white * white).sum(axis=1)
-            deviations[:, own] = np.sqrt(
-                np.outer(np.maximum(left, _NUGGET**2), fit.variance[columns])
-            )
-        return means, deviations
+            means[at] = fit.mean[self.columns] + white @ fit.residuals[:, self.columns]
+            left = 1 - _NUGGET + kernel.trend(lengths) - (white * white).sum(axis=1)
+            variances[at] = np.outer(np.maximum(left, _NUGGET**2), fit.variance[self.columns])
+        weights = self.weights[used, None]
+        mean = (weights * means).sum(axis=0)
+        return mean, np.sqrt((weights * (variances + (means - mean) ** 2)).sum(axis=0))
 
     def correlation(self, a: Floats, b: Floats) -> Floats:
         """The first output's prior correlation between each two of these offsets."""

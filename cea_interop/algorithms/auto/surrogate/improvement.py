@@ -17,7 +17,8 @@ from cea_interop.numerics.arrays import Floats, squared_distances
 
 # Effort: more gives better points, and takes time.
 _CANDIDATES, _ELITE = 100, 5  # in each round, and those that go on to the next
-_SPREADS = 0.1, 0.04, 0.015  # of each round's steps, in the variables' scales
+_SPREADS = 0.1, 0.03, 0.01  # of each round's steps, in the variables' scales
+_MIN_DISCOUNT = 3e-3  # that caution leaves of an unsure gain: still more than blind moves promise
 _TAIL = 30.0  # deviations, beyond which the normal distribution's functions overflow
 
 
@@ -43,8 +44,11 @@ class ExpectedImprovement:
         outputs[:, 0] -= data.outputs[best, 0]
         self.model, self.allowed = StationaryModels(z[rows], outputs), data.allowed
 
-    def log_values(self, x: Floats) -> Floats:
-        """Its logarithm at the points `x` (C, n). It is less near pending ones."""
+    def log_values(self, x: Floats, caution: float = 0.0) -> Floats:
+        """Its logarithm at the points `x` (C, n). It is less near pending ones.
+
+        It is discounted by the probability of an improvement, to the power of `caution`.
+        """
         archive, first_equality = self.task.archive, 1 + self.task.n_ineq
         z = self.feature_map.offsets(x, self.centre)
         means, deviations = self.model.predict(z)
@@ -52,6 +56,9 @@ class ExpectedImprovement:
         logs = log_ndtr(u[:, 1:first_equality]).sum(axis=1)
         logs -= 0.5 * (u[:, first_equality:] ** 2).sum(axis=1)
         if self.feasible:
+            # N points cannot rule out a chance of about 1 / N that the model is wrong.
+            log_chance = logs + log_ndtr(u[:, 0]) - 1 / len(self.known)
+            logs += np.maximum(caution * log_chance, np.log(_MIN_DISCOUNT))
             logs += np.log(self.model.scale[0] * deviations[:, 0]) + _log_improvement(u[:, 0])
         if not self.allowed.all():  # a point is taken to fail if the nearest known one has
             logs -= _TAIL * ~self.allowed[squared_distances(z, self.known).argmin(axis=1)]
@@ -64,7 +71,7 @@ class ExpectedImprovement:
         """The most promising (n,) of the points `x`."""
         return np.array(x[self.log_values(x).argmax()])
 
-    def maximise(self) -> tuple[Floats, float]:
+    def maximise(self, caution: float) -> tuple[Floats, float]:
         """The most promising point (n,) that a short random search finds, and its value.
 
         It begins with points all over the box, and with the best point moved in one variable.
@@ -72,12 +79,12 @@ class ExpectedImprovement:
         domain, rng, n = self.task.domain, self.rng, len(self.centre)
         moved = np.arange(n) == rng.integers(n, size=(_CANDIDATES, 1))
         near = np.where(moved, self._sample(_CANDIDATES), self.centre)
-        x, logs = self._on_grid(np.vstack((self._sample(2 * _CANDIDATES), near)))
+        x, logs = self._on_grid(np.vstack((self._sample(2 * _CANDIDATES), near)), caution)
         for spread in _SPREADS:
             elite = np.argsort(-logs, kind="stable")[:_ELITE]
             parents = np.resize(np.vstack((x[elite], self.centre)), (_CANDIDATES, n))
             steps = spread * self.feature_map.scale * rng.standard_normal(parents.shape)
-            children, values = self._on_grid(parents + steps * ~domain.categorical)
+            children, values = self._on_grid(parents + steps * ~domain.categorical, caution)
             x, logs = np.vstack((x[elite], children)), np.append(logs[elite], values)
         return x[logs.argmax()], float(np.exp(logs.max()))
 
@@ -90,13 +97,13 @@ class ExpectedImprovement:
         gaps = squared_distances(self.feature_map.offsets(x, self.centre), self.known).min(axis=1)
         return self.best_of(x[np.argsort(-gaps, kind="stable")[:count]])
 
-    def _on_grid(self, points: Floats) -> tuple[Floats, Floats]:
+    def _on_grid(self, points: Floats, caution: float) -> tuple[Floats, Floats]:
         """The rounded points and their `log_values`.
 
         Those that break `requires` are worth nothing: to repair so many would take too long.
         """
         domain = self.task.domain
-        logs = self.log_values(x := domain.to_grid(points))
+        logs = self.log_values(x := domain.to_grid(points), caution)
         if domain.region is not None:
             logs[~domain.region.contains(x)] = -np.inf
         return x, logs

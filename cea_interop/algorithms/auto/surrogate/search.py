@@ -120,6 +120,7 @@ class SurrogateSearch(PlainData):
         x, f, arms = data.x[best], float(data.values.f[best]), self.arms
         finder = next((arm for arm, region in self.regions.items() if region.owns(x)), None)
         polled = self.direct is not None and self.direct.owns(x)
+        was_feasible = self.rank == rank_of(0.0, self.f)
         trials = self.regions["local"].trials if "local" in self.regions else []
         for region in self.regions.values():
             region.learn(data)
@@ -129,7 +130,8 @@ class SurrogateSearch(PlainData):
             if (step := trial.step) is None or (row := data.row(trial.x)) is None:
                 continue
             if self.regions["local"].owns(trial.x):
-                arms.bandit.reward("local", step.ratio(data.outputs[row]))
+                if data.outputs[row, 0] < self.f or not was_feasible:  # else it has gone astray
+                    arms.bandit.reward("local", step.ratio(data.outputs[row]))
             elif step.feasible:  # the next step will be shorter, and promise less
                 arms.promises["local"] = max(step.gain_in_f, self.f - step.f, TINY)
         if self._is_gain(data.rank(best)):
@@ -142,7 +144,6 @@ class SurrogateSearch(PlainData):
                 arms.bandit.reward("local")
             elif finder is None:
                 self.regions.pop("local", None)
-                was_feasible = self.rank == rank_of(0.0, self.f)
                 arms.reward(x, self.f - f if was_feasible else math.inf)
         self.rank, self.f = data.rank(best), f
         arms.forget_evaluated()
@@ -167,9 +168,9 @@ class SurrogateSearch(PlainData):
         arms.offer(scale, stalled=self.direct is not None, blocked=blocked)
         arm, tolerance = arms.rival()
         wins = arm == "global" and tolerance >= arms.promises["local"]
-        point = None
-        if not self.task.n_eq and (wins or len(data.x) >= self.global_expires):
-            point, value = improvement(best).maximise()
+        point, caution = None, arms.global_caution()
+        if caution is not None and (wins or len(data.x) >= self.global_expires):
+            point, value = improvement(best).maximise(caution)
             arms.promises["global"] = value if feasible else value * scale
             self.global_expires = len(data.x) + len(point) + 1
             arm, tolerance = arms.rival()
