@@ -85,6 +85,26 @@ def test_a_wrong_basin_is_left_and_the_right_one_is_polished_last():
     assert result.feasible and result.f == pytest.approx(-1 - math.cos(6), rel=1e-6)
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_far_feasible_island_is_found_within_thirty_runs(seed):
+    """The start lies by the island about (π/2, 3π/2), where f > 5. The other one has f < 1."""
+    problem = cea.Problem(
+        lambda x: (np.sin(x[0]) + x[1], np.sin(x[0]) * np.sin(x[1]) + 0.95), [(0, 6)] * 2, n_ineq=1
+    )
+    result = cea.minimize(problem, budget=30, seed=seed, x0=[1.2, 4.9], target=1)
+    assert result.feasible and result.f <= 1
+
+
+def test_with_many_variables_single_moves_reach_the_deeper_wells():
+    """Each variable has a well of depth 1 at 0.2, where it starts, and one of depth 2 at 0.8."""
+
+    def wells(x):
+        return -np.sum(np.exp(-50 * (x - 0.2) ** 2) + 2 * np.exp(-50 * (x - 0.8) ** 2))
+
+    problem = cea.Problem(wells, [(0, 1)] * 10)
+    assert cea.minimize(problem, budget=200, seed=0, x0=[0.2] * 10, target=-15).f <= -15
+
+
 def test_a_better_choice_is_found_while_the_search_crawls_along_failures():
     """Each choice ends at the edge a + b = 1, at 10.5 for k = 0 and at 10.1 for k = 1.
 
