@@ -17,12 +17,11 @@ from cea_interop.algorithms.auto.noisy.layout import stream_shapes
 from cea_interop.algorithms.auto.noisy.models import Forecast, MeanModels
 from cea_interop.algorithms.auto.noisy.selection import RISK, Selected
 from cea_interop.algorithms.auto.noisy.training import same_points
-from cea_interop.algorithms.auto.precision import HUGE, JITTER
+from cea_interop.algorithms.auto.precision import HUGE, JITTER, NORMAL_TAIL
 from cea_interop.numerics.arrays import Bools, Floats, Ints, squared_distances
 
 _RIVALS = 30  # the candidates with the greatest expected improvement
 _NEGLIGIBLE = 0.01  # of the expected loss: an output with a smaller part does not shape the design
-_MAX_SCORE = 30.0  # keeps densities and their ratios finite
 
 
 @dataclass
@@ -69,7 +68,7 @@ class _ExpectedLoss:
         variances = np.maximum(variances, 0.0)
         gaps = changes @ prices + np.abs(changes[:, 1:]) @ np.abs(prices[1:])
         spread = np.sqrt(variances @ prices**2) + 1 / HUGE
-        z = (gaps / spread).clip(-_MAX_SCORE, _MAX_SCORE)
+        z = (gaps / spread).clip(-NORMAL_TAIL, NORMAL_TAIL)
         # Only the best rivals count, so this needs no logarithm for the far tail.
         improvement = spread * _density(z) - gaps * special.ndtr(-z)
         values = np.where(models.equal, np.abs(mean[:, 1:]), mean[:, 1:])

@@ -21,7 +21,7 @@ _LOG_STEPS = -2.2, 0.0  # log10 of a normal step's size, in half widths of the b
 _LINE_SHARES = -0.3, 0.7  # of the way from one point to another: into gaps, and beyond the ends
 _RANK_POWERS = np.array([[3], [1], [1]])  # a child's base is mostly the best, its difference any
 _SHARES_OF_REFINEMENT = np.array([[0.9], [0.6], [0.3]])  # SQP sees no uncertainty, and overshoots
-_MIN_DISTANCE = 1e-6  # in features: a point nearer to a known one would repeat it
+MIN_DISTANCE = 1e-6  # in features: a point nearer to a known one would repeat it
 _MIN_MILP_FEATURES = 8  # with fewer discrete features, sampling finds the best values
 
 
@@ -89,7 +89,7 @@ class CandidatePool:
     def best(self, known: Floats) -> Floats | None:
         """The best point (n,) that is not all but one of `known`."""
         scale = self.feature_map.scale
-        least = np.where(self.domain.discrete, 0.0, _MIN_DISTANCE * scale)
+        least = np.where(self.domain.discrete, 0.0, MIN_DISTANCE * scale)
         return next((x for x in self.x if (np.abs(known - x) > least).any(axis=1).all()), None)
 
     def _sample(self, front: Floats) -> Floats:

@@ -6,6 +6,7 @@ regression on the nearest results, and so cost no evaluations.
 
 import numpy as np
 
+from cea_interop.algorithms.auto.pareto.candidates import MIN_DISTANCE
 from cea_interop.algorithms.auto.surrogate import NEGLIGIBLE, TINY
 from cea_interop.core.strategy import Task
 from cea_interop.goals.evaluations import Evaluations
@@ -14,7 +15,6 @@ from cea_interop.numerics.arrays import Floats
 _RECENT = 600  # results that neighbours are sought among, which bounds the time
 _POINTS_PER_VARIABLE, _SPARE_POINTS = 2, 4  # in a regression: more average out the curvature
 _WEIGHT_POWER = 0.75  # of squared distances: a plane's error grows faster than the distance
-_MIN_SQUARED_DISTANCE = 1e-12  # nearer points get no more weight, as rounding would show
 _RIDGE = 1e-7  # relative: directions in which no neighbour lies get no slope
 _OVERSHOOT = 1.1  # times the way to an inequality's limit, so that most steps end inside it
 _MAX_STEP = 0.2  # of each range: no plane holds further
@@ -51,7 +51,7 @@ def _jacobians(task: Task, x: Floats, constraints: Floats) -> Floats:
     distances = (known * known).sum(axis=1) - 2 * own @ known.T  # squared, less a constant
     nearest = np.argpartition(distances, count - 1, axis=1)[:, :count]
     z, changes = known[nearest] - own[:, None], known_constraints[nearest] - constraints[:, None]
-    weights = ((z * z).sum(axis=2, keepdims=True) + _MIN_SQUARED_DISTANCE) ** -_WEIGHT_POWER
+    weights = ((z * z).sum(axis=2, keepdims=True) + MIN_DISTANCE**2) ** -_WEIGHT_POWER
     z, changes = z * weights, changes * weights
     gram = z.mT @ z
     gram += (_RIDGE * gram.trace(0, 1, 2)[:, None, None] + TINY) * np.eye(domain.dimension)

@@ -6,6 +6,7 @@ Constraints multiply it by their probability of holding (Schonlau, Welch and Jon
 import numpy as np
 from scipy.special import erfcx, log_ndtr
 
+from cea_interop.algorithms.auto.precision import NORMAL_TAIL
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.algorithms.auto.surrogate.global_model import (
     StationaryModels,
@@ -19,7 +20,6 @@ from cea_interop.numerics.arrays import Floats, squared_distances
 _CANDIDATES, _ELITE = 100, 5  # in each round, and those that go on to the next
 _SPREADS = 0.1, 0.03, 0.01  # of each round's steps, in the variables' scales
 _MIN_DISCOUNT = 3e-3  # that caution leaves of an unsure gain: still more than blind moves promise
-_TAIL = 30.0  # deviations, beyond which the normal distribution's functions overflow
 
 
 class ExpectedImprovement:
@@ -61,7 +61,7 @@ class ExpectedImprovement:
             logs += np.maximum(caution * log_chance, np.log(_MIN_DISCOUNT))
             logs += np.log(self.model.scale[0] * deviations[:, 0]) + _log_improvement(u[:, 0])
         if not self.allowed.all():  # a point is taken to fail if the nearest known one has
-            logs -= _TAIL * ~self.allowed[squared_distances(z, self.known).argmin(axis=1)]
+            logs -= NORMAL_TAIL * ~self.allowed[squared_distances(z, self.known).argmin(axis=1)]
         if len(pending := archive.pending):
             near = self.model.correlation(z, self.feature_map.offsets(pending, self.centre))
             logs += np.log1p(-np.minimum(near, 1.0)).sum(axis=1)
@@ -120,7 +120,7 @@ class ExpectedImprovement:
 
 def _log_improvement(u: Floats) -> Floats:
     """log(φ(u) + u Φ(u)): the expected improvement of a standard normal variable below u."""
-    t = np.clip(u, -_TAIL, _TAIL)
+    t = np.clip(u, -NORMAL_TAIL, NORMAL_TAIL)
     mills = np.sqrt(np.pi / 2) * erfcx(-t / np.sqrt(2))  # Φ / φ
     logs = np.log1p(t * mills) - (np.minimum(u, t) ** 2 + np.log(2 * np.pi)) / 2
-    return np.where(u > _TAIL, np.log(np.maximum(u, _TAIL)), logs)
+    return np.where(u > NORMAL_TAIL, np.log(np.maximum(u, NORMAL_TAIL)), logs)
