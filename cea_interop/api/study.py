@@ -235,10 +235,7 @@ class Study:
         return self._shared.release(finite_number(older_than, "older_than", 0.0))
 
     def extend(self, evaluations: int) -> None:
-        """Add to the budget, also after the run has ended.
-
-        A target that has been reached is dropped. An algorithm that has stopped by itself starts
-        again from the best point.
+        """Add to the budget, as `Optimizer.extend` does, for every process of the study.
 
         Args:
             evaluations: How many to add.
