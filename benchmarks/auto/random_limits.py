@@ -6,6 +6,7 @@ best point whose mean meets every limit by two standard errors, or else the near
 
 import contextlib
 import functools
+import zlib
 
 import numpy as np
 from costly import Finished
@@ -16,7 +17,7 @@ from saved_runs import resuming_parser
 import cea_interop as cea
 from cea_peers.local_rivals import cobyqa
 
-# None of these took part in tuning the search under noise.
+# The search under noise was tuned on other problems.
 EXACT = ["g/g04", "g/g07", "g/g09", "cec2020/RC15", "cec2020/RC19"]
 SHARES = 0.01, 0.1
 GROUPS = {name: [(name, None)] for name in SIMULATORS}
@@ -70,13 +71,13 @@ def by_cobyqa(name: str, share: float | None, seed: int) -> dict[str, bool]:
 
 
 def main() -> None:
-    parser = resuming_parser(__file__, __doc__, range(4001, 4011))
+    parser = resuming_parser(__file__, __doc__, range(4001, 4006))
     arguments, counts = parser.parse_args(), {}
     solvers = {"auto": by_auto, "scipy-cobyqa": by_cobyqa}
     for group, cases in GROUPS.items():
         for solver, solve in solvers.items():
-            runs = [
-                arguments.out.result(solver, solve, *case, seed)
+            runs = [  # each case has seeds of its own, or its errors would repeat another's
+                arguments.out.result(solver, solve, *case, zlib.crc32(f"{case} {seed}".encode()))
                 for case in cases
                 for seed in arguments.seeds
             ]
