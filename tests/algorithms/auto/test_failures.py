@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import cea_interop as cea
+from cea_interop.algorithms.auto.surrogate.beyond_failures import quantile_regression
 from cea_interop.algorithms.auto.surrogate.classifier import Classifier
 
 
@@ -47,6 +48,16 @@ def test_a_wide_band_that_misses_a_binary_constraint_is_crossed():
 
     problem = cea.Problem(function, [(0, 1)] * 4, n_ineq=1, x0=[0.1, 0.3, 0.3, 0.3])
     assert cea.minimize(problem, budget=50, seed=0, target=1e-3).stop_reason == "target"
+
+
+def test_jumps_to_worse_values_leave_the_low_quantile_as_it_is():
+    def smooth(z):
+        return z @ [2, -1, 0] + 3 * z[:, 1] ** 2
+
+    rng = np.random.default_rng(0)
+    z, at = rng.uniform(-1, 1, (2, 60, 3))
+    jumps = 50 * (np.arange(60) % 3 == 0)
+    assert quantile_regression(z, smooth(z) + jumps, at) == pytest.approx(smooth(at), abs=1e-6)
 
 
 def test_whole_numbers_reach_the_edge_of_a_disc():

@@ -2,14 +2,14 @@
 
     local      the trust-region search at the best point; it promises what its models predict
     global     one point anywhere; it promises the global model's expected improvement
-    beyond     a long step past the failures; it promises what the last such step was to gain
+    beyond     a long step past the failures, and a search from there if it is feasible
     neighbour  a search from other discrete values, or from another branch of `requires`
     direct     a direct search, where the models have stalled
     restart    a search from a point far from all known ones
     resample   the best point with one variable drawn anew
     portfolio  descents and populations
 
-The last five have no model to ask, and promise a fixed share of f. The search for other basins is
+The last six have no model to ask, and promise a fixed share of f. The search for other basins is
 led by "global" or, where its model cannot hold enough points to fix a quadratic, by "resample".
 """
 
@@ -74,17 +74,17 @@ class ArmSelector(PlainData):
         `blocked` says that there are both failures and a feasible point.
         """
         task, domain = self.task, self.task.domain
-        waits = self._leader == "resample" and task.n_evals < _FIRST_SEARCH * (domain.dimension + 1)
+        early = task.n_evals < _FIRST_SEARCH * (domain.dimension + 1)
+        waits = early if self._leader == "resample" else blocked  # "beyond" makes such moves too
         applies = {
             "neighbour": bool(domain.discrete.any() or domain.has_branches),
+            "beyond": blocked and not task.n_eq,
             "direct": stalled,
             "restart": True,
             "resample": not (task.n_eq or waits),  # such a move would break equalities
             "portfolio": True,
         }
         self.promises |= {arm: _PLAIN_PROMISE * scale * used for arm, used in applies.items()}
-        if blocked and not task.n_eq:
-            self.promises["beyond"] = max(self.promises["beyond"], _PLAIN_PROMISE * scale)
 
     def global_caution(self) -> float | None:
         """The `caution` of the expected improvement, or None if "global" does not apply."""

@@ -14,6 +14,7 @@ from cea_interop.algorithms.auto.surrogate.subproblem import ModelFunctions, Ste
 from cea_interop.numerics.arrays import Bools, Floats
 
 _GENERATIONS, _CHILDREN, _PARENTS = 6, 96, 12  # more find better steps, and take time
+N_CANDIDATES = _GENERATIONS * _CHILDREN  # that one choice of a step assesses
 _MUTATION = 0.5  # the relative change of a child's length, and of one feature or so
 _SHORTEST = 1e-3  # of the first candidates, in lengths of the step that disregards failures
 

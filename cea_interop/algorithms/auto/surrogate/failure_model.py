@@ -6,21 +6,20 @@ import numpy as np
 
 from cea_interop.algorithms.auto.surrogate import TRIES
 from cea_interop.algorithms.auto.surrogate.classifier import Classifier
-from cea_interop.algorithms.auto.surrogate.training_data import TrainingData
-from cea_interop.numerics.arrays import Floats
+from cea_interop.numerics.arrays import Bools, Floats
 
 _MAX_POINTS = 80  # for each classifier: the work grows with the cube
 
 
 class FailureModel:
-    """A classifier for each kind of failure in `data`, whose offsets from the centre are `z`.
+    """A classifier for each kind of failure in `pass_fail_sets`, at the offsets `z`.
 
     A kind that a constant rate explains better is left out, as there is no place to avoid.
     """
 
-    def __init__(self, data: TrainingData, z: Floats) -> None:
+    def __init__(self, pass_fail_sets: list[tuple[Bools, Bools]], z: Floats) -> None:
         self.classifiers = []
-        for good, bad in data.pass_fail_sets:
+        for good, bad in pass_fail_sets:
             if not bad.any():
                 continue
             # The nearest points and the newest: else a long step could fail again and again.

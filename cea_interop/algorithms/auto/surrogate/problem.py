@@ -82,7 +82,7 @@ class SurrogateProblem:
         self.limits = self.models.transform(np.array([lower, upper]))[:, 1:]
         self.half_band = (self.limits[1] - self.limits[0]) / 2
         self.round_off = self._round_off()
-        self.failures = FailureModel(data, z)
+        self.failures = FailureModel(data.pass_fail_sets, z)
 
     def _subproblem_on(self, models: ModelFunctions) -> Subproblem:
         region, feature_map = self.task.domain.region, self.feature_map
@@ -135,18 +135,18 @@ class SurrogateProblem:
         if not has_failed and self._chance(plain) > _SAFE_CHANCE:
             return plain
         merit, limits = self._merit(plain), self._inside(models.noise[1:])
-        # A gain within the noise would teach nothing.
-        to_beat = (
-            merit.of_transformed(models.centre) - models.noise[0] / self.norms[0] * plain.feasible
-        )
+        to_beat = merit.of_transformed(models.centre)
+        noise = models.noise[0] / self.norms[0] * plain.feasible
 
         def assess(z: Floats) -> tuple[Floats, Floats]:
             z = expected_gain.project(z, models, limits, region, feature_map.real & plain.feasible)
             x = feature_map.points(z, self.centre)
             z = feature_map.offsets(x, self.centre)
             gain = (to_beat - merit.of_transformed(models.values(z))) * self.task.archive.is_new(x)
-            logs = _CAUTION * failures.log_chance(z)
-            return z, np.where(gain > 0, np.log(np.maximum(gain, TINY)) + logs, -np.inf)
+            # A gain within the noise teaches little, so it counts by its share of gain and noise.
+            counted = np.maximum(gain, TINY)
+            logs = 2 * np.log(counted) - np.log(counted + noise)
+            return z, np.where(gain > 0, logs + _CAUTION * failures.log_chance(z), -np.inf)
 
         # Going on away from the last successes follows a narrow region.
         recent = data.x[data.allowed if data.allowed.any() else data.usable][-2 * len(plain.z) :]

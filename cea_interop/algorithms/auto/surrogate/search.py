@@ -34,9 +34,9 @@ _MAX_EMPTY_TURNS = 12  # in one proposal, before random points make it up
 class SurrogateSearch(PlainData):
     """Runs the initial design, and then the arms that `ArmSelector` picks.
 
-    The trust-region search of the arm "local" works at the best point. Those of "restart" and
-    "neighbour" start elsewhere, and take its place if they beat it. All results are read from the
-    archive, so there is no method that takes them.
+    The trust-region search of the arm "local" works at the best point. Those of "restart",
+    "neighbour" and "beyond" start elsewhere, and take its place if they beat it. All results are
+    read from the archive, so there is no method that takes them.
     """
 
     feature_map: FeatureMap  # set once the initial design is complete
@@ -138,7 +138,7 @@ class SurrogateSearch(PlainData):
             arms.promises["local"] = math.inf
             self.direct = self.direct if polled else None
             self.is_linear = self.is_linear and data.are_linear(self.feature_map)
-            if finder in ("restart", "neighbour"):
+            if finder in ("restart", "neighbour", "beyond"):
                 self.regions["local"] = self.regions.pop(finder)
                 self.regions["local"].from_best = True
                 arms.bandit.reward("local")
@@ -171,7 +171,9 @@ class SurrogateSearch(PlainData):
         point, caution = None, arms.global_caution()
         if caution is not None and (wins or len(data.x) >= self.global_expires):
             point, value = improvement(best).maximise(caution)
-            arms.promises["global"] = value if feasible else value * scale
+            # That model is blind to failures, and a find takes some n + 1 successes to make use of.
+            success = float(data.allowed.mean() ** (len(point) + 1))
+            arms.promises["global"] = value * (success if feasible else scale)
             self.global_expires = len(data.x) + len(point) + 1
             arm, tolerance = arms.rival()
         if arms.promises["local"] > tolerance:
@@ -239,11 +241,10 @@ class SurrogateSearch(PlainData):
         if arm == "resample":
             moved = np.arange(len(x)) == self.rng.integers(len(x))
             return archive.claim(domain.snap(np.where(moved, domain.sample(self.rng, 1), x)))
-        if arm == "beyond":
-            far, self.arms.promises[arm] = step_beyond_failures(
-                data, best, self.feature_map, self.rng
-            )
-            return archive.claim(far[None])
+        if arm == "beyond" and not (arm in self.regions and self.regions[arm].is_under_way(data)):
+            far = step_beyond_failures(data, best, self.feature_map, self.rng)
+            self.regions[arm] = TrustRegionSearch(far, _NEAR, from_best=False)
+            return archive.claim(far[None].copy())
         if arm == "direct":
             assert self.direct is not None
             points = self.direct.propose(archive, room)

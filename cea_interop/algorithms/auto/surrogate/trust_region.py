@@ -80,6 +80,11 @@ class TrustRegionSearch(PlainData):
         """Whether `x` is its centre or one of its pending points."""
         return any((x == own).all() for own in (self.centre, *(trial.x for trial in self.trials)))
 
+    def is_under_way(self, data: TrainingData) -> bool:
+        """Whether it has taken a step, or its start has proved feasible."""
+        row = data.row(self.centre)
+        return bool(self.n_steps or (row is not None and data.values.feasible[row]))
+
     def learn(self, data: TrainingData) -> None:
         """Update the centre and the radius from the trials whose results have come."""
         pending, centre = [], data.row(self.centre)
