@@ -28,7 +28,7 @@ _PLAIN_PROMISE = 1e-2  # that share: a gain so large gives such an arm its full 
 _GUIDED_WEIGHT = 2e-2  # of those that failures, a stall, or discrete or many variables speak for
 _BLIND_WEIGHT = 1e-4  # of those that may help on any problem
 # A weight falls e-fold in n + 1 evaluations without a gain, except for these two.
-_LOCAL_DECAY = 4.0  # times as fast, since most steps should succeed
+_LOCAL_DECAY = 7.0  # times as fast, since most steps should succeed
 _LEADER_DECAY = 0.1  # in each evaluation: more variables do not earn it more patience
 # A promise fades when fewer evaluations are left than it takes to make use of a find.
 _HORIZON = 0.15  # of the budget
