@@ -120,11 +120,13 @@ class ArmSelector(PlainData):
         self.senders |= dict.fromkeys(archive.keys(points), (arm, self.promises[arm]))
 
     def reward(self, x: Floats, gain: float) -> None:
-        """Reward the arm that asked for `x`, which lowered the best f by `gain`."""
-        if sender := self.senders.get(self.task.archive.keys(x[None])[0]):
-            arm, promise = sender
-            arm = "local" if arm == "beyond" else arm  # which has a new region to search
-            self.bandit.reward(arm, 1.0 if gain >= promise else gain / promise)
+        """Reward the arm that asked for `x`, which lowered the best f by `gain`.
+
+        A better point from the user gives the local search a new region, as one from "beyond" does.
+        """
+        arm, promise = self.senders.get(self.task.archive.keys(x[None])[0], ("local", 0.0))
+        arm = "local" if arm == "beyond" else arm
+        self.bandit.reward(arm, 1.0 if gain >= promise else gain / promise)
 
     def forget_evaluated(self) -> None:
         pending = self.task.archive.keys(self.task.archive.pending)
