@@ -73,7 +73,7 @@ def best_by_slsqp(problem, start, limit=None, step=0.0):
     [
         ("g04", "auto", 60, 5),
         ("g07", "auto", 130, 6),
-        ("g09", "auto", 180, 2),
+        ("g09", "auto", 240, 2),
         ("g04", "lshade", 6000, 5),
     ],
 )
