@@ -16,3 +16,4 @@ TRIES = 3  # of any remedy in a row, before it is given up: each costs an evalua
 DEVIATIONS = 2.0  # an error seldom has more standard deviations
 NEGLIGIBLE = 1e-9  # of a quantity that is scaled to one: a little above what the solvers resolve
 SQUARED_ROUND_OFF = 1e-30  # of such a quantity: the least square or scale that is not taken for 0
+BLIND_WEIGHT = 1e-4  # how far a promise is believed that has no evidence, but may hold anywhere

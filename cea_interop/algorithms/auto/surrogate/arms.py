@@ -18,18 +18,19 @@ import math
 import numpy as np
 
 from cea_interop.algorithms.auto.bandit import Bandit
+from cea_interop.algorithms.auto.surrogate import BLIND_WEIGHT
 from cea_interop.algorithms.auto.surrogate.selection import MAX_POINTS
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats
 
 _PLAIN_PROMISE = 1e-2  # that share: a gain so large gives such an arm its full weight
-# First weights of the arms without a model. Larger ones delay the best point's last digits.
+# A first weight of the arms without a model. Larger ones delay the best point's last digits.
 _GUIDED_WEIGHT = 2e-2  # of those that failures, a stall, or discrete or many variables speak for
-_BLIND_WEIGHT = 1e-4  # of those that may help on any problem
 # A weight falls e-fold in n + 1 evaluations without a gain, except for these two.
-_LOCAL_DECAY = 7.0  # times as fast, since most steps should succeed
+_LOCAL_DECAY = 3.0  # times as fast, since most steps should succeed
 _LEADER_DECAY = 0.1  # in each evaluation: more variables do not earn it more patience
+_GLOBAL_CREDIT = 1.5  # against "global", the charges of "local" count so many times more
 # A promise fades when fewer evaluations are left than it takes to make use of a find.
 _HORIZON = 0.15  # of the budget
 _PORTFOLIO_HORIZON = 50  # per variable, since its searches are slow to pay off
@@ -49,7 +50,7 @@ class ArmSelector(PlainData):
         self.task = task
         weights = dict.fromkeys(("local", "global"), 1.0)
         weights |= dict.fromkeys(("beyond", "neighbour", "direct"), _GUIDED_WEIGHT)
-        weights |= dict.fromkeys(("restart", "resample", "portfolio"), _BLIND_WEIGHT)
+        weights |= dict.fromkeys(("restart", "resample", "portfolio"), BLIND_WEIGHT)
         if task.domain.discrete.any():  # in a wide region, the models may change many at once
             weights["restart"] = _GUIDED_WEIGHT
         if self._leader == "resample":
@@ -106,8 +107,11 @@ class ArmSelector(PlainData):
                 slow = arm == "portfolio"
                 fading = (max(_HORIZON * task.budget, slow * _PORTFOLIO_HORIZON * size) / left) ** 2
                 log_worths[arm] = math.log(promise) + math.log(weights[arm]) - fading
-        arm = max(log_worths, key=log_worths.__getitem__)
-        return arm, float(np.exp(log_worths[arm] - math.log(weights["local"])))
+        arm, charges = max(log_worths, key=log_worths.__getitem__), -math.log(weights["local"])
+        # Where the local models fail, the global one is often the better, once it has the points.
+        if arm == "global" and (caution := self.global_caution()) is not None:
+            charges *= 1 + _GLOBAL_CREDIT / max(caution, 1)
+        return arm, float(np.exp(log_worths[arm] + charges))
 
     def charge(self, arm: str, points: Floats) -> None:
         """Charge an arm for the points that it has claimed. A rival pays for an empty turn too."""

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import erfcx, log_ndtr
 
 from cea_interop.algorithms.auto.precision import NORMAL_TAIL
+from cea_interop.algorithms.auto.surrogate import BLIND_WEIGHT
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.algorithms.auto.surrogate.global_model import (
     StationaryModels,
@@ -19,7 +20,6 @@ from cea_interop.numerics.arrays import Floats, squared_distances
 # Effort: more gives better points, and takes time.
 _CANDIDATES, _ELITE = 100, 5  # in each round, and those that go on to the next
 _SPREADS = 0.1, 0.03, 0.01  # of each round's steps, in the variables' scales
-_MIN_DISCOUNT = 3e-3  # that caution leaves of an unsure gain: still more than blind moves promise
 
 
 class ExpectedImprovement:
@@ -47,7 +47,8 @@ class ExpectedImprovement:
     def log_values(self, x: Floats, caution: float = 0.0) -> Floats:
         """Its logarithm at the points `x` (C, n). It is less near pending ones.
 
-        It is discounted by the probability of an improvement, to the power of `caution`.
+        It is discounted by the probability of an improvement, to the power of `caution`, but to no
+        less than the weight of a blind move.
         """
         archive, first_equality = self.task.archive, 1 + self.task.n_ineq
         z = self.feature_map.offsets(x, self.centre)
@@ -58,7 +59,7 @@ class ExpectedImprovement:
         if self.feasible:
             # N points cannot rule out a chance of about 1 / N that the model is wrong.
             log_chance = logs + log_ndtr(u[:, 0]) - 1 / len(self.known)
-            logs += np.maximum(caution * log_chance, np.log(_MIN_DISCOUNT))
+            logs += np.maximum(caution * log_chance, np.log(BLIND_WEIGHT))
             logs += np.log(self.model.scale[0] * deviations[:, 0]) + _log_improvement(u[:, 0])
         if not self.allowed.all():  # a point is taken to fail if the nearest known one has
             logs -= NORMAL_TAIL * ~self.allowed[squared_distances(z, self.known).argmin(axis=1)]
