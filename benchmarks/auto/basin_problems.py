@@ -197,7 +197,7 @@ PROBLEMS = {
     "alpine-3": stated(alpine_2, [(0, 10)] * 3, -(2.808131**3)),
     "levy-4": stated(levy, [(-10, 10)] * 4, 0),
 }
-SET_ASIDE = ["gardner-2", "townsend", "hartmann-3", *list(PROBLEMS)[-6:]]  # no part in tuning
+SET_ASIDE = ["hartmann-3", "g24", "alpine-3", "levy-4"]  # no part in tuning
 RUGGED = {
     "keane-30": stated(keane, [(0, 10)] * 30, n_ineq=2),
     "rastrigin-20": stated(rastrigin, [(-4, 6.24)] * 20),

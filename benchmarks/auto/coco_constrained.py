@@ -34,8 +34,8 @@ def solved(function: int, instance: int, seed: int) -> bool:
 
 
 def main() -> None:
-    parser = resuming_parser(__file__, __doc__, range(201, 202))
-    parser.add_argument("--instances", nargs="+", type=int, default=[7, 12])
+    parser = resuming_parser(__file__, __doc__, range(9001, 9002))
+    parser.add_argument("--instances", nargs="+", type=int, default=[8, 13])
     arguments, rows = parser.parse_args(), []
     for instance in arguments.instances:
         hits = [

@@ -5,7 +5,6 @@ import shutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import basin_problems
 import costly
 import fits
 import linear_programmes
@@ -65,7 +64,8 @@ def _cec(*numbers: int) -> list[str]:
 
 # The problems that were set aside stay out, or each verdict would tune `auto` on them.
 CUTEST = [name for name in costly.NAMES if name not in costly.SET_ASIDE]
-BASINS = [name for name in basin_problems.PROBLEMS if name not in basin_problems.SET_ASIDE]
+BASINS = ["branin", "gramacy", "gardner-1", "g08", "hartmann-6", "ackley-5", "sasena"]
+BASINS += ["mishra-bird", "styblinski-tang-3"]
 FITS = [name for name in fits.BEST if name not in fits.SET_ASIDE]
 CEC_WITHOUT_TABLES = (*range(1, 34, 2), 6, 14, 16, 22, 47, 50)
 CEC_WITH_TABLES = (34, 35, 37, 41, 43, 52, 55)
