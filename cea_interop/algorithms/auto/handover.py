@@ -6,7 +6,6 @@ unrepeatable.
 """
 
 from cea_interop.algorithms.auto.surrogate.search import SurrogateSearch
-from cea_interop.algorithms.auto.surrogate.selection import MIN_POINTS_PER_FEATURE
 from cea_interop.core.strategy import Task
 from cea_interop.space.domain import Domain
 
@@ -16,6 +15,7 @@ _MAX_FEATURES = 300  # beyond this, a surrogate step takes about a second
 # Within these limits the first local search is made under any budget, since the default budget says
 # nothing about cost.
 _FIRST_SEARCH_FEATURES, _FIRST_SEARCH_EVALUATIONS = 20, 200
+_MIN_EVALUATIONS_PER_FEATURE = 2  # with fewer, the initial design would leave too few for steps
 _FIRST_FRONT_PER_FEATURE = 3  # evaluations under any budget: the design, the ends and a few more
 _PARETO_FACTOR = 3  # times the steps for one objective: a front has far more to learn
 _PARETO_WORK = 2e6  # steps times squared features, for several objectives: about a minute
@@ -46,7 +46,7 @@ def models_are_affordable(task: Task, search: SurrogateSearch) -> bool:
     budget_ratio = task.budget / small
     if search.n_ended and budget_ratio > 1:
         budget_ratio += (budget_ratio - 1) * (_step_cost(task) - 1)
-    needed = max(task.n_evals, MIN_POINTS_PER_FEATURE * d)
+    needed = max(task.n_evals, _MIN_EVALUATIONS_PER_FEATURE * d)
     return d <= _MAX_FEATURES and needed < small / budget_ratio
 
 
@@ -65,7 +65,7 @@ def pareto_model_points(domain: Domain, budget: int) -> float:
     steps = _PARETO_FACTOR * small_budget(domain) ** 2 / max(budget, 1)
     if d <= _FIRST_SEARCH_FEATURES:
         return max(steps, _FIRST_FRONT_PER_FEATURE * (d + 1))
-    if d > _MAX_FEATURES or min(steps, budget) < MIN_POINTS_PER_FEATURE * d:
+    if d > _MAX_FEATURES or min(steps, budget) < _MIN_EVALUATIONS_PER_FEATURE * d:
         return 0
     return min(steps, d + _PARETO_WORK / d**2)
 

@@ -18,13 +18,13 @@ from cea_interop.algorithms.auto.least_squares.subproblem import (
     GaussNewtonStep,
     GaussNewtonSubproblem,
 )
-from cea_interop.algorithms.auto.surrogate import TRIES
 from cea_interop.algorithms.auto.surrogate.hidden_constraints import separating_planes
 from cea_interop.common.plain_data import PlainData
 from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats
 from cea_interop.numerics.taylor_process import StoredParameters, TaylorParameters
 
+_GEOMETRY_AFTER = 3  # failures in a row: the steps themselves mend most faults of the models
 _NEAR = 0.3  # of a step's length: the distance of points that are to give the slopes at its end
 # A search that gains less than this share in so many times n + 1 results has met an asymptote.
 _SLOW_GAIN, _SLOW_WINDOW = 0.01, 3
@@ -169,7 +169,7 @@ class GaussNewtonSearch(PlainData):
         if (is_feasible and not model.f) or radius.has_collapsed or self._is_slow():
             self.ended = True
             return points
-        if not worthwhile or (radius.n_failures >= TRIES and not self.n_geometry):
+        if not worthwhile or (radius.n_failures >= _GEOMETRY_AFTER and not self.n_geometry):
             if self.n_geometry <= len(step.z):
                 points = design.geometry_point(model, archive, self._spacing)
             self.n_geometry += 1

@@ -9,7 +9,7 @@ from cea_interop.space.domain import Domain
 
 _POOR, _GOOD = 0.25, 0.1  # shares of the newest means' variance that the models leave unexplained
 _MILD_GROWTH = 1.4  # about undoes a mild shrinkage
-_MIN_SHARE = 1e-5
+_FIRST_SHARE, _MIN_SHARE = 0.7, 1e-5
 
 
 class ContractedBox(PlainData):
@@ -19,7 +19,7 @@ class ContractedBox(PlainData):
     """
 
     def __init__(self, domain: Domain) -> None:
-        self.domain, self.share = domain, MILD_SHRINKAGE
+        self.domain, self.share = domain, _FIRST_SHARE
 
     def about(self, x: Floats) -> tuple[Floats, Floats]:
         """Its lower and upper limits about `x`. A discrete variable may always take a step."""

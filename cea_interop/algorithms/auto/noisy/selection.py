@@ -8,12 +8,13 @@ from scipy import special
 from cea_interop.algorithms.auto.noisy.failures import FailureRegion
 from cea_interop.algorithms.auto.noisy.models import Forecast, MeanModels, PosteriorMeans
 from cea_interop.algorithms.auto.noisy.region import ContractedBox
-from cea_interop.algorithms.auto.surrogate import DEVIATIONS, NEGLIGIBLE
+from cea_interop.algorithms.auto.surrogate import NEGLIGIBLE
 from cea_interop.algorithms.auto.surrogate.cheap_constraints import SubproblemWithCheapConstraints
 from cea_interop.algorithms.auto.surrogate.subproblem import StepRegion, Subproblem
 from cea_interop.numerics.arrays import Floats, Ints
 
 RISK = 0.01  # the chance, by the models, that the design breaks any constraint
+_PESSIMISM = 2.0  # deviations added to f, so that a guess must promise more than a known point
 _RISK_SLACK = 1.5  # a step's margins are those of the point before, so they are not met exactly
 _EVEN_RISK = 0.2  # this share of the risk is split evenly, and the rest by the price of margins
 _RADII = 2.0, 0.4  # of the steps that are tried, in the sites' typical distance
@@ -90,8 +91,7 @@ class Selector:
         margins = np.where(self.equal, np.minimum(margins, possible), margins)
         violations = np.maximum(excess + margins, 0.0)
         safe = (risks.sum(axis=1) <= _RISK_SLACK * RISK) & ~violations[:, self.equal].any(axis=1)
-        # A guess must promise more than a known point.
-        f = forecast.mean[:, 0] + DEVIATIONS * self.shrinkage * forecast.deviation[:, 0]
+        f = forecast.mean[:, 0] + _PESSIMISM * self.shrinkage * forecast.deviation[:, 0]
         # A design may keep each margin, and be unsafe only by all risks together.
         unsafe = np.where(safe, 0.0, violations.sum(axis=1) + NEGLIGIBLE * risks.sum(axis=1))
         return np.lexsort((f, unsafe, self.failures.contains(forecast.x)))

@@ -13,7 +13,6 @@ from cea_interop.algorithms.auto.pareto.global_models import GlobalFitter, Globa
 from cea_interop.algorithms.auto.pareto.local_models import LocalSurrogates
 from cea_interop.algorithms.auto.pareto.schedule import GLOBAL, LOCAL, StepSchedule
 from cea_interop.algorithms.auto.ratio_test import POOR_RATIO
-from cea_interop.algorithms.auto.surrogate import TRIES
 from cea_interop.algorithms.auto.surrogate.design_phase import DesignPhase
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.algorithms.auto.surrogate.fitting import ModelFitter
@@ -24,6 +23,7 @@ from cea_interop.core.strategy import Task
 from cea_interop.numerics.arrays import Floats
 
 _DESIGN_STEP = 0.3  # of each scale: longer than for one objective, as a front spans the box
+_MAX_CORRECTIONS = 3  # steps in a row from points that miss an equality; each squares the miss
 _MAX_DESIGN_TURNS = 3  # in one proposal: the start, its steps, and points for idle workers
 
 _LESS_VIOLATION = 0.95  # or, from an infeasible centre, the share of the violation it may leave
@@ -118,7 +118,7 @@ class ModelSearch(PlainData):
             gain, predicted = results.region_without(row, self.rng).gains(f).tolist()
             as_predicted = gain > POOR_RATIO * predicted
             success |= as_predicted and violation == 0
-            if as_predicted and violation and step.corrections < TRIES:
+            if as_predicted and violation and step.corrections < _MAX_CORRECTIONS:
                 self.to_correct.append(step)
         if results.feasible:
             schedule.note_gain(step.kind, 0.0 if violation else gain)

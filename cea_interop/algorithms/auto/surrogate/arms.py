@@ -9,8 +9,9 @@
     resample   the best point with one variable drawn anew
     portfolio  descents and populations
 
-The last six have no model to ask, and promise a fixed share of f. The search for other basins is
-led by "global" or, where its model cannot hold enough points to fix a quadratic, by "resample".
+The last six have no model to ask, and promise a fixed share of f. The exploring arm, which looks
+for other basins, is "global" where its model can hold enough points to fix a quadratic, and else
+"resample".
 """
 
 import math
@@ -29,13 +30,13 @@ _PLAIN_PROMISE = 1e-2  # that share: a gain so large gives such an arm its full 
 _GUIDED_WEIGHT = 2e-2  # of those that failures, a stall, or discrete or many variables speak for
 # A weight falls e-fold in n + 1 evaluations without a gain, except for these two.
 _LOCAL_DECAY = 3.0  # times as fast, since most steps should succeed
-_LEADER_DECAY = 0.1  # in each evaluation: more variables do not earn it more patience
-_GLOBAL_CREDIT = 1.5  # against "global", the charges of "local" count so many times more
+_EXPLORING_DECAY = 0.1  # in each evaluation: more variables do not earn that arm more patience
+_LOCAL_SURCHARGE = 1.5  # against "global", the charges of "local" count so many times more
 # A promise fades when fewer evaluations are left than it takes to make use of a find.
 _HORIZON = 0.15  # of the budget
 _PORTFOLIO_HORIZON = 50  # per variable, since its searches are slow to pay off
-# The leader holds back at first. That finishes the first basin sooner, and finds others later.
-_FIRST_SEARCH = 7  # evaluations per variable before "resample" leads: most searches end sooner
+# Exploration holds back at first. That finishes the first basin sooner, and finds others later.
+_FIRST_SEARCH = 7  # evaluations per variable before "resample" begins: most searches end sooner
 _CAUTIOUS_POINTS = 2.6  # times those that fix a quadratic: until then "global" prefers sure gains
 _CAUTION_EXPONENT = 3  # how sharply that ends
 
@@ -53,7 +54,7 @@ class ArmSelector(PlainData):
         weights |= dict.fromkeys(("restart", "resample", "portfolio"), BLIND_WEIGHT)
         if task.domain.discrete.any():  # in a wide region, the models may change many at once
             weights["restart"] = _GUIDED_WEIGHT
-        if self._leader == "resample":
+        if self._exploring_arm == "resample":
             weights["resample"] = _GUIDED_WEIGHT
         self.bandit = Bandit(weights)
         self.promises = dict.fromkeys(weights, 0.0) | {"local": math.inf}
@@ -65,8 +66,8 @@ class ArmSelector(PlainData):
         return math.comb(self.task.domain.dimension + 2, 2)
 
     @property
-    def _leader(self) -> str:
-        """The arm that leads the search for other basins."""
+    def _exploring_arm(self) -> str:
+        """The arm that looks for other basins."""
         return "global" if self._n_quadratic <= MAX_POINTS else "resample"
 
     def offer(self, scale: float, *, stalled: bool, blocked: bool) -> None:
@@ -75,21 +76,23 @@ class ArmSelector(PlainData):
         `blocked` says that there are both failures and a feasible point.
         """
         task, domain = self.task, self.task.domain
-        early = task.n_evals < _FIRST_SEARCH * (domain.dimension + 1)
-        waits = early if self._leader == "resample" else blocked  # "beyond" makes such moves too
+        if self._exploring_arm == "resample":
+            resamples = task.n_evals >= _FIRST_SEARCH * (domain.dimension + 1)
+        else:
+            resamples = not blocked  # "beyond" then makes such moves
         applies = {
             "neighbour": bool(domain.discrete.any() or domain.has_branches),
             "beyond": blocked and not task.n_eq,
             "direct": stalled,
             "restart": True,
-            "resample": not (task.n_eq or waits),  # such a move would break equalities
+            "resample": resamples and not task.n_eq,  # such a move would break equalities
             "portfolio": True,
         }
         self.promises |= {arm: _PLAIN_PROMISE * scale * used for arm, used in applies.items()}
 
     def global_caution(self) -> float | None:
         """The `caution` of the expected improvement, or None if "global" does not apply."""
-        if self.task.n_eq or self._leader != "global":
+        if self.task.n_eq or self._exploring_arm != "global":
             return None
         ratio = _CAUTIOUS_POINTS * self._n_quadratic / len(self.task.archive.x)
         return float(ratio**_CAUTION_EXPONENT)
@@ -110,7 +113,7 @@ class ArmSelector(PlainData):
         arm, charges = max(log_worths, key=log_worths.__getitem__), -math.log(weights["local"])
         # Where the local models fail, the global one is often the better, once it has the points.
         if arm == "global" and (caution := self.global_caution()) is not None:
-            charges *= 1 + _GLOBAL_CREDIT / max(caution, 1)
+            charges *= 1 + _LOCAL_SURCHARGE / max(caution, 1)
         return arm, float(np.exp(log_worths[arm] + charges))
 
     def charge(self, arm: str, points: Floats) -> None:
@@ -119,8 +122,8 @@ class ArmSelector(PlainData):
         count = float(len(points) or arm != "local")
         if arm in ("local", "neighbour", "restart"):  # a whole batch holds one step of a search
             count /= max(len(archive.pending), 1)
-        rate = {"local": _LOCAL_DECAY / size, self._leader: _LEADER_DECAY}.get(arm, 1 / size)
-        self.bandit.charge(arm, rate * count)
+        rates = {"local": _LOCAL_DECAY / size, self._exploring_arm: _EXPLORING_DECAY}
+        self.bandit.charge(arm, rates.get(arm, 1 / size) * count)
         self.senders |= dict.fromkeys(archive.keys(points), (arm, self.promises[arm]))
 
     def reward(self, x: Floats, gain: float) -> None:
