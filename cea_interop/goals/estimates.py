@@ -59,6 +59,10 @@ def from_runs(
     if count == 1:
         unknown = from_prediction(mean, np.full(len(mean), np.inf), n_ineq, eq_tol)
         return dataclasses.replace(unknown, n_runs=1)
+    # Squares of tiny values would vanish. A power of two as the unit changes no digit.
+    sizes = np.abs(np.vstack((runs, levels, runs if prior is None else prior)))
+    unit = np.ldexp(1.0, np.frexp(sizes.max(axis=0, where=np.isfinite(sizes), initial=0))[1])
+    runs, mean, levels = runs / unit, mean / unit, levels / unit
     variances = ((runs - mean) ** 2).sum(axis=0) / (count - 1)
     skewness, kurtosis = _shape(runs - mean)
     # A long upper tail makes a sample's mean and spread too low together (Johnson, 1978).
@@ -67,7 +71,7 @@ def from_runs(
     stderr = np.sqrt(np.fmax(variances, _least_variances(mean[0], count, levels, n_ineq)) / count)
     freedom = np.full(len(mean) - 1, count - 1.0)
     if prior is not None:
-        predicted, predicted_stderr = prior
+        predicted, predicted_stderr = prior / unit
         # Runs that agree on an output that is random nearby have only missed its rare events.
         stderr = np.where((stderr == 0) & np.isfinite(predicted_stderr), predicted_stderr, stderr)
         weight = _prior_weights(predicted - mean, stderr, predicted_stderr)[1:]
@@ -75,6 +79,7 @@ def from_runs(
         mean[1:] += weight * np.nan_to_num(predicted - mean)[1:]
         stderr[1:] *= np.sqrt(1 - weight)
         freedom /= np.maximum(1 - weight, _MIN_OWN_WEIGHT) ** 2  # by Satterthwaite's rule
+    mean, stderr = mean * unit, stderr * unit
     half_width = _quantile(count, skewness[0], kurtosis[0]) * float(stderr[0])
     chances = _chances(mean, stderr, freedom, n_ineq, eq_tol)
     return MeanEstimate(mean, stderr, half_width, chances, count)

@@ -23,6 +23,13 @@ def estimate(f, g, prior=None, levels=GRADED):
     return from_runs(np.column_stack((f, g)).astype(float), prior, levels, 1, 1e-4)
 
 
+@pytest.mark.parametrize("unit", [1e-200, 1.0, 1e130])
+def test_an_estimate_does_not_depend_on_the_unit_of_the_outputs(unit):
+    found = estimate(unit * np.array([1, 2, 3]), unit * np.array([-3, -1, 1]))
+    assert found.stderr / unit == pytest.approx([1 / 3**0.5, 2 / 3**0.5])
+    assert found.p_feasible == pytest.approx(stats.t.cdf(3**0.5 / 2, 2))
+
+
 @pytest.mark.parametrize("name", NOISES)
 def test_intervals_cover_and_a_design_on_its_limit_is_seldom_called_feasible(name):
     runs = NOISES[name](np.random.default_rng(1), (TRIALS, 2, 34))
