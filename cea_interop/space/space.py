@@ -273,7 +273,12 @@ def as_rows(space: Space, points: Any, name: str) -> Floats:
     if isinstance(points, Mapping):
         points = [points]
     if isinstance(points, list | tuple):
-        points = [space.encode(point) if isinstance(point, Mapping) else point for point in points]
+        points = list(points)
+        for at, point in enumerate(points):
+            try:
+                points[at] = space.encode(point) if isinstance(point, Mapping) else point
+            except ValueError as error:
+                raise ValueError(f"{name}, point {at}: {error}") from None
     rows = as_floats(points, name) + 0.0  # -0.0 + 0.0 is 0.0
     rows = np.atleast_2d(rows) if rows.size else rows.reshape(0, len(space))
     if rows.ndim != 2 or rows.shape[1] != len(space):

@@ -81,6 +81,7 @@ def test_a_list_with_arrays_gives_the_function_a_flat_row():
         (lambda: SPACE.encode(PARAMS | {"plan[0,0]": 1}), "both as an array and by its entries"),
         (lambda: SPACE.encode(PARAMS | {"plans": 1}), "Did you mean 'plan'"),
         (lambda: cea.Optimizer(SPACE, x0=PARAMS | {"plan": 7}), r"plan\[0,0\] = 7.0 is out of"),
+        (lambda: cea.Optimizer(SPACE, x0=[PARAMS, {"plan": 1}]), "x0, point 1: no value is given"),
     ],
 )
 def test_a_wrong_array_is_refused(make, message):
