@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -14,10 +15,11 @@ ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # tests/cli/test_tutorials.py runs the others, and checks their figures.
 GUIDES = [page for page in PAGES[1:] if page.parent.name != "tutorials"]
+blocks = runpy.run_path(str(ROOT / "docs/tutorials/replay.py"))["blocks"]
 
 
 def code_of(page):
-    return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))
+    return "\n".join(text for language, text in blocks(page) if language == "python")
 
 
 def relative(path):
