@@ -7,6 +7,7 @@ import cea_interop as cea
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.algorithms.auto.surrogate.fitting import ModelFitter
 from cea_interop.algorithms.auto.surrogate.hidden_constraints import separating_planes
+from cea_interop.algorithms.auto.surrogate.radius import TrustRadius
 from cea_interop.algorithms.auto.surrogate.selection import neighbours, select
 from cea_interop.algorithms.auto.surrogate.subproblem import StepRegion, Subproblem
 from cea_interop.algorithms.auto.surrogate.training_data import TrainingData
@@ -121,6 +122,15 @@ def test_the_step_meets_an_equality_at_the_near_side_of_its_band():
 def test_a_constraint_out_of_reach_is_approached_as_far_as_the_region_allows():
     solution = solved(lambda a, b: a + b, lambda a, b: 5 - a + 2 * b, -np.inf, 0, 0.2)
     assert not solution.feasible and solution.z == pytest.approx([0.2, -0.2])
+
+
+@pytest.mark.parametrize("n_gaps", [12, 120])
+def test_the_radius_lasts_until_poor_steps_have_shown_the_unknown_slopes(n_gaps):
+    radius = TrustRadius(1.0)
+    for _ in range(n_gaps):
+        radius.rejected_length = radius.value
+        radius.recover(n_gaps, n_real=124)
+    assert radius.value == pytest.approx(1 / 8)
 
 
 def test_the_only_point_off_a_line_is_kept_however_far_away():

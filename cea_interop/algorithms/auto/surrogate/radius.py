@@ -63,7 +63,8 @@ class TrustRadius(PlainData):
         """
         length, self.rejected_length = self.rejected_length, 0.0
         if n_gaps > _MAX_GAPS and n_real > MANY_FEATURES:
-            self.value = SHRINKAGE ** (1 / TRIES) * min(self.value, length)
+            # Wrong slopes are as wrong on a shorter step, and each step corrects only one of them.
+            self.value = SHRINKAGE ** (TRIES / n_gaps) * min(self.value, length)
             return False
         if n_gaps and self.n_repairs < TRIES:
             self.value = min(self.value, max(length, MILD_SHRINKAGE * self.value))
