@@ -105,6 +105,14 @@ def test_with_many_variables_single_moves_reach_the_deeper_wells():
     assert cea.minimize(problem, budget=200, seed=0, x0=[0.2] * 10, target=-15).f <= -15
 
 
+def test_a_global_model_that_promises_in_vain_gives_way_at_a_kink():
+    """A smooth model of a cone keeps promising gains beside its tip."""
+    turn = np.linalg.qr(np.random.default_rng(0).standard_normal((4, 4)))[0]
+    problem = cea.Problem(lambda x: abs(turn @ (x - [0.7, -1.3, 2.1, 0.4])).sum(), [(-5, 5)] * 4)
+    result = cea.minimize(problem, budget=200, seed=1, x0=[-2.5, 1, -1, -1.3], target=1e-3)
+    assert result.f <= 1e-3 and result.n_evals < 170
+
+
 def test_a_better_choice_is_found_while_the_search_crawls_along_failures():
     """Each choice ends at the edge a + b = 1, at 10.5 for k = 0 and at 10.1 for k = 1.
 

@@ -70,6 +70,11 @@ class ArmSelector(PlainData):
         """The arm that looks for other basins."""
         return "global" if self._n_quadratic <= MAX_POINTS else "resample"
 
+    @property
+    def _global_is_full(self) -> bool:
+        """Whether that model leaves results out. A miss may then not lower its promise."""
+        return len(self.task.archive.x) > MAX_POINTS
+
     def offer(self, scale: float, *, stalled: bool, blocked: bool) -> None:
         """Set the promises of the arms without a model, for an f of size `scale`.
 
@@ -112,7 +117,8 @@ class ArmSelector(PlainData):
                 log_worths[arm] = math.log(promise) + math.log(weights[arm]) - fading
         arm, charges = max(log_worths, key=log_worths.__getitem__), -math.log(weights["local"])
         # Where the local models fail, the global one is often the better, once it has the points.
-        if arm == "global" and (caution := self.global_caution()) is not None:
+        caution = self.global_caution()
+        if arm == "global" and caution is not None and not self._global_is_full:
             charges *= 1 + _LOCAL_SURCHARGE / max(caution, 1)
         return arm, float(np.exp(log_worths[arm] + charges))
 
@@ -123,6 +129,8 @@ class ArmSelector(PlainData):
         if arm in ("local", "neighbour", "restart"):  # a whole batch holds one step of a search
             count /= max(len(archive.pending), 1)
         rates = {"local": _LOCAL_DECAY / size, self._exploring_arm: _EXPLORING_DECAY}
+        if self._global_is_full:
+            rates["global"] = rates["local"]
         self.bandit.charge(arm, rates.get(arm, 1 / size) * count)
         self.senders |= dict.fromkeys(archive.keys(points), (arm, self.promises[arm]))
 
