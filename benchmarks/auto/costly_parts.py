@@ -83,7 +83,6 @@ SWITCHES = {
         failure_model.FailureModel, "log_chance", lambda _, z: np.zeros(len(z))
     ),
     "steps past failures": without_arm("beyond"),
-    "direct search": without_arm("direct"),
     "global steps": without_arm("global"),
     "restarts": without_arm("restart"),
     "surrogate batches": patch.object(strategy, "max_surrogate_batch", lambda _: 1),
@@ -104,7 +103,9 @@ def runs_without(part: str, group: str, seed: int) -> list[tuple[float, bool]]:
 
 
 def main() -> None:
-    ablate(resuming_parser(__file__, __doc__, range(101, 104)), runs_without, SWITCHES, GROUPS)
+    ablate(
+        resuming_parser(__file__, __doc__, range(10_001, 10_004)), runs_without, SWITCHES, GROUPS
+    )
 
 
 if __name__ == "__main__":

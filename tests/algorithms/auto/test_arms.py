@@ -40,7 +40,7 @@ def test_with_discrete_variables_restarts_take_turns_with_the_neighbours():
     """A neighbour changes one or two of them, which is too few where a better choice is far."""
     optimizer = cea.Optimizer([cea.Integer(0, 1)] * 10 + [(0, 1)] * 10, budget=1000)
     arms, turns = ArmSelector(ledger_of(optimizer).task), []
-    arms.offer(1.0, stalled=False, blocked=False)
+    arms.offer(1.0, blocked=False)
     for _ in range(20):
         turns.append(arms.rival()[0])
         arms.charge(turns[-1], np.zeros((1, 20)))

@@ -4,12 +4,11 @@
     global     one point anywhere; it promises the global model's expected improvement
     beyond     a long step past the failures, and a search from there if it is feasible
     neighbour  a search from other discrete values, or from another branch of `requires`
-    direct     a direct search, where the models have stalled
     restart    a search from a point far from all known ones
     resample   the best point with one variable drawn anew
     portfolio  descents and populations
 
-The last six have no model to ask, and promise a fixed share of f. The exploring arm, which looks
+The last five have no model to ask, and promise a fixed share of f. The exploring arm, which looks
 for other basins, is "global" where its model can hold enough points to fix a quadratic, and else
 "resample".
 """
@@ -27,7 +26,7 @@ from cea_interop.numerics.arrays import Floats
 
 _PLAIN_PROMISE = 1e-2  # that share: a gain so large gives such an arm its full weight
 # A first weight of the arms without a model. Larger ones delay the best point's last digits.
-_GUIDED_WEIGHT = 2e-2  # of those that failures, a stall, or discrete or many variables speak for
+_GUIDED_WEIGHT = 2e-2  # of those that failures, or discrete or many variables speak for
 # A weight falls e-fold in n + 1 evaluations without a gain, except for these two.
 _LOCAL_DECAY = 3.0  # times as fast, since most steps should succeed
 _EXPLORING_DECAY = 0.1  # in each evaluation: more variables do not earn that arm more patience
@@ -50,7 +49,7 @@ class ArmSelector(PlainData):
     def __init__(self, task: Task) -> None:
         self.task = task
         weights = dict.fromkeys(("local", "global"), 1.0)
-        weights |= dict.fromkeys(("beyond", "neighbour", "direct"), _GUIDED_WEIGHT)
+        weights |= dict.fromkeys(("beyond", "neighbour"), _GUIDED_WEIGHT)
         weights |= dict.fromkeys(("restart", "resample", "portfolio"), BLIND_WEIGHT)
         if task.domain.discrete.any():  # in a wide region, the models may change many at once
             weights["restart"] = _GUIDED_WEIGHT
@@ -75,7 +74,7 @@ class ArmSelector(PlainData):
         """Whether that model leaves results out. A miss may then not lower its promise."""
         return len(self.task.archive.x) > MAX_POINTS
 
-    def offer(self, scale: float, *, stalled: bool, blocked: bool) -> None:
+    def offer(self, scale: float, *, blocked: bool) -> None:
         """Set the promises of the arms without a model, for an f of size `scale`.
 
         `blocked` says that there are both failures and a feasible point.
@@ -88,7 +87,6 @@ class ArmSelector(PlainData):
         applies = {
             "neighbour": bool(domain.discrete.any() or domain.has_branches),
             "beyond": blocked and not task.n_eq,
-            "direct": stalled,
             "restart": True,
             "resample": resamples and not task.n_eq,  # such a move would break equalities
             "portfolio": True,

@@ -13,7 +13,6 @@ from cea_interop.algorithms.auto.surrogate import TINY
 from cea_interop.algorithms.auto.surrogate.arms import ArmSelector
 from cea_interop.algorithms.auto.surrogate.beyond_failures import step_beyond_failures
 from cea_interop.algorithms.auto.surrogate.design_phase import DesignPhase
-from cea_interop.algorithms.auto.surrogate.direct_search import DirectSearch
 from cea_interop.algorithms.auto.surrogate.features import FeatureMap
 from cea_interop.algorithms.auto.surrogate.fitting import ModelFitter
 from cea_interop.algorithms.auto.surrogate.improvement import ExpectedImprovement
@@ -48,7 +47,7 @@ class SurrogateSearch(PlainData):
         self.spread: float | None = None  # of f, once the initial design is complete
         self.regions: dict[str, TrustRegionSearch] = {}  # the open and the paused ones, by arm
         self.starts = np.empty((0, task.domain.dimension))  # of the searches from neighbours
-        self.direct: DirectSearch | None = None  # while the models have stalled at the best point
+        self.stalled = False  # whether the models have failed at the best point, as on a plateau
         self.rank, self.f = WORST_RANK, math.inf  # of the best point as last seen
         self.global_expires = 0  # the size of the archive at which that arm's promise is stale
         self.is_linear = False  # whether planes fit all results, so models have no more to give
@@ -119,13 +118,10 @@ class SurrogateSearch(PlainData):
         """Pass new results to the open searches, and reward the arms that they bear out."""
         x, f, arms = data.x[best], float(data.values.f[best]), self.arms
         finder = next((arm for arm, region in self.regions.items() if region.owns(x)), None)
-        polled = self.direct is not None and self.direct.owns(x)
         was_feasible = self.rank == rank_of(0.0, self.f)
         trials = self.regions["local"].trials if "local" in self.regions else []
         for region in self.regions.values():
             region.learn(data)
-        if self.direct is not None:
-            self.direct.learn(data)
         for trial in trials:
             if (step := trial.step) is None or (row := data.row(trial.x)) is None:
                 continue
@@ -135,8 +131,7 @@ class SurrogateSearch(PlainData):
             elif step.feasible:  # the next step will be shorter, and promise less
                 arms.promises["local"] = max(step.gain_in_f, self.f - step.f, TINY)
         if self._is_gain(data.rank(best)):
-            arms.promises["local"] = math.inf
-            self.direct = self.direct if polled else None
+            arms.promises["local"], self.stalled = math.inf, False
             self.is_linear = self.is_linear and data.are_linear(self.feature_map)
             if finder in ("restart", "neighbour", "beyond"):
                 self.regions["local"] = self.regions.pop(finder)
@@ -165,7 +160,7 @@ class SurrogateSearch(PlainData):
         if improvement is None:
             return None
         blocked = bool(feasible and not data.allowed.all())
-        arms.offer(scale, stalled=self.direct is not None, blocked=blocked)
+        arms.offer(scale, blocked=blocked)
         arm, tolerance = arms.rival()
         wins = arm == "global" and tolerance >= arms.promises["local"]
         point, caution = None, arms.global_caution()
@@ -179,7 +174,7 @@ class SurrogateSearch(PlainData):
         if arms.promises["local"] > tolerance:
             least = RELATIVE_TOLERANCE**2 * scale
             return self._local(data, best, room, max(tolerance, least), final=tolerance <= least)
-        if not (self.direct or self.task.domain.has_branches or self.fitter.curved.any()):
+        if not (self.stalled or self.task.domain.has_branches or self.fitter.curved.any()):
             self.is_linear = data.are_linear(self.feature_map)
         if arm == "portfolio" or self.is_linear:
             return None
@@ -222,8 +217,7 @@ class SurrogateSearch(PlainData):
         else:  # it is stuck, so it will begin anew
             del self.regions["local"]
         promises["local"] = 0.0 if final else promise
-        if region.nonsmooth:
-            self.direct = self.direct or DirectSearch(x.copy(), self.feature_map, self.rng)
+        self.stalled |= region.nonsmooth
         if len(points) < room:
             points = np.concatenate((points, self._rounded(data, region.centre, best)))
         return points
@@ -245,11 +239,6 @@ class SurrogateSearch(PlainData):
             far = step_beyond_failures(data, best, self.feature_map, self.rng)
             self.regions[arm] = TrustRegionSearch(far, _NEAR, from_best=False)
             return archive.claim(far[None].copy())
-        if arm == "direct":
-            assert self.direct is not None
-            points = self.direct.propose(archive, room)
-            self.direct = None if self.direct.ended else self.direct
-            return points
         if arm in self.regions:
             points = self._step(self.regions[arm], data, room, RELATIVE_TOLERANCE * self._scale)
             if self.regions[arm].ended:
