@@ -60,7 +60,7 @@ def run(kind: str, n: int, seed: int) -> tuple[bool, int]:
 
 
 def main() -> None:
-    arguments, rows = resuming_parser(__file__, __doc__, range(2026, 2031)).parse_args(), []
+    arguments, rows = resuming_parser(__file__, __doc__, range(10_001, 10_006)).parse_args(), []
     for n in SIZES:
         cases = ((kind, n, seed) for kind in KINDS for seed in arguments.seeds)
         exact, spent = np.transpose([arguments.out.result("auto", run, *case) for case in cases])

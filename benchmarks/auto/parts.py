@@ -72,7 +72,9 @@ def runs_without(part: str, group: str, seed: int) -> list[tuple[float, bool]]:
 
 
 def main() -> None:
-    ablate(resuming_parser(__file__, __doc__, range(2026, 2031)), runs_without, SWITCHES, GROUPS)
+    ablate(
+        resuming_parser(__file__, __doc__, range(10_001, 10_006)), runs_without, SWITCHES, GROUPS
+    )
 
 
 if __name__ == "__main__":

@@ -37,7 +37,7 @@ def run(name: str, seed: int) -> tuple[bool, int]:
 
 
 def main() -> None:
-    arguments = resuming_parser(__file__, __doc__, range(2026, 2051)).parse_args()
+    arguments = resuming_parser(__file__, __doc__, range(10_001, 10_026)).parse_args()
     runs = np.array(
         [[arguments.out.result("auto", run, name, s) for s in arguments.seeds] for name in NAMES]
     )

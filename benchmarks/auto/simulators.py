@@ -84,7 +84,7 @@ def figures(simulator: str, path: Path, seed: int) -> list[float]:
 
 
 def main() -> None:
-    parser = resuming_parser(__file__, __doc__, range(9001, 9004))
+    parser = resuming_parser(__file__, __doc__, range(10_001, 10_004))
     parser.add_argument("simulator", choices=SIMULATORS)
     parser.add_argument("path", type=Path)
     arguments = parser.parse_args()

@@ -140,7 +140,7 @@ def row(saved: SavedRuns, part: str, name: str, seeds: list[int]) -> list:
 
 
 def main() -> None:
-    arguments = resuming_parser(__file__, __doc__, range(2026, 2031)).parse_args()
+    arguments = resuming_parser(__file__, __doc__, range(10_001, 10_006)).parse_args()
     heads = ["Excess with it", "Without", "Runs within 0.1% with it", "Without"]
     rows = (row(arguments.out, p, name, arguments.seeds) for p in PARTS for name in PARTS[p][2])
     print_table(["Part", "Problem", "Budget", *heads], rows, labels=2)
