@@ -108,7 +108,7 @@ PARTS = {part.__name__: part for part in (basins, rugged, bracket, linear)}
 
 
 def main() -> None:
-    parser = resuming_parser(__file__, __doc__, range(9001, 9011))
+    parser = resuming_parser(__file__, __doc__, range(10_001, 10_011))
     parser.add_argument("solvers", nargs="+")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     arguments = parser.parse_args()

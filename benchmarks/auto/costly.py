@@ -95,7 +95,7 @@ def solved(name: str, solver: str, seed: int) -> dict[str, np.ndarray]:
 
 
 def main() -> None:
-    parser = resuming_parser(__file__, __doc__, range(9001, 9004))
+    parser = resuming_parser(__file__, __doc__, range(10_001, 10_004))
     parser.add_argument("solvers", nargs="+")
     arguments = parser.parse_args()
     runs = {
