@@ -26,13 +26,16 @@ class LocalProblem:
     Column 0 is the objective, to be minimised, and the others are the excesses of `limits`. Each
     column is divided by its entry of `sizes`, the length of its gradient, so that an excess is a
     distance. `values` is (points, columns), with the best point first. `slopes` is (columns, k), in
-    the k directions that the equalities of variables alone leave open.
+    the k directions that the equalities of variables alone leave open. Only results within `reach`
+    of the best design are used.
     """
 
-    def __init__(self, study: Snapshot, limits: Limits, coordinates: LocalCoordinates) -> None:
+    def __init__(
+        self, study: Snapshot, limits: Limits, coordinates: LocalCoordinates, reach: float
+    ) -> None:
         self._study, self._all, self.coordinates = study, limits, coordinates
         self._directions = self._open_directions()
-        rows, steps = self._points()
+        rows, steps = self._points(reach)
         found = limits.quantities(rows.x, rows.outputs)
         modelled = _nearest(limits.sides, found, np.linalg.norm(steps, axis=1))
         free: dict[int | None, int] = {at: i for i, at in enumerate(coordinates.free.tolist())}
@@ -76,13 +79,14 @@ class LocalProblem:
             raise CannotTellError("The equalities leave no continuous variable free to move.")
         return np.where(np.abs(directions) > _RANK_TOLERANCE, directions, 0.0)
 
-    def _points(self) -> tuple[ResultRows, Floats]:
+    def _points(self, reach: float) -> tuple[ResultRows, Floats]:
         """The results to fit, with the best design first, and their steps (n, k) from it."""
         near, k = self._study.near, self._directions.shape[1]
         found = self._all.quantities(near.x, near.outputs)
         whole = self.coordinates.steps(near.x)
         steps = whole @ self._directions
         usable = np.linalg.norm(steps, axis=1) > 0.9 * np.linalg.norm(whole, axis=1)
+        usable &= np.linalg.norm(steps, axis=1) <= reach
         for limit in self._all.sides:
             usable &= np.isfinite(limit.excess(found))
         for side in (side for item in self._all.exact for side in self._all.sides_of(item)):

@@ -25,6 +25,7 @@ from cea_interop.reports.snapshot.neighbours import MOST_VARIABLES, LocalCoordin
 from cea_interop.reports.snapshot.snapshot import Snapshot
 
 # Distances are in units of the variables' ranges.
+_REACH = 0.2  # of the results in a second fit, if the first leaves a price unknown
 _NEAR = 3e-3  # a limit that is further away does not hold the best point
 _ACTIVE_TOLERANCE = 1e-6
 _FARTHEST_OPTIMUM = 0.02  # from the best point, if the search has converged
@@ -86,16 +87,24 @@ class ShadowPrices:
 
 def estimate_shadow_prices(study: Snapshot, limits: Limits) -> ShadowPrices:
     """The shadow prices of the active limits and bounds, from the stored results alone."""
+    prices = _prices_within(math.inf, study, limits)
+    if prices.refusal != NOT_CONVERGED and UNCERTAIN not in prices.unknown.values():
+        return prices
+    # Far results help against noise, but where they have another shape they inflate the errors.
+    return max(prices, _prices_within(_REACH, study, limits), key=lambda found: len(found.known))
+
+
+def _prices_within(reach: float, study: Snapshot, limits: Limits) -> ShadowPrices:
     try:
         with np.errstate(all="ignore"):
-            return _estimate(study, limits)
+            return _estimate(study, limits, reach)
     except CannotTellError as reason:
         return ShadowPrices(refusal=str(reason))
     except (np.linalg.LinAlgError, ValueError, RuntimeError):  # overflow, or NNLS gave up
         return ShadowPrices(refusal="No local model could be fitted to the results.")
 
 
-def _estimate(study: Snapshot, limits: Limits) -> ShadowPrices:
+def _estimate(study: Snapshot, limits: Limits, reach: float) -> ShadowPrices:
     if not study.feasible:
         raise CannotTellError("No feasible design has been found, so there is none to improve on.")
     if study.state.requirements.widths:
@@ -115,7 +124,7 @@ def _estimate(study: Snapshot, limits: Limits) -> ShadowPrices:
         )
     if not coordinates.can_be_modelled:
         raise CannotTellError(f"Gains are estimated for up to {MOST_VARIABLES} variables.")
-    problem = LocalProblem(study, limits, coordinates)
+    problem = LocalProblem(study, limits, coordinates, reach)
     if not problem.varies[0]:
         raise CannotTellError("The objective does not change with the continuous variables.")
     at_best = limits.at_best
