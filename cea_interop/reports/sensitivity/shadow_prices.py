@@ -2,7 +2,8 @@
 
 Local models of the outputs give the active limits and their Lagrange multipliers. The Lagrangian is
 then modelled in its own right, and its optimum is found for many models that fit the results. A
-price is stated for the largest round step on which nearly all of these agree.
+price is stated for the largest round step on which nearly all of these agree. If one
+stays uncertain, the near results are fitted alone, and the fit with more prices is used.
 
 That step is at most 1% of the limit, moves the design by at most 3% of the ranges, and ends before
 another limit becomes active or inactive. The stated error is 1.5 times what 95% of the models stay

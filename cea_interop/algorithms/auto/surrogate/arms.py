@@ -70,8 +70,11 @@ class ArmSelector(PlainData):
         return "global" if self._n_quadratic <= MAX_POINTS else "resample"
 
     @property
-    def _global_is_full(self) -> bool:
-        """Whether that model leaves results out. A miss may then not lower its promise."""
+    def _global_model_is_full(self) -> bool:
+        """Whether there are more results than the global model holds.
+
+        A miss may then not lower its promise, so "global" is charged at the rate of "local".
+        """
         return len(self.task.archive.x) > MAX_POINTS
 
     def offer(self, scale: float, *, blocked: bool) -> None:
@@ -116,7 +119,7 @@ class ArmSelector(PlainData):
         arm, charges = max(log_worths, key=log_worths.__getitem__), -math.log(weights["local"])
         # Where the local models fail, the global one is often the better, once it has the points.
         caution = self.global_caution()
-        if arm == "global" and caution is not None and not self._global_is_full:
+        if arm == "global" and caution is not None and not self._global_model_is_full:
             charges *= 1 + _LOCAL_SURCHARGE / max(caution, 1)
         return arm, float(np.exp(log_worths[arm] + charges))
 
@@ -127,7 +130,7 @@ class ArmSelector(PlainData):
         if arm in ("local", "neighbour", "restart"):  # a whole batch holds one step of a search
             count /= max(len(archive.pending), 1)
         rates = {"local": _LOCAL_DECAY / size, self._exploring_arm: _EXPLORING_DECAY}
-        if self._global_is_full:
+        if self._global_model_is_full:
             rates["global"] = rates["local"]
         self.bandit.charge(arm, rates.get(arm, 1 / size) * count)
         self.senders |= dict.fromkeys(archive.keys(points), (arm, self.promises[arm]))
